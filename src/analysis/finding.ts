@@ -1,0 +1,62 @@
+import type { Stack } from '../core/call-site.js';
+
+export type FindingKind = 'futurelock' | 'deadlock' | 'leak' | 'stall' | 'blocked-loop';
+
+/** One holder or waiter, or several equal ones. */
+export interface Party {
+  name?: string;
+  /** Where it asked for the resource, innermost frame first. Empty if that was not recorded. */
+  stack: Stack;
+  /** How many equal parties this stands for. */
+  count: number;
+  /** How long the oldest of them has held or waited. */
+  durationMs: number;
+  /** The resource that it holds or waits for, as the summary names it. */
+  resource?: string;
+  /** What it is doing, as a phrase: `was woken, but its task no longer polls it`. */
+  state?: string;
+  /** Where it is now. */
+  parkedAt?: Stack;
+  /** For a holder that nobody drives: where whoever should drive it is waiting instead. */
+  stoppedAt?: Stack;
+}
+
+export interface FindingResource {
+  name?: string;
+  /** A noun: `mutex`, `queue`, `pool`, `channel`. */
+  kind: string;
+  library?: string;
+  capacity?: number;
+  /** Where it was made, or first used. */
+  stack?: Stack;
+  /** Where it has been asked for. Present when a holder's own line was missed. */
+  knownSites?: Stack[];
+}
+
+/** One step of a cycle. The last leads back to the first. */
+export interface CycleStep {
+  /** A phrase: `"first" holds mutex "settings"`. */
+  text: string;
+  stack?: Stack;
+}
+
+export interface Finding {
+  kind: FindingKind;
+  confidence: 'confirmed' | 'suspected';
+  /** The same for the same fault, across processes and restarts. */
+  fingerprint: string;
+  /** One sentence. */
+  summary: string;
+  /** ISO 8601, as are the other times. */
+  foundAt: string;
+  confirmedAt?: string;
+  /** Only once it has cleared. */
+  resolvedAt?: string;
+  resource?: FindingResource;
+  holders: Party[];
+  waiters: Party[];
+  cycle?: CycleStep[];
+  /** What keeps a suspicion from being confirmed. */
+  unknown?: string[];
+  fix: string;
+}

@@ -1,0 +1,18 @@
+import { shared } from './shared.js';
+
+/** The bridge between the executor and the await graph, so that a cycle can cross it. */
+const links = shared('promise-links', () => ({
+  listener: undefined as ((promise: Promise<unknown>, subject: object) => void) | undefined,
+}));
+
+/**
+ * Says that `promise` stands for one of the executor's frames. Whoever awaits it waits for that frame, as with
+ * `task.promise`; and a guard that flows into it, as into the result of a future's `then`, is that frame's.
+ */
+export function linkPromise(promise: Promise<unknown>, frame: object): void {
+  links.listener?.(promise, frame);
+}
+
+export function onPromiseLink(listener: typeof links.listener): void {
+  links.listener = listener;
+}

@@ -1,0 +1,7 @@
+import { shared } from './shared.js';
+
+/** What the recording side needs to know of the settings. The watchdog writes it. */
+export const tracing = shared('tracing', () => ({
+  /** `trace: all`: record every call site, bare promises and bare streams. */
+  all: false,
+}));

@@ -1,0 +1,1 @@
+export { FuturelockError } from './core/errors.js';

@@ -1,0 +1,51 @@
+import type { Finding } from '../analysis/finding.js';
+import type { Stack } from '../core/call-site.js';
+import type { Uncovered } from '../core/uncovered.js';
+
+export const REPORT_VERSION = 1;
+
+export interface ReportNode {
+  id: number;
+  /** An actor is anything that runs or settles: a task, a future, an async function, a promise. */
+  type: 'resource' | 'hold' | 'wait' | 'actor';
+  /** A short phrase: `mutex "settings"`, `task "main"`. */
+  label: string;
+  stack?: Stack;
+  /** How many equal nodes this stands for. One if absent. */
+  count?: number;
+  durationMs?: number;
+  /** It cannot progress. */
+  stuck?: boolean;
+  /** A finding names it as the cause. */
+  blamed?: boolean;
+}
+
+/** `from` needs `to`: an actor needs a wait or an actor, a wait its resource, that its holds, and a hold an actor. */
+export interface ReportEdge {
+  from: number;
+  to: number;
+  type: 'awaits' | 'waits-for' | 'held-by' | 'released-by';
+  /** It lies on the cycle of a finding. */
+  cycle?: boolean;
+}
+
+export interface ReportGraph {
+  nodes: ReportNode[];
+  edges: ReportEdge[];
+}
+
+export interface Report {
+  version: typeof REPORT_VERSION;
+  pid: number;
+  /** Absent on the main thread. */
+  threadId?: number;
+  /** ISO 8601. */
+  takenAt: string;
+  /** Cleared ones included. */
+  findings: Finding[];
+  graph: ReportGraph;
+  /** Libraries that are loaded but not watched. */
+  uncovered: Uncovered[];
+  /** What bounded buffers had no room for, counted by name. Absent if nothing was dropped. */
+  dropped?: Record<string, number>;
+}

@@ -1,0 +1,115 @@
+/**
+ * A snapshot: who waits for whom, as plain data that can cross to another thread.
+ *
+ * Every node stands for one yes-or-no question, and the analysis finds the least set of yeses:
+ *
+ * - actor: can it run again? Yes if any (or all) of the nodes that it is `on` can.
+ * - hold: can its permits come back? Yes if any of the actors that it is released `by` can run.
+ * - wait: can it be granted? Yes if the free permits and those of the holds that can come back are enough.
+ * - resource: can permits appear from nowhere? Only through its escapes, which then free all of its waits.
+ *
+ * An escape is a yes that does not follow from those rules.
+ */
+import type { Stack } from '../core/call-site.js';
+import type { Uncovered } from '../core/uncovered.js';
+
+/** An index into `Snapshot.nodes`. */
+export type NodeId = number;
+
+export interface Escape {
+  /**
+   * - `sure`: a way out, such as a running timer. No finding.
+   * - `likely`: a way out until the node's `since` is several thresholds old; from then on, as `possible`.
+   * - `possible`: allows a suspicion, and prevents its confirmation.
+   */
+  certainty: 'sure' | 'likely' | 'possible';
+  /** A whole sentence for the report's list of what is unknown. */
+  why: string;
+  /** The escape counts only if this node can progress. */
+  via?: NodeId;
+}
+
+/** Why a node is to blame if it turns out to be stuck. `analysis/wording.ts` gives each its kind and its fix. */
+export type Fault =
+  /** An executor future that was woken, and that its task no longer polls. */
+  | 'unpolled'
+  /** An acquire that was granted after its caller had stopped listening. */
+  | 'abandoned'
+  | 'parked-generator'
+  /** A finished result that holds a guard, in a buffer that nobody reads. */
+  | 'unread-result'
+  | 'unread-body'
+  | 'unread-pipe'
+  | 'unread-stream'
+  | 'open-cursor'
+  | 'not-released'
+  /** A bare promise whose creator finished without arranging to resolve it. */
+  | 'never-resolved'
+  /** A job that `clear()` or `kill()` left unsettled. */
+  | 'discarded';
+
+interface BaseNode {
+  name?: string;
+  /** Where a resource was made, a hold or a wait was asked for, or an actor is parked. */
+  stack?: Stack;
+  /** When it came to be in this state, on the clock of `Snapshot.takenAt`. */
+  since?: number;
+  escapes?: Escape[];
+  fault?: Fault;
+}
+
+export interface ActorNode extends BaseNode {
+  type: 'actor';
+  /** A noun for the reader: `task`, `future`, `async function`, `promise`, `timer`. */
+  role: string;
+  needs: 'any' | 'all';
+  /** With no node here and no escape, it is a dead end. */
+  on: NodeId[];
+}
+
+export interface ResourceNode extends BaseNode {
+  type: 'resource';
+  /** The same in every snapshot of this thread, and unique in it. */
+  uid: string;
+  /** A noun for the reader: `mutex`, `queue`, `pool`, `channel`. */
+  kind: string;
+  library?: string;
+  capacity?: number;
+  free: number;
+  /** Where it has been asked for, for holds whose own site was missed. */
+  knownSites?: Stack[];
+}
+
+export interface HoldNode extends BaseNode {
+  type: 'hold';
+  resource: NodeId;
+  permits: number;
+  /** The actors that could give it back, its holder first. */
+  by: NodeId[];
+  /** Where the holder is now, if that is not the stack of the first of `by`. */
+  parkedAt?: Stack;
+  /** For an undriven holder: where whoever should drive it is waiting instead. */
+  stoppedAt?: Stack;
+}
+
+export interface WaitNode extends BaseNode {
+  type: 'wait';
+  resource: NodeId;
+  /** The permits that it still lacks; `idle` waits for every hold to end. */
+  wants: number | 'idle';
+  since: number;
+  /** How many equal waits this node stands for. One if absent. */
+  count?: number;
+}
+
+export type GraphNode = ActorNode | ResourceNode | HoldNode | WaitNode;
+
+export interface Snapshot {
+  /** Milliseconds since the Unix epoch. */
+  takenAt: number;
+  /** Nothing can run any more: the event loop is dry, or virtual time has no timer left. */
+  drained: boolean;
+  nodes: GraphNode[];
+  entries: { id: number; node: NodeId }[];
+  uncovered: Uncovered[];
+}

@@ -1,0 +1,62 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
+import { now } from '../core/clock.js';
+import { openEntries } from '../core/entries.js';
+import { uncoveredLibraries } from '../core/uncovered.js';
+import { GraphBuilder } from './builder.js';
+import { executorSource } from './executor/index.js';
+import type { Snapshot } from './graph.js';
+import { nativeSource } from './native/index.js';
+
+export interface SnapshotOptions {
+  /** Only waits at least this many milliseconds old are examined; with none, the snapshot is empty and cheap. */
+  olderThan: number;
+  drained?: boolean;
+}
+
+const SOURCES = [executorSource, nativeSource];
+const SLICE_MS = 10;
+// Kept from before a test runner's fake timers.
+const nextTurn = setImmediate;
+const elapsed = performance.now.bind(performance);
+
+export function takeSnapshot(options: SnapshotOptions): Snapshot {
+  const steps = describe(options);
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** As `takeSnapshot`, but lets the program run between slices. It makes no promise and keeps no process alive. */
+export function takeSnapshotInSlices(
+  options: SnapshotOptions,
+  done: (error: unknown, snapshot?: Snapshot) => void,
+): void {
+  const steps = describe(options);
+  const slice = (): void => {
+    const end = elapsed() + SLICE_MS;
+    let step;
+    try {
+      do step = steps.next();
+      while (!step.done && elapsed() < end);
+    } catch (error) {
+      return done(error);
+    }
+    if (step.done) done(undefined, step.value);
+    else nextTurn(slice).unref();
+  };
+  slice();
+}
+
+function* describe({ olderThan, drained = false }: SnapshotOptions): Generator<void, Snapshot> {
+  const takenAt = now();
+  const graph = new GraphBuilder(SOURCES, takenAt, drained ? Infinity : takenAt - olderThan, drained);
+  for (const source of SOURCES) source.describeCore(graph);
+  const worthAsking = drained || olderThan === 0 || graph.size > 0;
+  const entries = worthAsking ? [...openEntries].map(({ id, subject }) => ({ id, node: graph.actorFor(subject) })) : [];
+  graph.flush();
+  for (const source of SOURCES) yield* source.describeCrowd(graph);
+  graph.flush();
+  return { takenAt, drained, nodes: graph.nodes, entries, uncovered: uncoveredLibraries() };
+}
