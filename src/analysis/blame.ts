@@ -1,0 +1,65 @@
+import type { NodeId } from '../snapshot/graph.js';
+import type { Cause } from './causes.js';
+import { hasCycle, shortestCycle } from './components.js';
+import { reach } from './dependencies.js';
+import type { Examination } from './examination.js';
+
+/** A cause, with the part that each node plays in it. */
+export interface Blame {
+  reason: Cause['reason'];
+  holders: NodeId[];
+  /** Nearest first. */
+  waiters: NodeId[];
+  cycle: NodeId[] | undefined;
+  /** Everything that is stuck because of it. */
+  behind: Set<NodeId>;
+  confirmed: boolean;
+}
+
+/** Nothing, if nobody has waited long enough behind the cause. */
+export function assignBlame(exam: Examination, cause: Cause): Blame | undefined {
+  const behind = reach(cause.nodes, exam.stuckDependents);
+  const { holders, waiters } = partiesOf(exam, cause, behind);
+  if (!waiters.some((id) => exam.isOverdue(id))) return undefined;
+
+  const isHopeless = (id: NodeId): boolean => exam.hopeless.has(id);
+  const hasCause = cause.reason !== 'unknown' && cause.reason !== 'discarded';
+  const proved =
+    hasCause &&
+    (cause.reason === 'cycle' ? hasCycle(exam.graph, cause.nodes.filter(isHopeless)) : holders.some(isHopeless));
+  const start = holders.find(isHopeless) ?? holders[0];
+  const within = (id: NodeId): NodeId[] => exam.stuckNeeds(id).filter((target) => behind.has(target));
+  return {
+    reason: cause.reason,
+    holders,
+    waiters,
+    cycle: hasCause && start !== undefined ? shortestCycle(start, within) : undefined,
+    behind,
+    confirmed: exam.snapshot.drained || ((proved || cause.reason === 'discarded') && waiters.some(isHopeless)),
+  };
+}
+
+function partiesOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Pick<Blame, 'holders' | 'waiters'> {
+  const { graph } = exam;
+  if (cause.reason === 'idle' || cause.reason === 'discarded') return { holders: [], waiters: cause.nodes };
+  const holds = graph.ofType('hold', cause.nodes);
+  const waits = graph.ofType('wait', behind);
+  if (holds.length > 0) return { holders: holds, waiters: waits };
+
+  // Bare promises have no holds. The one that several parties share plays the lock, and its awaiters the waiters.
+  const located = cause.nodes.filter((id) => graph.node(id).stack?.length);
+  const sharedOnes = located.filter((id) => graph.neededBy[id]!.length > 1);
+  const holders = cause.reason !== 'cycle' ? cause.nodes : sharedOnes.length > 0 ? sharedOnes : cause.nodes.slice(0, 1);
+  const isHolder = new Set(holders);
+  const awaiters = cause.reason === 'cycle' ? located : nearestLocated(exam, holders);
+  const others = awaiters.filter((id) => !isHolder.has(id));
+  return { holders, waiters: [...(others.length > 0 || cause.reason !== 'cycle' ? others : holders), ...waits] };
+}
+
+/** The nearest dependents of `ids` that have a line to show. */
+function nearestLocated(exam: Examination, ids: NodeId[]): NodeId[] {
+  const hasLine = (id: NodeId): boolean => Boolean(exam.graph.node(id).stack?.length);
+  const direct = ids.flatMap(exam.stuckDependents);
+  const located = [...reach(direct, (id) => (hasLine(id) ? [] : exam.stuckDependents(id)))].filter(hasLine);
+  return located.length > 0 ? located : direct;
+}

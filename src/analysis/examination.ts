@@ -1,0 +1,55 @@
+import type { Escape, GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
+import { Dependencies } from './dependencies.js';
+import { findStuck } from './progress.js';
+
+export interface AnalysisOptions {
+  /** In milliseconds. */
+  threshold: number;
+  /** Gives the best suspicion now, without waiting for a likely way out to come to nothing. */
+  impatient?: boolean;
+}
+
+/** For how many thresholds a `likely` escape is believed. */
+const PATIENCE = 6;
+
+/** One snapshot, solved twice: doubting every uncertain way out, and believing every one. */
+export class Examination {
+  readonly graph: Dependencies;
+  /** Cannot progress, unless by an uncertain way out. */
+  readonly stuck: Set<NodeId>;
+  /** Cannot progress by any way out. */
+  readonly hopeless: Set<NodeId>;
+
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly options: AnalysisOptions,
+  ) {
+    this.graph = new Dependencies(snapshot.nodes);
+    if (snapshot.drained) {
+      this.stuck = this.hopeless = new Set(snapshot.nodes.keys());
+    } else {
+      this.stuck = findStuck(this.graph, snapshot.nodes.keys(), { trusts: this.trusts });
+      this.hopeless = findStuck(this.graph, snapshot.nodes.keys(), { trusts: () => true });
+    }
+  }
+
+  readonly trusts = ({ certainty }: Escape, node: GraphNode): boolean => {
+    if (this.snapshot.drained) return false;
+    if (certainty === 'sure') return true;
+    if (this.options.impatient) return false;
+    if (node.since === undefined) return certainty === 'likely';
+    return this.ageOf(node) < this.options.threshold * (certainty === 'likely' ? PATIENCE : 1);
+  };
+
+  readonly stuckNeeds = (id: NodeId): NodeId[] => this.graph.needs[id]!.filter((target) => this.stuck.has(target));
+
+  readonly stuckDependents = (id: NodeId): NodeId[] => this.graph.neededBy[id]!.filter((from) => this.stuck.has(from));
+
+  ageOf(node: GraphNode): number {
+    return Math.max(0, this.snapshot.takenAt - (node.since ?? this.snapshot.takenAt));
+  }
+
+  isOverdue(id: NodeId): boolean {
+    return this.snapshot.drained || this.options.impatient || this.ageOf(this.graph.node(id)) >= this.options.threshold;
+  }
+}

@@ -1,0 +1,47 @@
+import type { NodeId, Snapshot } from '../snapshot/graph.js';
+import { assignBlame } from './blame.js';
+import { findCauses } from './causes.js';
+import { describe, type Diagnosed } from './describe.js';
+import { type AnalysisOptions, Examination } from './examination.js';
+
+export type { Diagnosed, UntimedFinding } from './describe.js';
+export type { AnalysisOptions } from './examination.js';
+export { fingerprintOf } from './fingerprint.js';
+
+export interface EntryVerdict {
+  id: number;
+  /** It is confirmed that it can never finish. */
+  stuck: boolean;
+  /** The keys of the findings that it waits behind. */
+  findings: string[];
+}
+
+export interface Diagnosis {
+  takenAt: number;
+  findings: Diagnosed[];
+  entries: EntryVerdict[];
+  /** The nodes that cannot progress. */
+  stuck: NodeId[];
+}
+
+/** Each finding walks what is stuck behind it, so their number is bounded. */
+const MAX_FINDINGS = 100;
+
+export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis {
+  const exam = new Examination(snapshot, options);
+  const findings = new Map<string, Diagnosed>();
+  const entries = snapshot.entries.map(({ id }): EntryVerdict => ({ id, stuck: false, findings: [] }));
+  for (const cause of findCauses(exam)) {
+    if (findings.size >= MAX_FINDINGS) break;
+    const blame = assignBlame(exam, cause);
+    if (!blame) continue;
+    const diagnosed = describe(exam, blame);
+    if (blame.confirmed || !findings.has(diagnosed.key)) findings.set(diagnosed.key, diagnosed);
+    for (const [index, { node }] of snapshot.entries.entries()) {
+      if (!blame.behind.has(node)) continue;
+      entries[index]!.findings.push(diagnosed.key);
+      entries[index]!.stuck ||= blame.confirmed && exam.hopeless.has(node);
+    }
+  }
+  return { takenAt: snapshot.takenAt, findings: [...findings.values()], entries, stuck: [...exam.stuck] };
+}

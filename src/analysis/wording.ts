@@ -1,0 +1,123 @@
+import type { Fault, GraphNode } from '../snapshot/graph.js';
+import type { FindingKind } from './finding.js';
+
+export type Deadlock = 'reentry' | 'exhaustion' | 'idle-inside' | 'lock-order' | 'self-await';
+
+interface Wording {
+  kind: FindingKind;
+  /** Follows the resource's name to make the summary. */
+  summary: string;
+  /** What the holder is doing. */
+  state?: string;
+  fix: string;
+}
+
+export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
+  unpolled: {
+    kind: 'futurelock',
+    summary: 'belongs to a future that its task no longer polls',
+    state: 'is ready to go on, but its task no longer polls it',
+    fix: 'Before the task waits for anything else, drop the future or finish it. Or spawn it, so that it is always polled; or give it to select unpinned, so that it is dropped when it loses.',
+  },
+  abandoned: {
+    kind: 'futurelock',
+    summary: 'was granted to a request that its caller had given up on',
+    state: 'was granted it after the caller had stopped listening',
+    fix: "Losing a race or a timeout does not cancel the request. Use the library's own timeout or signal, or keep the request's promise and release in its then() when it arrives late.",
+  },
+  'parked-generator': {
+    kind: 'futurelock',
+    summary: 'is held by an async generator that is parked at a yield',
+    state: 'is parked at a yield, and nobody asks for its next value',
+    fix: 'Release before the yield, or collect the values first. A consumer that stops early must call return() on the iterator, and a loop body must not need what the generator holds.',
+  },
+  'unread-result': {
+    kind: 'futurelock',
+    summary: 'is held by finished results that nobody is reading',
+    state: 'returned it in a result that nobody has read',
+    fix: 'Release before returning the result, or buffer fewer results than there is capacity, so that the consumer can still get its own.',
+  },
+  'unread-body': {
+    kind: 'futurelock',
+    summary: 'is held by a response whose body nobody reads',
+    state: 'has a response whose body nobody reads',
+    fix: 'Read or discard every body, those of errors included: response.resume() for node:http, body.dump() for undici, response.body.cancel() for fetch.',
+  },
+  'unread-pipe': {
+    kind: 'futurelock',
+    summary: 'is full and nobody reads it, so the child process cannot go on',
+    state: 'is blocked writing to a pipe that nobody reads',
+    fix: "Read stdout and stderr while you wait for the child, or spawn it with stdio: 'ignore' or 'inherit'.",
+  },
+  'unread-stream': {
+    kind: 'futurelock',
+    summary: 'is full and nobody reads it',
+    state: 'has a full buffer and no reader',
+    fix: 'Start reading this stream before you wait for its writer. If its output is not needed, resume() or cancel it, or end the pipeline in a Writable.',
+  },
+  'open-cursor': {
+    kind: 'futurelock',
+    summary: 'is held by an open cursor that nobody is reading',
+    state: 'is an open cursor that nobody is reading',
+    fix: 'Run the other query on another connection, or read the cursor to its end, or close it, first.',
+  },
+  'not-released': {
+    kind: 'leak',
+    summary: 'was never given back by a holder that has finished',
+    state: 'finished without releasing it',
+    fix: 'Release on every path, errors and early returns included: use try/finally, or the form that releases for you (runExclusive, use, pool.query).',
+  },
+  'never-resolved': {
+    kind: 'leak',
+    summary: 'is awaited, but its creator finished without resolving it',
+    state: 'finished without arranging to resolve it',
+    fix: 'Call its resolve (or the unlock function that wraps it) on every path, errors and early returns included: use try/finally.',
+  },
+  discarded: {
+    kind: 'stall',
+    summary: 'discarded jobs in clear() or kill(), and their promises will never settle',
+    fix: 'Do not await jobs that may be cleared. Cancel them with an AbortSignal instead, so that they reject.',
+  },
+  reentry: {
+    kind: 'deadlock',
+    summary: 'is asked for again by the party that holds it',
+    fix: 'It is not re-entrant. Call a version of the inner step that does not lock, or release first, or do not await the inner request.',
+  },
+  exhaustion: {
+    kind: 'deadlock',
+    summary: 'is used up by holders that each wait for more of it',
+    fix: 'Pass what is already held (the connection, the transaction) to the inner step, or release before asking again, or give inner steps a pool of their own. More capacity only postpones the hang.',
+  },
+  'idle-inside': {
+    kind: 'deadlock',
+    summary: 'is waited on to go idle by a holder that keeps it busy',
+    fix: 'Wait for idleness outside the job, or after releasing.',
+  },
+  'lock-order': {
+    kind: 'deadlock',
+    summary: 'is in a cycle in which each holder waits for what the next one holds',
+    fix: 'Take these resources in one order everywhere, or release one before asking for the next.',
+  },
+  'self-await': {
+    kind: 'deadlock',
+    summary: 'waits, through these lines, for itself',
+    fix: 'The work behind this promise awaits the promise itself, or something chained after it. Call a version of the inner step that does not wait for it.',
+  },
+  unknown: {
+    kind: 'stall',
+    summary: 'has been held for a long time, for no cause that can be seen',
+    fix: 'See what the holder is waiting for, and give that wait a timeout or move it out of the critical section.',
+  },
+  idle: {
+    kind: 'stall',
+    summary: 'keeps the entry waiting, and nothing is left that could end the wait',
+    fix: 'Make sure that something sends, releases, resolves or closes it on every path.',
+  },
+};
+
+/** `mutex "settings"`, `p-queue queue`, `task "main"`. */
+export function labelOf(node: GraphNode): string {
+  const noun = node.type === 'resource' ? node.kind : node.type === 'actor' ? node.role : node.type;
+  if (node.name !== undefined) return `${noun} "${node.name}"`;
+  return node.type === 'resource' && node.library ? `${noun} (${node.library})` : noun;
+}
