@@ -1,0 +1,91 @@
+import { createReadStream } from 'node:fs';
+import { getSystemErrorMap, parseArgs } from 'node:util';
+import { FuturelockError } from '../core/errors.js';
+import { readReport } from '../report/read.js';
+import { FORMATS, render, type Format } from '../report/render/index.js';
+import { printable, quoted } from '../report/render/phrases.js';
+import type { Report } from '../report/report.js';
+
+const USAGE = `Usage: futurelock show [REPORT | -] [--format ${FORMATS.join('|')}] [--graph]`;
+const HELP = `${USAGE}
+
+Renders a saved report, or the findings in JSON log lines. With - or a pipe, it reads standard input.
+
+  --format  what to write to standard output; text by default
+  --graph   add the dependency graph to the text
+`;
+const FLAGS = {
+  format: { type: 'string' },
+  graph: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+
+export async function show(args: string[]): Promise<void> {
+  const { values, positionals } = parse(args);
+  if (values.help) return write(HELP);
+  const format = parseFormat(values.format);
+  if (positionals.length > 1) throw usage(`show takes one report, but was given ${positionals.length}.`);
+  if (positionals.length === 0 && process.stdin.isTTY) throw usage('show needs a report: name a file, or pipe one in.');
+  await printReport(await read(positionals[0] ?? '-'), format, values.graph);
+}
+
+/** The value of a `--format` flag. */
+export function parseFormat(value = 'text'): Format {
+  const format = FORMATS.find((known) => known === value.toLowerCase());
+  if (format) return format;
+  throw new FuturelockError(
+    'ERR_FUTURELOCK_USAGE',
+    `--format must be one of ${FORMATS.join(', ')}, but is ${quoted(value)}.`,
+  );
+}
+
+/** Writes to standard output, coloured and wrapped if that is a terminal. */
+export async function printReport(report: Report, format: Format, graph = false): Promise<void> {
+  const { stdout } = process;
+  const terminal = stdout.isTTY ? { color: stdout.hasColors(), columns: stdout.columns } : {};
+  await write(await render(report, format, { graph, ...terminal }));
+}
+
+function parse(args: string[]): {
+  values: { format?: string; graph?: boolean; help?: boolean };
+  positionals: string[];
+} {
+  try {
+    return parseArgs({ args, options: FLAGS, allowPositionals: true });
+  } catch (error) {
+    // Node goes on to advise on syntax that nobody here wants.
+    throw usage(`${printable((error as Error).message.split(/\.\s/)[0] ?? '')}.`);
+  }
+}
+
+async function read(path: string): Promise<Report> {
+  const source = path === '-' ? 'Standard input' : `"${printable(path)}"`;
+  try {
+    return await readReport(path === '-' ? process.stdin : createReadStream(path), source);
+  } catch (error) {
+    if (!(error as NodeJS.ErrnoException).syscall) throw error;
+    const message = `${source} cannot be read: ${reason(error as Error)}. Name a report file or a log that you may read.`;
+    throw new FuturelockError('ERR_FUTURELOCK_BAD_REPORT', message, { cause: error });
+  }
+}
+
+function write(text: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    // The callback hears of a failure too, but the event would crash the process.
+    process.stdout.once('error', () => {});
+    process.stdout.write(text, (error?: NodeJS.ErrnoException | null) => {
+      // A reader such as `head` may leave early.
+      if (!error || error.code === 'EPIPE') return resolve();
+      const message = `Standard output cannot be written: ${reason(error)}. Redirect it somewhere else.`;
+      reject(new FuturelockError('ERR_FUTURELOCK_OUTPUT', message, { cause: error }));
+    });
+  });
+}
+
+function reason({ code, errno = 0 }: NodeJS.ErrnoException): string {
+  return code === 'EISDIR' ? 'it is a folder' : (getSystemErrorMap().get(errno)?.[1] ?? String(code));
+}
+
+function usage(problem: string): FuturelockError {
+  return new FuturelockError('ERR_FUTURELOCK_USAGE', `${problem}\n${USAGE}`);
+}

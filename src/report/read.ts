@@ -1,0 +1,109 @@
+/** Reads a report as people hand it over. A refusal never quotes the input, which may be some other, secret file. */
+import { isUtf8 } from 'node:buffer';
+import { FuturelockError } from '../core/errors.js';
+import { embeddedObject, entriesIn, mentionsFinding, reportOfLog, type LogEntry } from './read-log.js';
+import { REPORT_VERSION, type Report } from './report.js';
+import { isRecord, shapeProblem } from './shape.js';
+
+const MAX_MEGABYTES = 64;
+const EXPECTED =
+  'Give it the file that the "report" setting writes, the output of "futurelock dump --format json", or JSON log lines with a finding.';
+
+/** `source` names the input in errors. Stops reading as soon as the input is too large. */
+export async function readReport(input: AsyncIterable<Uint8Array>, source: string): Promise<Report> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of input) {
+    size += chunk.length;
+    if (size > MAX_MEGABYTES * 2 ** 20) {
+      throw refusal(
+        `${source} is larger than the limit of ${MAX_MEGABYTES} MB. If it is a log, pick out the findings first: grep fingerprint LOG | futurelock show`,
+      );
+    }
+    chunks.push(chunk);
+  }
+  return parseReport(Buffer.concat(chunks), source);
+}
+
+export function parseReport(bytes: Buffer, source: string): Report {
+  const encoding = encodingOf(bytes);
+  const report = parseText(new TextDecoder(encoding).decode(bytes).trim(), source);
+  // Stray bytes elsewhere in a log do no harm.
+  if (encoding === 'utf-8' && !isUtf8(bytes) && JSON.stringify(report).includes('\ufffd')) {
+    throw refusal(`${source} is neither UTF-8 nor UTF-16, so names in it would be garbled. Save it again as UTF-8.`);
+  }
+  return report;
+}
+
+/** By the byte-order mark, or else by the zero half of a first character that is ASCII. */
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
+  return 'utf-8';
+}
+
+function parseText(text: string, source: string): Report {
+  if (text === '') throw refusal(`${source} is empty. ${EXPECTED}`);
+  const whole = parseJson(text);
+  // A banner, such as npm's, may come before a report.
+  const value = whole ?? embeddedObject(text);
+  if (isRecord(value) && 'version' in value && 'findings' in value) return checked(value, source);
+  if (whole !== undefined) {
+    return (
+      fromLog(entriesIn(whole), 0, source) ?? refuse(`${source} is JSON, but not a futurelock report. ${EXPECTED}`)
+    );
+  }
+  const lines = text
+    .split(/[\r\n]+/)
+    .filter(mentionsFinding)
+    .map((line) => entriesIn(embeddedObject(line)));
+  const damaged = lines.filter((entries) => entries.length === 0).length;
+  const report = /^\{\s*"version":/.test(text) ? undefined : fromLog(lines.flat(), damaged, source);
+  if (report) return report;
+  if (damaged > 0 || /^\{\s*"version":|"findings":/.test(text)) {
+    throw refusal(
+      `${source} is cut short or damaged: its JSON does not parse. Copy the whole file, or the whole log line, again.`,
+    );
+  }
+  throw refusal(`${source} holds no futurelock report and no finding. ${EXPECTED}`);
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function checked(value: Record<string, unknown>, source: string): Report {
+  const { version } = value;
+  if (typeof version === 'number' && version > REPORT_VERSION) {
+    throw refusal(
+      `${source} is a version ${version} report, and this futurelock reads version ${REPORT_VERSION}. Upgrade futurelock to read it.`,
+    );
+  }
+  const problem =
+    version === REPORT_VERSION ? shapeProblem('report', value) : `its version is not the number ${REPORT_VERSION}`;
+  if (problem) throw malformed(source, problem);
+  return value as unknown as Report;
+}
+
+function fromLog(entries: LogEntry[], damagedLines: number, source: string): Report | undefined {
+  const report = reportOfLog(entries, damagedLines);
+  const problem = !report && entries[0] && shapeProblem('finding', entries[0].finding);
+  if (problem) throw malformed(source, problem);
+  return report;
+}
+
+function malformed(source: string, problem: string): FuturelockError {
+  return refusal(`${source} is not as futurelock writes it: ${problem}. Use an unedited copy.`);
+}
+
+function refusal(message: string): FuturelockError {
+  return new FuturelockError('ERR_FUTURELOCK_BAD_REPORT', message);
+}
+
+function refuse(message: string): never {
+  throw refusal(message);
+}

@@ -1,0 +1,80 @@
+/** Makes a graph small enough to read. Everything here is linear and uses no recursion. */
+import type { ReportEdge, ReportGraph, ReportNode } from '../report.js';
+import { stackKey } from './phrases.js';
+
+/** Above this many nodes, those that differ only in a quoted name are folded too. */
+const CROWD = 40;
+
+export function edgesBy(end: 'from' | 'to', edges: readonly ReportEdge[]): Map<number, ReportEdge[]> {
+  const groups = new Map<number, ReportEdge[]>();
+  for (const edge of edges) {
+    const group = groups.get(edge[end]);
+    if (group) group.push(edge);
+    else groups.set(edge[end], [edge]);
+  }
+  return groups;
+}
+
+/** Folds nodes that look the same and need the same things into one, with a count. */
+export function fold(graph: ReportGraph): ReportGraph {
+  const exact = foldBy(graph, (label) => label);
+  return exact.nodes.length > CROWD ? foldBy(exact, withoutName) : exact;
+}
+
+function withoutName(label: string): string {
+  const [open, close] = [label.indexOf('"'), label.lastIndexOf('"')];
+  return open < close ? `${label.slice(0, open)}"…"${label.slice(close + 1)}` : label;
+}
+
+function foldBy({ nodes, edges }: ReportGraph, commonLabel: (label: string) => string): ReportGraph {
+  const outgoing = edgesBy('from', edges);
+  const foldedId = new Map<number, number>();
+  const groups = new Map<string | number, ReportNode>();
+  const target = (id: number): number => foldedId.get(id) ?? id;
+  for (const node of needsFirst(nodes, outgoing)) {
+    const needs = new Set(outgoing.get(node.id)?.map(({ type, to }) => `${type} ${target(to)}`));
+    const label = commonLabel(node.label);
+    // Two resources are never the same thing, however alike they look.
+    const key =
+      node.type === 'resource'
+        ? node.id
+        : [node.type, label, !node.stuck, !node.blamed, stackKey(node.stack), [...needs].sort()].join('\0');
+    const group = groups.get(key);
+    foldedId.set(node.id, group?.id ?? node.id);
+    if (!group) groups.set(key, { ...node });
+    else {
+      group.count = (group.count ?? 1) + (node.count ?? 1);
+      if (group.label !== node.label) group.label = label;
+      if (node.durationMs !== undefined) group.durationMs = Math.max(group.durationMs ?? 0, node.durationMs);
+    }
+  }
+  const merged = new Map<string, ReportEdge>();
+  for (const edge of edges) {
+    const [from, to] = [target(edge.from), target(edge.to)];
+    const key = `${from} ${to} ${edge.type}`;
+    if (!merged.has(key) || edge.cycle) merged.set(key, { ...edge, from, to });
+  }
+  return { nodes: [...groups.values()].sort((a, b) => a.id - b.id), edges: [...merged.values()] };
+}
+
+/** Each node after those that it needs. Cycles are cut at resources, so their parallel branches still fold. */
+function* needsFirst(nodes: readonly ReportNode[], outgoing: Map<number, ReportEdge[]>): Generator<ReportNode> {
+  const unvisited = new Map(nodes.map((node) => [node.id, node]));
+  const path: { node: ReportNode; next: number }[] = [];
+  const enter = (id: number): void => {
+    const node = unvisited.get(id);
+    if (node) path.push({ node, next: 0 });
+    unvisited.delete(id);
+  };
+  for (const { id } of nodes) {
+    enter(id);
+    for (let step; (step = path.at(-1));) {
+      const edge = step.node.type === 'resource' ? undefined : outgoing.get(step.node.id)?.[step.next++];
+      if (edge) enter(edge.to);
+      else {
+        path.pop();
+        yield step.node;
+      }
+    }
+  }
+}

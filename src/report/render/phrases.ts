@@ -1,0 +1,132 @@
+/** Pieces of text that every format shares. Each is one printable line; a format adds its own quoting. */
+import type { Finding, FindingResource, Party } from '../../analysis/finding.js';
+import type { Stack, StackFrame } from '../../core/call-site.js';
+import type { Report, ReportEdge, ReportNode } from '../report.js';
+
+export interface RenderOptions {
+  /** Colour the text form for a terminal. */
+  color?: boolean;
+  /** Wrap the text form's prose to this width. Locations are never broken. */
+  columns?: number;
+  /** Files under this folder are shown relative to it. The working directory by default. */
+  cwd?: string;
+  /** Add the graph to the text form. */
+  graph?: boolean;
+}
+
+/** Controls, line separators, lone surrogates, non-characters and the marks that reorder text. */
+export const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufffe\uffff]/gu;
+const MAX_TEXT = 2000;
+const UNITS = [
+  ['d', 86_400],
+  ['h', 3600],
+  ['m', 60],
+  ['s', 1],
+] as const;
+
+export function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+}
+
+/** Users' text as one line of bounded length that cannot steer a terminal. */
+export function printable(text: string, maxLength = MAX_TEXT): string {
+  const clipped = text.length > maxLength ? `${text.slice(0, maxLength - 1).replace(/\p{Cs}$/u, '')}…` : text;
+  return clipped.replace(UNPRINTABLE, (character) => (character === '\n' ? '\\n' : unicodeEscape(character)));
+}
+
+// Not toLocaleString, whose first call loads megabytes of locale data into the watched process.
+export function numeral(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+export function counted(count: number, noun: string): string {
+  return `${numeral(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function duration(ms: number): string {
+  if (ms < 999.5) return `${Math.max(0, Math.round(ms))}ms`;
+  if (ms < 59_950) return `${Math.round(ms / 100) / 10}s`;
+  let seconds = Math.round(ms / 1000);
+  const parts: string[] = [];
+  for (const [unit, size] of UNITS) {
+    const whole = Math.floor(seconds / size);
+    if (whole > 0 || parts.length > 0) parts.push(whole > 0 ? `${whole}${unit}` : '');
+    seconds %= size;
+  }
+  return parts.slice(0, 2).join(' ').trim();
+}
+
+export function workingDirectory({ cwd }: RenderOptions): string {
+  try {
+    return cwd ?? process.cwd();
+  } catch {
+    // It has been deleted, as old releases are.
+    return '';
+  }
+}
+
+/** `file:line:column`, which terminals and editors turn into a link. */
+export function location({ file, line, column }: StackFrame, cwd: string): string {
+  const root = cwd.replace(/[\\/]$/, '');
+  const inside = root !== '' && file.startsWith(root) && /[\\/]/.test(file.charAt(root.length));
+  return `${printable(inside ? file.slice(root.length + 1) : file)}:${line}:${column}`;
+}
+
+export function inFunction(frame: StackFrame): string {
+  return frame.function ? ` in ${printable(frame.function, 80)}` : '';
+}
+
+export function stackKey(stack: Stack = []): string {
+  return stack.map(({ file, line, column }) => `${file}:${line}:${column}`).join('\n');
+}
+
+export function quoted(name: string): string {
+  return `"${printable(name, 120)}"`;
+}
+
+export function resourceName({ kind, name }: FindingResource): string {
+  return printable(kind) + (name ? ` ${quoted(name)}` : '');
+}
+
+export function status(finding: Finding): string {
+  return finding.resolvedAt ? 'cleared' : printable(finding.confidence);
+}
+
+export function total(parties: readonly (Party | ReportNode)[]): number {
+  return parties.reduce((sum, { count = 1 }) => sum + count, 0);
+}
+
+/** Standing findings before cleared ones, and certain ones first. */
+export function byUrgency(findings: readonly Finding[]): Finding[] {
+  const rank = (finding: Finding): number => (finding.resolvedAt ? 2 : finding.confidence === 'confirmed' ? 0 : 1);
+  return findings.toSorted((a, b) => rank(a) - rank(b));
+}
+
+export function tally({ findings }: Report): string {
+  const counts = new Map<string, number>();
+  for (const state of byUrgency(findings).map(status)) counts.set(state, (counts.get(state) ?? 0) + 1);
+  if (counts.size === 0) return 'No findings';
+  const parts = [...counts].map(([state, count]) => (counts.size === 1 ? state : `${numeral(count)} ${state}`));
+  return `${counted(findings.length, 'finding')} (${parts.join(', ')})`;
+}
+
+export function origin({ pid, threadId, takenAt }: Report): string {
+  const thread = threadId ? `, thread ${threadId},` : '';
+  return `${pid ? `in process ${pid}${thread} ` : ''}at ${printable(takenAt)}`;
+}
+
+/** What the report could not see or keep. */
+export function blindSpots({ uncovered, dropped = {} }: Report): string[] {
+  return [
+    ...uncovered.map(({ library, version, why }) => `Not watched: ${library}${version ? ` ${version}` : ''}. ${why}`),
+    ...Object.entries(dropped).map(([what, count]) => `Dropped: ${what} (${numeral(count)}).`),
+  ].map((line) => printable(line));
+}
+
+export function nodeTitle({ label, count = 1 }: ReportNode, maxLength?: number): string {
+  return (count > 1 ? `${numeral(count)} × ` : '') + printable(label, maxLength);
+}
+
+export function edgeVerb({ type }: ReportEdge): string {
+  return printable(type, 30).replaceAll('-', ' ');
+}
