@@ -1,27 +1,42 @@
 import { tracing } from './tracing.js';
 
-const BURST = 256;
-/** A capture costs about 5 µs, so this is at most 0.1% of a core for each resource. */
-const REFILL_PER_MS = 0.2;
+export class TokenBucket {
+  readonly #burst: number;
+  readonly #perMs: number;
+  #tokens: number;
+  #refilledAt = -Infinity;
+
+  constructor(burst: number, perMs: number) {
+    this.#tokens = this.#burst = burst;
+    this.#perMs = perMs;
+  }
+
+  take(at: number): boolean {
+    if (at !== this.#refilledAt) {
+      this.#tokens = Math.min(this.#burst, this.#tokens + Math.max(0, at - this.#refilledAt) * this.#perMs);
+      this.#refilledAt = at;
+    }
+    if (this.#tokens < 1) return false;
+    this.#tokens--;
+    return true;
+  }
+}
+
+const YOUNG_MS = 1000;
+/** A program that makes a resource for each request would otherwise get a fresh burst each time. */
+const youngResources = new TokenBucket(4096, 0.5);
 
 /** Decides, for one resource, which requests are worth a call site. */
 export class SiteBudget {
-  #tokens = BURST;
-  #refilledAt = 0;
+  /** A capture costs about 5 µs, so this is at most 0.1% of a core. */
+  readonly #own = new TokenBucket(256, 0.2);
+  #bornAt: number | undefined;
   #unlimited = false;
 
   /** Whether to capture now. `at` is the time in milliseconds, and may be coarse. */
   spend(at: number): boolean {
     if (tracing.all || this.#unlimited) return true;
-    if (this.#tokens < 1) {
-      this.#tokens = Math.min(BURST, this.#tokens + Math.max(0, at - this.#refilledAt) * REFILL_PER_MS);
-      this.#refilledAt = at;
-      if (this.#tokens < 1) return false;
-    } else if (this.#tokens === BURST) {
-      this.#refilledAt = at;
-    }
-    this.#tokens--;
-    return true;
+    return this.#own.take(at) && (at - (this.#bornAt ??= at) > YOUNG_MS || youngResources.take(at));
   }
 
   /** A holder that mattered had no site. The next one will. */

@@ -1,3 +1,25 @@
+import { types } from 'node:util';
+import { tracker } from '../../native/tracker.js';
 import type { Source } from '../builder.js';
+import { describeBarePromises } from './bare.js';
+import { promiseNode } from './promises.js';
+import { describeCrowd, resourceNode } from './resources.js';
 
-export const nativeSource: Source = { describeCore() {}, describeCrowd: () => [], actorFor: () => undefined };
+export const nativeSource: Source = {
+  describeCore(graph) {
+    tracker.decide();
+    for (const resource of tracker.contended) {
+      if (resource.unlistIfQuiet() || tracker.hooks.failed) continue;
+      const [oldest] = resource.waiting;
+      if (oldest!.since <= graph.cutoff) resourceNode(graph, resource);
+    }
+    if (!tracker.hooks.failed) describeBarePromises(graph);
+  },
+
+  describeCrowd,
+
+  actorFor(graph, subject) {
+    const record = types.isPromise(subject) && !tracker.hooks.failed ? tracker.recordOf(subject) : undefined;
+    return record && promiseNode(graph, record);
+  },
+};

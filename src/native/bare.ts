@@ -1,0 +1,91 @@
+/** What `trace: all` adds to the await graph: the line of every wait, and who has each bare promise's resolver. */
+import { type CallSite, captureSite, framesOf, isLibraryFile, rawFramesOf, type Stack } from '../core/call-site.js';
+import { now } from '../core/clock.js';
+import { TokenBucket } from '../core/site-budget.js';
+import { Custody } from './custody.js';
+import { detailOf, type PromiseRecord } from './record.js';
+import { currentActor, running } from './running.js';
+import { extend } from './scope.js';
+
+type Hook = (...args: never[]) => unknown;
+
+const MAX_SUBSCRIPTIONS = 100_000;
+const NEARBY_LINES = 12;
+/** A stack costs a hundred awaits. Past the burst, a promise-heavy program pays about 5%. */
+const budget = new TokenBucket(50_000, 10);
+
+/** Every `await` and `then` that has yet to run, oldest first. */
+export const subscriptions = new Set<PromiseRecord>();
+
+let lastMade: PromiseRecord | undefined;
+let lastResolvedAt: Stack | undefined;
+
+/** The frame that makes a parentless promise tells an async function from `new Promise`. */
+export function classify(record: PromiseRecord, hook: Hook): void {
+  if (!budget.take(now())) return;
+  const frames = rawFramesOf(captureSite(3, hook)).filter((frame) => !frame.getFileName()?.endsWith('/promise_hooks'));
+  const [maker, caller] = frames;
+  if (!maker) return;
+  const builtin = maker.getLineNumber() === null ? maker.getFunctionName() : undefined;
+  if (builtin !== 'Promise' && builtin !== 'withResolvers') {
+    if (builtin === undefined || builtin === 'next') record.kind = 'function';
+    return;
+  }
+  record.kind = 'bare';
+  const file = caller?.getFileName();
+  if (!file || file.startsWith('node:') || isLibraryFile(file)) return;
+
+  const detail = detailOf(record);
+  detail.site = captureSite(8, hook);
+  const site = framesOf(detail.site);
+  const creator = currentActor();
+  lastMade = record;
+  if (!creator || site.length === 0) return;
+  detail.resolver = new Custody(undefined);
+  if (isSameLine(site, lastResolvedAt)) detail.resolver.loseTrack();
+  running.scope = extend(running.scope, { keeper: detail.resolver.give(creator) });
+}
+
+export function noteSubscription(step: PromiseRecord, hook: Hook): void {
+  const source = step.parent!;
+  if (source.settled) return;
+  if (subscriptions.size >= MAX_SUBSCRIPTIONS) subscriptions.delete(subscriptions.values().next().value!);
+  subscriptions.add(step);
+  if (!running.adopter && budget.take(now())) detailOf(step).site = captureSite(step.kind === 'await' ? 3 : 6, hook);
+
+  const resolver = source.detail?.resolver;
+  if (!resolver) return;
+  // Whoever makes a promise and waits for it straight away expects someone else to resolve it.
+  if (running.candidates.includes(source)) resolver.end();
+  else resolver.lockLike ||= isInSameFunction(source.detail!.site, step.detail?.site ?? running.adopter?.detail?.site);
+}
+
+/** A promise that is replaced as it is resolved is a signal, whose waiters may idle for ever. */
+export function noteResolved(record: PromiseRecord): void {
+  record.detail!.resolver?.end();
+  lastResolvedAt = framesOf(record.detail!.site);
+  const made = lastMade?.detail;
+  if (lastMade !== record && isSameLine(framesOf(made?.site), lastResolvedAt)) made?.resolver?.loseTrack();
+}
+
+export function forgetJob(): void {
+  lastMade = lastResolvedAt = undefined;
+}
+
+function isSameLine([a]: Stack, [b]: Stack = []): boolean {
+  return a !== undefined && a.file === b?.file && a.line === b.line;
+}
+
+/** A function that waits for a promise that an earlier call of it made is a lock. */
+function isInSameFunction(made: CallSite | undefined, awaited: CallSite | undefined): boolean {
+  const [waiter] = framesOf(awaited);
+  // The second frame, for a promise that a `deferred()` helper makes.
+  return framesOf(made)
+    .slice(0, 2)
+    .some(
+      (maker) =>
+        maker.file === waiter?.file &&
+        maker.function === waiter.function &&
+        Math.abs(maker.line - waiter.line) <= NEARBY_LINES,
+    );
+}

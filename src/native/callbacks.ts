@@ -1,0 +1,88 @@
+/** Notices timers and listeners, which may end a wait or release a guard. Their callbacks are left as they are. */
+import { EventEmitter, getEventListeners } from 'node:events';
+import { syncBuiltinESMExports } from 'node:module';
+import timers from 'node:timers';
+import timerPromises from 'node:timers/promises';
+import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { type HandOff, noteHandOff } from './hand-offs.js';
+import { hooks } from './hooks.js';
+import { detailOf, recordOf, type Timer } from './record.js';
+import { promiseBeingMade, running } from './running.js';
+
+/** Called before the program can keep a reference to the originals. */
+export function watchTimers(): void {
+  for (const [method, type] of [
+    ['setTimeout', 'timer'],
+    ['setInterval', 'interval'],
+  ] as const) {
+    const isNodes = globalThis[method] === timers[method];
+    patchMethod(
+      timers,
+      method,
+      (original) =>
+        function (...args) {
+          const timer = original.apply(this, args) as Exclude<Timer, 'own'>;
+          if (hooks.on || running.scope) noteTimer(timer, type);
+          return timer;
+        },
+    );
+    if (isNodes) Reflect.set(globalThis, method, timers[method]);
+  }
+  patchMethod(
+    timerPromises,
+    'setTimeout',
+    (original) =>
+      function (...args) {
+        const promise = original.apply(this, args) as Promise<unknown>;
+        const record = recordOf(promise);
+        if (record) detailOf(record).timer = 'own';
+        return promise;
+      },
+  );
+  syncBuiltinESMExports();
+}
+
+function noteTimer(timer: Exclude<Timer, 'own'>, type: 'timer' | 'interval'): void {
+  const maker = promiseBeingMade() ?? running.adopter ?? running.actor;
+  if (maker && type === 'timer' && !maker.settled) detailOf(maker).timer = timer;
+  noteHandOff(running.scope, timer, () => ({ type, timer: new WeakRef(timer) }));
+}
+
+export function watchListeners(): void {
+  const noting = (original: AnyFunction): AnyFunction =>
+    function (...args) {
+      const result: unknown = original.apply(this, args);
+      if (running.scope) noteHandOff(running.scope, args, ([event, listener]) => listenerOn(this, event, listener));
+      return result;
+    };
+  const { prototype } = EventEmitter;
+  const isAlias = prototype.on === prototype.addListener;
+  patchMethod(prototype, 'addListener', noting);
+  if (isAlias) prototype.on = prototype.addListener;
+  else patchMethod(prototype, 'on', noting);
+  patchMethod(prototype, 'prependListener', noting);
+  patchMethod(EventTarget.prototype, 'addEventListener', noting);
+}
+
+function listenerOn(source: EventEmitter | EventTarget | undefined, event: string, added: unknown): HandOff {
+  if (!source || Object(added) !== added) return { type: 'listener', isAttached: () => false };
+  const sourceRef = new WeakRef(source);
+  // `once` adds a wrapper, and is listed by what it wraps.
+  const listenerRef = new WeakRef((Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added) as AnyFunction);
+  return { type: 'listener', isAttached: isListening.bind(undefined, sourceRef, event, listenerRef) };
+}
+
+function isListening(
+  sourceRef: WeakRef<EventEmitter | EventTarget>,
+  event: string,
+  listenerRef: WeakRef<AnyFunction>,
+): boolean {
+  const source = sourceRef.deref();
+  const listener = listenerRef.deref();
+  if (!source || !listener) return false;
+  const listeners =
+    source instanceof EventTarget
+      ? getEventListeners(source, event)
+      : EventEmitter.prototype.listeners.call(source, event);
+  return listeners.includes(listener);
+}

@@ -1,0 +1,163 @@
+import { types } from 'node:util';
+import type { CallSite } from '../core/call-site.js';
+import type { AskOptions, TrackedClaim } from './adapter.js';
+import { Custody } from './custody.js';
+import { detailOf, ensureRecord, PromiseRecord } from './record.js';
+import type { Resource } from './resource.js';
+import { currentActor, isolated, promiseBeingMade, running } from './running.js';
+import { extend, type Scope } from './scope.js';
+
+/** What a hold is doing, as far as its library can tell. */
+export interface Activity {
+  /** Work is in flight, as a sentence. It is a way out until it has shown no progress for several thresholds. */
+  busy?: string;
+  /** Any number that changes when the holder gets somewhere, such as bytes read. */
+  progress?: number;
+  /** Nobody drives it, and only whoever has the guard could. */
+  undriven?: 'unread-body' | 'unread-pipe' | 'unread-stream' | 'open-cursor';
+  /** Promises and waiting claims, any of which would move it on. They replace whoever has the guard. */
+  drivenBy?: readonly object[];
+}
+
+export interface ClaimOptions extends Omit<AskOptions, 'form'> {
+  /** `library`: held by the library's own work, such as a query, which needs no promise hooks. */
+  form?: AskOptions['form'] | 'library';
+  /** The user's line, if it was captured earlier. */
+  site?: CallSite;
+  /** The user's function that the call came through, which is left out of the stack with all that it called. */
+  above?: (...args: never[]) => unknown;
+}
+
+export class Claim implements TrackedClaim {
+  readonly resource: Resource;
+  readonly form: NonNullable<ClaimOptions['form']>;
+  readonly permits: number | 'idle';
+  state: 'waiting' | 'held' | 'ended' = 'waiting';
+  since: number;
+  site: CallSite | undefined;
+  waitCanEnd: boolean;
+  holdCanEnd: boolean;
+  /** `clear()` or `kill()` dropped it without settling its promise. */
+  isDiscarded = false;
+  /** Asked for each snapshot while it is held. It must run none of the user's code. */
+  activity: (() => Activity | undefined) | undefined = undefined;
+  lastProgress: { value: number | undefined; at: number } | undefined = undefined;
+
+  asker: PromiseRecord | undefined;
+  askedIn: Scope | undefined;
+  /** The claim that was held where this one was asked for, and those asked for inside this one. */
+  outer: Claim | undefined = undefined;
+  inner: Set<Claim> | undefined = undefined;
+  /** The promise that the caller was given. */
+  promise: PromiseRecord | undefined = undefined;
+  /** The promise that the job returned. */
+  job: PromiseRecord | undefined = undefined;
+  custody: Custody | undefined = undefined;
+  #isSiteMissed = false;
+
+  constructor(resource: Resource, options: ClaimOptions, since: number, site: CallSite | undefined) {
+    this.resource = resource;
+    this.form = options.form ?? 'guard';
+    this.permits = options.permits ?? 1;
+    this.waitCanEnd = options.waitCanEnd ?? false;
+    this.holdCanEnd = options.holdCanEnd ?? false;
+    this.since = since;
+    this.site = site;
+    this.asker = this.form === 'guard' ? currentActor() : undefined;
+    this.askedIn = running.scope;
+  }
+
+  promised<P>(promise: P): P {
+    if (this.state === 'ended' || !types.isPromise(promise)) return promise;
+    const record = (this.promise = ensureRecord(promise));
+    if (record.settled) this.promiseSettled(promise);
+    else detailOf(record).claim = this;
+    return promise;
+  }
+
+  /** The wait is what the enclosing `new Promise` waits for, as with a listener that `events.once` adds. */
+  promisedByCaller(): void {
+    const record = promiseBeingMade();
+    if (record && record.kind !== 'function') (detailOf(record).explainedBy ??= []).push(this.#asPromise());
+  }
+
+  granted(guard?: unknown): void {
+    if (this.permits === 'idle') return this.ended();
+    if (this.state === 'waiting') this.resource.grant(this);
+    if (this.state !== 'held' || (this.form !== 'guard' && guard === undefined)) return;
+    (this.custody ??= new Custody(this)).guard = guard;
+  }
+
+  /** The guard is in the hands of the code that is running, as a stream is in those of its maker. */
+  keptByCaller(guard: unknown): void {
+    this.granted(guard);
+    const actor = currentActor();
+    const keeper = actor && this.custody?.give(actor);
+    if (keeper) running.scope = extend(running.scope, { keeper });
+  }
+
+  run<R>(fn: (...args: never[]) => R, thisArg?: unknown, args: ArrayLike<unknown> = [], guard?: unknown): R {
+    if (this.state === 'waiting') this.resource.grant(this);
+    if (this.state !== 'held') return isolated(undefined, undefined, fn, thisArg, args);
+    if (this.form !== 'job') return this.#runCallback(fn, thisArg, args, guard);
+    const result = isolated(extend(this.askedIn, { job: this }), undefined, fn, thisArg, args);
+    this.heldUntil(result);
+    return result;
+  }
+
+  /** The library lets go once `promise` settles. */
+  heldUntil(promise: unknown): void {
+    if (this.state === 'held' && types.isPromise(promise)) this.job = ensureRecord(promise);
+  }
+
+  discarded(): void {
+    if (this.state === 'waiting') this.isDiscarded = true;
+  }
+
+  ended(): void {
+    if (this.state === 'ended') return;
+    if (this.#isSiteMissed) this.resource.missedHolders--;
+    this.resource.remove(this);
+    this.state = 'ended';
+    this.custody?.end();
+    this.outer?.inner?.delete(this);
+    this.site = this.asker = this.askedIn = this.outer = this.inner = undefined;
+    this.promise = this.job = this.custody = this.activity = undefined;
+  }
+
+  promiseSettled(promise: Promise<unknown>): void {
+    if (this.state === 'waiting' || this.form === 'job') return this.ended();
+    const keeper = this.promise && this.custody?.give(this.promise);
+    if (!keeper) return;
+    keeper.outcome = 'carries';
+    if (this.resource.options.releasedOnlyByGuard) keeper.promise = promise;
+  }
+
+  /** If it has, its line is lost for good; so record every line until it turns out not to have. */
+  mayHaveLeaked(): void {
+    if (this.site || this.#isSiteMissed || this.state !== 'held' || this.resource.seen.handedOn) return;
+    this.#isSiteMissed = true;
+    this.resource.missedHolders++;
+  }
+
+  #runCallback<R>(fn: (...args: never[]) => R, thisArg: unknown, args: ArrayLike<unknown>, guard: unknown): R {
+    const custody = (this.custody ??= new Custody(this));
+    if (guard !== undefined) custody.guard = guard;
+    // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
+    const call =
+      custody.keepers.find((keeper) => keeper.isCallback) ??
+      custody.give(new PromiseRecord('derived', undefined, undefined));
+    if (!call) return isolated(undefined, undefined, fn, thisArg, args);
+    call.isCallback = call.record.settled = true;
+    call.outcome = 'empty';
+    const result = isolated(extend(this.askedIn, { keeper: call }), call.record, fn, thisArg, args);
+    if (types.isPromise(result) && !ensureRecord(result).settled) custody.give(ensureRecord(result));
+    return result;
+  }
+
+  #asPromise(): PromiseRecord {
+    const record = new PromiseRecord('bare', undefined, undefined);
+    detailOf(record).claim = this;
+    return record;
+  }
+}

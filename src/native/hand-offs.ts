@@ -1,0 +1,29 @@
+import type { PromiseRecord, Timer } from './record.js';
+import { isOver, type Scope } from './scope.js';
+
+/** Something that was started while a guard was in reach, and so may have been given it. */
+export type HandOff =
+  | { type: 'helper'; record: PromiseRecord }
+  | { type: 'timer' | 'interval'; timer: WeakRef<Exclude<Timer, 'own'>> }
+  | { type: 'listener'; isAttached(): boolean };
+
+export function isPending(handOff: HandOff): boolean {
+  if (handOff.type === 'helper') return !handOff.record.settled;
+  return handOff.type === 'listener' ? handOff.isAttached() : handOff.timer.deref()?._destroyed === false;
+}
+
+/** `describe` is called only if a guard is in reach. */
+export function noteHandOff<T>(scope: Scope | undefined, subject: T, describe: (subject: T) => HandOff): void {
+  let handOff;
+  for (let entry = scope; entry; entry = entry.next) {
+    if (entry.keeper && !isOver(entry)) entry.keeper.handOff((handOff ??= describe(subject)));
+  }
+}
+
+export function noteHelper(scope: Scope, record: PromiseRecord): void {
+  noteHandOff(scope, record, asHelper);
+}
+
+function asHelper(record: PromiseRecord): HandOff {
+  return { type: 'helper', record };
+}

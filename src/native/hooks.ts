@@ -1,0 +1,202 @@
+/** Builds the await graph from V8's promise hooks. These run for every promise, so they do as little as they can. */
+import { promiseHooks } from 'node:v8';
+import { warnOnce } from '../core/faults.js';
+import { tracing } from '../core/tracing.js';
+import { classify, forgetJob, noteResolved, noteSubscription, subscriptions } from './bare.js';
+import { combining } from './combinators.js';
+import { deliver, finish, offerGuards, subscribedLate } from './custody.js';
+import { noteHelper } from './hand-offs.js';
+import { detailOf, ensureRecord, PromiseRecord, recordOf, stamp } from './record.js';
+import {
+  addCandidate,
+  beginJob,
+  decide,
+  endJob,
+  forgetEarlierCallback,
+  resume,
+  running,
+  suspendExactly,
+  topCandidate,
+} from './running.js';
+import { trim } from './scope.js';
+
+const NativePromise = (async () => {})().constructor as PromiseConstructor;
+
+export const hooks = { on: false, failed: false };
+let stopHooks: (() => void) | undefined;
+/** `then` asks for the species and `await` does not, which is the only difference that they show. */
+let speciesAsked = false;
+
+export function startHooks(): void {
+  if (hooks.on || hooks.failed) return;
+  try {
+    const species = Object.getOwnPropertyDescriptor(NativePromise, Symbol.species)!;
+    Object.defineProperty(NativePromise, Symbol.species, {
+      ...species,
+      get(this: unknown) {
+        speciesAsked = true;
+        return this;
+      },
+    });
+    stopHooks = promiseHooks.createHook({ init, before, after, settled }) as () => void;
+    hooks.on = true;
+  } catch (error) {
+    fail(error);
+  }
+}
+
+/** An error in a hook would end the process, and a graph with a hole in it could raise a false alarm. */
+function fail(error: unknown): void {
+  hooks.failed = true;
+  hooks.on = false;
+  stopHooks?.();
+  warnOnce('promises are no longer watched', error);
+}
+
+function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): void {
+  const isThen = speciesAsked;
+  speciesAsked = false;
+  // Another realm's `then` cannot be told from `await`.
+  if (!(promise instanceof NativePromise)) return;
+  try {
+    if (running.adopter) running.adopterSteps++;
+    if (parent === undefined) return initRoot(promise, isThen);
+    let source = recordOf(parent);
+    if (source !== undefined && source === running.undecided) return initAwaitOfValue(promise, source);
+    decide();
+    forgetEarlierCallback();
+    if (source === undefined) {
+      source = ensureRecord(parent, running.unbound);
+      running.unbound = undefined;
+    }
+    const step = stamp(promise, new PromiseRecord(isThen ? 'derived' : 'await', source, running.scope));
+    if (tracing.all) noteSubscription(step, init);
+    if (source.settled && source.detail?.keepers) subscribedLate(parent, source.detail.keepers);
+    if (isThen) initThen(step, source);
+    else running.undecided = step;
+  } catch (error) {
+    fail(error);
+  }
+}
+
+function initRoot(promise: Promise<unknown>, isSubclassThen: boolean): void {
+  decide();
+  forgetEarlierCallback();
+  const record = stamp(promise, new PromiseRecord(isSubclassThen ? 'bare' : 'root', undefined, running.scope));
+  if (combining.kind !== undefined && combining.result === undefined) {
+    record.kind = combining.kind;
+    detailOf(record).inputs = [];
+    combining.result = record;
+  } else if (!isSubclassThen) {
+    if (tracing.all) classify(record, init);
+    addCandidate(record);
+  }
+}
+
+/** To await what is not a promise, V8 wraps it in a promise whose parent is the function's own. */
+function initAwaitOfValue(promise: Promise<unknown>, wrapper: PromiseRecord): void {
+  const owner = wrapper.parent!;
+  running.undecided = wrapper.parent = undefined;
+  wrapper.kind = 'bare';
+  wrapper.subscribed = true;
+  const step = stamp(promise, new PromiseRecord('await', wrapper, running.scope));
+  if (subscriptions.size > 0 && subscriptions.delete(wrapper) && !wrapper.settled) {
+    subscriptions.add(step);
+    detailOf(step).site = wrapper.detail?.site;
+  }
+  wrapper.detail = undefined;
+  suspendExactly(owner, step);
+}
+
+function initThen(step: PromiseRecord, source: PromiseRecord): void {
+  source.subscribed = true;
+  if (combining.result) {
+    step.owner = combining.result;
+    step.exact = true;
+    combining.result.detail!.inputs!.push(step);
+    return;
+  }
+  // Inside `new Promise`, a `then` is usually what resolves it.
+  const owner = running.adopter ?? topCandidate();
+  if (owner && (running.adopter || owner.kind !== 'function')) {
+    step.owner = owner;
+    owner.waitsOn = step;
+  }
+  if (step.scope && !running.adopter) noteHelper(step.scope, step);
+}
+
+function before(promise: Promise<unknown>): void {
+  try {
+    decide();
+    const record = recordOf(promise);
+    beginJob(trim(record?.scope));
+    if (record === undefined) return;
+    const source = record.parent;
+    if (source === undefined) {
+      running.adopter = record;
+      running.adopterSteps = 0;
+      record.waitsOn = undefined;
+      return;
+    }
+    record.parent = undefined;
+    if (subscriptions.size > 0) subscriptions.delete(record);
+    const feeds = record.kind === 'await' ? record.rival : record.owner;
+    const actor = record.kind === 'await' ? resume(record) : (running.actor = record);
+    if (actor.detail?.keepers) for (const keeper of actor.detail.keepers) keeper.waited = true;
+    if (source.detail?.keepers) deliver(source.detail.keepers, record, actor, feeds);
+    actor.scope = running.scope;
+  } catch (error) {
+    fail(error);
+  }
+}
+
+function after(): void {
+  try {
+    const step = running.adopter?.waitsOn;
+    if (step?.kind === 'derived' && running.adopterSteps <= 1) step.exact = true;
+    endJob();
+    if (tracing.all) forgetJob();
+  } catch (error) {
+    fail(error);
+  }
+}
+
+function settled(promise: Promise<unknown>): void {
+  try {
+    const record = recordOf(promise);
+    if (record === undefined) return;
+    if (record !== running.undecided) decide();
+    record.settled = true;
+    if (record.kind === 'await') return;
+
+    const step = record.waitsOn;
+    if (step?.owner === record && step.rival?.waitsOn === step) {
+      // A function cannot finish while it is suspended, so the `await` was the rival's.
+      step.owner = step.rival;
+      step.rival = undefined;
+      step.owner.kind = 'function';
+      record.kind = 'bare';
+    }
+    const wasResolvedByHand = record.kind === 'root' || record.kind === 'bare';
+    if (wasResolvedByHand && running.actor?.detail?.keepers && (record.subscribed || running.actor.owner === record)) {
+      offerGuards(record);
+    }
+    record.waitsOn = record.owner = record.scope = undefined;
+    if (record.detail) settleDetail(promise, record);
+  } catch (error) {
+    fail(error);
+  }
+}
+
+function settleDetail(promise: Promise<unknown>, record: PromiseRecord): void {
+  const detail = record.detail!;
+  if (record.kind === 'bare' && detail.site) noteResolved(record);
+  detail.claim?.promiseSettled(promise);
+  if (detail.keepers) finish(promise, record, settled);
+  detail.site = detail.timer = detail.inputs = detail.claim = detail.explainedBy = detail.resolver = undefined;
+}
+
+/** An adapter knows that the thenable now running passes its own promise on, as a query builder does. */
+export function trustThenable(): void {
+  if (running.adopter) running.adopterSteps = -(2 ** 30);
+}

@@ -1,0 +1,168 @@
+import { type CallSite, captureSite, framesOf, type Stack } from '../core/call-site.js';
+import { now } from '../core/clock.js';
+import { SiteBudget } from '../core/site-budget.js';
+import type { ResourceOptions, TrackedResource } from './adapter.js';
+import { Claim, type ClaimOptions } from './claim.js';
+import { trustThenable } from './hooks.js';
+import { running } from './running.js';
+import { claimsIn, isOver, originIn } from './scope.js';
+import { watching, watchPromises } from './watching.js';
+
+const SITE_DEPTH = 16;
+const MAX_KNOWN_SITES = 20;
+const KNOWN_SITE_SAMPLING = 8;
+const MAX_CONTENDED = 100_000;
+const NO_OPTIONS: ClaimOptions = {};
+
+/** The resources that may have waiters. A hung one is often garbage, so its record is kept, but not its instance. */
+export const contended = new Set<Resource>();
+/** Told of each request, with the claims that were held where it was made. For the hazards of a test run. */
+export const askObservers = new Set<(claim: Claim, held: Claim[]) => void>();
+
+let nextUid = 1;
+let sweepAt = 1024;
+
+export class Resource implements TrackedResource {
+  readonly uid = `n${nextUid++}`;
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- its functions get `instance`, whatever that is
+  readonly options: ResourceOptions<any>;
+  name: string | undefined;
+  /** Oldest first. */
+  readonly waiting = new Set<Claim>();
+  readonly holding = new Set<Claim>();
+  readonly budget = new SiteBudget();
+  readonly knownSites = new Map<string, Stack>();
+  /** How guards have been released so far, which says how far to trust what is seen of the present ones. */
+  readonly seen = {
+    /** By work that the holder had started. */
+    handedOn: false,
+    /** By code that was not seen to get the guard. */
+    byStranger: false,
+    /** By a producer that never acquired: it is a signal, and nobody holds it. */
+    asSignal: false,
+  };
+  /** Holders without a line that may have leaked. */
+  missedHolders = 0;
+  readonly #instance: WeakRef<object>;
+  #isListed = false;
+  #sitesMissed = false;
+  #sitesSeen = 0;
+
+  constructor(instance: object, options: Resource['options']) {
+    this.#instance = new WeakRef(instance);
+    this.options = options;
+    this.name = options.name;
+  }
+
+  get instance(): object | undefined {
+    return this.#instance.deref();
+  }
+
+  ask(options: ClaimOptions = NO_OPTIONS): Claim {
+    const since = now();
+    if (!watching.started) {
+      const ignored = new Claim(this, options, since, undefined);
+      ignored.state = 'ended';
+      return ignored;
+    }
+    if (options.form !== 'callback' && options.form !== 'library') watchPromises();
+    trustThenable();
+    const held = running.scope ? claimsIn(running.scope) : [];
+    const claim = new Claim(
+      this,
+      options,
+      since,
+      options.site ?? originIn(running.scope) ?? this.#site(since, held, options),
+    );
+    if (held.length > 0) ((claim.outer = held[0]!).inner ??= new Set()).add(claim);
+    this.waiting.add(claim);
+    if (!this.#isListed) this.#list();
+    if (askObservers.size > 0) for (const observer of askObservers) observer(claim, held);
+    return claim;
+  }
+
+  released(permits = 1): void {
+    let left = permits;
+    const own = claimsIn(running.scope).filter((claim) => claim.resource === this);
+    for (const claims of [own, this.holding]) {
+      for (const claim of claims) {
+        if (left <= 0) return;
+        // A timer or a listener has no scope, and may be releasing for a holder.
+        if (claims !== own && running.inJob && !this.#isInReach(claim)) this.seen.asSignal = true;
+        left -= claim.permits as number;
+        claim.ended();
+      }
+    }
+    if (left > 0) this.seen.asSignal = true;
+  }
+
+  /** Whether the next request's line is wanted, for an adapter that must capture it ahead of asking. */
+  wantsSite(at = now()): boolean {
+    const isWanted = this.missedHolders > 0 || this.budget.spend(at);
+    this.#sitesMissed ||= !isWanted;
+    return isWanted;
+  }
+
+  grant(claim: Claim): void {
+    this.waiting.delete(claim);
+    this.holding.add(claim);
+    claim.state = 'held';
+    claim.since = now();
+  }
+
+  remove(claim: Claim): void {
+    (claim.state === 'held' ? this.holding : this.waiting).delete(claim);
+    const { custody, site } = claim;
+    if (claim.form === 'guard' && custody && custody.keepers.length > 1) {
+      if (!this.#isInReach(claim)) this.seen.byStranger = true;
+      else if (!custody.keepers.some((keeper) => keeper.record === running.actor)) this.seen.handedOn = true;
+    }
+    if (
+      site &&
+      this.#sitesMissed &&
+      this.knownSites.size < MAX_KNOWN_SITES &&
+      this.#sitesSeen++ % KNOWN_SITE_SAMPLING === 0
+    ) {
+      const stack = framesOf(site);
+      if (stack[0]) this.knownSites.set(`${stack[0].file}:${stack[0].line}`, stack);
+    }
+  }
+
+  /** Takes it off the list of contended resources if nobody waits. */
+  unlistIfQuiet(): boolean {
+    if (this.waiting.size > 0) return false;
+    this.#isListed = false;
+    return contended.delete(this);
+  }
+
+  #isInReach(claim: Claim): boolean {
+    for (let entry = running.scope; entry; entry = entry.next) {
+      if (entry.keeper?.custody.claim === claim && !isOver(entry)) return true;
+    }
+    return false;
+  }
+
+  #site(at: number, held: Claim[], { above }: ClaimOptions): CallSite | undefined {
+    // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
+    if (held.some((claim) => claim.resource === this && claim.form !== 'job')) this.budget.recordAll();
+    const mayCloseCycle = held.length > 0 && this.holding.size >= this.capacity();
+    return this.wantsSite(at) || mayCloseCycle ? captureSite(SITE_DEPTH, above) : undefined;
+  }
+
+  /** What is held, once the instance has been collected. */
+  capacity(): number {
+    const { capacity } = this.options;
+    const { instance } = this;
+    return typeof capacity === 'number' ? capacity : instance ? capacity(instance) : this.holding.size;
+  }
+
+  #list(): void {
+    if (contended.size >= sweepAt) {
+      for (const resource of contended) resource.unlistIfQuiet();
+      sweepAt = Math.max(1024, contended.size * 2);
+    }
+    if (contended.size >= MAX_CONTENDED) return;
+    this.#isListed = true;
+    contended.add(this);
+  }
+}

@@ -1,0 +1,80 @@
+import { types } from 'node:util';
+import type { CallSite } from '../core/call-site.js';
+import { shared } from '../core/shared.js';
+import type { ResourceOptions } from './adapter.js';
+import { subscriptions } from './bare.js';
+import { hooks, trustThenable } from './hooks.js';
+import { detailOf, ensureRecord, recordOf } from './record.js';
+import { askObservers, contended, Resource } from './resource.js';
+import { decide, isolated, running } from './running.js';
+import { extend, originIn } from './scope.js';
+import { start, watching, watchPromises } from './watching.js';
+
+type Callable<R> = (...args: never[]) => R;
+
+const resources = new WeakMap<object, Resource>();
+const names = new WeakMap<object, string>();
+
+/** All that adapters and snapshots use. The first copy of the package to load serves every other. */
+export const tracker = shared('native', () => ({
+  start,
+  /** Turns the promise hooks on, for an adapter whose user may soon hold something across an `await`. */
+  watchPromises,
+  isStarted: (): boolean => watching.started,
+
+  /** The record of `instance`, made on the first call. The functions in `options` must not capture the instance. */
+  resourceOf<T extends object>(instance: T, options: ResourceOptions<T>): Resource {
+    let resource = resources.get(instance);
+    if (!resource) {
+      resources.set(instance, (resource = new Resource(instance, options)));
+      resource.name = names.get(instance) ?? resource.name;
+    }
+    return resource;
+  },
+
+  existingResource: (instance: object): Resource | undefined => resources.get(instance),
+  nameOf: (instance: object): string | undefined => names.get(instance),
+
+  name(instance: object, name: string): void {
+    names.set(instance, name);
+    const resource = resources.get(instance);
+    if (resource) resource.name = name;
+  },
+
+  /** Calls into a library, whose own promises, timers and listeners then pass for neither the user's nor a way out. */
+  quietly: <R>(fn: Callable<R>, thisArg?: unknown, args: ArrayLike<unknown> = []): R =>
+    isolated(undefined, undefined, fn, thisArg, args),
+
+  /** Calls into a library that asks for its resource some awaits later. That request gets `origin` as its line. */
+  withOrigin<R>(origin: CallSite | undefined, fn: Callable<R>, thisArg?: unknown, args: ArrayLike<unknown> = []): R {
+    watchPromises();
+    trustThenable();
+    const outer = running.scope;
+    if (origin) running.scope = extend(outer, { origin });
+    try {
+      return Reflect.apply(fn, thisArg, args) as R;
+    } finally {
+      running.scope = outer;
+    }
+  },
+
+  currentOrigin: (): CallSite | undefined => originIn(running.scope),
+
+  /** Says that a library's hand-resolved `promise` cannot settle while `inner` is pending. It may be said of several. */
+  explain(promise: unknown, inner: unknown): void {
+    if (!types.isPromise(promise) || !types.isPromise(inner) || ensureRecord(promise).settled) return;
+    const detail = detailOf(ensureRecord(promise));
+    const { explainedBy = [] } = detail;
+    // Swept at each doubling, so that a long-lived promise keeps no history.
+    const isDoubled = explainedBy.length >= 16 && Number.isInteger(Math.log2(explainedBy.length));
+    detail.explainedBy = isDoubled ? explainedBy.filter((record) => !record.settled) : explainedBy;
+    detail.explainedBy.push(ensureRecord(inner));
+  },
+
+  askObservers,
+  contended,
+  subscriptions,
+  hooks,
+  recordOf,
+  decide,
+}));

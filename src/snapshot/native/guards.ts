@@ -1,0 +1,136 @@
+import { framesOf, type Stack } from '../../core/call-site.js';
+import type { Custody, Keeper } from '../../native/custody.js';
+import { type HandOff, isPending } from '../../native/hand-offs.js';
+import { peekAt } from '../../native/outcome.js';
+import type { GraphBuilder } from '../builder.js';
+import type { Escape, Fault, NodeId } from '../graph.js';
+import { promiseNode } from './promises.js';
+
+export interface GuardLocation {
+  /** The unfinished functions that have it. */
+  by: NodeId[];
+  escapes: Escape[];
+  fault?: Fault;
+  /** Where a function finished without releasing it. */
+  parkedAt?: Stack;
+}
+
+type Resting = 'parked-generator' | 'unread-result' | 'abandoned' | 'not-released';
+
+/** If a guard came to rest in several ways, the first of these says the most. */
+const DOUBTS: Record<Resting, Escape> = {
+  'parked-generator': { certainty: 'likely', why: 'Whoever has the iterator may yet resume or close it.' },
+  'unread-result': { certainty: 'likely', why: 'Someone may yet read the result.' },
+  abandoned: { certainty: 'possible', why: "The request's promise may have been kept, to be awaited later." },
+  'not-released': { certainty: 'possible', why: 'The holder may have stored the guard for someone else to release.' },
+};
+
+/** Who has a guard now, who else might, and what became of it if nobody does. */
+export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocation {
+  const keepers = custody.keepers.filter((keeper) => !keeper.isOver);
+  const active = keepers.filter((keeper) => !isFinished(keeper));
+  const holders = active.filter((keeper) => keeper.isSure);
+  const escapes = escapesOf(graph, custody, keepers, holders);
+  loosen(custody);
+  if (holders.length > 0) {
+    const by = holders.map((keeper) => promiseNode(graph, keeper.record)).reverse();
+    return { by, escapes, ...(holders.every(isBehindYield) && { fault: 'parked-generator' }) };
+  }
+
+  const ends = keepers.filter(
+    (keeper) => keeper.isSure && !keepers.some((next) => next.from === keeper && next.isSure),
+  );
+  const found = ends.map(restingOf);
+  const fault = (Object.keys(DOUBTS) as Resting[]).find((resting) => found.includes(resting)) ?? 'not-released';
+  if (ends.some((keeper) => keeper.isCallback)) {
+    escapes.push({ certainty: 'likely', why: 'A later callback may release it.' });
+  } else if (fault !== 'abandoned' || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
+  const finishedAt = fault === 'not-released' ? ends.find((keeper) => keeper.finishedAt)?.finishedAt : undefined;
+  return { by: [], escapes, fault, ...(finishedAt && { parkedAt: framesOf(finishedAt) }) };
+}
+
+function escapesOf(graph: GraphBuilder, custody: Custody, keepers: Keeper[], holders: Keeper[]): Escape[] {
+  const { claim } = custody;
+  const escapes: Escape[] = [];
+  const callers = keepers.filter((keeper) => !keeper.isSure && !isFinished(keeper)).map((keeper) => keeper.record);
+  if (
+    holders.length === 0 &&
+    claim?.asker &&
+    !claim.asker.settled &&
+    !keepers.some(({ record }) => record === claim.asker)
+  ) {
+    callers.push(claim.asker);
+  }
+  for (const caller of callers) {
+    escapes.push({
+      certainty: 'likely',
+      why: 'A caller that is still running may release it.',
+      via: promiseNode(graph, caller),
+    });
+  }
+  if (custody.untracked) escapes.push({ certainty: 'likely', why: 'The guard went to more places than are followed.' });
+  if (holders.some((keeper) => keeper.record.detail?.frame)) {
+    escapes.push({ certainty: 'possible', why: 'The task may have passed the guard on.' });
+  }
+  for (const handOff of new Set(keepers.flatMap((keeper) => keeper.handOffs ?? []))) {
+    if (isPending(handOff))
+      escapes.push(escapeThrough(graph, handOff, holders.length > 0, claim?.resource.seen.handedOn));
+  }
+  return escapes;
+}
+
+function escapeThrough(graph: GraphBuilder, handOff: HandOff, hasHolder: boolean, isCustom = false): Escape {
+  if (handOff.type === 'helper') {
+    const why = 'Work that the holder started may have been given the guard.';
+    return { certainty: isCustom ? 'sure' : 'likely', why, via: promiseNode(graph, handOff.record) };
+  }
+  const what = handOff.type === 'listener' ? 'A listener that the holder added' : 'A timer that the holder set';
+  return { certainty: handOff.type === 'timer' || !hasHolder ? 'likely' : 'possible', why: `${what} may release it.` };
+}
+
+function isFinished({ record }: Keeper): boolean {
+  if (record.detail?.frame && record.kind === 'derived') return false;
+  // A function older than the hooks finishes unseen: it is just no longer waiting for anything.
+  return record.settled || (record.detail?.guessed === true && record.waitsOn === undefined);
+}
+
+function isBehindYield({ from }: Keeper): boolean {
+  return from !== undefined && (from.outcome === 'yielded' || isBehindYield(from));
+}
+
+function restingOf(keeper: Keeper): Resting {
+  if (keeper.outcome === 'yielded' || isBehindYield(keeper)) return 'parked-generator';
+  const { kind, subscribed } = keeper.record;
+  const isCombinator = kind === 'all' || kind === 'any' || kind === 'allSettled';
+  if ((keeper.late && !keeper.waited) || (isCombinator && keeper.outcome === 'threw')) return 'abandoned';
+  if (keeper.outcome === 'carries') return keeper.from ? 'unread-result' : 'abandoned';
+  const promise = promiseOf(keeper);
+  if (subscribed || !promise) return keeper.resting ?? 'not-released';
+  const result = peekAt(promise);
+  return (keeper.resting =
+    result === 'plain' || (result === 'instance' && !keeper.waited) ? 'unread-result' : 'not-released');
+}
+
+/** No function of the user's got the guard, and the promise that has it has been collected. */
+function isUnreachable({ claim }: Custody, [root, ...others]: Keeper[]): boolean {
+  const wasDropped = others.every((keeper) => keeper.late && keeper.record.exact);
+  return (
+    claim?.resource.options.releasedOnlyByGuard === true &&
+    wasDropped &&
+    root?.promise !== undefined &&
+    !promiseOf(root)
+  );
+}
+
+function promiseOf({ promise }: Keeper): Promise<unknown> | undefined {
+  return promise instanceof WeakRef ? promise.deref() : promise;
+}
+
+/** A hold that a snapshot shows may last for ever, and must not keep the user's objects alive meanwhile. */
+function loosen(custody: Custody): void {
+  const { guard } = custody;
+  if (Object(guard) === guard && !(guard instanceof WeakRef)) custody.guard = new WeakRef(guard as object);
+  for (const keeper of custody.keepers) {
+    if (keeper.promise && !(keeper.promise instanceof WeakRef)) keeper.promise = new WeakRef(keeper.promise);
+  }
+}

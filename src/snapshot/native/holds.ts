@@ -1,0 +1,57 @@
+import { framesOf } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
+import type { Activity, Claim } from '../../native/claim.js';
+import type { GraphBuilder } from '../builder.js';
+import type { Escape, HoldNode, NodeId } from '../graph.js';
+import { locateGuard } from './guards.js';
+import { claimNode, promiseNode } from './promises.js';
+
+type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt'> & { escapes: Escape[] };
+
+export function describeHold(graph: GraphBuilder, claim: Claim, resource: NodeId): HoldNode {
+  const activity = activityOf(claim);
+  const holder = holderOf(graph, claim, activity);
+  if (claim.holdCanEnd) holder.escapes.push({ certainty: 'sure', why: 'A timeout or a signal can end the hold.' });
+  const since = lastProgress(claim, activity.progress, graph.takenAt);
+  if (!claim.site && since <= graph.cutoff && (holder.fault || claim.inner?.size)) claim.resource.budget.recordAll();
+  return { type: 'hold', resource, permits: claim.permits as number, since, stack: framesOf(claim.site), ...holder };
+}
+
+function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy }: Activity): Holder {
+  if (busy !== undefined) return { by: [], escapes: [{ certainty: 'likely', why: busy }] };
+  if (drivenBy?.length) {
+    const by = drivenBy.map((driver) => (isClaim(driver) ? claimNode(graph, driver) : graph.actorFor(driver)));
+    return { by, escapes: [], ...(undriven && { fault: undriven }) };
+  }
+  if (claim.job) return { by: [promiseNode(graph, claim.job)], escapes: [] };
+  if (!claim.custody?.keepers.length) {
+    const why = undriven ? 'Someone may yet start reading it.' : 'What the holder is doing was not observed.';
+    return { by: [], escapes: [{ certainty: 'likely', why }], ...(undriven && { fault: undriven }) };
+  }
+
+  const guard = locateGuard(graph, claim.custody);
+  if (claim.resource.seen.byStranger) {
+    guard.escapes.push({ certainty: 'possible', why: 'It has been released before by code other than its holder.' });
+  }
+  if (undriven) guard.escapes.push({ certainty: 'possible', why: 'Someone may yet start reading it.' });
+  return { ...guard, ...(undriven && { fault: undriven, parkedAt: undefined }) };
+}
+
+function isClaim(driver: object): driver is Claim {
+  return 'resource' in driver && 'permits' in driver;
+}
+
+function activityOf(claim: Claim): Activity {
+  try {
+    return claim.activity?.() ?? {};
+  } catch (error) {
+    warnOnce(`the adapter for ${claim.resource.options.library} failed`, error);
+    return { busy: 'Its state could not be read.', progress: Math.random() };
+  }
+}
+
+function lastProgress(claim: Claim, value: number | undefined, at: number): number {
+  claim.lastProgress ??= { value, at: claim.since };
+  if (claim.lastProgress.value !== value) claim.lastProgress = { value, at };
+  return claim.lastProgress.at;
+}

@@ -1,0 +1,85 @@
+import { framesOf, type Stack } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
+import type { Claim } from '../../native/claim.js';
+import type { Resource } from '../../native/resource.js';
+import { tracker } from '../../native/tracker.js';
+import type { GraphBuilder } from '../builder.js';
+import type { NodeId, ResourceNode, WaitNode } from '../graph.js';
+import { describeHold } from './holds.js';
+
+export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
+  const id: NodeId = graph.node('resource', resource, () => {
+    const { capacity, wayOut } = stateOf(resource);
+    // Nobody holds a signal: its waiters are idle consumers.
+    const isSignal = resource.seen.asSignal || capacity === 0;
+    let held = 0;
+    for (const claim of resource.holding) {
+      held += claim.permits as number;
+      if (!isSignal) graph.node('hold', claim, () => describeHold(graph, claim, id));
+    }
+    const why = wayOut ?? (isSignal ? 'Something other than a holder releases it.' : undefined);
+    return {
+      type: 'resource',
+      uid: resource.uid,
+      kind: resource.options.kind,
+      name: resource.name,
+      library: resource.options.library,
+      capacity,
+      free: Math.max(0, capacity - held),
+      knownSites: [...resource.knownSites.values()],
+      ...(why !== undefined && { escapes: [{ certainty: 'sure', why }] }),
+    } satisfies ResourceNode;
+  });
+  return id;
+}
+
+export function waitNode(graph: GraphBuilder, claim: Claim): NodeId {
+  return graph.node('wait', claim, () => describeWait(claim, resourceNode(graph, claim.resource)));
+}
+
+export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
+  for (const resource of [...tracker.contended]) {
+    const id = graph.find('resource', resource);
+    if (id === undefined) continue;
+    const groups = new Map<Stack, Map<string, WaitNode>>();
+    for (const claim of resource.waiting) {
+      if (claim.since > graph.takenAt) break;
+      if (graph.find('wait', claim) !== undefined) continue;
+      const stack = framesOf(claim.site);
+      if (!groups.has(stack)) groups.set(stack, new Map());
+      const key = `${claim.permits} ${claim.waitCanEnd} ${claim.isDiscarded}`;
+      const group = groups.get(stack)!.get(key);
+      if (group) group.count = (group.count ?? 1) + 1;
+      else {
+        const node = describeWait(claim, id);
+        groups.get(stack)!.set(key, node);
+        graph.add(node);
+      }
+      yield;
+    }
+  }
+}
+
+function describeWait(claim: Claim, resource: NodeId): WaitNode {
+  return {
+    type: 'wait',
+    resource,
+    wants: claim.isDiscarded ? Number.MAX_SAFE_INTEGER : claim.permits,
+    since: claim.since,
+    stack: framesOf(claim.site),
+    ...(claim.isDiscarded && { fault: 'discarded' }),
+    ...(claim.waitCanEnd && { escapes: [{ certainty: 'sure', why: 'A timeout or a signal can end the wait.' }] }),
+  };
+}
+
+function stateOf(resource: Resource): { capacity: number; wayOut: string | undefined } {
+  try {
+    const { instance } = resource;
+    const capacity = resource.capacity();
+    if (!(capacity >= 0)) throw new Error(`its capacity is ${capacity}`);
+    return { capacity, wayOut: instance && resource.options.wayOut?.(instance) };
+  } catch (error) {
+    warnOnce(`the adapter for ${resource.options.library ?? resource.options.kind} failed`, error);
+    return { capacity: Infinity, wayOut: 'Its state could not be read.' };
+  }
+}
