@@ -4,6 +4,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.{ts,js}'],
     exclude: ['**/node_modules/**', '**/fixtures/**'],
+    globalSetup: ['test/support/postgres.js'],
     // Most tests wait for child processes, so more workers than cores still pays.
     maxWorkers: 4,
     testTimeout: 60_000,
