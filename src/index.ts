@@ -1,1 +1,2 @@
 export { FuturelockError } from './core/errors.js';
+export { HangError, run, startWatchdog, type WatchdogHandle, type WatchdogOptions } from './watchdog/index.js';

@@ -1,0 +1,93 @@
+/**
+ * `futurelock run`. The program runs in this very process, so its PID, stdio, signals and exit code are the command's
+ * own: a parent that relayed them would deliver Ctrl-C twice, and leave an orphan after SIGKILL.
+ */
+import { createRequire, runMain, syncBuiltinESMExports } from 'node:module';
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import threads from 'node:worker_threads';
+import { FuturelockError } from '../core/errors.js';
+import { printable, quoted } from '../report/render/phrases.js';
+import { acquireWatchdog } from '../watchdog/control.js';
+import { parseSetting, readEnvironment, SETTING_NAMES, unknownSetting, variableOf } from '../watchdog/settings.js';
+import { usageError } from './usage.js';
+
+const USAGE = 'Usage: futurelock run [flags] SCRIPT [args]';
+const HELP = `${USAGE}
+
+Runs an unmodified program under the watchdog. Everything after SCRIPT is the program's own.
+
+  --threshold TIME  how long a wait may go without progress: 300ms, 2m; 5s by default
+  --report FILE     keep a JSON report here; {pid} is expanded
+  --trace LEVEL     resources (cheap), or all (the default): bare promises, streams and every call site
+  --exit WHEN       when to exit with code 70: drained (the default), hung, never
+  --ignore LIST     resource names and fingerprints to stay quiet about; may be repeated
+  --disabled        watch and patch nothing
+
+Each is also a variable, such as FUTURELOCK_THRESHOLD. Node's own flags go in NODE_OPTIONS.`;
+
+const FLAGS = {
+  ...Object.fromEntries(SETTING_NAMES.map((name) => [name, { type: 'string' } as const])),
+  disabled: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+
+const PRELOAD = ['--import', new URL('../register.js', import.meta.url).href];
+
+export function run(args: string[]): void {
+  const { tokens } = parseArgs({ args, options: FLAGS, strict: false, tokens: true });
+  const scriptAt = tokens.find(({ kind }) => kind === 'positional')?.index ?? args.length;
+  const flags = tokens.filter((token) => token.kind === 'option').filter(({ index }) => index < scriptAt);
+  if (flags.some(({ name }) => name === 'help')) return console.log(HELP);
+
+  // As variables, the flags reach the processes that the program forks.
+  Object.assign(process.env, variablesOf(flags));
+  process.env[variableOf('trace')] ||= 'all';
+  const options = readEnvironment((error) => {
+    throw error;
+  });
+  const [script, ...scriptArgs] = args.slice(scriptAt);
+  if (script === undefined) throw usageError('run needs a script.', USAGE);
+  process.argv.splice(1, Infinity, findScript(script), ...scriptArgs);
+
+  if (acquireWatchdog({ options, preload: true })) watchDescendants();
+  // From a turn of its own, a CommonJS program's ticks and promises run in their usual order.
+  setImmediate(() => runMain());
+}
+
+function variablesOf(flags: { name: string; rawName: string; value?: string }[]): Record<string, string> {
+  const variables: Record<string, string> = {};
+  for (const { name, rawName, value = name === 'disabled' ? 'true' : undefined } of flags) {
+    const setting = SETTING_NAMES.find((known) => known === name);
+    if (!setting) {
+      const known = SETTING_NAMES.map((each) => `--${each}`);
+      throw unknownSetting(`flag ${printable(rawName)}`, known);
+    }
+    if (value === undefined || value.startsWith('--')) throw usageError(`${rawName} needs a value.`, USAGE);
+    const parsed = String(parseSetting(setting, value, rawName)[setting]);
+    const variable = variableOf(setting);
+    variables[variable] = setting === 'ignore' && variables[variable] ? `${variables[variable]},${parsed}` : parsed;
+  }
+  return variables;
+}
+
+function findScript(script: string): string {
+  const path = resolve(script);
+  try {
+    createRequire(import.meta.url).resolve(path);
+    return path;
+  } catch (cause) {
+    const message = `There is no script ${quoted(script)} in ${printable(process.cwd())}. Name a file that \`node\` can run.`;
+    throw new FuturelockError('ERR_FUTURELOCK_NO_SCRIPT', message, { cause });
+  }
+}
+
+/** Forks and worker threads inherit the preload, as they would from `node --import futurelock/register`. */
+function watchDescendants(): void {
+  process.execArgv.push(...PRELOAD);
+  threads.Worker = new Proxy(threads.Worker, {
+    construct: (Worker, [file, options], target) =>
+      Reflect.construct(Worker, [file, { ...options, execArgv: options?.execArgv ?? PRELOAD }], target),
+  });
+  syncBuiltinESMExports();
+}

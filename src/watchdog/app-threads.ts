@@ -1,0 +1,81 @@
+/**
+ * The app's own worker threads. Each examines and logs for itself, and sends its report to the main thread, so that
+ * the process has one report file, one dump and one health flag.
+ */
+import {
+  BroadcastChannel,
+  getEnvironmentData,
+  isMainThread,
+  type MessagePort,
+  receiveMessageOnPort,
+  setEnvironmentData,
+} from 'node:worker_threads';
+import type { Report } from '../report/report.js';
+import type { Announcement } from './output/repeats.js';
+import type { Settings } from './settings.js';
+
+export interface ThreadNews {
+  report: Report;
+  announcements: Announcement[];
+}
+
+const CHANNEL = 'futurelock.threads.v1';
+const MAX_THREADS = 100;
+
+/** In a worker thread, the settings of the main thread, if that is watched. */
+export function inheritedSettings(): Settings | undefined {
+  return isMainThread ? undefined : (getEnvironmentData(CHANNEL) as Settings | undefined);
+}
+
+export function bequeathSettings(settings: Settings | undefined): void {
+  setEnvironmentData(CHANNEL, settings as Settings);
+}
+
+export function tellMainThread(news: ThreadNews): void {
+  const channel = new BroadcastChannel(CHANNEL);
+  channel.postMessage(news);
+  channel.close();
+}
+
+/** The main thread's end. */
+export class ThreadInbox {
+  readonly #channel = new BroadcastChannel(CHANNEL).unref();
+  readonly #receive: (news: ThreadNews) => void;
+
+  constructor(receive: (news: ThreadNews) => void) {
+    this.#receive = receive;
+    this.#channel.onmessage = (event) => receive((event as MessageEvent).data);
+    this.#channel.unref();
+  }
+
+  /** Reads what has arrived, for when the event loop will not. */
+  flush(): void {
+    for (let next; (next = receiveMessageOnPort(this.#channel as unknown as MessagePort));) this.#receive(next.message);
+  }
+
+  close(): void {
+    this.#channel.close();
+  }
+}
+
+/** Keeps the reports of the threads that spoke last. */
+export function keepReport(reports: Map<number, Report>, report: Report): void {
+  reports.delete(report.threadId!);
+  reports.set(report.threadId!, report);
+  if (reports.size > MAX_THREADS) reports.delete(reports.keys().next().value!);
+}
+
+export function mergeReports(own: Report, others: Iterable<Report>): Report {
+  let { findings, graph } = own;
+  for (const other of others) {
+    const offset = graph.nodes.length;
+    findings = findings.concat(other.findings);
+    graph = {
+      nodes: graph.nodes.concat(other.graph.nodes.map((node) => ({ ...node, id: node.id + offset }))),
+      edges: graph.edges.concat(
+        other.graph.edges.map((edge) => ({ ...edge, from: edge.from + offset, to: edge.to + offset })),
+      ),
+    };
+  }
+  return { ...own, findings, graph };
+}

@@ -1,0 +1,97 @@
+/** One watchdog for each thread, shared by everybody who asks for it and by every copy of the package. */
+import { onWarning, warnOnce } from '../core/faults.js';
+import { shared } from '../core/shared.js';
+import { tracing } from '../core/tracing.js';
+import { startNativeTracking } from '../native/control.js';
+import { inheritedSettings } from './app-threads.js';
+import { Audience } from './audience.js';
+import type { Config } from './examiner.js';
+import type { ParsedOptions } from './options.js';
+import { DEFAULTS, readEnvironment, SETTING_NAMES, type Settings } from './settings.js';
+import { type Verdict, Watchdog } from './watchdog.js';
+
+export type { Verdict };
+
+/** One caller's reason to watch. The options of a later lease override those of an earlier one. */
+export interface Lease {
+  options: ParsedOptions;
+  /** They give way to the variables. */
+  defaults?: Partial<Settings>;
+  /** This caller shows findings by itself. They are logged only if another lease wants that. */
+  quiet?: boolean;
+  /** It comes before the app's code, which must start whatever the variables say. */
+  preload?: boolean;
+}
+
+const state = shared('watchdog', () => ({
+  leases: new Set<Lease>(),
+  listeners: new Set<(verdict: Verdict) => void>(),
+  audience: new Audience(),
+  /** Read once: the app cannot be failed later for what the preload has forgiven. */
+  environment: undefined as Partial<Settings> | undefined,
+  watchdog: undefined as Watchdog | undefined,
+  config: undefined as Config | undefined,
+}));
+
+/** Starts the watchdog, or reconfigures it. False if it is disabled for this lease, which then has no effect. */
+export function acquireWatchdog(lease: Lease): boolean {
+  state.environment ??= { ...inheritedSettings(), ...readEnvironment(lease.preload ? forgive : fail) };
+  if (lease.options.disabled ?? state.environment.disabled) return false;
+  state.leases.delete(lease);
+  state.leases.add(lease);
+  configure();
+  onWarning((message) => state.audience.warn(message));
+  try {
+    startNativeTracking();
+  } catch (error) {
+    warnOnce('Libraries could not be watched', error);
+  }
+  return true;
+}
+
+/** The watchdog stops with its last lease. Libraries stay patched. */
+export function releaseWatchdog(lease: Lease): void {
+  if (!state.leases.delete(lease)) return;
+  if (state.leases.size > 0) return configure();
+  state.watchdog?.stop();
+  state.watchdog = state.config = undefined;
+}
+
+/** Calls `listener`, on this thread, after each examination of a wait. Returns its own undoing. */
+export function onVerdict(listener: (verdict: Verdict) => void): () => void {
+  state.listeners.add(listener);
+  return () => void state.listeners.delete(listener);
+}
+
+export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'peek'> | undefined {
+  return state.watchdog;
+}
+
+function configure(): void {
+  const leases = [...state.leases];
+  const options = leases.map((lease) => lease.options);
+  const chosen = Object.assign({}, DEFAULTS, ...leases.map((lease) => lease.defaults), state.environment, ...options);
+  state.audience.listen(options);
+  const config = {
+    ...Object.fromEntries(SETTING_NAMES.map((name) => [name, chosen[name]])),
+    log: state.audience.hasLogger ? 'app' : leases.every((lease) => lease.quiet) ? 'none' : 'stderr',
+  } as Config;
+  if (JSON.stringify(config) === JSON.stringify(state.config)) return;
+  state.config = config;
+  tracing.all = config.trace === 'all';
+  if (state.watchdog) state.watchdog.configure(config);
+  else state.watchdog = new Watchdog(config, state.audience, tellListeners);
+}
+
+function tellListeners(verdict: Verdict): void {
+  for (const listener of [...state.listeners]) listener(verdict);
+}
+
+function forgive(error: Error, variable: string): void {
+  // A worker thread reads what its main thread has already warned about.
+  if (!inheritedSettings()) warnOnce(`${variable} is ignored`, error);
+}
+
+function fail(error: Error): never {
+  throw error;
+}

@@ -1,0 +1,64 @@
+import { captureSite, rawFramesOf } from '../core/call-site.js';
+import { openEntries } from '../core/entries.js';
+import { setImmediate } from './timers.js';
+
+export interface DrainListener {
+  /** Nothing can run, and an entry is still open. Whatever is done about it may revive the event loop. */
+  onStuckEntries(): void;
+  /** The thread is ending: by itself if `drained`, or else through `process.exit()` or an uncaught error. */
+  onExit(drained: boolean, codeIsTheApps: boolean): void;
+}
+
+/** What Node exits with when a top-level await never settles. */
+const UNSETTLED_AWAIT = 13;
+
+/**
+ * Tells a final drain of the event loop from one that another `beforeExit` listener undoes. Returns its own undoing.
+ *
+ * With no entry open, the verdict waits for `exit`, and the program sees nothing. An entry has to be rejected while
+ * code can still run, so the loop is given one more turn, and the drain after it is final if nobody else revived it.
+ */
+export function watchForDrain(listener: DrainListener): () => void {
+  let dry = false;
+  let quiet = false;
+  let codeWhenDry: typeof process.exitCode;
+
+  const onBeforeExit = (): void => {
+    dry = true;
+    codeWhenDry = process.exitCode;
+    const final = quiet;
+    quiet = false;
+    const entries = openEntries.size;
+    if (entries > 0 && final) listener.onStuckEntries();
+    // A rejected entry may unblock another, or lead to a new one.
+    if (entries > 0 && (!final || openEntries.size < entries)) turnOnce(!final);
+    else whenRevived(() => (dry = false));
+  };
+
+  const turnOnce = (trial: boolean): void => {
+    setImmediate(() => whenRevived(() => (dry = quiet = false)));
+    const active = process.getActiveResourcesInfo().length;
+    // After the other listeners. What they start and finish within one turn would not show in `whenRevived`.
+    process.nextTick(() => (quiet = trial && process.getActiveResourcesInfo().length <= active));
+  };
+
+  const onExit = (): void => {
+    const code = Number(process.exitCode ?? 0);
+    listener.onExit(dry && !isForcedExit(), code !== 0 && (code !== UNSETTLED_AWAIT || Number(codeWhenDry) === code));
+  };
+
+  process.prependListener('beforeExit', onBeforeExit).on('exit', onExit);
+  return () => void process.off('beforeExit', onBeforeExit).off('exit', onExit);
+}
+
+/** An unreferenced immediate runs only if something else keeps the loop turning. */
+function whenRevived(callback: () => void): void {
+  setImmediate(callback).unref();
+}
+
+/** A revived loop may exit before its first immediate, so the stack has the last word. */
+function isForcedExit(): boolean {
+  return rawFramesOf(captureSite(30)).some((frame) =>
+    /^node:internal\/process\/(per_thread|execution)$/.test(frame.getFileName() ?? ''),
+  );
+}

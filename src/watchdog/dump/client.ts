@@ -1,0 +1,108 @@
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { connect } from 'node:net';
+import { createInterface } from 'node:readline';
+import { FuturelockError } from '../../core/errors.js';
+import type { Report } from '../../report/report.js';
+import { existenceOf, type Greeting, isPrivate, pidsIn, REQUEST, socketFolders, socketPath } from './address.js';
+
+/** A watched process, or why it did not answer. */
+export type Listing = Greeting | { pid: number; problem: string };
+
+const GREETING_MS = 3000;
+const REPORT_MS = 60_000;
+
+export async function requestReport(pid: number): Promise<Report> {
+  const [, report] = await talkTo(pid, true);
+  return JSON.parse(report!) as Report;
+}
+
+export async function listWatched(): Promise<Listing[]> {
+  const pids = new Set(socketFolders().flatMap(pidsIn));
+  pids.delete(process.pid);
+  const listings = [...pids]
+    .sort((a, b) => a - b)
+    .map(async (pid): Promise<Listing[]> => {
+      try {
+        return [JSON.parse((await talkTo(pid, false))[0]!)];
+      } catch (error) {
+        const { code } = error as FuturelockError;
+        if (code === 'ERR_FUTURELOCK_PROCESS_STOPPED') return [{ pid, problem: 'stopped' }];
+        return code === 'ERR_FUTURELOCK_NO_ANSWER' ? [{ pid, problem: 'not answering' }] : [];
+      }
+    });
+  return (await Promise.all(listings)).flat();
+}
+
+/** The greeting's line, and the report's if it is wanted. */
+async function talkTo(pid: number, wantsReport: boolean): Promise<string[]> {
+  const path = findSocket(pid);
+  const socket = connect(path).setTimeout(GREETING_MS);
+  const lines: string[] = [];
+  try {
+    return await new Promise((resolve, reject) => {
+      const noAnswer = (why: string): void =>
+        reject(new FuturelockError('ERR_FUTURELOCK_NO_ANSWER', `Process ${pid} ${why}.`));
+      const fail = ({ code }: NodeJS.ErrnoException): void => {
+        if (code === 'ECONNREFUSED') reject(notWatched(pid, `Its socket, ${path}, is stale: nothing listens on it.`));
+        else if (code === 'ENOENT') reject(notWatched(pid));
+        else noAnswer(`could not be asked (${code})`);
+      };
+      socket.on('timeout', () => noAnswer('does not answer. It may be stopped, frozen, or starved of CPU'));
+      socket.on('close', () => noAnswer('closed the connection before it had answered. Its log may say why'));
+      socket.on('error', fail);
+      createInterface(socket)
+        .on('error', fail)
+        .on('line', (line) => {
+          if (lines.push(line) === (wantsReport ? 2 : 1)) resolve(lines);
+          else socket.setTimeout(REPORT_MS).write(REQUEST);
+        });
+    });
+  } finally {
+    socket.destroy();
+  }
+}
+
+function findSocket(pid: number): string {
+  const existence = existenceOf(pid);
+  if (existence === 'foreign') {
+    throw new FuturelockError(
+      'ERR_FUTURELOCK_FOREIGN_PROCESS',
+      `Process ${pid} belongs to another user. Run this command as that user.`,
+    );
+  }
+  const { state, uid } = statusOf(pid);
+  const paths = socketFolders(uid).flatMap((folder) => (isPrivate(folder, uid) ? socketPath(folder, pid) : []));
+  const path = process.platform === 'win32' ? paths[0] : paths.find((candidate) => existsSync(candidate));
+  if (existence === 'dead' || state === 'Z') {
+    throw new FuturelockError(
+      'ERR_FUTURELOCK_NO_PROCESS',
+      `There is no process ${pid}${path ? ': it has ended, and left a stale socket' : ''}. \`futurelock dump\` lists the watched ones.`,
+    );
+  }
+  if (!path) throw notWatched(pid);
+  if (state === 'T' || state === 't') {
+    throw new FuturelockError(
+      'ERR_FUTURELOCK_PROCESS_STOPPED',
+      `Process ${pid} is stopped, so it cannot answer. Resume it with \`kill -CONT ${pid}\`.`,
+    );
+  }
+  return path;
+}
+
+/** What /proc knows, where there is one. The owner lets root ask anybody's process. */
+function statusOf(pid: number): { state?: string; uid?: number } {
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    const state = stat[stat.lastIndexOf(')') + 2];
+    return { state, uid: process.geteuid?.() === 0 ? statSync(`/proc/${pid}`).uid : undefined };
+  } catch {
+    return {};
+  }
+}
+
+function notWatched(pid: number, detail = 'It has no socket.'): FuturelockError {
+  return new FuturelockError(
+    'ERR_FUTURELOCK_NOT_WATCHED',
+    `Process ${pid} is not watched. ${detail} Start it with \`node --import futurelock/register\`, or list the watched ones with \`futurelock dump\`.`,
+  );
+}

@@ -1,0 +1,72 @@
+import { mkdirSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import type { Report } from '../../report/report.js';
+import {
+  existenceOf,
+  type Greeting,
+  isPrivate,
+  isWindows,
+  pidsIn,
+  removeSocket,
+  REQUEST,
+  socketFolders,
+  socketPath,
+} from './address.js';
+
+export interface DumpSource {
+  script: string;
+  openFindings(): number;
+  report(): Promise<Report>;
+}
+
+const MAX_CLIENTS = 16;
+const IDLE_MS = 60_000;
+const UNAVAILABLE = '`futurelock dump` cannot reach this process';
+
+/** Answers `futurelock dump` on a local socket that only this user can open. Returns its own undoing. */
+export function serveDumps(
+  source: DumpSource,
+  warn: (place: string, error: unknown) => void,
+  folders = socketFolders(),
+): () => void {
+  const server = createServer((socket) => answer(socket, source, warn)).unref();
+  const remaining = [...folders];
+  const listen = (error: unknown): void => {
+    const folder = remaining.shift();
+    if (folder === undefined) return warn(UNAVAILABLE, error);
+    try {
+      prepare(folder);
+      // Exclusive, or in a cluster the primary would listen for us.
+      server.listen({ path: socketPath(folder, process.pid), exclusive: true });
+    } catch (failure) {
+      listen(failure);
+    }
+  };
+  server.maxConnections = MAX_CLIENTS;
+  server.on('error', (error) => server.listening || listen(error));
+  listen('there is no folder for its socket');
+  return () => void server.close();
+}
+
+function prepare(folder: string): void {
+  if (isWindows) return;
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  if (!isPrivate(folder)) throw new Error(`${folder} is open to other users`);
+  // A process that a signal ends leaves its socket behind.
+  for (const pid of pidsIn(folder)) if (pid === process.pid || existenceOf(pid) === 'dead') removeSocket(folder, pid);
+}
+
+function answer(socket: Socket, source: DumpSource, warn: (place: string, error: unknown) => void): void {
+  const greeting: Greeting = { pid: process.pid, script: source.script, openFindings: source.openFindings() };
+  socket.unref().setTimeout(IDLE_MS, () => socket.destroy());
+  socket.on('error', () => socket.destroy());
+  socket.write(`${JSON.stringify(greeting)}\n`);
+  socket.once('data', async (request) => {
+    try {
+      socket.end(request.toString() === REQUEST ? `${JSON.stringify(await source.report())}\n` : '');
+    } catch (error) {
+      warn('A dump failed', error);
+      socket.destroy();
+    }
+  });
+}

@@ -1,0 +1,4 @@
+export { HangError } from './hang-error.js';
+export type { WatchdogOptions } from './options.js';
+export { run } from './run.js';
+export { startWatchdog, type WatchdogHandle } from './start.js';

@@ -1,0 +1,79 @@
+import { createRequire } from 'node:module';
+import { hostname } from 'node:os';
+import { isatty } from 'node:tty';
+import { threadId } from 'node:worker_threads';
+import type { pino as Pino } from 'pino';
+import { renderFinding } from '../../report/render/text.js';
+import type { Logger } from '../options.js';
+import type { Announcement } from './repeats.js';
+import { Stderr } from './stderr.js';
+
+const NAME = 'futurelock';
+const THREAD = threadId === 0 ? {} : { threadId };
+
+/** Our own log on stderr: readable text on a terminal, pino's JSON lines otherwise. */
+export class Log {
+  readonly #stderr = new Stderr((lost) => this.warn(`stderr was not being read, so ${lost} log lines were dropped.`));
+  readonly #fields: object;
+  #logger: Logger | undefined;
+
+  /** The watchdog's thread speaks for the main one, so it gives no `fields`. */
+  constructor(fields: object = THREAD) {
+    this.#fields = fields;
+  }
+
+  get dropped(): number {
+    return this.#stderr.dropped;
+  }
+
+  announce(announcement: Announcement): void {
+    if (!isatty(2)) return announceTo(this.#json(), announcement);
+    const { event, finding } = announcement;
+    const color = !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+    const text =
+      event === 'cleared'
+        ? `${NAME}: cleared: ${printable(finding.summary)}`
+        : `\n${renderFinding(finding, { color, cwd: process.cwd() }).trimEnd()}\n`;
+    this.#stderr.write(`${text}\n`);
+  }
+
+  warn(message: string): void {
+    if (isatty(2)) this.#stderr.write(`${NAME}: ${printable(message)}\n`);
+    else warnTo(this.#json(), message);
+  }
+
+  finish(): void {
+    this.#stderr.finish();
+  }
+
+  #json(): Logger {
+    return (this.#logger ??= createLogger(this.#stderr, { pid: process.pid, hostname: hostname(), ...this.#fields }));
+  }
+}
+
+export function announceTo(logger: Logger, announcement: Announcement): void {
+  const { event, finding } = announcement;
+  const level = event === 'cleared' ? 'info' : finding.confidence === 'confirmed' ? 'error' : 'warn';
+  logger[level]({ name: NAME, ...announcement }, finding.summary);
+}
+
+export function warnTo(logger: Logger, message: string): void {
+  logger.warn({ name: NAME, event: 'warning' }, message);
+}
+
+export function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+/** pino is loaded only now that there is something to say, and synchronously, since the process may be exiting. */
+function createLogger(destination: Stderr, base: object): Logger {
+  try {
+    const pino = createRequire(import.meta.url)('pino') as typeof Pino;
+    return pino({ base }, destination);
+  } catch {
+    // A bundle may have no node_modules beside it. The lines are the same.
+    const at = (level: number) => (fields: object, msg: string) =>
+      destination.write(`${JSON.stringify({ level, time: Date.now(), ...base, ...fields, msg })}\n`);
+    return { info: at(30), warn: at(40), error: at(50) };
+  }
+}

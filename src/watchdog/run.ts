@@ -1,0 +1,75 @@
+import { closeEntry, openEntry } from '../core/entries.js';
+import { FuturelockError } from '../core/errors.js';
+import { shared } from '../core/shared.js';
+import { acquireWatchdog, type Lease, onVerdict, type Verdict } from './control.js';
+import { HangError } from './hang-error.js';
+import { parseOptions, type WatchdogOptions } from './options.js';
+
+/** All calls share one lease, and never give it back. */
+const lease = shared('run', (): Lease => ({ options: {} }));
+
+/**
+ * Runs a generator function or an async function under the watchdog, which goes on watching afterwards.
+ *
+ * Rejects with a `HangError` only if the entry itself is confirmed stuck, and then drops a generator entry.
+ */
+export function run<T>(entry: () => T, options?: WatchdogOptions): Promise<Awaited<T>>;
+export function run(entry: () => unknown, options?: WatchdogOptions): Promise<unknown> {
+  try {
+    checkEntry(entry);
+    const watched = watch(options);
+    const result = Promise.resolve(entry());
+    return watched ? unlessStuck(result, undefined) : result;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+function watch(options: WatchdogOptions | undefined): boolean {
+  const { disabled, ...parsed } = parseOptions(options);
+  if (disabled) return false;
+  lease.options = { ...lease.options, ...parsed, ...(disabled === false && { disabled }) };
+  return acquireWatchdog(lease);
+}
+
+function unlessStuck(result: Promise<unknown>, task: { abort(): void } | undefined): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const entry = openEntry(task ?? result);
+    const unsubscribe = onVerdict((verdict) => {
+      const judged = verdict.diagnosis.entries.find(({ id }) => id === entry.id);
+      if (!judged?.stuck) return;
+      settle(reject)(hangErrorOf(verdict, judged.findings));
+      task?.abort();
+    });
+    const settle = (outcome: (value: unknown) => void) => (value: unknown) => {
+      closeEntry(entry);
+      unsubscribe();
+      outcome(value);
+    };
+    result.then(settle(resolve), settle(reject));
+  });
+}
+
+/** The error for an entry that waits behind the findings with these `keys`. */
+export function hangErrorOf(verdict: Verdict, keys: readonly string[]): HangError {
+  const report = verdict.report();
+  const own = verdict.diagnosis.findings.filter(({ key }) => keys.includes(key));
+  const fingerprints = new Set(own.map(({ finding }) => finding.fingerprint));
+  const shown = report.findings.filter(({ fingerprint, resolvedAt }) => !resolvedAt && fingerprints.has(fingerprint));
+  return new HangError(report, shown.length > 0 ? shown : undefined);
+}
+
+function checkEntry(entry: unknown): void {
+  const tag = Object.prototype.toString.call(entry).slice('[object '.length, -1);
+  if (typeof entry === 'function' && tag !== 'AsyncGeneratorFunction') return;
+  const remedy =
+    tag === 'AsyncGeneratorFunction'
+      ? 'an async generator function. Write `function*` or `async function`, not both.'
+      : tag === 'Promise' || tag === 'Generator'
+        ? `a ${tag.toLowerCase()}. Pass the function itself: run(main), not run(main()).`
+        : `a value of type ${tag}.`;
+  throw new FuturelockError(
+    'ERR_FUTURELOCK_INVALID_ENTRY',
+    `run() takes a generator function or an async function, but it was given ${remedy}`,
+  );
+}

@@ -1,0 +1,122 @@
+import { inspect } from 'node:util';
+import { FuturelockError } from '../core/errors.js';
+import { checkReportPath } from './output/report-file.js';
+
+/** The settings as they are written. Each is also a flag of `futurelock run` and a variable `FUTURELOCK_<NAME>`. */
+export interface SettingOptions {
+  /** How long a wait, or the event loop, may go without progress: `300ms`, `5s` (the default), `2m`, or a number of ms. */
+  threshold?: number | string;
+  /** A JSON file, replaced whenever the findings change. `{pid}` is expanded. */
+  report?: string;
+  /** `all` adds bare promises and bare streams, and records every call site. */
+  trace?: 'resources' | 'all';
+  /** When to exit with code 70. */
+  exit?: 'drained' | 'hung' | 'never';
+  /** Resource names and fingerprints to stay quiet about. A string is split at its commas. */
+  ignore?: string | readonly string[];
+  /** Watch and patch nothing. */
+  disabled?: boolean;
+}
+
+export interface Settings {
+  threshold: number;
+  /** Absolute, with `{pid}` still in it. */
+  report: string | undefined;
+  trace: 'resources' | 'all';
+  exit: 'drained' | 'hung' | 'never';
+  ignore: readonly string[];
+  disabled: boolean;
+}
+
+export type SettingName = keyof Settings;
+
+export const DEFAULTS: Settings = {
+  threshold: 5000,
+  report: undefined,
+  trace: 'resources',
+  exit: 'drained',
+  ignore: [],
+  disabled: false,
+};
+
+export const SETTING_NAMES = Object.keys(DEFAULTS) as SettingName[];
+
+/** `EX_SOFTWARE` of sysexits.h. */
+export const HANG_EXIT_CODE = 70;
+
+const PREFIX = 'FUTURELOCK_';
+const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+const BOOLEANS = new Map<unknown, boolean>([
+  ...[true, 'true', '1'].map((word) => [word, true] as const),
+  ...[false, 'false', '0'].map((word) => [word, false] as const),
+]);
+
+/** Each `parse` gives undefined for a value that is not as `expected`. */
+const PARSERS: { [Name in SettingName]: { expected: string; parse(value: unknown): Settings[Name] | undefined } } = {
+  threshold: { expected: 'a duration above zero, such as 300ms, 5s, 2m or a number of ms', parse: parseDuration },
+  report: {
+    expected: 'the path of a file',
+    parse: (value) => (typeof value === 'string' && value !== '' ? checkReportPath(value) : undefined),
+  },
+  trace: oneOf('resources', 'all'),
+  exit: oneOf('drained', 'hung', 'never'),
+  ignore: { expected: 'a list of resource names and fingerprints', parse: parseList },
+  disabled: { expected: 'true or false', parse: (value) => BOOLEANS.get(value) },
+};
+
+export function variableOf(name: SettingName): string {
+  return PREFIX + name.toUpperCase();
+}
+
+/** `label` is the setting as its author wrote it: an option, a flag or a variable. */
+export function parseSetting(name: SettingName, value: unknown, label: string): Partial<Settings> {
+  const { expected, parse } = PARSERS[name];
+  const parsed = parse(value);
+  if (parsed === undefined) throw invalidSetting(label, expected, value);
+  return { [name]: parsed };
+}
+
+/** Hands each unknown or malformed variable to `onError`, and leaves it out. An empty variable counts as unset. */
+export function readEnvironment(onError: (error: Error, variable: string) => void): Partial<Settings> {
+  const settings: Partial<Settings> = {};
+  for (const [variable, value] of Object.entries(process.env)) {
+    if (!variable.startsWith(PREFIX) || !value) continue;
+    const name = SETTING_NAMES.find((known) => variableOf(known) === variable);
+    try {
+      if (!name) throw unknownSetting(`variable ${variable}`, SETTING_NAMES.map(variableOf));
+      Object.assign(settings, parseSetting(name, value, variable));
+    } catch (error) {
+      onError(error as Error, variable);
+    }
+  }
+  return settings;
+}
+
+export function invalidSetting(label: string, expected: string, value: unknown): FuturelockError {
+  const received = inspect(value, { depth: 0, maxStringLength: 80, maxArrayLength: 5, breakLength: Infinity });
+  return new FuturelockError('ERR_FUTURELOCK_INVALID_SETTING', `${label} must be ${expected}, but it is ${received}.`);
+}
+
+export function unknownSetting(label: string, known: readonly string[]): FuturelockError {
+  return new FuturelockError('ERR_FUTURELOCK_UNKNOWN_SETTING', `Unknown ${label}. Use one of: ${known.join(', ')}.`);
+}
+
+/** How often the watchdog looks. */
+export function tickOf({ threshold }: Settings): number {
+  return Math.min(Math.max(threshold / 4, 10), 200);
+}
+
+function parseDuration(value: unknown): number | undefined {
+  const match = typeof value === 'string' ? /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(value.trim()) : null;
+  const ms = match ? Number(match[1]) * UNITS[match[2] ?? 'ms']! : value;
+  return typeof ms === 'number' && Number.isFinite(ms) && ms > 0 ? ms : undefined;
+}
+
+function parseList(value: unknown): string[] | undefined {
+  if (typeof value === 'string') return value.split(',').flatMap((item) => item.trim() || []);
+  return Array.isArray(value) && value.every((item) => typeof item === 'string') ? [...value] : undefined;
+}
+
+function oneOf<Word extends string>(...words: Word[]): { expected: string; parse(value: unknown): Word | undefined } {
+  return { expected: `one of ${words.join(', ')}`, parse: (value) => words.find((word) => word === value) };
+}

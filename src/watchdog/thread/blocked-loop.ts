@@ -1,0 +1,92 @@
+import { basename } from 'node:path';
+import { type Diagnosed, fingerprintOf } from '../../analysis/index.js';
+import type { Stack } from '../../core/call-site.js';
+import { mapStack } from '../source-maps.js';
+import type { Sighting } from './inspector.js';
+
+/** After this many thresholds, a blocked loop counts as hung, and slow loading of modules as a blocked loop. */
+const HUNG_AFTER = 10;
+/** A shorter silence is the scheduler's or the garbage collector's. */
+const MIN_SILENCE_MS = 50;
+
+export interface BlockageListener {
+  look(): Promise<Sighting | undefined>;
+  onChange(blocked: Diagnosed | undefined): void;
+  onHung(): void;
+}
+
+/** Follows the main thread's silences. */
+export class Blockage {
+  readonly #listener: BlockageListener;
+  #silence: { ms: number; lookAt: number; reported: boolean } | undefined;
+  #looking = false;
+
+  constructor(listener: BlockageListener) {
+    this.#listener = listener;
+  }
+
+  get silentMs(): number {
+    return this.#silence?.ms ?? 0;
+  }
+
+  /** The main thread has answered. */
+  end(): void {
+    if (this.#silence?.reported) this.#listener.onChange(undefined);
+    this.#silence = undefined;
+  }
+
+  /** The main thread has been silent for `ms` more. */
+  async extend(ms: number, threshold: number): Promise<void> {
+    const limit = Math.max(threshold, MIN_SILENCE_MS);
+    const silence = (this.#silence ??= { ms: 0, lookAt: limit, reported: false });
+    silence.ms += ms;
+    if (silence.ms < silence.lookAt || this.#looking) return;
+    this.#looking = true;
+    const sighting = await this.#listener.look();
+    this.#looking = false;
+    if (!sighting || silence !== this.#silence) return;
+    if (sighting === 'paused') return this.end();
+
+    const hung = silence.ms >= limit * HUNG_AFTER;
+    if (!hung && !silence.reported && sighting !== 'native' && sighting.loading) {
+      silence.lookAt = silence.ms + limit;
+      return;
+    }
+    if (!silence.reported) this.#listener.onChange(describeBlockage(sighting, silence.ms));
+    silence.reported = true;
+    silence.lookAt = hung ? Infinity : limit * HUNG_AFTER;
+    if (hung) this.#listener.onHung();
+  }
+}
+
+export function describeBlockage(sighting: Exclude<Sighting, 'paused'>, silentMs: number): Diagnosed {
+  const stack: Stack = sighting === 'native' ? [] : mapStack(sighting.stack);
+  const [frame] = stack;
+  const native = sighting === 'native';
+  return {
+    key: 'blocked-loop',
+    finding: {
+      kind: 'blocked-loop',
+      confidence: 'suspected',
+      // By function, since each look at a busy loop may find it on another line.
+      fingerprint: fingerprintOf('blocked-loop', [], frame && `${basename(frame.file)} ${frame.function ?? ''}`),
+      summary: `The event loop is blocked${native ? ' in a native call' : ''}, so no timer, request or callback can run.`,
+      holders: [
+        {
+          name: 'main thread',
+          stack,
+          count: 1,
+          durationMs: Math.round(silentMs),
+          state: native
+            ? 'is in a native call, which shows no stack'
+            : 'is running without returning to the event loop',
+        },
+      ],
+      waiters: [],
+      unknown: ['The code may yet finish.'],
+      fix: native
+        ? 'Replace the synchronous call, such as execSync or readFileSync, with its asynchronous form.'
+        : 'End the loop, move the work to a worker thread, or await setImmediate between its steps. Awaiting a settled promise does not let the event loop turn.',
+    },
+  };
+}

@@ -1,0 +1,113 @@
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { warnOnce } from '../../core/faults.js';
+import type { Snapshot } from '../../snapshot/graph.js';
+import type { Config, History, Update } from '../examiner.js';
+import { snapshotSoon } from '../sampler.js';
+import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
+
+export interface ThreadListener {
+  onTick(): void;
+  /** `snapshot` is the one that `update.diagnosis` is about. */
+  onUpdate(update: Update, snapshot?: Snapshot): void;
+  onDeath(error: unknown): void;
+}
+
+/** In a bundle, the thread has no file to start from. */
+export const canStartThread = import.meta.url?.endsWith('/watchdog/thread/handle.js') === true;
+
+/** The main thread's end of the watchdog's thread. Nothing here keeps the process alive. */
+export class ThreadHandle {
+  readonly #baton = new Baton();
+  readonly #listener: ThreadListener;
+  readonly #port: MessagePort;
+  readonly #worker: Worker;
+  #examining: Snapshot | undefined;
+  #takeovers = 0;
+  #stopped = false;
+
+  constructor(start: Pick<ThreadData, 'config' | 'history' | 'script'>, listener: ThreadListener) {
+    const { port1, port2 } = new MessageChannel();
+    const env = { ...process.env };
+    // The app's preloads, ours among them, are not for this thread.
+    delete env.NODE_OPTIONS;
+    this.#listener = listener;
+    this.#worker = new Worker(new URL('./main.js', import.meta.url), {
+      name: 'futurelock',
+      workerData: { ...start, port: port2, memory: this.#baton.memory } satisfies ThreadData,
+      transferList: [port2],
+      execArgv: [],
+      env,
+      // Or Node would pipe them into the app's own streams.
+      stdout: true,
+      stderr: true,
+    });
+    this.#worker.on('error', (error) => this.#die(error));
+    this.#worker.on('exit', (code) => this.#die(`it exited with code ${code}`));
+    this.#worker.unref();
+    this.#port = port1.on('message', (message: ToMain) => this.#receive(message));
+    this.#port.unref();
+  }
+
+  /** A snapshot has been sent, and its diagnosis has not come back. */
+  get busy(): boolean {
+    return this.#examining !== undefined;
+  }
+
+  examine(snapshot: Snapshot): void {
+    this.send({ type: 'examine', snapshot });
+    this.#examining = snapshot;
+  }
+
+  configure(config: Config): void {
+    this.send({ type: 'configure', config });
+  }
+
+  send(message: ToThread): void {
+    this.#port.postMessage(message);
+  }
+
+  /** Stops the thread from writing until `resume`, and reads all that it has written so far. */
+  takeOver(): void {
+    this.#takeovers = this.#baton.takeOver();
+    for (let next; (next = receiveMessageOnPort(this.#port));) {
+      const message = next.message as ToMain;
+      if (message.type === 'ping') this.#baton.beat();
+      else this.#receive(message);
+    }
+  }
+
+  resume(history: History): void {
+    this.send({ type: 'resume', history, takeovers: this.#takeovers });
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#port.close();
+    void this.#worker.terminate();
+  }
+
+  #receive(message: ToMain): void {
+    switch (message.type) {
+      case 'ping':
+        this.#baton.beat();
+        return this.#listener.onTick();
+      case 'dump':
+        return snapshotSoon(0, (snapshot) => this.send({ type: 'dump', snapshot }));
+      case 'examined': {
+        const snapshot = this.#examining;
+        this.#examining = undefined;
+        return message.update && this.#listener.onUpdate(message.update, snapshot);
+      }
+      case 'update':
+        return this.#listener.onUpdate(message.update);
+      case 'warning':
+        return warnOnce(message.place, message.message);
+    }
+  }
+
+  #die(error: unknown): void {
+    if (this.#stopped) return;
+    this.stop();
+    this.#listener.onDeath(error);
+  }
+}

@@ -1,0 +1,30 @@
+import { closeSync } from 'node:fs';
+import { captureSite, framesOf, isLibraryFile, rawFramesOf } from '../../core/call-site.js';
+import { type Probe, PROBE_KEY, type Sample } from './protocol.js';
+
+const DEPTH = 40;
+
+/** Leaves on the main thread what the watchdog's thread calls when it is blocked. */
+export function installProbe(exit: () => void): void {
+  const probe: Probe = {
+    sample,
+    exit() {
+      // After the app's own listeners, Node would announce that it waits for a debugger, which is only us.
+      process.on('exit', () => closeSync(2));
+      exit();
+    },
+  };
+  Object.defineProperty(globalThis, Symbol.for(PROBE_KEY), { value: probe, configurable: true });
+}
+
+/** Runs in an interrupt, on top of whatever the thread is busy with. */
+function sample(): Sample {
+  const files = rawFramesOf(captureSite(DEPTH, sample)).map((frame) => frame.getFileName() ?? '');
+  const isLoader = (file: string): boolean => file.startsWith('node:internal/modules/');
+  const isUsers = (file: string): boolean => file !== '' && !file.startsWith('node:') && !isLibraryFile(file);
+  return {
+    stack: framesOf(captureSite(DEPTH, sample)),
+    loading: isLoader(files.find((file) => isLoader(file) || isUsers(file)) ?? ''),
+    inspectable: process.getBuiltinModule('node:inspector').url() !== undefined,
+  };
+}

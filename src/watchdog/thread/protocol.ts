@@ -1,0 +1,94 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { Stack } from '../../core/call-site.js';
+import type { Report } from '../../report/report.js';
+import type { Snapshot } from '../../snapshot/graph.js';
+import type { Config, History, Update } from '../examiner.js';
+
+export interface ThreadData {
+  config: Config;
+  history: History;
+  port: MessagePort;
+  memory: SharedArrayBuffer;
+  /** What `futurelock dump` lists the process as. */
+  script: string;
+}
+
+export type ToThread =
+  | { type: 'configure'; config: Config }
+  | { type: 'examine'; snapshot: Snapshot }
+  | { type: 'dump'; snapshot: Snapshot | undefined }
+  | { type: 'adopt'; report: Report }
+  | { type: 'resume'; history: History; takeovers: number };
+
+export type ToMain =
+  | { type: 'ping' }
+  | { type: 'dump' }
+  /** Every `examine` is answered, with no update if it was skipped. */
+  | { type: 'examined'; update: Update | undefined }
+  | { type: 'update'; update: Update }
+  | { type: 'warning'; place: string; message: string };
+
+/** What the watchdog's thread calls on a blocked main thread, through the inspector. */
+export interface Probe {
+  sample(): Sample;
+  exit(): void;
+}
+
+export interface Sample {
+  stack: Stack;
+  /** It is loading modules, and running none of the user's code. */
+  loading: boolean;
+  /** A debugger may be attached. */
+  inspectable: boolean;
+}
+
+export const PROBE_KEY = 'futurelock.probe.v1';
+
+const BEATS = 0;
+const TAKEOVERS = 1;
+const WRITING = 2;
+const TAKEOVER_PATIENCE_MS = 2000;
+
+/** The memory that both threads see: the heartbeat, and which of them may write the log and the report. */
+export class Baton {
+  readonly #cells: Int32Array;
+  #acknowledged = 0;
+
+  constructor(readonly memory = new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT)) {
+    this.#cells = new Int32Array(memory);
+  }
+
+  get beats(): number {
+    return Atomics.load(this.#cells, BEATS);
+  }
+
+  beat(): void {
+    Atomics.add(this.#cells, BEATS, 1);
+  }
+
+  /** For the main thread: stops the other from writing, and waits for it to finish. Returns what `resume` needs. */
+  takeOver(): number {
+    const takeovers = Atomics.add(this.#cells, TAKEOVERS, 1) + 1;
+    for (let writing; (writing = Atomics.load(this.#cells, WRITING)) > 0;) {
+      if (Atomics.wait(this.#cells, WRITING, writing, TAKEOVER_PATIENCE_MS) === 'timed-out') break;
+    }
+    return takeovers;
+  }
+
+  resume(takeovers: number): void {
+    this.#acknowledged = takeovers;
+  }
+
+  /** For the watchdog's thread. False if the main thread has taken over; otherwise `release` must follow. */
+  acquire(): boolean {
+    Atomics.add(this.#cells, WRITING, 1);
+    if (Atomics.load(this.#cells, TAKEOVERS) === this.#acknowledged) return true;
+    this.release();
+    return false;
+  }
+
+  release(): void {
+    Atomics.sub(this.#cells, WRITING, 1);
+    Atomics.notify(this.#cells, WRITING);
+  }
+}

@@ -1,0 +1,261 @@
+import { isMainThread, threadId, type Worker } from 'node:worker_threads';
+import type { Finding } from '../analysis/finding.js';
+import type { Diagnosis } from '../analysis/index.js';
+import { warnOnce } from '../core/faults.js';
+import type { Report } from '../report/report.js';
+import type { Snapshot } from '../snapshot/graph.js';
+import { takeSnapshot } from '../snapshot/take.js';
+import {
+  bequeathSettings,
+  inheritedSettings,
+  keepReport,
+  tellMainThread,
+  ThreadInbox,
+  type ThreadNews,
+} from './app-threads.js';
+import type { Audience } from './audience.js';
+import { watchForDrain } from './drain.js';
+import { removeSocket, socketFolders } from './dump/address.js';
+import { serveDumps } from './dump/server.js';
+import { type Config, Examiner, type Update } from './examiner.js';
+import { Sampler, snapshotSoon } from './sampler.js';
+import { HANG_EXIT_CODE, tickOf } from './settings.js';
+import { mapSnapshot } from './source-maps.js';
+import { canStartThread, ThreadHandle } from './thread/handle.js';
+import { installProbe } from './thread/probe.js';
+import { clearInterval, setInterval } from './timers.js';
+
+/** One examination, as the watched thread sees it. */
+export interface Verdict {
+  diagnosis: Diagnosis;
+  /** Built when it is asked for. */
+  report(): Report;
+}
+
+/**
+ * The watched thread's side. On the main thread it starts the watchdog's thread and mirrors its history; it examines
+ * by itself when the event loop runs dry, and on a timer wherever there is no such thread.
+ */
+export class Watchdog {
+  readonly #audience: Audience;
+  readonly #onVerdict: (verdict: Verdict) => void;
+  readonly #examiner: Examiner;
+  readonly #sampler = new Sampler();
+  readonly #undo: (() => void)[] = [];
+  /** In one of the app's worker threads, when the main thread is watched too, and keeps the report. */
+  readonly #reportsToMain = inheritedSettings() !== undefined;
+  readonly #endedThreads = new Set<number>();
+  #inbox: ThreadInbox | undefined;
+  #thread: ThreadHandle | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #sentRevision = 0;
+  #justDrained = false;
+  #state: 'watching' | 'hung' | 'ended' = 'watching';
+
+  constructor(config: Config, audience: Audience, onVerdict: (verdict: Verdict) => void) {
+    this.#audience = audience;
+    this.#onVerdict = onVerdict;
+    this.#examiner = new Examiner(config, audience.log, warnOnce, threadId);
+    this.#undo.push(
+      watchForDrain({
+        onStuckEntries: () => guarded(() => this.#examineDrained()),
+        onExit: (drained, codeIsTheApps) => guarded(() => this.#finish(drained, codeIsTheApps)),
+      }),
+    );
+    if (isMainThread) this.#listenToThreads();
+    if (isMainThread && canStartThread) this.#startThread();
+    else this.#watchFromHere();
+    this.configure(config);
+  }
+
+  /** No confirmed finding is open, here or in a running worker thread. */
+  get healthy(): boolean {
+    const running = [...this.#examiner.threads].filter(([id]) => !this.#endedThreads.has(id));
+    return ![...this.#open.values(), ...running.flatMap(([, report]) => report.findings)].some(isConfirmedHang);
+  }
+
+  configure(config: Config): void {
+    this.#examiner.config = this.#reportsToMain ? { ...config, report: undefined, exit: exitInThread(config) } : config;
+    if (isMainThread) bequeathSettings(config);
+    this.#thread?.configure(config);
+    if (this.#timer) this.#startTimer();
+  }
+
+  /** Examines every wait now, on this thread, and records nothing. */
+  peek({ drained = false, impatient = false } = {}): Verdict {
+    const examined = this.#examiner.diagnose(takeSnapshot({ olderThan: 0, drained }), { impatient });
+    return { diagnosis: examined.diagnosis, report: () => this.#examiner.preview(examined) };
+  }
+
+  stop(): void {
+    this.#state = 'ended';
+    this.#thread?.takeOver();
+    this.#thread?.stop();
+    clearInterval(this.#timer);
+    for (const undo of this.#undo) undo();
+    if (isMainThread) bequeathSettings(undefined);
+    removeOwnSocket();
+  }
+
+  get #open(): Map<string, Finding> {
+    return this.#examiner.history.ledger.open;
+  }
+
+  #startThread(): void {
+    const onDeath = (error: unknown): void => {
+      this.#thread = undefined;
+      warnOnce("The watchdog's thread has stopped, so a blocked event loop will go unreported", error);
+      guarded(() => this.#watchFromHere());
+    };
+    try {
+      const { config, history } = this.#examiner;
+      installProbe(() => this.#exitHung());
+      this.#thread = new ThreadHandle(
+        { config, history, script: scriptName() },
+        {
+          onTick: () => this.#tick(),
+          onUpdate: (update, snapshot) => {
+            this.#examiner.history = update.history;
+            guarded(() => this.#apply(update, snapshot));
+          },
+          onDeath,
+        },
+      );
+    } catch (error) {
+      onDeath(error);
+    }
+  }
+
+  #watchFromHere(): void {
+    this.#startTimer();
+    if (!isMainThread) return;
+    const report = async (): Promise<Report> => {
+      const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
+      return this.#examiner.preview(snapshot && this.#examiner.diagnose(snapshot));
+    };
+    this.#undo.push(serveDumps({ script: scriptName(), openFindings: () => this.#open.size, report }, warnOnce));
+  }
+
+  #startTimer(): void {
+    clearInterval(this.#timer);
+    this.#timer = setInterval(() => {
+      this.#tick();
+      guarded(() => this.#apply(this.#examiner.catchUp()));
+    }, tickOf(this.#examiner.config)).unref();
+  }
+
+  #listenToThreads(): void {
+    const inbox = (this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news))));
+    const follow = (worker: Worker): void => {
+      const id = worker.threadId;
+      worker.once('exit', () => {
+        inbox.flush();
+        if (this.#examiner.threads.has(id)) this.#endedThreads.add(id);
+        for (const ended of this.#endedThreads)
+          if (!this.#examiner.threads.has(ended)) this.#endedThreads.delete(ended);
+      });
+    };
+    process.on('worker', follow);
+    this.#undo.push(() => {
+      process.off('worker', follow);
+      inbox.close();
+    });
+  }
+
+  #hearFromThread({ report, announcements }: ThreadNews): void {
+    keepReport(this.#examiner.threads, report);
+    const hung = this.#examiner.config.exit === 'hung' && report.findings.some(isConfirmedHang);
+    if (this.#thread) this.#thread.send({ type: 'adopt', report });
+    else this.#examiner.writeReport();
+    for (const announcement of announcements) this.#audience.announce(announcement);
+    if (hung) this.#exitHung();
+  }
+
+  #tick(): void {
+    if (this.#thread?.busy) return;
+    this.#sampler.tick(this.#examiner.config.threshold, (snapshot) => {
+      this.#justDrained = false;
+      if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && this.#open.size === 0)) return;
+      guarded(() => (this.#thread ? this.#thread.examine(snapshot) : this.#examineHere(snapshot)));
+    });
+  }
+
+  #examineHere(snapshot: Snapshot): void {
+    this.#apply(this.#examiner.examine(snapshot), snapshot);
+  }
+
+  #examineDrained(): void {
+    this.#thread?.takeOver();
+    try {
+      this.#examineHere(takeSnapshot({ olderThan: 0, drained: true }));
+      this.#justDrained = true;
+    } finally {
+      this.#thread?.resume(this.#examiner.history);
+    }
+  }
+
+  #apply(update: Update | undefined, snapshot?: Snapshot): void {
+    if (!update) return;
+    const { diagnosis, announcements, history } = update;
+    if (this.#reportsToMain && (history.ledger.revision !== this.#sentRevision || announcements.length > 0)) {
+      this.#sentRevision = history.ledger.revision;
+      tellMainThread({ report: this.#examiner.preview(), announcements });
+    }
+    for (const announcement of announcements) this.#audience.announce(announcement);
+    if (this.#examiner.config.exit === 'hung' && [...this.#open.values()].some(isConfirmedHang)) this.#exitHung();
+    if (!diagnosis || !snapshot || this.#state !== 'watching') return;
+    this.#onVerdict({
+      diagnosis,
+      report: () => this.#examiner.preview({ snapshot: mapSnapshot(snapshot), diagnosis }),
+    });
+  }
+
+  #exitHung(): void {
+    if (this.#state !== 'watching') return;
+    this.#state = 'hung';
+    process.exit(HANG_EXIT_CODE);
+  }
+
+  #finish(drained: boolean, codeIsTheApps: boolean): void {
+    const hung = this.#state === 'hung';
+    this.#state = 'ended';
+    this.#thread?.takeOver();
+    this.#inbox?.flush();
+    removeOwnSocket();
+    const { threshold, exit } = this.#examiner.config;
+    // What `hung` or an uncaught HangError ends the process for has not cleared.
+    const worthChecking = this.#open.size > 0 && !hung && !this.#justDrained;
+    if (drained || worthChecking) this.#examineHere(takeSnapshot({ olderThan: threshold, drained }));
+    if (drained && this.#open.size > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
+    // The watchdog's thread may not have got to a worker thread's last news.
+    if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
+    this.#apply(this.#examiner.catchUp(Infinity));
+    this.#audience.log.finish();
+  }
+}
+
+function isConfirmedHang({ confidence, resolvedAt }: Finding): boolean {
+  return confidence === 'confirmed' && !resolvedAt;
+}
+
+/** Ending a hung process is left to its main thread. */
+function exitInThread({ exit }: Config): Config['exit'] {
+  return exit === 'hung' ? 'drained' : exit;
+}
+
+/** Without the arguments, which may hold secrets. */
+function scriptName(): string {
+  return process.argv[1] ?? process.title;
+}
+
+function removeOwnSocket(): void {
+  if (isMainThread) for (const folder of socketFolders()) removeSocket(folder, process.pid);
+}
+
+function guarded(act: () => void): void {
+  try {
+    act();
+  } catch (error) {
+    warnOnce('The analysis failed', error);
+  }
+}
