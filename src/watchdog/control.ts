@@ -2,15 +2,14 @@
 import { onWarning, warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
-import { startNativeTracking } from '../native/control.js';
 import { inheritedSettings } from './app-threads.js';
 import { Audience } from './audience.js';
 import type { Config } from './examiner.js';
 import type { ParsedOptions } from './options.js';
+import { startRecording } from './recording.js';
 import { DEFAULTS, readEnvironment, SETTING_NAMES, type Settings } from './settings.js';
-import { type Verdict, Watchdog } from './watchdog.js';
-
-export type { Verdict };
+import type { Verdict } from './verdict.js';
+import { Watchdog } from './watchdog.js';
 
 /** One caller's reason to watch. The options of a later lease override those of an earlier one. */
 export interface Lease {
@@ -41,11 +40,7 @@ export function acquireWatchdog(lease: Lease): boolean {
   state.leases.add(lease);
   configure();
   onWarning((message) => state.audience.warn(message));
-  try {
-    startNativeTracking();
-  } catch (error) {
-    warnOnce('Libraries could not be watched', error);
-  }
+  startRecording({ preload: lease.preload ?? false });
   return true;
 }
 
@@ -63,7 +58,7 @@ export function onVerdict(listener: (verdict: Verdict) => void): () => void {
   return () => void state.listeners.delete(listener);
 }
 
-export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'peek'> | undefined {
+export function currentWatchdog(): Pick<Watchdog, 'healthy'> | undefined {
   return state.watchdog;
 }
 

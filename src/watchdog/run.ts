@@ -1,9 +1,9 @@
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
-import { acquireWatchdog, type Lease, onVerdict, type Verdict } from './control.js';
-import { HangError } from './hang-error.js';
+import { acquireWatchdog, type Lease, onVerdict } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
+import { hangErrorOf } from './verdict.js';
 
 /** All calls share one lease, and never give it back. */
 const lease = shared('run', (): Lease => ({ options: {} }));
@@ -48,15 +48,6 @@ function unlessStuck(result: Promise<unknown>, task: { abort(): void } | undefin
     };
     result.then(settle(resolve), settle(reject));
   });
-}
-
-/** The error for an entry that waits behind the findings with these `keys`. */
-export function hangErrorOf(verdict: Verdict, keys: readonly string[]): HangError {
-  const report = verdict.report();
-  const own = verdict.diagnosis.findings.filter(({ key }) => keys.includes(key));
-  const fingerprints = new Set(own.map(({ finding }) => finding.fingerprint));
-  const shown = report.findings.filter(({ fingerprint, resolvedAt }) => !resolvedAt && fingerprints.has(fingerprint));
-  return new HangError(report, shown.length > 0 ? shown : undefined);
 }
 
 function checkEntry(entry: unknown): void {

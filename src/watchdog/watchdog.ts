@@ -1,6 +1,5 @@
 import { isMainThread, threadId, type Worker } from 'node:worker_threads';
 import type { Finding } from '../analysis/finding.js';
-import type { Diagnosis } from '../analysis/index.js';
 import { warnOnce } from '../core/faults.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
@@ -24,13 +23,7 @@ import { mapSnapshot } from './source-maps.js';
 import { canStartThread, ThreadHandle } from './thread/handle.js';
 import { installProbe } from './thread/probe.js';
 import { clearInterval, setInterval } from './timers.js';
-
-/** One examination, as the watched thread sees it. */
-export interface Verdict {
-  diagnosis: Diagnosis;
-  /** Built when it is asked for. */
-  report(): Report;
-}
+import type { Verdict } from './verdict.js';
 
 /**
  * The watched thread's side. On the main thread it starts the watchdog's thread and mirrors its history; it examines
@@ -79,12 +72,6 @@ export class Watchdog {
     if (isMainThread) bequeathSettings(config);
     this.#thread?.configure(config);
     if (this.#timer) this.#startTimer();
-  }
-
-  /** Examines every wait now, on this thread, and records nothing. */
-  peek({ drained = false, impatient = false } = {}): Verdict {
-    const examined = this.#examiner.diagnose(takeSnapshot({ olderThan: 0, drained }), { impatient });
-    return { diagnosis: examined.diagnosis, report: () => this.#examiner.preview(examined) };
   }
 
   stop(): void {

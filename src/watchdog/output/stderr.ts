@@ -14,7 +14,7 @@ export class Stderr {
   readonly #onRecovery: (dropped: number) => void;
   #bytes = 0;
   #admitted = 0;
-  #retry: NodeJS.Timeout | undefined;
+  #retrying = false;
 
   /** `onRecovery` is told how many lines were lost, once stderr takes lines again. */
   constructor(onRecovery: (dropped: number) => void) {
@@ -62,8 +62,10 @@ export class Stderr {
   }
 
   #retryLater(): void {
-    this.#retry ??= setTimeout(() => {
-      this.#retry = undefined;
+    if (this.#retrying) return;
+    this.#retrying = true;
+    setTimeout(() => {
+      this.#retrying = false;
       this.#flush();
     }, RETRY_MS).unref();
   }

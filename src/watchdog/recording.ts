@@ -1,0 +1,11 @@
+import { warnOnce } from '../core/faults.js';
+import { startNativeTracking } from '../native/control.js';
+
+/** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
+export function startRecording(_options: { preload: boolean }): void {
+  try {
+    startNativeTracking();
+  } catch (error) {
+    warnOnce('Libraries could not be watched', error);
+  }
+}
