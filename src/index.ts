@@ -1,2 +1,3 @@
 export { FuturelockError } from './core/errors.js';
 export { HangError, run, startWatchdog, type WatchdogHandle, type WatchdogOptions } from './watchdog/index.js';
+export { track, type TrackOptions } from './adapters/index.js';

@@ -1,0 +1,38 @@
+import { FuturelockError } from '../core/errors.js';
+import { tracker } from '../native/tracker.js';
+import { adapters } from './list.js';
+
+export interface TrackOptions {
+  /** What reports call it, and what the `ignore` setting matches. */
+  name?: string;
+}
+
+/**
+ * Names a lock, queue or pool, and covers it where load hooks cannot reach, as in a bundle.
+ * Use what it returns: that is `instance` itself, except for a p-limit function that was not yet covered.
+ */
+export function track<T extends object>(instance: T, options: TrackOptions = {}): T {
+  if (Object(instance) !== instance) refuse('the first argument must be a lock, a queue or a pool');
+  if (Object(options) !== options) refuse("the second argument must be an object, such as { name: 'uploads' }");
+  const { name } = options;
+  if (name !== undefined && (typeof name !== 'string' || name === '')) refuse('`name` must be a non-empty string');
+
+  const covered = tracker.existingResource(instance) ? instance : cover(instance);
+  if (name !== undefined) tracker.name(covered, name);
+  return covered as T;
+}
+
+function cover(instance: object): object {
+  for (const adapter of adapters) {
+    const covered = adapter.track?.(instance);
+    if (covered) return covered;
+  }
+  const known = adapters.flatMap((adapter) =>
+    adapter.track ? ('name' in adapter ? adapter.name : adapter.builtin) : [],
+  );
+  return refuse(`this is not an instance of ${known.join(', ')}. Cover a lock of your own with trackResource`);
+}
+
+function refuse(problem: string): never {
+  throw new FuturelockError('ERR_FUTURELOCK_INVALID_ARGUMENT', `track: ${problem}.`);
+}

@@ -1,0 +1,33 @@
+import { warnOnce } from '../core/faults.js';
+import { shared } from '../core/shared.js';
+import { adapters } from './list.js';
+import { hookBuiltins } from './load/builtins.js';
+import { hookCommonJs } from './load/commonjs.js';
+import { hookEsModules } from './load/es-modules.js';
+import { patchLoadedCommonJs, patchLoadedEsModules } from './load/loaded.js';
+
+export interface InstallOptions {
+  /** The program has yet to load anything, which saves searching for its ES modules. */
+  preload: boolean;
+}
+
+const state = shared('adapters', () => ({ isInstalled: false }));
+
+/** Patches the libraries that are loaded, and those that load later. Only the first call in a thread does anything. */
+export function installAdapters({ preload }: InstallOptions): void {
+  if (state.isInstalled) return;
+  state.isInstalled = true;
+  attempt("Node's own modules are not watched", () => hookBuiltins(adapters.filter((adapter) => 'builtin' in adapter)));
+  attempt('libraries that were already required are not watched', patchLoadedCommonJs);
+  if (!preload) attempt('libraries that were already imported are not watched', patchLoadedEsModules);
+  attempt('libraries that are required are not watched', hookCommonJs);
+  attempt('libraries that are imported are not watched', hookEsModules);
+}
+
+function attempt(consequence: string, step: () => void): void {
+  try {
+    step();
+  } catch (error) {
+    warnOnce(consequence, error);
+  }
+}

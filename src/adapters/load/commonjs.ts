@@ -1,0 +1,35 @@
+import Module from 'node:module';
+import { types } from 'node:util';
+import { patchMethod } from '../../core/patch.js';
+import type { Exports } from '../adapter.js';
+import { hasEpilogueRun, withEpilogue } from './epilogue.js';
+import { applyPatch, type Target, targetAt } from './targets.js';
+
+/** `_compile` sees every CommonJS file, whether required or imported, and every ES module that is required. */
+export function hookCommonJs(): void {
+  patchMethod(
+    Module.prototype,
+    '_compile',
+    (compile) =>
+      function (this: Module, ...args: unknown[]) {
+        const [source, path] = args;
+        const target = typeof path === 'string' && typeof source === 'string' && targetAt(path);
+        if (!target) return compile.apply(this, args);
+        const result: unknown = compile.apply(this, args.with(0, withEpilogue(source, path, target)));
+        if (!hasEpilogueRun(path)) patchModule(this, target);
+        return result;
+      },
+  );
+}
+
+export function patchModule(module: { exports: Exports }, target: Target): void {
+  if (!target.file.bindings) {
+    const replacement = applyPatch(target, module.exports);
+    if (replacement !== undefined) module.exports = replacement;
+    return;
+  }
+  // An ES module's exports are read-only, even once compiled to CommonJS, as by tsx.
+  const copy = Object.defineProperty({ ...module.exports }, '__esModule', { value: true });
+  applyPatch(target, copy);
+  if (!types.isModuleNamespaceObject(module.exports)) module.exports = copy;
+}
