@@ -1,10 +1,12 @@
+import { installAdapters } from '../adapters/install.js';
 import { warnOnce } from '../core/faults.js';
 import { startNativeTracking } from '../native/control.js';
 
 /** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
-export function startRecording(_options: { preload: boolean }): void {
+export function startRecording({ preload }: { preload: boolean }): void {
   try {
     startNativeTracking();
+    installAdapters({ preload });
   } catch (error) {
     warnOnce('Libraries could not be watched', error);
   }
