@@ -1,11 +1,11 @@
 import type { Report } from '../report.js';
 import { edgeVerb, origin, tally, workingDirectory, type RenderOptions } from './phrases.js';
-import { nodeLines, pictureOf, toneOf, TONES } from './picture.js';
+import { foldedGraph, nodeLines, toneOf, TONES } from './picture.js';
 
 /** The whole folded graph, for Graphviz. */
 export function renderDot(report: Report, options: RenderOptions): string {
   const cwd = workingDirectory(options);
-  const { nodes, edges } = pictureOf(report);
+  const { nodes, edges } = foldedGraph(report);
   return [
     'digraph futurelock {',
     `  graph [label=${label(`${tally(report)} ${origin(report)}`)}, labelloc=t, fontname=Helvetica, fontsize=12];`,

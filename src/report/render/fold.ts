@@ -4,6 +4,8 @@ import { stackKey } from './phrases.js';
 
 /** Above this many nodes, those that differ only in a quoted name are folded too. */
 const CROWD = 40;
+/** How many different lines `foldTails` leaves among nodes that are otherwise the same. */
+const SIBLING_LINES = 4;
 
 export function edgesBy(end: 'from' | 'to', edges: readonly ReportEdge[]): Map<number, ReportEdge[]> {
   const groups = new Map<number, ReportEdge[]>();
@@ -21,30 +23,46 @@ export function fold(graph: ReportGraph): ReportGraph {
   return exact.nodes.length > CROWD ? foldBy(exact, withoutName) : exact;
 }
 
+/** In a folded graph that is still a crowd, folds all but the largest siblings together, whatever their lines. */
+export function foldTails(graph: ReportGraph): ReportGraph {
+  if (graph.nodes.length <= CROWD) return graph;
+  const nodes = graph.nodes.toSorted((a, b) => (b.count ?? 1) - (a.count ?? 1));
+  return foldBy({ ...graph, nodes }, withoutName, SIBLING_LINES);
+}
+
 function withoutName(label: string): string {
   const [open, close] = [label.indexOf('"'), label.lastIndexOf('"')];
   return open < close ? `${label.slice(0, open)}"…"${label.slice(close + 1)}` : label;
 }
 
-function foldBy({ nodes, edges }: ReportGraph, commonLabel: (label: string) => string): ReportGraph {
+function foldBy(
+  { nodes, edges }: ReportGraph,
+  commonLabel: (label: string) => string,
+  maxLines = Infinity,
+): ReportGraph {
   const outgoing = edgesBy('from', edges);
   const foldedId = new Map<number, number>();
   const groups = new Map<string | number, ReportNode>();
+  const linesSeen = new Map<string, number>();
   const target = (id: number): number => foldedId.get(id) ?? id;
   for (const node of needsFirst(nodes, outgoing)) {
     const needs = new Set(outgoing.get(node.id)?.map(({ type, to }) => `${type} ${target(to)}`));
     const label = commonLabel(node.label);
+    const kin = [node.type, label, !node.stuck, !node.blamed, [...needs].sort()].join('\0');
     // Two resources are never the same thing, however alike they look.
-    const key =
-      node.type === 'resource'
-        ? node.id
-        : [node.type, label, !node.stuck, !node.blamed, stackKey(node.stack), [...needs].sort()].join('\0');
+    const own = node.type === 'resource' ? node.id : `${kin}\0${stackKey(node.stack)}`;
+    const lines = linesSeen.get(kin) ?? 0;
+    const keepsLine = lines < maxLines || groups.has(own) || outgoing.get(node.id)?.some(({ cycle }) => cycle);
+    const key = keepsLine || node.type === 'resource' ? own : kin;
     const group = groups.get(key);
     foldedId.set(node.id, group?.id ?? node.id);
-    if (!group) groups.set(key, { ...node });
-    else {
+    if (!group) {
+      groups.set(key, { ...node });
+      linesSeen.set(kin, lines + 1);
+    } else {
       group.count = (group.count ?? 1) + (node.count ?? 1);
-      if (group.label !== node.label) group.label = label;
+      if (key === kin) Object.assign(group, { label: `${label} at other lines`, stack: undefined });
+      else if (group.label !== node.label) group.label = label;
       if (node.durationMs !== undefined) group.durationMs = Math.max(group.durationMs ?? 0, node.durationMs);
     }
   }

@@ -6,7 +6,7 @@ import { renderText } from './text.js';
 
 export type { RenderOptions };
 
-export const FORMATS = ['text', 'json', 'dot', 'mermaid'] as const;
+export const FORMATS = ['text', 'json', 'dot', 'mermaid', 'html'] as const;
 export type Format = (typeof FORMATS)[number];
 
 const RENDERERS: Record<Format, (report: Report, options: RenderOptions) => string | Promise<string>> = {
@@ -14,6 +14,8 @@ const RENDERERS: Record<Format, (report: Report, options: RenderOptions) => stri
   json: renderJson,
   dot: renderDot,
   mermaid: renderMermaid,
+  // Only this format pays for loading the layout library.
+  html: async (report, options) => (await import('./html/page.js')).renderHtml(report, options),
 };
 
 /** The report as a whole file, final newline included. */

@@ -36,6 +36,6 @@ function flowchart(report: Report, maxNodes: number, cwd: string): string {
 /** Mermaid reads HTML, Markdown, formulas, icons and directives in a label, so only what is known to be inert stays. */
 function label(...lines: string[]): string {
   const inert = (line: string): string =>
-    line.replace(/[^a-z\d ,./×·…:-]|:(?!\d)/giu, (character) => `#${character.codePointAt(0)};`);
+    line.replace(/[^a-z\d ,./×·…:-]|:(?!(\d+:)?\d+( |$))/giu, (character) => `#${character.codePointAt(0)};`);
   return `"${lines.map(inert).join('<br>') || ' '}"`;
 }

@@ -1,7 +1,7 @@
 /** Chooses what DOT, Mermaid and the HTML page draw. */
 import type { Finding, Party } from '../../analysis/finding.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from '../report.js';
-import { edgesBy, fold } from './fold.js';
+import { edgesBy, fold, foldTails } from './fold.js';
 import { counted, duration, location, nodeTitle, quoted, resourceName } from './phrases.js';
 
 export interface Picture extends ReportGraph {
@@ -31,9 +31,13 @@ export function nodeLines(node: ReportNode, cwd: string): string[] {
   return detail ? [nodeTitle(node, LINE_LENGTH), detail] : [nodeTitle(node, LINE_LENGTH)];
 }
 
+export function foldedGraph({ graph, findings }: Report): ReportGraph {
+  return fold(graph.nodes.length > 0 ? graph : sketch(findings));
+}
+
 /** The folded graph, cut down to the `maxNodes` nearest to the causes, and twice as many edges. */
-export function pictureOf(report: Report, maxNodes = Infinity): Picture {
-  const graph = fold(report.graph.nodes.length > 0 ? report.graph : sketch(report.findings));
+export function pictureOf(report: Report, maxNodes: number): Picture {
+  const graph = foldTails(foldedGraph(report));
   const kept = nearest(graph, maxNodes);
   const nodes = graph.nodes.filter(({ id }) => kept.has(id));
   const edges = graph.edges

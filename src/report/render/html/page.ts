@@ -1,0 +1,115 @@
+/** One file with no script and nothing to fetch, so it works offline and in any viewer. */
+import type { Finding } from '../../../analysis/finding.js';
+import type { Stack } from '../../../core/call-site.js';
+import type { Report, ReportNode } from '../../report.js';
+import { footnote, outline, type Item, type Limits } from '../outline.js';
+import {
+  blindSpots,
+  byUrgency,
+  counted,
+  duration,
+  inFunction,
+  location,
+  nodeTitle,
+  origin,
+  printable,
+  status,
+  tally,
+  workingDirectory,
+  type RenderOptions,
+} from '../phrases.js';
+import { pictureOf, toneOf, type Picture, type Tone } from '../picture.js';
+import { layOut } from './layout.js';
+import { markup, type Markup } from './markup.js';
+import { STYLE } from './style.js';
+import { drawGraph } from './svg.js';
+
+const LIMITS: Limits = { parties: 20, sites: 50, steps: 100 };
+const MAX_NODES = 120;
+const MAX_FINDINGS = 200;
+const OPEN_FINDINGS = 3;
+const MEANINGS: Record<Tone, string> = { blamed: 'the cause', stuck: 'stuck', live: 'can progress' };
+
+export function renderHtml(report: Report, options: RenderOptions): string {
+  const cwd = workingDirectory(options);
+  const findings = byUrgency(report.findings);
+  const unlisted = findings.length - MAX_FINDINGS;
+  const remarks = [
+    ...(findings.length === 0 ? ['No hang was found.'] : []),
+    ...(unlisted > 0 ? [`And ${counted(unlisted, 'more finding')}. The text and JSON formats have them all.`] : []),
+    ...blindSpots(report),
+  ];
+  return markup`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>futurelock: ${tally(report)}</title>
+<style>${STYLE}</style>
+</head>
+<body>
+<header><h1>${tally(report)}</h1> <span class="faint">${origin(report)}</span></header>
+<main>
+${findings.slice(0, MAX_FINDINGS).map((finding, index) => findingCard(finding, index < OPEN_FINDINGS, cwd))}
+${remarks.map((remark) => markup`<p class="remark">${remark}</p>`)}
+</main>
+<section class="picture">${picturePane(pictureOf(report, MAX_NODES), cwd)}</section>
+</body>
+</html>`.source;
+}
+
+function findingCard(finding: Finding, open: boolean, cwd: string): Markup {
+  const tone = finding.resolvedAt ? 'cleared' : finding.confidence === 'confirmed' ? 'confirmed' : 'suspected';
+  const sections = outline(finding, LIMITS).map(
+    ({
+      title,
+      items,
+    }) => markup`<dt class="${title === 'Fix' && 'fix'}">${title}</dt><dd>${items.map((item) => itemBlock(item, cwd))}</dd>
+`,
+  );
+  return markup`<details class="finding ${tone}"${open && tone !== 'cleared' && ' open'}>
+<summary><h2><span class="verdict">${printable(finding.kind)} (${status(finding)}):</span> ${printable(finding.summary)}</h2></summary>
+<dl>${sections}</dl>
+<p class="faint footnote">${footnote(finding)}</p>
+</details>
+`;
+}
+
+function itemBlock({ text, aside, places }: Item, cwd: string): Markup {
+  const stacks = places.map(
+    ({ caption, stack, key }) =>
+      markup`<div class="place${key && ' key'}"><span class="faint">${caption}</span>${stackList(stack, cwd)}</div>`,
+  );
+  return markup`<div>${text}${aside && markup` <span class="faint">(${aside})</span>`}${stacks}</div>`;
+}
+
+function stackList(stack: Stack, cwd: string): Markup {
+  const frames = stack.map(
+    (frame) => markup`<li><code>${location(frame, cwd)}</code><span class="faint">${inFunction(frame)}</span></li>`,
+  );
+  return markup`<ol class="stack">${frames}</ol>`;
+}
+
+function picturePane(picture: Picture, cwd: string): Markup {
+  const { nodes, edges, omitted } = picture;
+  if (nodes.length === 0) return markup`<p class="remark faint">No waits were recorded.</p>`;
+  const keys = Object.entries(MEANINGS)
+    .filter(([tone]) => nodes.some((node) => toneOf(node) === tone))
+    .map(([tone, meaning]) => markup`<span><i class="${tone}"></i>${meaning}</span>`);
+  // The address names the open panel, and with it the node to mark.
+  const selected = nodes.map(({ id }) => `body:has(#node-${id}:target) [href$=node-${id}] rect`).join(',');
+  return markup`<style>${selected} { stroke: var(--link); stroke-width: 3; }</style>
+<div class="legend">${keys}${edges.some(({ cycle }) => cycle) && markup`<span><i class="cycle"></i>cycle</span>`}
+<span class="faint">Select a box for its stack.</span><label><input type="checkbox">Fit</label>${omitted && markup`<p>${omitted}</p>`}</div>
+<div class="canvas">${drawGraph(layOut(picture, cwd))}</div>
+${nodes.map((node) => nodePanel(node, cwd))}`;
+}
+
+function nodePanel(node: ReportNode, cwd: string): Markup {
+  const age = node.durationMs === undefined ? '' : `, for ${duration(node.durationMs)}`;
+  return markup`<aside id="node-${node.id}" tabindex="-1"><a class="close" href="#closed">Close</a>
+<h3>${nodeTitle(node)} <span class="faint">(${MEANINGS[toneOf(node)]}${age})</span></h3>
+${node.stack?.length ? stackList(node.stack, cwd) : markup`<p class="faint">${(node.count ?? 1) > 1 ? 'They share no recorded stack.' : 'No stack was recorded.'}</p>`}</aside>
+`;
+}
