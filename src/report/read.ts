@@ -47,7 +47,7 @@ function parseText(text: string, source: string): Report {
   const whole = parseJson(text);
   // A banner, such as npm's, may come before a report.
   const value = whole ?? embeddedObject(text);
-  if (isRecord(value) && 'version' in value && 'findings' in value) return checked(value, source);
+  if (isRecord(value) && 'findings' in value && ('version' in value || 'graph' in value)) return checked(value, source);
   if (whole !== undefined) {
     return (
       fromLog(entriesIn(whole), 0, source) ?? refuse(`${source} is JSON, but not a futurelock report. ${EXPECTED}`)

@@ -80,8 +80,7 @@ const resource = record<FindingResource>({
   name: optional(text),
   kind: text,
   library: optional(text),
-  // JSON writes an unlimited capacity as null.
-  capacity: (value) => optional(number)(value ?? undefined),
+  capacity: optional(number),
   stack: optional(stack),
   knownSites: optional(list(stack)),
 });

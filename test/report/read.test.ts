@@ -1,0 +1,120 @@
+import { describe, expect, test } from 'vitest';
+import { parseReport, readReport } from '../../dist/report/read.js';
+import { finding, logLine, report } from './samples.js';
+
+const saved = report({ name: 'réglages 設定 🔒' });
+const pretty = JSON.stringify(saved, null, 2);
+const read = (input) => parseReport(Buffer.from(input), 'The file');
+const utf16 = (text) => Buffer.from(text, 'utf16le');
+
+function refusalOf(input) {
+  try {
+    read(input);
+  } catch (error) {
+    expect(error.code).toBe('ERR_FUTURELOCK_BAD_REPORT');
+    return error.message;
+  }
+  return 'accepted';
+}
+
+test.each([
+  ['on one line', JSON.stringify(saved)],
+  ['with a BOM', `\ufeff${pretty}`],
+  ['with CRLF', `${pretty}\n`.replaceAll('\n', '\r\n')],
+  ['from a PowerShell redirect', utf16(`\ufeff${pretty}\n`.replaceAll('\n', '\r\n'))],
+  ['as UTF-16 with no BOM', utf16(pretty)],
+  ['as big-endian UTF-16', utf16(`\ufeff${pretty}`).swap16()],
+  ['as big-endian UTF-16 with no BOM', utf16(pretty).swap16()],
+  ["after npm's banner", `\n> app@1.0.0 dump\n> futurelock dump 1 --format json\n\n${pretty}\n`],
+  ['in a Markdown fence', `\`\`\`json\n${pretty}\n\`\`\`\n`],
+])('a report is read whole %s', (_how, input) => {
+  expect(read(input)).toEqual(saved);
+});
+
+describe('a log', () => {
+  const line = logLine();
+  const cleared = finding({ resolvedAt: '2026-01-01T00:01:00.000Z' });
+
+  test.each([
+    ['alone', line],
+    ['as UTF-16', utf16(`\ufeff${line}\r\n`)],
+    ["after grep's prefix", `app.log:1042:${line}`],
+    ["after a collector's prefix", `2026-01-01T00:00:05Z web[4242] {pod=web-1}: ${line}`],
+    ["in Docker's envelope", JSON.stringify({ log: `${line}\n`, stream: 'stderr' })],
+    ['in an exported list', JSON.stringify([{ jsonPayload: JSON.parse(line) }], null, 2)],
+    ['spread out by jq', JSON.stringify(JSON.parse(line), null, 2)],
+    ['among other lines', `starting\n{"level":30,"msg":"listening"}\n${line}\r\n{"level":30,"ms`],
+    ['beside stray bytes', Buffer.concat([Buffer.from([0x61, 0xff, 0x0a]), Buffer.from(line)])],
+  ])("gives up a finding's line %s", (_how, input) => {
+    expect(read(input)).toMatchObject({ pid: 4242, findings: [finding()] });
+  });
+
+  test('may be cut down to the finding itself', () => {
+    expect(read(JSON.stringify(finding())).findings).toEqual([finding()]);
+  });
+
+  test("shows a finding's last state, in either order of lines", () => {
+    expect(read(`${line}\n${logLine(cleared)}`).findings).toEqual([cleared]);
+    expect(read(`${logLine(cleared)}\n${line}`).findings).toEqual([cleared]);
+  });
+
+  test('does not let one process clear the finding of another', () => {
+    expect(read(`${line}\n${logLine(cleared, { pid: 7 })}`)).toMatchObject({ pid: 0, findings: [finding(), cleared] });
+  });
+
+  test('counts the lines that it cannot read', () => {
+    expect(read(`${line}\n${line.slice(0, 400)}`).dropped).toEqual({ 'unreadable log lines': 1 });
+  });
+});
+
+describe('a refusal', () => {
+  const edited = (changes) => JSON.stringify({ ...saved, ...changes });
+
+  test.each([
+    ['nothing', ' \r\n', 'is empty'],
+    ['another kind of JSON', '{"name":"app","version":"1.0.0"}', 'is JSON, but not a futurelock report'],
+    ['null', 'null', 'is JSON, but not a futurelock report'],
+    ['a picture', Buffer.from('89504e470d0a1a0a0000', 'hex'), 'holds no futurelock report'],
+    ['a newer version', edited({ version: 2 }), 'is a version 2 report, and this futurelock reads version 1. Upgrade'],
+    [
+      'a wrong field',
+      edited({ findings: [finding({ waiters: 3 })] }),
+      'findings[0].waiters should be a list, but is 3',
+    ],
+    ['a loose edge', edited({ graph: { ...saved.graph, nodes: [] } }), 'refers to a node that is not there'],
+    ['a legacy code page', Buffer.from(JSON.stringify(report({ name: 'é' })), 'latin1'), 'neither UTF-8 nor UTF-16'],
+    ['deep nesting', edited({ extra: 0 }).replace(/0}$/, `${'['.repeat(1e4)}${']'.repeat(1e4)}}`), 'nested more than'],
+    ['a log line that was cut', logLine().slice(0, 400), 'cut short'],
+  ])('names the cause, given %s', (_what, input, cause) => {
+    expect(refusalOf(input)).toContain(cause);
+  });
+
+  test('meets a report that is cut short anywhere', () => {
+    for (const whole of [JSON.stringify(saved), pretty]) {
+      for (let end = 20; end < whole.length; end++) {
+        expect(refusalOf(whole.slice(0, end)), `at ${end}`).toContain('cut short');
+      }
+    }
+  });
+
+  test('never quotes the input', () => {
+    for (const input of [
+      'TOKEN=hunter2',
+      '{"token":"hunter2',
+      edited({ pid: 'hunter2' }),
+      edited({ version: 'hunter2' }),
+    ]) {
+      expect(refusalOf(input)).not.toMatch(/hunter2|accepted/);
+    }
+  });
+
+  test('comes as soon as an endless input passes the limit', async () => {
+    const megabyte = Buffer.alloc(2 ** 20);
+    let given = 0;
+    async function* endless() {
+      for (;;) yield (given++, megabyte);
+    }
+    await expect(readReport(endless(), 'The file')).rejects.toThrow('larger than the limit of 64 MB');
+    expect(given).toBe(65);
+  });
+});
