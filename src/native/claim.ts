@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import type { CallSite } from '../core/call-site.js';
 import type { AskOptions, TrackedClaim } from './adapter.js';
 import { Custody } from './custody.js';
+import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
 import { detailOf, ensureRecord, PromiseRecord } from './record.js';
 import type { Resource } from './resource.js';
 import { currentActor, isolated, promiseBeingMade, running } from './running.js';
@@ -54,6 +55,7 @@ export class Claim implements TrackedClaim {
   job: PromiseRecord | undefined = undefined;
   custody: Custody | undefined = undefined;
   #isSiteMissed = false;
+  readonly #handOffsBefore = handOffs.made;
 
   constructor(resource: Resource, options: ClaimOptions, since: number, site: CallSite | undefined) {
     this.resource = resource;
@@ -70,6 +72,11 @@ export class Claim implements TrackedClaim {
   promised<P>(promise: P): P {
     if (this.state === 'ended' || !types.isPromise(promise)) return promise;
     const record = (this.promise = ensureRecord(promise));
+    if (this.askedIn) {
+      // What the lock's own code has started has none of the caller's guards, but the caller's job may have.
+      if (this.state === 'waiting') takeBackHandOffs(this.askedIn, this.#handOffsBefore);
+      if (this.form === 'job') noteHelper(this.askedIn, record);
+    }
     if (record.settled) this.promiseSettled(promise);
     else detailOf(record).claim = this;
     return promise;

@@ -6,13 +6,14 @@ import { classify, forgetJob, noteResolved, noteSubscription, subscriptions } fr
 import { combining } from './combinators.js';
 import { deliver, finish, offerGuards, subscribedLate } from './custody.js';
 import { noteHelper } from './hand-offs.js';
+import { lookups, NativePromise, watchLookups } from './lookups.js';
 import { detailOf, ensureRecord, PromiseRecord, recordOf, stamp } from './record.js';
 import {
   addCandidate,
   beginJob,
+  catchUp,
   decide,
   endJob,
-  forgetEarlierCallback,
   resume,
   running,
   suspendExactly,
@@ -20,24 +21,13 @@ import {
 } from './running.js';
 import { trim } from './scope.js';
 
-const NativePromise = (async () => {})().constructor as PromiseConstructor;
-
 export const hooks = { on: false, failed: false };
 let stopHooks: (() => void) | undefined;
-/** `then` asks for the species and `await` does not, which is the only difference that they show. */
-let speciesAsked = false;
 
 export function startHooks(): void {
   if (hooks.on || hooks.failed) return;
   try {
-    const species = Object.getOwnPropertyDescriptor(NativePromise, Symbol.species)!;
-    Object.defineProperty(NativePromise, Symbol.species, {
-      ...species,
-      get(this: unknown) {
-        speciesAsked = true;
-        return this;
-      },
-    });
+    watchLookups();
     stopHooks = promiseHooks.createHook({ init, before, after, settled }) as () => void;
     hooks.on = true;
   } catch (error) {
@@ -54,8 +44,8 @@ function fail(error: unknown): void {
 }
 
 function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): void {
-  const isThen = speciesAsked;
-  speciesAsked = false;
+  const isThen = lookups.species;
+  lookups.species = false;
   // Another realm's `then` cannot be told from `await`.
   if (!(promise instanceof NativePromise)) return;
   try {
@@ -63,8 +53,7 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
     if (parent === undefined) return initRoot(promise, isThen);
     let source = recordOf(parent);
     if (source !== undefined && source === running.undecided) return initAwaitOfValue(promise, source);
-    decide();
-    forgetEarlierCallback();
+    catchUp();
     if (source === undefined) {
       source = ensureRecord(parent, running.unbound);
       running.unbound = undefined;
@@ -80,8 +69,7 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
 }
 
 function initRoot(promise: Promise<unknown>, isSubclassThen: boolean): void {
-  decide();
-  forgetEarlierCallback();
+  catchUp();
   const record = stamp(promise, new PromiseRecord(isSubclassThen ? 'bare' : 'root', undefined, running.scope));
   if (combining.kind !== undefined && combining.result === undefined) {
     record.kind = combining.kind;
@@ -109,7 +97,7 @@ function initAwaitOfValue(promise: Promise<unknown>, wrapper: PromiseRecord): vo
 }
 
 function initThen(step: PromiseRecord, source: PromiseRecord): void {
-  source.subscribed = true;
+  source.subscribed = source.isOut = true;
   if (combining.result) {
     step.owner = combining.result;
     step.exact = true;
@@ -119,6 +107,7 @@ function initThen(step: PromiseRecord, source: PromiseRecord): void {
   // Inside `new Promise`, a `then` is usually what resolves it.
   const owner = running.adopter ?? topCandidate();
   if (owner && (running.adopter || owner.kind !== 'function')) {
+    if (owner.waitsOn?.rival === owner && !running.adopter) detailOf(owner.waitsOn.owner!).doubtedBy = owner;
     step.owner = owner;
     owner.waitsOn = step;
   }
@@ -193,7 +182,8 @@ function settleDetail(promise: Promise<unknown>, record: PromiseRecord): void {
   if (record.kind === 'bare' && detail.site) noteResolved(record);
   detail.claim?.promiseSettled(promise);
   if (detail.keepers) finish(promise, record, settled);
-  detail.site = detail.timer = detail.inputs = detail.claim = detail.explainedBy = detail.resolver = undefined;
+  detail.site = detail.timer = detail.inputs = detail.claim = detail.explainedBy = undefined;
+  detail.resolver = detail.doubtedBy = undefined;
 }
 
 /** An adapter knows that the thenable now running passes its own promise on, as a query builder does. */

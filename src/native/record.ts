@@ -32,6 +32,8 @@ export class Detail {
   resolver: Custody | undefined = undefined;
   /** The function began before the hooks did, so which promise is its own is a guess. */
   guessed = false;
+  /** The promise whose first `await` this one may have been credited with. */
+  doubtedBy: PromiseRecord | undefined = undefined;
   /** When a snapshot first showed it. */
   seenAt: number | undefined = undefined;
 }
@@ -44,6 +46,8 @@ export class PromiseRecord {
   kind: Kind;
   settled = false;
   subscribed = false;
+  /** Other code has it, so whatever made it has returned. */
+  isOut = false;
   /** For `await` and `derived`: what it subscribed to, until its job runs. */
   parent: PromiseRecord | undefined;
   /** For `await`: the function that it resumes. For `derived`: the promise that it resolves. */

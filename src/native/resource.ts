@@ -3,8 +3,7 @@ import { now } from '../core/clock.js';
 import { SiteBudget } from '../core/site-budget.js';
 import type { ResourceOptions, TrackedResource } from './adapter.js';
 import { Claim, type ClaimOptions } from './claim.js';
-import { trustThenable } from './hooks.js';
-import { running } from './running.js';
+import { catchUp, running } from './running.js';
 import { claimsIn, isOver, originIn } from './scope.js';
 import { watching, watchPromises } from './watching.js';
 
@@ -66,7 +65,7 @@ export class Resource implements TrackedResource {
       return ignored;
     }
     if (options.form !== 'callback' && options.form !== 'library') watchPromises();
-    trustThenable();
+    catchUp();
     const held = running.scope ? claimsIn(running.scope) : [];
     const claim = new Claim(
       this,

@@ -2,10 +2,10 @@
  * Whose code is running, and whose `await` that was.
  *
  * V8 reports an `await` without its function. A function's first `await` belongs to the newest promise of this
- * synchronous run that has no parent and is not yet suspended, settled or subscribed to: the top candidate. With no
+ * synchronous run that has no parent and is not yet suspended, settled or handed out: the top candidate. With no
  * candidate, it belongs to the function that this job resumed.
  *
- * A `new Promise` that nobody has subscribed to is a candidate too, and can take an `await` that is not its own. So
+ * A `new Promise` that has not been handed out is a candidate too, and can take an `await` that is not its own. So
  * the next in line is kept as the `rival`, which drops out as soon as it awaits, settles or adopts a promise itself.
  */
 import { executionAsyncId } from 'node:async_hooks';
@@ -33,6 +33,8 @@ class Running {
   /** A function older than the hooks, whose promise has yet to show up. */
   unbound: PromiseRecord | undefined = undefined;
   readonly candidates: PromiseRecord[] = [];
+  /** The awaits of this synchronous run that had a rival. */
+  readonly contested: PromiseRecord[] = [];
   /** Candidates below this belong to the code around an `isolated` call. */
   floor = 0;
   isolation = 0;
@@ -43,7 +45,6 @@ export const running = new Running();
 
 export function addCandidate(record: PromiseRecord): void {
   const { candidates } = running;
-  forgetEarlierCallback();
   topCandidate();
   if (candidates.length - running.floor >= MAX_CANDIDATES) candidates.splice(running.floor, MAX_CANDIDATES / 2);
   candidates.push(record);
@@ -54,16 +55,21 @@ export function topCandidate(): PromiseRecord | undefined {
   const { candidates } = running;
   while (candidates.length > running.floor) {
     const top = candidates[candidates.length - 1]!;
-    if (!top.settled && !top.subscribed && top.detail?.claim === undefined && top.detail?.timer !== 'own') return top;
+    if (!top.settled && !top.isOut && top.detail?.claim === undefined && top.detail?.timer !== 'own') return top;
     candidates.pop();
   }
   return undefined;
 }
 
-/** The top candidate, for code outside the hooks. */
-export function promiseBeingMade(): PromiseRecord | undefined {
+/** Brings `running` up to date, before anything reads it. */
+export function catchUp(): void {
   decide();
   forgetEarlierCallback();
+}
+
+/** The top candidate, for code outside the hooks. */
+export function promiseBeingMade(): PromiseRecord | undefined {
+  catchUp();
   return topCandidate();
 }
 
@@ -73,7 +79,7 @@ export function currentActor(): PromiseRecord | undefined {
   const { candidates, floor } = running;
   for (let at = candidates.length - 1; at >= floor; at--) {
     const candidate = candidates[at]!;
-    if (candidate.kind !== 'bare' && !candidate.settled && !candidate.subscribed) return candidate;
+    if (candidate.kind !== 'bare' && !candidate.settled && !candidate.isOut) return candidate;
   }
   return running.actor;
 }
@@ -83,7 +89,7 @@ export function decide(): void {
   const step = running.undecided;
   if (!step) return;
   running.undecided = undefined;
-  step.parent!.subscribed = true;
+  step.parent!.subscribed = step.parent!.isOut = true;
   let owner = topCandidate();
   for (; owner?.kind === 'bare'; owner = topCandidate()) running.candidates.pop();
   if (!owner) return suspend(resumedFunction() ?? unseenFunction(), step);
@@ -93,6 +99,7 @@ export function decide(): void {
   if (rival) {
     step.rival = rival;
     rival.waitsOn = step;
+    if (running.contested.length < MAX_CANDIDATES) running.contested.push(step);
   }
   start(owner);
   suspend(owner, step);
@@ -136,7 +143,8 @@ export function endJob(): void {
   if (lastAwait) {
     const lost = rival && !rival.settled ? rival : actor?.kind === 'function' && isAdrift(actor) ? actor : undefined;
     if (lost && lost !== lastAwait.owner) {
-      if (lastAwait.rival?.waitsOn === lastAwait) lastAwait.rival.waitsOn = undefined;
+      if (lastAwait.rival?.waitsOn === lastAwait) detailOf(lastAwait.owner!).doubtedBy = lastAwait.rival;
+      else if (running.contested.length > 0) running.contested.push(lastAwait);
       lastAwait.rival = lost;
       lost.waitsOn = lastAwait;
       // Jobs run in order, so a return shows before this `await` resumes, unless that is already queued.
@@ -203,7 +211,7 @@ function suspend(owner: PromiseRecord, step: PromiseRecord): void {
 }
 
 /** No hook marks the end of a timer's or a socket's callback. */
-export function forgetEarlierCallback(): void {
+function forgetEarlierCallback(): void {
   if (running.inJob || running.isolation > 0) return;
   const asyncId = executionAsyncId();
   if (asyncId === running.asyncId) return;
@@ -211,7 +219,23 @@ export function forgetEarlierCallback(): void {
   clear();
 }
 
+/**
+ * A rival that dropped out by awaiting may have taken that `await` from its own rival. If the last of such a chain is
+ * left over, and nobody took the promise of the function that beat it, every `await` may be off by one.
+ */
+function spreadDoubt(): void {
+  let doubter: PromiseRecord | undefined;
+  let shifted: PromiseRecord | undefined;
+  for (let step; (step = running.contested.pop());) {
+    const { owner, rival } = step;
+    if (!owner || !rival) continue;
+    if (rival === shifted) detailOf((shifted = owner)).doubtedBy = doubter;
+    else if (rival.waitsOn === step && !owner.isOut) [doubter, shifted] = [rival, owner];
+  }
+}
+
 function clear(): void {
+  if (running.contested.length > 0) spreadDoubt();
   // Popping is far cheaper than setting the length.
   while (running.candidates.length > running.floor) running.candidates.pop();
   running.scope = running.actor = running.rival = running.adopter = running.lastAwait = running.unbound = undefined;

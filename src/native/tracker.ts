@@ -6,7 +6,7 @@ import { subscriptions } from './bare.js';
 import { hooks, trustThenable } from './hooks.js';
 import { detailOf, ensureRecord, recordOf } from './record.js';
 import { askObservers, contended, Resource } from './resource.js';
-import { decide, isolated, running } from './running.js';
+import { catchUp, isolated, running } from './running.js';
 import { extend, originIn } from './scope.js';
 import { start, watching, watchPromises } from './watching.js';
 
@@ -76,5 +76,5 @@ export const tracker = shared('native', () => ({
   subscriptions,
   hooks,
   recordOf,
-  decide,
+  catchUp,
 }));

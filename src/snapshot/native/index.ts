@@ -7,7 +7,7 @@ import { describeCrowd, resourceNode } from './resources.js';
 
 export const nativeSource: Source = {
   describeCore(graph) {
-    tracker.decide();
+    tracker.catchUp();
     for (const resource of tracker.contended) {
       if (resource.unlistIfQuiet() || tracker.hooks.failed) continue;
       const [oldest] = resource.waiting;

@@ -55,7 +55,8 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
   if (record.parent) return { on: on(record.parent) };
   if (step?.kind === 'derived' && step.exact) return step.parent ? { on: on(step.parent) } : { escapes: [READY] };
   if (step?.kind === 'await' && step.parent && isOwner(record, step)) {
-    const isContested = step.rival?.waitsOn === step && step.rival.kind !== 'function';
+    const isContested =
+      (step.rival?.waitsOn === step && step.rival.kind !== 'function') || isUnaccountedFor(detail?.doubtedBy);
     const escapes = isContested ? [isTimerPending(detail?.timer) ? TIMER : UNSURE] : [];
     return { on: on(step.parent), escapes, stack: framesOf(step.detail?.site) };
   }
@@ -69,6 +70,13 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
 function isOwner(record: PromiseRecord, step: PromiseRecord): boolean {
   const rivalWon = step.rival?.waitsOn === step && step.rival.kind === 'function';
   return record === (rivalWon ? step.rival : step.owner);
+}
+
+/** A `new Promise` is handed out, and a function has an `await` of its own or has returned. */
+function isUnaccountedFor(record: PromiseRecord | undefined): boolean {
+  if (record === undefined || record.settled) return false;
+  const step = record.waitsOn;
+  return (step?.kind === 'await' && step.owner !== record) || (!record.isOut && record.kind !== 'function');
 }
 
 function isPending(record: PromiseRecord): boolean {

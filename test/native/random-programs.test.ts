@@ -1,0 +1,37 @@
+import fc from 'fast-check';
+import { afterEach, describe, expect, test } from 'vitest';
+import { tracing } from '../../dist/core/tracing.js';
+import { tracker } from '../../dist/native/tracker.js';
+import { confirmedIn, play } from './play.js';
+import { anyProgram, visibleProgram } from './programs.js';
+
+const RUNS = Number(process.env.RUNS ?? 300);
+
+describe.each(['resources', 'all'])('random programs under trace: %s', (trace) => {
+  const check = (programs, property) => {
+    tracing.all = trace === 'all';
+    tracker.start();
+    tracker.watchPromises();
+    const played = fc.asyncProperty(programs, fc.boolean(), async (...input) => property(await play(...input)));
+    return fc.assert(played, { seed: 609, numRuns: RUNS });
+  };
+  afterEach(() => expect(tracker.hooks.failed).toBe(false));
+
+  test('nothing that goes on to finish is ever confirmed stuck', () =>
+    check(anyProgram, ({ diagnoses, finished, isBlocked }) => {
+      if (!isBlocked) expect(diagnoses.flatMap(confirmedIn)).toEqual([]);
+      const condemned = diagnoses.flatMap(({ entries }) => entries.filter((entry) => entry.stuck));
+      expect(condemned.filter(({ id }) => finished.has(id))).toEqual([]);
+    }));
+
+  test('a cycle whose every edge can be seen is a confirmed deadlock', () =>
+    check(visibleProgram, ({ diagnoses, isBlocked }) => {
+      const kinds = new Set(confirmedIn(diagnoses.at(-1)).map((finding) => finding.kind));
+      expect([...kinds]).toEqual(isBlocked ? ['deadlock'] : []);
+    }));
+
+  test('no hang goes unreported', () =>
+    check(anyProgram, ({ diagnoses, isBlocked }) => {
+      if (isBlocked) expect(diagnoses.at(-1).findings).not.toEqual([]);
+    }));
+});
