@@ -58,9 +58,10 @@ function parseText(text: string, source: string): Report {
     .filter(mentionsFinding)
     .map((line) => entriesIn(embeddedObject(line)));
   const damaged = lines.filter((entries) => entries.length === 0).length;
-  const report = /^\{\s*"version":/.test(text) ? undefined : fromLog(lines.flat(), damaged, source);
+  // A pretty-printer spreads one entry over many lines.
+  const report = fromLog(lines.length > 0 ? lines.flat() : entriesIn(value), damaged, source);
   if (report) return report;
-  if (damaged > 0 || /^\{\s*"version":|"findings":/.test(text)) {
+  if (damaged > 0 || /^\{\s*"version":\s*\d|"findings":/.test(text)) {
     throw refusal(
       `${source} is cut short or damaged: its JSON does not parse. Copy the whole file, or the whole log line, again.`,
     );

@@ -3,7 +3,8 @@ import { parseReport, readReport } from '../../dist/report/read.js';
 import { finding, logLine, report } from './samples.js';
 
 const saved = report({ name: 'réglages 設定 🔒' });
-const pretty = JSON.stringify(saved, null, 2);
+const pretty = (value) => JSON.stringify(value, null, 2);
+const file = pretty(saved);
 const read = (input) => parseReport(Buffer.from(input), 'The file');
 const utf16 = (text) => Buffer.from(text, 'utf16le');
 
@@ -19,14 +20,14 @@ function refusalOf(input) {
 
 test.each([
   ['on one line', JSON.stringify(saved)],
-  ['with a BOM', `\ufeff${pretty}`],
-  ['with CRLF', `${pretty}\n`.replaceAll('\n', '\r\n')],
-  ['from a PowerShell redirect', utf16(`\ufeff${pretty}\n`.replaceAll('\n', '\r\n'))],
-  ['as UTF-16 with no BOM', utf16(pretty)],
-  ['as big-endian UTF-16', utf16(`\ufeff${pretty}`).swap16()],
-  ['as big-endian UTF-16 with no BOM', utf16(pretty).swap16()],
-  ["after npm's banner", `\n> app@1.0.0 dump\n> futurelock dump 1 --format json\n\n${pretty}\n`],
-  ['in a Markdown fence', `\`\`\`json\n${pretty}\n\`\`\`\n`],
+  ['with a BOM', `\ufeff${file}`],
+  ['with CRLF', `${file}\n`.replaceAll('\n', '\r\n')],
+  ['from a PowerShell redirect', utf16(`\ufeff${file}\n`.replaceAll('\n', '\r\n'))],
+  ['as UTF-16 with no BOM', utf16(file)],
+  ['as big-endian UTF-16', utf16(`\ufeff${file}`).swap16()],
+  ['as big-endian UTF-16 with no BOM', utf16(file).swap16()],
+  ["after npm's banner", `\n> app@1.0.0 dump\n> futurelock dump 1 --format json\n\n${file}\n`],
+  ['in a Markdown fence', `\`\`\`json\n${file}\n\`\`\`\n`],
 ])('a report is read whole %s', (_how, input) => {
   expect(read(input)).toEqual(saved);
 });
@@ -42,11 +43,20 @@ describe('a log', () => {
     ["after a collector's prefix", `2026-01-01T00:00:05Z web[4242] {pod=web-1}: ${line}`],
     ["in Docker's envelope", JSON.stringify({ log: `${line}\n`, stream: 'stderr' })],
     ['in an exported list', JSON.stringify([{ jsonPayload: JSON.parse(line) }], null, 2)],
-    ['spread out by jq', JSON.stringify(JSON.parse(line), null, 2)],
+    ['spread out by jq', pretty(JSON.parse(line))],
+    [
+      'spread out by pino-pretty',
+      `[00:00:05] ERROR (futurelock/4242): hang\n    event: "found"\n    finding: ${pretty(finding())}`,
+    ],
+    ['after lines with a version of their own', `{"version":"1.1","short_message":"up"}\n${line}`],
     ['among other lines', `starting\n{"level":30,"msg":"listening"}\n${line}\r\n{"level":30,"ms`],
     ['beside stray bytes', Buffer.concat([Buffer.from([0x61, 0xff, 0x0a]), Buffer.from(line)])],
   ])("gives up a finding's line %s", (_how, input) => {
-    expect(read(input)).toMatchObject({ pid: 4242, findings: [finding()] });
+    expect(read(input).findings).toEqual([finding()]);
+  });
+
+  test('names its process', () => {
+    expect(read(line)).toMatchObject({ pid: 4242, takenAt: finding().confirmedAt });
   });
 
   test('may be cut down to the finding itself', () => {
@@ -90,7 +100,7 @@ describe('a refusal', () => {
   });
 
   test('meets a report that is cut short anywhere', () => {
-    for (const whole of [JSON.stringify(saved), pretty]) {
+    for (const whole of [JSON.stringify(saved), file]) {
       for (let end = 20; end < whole.length; end++) {
         expect(refusalOf(whole.slice(0, end)), `at ${end}`).toContain('cut short');
       }
