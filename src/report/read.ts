@@ -44,29 +44,26 @@ function encodingOf([first, second]: Buffer): string {
 
 function parseText(text: string, source: string): Report {
   if (text === '') throw refusal(`${source} is empty. ${EXPECTED}`);
+  const foreign = refusal(`${source} is not a futurelock report, and holds no finding. ${EXPECTED}`);
+  const mentionsReport = /^\{\s*"version":\s*\d+,\s*"pid"|"findings":/.test(text);
+  // Parsing a large file of some other kind would take seconds.
+  if (!mentionsReport && !mentionsFinding(text)) throw foreign;
+
   const whole = parseJson(text);
   // A banner, such as npm's, may come before a report.
   const value = whole ?? embeddedObject(text);
   if (isRecord(value) && 'findings' in value && ('version' in value || 'graph' in value)) return checked(value, source);
-  if (whole !== undefined) {
-    return (
-      fromLog(entriesIn(whole), 0, source) ?? refuse(`${source} is JSON, but not a futurelock report. ${EXPECTED}`)
-    );
-  }
-  const lines = text
-    .split(/[\r\n]+/)
-    .filter(mentionsFinding)
-    .map((line) => entriesIn(embeddedObject(line)));
-  const damaged = lines.filter((entries) => entries.length === 0).length;
+
+  const lines = whole === undefined ? text.split(/[\r\n]+/).filter(mentionsFinding) : [];
+  const entries = lines.map((line) => entriesIn(embeddedObject(line)));
+  const damaged = entries.filter(({ length }) => length === 0).length;
   // A pretty-printer spreads one entry over many lines.
-  const report = fromLog(lines.length > 0 ? lines.flat() : entriesIn(value), damaged, source);
+  const report = fromLog(lines.length > 0 ? entries.flat() : entriesIn(value), damaged, source);
   if (report) return report;
-  if (damaged > 0 || /^\{\s*"version":\s*\d|"findings":/.test(text)) {
-    throw refusal(
-      `${source} is cut short or damaged: its JSON does not parse. Copy the whole file, or the whole log line, again.`,
-    );
-  }
-  throw refusal(`${source} holds no futurelock report and no finding. ${EXPECTED}`);
+  if (whole !== undefined) throw foreign;
+  throw refusal(
+    `${source} is cut short or damaged: its JSON does not parse. Copy the whole file, or the whole log line, again.`,
+  );
 }
 
 function parseJson(text: string): unknown {
@@ -103,8 +100,4 @@ function malformed(source: string, problem: string): FuturelockError {
 
 function refusal(message: string): FuturelockError {
   return new FuturelockError('ERR_FUTURELOCK_BAD_REPORT', message);
-}
-
-function refuse(message: string): never {
-  throw refusal(message);
 }

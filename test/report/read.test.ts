@@ -82,9 +82,11 @@ describe('a refusal', () => {
 
   test.each([
     ['nothing', ' \r\n', 'is empty'],
-    ['another kind of JSON', '{"name":"app","version":"1.0.0"}', 'is JSON, but not a futurelock report'],
-    ['null', 'null', 'is JSON, but not a futurelock report'],
-    ['a picture', Buffer.from('89504e470d0a1a0a0000', 'hex'), 'holds no futurelock report'],
+    ['another kind of JSON', '{"name":"app","version":"1.0.0"}', 'is not a futurelock report'],
+    ['a source map', '{"version":3,"sources":[]}', 'is not a futurelock report'],
+    ["another tool's findings", '{"findings":[{"rule":"x"}]}', 'is not a futurelock report'],
+    ['null', 'null', 'is not a futurelock report'],
+    ['a picture', Buffer.from('89504e470d0a1a0a0000', 'hex'), 'is not a futurelock report'],
     ['a newer version', edited({ version: 2 }), 'is a version 2 report, and this futurelock reads version 1. Upgrade'],
     [
       'a wrong field',
@@ -101,7 +103,7 @@ describe('a refusal', () => {
 
   test('meets a report that is cut short anywhere', () => {
     for (const whole of [JSON.stringify(saved), file]) {
-      for (let end = 20; end < whole.length; end++) {
+      for (let end = whole.indexOf('4242'); end < whole.length; end++) {
         expect(refusalOf(whole.slice(0, end)), `at ${end}`).toContain('cut short');
       }
     }

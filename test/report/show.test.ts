@@ -26,7 +26,7 @@ describe.concurrent('futurelock show', () => {
   test.each([
     [['missing.json'], 1, '"missing.json" cannot be read: no such file or directory'],
     [['.'], 1, '"." cannot be read: it is a folder'],
-    [['package.json'], 1, '"package.json" is JSON, but not a futurelock report'],
+    [['package.json'], 1, '"package.json" is not a futurelock report'],
     [['--format', 'svg'], 2, '--format must be one of text, json, dot, mermaid, html, but is "svg"'],
     [['--colour'], 2, "Unknown option '--colour'"],
     [['a.json', 'b.json'], 2, 'show takes one report, but was given 2'],
