@@ -224,13 +224,11 @@ function forgetEarlierCallback(): void {
  * left over, and nobody took the promise of the function that beat it, every `await` may be off by one.
  */
 function spreadDoubt(): void {
-  let doubter: PromiseRecord | undefined;
-  let shifted: PromiseRecord | undefined;
   for (let step; (step = running.contested.pop());) {
     const { owner, rival } = step;
     if (!owner || !rival) continue;
-    if (rival === shifted) detailOf((shifted = owner)).doubtedBy = doubter;
-    else if (rival.waitsOn === step && !owner.isOut) [doubter, shifted] = [rival, owner];
+    const doubter = rival.waitsOn === step && !owner.isOut ? rival : rival.detail?.doubtedBy;
+    if (doubter) detailOf(owner).doubtedBy ??= doubter;
   }
 }
 

@@ -73,10 +73,11 @@ function isOwner(record: PromiseRecord, step: PromiseRecord): boolean {
 }
 
 /** A `new Promise` is handed out, and a function has an `await` of its own or has returned. */
-function isUnaccountedFor(record: PromiseRecord | undefined): boolean {
+function isUnaccountedFor(record: PromiseRecord | undefined, depth = MAX_GUESSES): boolean {
   if (record === undefined || record.settled) return false;
   const step = record.waitsOn;
-  return (step?.kind === 'await' && step.owner !== record) || (!record.isOut && record.kind !== 'function');
+  if (step?.kind === 'await' && step.owner !== record) return true;
+  return record.kind === 'function' ? depth > 0 && isUnaccountedFor(record.detail?.doubtedBy, depth - 1) : !record.isOut;
 }
 
 function isPending(record: PromiseRecord): boolean {
