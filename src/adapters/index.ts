@@ -1,4 +1,6 @@
 import { FuturelockError } from '../core/errors.js';
+import { warnOnce } from '../core/faults.js';
+import { noteUncovered } from '../core/uncovered.js';
 import { tracker } from '../native/tracker.js';
 import { adapters } from './list.js';
 
@@ -22,15 +24,21 @@ export function track<T extends object>(instance: T, options: TrackOptions = {})
   return covered as T;
 }
 
+/** It does not throw: an upgrade may change a library's shape, and that must not stop the program from starting. */
 function cover(instance: object): object {
-  for (const adapter of adapters) {
-    const covered = adapter.track?.(instance);
-    if (covered) return covered;
+  try {
+    for (const adapter of adapters) {
+      const covered = adapter.track?.(instance);
+      if (covered) return covered;
+    }
+    const why = 'track() does not recognise it. Cover a lock of your own with trackResource().';
+    const library = `an instance of ${instance.constructor?.name || 'an unnamed class'}`;
+    noteUncovered({ library, why });
+    warnOnce(`${library} is not watched`, why);
+  } catch (error) {
+    warnOnce('track() failed', error);
   }
-  const known = adapters.flatMap((adapter) =>
-    adapter.track ? ('name' in adapter ? adapter.name : adapter.builtin) : [],
-  );
-  return refuse(`this is not an instance of ${known.join(', ')}. Cover a lock of your own with trackResource`);
+  return instance;
 }
 
 function refuse(problem: string): never {

@@ -10,6 +10,17 @@ export function isFirstPatch(target: object): boolean {
   return !patched.has(target) && Boolean(patched.add(target));
 }
 
+export function isPatched(target: object): boolean {
+  return patched.has(target);
+}
+
+/** Gives `wrapper` the name, length and other own properties of `original`, for a function that is no method. */
+export function disguised(wrapper: AnyFunction, original: AnyFunction): AnyFunction {
+  const holder = { original };
+  patchMethod(holder, 'original', () => wrapper);
+  return holder.original;
+}
+
 /** The library's own prototype of an instance, which may belong to the user's subclass: the last that has `method`. */
 export function basePrototype(instance: object, method: string): object | undefined {
   let base;

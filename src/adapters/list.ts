@@ -1,3 +1,4 @@
 import type { Adapter } from './adapter.js';
+import { lockAdapters } from './locks/index.js';
 
-export const adapters: readonly Adapter[] = [];
+export const adapters: readonly Adapter[] = [...lockAdapters];

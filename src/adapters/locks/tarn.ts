@@ -1,0 +1,57 @@
+import type { ResourceOptions } from '../../native/adapter.js';
+import { tracker } from '../../native/tracker.js';
+import type { FileAdapter, LibraryAdapter } from '../adapter.js';
+import { basePrototype, intercept, isFirstPatch } from '../intercept.js';
+import { giveBack, lendOnResolve } from './loans.js';
+import { ask, follow, observe, submit } from './requests.js';
+
+interface Pool {
+  max: number;
+  acquireTimeoutMillis: number;
+}
+
+interface PendingAcquire {
+  promise: Promise<unknown>;
+  resolve(item: unknown): void;
+}
+
+const POOL: ResourceOptions<Pool> = {
+  kind: 'pool',
+  library: 'tarn',
+  capacity: (pool) => pool.max,
+  releasedOnlyByGuard: true,
+};
+
+/** Tarn's own, and the one that knex gives it. A pool does not remember whether the user chose its timeout. */
+const DEFAULT_TIMEOUTS = [30_000, 60_000];
+
+const POOL_FILE: FileAdapter = { patch: ({ Pool }) => patch(Pool.prototype) };
+
+export const tarn: LibraryAdapter = {
+  name: 'tarn',
+  versions: { from: '3.0.0', below: '4.0.0' },
+  files: { 'dist/Pool.js': POOL_FILE, 'lib/Pool.js': POOL_FILE },
+  track(instance) {
+    const prototype = 'pendingAcquires' in instance && basePrototype(instance, 'numPendingAcquires');
+    if (!prototype) return undefined;
+    patch(prototype);
+    return instance;
+  },
+};
+
+function patch(prototype: object): void {
+  if (!isFirstPatch(prototype)) return;
+  intercept<Pool>(prototype, {
+    acquire(call) {
+      const pool = call.self;
+      const waitCanEnd = !DEFAULT_TIMEOUTS.includes(pool.acquireTimeoutMillis);
+      const claim = ask(call, tracker.resourceOf(pool, POOL), { waitCanEnd });
+      const pending = submit<PendingAcquire>(call, claim);
+      lendOnResolve(pool, pending, claim);
+      follow(claim, pending.promise);
+      return pending;
+    },
+    release: giveBack,
+    destroy: (call) => observe(call, tracker.resourceOf(call.self, POOL), { permits: 'idle' }),
+  });
+}
