@@ -8,7 +8,7 @@ import { parseArgs } from 'node:util';
 import threads from 'node:worker_threads';
 import { FuturelockError } from '../core/errors.js';
 import { printable, quoted } from '../report/render/phrases.js';
-import { acquireWatchdog } from '../watchdog/control.js';
+import { acquireWatchdog, currentWatchdog } from '../watchdog/control.js';
 import { parseSetting, readEnvironment, SETTING_NAMES, unknownSetting, variableOf } from '../watchdog/settings.js';
 import { usageError } from './usage.js';
 
@@ -50,7 +50,11 @@ export function run(args: string[]): void {
   if (script === undefined) throw usageError('run needs a script.', USAGE);
   process.argv.splice(1, Infinity, findScript(script), ...scriptArgs);
 
-  if (acquireWatchdog({ options, preload: true })) watchDescendants();
+  if (acquireWatchdog({ options, preload: true })) {
+    // An earlier run's report would pass for this one's.
+    if (options.report) currentWatchdog()?.writeReport();
+    watchDescendants();
+  }
   // From a turn of its own, a CommonJS program's ticks and promises run in their usual order.
   setImmediate(() => runMain());
 }

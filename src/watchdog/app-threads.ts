@@ -9,8 +9,10 @@ import {
   type MessagePort,
   receiveMessageOnPort,
   setEnvironmentData,
+  type Worker,
 } from 'node:worker_threads';
 import type { Report } from '../report/report.js';
+import { isConfirmedHang } from './hang-error.js';
 import type { Announcement } from './output/repeats.js';
 import type { Settings } from './settings.js';
 
@@ -39,23 +41,42 @@ export function tellMainThread(news: ThreadNews): void {
 
 /** The main thread's end. */
 export class ThreadInbox {
-  readonly #channel = new BroadcastChannel(CHANNEL).unref();
+  readonly #channel = new BroadcastChannel(CHANNEL);
   readonly #receive: (news: ThreadNews) => void;
+  /** The running threads that have a confirmed finding open. */
+  readonly hung = new Set<number>();
 
   constructor(receive: (news: ThreadNews) => void) {
     this.#receive = receive;
-    this.#channel.onmessage = (event) => receive((event as MessageEvent).data);
+    this.#channel.onmessage = (event) => this.#hear((event as MessageEvent).data);
     this.#channel.unref();
+    process.on('worker', this.#follow);
   }
 
   /** Reads what has arrived, for when the event loop will not. */
   flush(): void {
-    for (let next; (next = receiveMessageOnPort(this.#channel as unknown as MessagePort));) this.#receive(next.message);
+    for (let next; (next = receiveMessageOnPort(this.#channel as unknown as MessagePort));) this.#hear(next.message);
   }
 
   close(): void {
+    process.off('worker', this.#follow);
     this.#channel.close();
   }
+
+  #hear(news: ThreadNews): void {
+    const { threadId, findings } = news.report;
+    if (findings.some(isConfirmedHang)) this.hung.add(threadId!);
+    else this.hung.delete(threadId!);
+    this.#receive(news);
+  }
+
+  readonly #follow = (worker: Worker): void => {
+    const { threadId } = worker;
+    worker.once('exit', () => {
+      this.flush();
+      this.hung.delete(threadId);
+    });
+  };
 }
 
 /** Keeps the reports of the threads that spoke last. */

@@ -34,7 +34,7 @@ const state = shared('watchdog', () => ({
 
 /** Starts the watchdog, or reconfigures it. False if it is disabled for this lease, which then has no effect. */
 export function acquireWatchdog(lease: Lease): boolean {
-  state.environment ??= { ...inheritedSettings(), ...readEnvironment(lease.preload ? forgive : fail) };
+  state.environment ??= settingsFromOutside(lease.preload ? forgive : fail);
   if (lease.options.disabled ?? state.environment.disabled) return false;
   state.leases.delete(lease);
   state.leases.add(lease);
@@ -58,7 +58,7 @@ export function onVerdict(listener: (verdict: Verdict) => void): () => void {
   return () => void state.listeners.delete(listener);
 }
 
-export function currentWatchdog(): Pick<Watchdog, 'healthy'> | undefined {
+export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'writeReport'> | undefined {
   return state.watchdog;
 }
 
@@ -78,13 +78,19 @@ function configure(): void {
   else state.watchdog = new Watchdog(config, state.audience, tellListeners);
 }
 
+/** A worker thread follows its main thread, which has weighed options and variables already, unless it is opted out. */
+function settingsFromOutside(onError: typeof forgive): Partial<Settings> {
+  const inherited = inheritedSettings();
+  const own = readEnvironment(inherited ? () => {} : onError);
+  return inherited ? { ...inherited, disabled: own.disabled ?? false } : own;
+}
+
 function tellListeners(verdict: Verdict): void {
   for (const listener of [...state.listeners]) listener(verdict);
 }
 
 function forgive(error: Error, variable: string): void {
-  // A worker thread reads what its main thread has already warned about.
-  if (!inheritedSettings()) warnOnce(`${variable} is ignored`, error);
+  warnOnce(`${variable} is ignored`, error);
 }
 
 function fail(error: Error): never {

@@ -1,3 +1,4 @@
+import type { Finding } from '../analysis/finding.js';
 import { analyse, type AnalysisOptions, type Diagnosed, type Diagnosis } from '../analysis/index.js';
 import { now } from '../core/clock.js';
 import { buildReport } from '../report/build.js';
@@ -5,6 +6,7 @@ import { Ledger, type LedgerState } from '../report/ledger.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import { mergeReports } from './app-threads.js';
+import { isConfirmedHang } from './hang-error.js';
 import type { Log } from './output/log.js';
 import { type Announcement, closeWindows, limitRepeats, type Repeats } from './output/repeats.js';
 import { writeReport } from './output/report-file.js';
@@ -56,6 +58,18 @@ export class Examiner {
     this.#log = log;
     this.#warn = warn;
     this.#origin = threadId ? { threadId } : {};
+  }
+
+  get openFindings(): Finding[] {
+    return [...this.#ledger.state.open.values()];
+  }
+
+  /** A confirmed finding is open, and the settings say to exit for that. */
+  get mustExit(): boolean {
+    if (this.config.exit !== 'hung') return false;
+    return [...this.openFindings, ...[...this.threads.values()].flatMap(({ findings }) => findings)].some(
+      isConfirmedHang,
+    );
   }
 
   get history(): History {

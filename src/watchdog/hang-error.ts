@@ -10,9 +10,13 @@ export class HangError extends FuturelockError {
 
   /** The message shows `findings`, by default the report's open ones. */
   constructor(report: Report, findings: readonly Finding[] = report.findings.filter(({ resolvedAt }) => !resolvedAt)) {
-    const texts = findings.map((finding) => renderFinding(finding, { color: false, cwd: process.cwd() }).trimEnd());
+    const texts = findings.map((finding) => renderFinding(finding));
     super('ERR_FUTURELOCK_HANG', texts.join('\n\n'));
     // Not enumerable, or printing the error would bury the diagnosis under the graph.
     Object.defineProperty(this, 'report', { value: report });
   }
+}
+
+export function isConfirmedHang({ confidence, resolvedAt }: Finding): boolean {
+  return confidence === 'confirmed' && !resolvedAt;
 }

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { SourceMap } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import type { Stack, StackFrame } from '../core/call-site.js';
+import { isLibraryFile, type Stack, type StackFrame } from '../core/call-site.js';
 import type { Snapshot } from '../snapshot/graph.js';
 
 interface FileMap {
@@ -33,7 +33,10 @@ export function mapSnapshot(snapshot: Snapshot): Snapshot {
 }
 
 export function mapStack(stack: Stack): Stack {
-  return stack.map(mapFrame);
+  const frames = stack.map(mapFrame);
+  // Only now can the libraries in a bundle, ourselves among them, be told from the user's code.
+  const users = frames.filter(({ file }) => !isLibraryFile(file));
+  return users.length > 0 ? users : frames;
 }
 
 function mapFrame(frame: StackFrame): StackFrame {

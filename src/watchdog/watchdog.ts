@@ -1,5 +1,4 @@
-import { isMainThread, threadId, type Worker } from 'node:worker_threads';
-import type { Finding } from '../analysis/finding.js';
+import { isMainThread, threadId } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
@@ -17,6 +16,7 @@ import { watchForDrain } from './drain.js';
 import { removeSocket, socketFolders } from './dump/address.js';
 import { serveDumps } from './dump/server.js';
 import { type Config, Examiner, type Update } from './examiner.js';
+import { isConfirmedHang } from './hang-error.js';
 import { Sampler, snapshotSoon } from './sampler.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
 import { mapSnapshot } from './source-maps.js';
@@ -37,8 +37,7 @@ export class Watchdog {
   readonly #undo: (() => void)[] = [];
   /** In one of the app's worker threads, when the main thread is watched too, and keeps the report. */
   readonly #reportsToMain = inheritedSettings() !== undefined;
-  readonly #endedThreads = new Set<number>();
-  #inbox: ThreadInbox | undefined;
+  readonly #inbox: ThreadInbox | undefined;
   #thread: ThreadHandle | undefined;
   #timer: NodeJS.Timeout | undefined;
   #sentRevision = 0;
@@ -55,7 +54,7 @@ export class Watchdog {
         onExit: (drained, codeIsTheApps) => guarded(() => this.#finish(drained, codeIsTheApps)),
       }),
     );
-    if (isMainThread) this.#listenToThreads();
+    if (isMainThread) this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news)));
     if (isMainThread && canStartThread) this.#startThread();
     else this.#watchFromHere();
     this.configure(config);
@@ -63,8 +62,7 @@ export class Watchdog {
 
   /** No confirmed finding is open, here or in a running worker thread. */
   get healthy(): boolean {
-    const running = [...this.#examiner.threads].filter(([id]) => !this.#endedThreads.has(id));
-    return ![...this.#open.values(), ...running.flatMap(([, report]) => report.findings)].some(isConfirmedHang);
+    return !this.#examiner.openFindings.some(isConfirmedHang) && !this.#inbox?.hung.size;
   }
 
   configure(config: Config): void {
@@ -74,18 +72,23 @@ export class Watchdog {
     if (this.#timer) this.#startTimer();
   }
 
+  writeReport(): void {
+    this.#examiner.writeReport();
+  }
+
   stop(): void {
     this.#state = 'ended';
     this.#thread?.takeOver();
     this.#thread?.stop();
+    this.#inbox?.close();
     clearInterval(this.#timer);
     for (const undo of this.#undo) undo();
     if (isMainThread) bequeathSettings(undefined);
     removeOwnSocket();
   }
 
-  get #open(): Map<string, Finding> {
-    return this.#examiner.history.ledger.open;
+  get #openCount(): number {
+    return this.#examiner.openFindings.length;
   }
 
   #startThread(): void {
@@ -120,7 +123,7 @@ export class Watchdog {
       const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
       return this.#examiner.preview(snapshot && this.#examiner.diagnose(snapshot));
     };
-    this.#undo.push(serveDumps({ script: scriptName(), openFindings: () => this.#open.size, report }, warnOnce));
+    this.#undo.push(serveDumps({ script: scriptName(), openFindings: () => this.#openCount, report }, warnOnce));
   }
 
   #startTimer(): void {
@@ -131,38 +134,19 @@ export class Watchdog {
     }, tickOf(this.#examiner.config)).unref();
   }
 
-  #listenToThreads(): void {
-    const inbox = (this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news))));
-    const follow = (worker: Worker): void => {
-      const id = worker.threadId;
-      worker.once('exit', () => {
-        inbox.flush();
-        if (this.#examiner.threads.has(id)) this.#endedThreads.add(id);
-        for (const ended of this.#endedThreads)
-          if (!this.#examiner.threads.has(ended)) this.#endedThreads.delete(ended);
-      });
-    };
-    process.on('worker', follow);
-    this.#undo.push(() => {
-      process.off('worker', follow);
-      inbox.close();
-    });
-  }
-
   #hearFromThread({ report, announcements }: ThreadNews): void {
     keepReport(this.#examiner.threads, report);
-    const hung = this.#examiner.config.exit === 'hung' && report.findings.some(isConfirmedHang);
     if (this.#thread) this.#thread.send({ type: 'adopt', report });
     else this.#examiner.writeReport();
     for (const announcement of announcements) this.#audience.announce(announcement);
-    if (hung) this.#exitHung();
+    if (this.#examiner.mustExit) this.#exitHung();
   }
 
   #tick(): void {
     if (this.#thread?.busy) return;
     this.#sampler.tick(this.#examiner.config.threshold, (snapshot) => {
       this.#justDrained = false;
-      if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && this.#open.size === 0)) return;
+      if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && this.#openCount === 0)) return;
       guarded(() => (this.#thread ? this.#thread.examine(snapshot) : this.#examineHere(snapshot)));
     });
   }
@@ -189,7 +173,7 @@ export class Watchdog {
       tellMainThread({ report: this.#examiner.preview(), announcements });
     }
     for (const announcement of announcements) this.#audience.announce(announcement);
-    if (this.#examiner.config.exit === 'hung' && [...this.#open.values()].some(isConfirmedHang)) this.#exitHung();
+    if (this.#examiner.mustExit) this.#exitHung();
     if (!diagnosis || !snapshot || this.#state !== 'watching') return;
     this.#onVerdict({
       diagnosis,
@@ -200,6 +184,7 @@ export class Watchdog {
   #exitHung(): void {
     if (this.#state !== 'watching') return;
     this.#state = 'hung';
+    this.#thread?.send({ type: 'exiting' });
     process.exit(HANG_EXIT_CODE);
   }
 
@@ -211,18 +196,14 @@ export class Watchdog {
     removeOwnSocket();
     const { threshold, exit } = this.#examiner.config;
     // What `hung` or an uncaught HangError ends the process for has not cleared.
-    const worthChecking = this.#open.size > 0 && !hung && !this.#justDrained;
+    const worthChecking = this.#openCount > 0 && !hung && !this.#justDrained;
     if (drained || worthChecking) this.#examineHere(takeSnapshot({ olderThan: threshold, drained }));
-    if (drained && this.#open.size > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
+    if (drained && this.#openCount > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));
     this.#audience.log.finish();
   }
-}
-
-function isConfirmedHang({ confidence, resolvedAt }: Finding): boolean {
-  return confidence === 'confirmed' && !resolvedAt;
 }
 
 /** Ending a hung process is left to its main thread. */

@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { isatty } from 'node:tty';
 import { threadId } from 'node:worker_threads';
 import type { pino as Pino } from 'pino';
+import { printable } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Logger } from '../options.js';
 import type { Announcement } from './repeats.js';
@@ -15,10 +16,12 @@ const THREAD = threadId === 0 ? {} : { threadId };
 export class Log {
   readonly #stderr = new Stderr((lost) => this.warn(`stderr was not being read, so ${lost} log lines were dropped.`));
   readonly #fields: object;
+  readonly #columns: number | undefined;
   #logger: Logger | undefined;
 
-  /** The watchdog's thread speaks for the main one, so it gives no `fields`. */
-  constructor(fields: object = THREAD) {
+  /** The watchdog's thread speaks for the main one, so it gives no `fields`, and cannot see the terminal. */
+  constructor(fields: object = THREAD, columns?: number) {
+    this.#columns = columns;
     this.#fields = fields;
   }
 
@@ -33,7 +36,7 @@ export class Log {
     const text =
       event === 'cleared'
         ? `${NAME}: cleared: ${printable(finding.summary)}`
-        : `\n${renderFinding(finding, { color, cwd: process.cwd() }).trimEnd()}\n`;
+        : `\n${renderFinding(finding, { color, columns: this.#columns ?? terminalColumns() })}\n`;
     this.#stderr.write(`${text}\n`);
   }
 
@@ -51,6 +54,10 @@ export class Log {
   }
 }
 
+export function terminalColumns(): number | undefined {
+  return isatty(2) ? process.stderr.columns : undefined;
+}
+
 export function announceTo(logger: Logger, announcement: Announcement): void {
   const { event, finding } = announcement;
   const level = event === 'cleared' ? 'info' : finding.confidence === 'confirmed' ? 'error' : 'warn';
@@ -59,10 +66,6 @@ export function announceTo(logger: Logger, announcement: Announcement): void {
 
 export function warnTo(logger: Logger, message: string): void {
   logger.warn({ name: NAME, event: 'warning' }, message);
-}
-
-export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
 /** pino is loaded only now that there is something to say, and synchronously, since the process may be exiting. */

@@ -2,6 +2,7 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from '
 import { warnOnce } from '../../core/faults.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { Config, History, Update } from '../examiner.js';
+import { terminalColumns } from '../output/log.js';
 import { snapshotSoon } from '../sampler.js';
 import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
 
@@ -33,7 +34,12 @@ export class ThreadHandle {
     this.#listener = listener;
     this.#worker = new Worker(new URL('./main.js', import.meta.url), {
       name: 'futurelock',
-      workerData: { ...start, port: port2, memory: this.#baton.memory } satisfies ThreadData,
+      workerData: {
+        ...start,
+        columns: terminalColumns(),
+        port: port2,
+        memory: this.#baton.memory,
+      } satisfies ThreadData,
       transferList: [port2],
       execArgv: [],
       env,

@@ -1,5 +1,4 @@
 /** The watchdog's thread. It keeps time, asks for snapshots, analyses them, writes, and answers `futurelock dump`. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { workerData } from 'node:worker_threads';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
@@ -18,9 +17,9 @@ const EXIT_GRACE_MS = 2000;
 /** After this much silence, a dump is answered without the main thread. */
 const DUMP_PATIENCE_MS = 1000;
 
-const { config, history, port, memory, script } = workerData as ThreadData;
+const { config, history, port, memory, script, columns } = workerData as ThreadData;
 const baton = new Baton(memory);
-const log = new Log({});
+const log = new Log({}, columns);
 const examiner = new Examiner(config, log, warn);
 examiner.history = history;
 
@@ -34,12 +33,14 @@ const blockage = new Blockage({
 });
 
 let pingedAt: number | undefined;
+/** For how long the last ping has gone unanswered, in a debugger too. */
+let unansweredMs = 0;
 let lastTick = elapsed();
 let timer = setInterval(tick, tickOf(config));
 let pendingDump: { promise: Promise<Snapshot | undefined>; resolve(snapshot?: Snapshot): void } | undefined;
 
 port.on('message', receive);
-serveDumps({ script, openFindings: () => examiner.history.ledger.open.size, report: dump }, warn);
+serveDumps({ script, openFindings: () => examiner.openFindings.length, report: dump }, warn);
 tick();
 
 function tick(): void {
@@ -49,9 +50,10 @@ function tick(): void {
   lastTick = time;
   if (pingedAt === baton.beats) {
     void blockage.extend(step, examiner.config.threshold);
-    if (blockage.silentMs >= DUMP_PATIENCE_MS) pendingDump?.resolve();
+    if ((unansweredMs += step) >= DUMP_PATIENCE_MS) pendingDump?.resolve();
   } else {
     blockage.end();
+    unansweredMs = 0;
     pingedAt = baton.beats;
     send({ type: 'ping' });
   }
@@ -66,10 +68,12 @@ function receive(message: ToThread): void {
       timer = setInterval(tick, tickOf(message.config));
       return;
     case 'examine':
-      if (!writing(() => send({ type: 'examined', update: examiner.examine(message.snapshot) }))) {
+      if (!writing(() => send({ type: 'examined', update: examine(message.snapshot) }))) {
         send({ type: 'examined', update: undefined });
       }
       return;
+    case 'exiting':
+      return killSoon();
     case 'dump':
       return pendingDump?.resolve(message.snapshot);
     case 'adopt':
@@ -79,6 +83,13 @@ function receive(message: ToThread): void {
       examiner.history = message.history;
       return baton.resume(message.takeovers);
   }
+}
+
+function examine(snapshot: Snapshot): Update {
+  const update = examiner.examine(snapshot);
+  // The main thread exits as soon as it hears of this.
+  if (examiner.mustExit) log.finish();
+  return update;
 }
 
 async function dump(): Promise<Report> {
@@ -107,8 +118,12 @@ async function look(): Promise<Sighting | undefined> {
 async function exit(): Promise<void> {
   log.finish();
   await interruptWithExit();
-  await sleep(EXIT_GRACE_MS);
-  process.kill(process.pid, 'SIGKILL');
+  killSoon();
+}
+
+/** For a main thread that cannot be reached, or that gets stuck on its way out. */
+function killSoon(): void {
+  setTimeout(() => process.kill(process.pid, 'SIGKILL'), EXIT_GRACE_MS);
 }
 
 function publish(act: () => Update | undefined): void {

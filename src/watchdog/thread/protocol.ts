@@ -11,12 +11,14 @@ export interface ThreadData {
   memory: SharedArrayBuffer;
   /** What `futurelock dump` lists the process as. */
   script: string;
+  columns: number | undefined;
 }
 
 export type ToThread =
   | { type: 'configure'; config: Config }
   | { type: 'examine'; snapshot: Snapshot }
   | { type: 'dump'; snapshot: Snapshot | undefined }
+  | { type: 'exiting' }
   | { type: 'adopt'; report: Report }
   | { type: 'resume'; history: History; takeovers: number };
 
