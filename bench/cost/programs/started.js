@@ -1,0 +1,9 @@
+/** Long enough for the watchdog's thread to have started too. */
+const SETTLE_MS = 500;
+
+export function started() {
+  const readyMs = performance.now();
+  setTimeout(() => {
+    process.send({ readyMs, megabytes: process.memoryUsage.rss() / 2 ** 20 }, () => process.exit());
+  }, SETTLE_MS);
+}

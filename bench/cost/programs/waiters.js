@@ -1,0 +1,35 @@
+// Wedges a queue behind a crowd, and times the watchdog's own snapshot of it.
+import PQueue from 'p-queue';
+import { takeSnapshotInSlices } from '../../../dist/snapshot/take.js';
+
+const count = Number(process.argv[2]);
+const queue = new PQueue({ concurrency: 1 });
+const request = async () => await queue.add(() => {});
+queue.add(request);
+for (let i = 1; i < count; i++) request();
+
+function timeSnapshot() {
+  return new Promise((resolve, reject) => {
+    const start = performance.now();
+    let last = start;
+    let pauseMs = 0;
+    let result;
+    const turn = () => {
+      pauseMs = Math.max(pauseMs, performance.now() - last);
+      last = performance.now();
+      if (result) resolve({ ...result, pauseMs, totalMs: last - start });
+      else setImmediate(turn);
+    };
+    takeSnapshotInSlices({ olderThan: 0 }, (error, snapshot) => {
+      if (error) return reject(error);
+      // Posting it to the watchdog's thread is a part of the pause.
+      const waits = structuredClone(snapshot).nodes.filter(({ type }) => type === 'wait');
+      result = { waiters: waits.reduce((sum, wait) => sum + (wait.count ?? 1), 0) };
+    });
+    setImmediate(turn);
+  });
+}
+
+await new Promise(setImmediate);
+globalThis.gc();
+process.send(await timeSnapshot(), () => process.exit());
