@@ -83,7 +83,9 @@ async function snapshot() {
     }
     const [pauseMs, totalMs] = ['pauseMs', 'totalMs'].map((key) => median(runs.map((run) => run[key])));
     const ns = (totalMs * 1e6) / waiters;
-    const target = firstNs ? verdict('linear, within 1.5×', ns <= 1.5 * firstNs) : verdict('50 ms pause', pauseMs <= 50);
+    const target = firstNs
+      ? verdict('linear, within 1.5×', ns <= 1.5 * firstNs)
+      : verdict('50 ms pause', pauseMs <= 50);
     firstNs ??= ns;
     print(count(waiters), `${pauseMs.toFixed(0)} ms`, `${totalMs.toFixed(0)} ms`, `${ns.toFixed(0)} ns`, target);
   }

@@ -20,7 +20,8 @@ import { isConfirmedHang } from './hang-error.js';
 import { Sampler, snapshotSoon } from './sampler.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
 import { mapSnapshot } from './source-maps.js';
-import { canStartThread, ThreadHandle } from './thread/handle.js';
+import { ThreadHandle } from './thread/handle.js';
+import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
 import { clearInterval, setInterval } from './timers.js';
 import type { Verdict } from './verdict.js';
@@ -55,7 +56,7 @@ export class Watchdog {
       }),
     );
     if (isMainThread) this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news)));
-    if (isMainThread && canStartThread) this.#startThread();
+    if (isMainThread && THREAD_FILE) this.#startThread(THREAD_FILE);
     else this.#watchFromHere();
     this.configure(config);
   }
@@ -91,7 +92,7 @@ export class Watchdog {
     return this.#examiner.openFindings.length;
   }
 
-  #startThread(): void {
+  #startThread(file: URL): void {
     const onDeath = (error: unknown): void => {
       this.#thread = undefined;
       warnOnce("The watchdog's thread has stopped, so a blocked event loop will go unreported", error);
@@ -101,6 +102,7 @@ export class Watchdog {
       const { config, history } = this.#examiner;
       installProbe(() => this.#exitHung());
       this.#thread = new ThreadHandle(
+        file,
         { config, history, script: scriptName() },
         {
           onTick: () => this.#tick(),

@@ -13,9 +13,6 @@ export interface ThreadListener {
   onDeath(error: unknown): void;
 }
 
-/** In a bundle, the thread has no file to start from. */
-export const canStartThread = import.meta.url?.endsWith('/watchdog/thread/handle.js') === true;
-
 /** The main thread's end of the watchdog's thread. Nothing here keeps the process alive. */
 export class ThreadHandle {
   readonly #baton = new Baton();
@@ -26,13 +23,13 @@ export class ThreadHandle {
   #takeovers = 0;
   #stopped = false;
 
-  constructor(start: Pick<ThreadData, 'config' | 'history' | 'script'>, listener: ThreadListener) {
+  constructor(file: URL, start: Pick<ThreadData, 'config' | 'history' | 'script'>, listener: ThreadListener) {
     const { port1, port2 } = new MessageChannel();
     const env = { ...process.env };
     // The app's preloads, ours among them, are not for this thread.
     delete env.NODE_OPTIONS;
     this.#listener = listener;
-    this.#worker = new Worker(new URL('./main.js', import.meta.url), {
+    this.#worker = new Worker(file, {
       name: 'futurelock',
       workerData: {
         ...start,

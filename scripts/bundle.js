@@ -1,0 +1,32 @@
+// Replaces the two files that every watched process starts from with bundles. Node takes about a millisecond to load
+// each of our modules, which was most of the watchdog's start-up time.
+import { rmSync } from 'node:fs';
+import { dirname, relative, resolve, sep } from 'node:path';
+import { build } from 'esbuild';
+
+const inDist = (file) => resolve(import.meta.dirname, '../dist', file);
+
+const ENTRIES = ['register.js', 'watchdog/thread/main.js'].map(inDist);
+/** These tell from their own location whether the app has bundled us, so they stay where they are. */
+const KEPT_APART = ['core/call-site.js', 'watchdog/thread/location.js'].map(inDist);
+
+for (const entry of ENTRIES) {
+  const keepApart = ({ path, resolveDir }) => {
+    const file = resolve(resolveDir, path);
+    if (KEPT_APART.includes(file))
+      return { path: `./${relative(dirname(entry), file).replaceAll(sep, '/')}`, external: true };
+  };
+  await build({
+    entryPoints: [entry],
+    outfile: entry,
+    allowOverwrite: true,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    format: 'esm',
+    plugins: [{ name: 'keep-apart', setup: ({ onResolve }) => onResolve({ filter: /^\./ }, keepApart) }],
+  });
+}
+
+// An incremental tsc would leave the bundles in place, with the old code in them.
+rmSync(inDist('.tsbuildinfo'), { force: true });
