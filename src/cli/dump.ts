@@ -1,9 +1,8 @@
-import { parseArgs } from 'node:util';
 import { FORMATS } from '../report/render/index.js';
 import { printable, quoted } from '../report/render/phrases.js';
 import { type Listing, listWatched, requestReport } from '../watchdog/dump/client.js';
 import { parseFormat, printReport } from './show.js';
-import { usageError } from './usage.js';
+import { parseFlags, usageError } from './usage.js';
 
 const USAGE = `Usage: futurelock dump [PID] [--format ${FORMATS.join('|')}]`;
 const HELP = `${USAGE}
@@ -17,7 +16,7 @@ const FLAGS = { format: { type: 'string' }, help: { type: 'boolean', short: 'h' 
 const MAX_PID = 2 ** 31 - 1;
 
 export async function dump(args: string[]): Promise<void> {
-  const { values, positionals } = parse(args);
+  const { values, positionals } = parseFlags(args, FLAGS, USAGE);
   if (values.help) return console.log(HELP);
   const format = parseFormat(values.format);
   const [pid] = positionals;
@@ -26,14 +25,6 @@ export async function dump(args: string[]): Promise<void> {
   if (format !== 'text' && format !== 'json') throw usageError(`--format ${format} needs a PID.`, USAGE);
   const listings = await listWatched();
   console.log(format === 'json' ? JSON.stringify(listings, null, 2) : tableOf(listings));
-}
-
-function parse(args: string[]): { values: { format?: string; help?: boolean }; positionals: string[] } {
-  try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
-  } catch (error) {
-    throw usageError(`${printable((error as Error).message.split(/\.\s/)[0] ?? '')}.`, USAGE);
-  }
 }
 
 function parsePid(text: string): number {

@@ -1,10 +1,11 @@
 import { createReadStream } from 'node:fs';
-import { getSystemErrorMap, parseArgs } from 'node:util';
+import { getSystemErrorMap } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
 import { readReport } from '../report/read.js';
 import { FORMATS, render, type Format } from '../report/render/index.js';
 import { printable, quoted } from '../report/render/phrases.js';
 import type { Report } from '../report/report.js';
+import { parseFlags, USAGE_CODE, usageError } from './usage.js';
 
 const USAGE = `Usage: futurelock show [REPORT | -] [--format ${FORMATS.join('|')}] [--graph]`;
 const HELP = `${USAGE}
@@ -21,11 +22,12 @@ const FLAGS = {
 } as const;
 
 export async function show(args: string[]): Promise<void> {
-  const { values, positionals } = parse(args);
+  const { values, positionals } = parseFlags(args, FLAGS, USAGE);
   if (values.help) return write(HELP);
   const format = parseFormat(values.format);
-  if (positionals.length > 1) throw usage(`show takes one report, but was given ${positionals.length}.`);
-  if (positionals.length === 0 && process.stdin.isTTY) throw usage('show needs a report: name a file, or pipe one in.');
+  if (positionals.length > 1) throw usageError(`show takes one report, but was given ${positionals.length}.`, USAGE);
+  if (positionals.length === 0 && process.stdin.isTTY)
+    throw usageError('show needs a report: name a file, or pipe one in.', USAGE);
   await printReport(await read(positionals[0] ?? '-'), format, values.graph);
 }
 
@@ -33,10 +35,7 @@ export async function show(args: string[]): Promise<void> {
 export function parseFormat(value = 'text'): Format {
   const format = FORMATS.find((known) => known === value.toLowerCase());
   if (format) return format;
-  throw new FuturelockError(
-    'ERR_FUTURELOCK_USAGE',
-    `--format must be one of ${FORMATS.join(', ')}, but is ${quoted(value)}.`,
-  );
+  throw new FuturelockError(USAGE_CODE, `--format must be one of ${FORMATS.join(', ')}, but is ${quoted(value)}.`);
 }
 
 /** Writes to standard output, coloured and wrapped if that is a terminal. */
@@ -44,18 +43,6 @@ export async function printReport(report: Report, format: Format, graph = false)
   const { stdout } = process;
   const terminal = stdout.isTTY ? { color: stdout.hasColors(), columns: stdout.columns } : {};
   await write(await render(report, format, { graph, ...terminal }));
-}
-
-function parse(args: string[]): {
-  values: { format?: string; graph?: boolean; help?: boolean };
-  positionals: string[];
-} {
-  try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
-  } catch (error) {
-    // Node goes on to advise on syntax that nobody here wants.
-    throw usage(`${printable((error as Error).message.split(/\.\s/)[0] ?? '')}.`);
-  }
 }
 
 async function read(path: string): Promise<Report> {
@@ -84,8 +71,4 @@ function write(text: string): Promise<void> {
 
 function reason({ code, errno = 0 }: NodeJS.ErrnoException): string {
   return code === 'EISDIR' ? 'it is a folder' : (getSystemErrorMap().get(errno)?.[1] ?? String(code));
-}
-
-function usage(problem: string): FuturelockError {
-  return new FuturelockError('ERR_FUTURELOCK_USAGE', `${problem}\n${USAGE}`);
 }
