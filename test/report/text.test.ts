@@ -1,0 +1,117 @@
+import { stripVTControlCharacters } from 'node:util';
+import { expect, test } from 'vitest';
+import { FORMATS, render } from '../../dist/report/render/index.js';
+import { duration } from '../../dist/report/render/phrases.js';
+import { renderFinding, renderText } from '../../dist/report/render/text.js';
+import { at, CWD, finding, fullReport, HOSTILE, HOSTILE_AS_TEXT, report, reportWithEveryText } from './samples.js';
+
+const text = (changes, options = {}) => renderFinding(finding(changes), { cwd: CWD, ...options });
+const party = (line, changes = {}) => ({ stack: [at(line)], count: 1, durationMs: 1000, ...changes });
+
+test('a finding gives its verdict, its lines, its cycle and its fix', () => {
+  expect(text()).toMatchInlineSnapshot(`
+    "futurelock (confirmed): Mutex "settings" belongs to a future that its task no longer polls.
+
+      Resource  mutex "settings" (capacity 1)
+                   first seen at src/orders.js:13:5 in main
+      Holder    "first" is no longer polled (held for 5s)
+                        asked at src/orders.js:4:5 in save
+                  left behind at src/orders.js:18:5 in main
+      Waiter    1 waiter (waiting for 5.2s)
+                        asked at src/orders.js:4:5 in save
+                            from src/orders.js:18:5 in main
+      Cycle     1. "first" has mutex "settings" at src/orders.js:4:5
+                2. its task waits for mutex "settings" at src/orders.js:18:5
+                and back to 1
+      Fix       Drop the future, or spawn it.
+
+      fingerprint 3f9a1c0de2b4, found 2026-01-01T00:00:05.000Z"
+  `);
+});
+
+test('the graph is a tree that marks its cause and closes its cycle', () => {
+  expect(renderText(report({ crowd: 3, findings: [] }), { cwd: CWD, graph: true })).toMatchInlineSnapshot(`
+    "No findings in process 4242 at 2026-01-01T00:00:06.000Z
+
+    Graph: under each line, what it needs.
+
+      #4 3 × task  src/orders.js:40:5  [stuck]
+      └ awaits #5 3 × wait  src/orders.js:30:5  2ms  [stuck]
+        └ waits for #0 mutex "settings"  src/orders.js:13:5  [stuck]
+          └ held by #1 hold "first"  src/orders.js:4:5  [cause]
+            └ released by #2 task "main"  src/orders.js:18:5  [stuck]
+              └ awaits #3 wait  src/orders.js:4:5  5.2s  [stuck]
+                └ waits for #0 mutex "settings", above  [cycle]"
+  `);
+});
+
+test('10,000 waiters on 50 lines fit one screen, the largest group first', () => {
+  const waiters = Array.from({ length: 50 }, (_, n) => party(100 + n, { count: n === 30 ? 9951 : 1 }));
+  const shown = text({ waiters });
+  expect(shown).toMatch(/Waiters +9,951 waiters.*\n.*orders\.js:130:5/);
+  expect(shown).toContain('and 46 more waiters');
+  expect(shown.split('\n').length).toBeLessThanOrEqual(30);
+});
+
+test('a suspicion says what is unknown', () => {
+  const shown = text({ confidence: 'suspected', unknown: ['A timer may release it.'] });
+  expect(shown).toMatch(/^futurelock \(suspected\): .*Unknown +A timer may release it\./s);
+});
+
+test("a holder whose line was missed says so, and lists the resource's known sites", () => {
+  const resource = { kind: 'pool', knownSites: [[at(7)], [at(9)]] };
+  const shown = text({ resource, holders: [party(0, { stack: [] })] });
+  expect(shown).toContain('the line that asked was not recorded');
+  expect(shown).toMatch(/site 1 src\/orders\.js:7:5\n +site 2 src\/orders\.js:9:5/);
+});
+
+test('a blocked loop shows what is running, or that no stack could be taken', () => {
+  const blocked = (stack) =>
+    text({ kind: 'blocked-loop', resource: undefined, cycle: undefined, waiters: [], holders: [party(0, { stack })] });
+  expect(blocked([at(3, 'spin')])).toMatch(/Running .*\n +at src\/orders\.js:3:5 in spin/);
+  expect(blocked([])).toContain('no stack could be taken');
+});
+
+test('a report counts its findings, puts the certain ones first and lists its blind spots', () => {
+  const full = fullReport();
+  full.findings.push(finding({ kind: 'stall', confidence: 'suspected' }), finding({ kind: 'leak' }));
+  const shown = renderText(full);
+  expect(shown).toMatch(/^3 findings \(1 confirmed, 1 suspected, 1 cleared\) in process 4242, thread 3, at /);
+  expect(shown.match(/^\w+ \(\w+\)/gm)).toEqual(['leak (confirmed)', 'stall (suspected)', 'futurelock (cleared)']);
+  expect(shown).toContain('Not watched: p-limit 9.0.0. It was loaded first.\nDropped: findings (1).');
+});
+
+test('only files inside the working directory are shortened', () => {
+  expect(text({}, { cwd: `${CWD}/` })).toContain(' src/orders.js:4:5');
+  expect(text({}, { cwd: '/srv/ap' })).toContain(' /srv/app/src/orders.js:4:5');
+});
+
+test('a narrow terminal wraps prose but no location, and colour changes no text', () => {
+  const narrow = text({ fix: 'word '.repeat(40).trim() }, { columns: 60 });
+  expect(narrow.split('\n').filter(({ length }) => length > 60)).toEqual([]);
+  expect(narrow.match(/src\/orders\.js:\d+:5/g)).toEqual(text().match(/src\/orders\.js:\d+:5/g));
+  expect(text({}, { color: true })).not.toBe(text());
+  expect(stripVTControlCharacters(text({}, { color: true }))).toBe(text());
+});
+
+test.each(FORMATS)('no name can steer a terminal through %s', async (format) => {
+  const shown = await render(reportWithEveryText(HOSTILE), format, { graph: true });
+  expect(shown.replaceAll('\n', '')).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u);
+});
+
+test('an escape in a name is written out in text, and survives JSON', async () => {
+  expect(text({ fix: HOSTILE })).toContain(HOSTILE_AS_TEXT);
+  expect(JSON.parse(await render(reportWithEveryText(HOSTILE), 'json'))).toEqual(reportWithEveryText(HOSTILE));
+});
+
+test.each([
+  [0, '0ms'],
+  [999.6, '1s'],
+  [5240, '5.2s'],
+  [59_990, '1m'],
+  [61_000, '1m 1s'],
+  [3_601_000, '1h'],
+  [90_000_000, '1d 1h'],
+])('%d ms reads as %s', (ms, expected) => {
+  expect(duration(ms)).toBe(expected);
+});
