@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { fold, foldTails } from '../../dist/report/render/fold.js';
 import { render } from '../../dist/report/render/index.js';
+import { withoutRelays } from '../../dist/report/render/relays.js';
 import { at, CWD, HOSTILE, HOSTILE_AS_TEXT, report, reportWithEveryText } from './samples.js';
 
 const NAMES = [...HOSTILE_AS_TEXT.match(/.{1,30}/g), 'ends in \\', 'classDef x:1#fff;', '"]; n9 [label="x', '設定 🔒'];
@@ -49,9 +50,29 @@ describe('folding', () => {
   });
 
   test('follows a chain that is longer than the call stack', async () => {
-    const nodes = Array.from({ length: 20_000 }, (_, id) => ({ id, type: 'actor', label: 'promise' }));
+    const nodes = Array.from({ length: 20_000 }, (_, id) => ({ id, type: 'actor', label: 'promise', stack: [at(1)] }));
     const edges = nodes.slice(1).map(({ id }) => ({ from: id - 1, to: id, type: 'awaits' }));
     expect(await render(report({ graph: { nodes, edges } }), 'text', { graph: true })).toContain('#19999 promise');
+  });
+});
+
+describe('an actor with no line and no name', () => {
+  const ring = (...changes) => ({
+    nodes: changes.map((change, id) => ({ id, type: 'actor', label: 'promise', ...change })),
+    edges: changes.map((_, from) => ({ from, to: (from + 1) % changes.length, type: 'awaits', cycle: true })),
+  });
+  const links = ({ edges }) => edges.map(({ from, to }) => `${from}>${to}`);
+
+  test('is passed over, and its cycle stays closed', () => {
+    const graph = withoutRelays(ring({ stack: [at(1)] }, {}, {}, { label: 'task "a"' }, { blamed: true }, {}));
+    expect(graph.nodes.map(({ id }) => id)).toEqual([0, 3, 4]);
+    expect(links(graph)).toEqual(['0>3', '3>4', '4>0']);
+  });
+
+  test('stays if its cycle has nothing else', () => {
+    const graph = withoutRelays(ring({}, {}, {}));
+    expect(graph.nodes).toHaveLength(1);
+    expect(links(graph)).toEqual([`${graph.nodes[0].id}>${graph.nodes[0].id}`]);
   });
 });
 
@@ -62,7 +83,7 @@ describe('DOT, as Graphviz reads it', async () => {
 
   test('has the folded nodes, and a heavier cycle', async () => {
     const { objects, edges } = await drawn(report({ crowd: 100 }));
-    expect(objects.map(linesOf)).toContainEqual(['100 × wait', 'src/orders.js:30:5 · 99ms']);
+    expect(objects.map(linesOf)).toContainEqual(['100 × wait in load', 'src/orders.js:30:5 · 99ms']);
     expect(objects).toHaveLength(6);
     expect(edges.filter(({ penwidth }) => penwidth === '2.5')).toHaveLength(4);
   });
@@ -81,7 +102,11 @@ describe('DOT, as Graphviz reads it', async () => {
 
   test('sketches a finding that came from a log, with no graph', async () => {
     const { objects } = await drawn(report({ graph: { nodes: [], edges: [] } }));
-    expect(objects.map((object) => linesOf(object)[0])).toEqual(['waiter', 'mutex "settings"', 'holder "first"']);
+    expect(objects.map((object) => linesOf(object)[0])).toEqual([
+      'waiter in save',
+      'mutex "settings"',
+      'holder "first"',
+    ]);
   });
 });
 

@@ -54,7 +54,7 @@ test('the page is one file, and shows the finding beside its picture', async () 
     'src/orders.js:4:5',
     'src/orders.js:18:5',
   ]);
-  expect(await titles()).toEqual(['mutex "settings"', 'hold "first"', 'task "main"', 'wait']);
+  expect(await titles()).toEqual(['mutex "settings"', 'hold "first"', 'task "main"', 'wait in save']);
   expect(await flaws()).toEqual([]);
 });
 
@@ -85,7 +85,7 @@ test('each node opens its own stack, by mouse or by keyboard', async () => {
 
 test('10,000 waiters with names of their own fold into a picture that fits the window', async () => {
   await open(report({ crowd: 10_000, vary: (n) => ({ label: `task "request ${n}"` }) }));
-  expect((await titles()).slice(4)).toEqual(['10,000 × task "…"', '10,000 × wait']);
+  expect((await titles()).slice(4)).toEqual(['10,000 × task "…"', '10,000 × wait in load']);
   const { x, y, width, height } = await page.locator('svg').boundingBox();
   expect(x + width).toBeLessThanOrEqual(1366);
   expect(y + height).toBeLessThanOrEqual(768);

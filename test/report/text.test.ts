@@ -17,7 +17,7 @@ test('a finding gives its verdict, its lines, its cycle and its fix', () => {
       Holder    "first" is no longer polled (held for 5s)
                         asked at src/orders.js:4:5 in save
                   left behind at src/orders.js:18:5 in main
-      Waiter    1 waiter (waiting for 5.2s)
+      Waiter    has been waiting for 5.2s
                         asked at src/orders.js:4:5 in save
                             from src/orders.js:18:5 in main
       Cycle     1. "first" has mutex "settings" at src/orders.js:4:5
@@ -35,12 +35,12 @@ test('the graph is a tree that marks its cause and closes its cycle', () => {
 
     Graph: under each line, what it needs.
 
-      #4 3 × task  src/orders.js:40:5  [stuck]
-      └ awaits #5 3 × wait  src/orders.js:30:5  2ms  [stuck]
-        └ waits for #0 mutex "settings"  src/orders.js:13:5  [stuck]
-          └ held by #1 hold "first"  src/orders.js:4:5  [cause]
-            └ released by #2 task "main"  src/orders.js:18:5  [stuck]
-              └ awaits #3 wait  src/orders.js:4:5  5.2s  [stuck]
+      #4 3 × task  src/orders.js:40:5 in handle  [stuck]
+      └ awaits #5 3 × wait  src/orders.js:30:5 in load  2ms  [stuck]
+        └ waits for #0 mutex "settings"  src/orders.js:13:5 in main  [stuck]
+          └ held by #1 hold "first"  src/orders.js:4:5 in save  [cause]
+            └ to be released by #2 task "main"  src/orders.js:18:5 in main  [stuck]
+              └ awaits #3 wait  src/orders.js:4:5 in save  5.2s  [stuck]
                 └ waits for #0 mutex "settings", above  [cycle]"
   `);
 });
@@ -51,6 +51,38 @@ test('10,000 waiters on 50 lines fit one screen, the largest group first', () =>
   expect(shown).toMatch(/Waiters +9,951 waiters.*\n.*orders\.js:130:5/);
   expect(shown).toContain('and 46 more waiters');
   expect(shown.split('\n').length).toBeLessThanOrEqual(30);
+});
+
+test('a holder that has moved on repeats none of the callers just listed', () => {
+  const holder = party(0, { stack: [at(4), at(20), at(20), at(30)], parkedAt: [at(6), at(20), at(30)] });
+  const lines = (changes) =>
+    text({ cycle: [], waiters: [], ...changes })
+      .match(/\w[\w ]+ src\S+/g)
+      .slice(1);
+  expect(lines({ holders: [holder] })).toEqual([
+    'asked at src/orders.js:4:5',
+    'from src/orders.js:20:5',
+    'from src/orders.js:30:5',
+    'now at src/orders.js:6:5',
+  ]);
+  expect(lines({ holders: [holder], kind: 'leak' }).at(-1)).toBe('last seen at src/orders.js:6:5');
+});
+
+test('the parties of a cycle through several resources each name theirs', () => {
+  const [a, b] = ['mutex "a"', 'mutex "b"'].map((resource) => party(1, { resource, state: 'is stuck' }));
+  const shown = text({ holders: [{ ...a, name: 'left' }, b], waiters: [b] });
+  expect(shown).toContain('"left", holder of mutex "a", is stuck');
+  expect(shown).toContain('1 holder of mutex "b" is stuck');
+  expect(shown).toContain('1 waiter for mutex "b" has been waiting for 1s');
+});
+
+test('a bare promise has a cause, and no holder or age', () => {
+  const shown = text({
+    resource: undefined,
+    holders: [party(3, { durationMs: 0 })],
+    waiters: [party(9, { durationMs: 0 })],
+  });
+  expect(shown).toMatch(/Cause +this code is waiting\n +at src\/orders\.js:3:5\n +Waiter +is waiting\n/);
 });
 
 test('a suspicion says what is unknown', () => {

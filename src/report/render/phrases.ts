@@ -123,10 +123,15 @@ export function blindSpots({ uncovered, dropped = {} }: Report): string[] {
   ].map((line) => printable(line));
 }
 
+export function isNamed({ label }: ReportNode): boolean {
+  return label.includes('"');
+}
+
 export function nodeTitle({ label, count = 1 }: ReportNode, maxLength?: number): string {
   return (count > 1 ? `${numeral(count)} × ` : '') + printable(label, maxLength);
 }
 
 export function edgeVerb({ type }: ReportEdge): string {
-  return printable(type, 30).replaceAll('-', ' ');
+  // "Released by" would read as if it had happened.
+  return type === 'released-by' ? 'to be released by' : printable(type, 30).replaceAll('-', ' ');
 }

@@ -2,7 +2,8 @@
 import type { Finding, Party } from '../../analysis/finding.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { edgesBy, fold, foldTails } from './fold.js';
-import { counted, duration, location, nodeTitle, quoted, resourceName } from './phrases.js';
+import { counted, duration, inFunction, isNamed, location, nodeTitle, quoted, resourceName } from './phrases.js';
+import { withoutRelays } from './relays.js';
 
 export interface Picture extends ReportGraph {
   /** Says what was left out, if anything was. */
@@ -25,14 +26,17 @@ export function toneOf({ blamed, stuck }: ReportNode): Tone {
 
 /** A node's title, then its line and its age if it has either. */
 export function nodeLines(node: ReportNode, cwd: string): string[] {
-  const where = node.stack?.[0] ? [...location(node.stack[0], cwd)] : [];
+  const frame = node.stack?.[0];
+  const label = frame && node.type !== 'resource' && !isNamed(node) ? node.label + inFunction(frame) : node.label;
+  const title = nodeTitle({ ...node, label }, LINE_LENGTH);
+  const where = frame ? [...location(frame, cwd)] : [];
   const tail = where.length > LINE_LENGTH ? `…${where.slice(1 - LINE_LENGTH).join('')}` : where.join('');
-  const detail = [tail, node.durationMs !== undefined && duration(node.durationMs)].filter(Boolean).join(' · ');
-  return detail ? [nodeTitle(node, LINE_LENGTH), detail] : [nodeTitle(node, LINE_LENGTH)];
+  const detail = [tail, node.durationMs && duration(node.durationMs)].filter(Boolean).join(' · ');
+  return detail ? [title, detail] : [title];
 }
 
 export function foldedGraph({ graph, findings }: Report): ReportGraph {
-  return fold(graph.nodes.length > 0 ? graph : sketch(findings));
+  return fold(graph.nodes.length > 0 ? withoutRelays(graph) : sketch(findings));
 }
 
 /** The folded graph, cut down to the `maxNodes` nearest to the causes, and twice as many edges. */

@@ -1,6 +1,7 @@
 import type { Finding } from '../../analysis/finding.js';
 import type { Report } from '../report.js';
-import { footnote, outline, type Item, type Limits, type Place } from './outline.js';
+import type { Item, Place } from './items.js';
+import { footnote, outline, type Limits } from './outline.js';
 import {
   blindSpots,
   byUrgency,
@@ -18,6 +19,7 @@ import { renderTree } from './tree.js';
 
 const ONE_SCREEN: Limits = { parties: 4, sites: 8, steps: 10 };
 const FRAMES = { key: 4, other: 3 };
+const CALLER = 'from';
 const MARGIN = '  ';
 const TITLE_WIDTH = 10;
 const COLUMNS = { least: 40, most: 120 };
@@ -46,7 +48,7 @@ export function renderFinding(finding: Finding, options: RenderOptions = {}): st
     paint,
     cwd: workingDirectory(options),
     width: columns - MARGIN.length - TITLE_WIDTH,
-    captionWidth: Math.max(0, ...captions.map(({ length }) => length)),
+    captionWidth: Math.max(CALLER.length, ...captions.map(({ length }) => length)),
   };
   const body = sections.flatMap(({ title, items }) =>
     items
@@ -98,7 +100,7 @@ function placeLines({ caption, stack, key }: Place, { paint, cwd, captionWidth }
   const shown = stack.slice(0, key ? FRAMES.key : FRAMES.other);
   return shown.map((frame, index) => {
     const where = location(frame, cwd);
-    const lead = paint((index === 0 ? caption : 'from').padStart(captionWidth), 'dim');
+    const lead = paint((index === 0 ? caption : CALLER).padStart(captionWidth), 'dim');
     const more =
       index === shown.length - 1 && stack.length > shown.length ? ` (+${stack.length - shown.length} more)` : '';
     const link = key && index === 0 ? paint(where, 'bold', 'cyan') : paint(where, 'cyan');

@@ -1,6 +1,7 @@
 import type { ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { edgesBy, fold } from './fold.js';
-import { duration, edgeVerb, location, nodeTitle } from './phrases.js';
+import { duration, edgeVerb, inFunction, location, nodeTitle } from './phrases.js';
+import { withoutRelays } from './relays.js';
 import type { Paint } from './terminal.js';
 
 /** A longer chain continues as a tree of its own, so that lines stay short. */
@@ -8,7 +9,7 @@ const MAX_DEPTH = 10;
 
 /** The graph as indented text: under each node, what it needs. A node met again is referred to by its number. */
 export function renderTree(whole: ReportGraph, paint: Paint, cwd: string): string {
-  const { nodes, edges } = fold(whole);
+  const { nodes, edges } = fold(withoutRelays(whole));
   if (nodes.length === 0) return `${paint('Graph', 'bold')}: no waits were recorded.`;
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const outgoing = edgesBy('from', edges);
@@ -20,8 +21,8 @@ export function renderTree(whole: ReportGraph, paint: Paint, cwd: string): strin
   const describe = (node: ReportNode): string =>
     [
       `${paint(`#${node.id}`, 'dim')} ${nodeTitle(node)}`,
-      node.stack?.[0] && paint(location(node.stack[0], cwd), 'cyan'),
-      node.durationMs !== undefined && paint(duration(node.durationMs), 'dim'),
+      node.stack?.[0] && paint(location(node.stack[0], cwd), 'cyan') + paint(inFunction(node.stack[0]), 'dim'),
+      node.durationMs && paint(duration(node.durationMs), 'dim'),
       node.blamed ? paint('[cause]', 'bold', 'red') : node.stuck && paint('[stuck]', 'yellow'),
     ]
       .filter(Boolean)

@@ -2,7 +2,8 @@
 import type { Finding } from '../../../analysis/finding.js';
 import type { Stack } from '../../../core/call-site.js';
 import type { Report, ReportNode } from '../../report.js';
-import { footnote, outline, type Item, type Limits } from '../outline.js';
+import type { Item } from '../items.js';
+import { footnote, outline, type Limits } from '../outline.js';
 import {
   blindSpots,
   byUrgency,
@@ -107,7 +108,7 @@ ${nodes.map((node) => nodePanel(node, cwd))}`;
 }
 
 function nodePanel(node: ReportNode, cwd: string): Markup {
-  const age = node.durationMs === undefined ? '' : `, for ${duration(node.durationMs)}`;
+  const age = node.durationMs ? `, for ${duration(node.durationMs)}` : '';
   return markup`<aside id="node-${node.id}" tabindex="-1"><a class="close" href="#closed">Close</a>
 <h3>${nodeTitle(node)} <span class="faint">(${MEANINGS[toneOf(node)]}${age})</span></h3>
 ${node.stack?.length ? stackList(node.stack, cwd) : markup`<p class="faint">${(node.count ?? 1) > 1 ? 'They share no recorded stack.' : 'No stack was recorded.'}</p>`}</aside>

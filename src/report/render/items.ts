@@ -1,0 +1,30 @@
+import type { Stack } from '../../core/call-site.js';
+import { printable } from './phrases.js';
+
+export interface Place {
+  /** How the stack relates to its item: `asked at`. */
+  caption: string;
+  stack: Stack;
+  /** Its first frame is a line to go and read. */
+  key?: boolean;
+}
+
+export interface Item {
+  text: string;
+  /** Less important, shown after the text. */
+  aside?: string;
+  places: Place[];
+}
+
+export interface Section {
+  title: string;
+  items: Item[];
+}
+
+export function note(text: string): Item {
+  return { text: printable(text), places: [] };
+}
+
+export function places(...candidates: (Omit<Place, 'stack'> & { stack?: Stack })[]): Place[] {
+  return candidates.filter((place): place is Place => Boolean(place.stack?.length));
+}

@@ -1,0 +1,129 @@
+/** Puts a finding's holders and waiters into words. */
+import type { Finding, Party } from '../../analysis/finding.js';
+import type { Stack, StackFrame } from '../../core/call-site.js';
+import { note, places, type Item, type Section } from './items.js';
+import { counted, duration, printable, quoted, stackKey, total } from './phrases.js';
+
+type Role = 'holder' | 'waiter';
+
+export function holderSection(finding: Finding, limit: number): Section {
+  const { kind, resource, holders } = finding;
+  if (kind === 'blocked-loop') return { title: 'Running', items: holders.map(runningItem) };
+  // Nothing holds a bare promise.
+  if (!resource) return { title: 'Cause', items: listed(holders, 'holder', limit, causeItem) };
+  const items = listed(holders, 'holder', limit, (holder) => holderItem(holder, finding));
+  return { title: total(holders) > 1 ? 'Holders' : 'Holder', items };
+}
+
+export function waiterSection(finding: Finding, limit: number): Section {
+  const items = listed(groupWaiters(finding.waiters), 'waiter', limit, (waiter) => waiterItem(waiter, finding));
+  return { title: total(finding.waiters) > 1 ? 'Waiters' : 'Waiter', items };
+}
+
+function listed(parties: Party[], role: Role, limit: number, describe: (party: Party) => Item): Item[] {
+  const items = parties.slice(0, limit).map(describe);
+  const rest = total(parties.slice(limit));
+  return rest > 0 ? [...items, note(`and ${counted(rest, `more ${role}`)}`)] : items;
+}
+
+function holderItem(holder: Party, finding: Finding): Item {
+  const { count, state = 'has it', stack, parkedAt, stoppedAt } = holder;
+  // A state is phrased for one party.
+  const predicate = (count > 1 ? 'each ' : '') + printable(state);
+  const subject = subjectOf(holder, 'holder', finding);
+  return {
+    text: subject ? `${subject}${count > 1 ? ':' : ''} ${predicate}` : predicate,
+    aside: remarks(holder.durationMs > 0 && `held ${forHowLong(holder)}`, missingLine(holder)),
+    places: places(
+      { caption: 'asked at', stack: distinctLines(stack), key: true },
+      { caption: finding.kind === 'leak' ? 'last seen at' : 'now at', stack: distinctLines(parkedAt, stack) },
+      { caption: 'left behind at', stack: distinctLines(stoppedAt), key: true },
+    ),
+  };
+}
+
+function waiterItem(waiter: Party, finding: Finding): Item {
+  const { count, state, stack, parkedAt } = waiter;
+  const subject = subjectOf(waiter, 'waiter', finding);
+  const [has, is] = count > 1 ? ['have', 'are'] : ['has', 'is'];
+  const predicate = waiter.durationMs > 0 ? `${has} been waiting ${forHowLong(waiter)}` : `${is} waiting`;
+  return {
+    text: subject ? `${subject} ${predicate}` : predicate,
+    aside: remarks(state && printable(state), missingLine(waiter)),
+    places: places(
+      { caption: finding.resource ? 'asked at' : 'at', stack: distinctLines(stack) },
+      { caption: 'now at', stack: distinctLines(parkedAt, stack) },
+    ),
+  };
+}
+
+function causeItem(party: Party): Item {
+  const { name, state = 'is waiting', stack } = party;
+  return {
+    text: `${name ? quoted(name) : 'this code'} ${printable(state)}`,
+    aside: remarks(party.count > 1 && counted(party.count, 'time'), missingLine(party)),
+    places: places({ caption: 'at', stack: distinctLines(stack), key: true }),
+  };
+}
+
+function runningItem(party: Party): Item {
+  const { name = 'the thread', state, stack } = party;
+  return {
+    text: printable([name, state].filter(Boolean).join(' ')),
+    aside: remarks(forHowLong(party), stack.length === 0 && 'no stack could be taken'),
+    places: places({ caption: 'at', stack, key: true }),
+  };
+}
+
+/** Empty for a lone party with no name, whose subject is its section's title. */
+function subjectOf({ name, count, resource }: Party, role: Role, { holders, waiters }: Finding): string {
+  const namesResource = resource && [...holders, ...waiters].some((other) => other.resource !== resource);
+  const what = namesResource ? ` ${role === 'holder' ? 'of' : 'for'} ${printable(resource)}` : '';
+  if (name && count === 1) return what ? `${quoted(name)}, ${role}${what},` : quoted(name);
+  const isAlone = total(role === 'holder' ? holders : waiters) === 1;
+  return isAlone && !what ? '' : `${counted(count, role)}${name ? ` named ${quoted(name)}` : ''}${what}`;
+}
+
+function forHowLong({ count, durationMs }: Party): string {
+  return `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}`;
+}
+
+function missingLine({ stack }: Party): string | false {
+  return stack.length === 0 && 'the line that asked was not recorded';
+}
+
+function remarks(...candidates: (string | false | undefined)[]): string {
+  return candidates.filter(Boolean).join('; ');
+}
+
+/** Leaves out a frame on the same line as the one before it, and the callers that `shown` has just listed. */
+function distinctLines(stack: Stack = [], shown: Stack = []): Stack {
+  const sameLine = (a?: StackFrame, b?: StackFrame): boolean => a?.file === b?.file && a?.line === b?.line;
+  let common = 0;
+  while (common < stack.length && sameLine(stack.at(-1 - common), shown.at(-1 - common))) common++;
+  // A party may have gone back to one of its callers, which is worth a line.
+  const own = common === shown.length && common === stack.length ? 0 : Math.max(1, stack.length - common);
+  return stack.slice(0, own).filter((frame, index) => !sameLine(frame, stack[index - 1]));
+}
+
+/** Waiters that asked at the same place are one group, whatever their names. The largest comes first. */
+function groupWaiters(waiters: Party[]): Party[] {
+  const groups = new Map<string, Party>();
+  for (const waiter of waiters) {
+    const key = [waiter.resource, waiter.state, stackKey(waiter.stack)].join('\0');
+    const group = groups.get(key);
+    groups.set(
+      key,
+      group
+        ? {
+            ...group,
+            name: group.name === waiter.name ? group.name : undefined,
+            parkedAt: stackKey(group.parkedAt) === stackKey(waiter.parkedAt) ? group.parkedAt : undefined,
+            count: group.count + waiter.count,
+            durationMs: Math.max(group.durationMs, waiter.durationMs),
+          }
+        : waiter,
+    );
+  }
+  return [...groups.values()].sort((a, b) => b.count - a.count);
+}
