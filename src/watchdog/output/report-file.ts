@@ -35,9 +35,9 @@ function expand(path: string): string {
 
 function obstacleTo(file: string): string | undefined {
   try {
+    if (!statSync(dirname(file)).isDirectory()) return 'its folder is a file';
     accessSync(dirname(file), constants.W_OK);
     const existing = statSync(file, { throwIfNoEntry: false });
-    if (!statSync(dirname(file)).isDirectory()) return 'its folder is a file';
     // Renaming over a device such as /dev/stdout would replace it.
     if (existing && !existing.isFile()) return existing.isDirectory() ? 'it is a folder' : 'it is not a regular file';
     return undefined;

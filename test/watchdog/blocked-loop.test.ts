@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { WebSocket } from 'undici';
+import { expect, test } from 'vitest';
+import { runCommand, runProgram, withProgram } from '../support/program.js';
+import { fixture } from './support.js';
+
+const INSPECT = ['--inspect=127.0.0.1:0'];
+const THRESHOLD = { FUTURELOCK_THRESHOLD: '500ms' };
+
+const functionsIn = ({ holders }) => holders[0].stack.map((frame) => frame.function);
+
+test.concurrent('each kind of blockage is reported while it lasts, and cleared afterwards', async () => {
+  const kinds = ['busy', 'microtasks', 'atomics'];
+  const { code, report, stderr } = await runProgram(fixture('blocks.js'), { args: [...kinds, 'native'] });
+  expect(code).toBe(0);
+  expect(stderr).not.toContain('debugger');
+  for (const kind of kinds) expect(report.findings.flatMap(functionsIn)).toContain(kind);
+  expect(report.findings.at(-1)).toMatchObject({ holders: [{ stack: [] }], summary: expect.stringMatching(/native/) });
+  for (const finding of report.findings) {
+    expect(finding).toMatchObject({ kind: 'blocked-loop', confidence: 'suspected', resolvedAt: expect.any(String) });
+  }
+});
+
+test.concurrent('a blocked loop is logged, and dumped, beside --inspect', async () => {
+  await withProgram(fixture('blocks.js'), { args: ['forever'], nodeArgs: INSPECT }, async (program) => {
+    await program.until(({ log }) => log.some(({ finding }) => finding && functionsIn(finding).includes('forever')));
+    const { stdout } = await runCommand(['dump', String(program.pid), '--format', 'json']);
+    expect(functionsIn(JSON.parse(stdout).findings[0])).toContain('forever');
+  });
+});
+
+test.concurrent('a debugger pause raises no alarm, and does not hold up a dump', async () => {
+  await withProgram(fixture('pausable.js'), { nodeArgs: INSPECT, env: THRESHOLD }, async (program) => {
+    await program.until(({ stdout }) => stdout.includes('ready'));
+    const socket = new WebSocket(/ws:\S+/.exec(program.stderr)![0]);
+    const messages = [];
+    socket.onmessage = ({ data }) => messages.push(JSON.parse(data));
+    socket.onopen = () => socket.send(JSON.stringify({ id: 1, method: 'Debugger.enable' }));
+    await program.until(() => messages.some(({ id }) => id === 1));
+    const before = program.log.length;
+
+    program.child.stdin.write('\n');
+    await program.until(() => messages.some(({ method }) => method === 'Debugger.paused'));
+    const [dump] = await Promise.all([runCommand(['dump', String(program.pid)]), sleep(2000)]);
+    expect(dump.code).toBe(0);
+    socket.send(JSON.stringify({ id: 2, method: 'Debugger.resume' }));
+    await program.until(({ stdout }) => stdout.includes('answered'));
+    socket.close();
+    expect(program.log.slice(before).filter(({ event }) => event !== 'cleared')).toEqual([]);
+  });
+});
+
+test.concurrent('a suspended process raises no alarm, and dump says that it is stopped', async () => {
+  await withProgram(fixture('pausable.js'), { env: THRESHOLD }, async (program) => {
+    program.child.stdin.write('\n');
+    await program.until(({ stdout }) => stdout.includes('answered'));
+    const before = program.log.length;
+
+    program.child.kill('SIGSTOP');
+    const [dump] = await Promise.all([runCommand(['dump', String(program.pid)]), sleep(2000)]);
+    expect([dump.code, dump.stderr]).toEqual([1, expect.stringMatching(/stopped/)]);
+    program.child.kill('SIGCONT');
+    program.child.stdin.write('\n');
+    await program.until(({ stdout }) => stdout.endsWith('answered\nanswered\n'));
+    expect(program.log.slice(before).filter(({ event }) => event !== 'cleared')).toEqual([]);
+  });
+});

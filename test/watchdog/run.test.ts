@@ -1,0 +1,50 @@
+import { beforeAll, expect, test } from 'vitest';
+import { run } from '../../dist/index.js';
+import { runProgram } from '../support/program.js';
+import { findingLines, fixture, gist, WEDGE } from './support.js';
+
+let outcomes, program;
+
+beforeAll(async () => {
+  program = await runProgram(fixture('entries.js'), { register: false });
+  outcomes = JSON.parse(program.stdout);
+});
+
+test("passes on the entry's result and its error", () => {
+  expect(outcomes).toMatchObject({ result: 42, error: { name: 'RangeError', message: 'mine' } });
+});
+
+test('rejects with a HangError when the entry is stuck, in a process that stays alive', () => {
+  expect(outcomes.stuck).toMatchObject({ name: 'HangError', code: 'ERR_FUTURELOCK_HANG' });
+  expect(outcomes.stuck.findings.map(gist)).toContainEqual(WEDGE);
+  expect(outcomes.stuck.message).toContain(`wedge.js:${WEDGE.holder.line}`);
+});
+
+test('logs a stuck request, and carries on', () => {
+  expect(outcomes.stuckRequest).toBe('served');
+  expect(findingLines(program.log).filter(({ finding }) => finding.kind === 'deadlock')).toHaveLength(2);
+});
+
+test('waits for a drain that is final', () => {
+  expect(outcomes.releasedBeforeExit).toBe('revived');
+  expect(outcomes.drained).toMatchObject({ name: 'HangError', message: expect.stringMatching(/^stall \(confirmed\)/) });
+});
+
+test('leaves the exit code alone under exit: never', () => {
+  expect(program.code).toBe(0);
+});
+
+test.each([
+  [Promise.resolve(), 'run(main), not run(main())'],
+  [async function* () {}, 'not both'],
+  [undefined, 'of type Undefined'],
+])('refuses %o as an entry', async (entry, remedy) => {
+  const error = { code: 'ERR_FUTURELOCK_INVALID_ENTRY', message: expect.stringContaining(remedy) };
+  await expect(run(entry)).rejects.toMatchObject(error);
+});
+
+test('starts nothing when it is disabled', async () => {
+  const before = [setTimeout, process.listenerCount('exit')];
+  expect(await run(async () => 1, { disabled: true })).toBe(1);
+  expect([setTimeout, process.listenerCount('exit')]).toEqual(before);
+});
