@@ -38,8 +38,8 @@ export class Claim implements TrackedClaim {
   site: CallSite | undefined;
   waitCanEnd: boolean;
   holdCanEnd: boolean;
-  /** `clear()` or `kill()` dropped it without settling its promise. */
-  isDiscarded = false;
+  /** Where `clear()` or `kill()` dropped it without settling its promise. */
+  discardedAt: CallSite | undefined = undefined;
   /** Asked for each snapshot while it is held. It must run none of the user's code. */
   activity: (() => Activity | undefined) | undefined = undefined;
   lastProgress: { value: number | undefined; at: number } | undefined = undefined;
@@ -118,7 +118,7 @@ export class Claim implements TrackedClaim {
   }
 
   discarded(): void {
-    if (this.state === 'waiting') this.isDiscarded = true;
+    if (this.state === 'waiting') this.discardedAt ??= this.resource.discardSite();
   }
 
   ended(): void {

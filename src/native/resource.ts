@@ -46,6 +46,7 @@ export class Resource implements TrackedResource {
   #isListed = false;
   #sitesMissed = false;
   #sitesSeen = 0;
+  #lastDiscard: { at: number; site: CallSite } | undefined;
 
   constructor(instance: object, options: Resource['options']) {
     this.#instance = new WeakRef(instance);
@@ -100,6 +101,15 @@ export class Resource implements TrackedResource {
     const isWanted = this.missedHolders > 0 || this.budget.spend(at);
     this.#sitesMissed ||= !isWanted;
     return isWanted;
+  }
+
+  /** One call may discard thousands of requests, which share its site. */
+  discardSite(): CallSite {
+    const at = now();
+    const site = this.#lastDiscard && at - this.#lastDiscard.at < 1 ? this.#lastDiscard.site : captureSite(SITE_DEPTH);
+    this.#lastDiscard = { at, site };
+    framesOf(site);
+    return site;
   }
 
   grant(claim: Claim): void {

@@ -98,6 +98,8 @@ export interface WaitNode extends BaseNode {
   /** The permits that it still lacks; `idle` waits for every hold to end. */
   wants: number | 'idle';
   since: number;
+  /** With the fault `discarded`: the call that did it. */
+  discardedAt?: Stack;
   /** How many equal waits this node stands for. One if absent. */
   count?: number;
 }

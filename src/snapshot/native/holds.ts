@@ -33,8 +33,24 @@ function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy 
   if (claim.resource.seen.byStranger) {
     guard.escapes.push({ certainty: 'possible', why: 'It has been released before by code other than its holder.' });
   }
+  if (mayBeLatch(claim)) {
+    const why = 'Its holder asks again in the same function, as if expecting other code to release it.';
+    guard.escapes.push({ certainty: 'possible', why });
+  }
   if (undriven) guard.escapes.push({ certainty: 'possible', why: 'Someone may yet start reading it.' });
   return { ...guard, ...(undriven && { fault: undriven, parkedAt: undefined }) };
+}
+
+/** Nobody does that to a lock by mistake, but it is how a latch or a send window is used. */
+function mayBeLatch({ resource, inner, asker, site }: Claim): boolean {
+  if (resource.options.releasedOnlyByGuard || !inner) return false;
+  return [...inner].some(
+    (again) =>
+      again.resource === resource &&
+      again.state === 'waiting' &&
+      again.asker === asker &&
+      (resource.holding.size === 1 || again.permits === 'idle' || framesOf(again.site) === framesOf(site)),
+  );
 }
 
 function isClaim(driver: object): driver is Claim {

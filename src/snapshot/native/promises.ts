@@ -15,6 +15,7 @@ const MAX_GUESSES = 16;
 
 const READY: Escape = { certainty: 'sure', why: 'It is about to run.' };
 const TIMER: Escape = { certainty: 'sure', why: 'It waits for a timer.' };
+const OWN_TIMER: Escape = { certainty: 'possible', why: 'A timer that the waiting function set may end the wait.' };
 const OPAQUE: Escape = {
   certainty: 'likely',
   why: 'A promise on the way may be resolved by code that is not observed.',
@@ -57,7 +58,8 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
   if (step?.kind === 'await' && step.parent && isOwner(record, step)) {
     const isContested =
       (step.rival?.waitsOn === step && step.rival.kind !== 'function') || isUnaccountedFor(detail?.doubtedBy);
-    const escapes = isContested ? [isTimerPending(detail?.timer) ? TIMER : UNSURE] : [];
+    const hasTimer = isTimerPending(detail?.timer);
+    const escapes = isContested ? [hasTimer ? TIMER : UNSURE] : hasTimer ? [OWN_TIMER] : [];
     return { on: on(step.parent), escapes, stack: framesOf(step.detail?.site) };
   }
   if (record.kind !== 'function' && isTimerPending(detail?.timer)) return { role: 'timer', escapes: [TIMER] };

@@ -47,7 +47,7 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
       if (graph.find('wait', claim) !== undefined) continue;
       const stack = framesOf(claim.site);
       if (!groups.has(stack)) groups.set(stack, new Map());
-      const key = `${claim.permits} ${claim.waitCanEnd} ${claim.isDiscarded}`;
+      const key = `${claim.permits} ${claim.waitCanEnd} ${claim.discardedAt !== undefined}`;
       const group = groups.get(stack)!.get(key);
       if (group) group.count = (group.count ?? 1) + 1;
       else {
@@ -64,10 +64,10 @@ function describeWait(claim: Claim, resource: NodeId): WaitNode {
   return {
     type: 'wait',
     resource,
-    wants: claim.isDiscarded ? Number.MAX_SAFE_INTEGER : claim.permits,
+    wants: claim.discardedAt ? Number.MAX_SAFE_INTEGER : claim.permits,
     since: claim.since,
     stack: framesOf(claim.site),
-    ...(claim.isDiscarded && { fault: 'discarded' }),
+    ...(claim.discardedAt && { fault: 'discarded', discardedAt: framesOf(claim.discardedAt) }),
     ...(claim.waitCanEnd && { escapes: [{ certainty: 'sure', why: 'A timeout or a signal can end the wait.' }] }),
   };
 }
