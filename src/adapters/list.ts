@@ -1,4 +1,5 @@
 import type { Adapter } from './adapter.js';
+import { databaseAdapters } from './databases/index.js';
 import { lockAdapters } from './locks/index.js';
 
-export const adapters: readonly Adapter[] = [...lockAdapters];
+export const adapters: readonly Adapter[] = [...lockAdapters, ...databaseAdapters];

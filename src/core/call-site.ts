@@ -17,6 +17,8 @@ export type Stack = readonly StackFrame[];
 export interface CallSite {
   stack?: unknown;
   frames?: Stack;
+  /** The user's call into a library, in case this site is in that library's own continuation of it. */
+  fallback?: CallSite;
 }
 
 /** Maps a raw frame to its source, for runners that compile code themselves. */
@@ -46,6 +48,11 @@ export function captureSite(depth = 12, above: (...args: never[]) => unknown = c
   return site;
 }
 
+export function withFallback(site: CallSite, fallback: CallSite | undefined): CallSite {
+  if (fallback && fallback !== site && !site.frames) site.fallback ??= fallback;
+  return site;
+}
+
 /** V8's own frames of a site. It can be read once, and not after `framesOf`. */
 export function rawFramesOf(site: CallSite): NodeJS.CallSite[] {
   const prepare = Error.prepareStackTrace;
@@ -68,12 +75,21 @@ function keepRaw(_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] {
 export function framesOf(site: CallSite | undefined): Stack {
   if (!site) return NO_FRAMES;
   if (!site.frames) {
-    const frames = rawFramesOf(site).flatMap((raw) => toFrame(raw) ?? []);
+    const raws = rawFramesOf(site);
+    const frames =
+      site.fallback && !raws.some(isUsersCall) ? framesOf(site.fallback) : raws.flatMap((raw) => toFrame(raw) ?? []);
     const users = frames.filter((frame) => !isLibraryFile(frame.file));
     site.frames = intern(users.length > 0 ? users : frames);
     delete site.stack;
+    delete site.fallback;
   }
   return site.frames;
+}
+
+/** An async frame is only someone who awaits the result, and skips a function that returned the promise. */
+function isUsersCall(raw: NodeJS.CallSite): boolean {
+  const frame = raw.isAsync() ? undefined : toFrame(raw);
+  return frame !== undefined && !isLibraryFile(frame.file);
 }
 
 export function isLibraryFile(file: string): boolean {

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import type { CallSite } from '../core/call-site.js';
+import { now } from '../core/clock.js';
 import type { AskOptions, TrackedClaim } from './adapter.js';
 import { Custody } from './custody.js';
 import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
@@ -82,10 +83,12 @@ export class Claim implements TrackedClaim {
     return promise;
   }
 
-  /** The wait is what the enclosing `new Promise` waits for, as with a listener that `events.once` adds. */
+  /** The wait is what the enclosing `new Promise` waits for, as with `events.once`. A guard arrives through it. */
   promisedByCaller(): void {
     const record = promiseBeingMade();
-    if (record && record.kind !== 'function') (detailOf(record).explainedBy ??= []).push(this.#asPromise());
+    if (!record || record.kind === 'function') return;
+    if (this.form === 'guard') detailOf((this.promise = record)).claim = this;
+    else (detailOf(record).explainedBy ??= []).push(this.#asPromise());
   }
 
   granted(guard?: unknown): void {
@@ -98,8 +101,15 @@ export class Claim implements TrackedClaim {
   /** The guard is in the hands of the code that is running, as a stream is in those of its maker. */
   keptByCaller(guard: unknown): void {
     this.granted(guard);
+    if (this.state === 'held') this.handedToCaller(guard);
+  }
+
+  /** The same for a guard that its caller gets ahead of the grant, as with a cursor. */
+  handedToCaller(guard: unknown): void {
+    if (this.state === 'ended') return;
+    const custody = (this.custody ??= new Custody(this, guard));
     const actor = currentActor();
-    const keeper = actor && this.custody?.give(actor);
+    const keeper = actor && custody.give(actor);
     if (keeper) running.scope = extend(running.scope, { keeper });
   }
 
@@ -115,6 +125,13 @@ export class Claim implements TrackedClaim {
   /** The library lets go once `promise` settles. */
   heldUntil(promise: unknown): void {
     if (this.state === 'held' && types.isPromise(promise)) this.job = ensureRecord(promise);
+  }
+
+  /** The holder has just been seen to get somewhere, so the hold's age starts again. */
+  progressed(): void {
+    if (this.state !== 'held') return;
+    this.since = now();
+    this.lastProgress = undefined;
   }
 
   discarded(): void {

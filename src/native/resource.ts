@@ -1,4 +1,4 @@
-import { type CallSite, captureSite, framesOf, type Stack } from '../core/call-site.js';
+import { type CallSite, captureSite, framesOf, type Stack, withFallback } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { SiteBudget } from '../core/site-budget.js';
 import type { ResourceOptions, TrackedResource } from './adapter.js';
@@ -68,12 +68,7 @@ export class Resource implements TrackedResource {
     if (options.form !== 'callback' && options.form !== 'library') watchPromises();
     catchUp();
     const held = running.scope ? claimsIn(running.scope) : [];
-    const claim = new Claim(
-      this,
-      options,
-      since,
-      options.site ?? originIn(running.scope) ?? this.#site(since, held, options),
-    );
+    const claim = new Claim(this, options, since, options.site ?? this.#site(since, held, options.above));
     if (held.length > 0) ((claim.outer = held[0]!).inner ??= new Set()).add(claim);
     this.waiting.add(claim);
     if (!this.#isListed) this.#list();
@@ -96,7 +91,13 @@ export class Resource implements TrackedResource {
     if (left > 0) this.seen.asSignal = true;
   }
 
-  /** Whether the next request's line is wanted, for an adapter that must capture it ahead of asking. */
+  /** The line that a request made now would get, for an adapter that must capture it ahead of asking. */
+  siteAhead(above: ClaimOptions['above']): CallSite | undefined {
+    catchUp();
+    return this.#site(now(), claimsIn(running.scope), above);
+  }
+
+  /** Whether the next request's line is wanted. */
   wantsSite(at = now()): boolean {
     const isWanted = this.missedHolders > 0 || this.budget.spend(at);
     this.#sitesMissed ||= !isWanted;
@@ -151,10 +152,12 @@ export class Resource implements TrackedResource {
     return false;
   }
 
-  #site(at: number, held: Claim[], { above }: ClaimOptions): CallSite | undefined {
+  #site(at: number, held: Claim[], above: ClaimOptions['above']): CallSite | undefined {
     // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
     if (held.some((claim) => claim.resource === this && claim.form !== 'job')) this.budget.recordAll();
     const mayCloseCycle = held.length > 0 && this.holding.size >= this.capacity();
+    const origin = originIn(running.scope);
+    if (origin) return withFallback(captureSite(SITE_DEPTH, above), origin);
     return this.wantsSite(at) || mayCloseCycle ? captureSite(SITE_DEPTH, above) : undefined;
   }
 

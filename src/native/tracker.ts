@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import type { CallSite } from '../core/call-site.js';
+import { type CallSite, withFallback } from '../core/call-site.js';
+import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
 import type { ResourceOptions } from './adapter.js';
 import { subscriptions } from './bare.js';
@@ -7,13 +8,14 @@ import { hooks, trustThenable } from './hooks.js';
 import { detailOf, ensureRecord, recordOf } from './record.js';
 import { askObservers, contended, Resource } from './resource.js';
 import { catchUp, isolated, running } from './running.js';
-import { extend, originIn } from './scope.js';
+import { extend, originIn, trim } from './scope.js';
 import { start, watching, watchPromises } from './watching.js';
 
 type Callable<R> = (...args: never[]) => R;
 
 const resources = new WeakMap<object, Resource>();
 const names = new WeakMap<object, string>();
+const parts = new WeakMap<object, object[]>();
 
 /** All that adapters and snapshots use. The first copy of the package to load serves every other. */
 export const tracker = shared('native', () => ({
@@ -36,10 +38,15 @@ export const tracker = shared('native', () => ({
   nameOf: (instance: object): string | undefined => names.get(instance),
 
   name(instance: object, name: string): void {
-    names.set(instance, name);
-    const resource = resources.get(instance);
-    if (resource) resource.name = name;
+    for (const named of [instance, ...(parts.get(instance) ?? [])]) {
+      names.set(named, name);
+      const resource = resources.get(named);
+      if (resource) resource.name = name;
+    }
   },
+
+  /** A name given to `whole` goes to the resources inside it, such as an ORM's pools. */
+  setParts: (whole: object, inside: object[]): void => void parts.set(whole, inside),
 
   /** Calls into a library, whose own promises, timers and listeners then pass for neither the user's nor a way out. */
   quietly: <R>(fn: Callable<R>, thisArg?: unknown, args: ArrayLike<unknown> = []): R =>
@@ -48,9 +55,9 @@ export const tracker = shared('native', () => ({
   /** Calls into a library that asks for its resource some awaits later. That request gets `origin` as its line. */
   withOrigin<R>(origin: CallSite | undefined, fn: Callable<R>, thisArg?: unknown, args: ArrayLike<unknown> = []): R {
     watchPromises();
-    trustThenable();
+    catchUp();
     const outer = running.scope;
-    if (origin) running.scope = extend(outer, { origin });
+    if (origin) running.scope = extend(outer, { origin: withFallback(origin, originIn(outer)) });
     try {
       return Reflect.apply(fn, thisArg, args) as R;
     } finally {
@@ -58,6 +65,19 @@ export const tracker = shared('native', () => ({
     }
   },
 
+  /** For a callback that a library calls later: it then has in reach what the running code has now. */
+  inScope(callback: AnyFunction): AnyFunction {
+    catchUp();
+    const { scope, actor } = running;
+    if (!scope) return callback;
+    // What stands in for the calls of a callback is settled from the start.
+    const standIn = actor?.settled ? actor : undefined;
+    return function (...args) {
+      return isolated(trim(scope), standIn, callback, this, args);
+    };
+  },
+
+  trustThenable,
   currentOrigin: (): CallSite | undefined => originIn(running.scope),
 
   /** Says that a library's hand-resolved `promise` cannot settle while `inner` is pending. It may be said of several. */

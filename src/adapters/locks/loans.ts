@@ -5,7 +5,7 @@ import type { Call } from '../intercept.js';
 const loans = new WeakMap<object, Map<unknown, Claim>>();
 
 export function lend(pool: object, item: unknown, claim: Claim): void {
-  claim.granted(item);
+  claim.granted(claim.form === 'guard' ? item : undefined);
   let lent = loans.get(pool);
   if (!lent) loans.set(pool, (lent = new Map()));
   lent.get(item)?.ended();

@@ -44,8 +44,11 @@ function patch(prototype: object): void {
   intercept<Pool>(prototype, {
     acquire(call) {
       const pool = call.self;
+      const resource = tracker.resourceOf(pool, POOL);
+      // Knex's adapter makes the requests of knex's pools.
+      if (resource.options.library !== POOL.library) return call.proceed();
       const waitCanEnd = !DEFAULT_TIMEOUTS.includes(pool.acquireTimeoutMillis);
-      const claim = ask(call, tracker.resourceOf(pool, POOL), { waitCanEnd });
+      const claim = ask(call, resource, { waitCanEnd });
       const pending = submit<PendingAcquire>(call, claim);
       lendOnResolve(pool, pending, claim);
       follow(claim, pending.promise);
