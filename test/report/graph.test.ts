@@ -50,9 +50,9 @@ describe('folding', () => {
   });
 
   test('follows a chain that is longer than the call stack', async () => {
-    const nodes = Array.from({ length: 20_000 }, (_, id) => ({ id, type: 'actor', label: 'promise', stack: [at(1)] }));
+    const nodes = Array.from({ length: 20_000 }, (_, id) => ({ id, type: 'actor', label: 'promise', stack: [at(id)] }));
     const edges = nodes.slice(1).map(({ id }) => ({ from: id - 1, to: id, type: 'awaits' }));
-    expect(await render(report({ graph: { nodes, edges } }), 'text', { graph: true })).toContain('#19999 promise');
+    expect(await render(report({ graph: { nodes, edges } }), 'text', { graph: true })).toContain('orders.js:19999:5');
   });
 });
 

@@ -49,7 +49,7 @@ function flaws() {
 test('the page is one file, and shows the finding beside its picture', async () => {
   await open(report());
   expect(requests).toEqual([page.url()]);
-  expect(await page.locator('dt').allInnerTexts()).toEqual(['Resource', 'Holder', 'Waiter', 'Cycle', 'Fix']);
+  expect(await page.locator('dt').allInnerTexts()).toEqual(['Fix', 'Resource', 'Holder', 'Waiter', 'Cycle']);
   expect(await page.locator('.key li:first-child code').allInnerTexts()).toEqual([
     'src/orders.js:4:5',
     'src/orders.js:18:5',

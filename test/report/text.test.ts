@@ -35,13 +35,13 @@ test('the graph is a tree that marks its cause and closes its cycle', () => {
 
     Graph: under each line, what it needs.
 
-      #4 3 × task  src/orders.js:40:5 in handle  [stuck]
-      └ awaits #5 3 × wait  src/orders.js:30:5 in load  2ms  [stuck]
-        └ waits for #0 mutex "settings"  src/orders.js:13:5 in main  [stuck]
-          └ held by #1 hold "first"  src/orders.js:4:5 in save  [cause]
-            └ to be released by #2 task "main"  src/orders.js:18:5 in main  [stuck]
-              └ awaits #3 wait  src/orders.js:4:5 in save  5.2s  [stuck]
-                └ waits for #0 mutex "settings", above  [cycle]"
+      3 × task  src/orders.js:40:5 in handle  [stuck]
+      └ awaits 3 × wait  src/orders.js:30:5 in load  2ms  [stuck]
+        └ waits for mutex "settings" #0  src/orders.js:13:5 in main  [stuck]
+          └ held by hold "first"  src/orders.js:4:5 in save  [cause]
+            └ to be released by task "main"  src/orders.js:18:5 in main  [stuck]
+              └ awaits wait  src/orders.js:4:5 in save  5.2s  [stuck]
+                └ waits for mutex "settings" #0, above  [cycle]"
   `);
 });
 
@@ -71,6 +71,7 @@ test('a holder that has moved on repeats none of the callers just listed', () =>
 test('the parties of a cycle through several resources each name theirs', () => {
   const [a, b] = ['mutex "a"', 'mutex "b"'].map((resource) => party(1, { resource, state: 'is stuck' }));
   const shown = text({ holders: [{ ...a, name: 'left' }, b], waiters: [b] });
+  expect(text({ holders: [a], waiters: [a, b] }).match(/(of|for) mutex "."/g)).toEqual(['for mutex "b"']);
   expect(shown).toContain('"left", holder of mutex "a", is stuck');
   expect(shown).toContain('1 holder of mutex "b" is stuck');
   expect(shown).toContain('1 waiter for mutex "b" has been waiting for 1s');
@@ -83,6 +84,14 @@ test('a bare promise has a cause, and no holder or age', () => {
     waiters: [party(9, { durationMs: 0 })],
   });
   expect(shown).toMatch(/Cause +this code is waiting\n +at src\/orders\.js:3:5\n +Waiter +is waiting\n/);
+});
+
+test('deep stacks are cut shorter when many parties share the screen', () => {
+  const deep = (line) => party(0, { stack: Array.from({ length: 12 }, (_, n) => at(line + n)) });
+  expect(text({ holders: [deep(100)] })).toContain('orders.js:103:5 (+8 more)');
+  const crowded = text({ holders: [100, 200, 300, 400].map(deep), waiters: [500, 600, 700, 800].map(deep) });
+  expect(crowded).toContain('orders.js:401:5 (+10 more)');
+  expect(crowded.split('\n').length).toBeLessThanOrEqual(36);
 });
 
 test('a suspicion says what is unknown', () => {
@@ -111,6 +120,19 @@ test('a report counts its findings, puts the certain ones first and lists its bl
   expect(shown).toMatch(/^3 findings \(1 confirmed, 1 suspected, 1 cleared\) in process 4242, thread 3, at /);
   expect(shown.match(/^\w+ \(\w+\)/gm)).toEqual(['leak (confirmed)', 'stall (suspected)', 'futurelock (cleared)']);
   expect(shown).toContain('Not watched: p-limit 9.0.0. It was loaded first.\nDropped: findings (1).');
+});
+
+test('a long history takes a line a fault, and is shown in full only while nothing is open', () => {
+  const history = Array.from({ length: 50 }, (_, n) => finding({ resolvedAt: `2026-01-01T00:01:${10 + n}.000Z` }));
+  const shown = (...open) => renderText(report({ findings: [...history, ...open] }), { cwd: CWD });
+  expect(shown(finding()).match(/^ {2}Fix/gm)).toHaveLength(1);
+  expect(shown(finding())).toMatch(/\nfuturelock \(cleared\) at src\/orders.js:4:5 \(50 times, last \S+:59.000Z\)$/);
+  expect(shown().match(/^ {2}Fix/gm)).toHaveLength(3);
+});
+
+test('the waiter on the cycle comes before any crowd, and one with no line comes last', () => {
+  const waiters = [party(0, { stack: [], count: 900 }), party(50, { count: 90 }), party(18, { count: 9 })];
+  expect(text({ waiters }).match(/\d+ waiters/g)).toEqual(['9 waiters', '90 waiters', '900 waiters']);
 });
 
 test('only files inside the working directory are shortened', () => {

@@ -16,7 +16,7 @@ export function holderSection(finding: Finding, limit: number): Section {
 }
 
 export function waiterSection(finding: Finding, limit: number): Section {
-  const items = listed(groupWaiters(finding.waiters), 'waiter', limit, (waiter) => waiterItem(waiter, finding));
+  const items = listed(groupWaiters(finding), 'waiter', limit, (waiter) => waiterItem(waiter, finding));
   return { title: total(finding.waiters) > 1 ? 'Waiters' : 'Waiter', items };
 }
 
@@ -77,7 +77,7 @@ function runningItem(party: Party): Item {
 
 /** Empty for a lone party with no name, whose subject is its section's title. */
 function subjectOf({ name, count, resource }: Party, role: Role, { holders, waiters }: Finding): string {
-  const namesResource = resource && [...holders, ...waiters].some((other) => other.resource !== resource);
+  const namesResource = resource && holders.some((holder) => holder.resource !== resource);
   const what = namesResource ? ` ${role === 'holder' ? 'of' : 'for'} ${printable(resource)}` : '';
   if (name && count === 1) return what ? `${quoted(name)}, ${role}${what},` : quoted(name);
   const isAlone = total(role === 'holder' ? holders : waiters) === 1;
@@ -106,8 +106,8 @@ function distinctLines(stack: Stack = [], shown: Stack = []): Stack {
   return stack.slice(0, own).filter((frame, index) => !sameLine(frame, stack[index - 1]));
 }
 
-/** Waiters that asked at the same place are one group, whatever their names. The largest comes first. */
-function groupWaiters(waiters: Party[]): Party[] {
+/** Waiters that asked at the same place are one group, whatever their names. The cycle's come first, then the largest. */
+function groupWaiters({ waiters, cycle = [] }: Finding): Party[] {
   const groups = new Map<string, Party>();
   for (const waiter of waiters) {
     const key = [waiter.resource, waiter.state, stackKey(waiter.stack)].join('\0');
@@ -125,5 +125,7 @@ function groupWaiters(waiters: Party[]): Party[] {
         : waiter,
     );
   }
-  return [...groups.values()].sort((a, b) => b.count - a.count);
+  const onCycle = new Set(cycle.map(({ stack }) => stackKey(stack)));
+  const rank = ({ stack }: Party): number => (stack.length === 0 ? 2 : onCycle.has(stackKey(stack)) ? 0 : 1);
+  return [...groups.values()].sort((a, b) => rank(a) - rank(b) || b.count - a.count);
 }

@@ -96,10 +96,11 @@ export function total(parties: readonly (Party | ReportNode)[]): number {
   return parties.reduce((sum, { count = 1 }) => sum + count, 0);
 }
 
-/** Standing findings before cleared ones, and certain ones first. */
+/** Certain findings, then suspicions, then the cleared ones from the latest back. */
 export function byUrgency(findings: readonly Finding[]): Finding[] {
   const rank = (finding: Finding): number => (finding.resolvedAt ? 2 : finding.confidence === 'confirmed' ? 0 : 1);
-  return findings.toSorted((a, b) => rank(a) - rank(b));
+  const clearedAt = ({ resolvedAt = '' }: Finding): number => Date.parse(resolvedAt) || 0;
+  return findings.toSorted((a, b) => rank(a) - rank(b) || clearedAt(b) - clearedAt(a));
 }
 
 export function tally({ findings }: Report): string {

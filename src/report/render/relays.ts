@@ -5,12 +5,13 @@ import { isNamed } from './phrases.js';
 /** Joins the edges around each relay: an actor with no line and no name, that only passes one wait along. */
 export function withoutRelays({ nodes, edges }: ReportGraph): ReportGraph {
   const outgoing = edgesBy('from', edges);
-  const needed = new Set(edges.map(({ to }) => to));
+  const incoming = edgesBy('to', edges);
   const relays = new Map<number, number>();
   for (const node of nodes) {
     const [edge, another] = outgoing.get(node.id) ?? [];
     const saysNothing = node.type === 'actor' && !node.stack?.length && !node.blamed && !isNamed(node);
-    if (saysNothing && edge?.type === 'awaits' && !another && needed.has(node.id)) relays.set(node.id, edge.to);
+    const isOnlyAwaited = incoming.get(node.id)?.every(({ type }) => type === 'awaits');
+    if (saysNothing && isOnlyAwaited && edge && !another) relays.set(node.id, edge.to);
   }
   const endOf = (start: number): number => {
     const path = new Set<number>();

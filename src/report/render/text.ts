@@ -1,12 +1,13 @@
 import type { Finding } from '../../analysis/finding.js';
 import type { Report } from '../report.js';
-import type { Item, Place } from './items.js';
+import type { Item, Place, Section } from './items.js';
 import { footnote, outline, type Limits } from './outline.js';
 import {
   blindSpots,
   byUrgency,
   inFunction,
   location,
+  numeral,
   origin,
   printable,
   status,
@@ -18,7 +19,10 @@ import { painter, wrap, type Paint } from './terminal.js';
 import { renderTree } from './tree.js';
 
 const ONE_SCREEN: Limits = { parties: 4, sites: 8, steps: 10 };
-const FRAMES = { key: 4, other: 3 };
+/** Stacks are cut shorter until a finding's body fits in this many lines. */
+const BODY_LINES = 32;
+const FRAMES = { most: 3, least: 1 };
+const CLEARED_IN_FULL = 3;
 const CALLER = 'from';
 const MARGIN = '  ';
 const TITLE_WIDTH = 10;
@@ -29,6 +33,8 @@ interface Page {
   cwd: string;
   width: number;
   captionWidth: number;
+  /** How much of a stack to show. One that leads to the cause gets a frame more. */
+  frames: number;
 }
 
 /** One finding on one screen, with no final newline. It quotes no source text, since a line can hold a secret. */
@@ -49,26 +55,52 @@ export function renderFinding(finding: Finding, options: RenderOptions = {}): st
     cwd: workingDirectory(options),
     width: columns - MARGIN.length - TITLE_WIDTH,
     captionWidth: Math.max(CALLER.length, ...captions.map(({ length }) => length)),
+    frames: FRAMES.most,
   };
-  const body = sections.flatMap(({ title, items }) =>
-    items
-      .flatMap((item) => itemLines(item, page))
-      .map((line, index) => MARGIN + (index === 0 ? titleCell(title, paint) : ' '.repeat(TITLE_WIDTH)) + line),
-  );
+  let body: string[];
+  do body = sections.flatMap((section) => sectionLines(section, page));
+  while (body.length > BODY_LINES && --page.frames >= FRAMES.least);
   return [...heading, '', ...body, '', MARGIN + paint(footnote(finding), 'dim')].join('\n');
 }
 
 /** A whole report, with no final newline. */
 export function renderText(report: Report, options: RenderOptions = {}): string {
   const paint = painter(options.color);
+  const cwd = workingDirectory(options);
+  const findings = byUrgency(report.findings);
+  // A long history must not scroll what is wrong now off the screen.
+  const inFull = findings.filter(({ resolvedAt }) => !resolvedAt).length || CLEARED_IN_FULL;
   return [
     `${paint(tally(report), 'bold')} ${origin(report)}`,
-    ...byUrgency(report.findings).map((finding) => renderFinding(finding, options)),
+    ...findings.slice(0, inFull).map((finding) => renderFinding(finding, options)),
+    history(findings.slice(inFull), paint, cwd),
     blindSpots(report).join('\n'),
-    options.graph ? renderTree(report.graph, paint, workingDirectory(options)) : '',
+    options.graph ? renderTree(report.graph, paint, cwd) : '',
   ]
     .filter(Boolean)
     .join('\n\n');
+}
+
+/** A line for each fault that has cleared, however often it came back. `cleared` starts with the latest. */
+function history(cleared: Finding[], paint: Paint, cwd: string): string {
+  const faults = new Map<string, { latest: Finding; times: number }>();
+  for (const finding of cleared) {
+    const { latest = finding, times = 0 } = faults.get(finding.fingerprint) ?? {};
+    faults.set(finding.fingerprint, { latest, times: times + 1 });
+  }
+  const lines = [...faults.values()].map(({ latest: { kind, holders, waiters, resolvedAt = '' }, times }) => {
+    const [frame] = [...holders, ...waiters].flatMap(({ stack }) => stack);
+    const where = frame ? ` at ${paint(location(frame, cwd), 'cyan')}` : '';
+    const often = times > 1 ? `${numeral(times)} times, last ` : '';
+    return `${paint(`${printable(kind)} (cleared)`, 'green')}${where} ${paint(`(${often}${printable(resolvedAt)})`, 'dim')}`;
+  });
+  return lines.join('\n');
+}
+
+function sectionLines({ title, items }: Section, page: Page): string[] {
+  return items
+    .flatMap((item) => itemLines(item, page))
+    .map((line, index) => MARGIN + (index === 0 ? titleCell(title, page.paint) : ' '.repeat(TITLE_WIDTH)) + line);
 }
 
 function titleCell(title: string, paint: Paint): string {
@@ -96,8 +128,8 @@ function itemLines({ text, aside, places }: Item, page: Page): string[] {
   return lines;
 }
 
-function placeLines({ caption, stack, key }: Place, { paint, cwd, captionWidth }: Page): string[] {
-  const shown = stack.slice(0, key ? FRAMES.key : FRAMES.other);
+function placeLines({ caption, stack, key }: Place, { paint, cwd, captionWidth, frames }: Page): string[] {
+  const shown = stack.slice(0, key ? frames + 1 : frames);
   return shown.map((frame, index) => {
     const where = location(frame, cwd);
     const lead = paint((index === 0 ? caption : CALLER).padStart(captionWidth), 'dim');

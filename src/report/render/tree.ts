@@ -18,9 +18,10 @@ export function renderTree(whole: ReportGraph, paint: Paint, cwd: string): strin
   const continued: ReportNode[] = [];
   const lines = [`${paint('Graph', 'bold')}: under each line, what it needs.`];
 
-  const describe = (node: ReportNode): string =>
+  const numbered = (node: ReportNode): string => `${nodeTitle(node)} ${paint(`#${node.id}`, 'dim')}`;
+  const describe = (node: ReportNode, edgesHere: number): string =>
     [
-      `${paint(`#${node.id}`, 'dim')} ${nodeTitle(node)}`,
+      (incoming.get(node.id)?.length ?? 0) > edgesHere ? numbered(node) : nodeTitle(node),
       node.stack?.[0] && paint(location(node.stack[0], cwd), 'cyan') + paint(inFunction(node.stack[0]), 'dim'),
       node.durationMs && paint(duration(node.durationMs), 'dim'),
       node.blamed ? paint('[cause]', 'bold', 'red') : node.stuck && paint('[stuck]', 'yellow'),
@@ -34,12 +35,12 @@ export function renderTree(whole: ReportGraph, paint: Paint, cwd: string): strin
     const verb = edge.cycle ? paint(edgeVerb(edge), 'red') : paint(edgeVerb(edge), 'dim');
     const lead = `${indent}${last ? '└' : '├'} ${verb}`;
     if (shown.has(node.id)) {
-      lines.push(`${lead} #${node.id} ${nodeTitle(node)}, above${edge.cycle ? `  ${paint('[cycle]', 'red')}` : ''}`);
+      lines.push(`${lead} ${numbered(node)}, above${edge.cycle ? `  ${paint('[cycle]', 'red')}` : ''}`);
     } else if (depth > MAX_DEPTH) {
-      lines.push(`${lead} #${node.id} ${nodeTitle(node)}, below`);
+      lines.push(`${lead} ${numbered(node)}, below`);
       continued.push(node);
     } else {
-      lines.push(`${lead} ${describe(node)}`);
+      lines.push(`${lead} ${describe(node, 1)}`);
       expand(node, indent + (last ? '  ' : '│ '), depth + 1);
     }
   };
@@ -55,7 +56,7 @@ export function renderTree(whole: ReportGraph, paint: Paint, cwd: string): strin
   for (const root of nodes.toSorted((a, b) => rank(a) - rank(b))) {
     for (let node: ReportNode | undefined = root; node; node = continued.pop()) {
       if (shown.has(node.id)) continue;
-      lines.push('', `  ${describe(node)}`);
+      lines.push('', `  ${describe(node, 0)}`);
       expand(node, '  ', 1);
     }
   }

@@ -62,7 +62,9 @@ ${remarks.map((remark) => markup`<p class="remark">${remark}</p>`)}
 
 function findingCard(finding: Finding, open: boolean, cwd: string): Markup {
   const tone = finding.resolvedAt ? 'cleared' : finding.confidence === 'confirmed' ? 'confirmed' : 'suspected';
-  const sections = outline(finding, LIMITS).map(
+  // A page is seen from its top, as a terminal is from its bottom.
+  const fixFirst = outline(finding, LIMITS).sort((a, b) => Number(b.title === 'Fix') - Number(a.title === 'Fix'));
+  const sections = fixFirst.map(
     ({
       title,
       items,

@@ -41,6 +41,7 @@ dd > * + * { margin-top: 6px; }
 .place > .faint:not(:empty) { min-width: 96px; text-align: right; font-size: 13px; }
 .stack { list-style: none; font: 12.5px/1.5 var(--mono); }
 .stack code { font: inherit; color: var(--link); user-select: all; }
+.stack li > .faint { display: inline-block; white-space: pre-wrap; }
 .key li:first-child code { font-weight: 700; background: var(--blamed-fill); color: var(--ink); padding: 1px 3px; margin: 0 -3px; }
 .footnote { font-size: 12px; }
 
@@ -77,8 +78,11 @@ aside h3 { font-size: 14px; }
 aside .stack { margin-top: 6px; }
 aside .close { float: right; margin-left: 16px; }
 
+@media screen {
+  body { display: grid; grid-template: auto fit-content(55%) minmax(0, 1fr) / minmax(0, 1fr); height: 100vh; }
+  main { overflow: auto; border: solid var(--rule); border-width: 0 1px 1px 0; }
+}
 @media screen and (min-width: 1000px) {
-  body { display: grid; grid-template: auto minmax(0, 1fr) / minmax(0, min(46%, 760px)) minmax(0, 1fr); height: 100vh; }
-  main { overflow: auto; border-right: 1px solid var(--rule); }
+  body { grid-template: auto minmax(0, 1fr) / minmax(0, min(46%, 760px)) minmax(0, 1fr); }
 }
 `;

@@ -23,7 +23,7 @@ function drawArrow({ edge, points, label }: Arrow): Markup {
 
 function drawBox({ node, lines, x, y, width, height }: Box, focused: boolean): Markup {
   const rectangle = (offset: number): Markup =>
-    markup`<rect x="${x - width / 2 + offset}" y="${y - height / 2 - offset}" width="${width}" height="${height}" rx="${node.type === 'resource' ? 0 : 8}"/>`;
+    markup`<rect x="${x - width / 2 + offset}" y="${y - height / 2 + offset}" width="${width}" height="${height}" rx="${node.type === 'resource' ? 0 : 8}"/>`;
   const top = y - ((lines.length - 1) * LINE_HEIGHT) / 2;
   const texts = lines.map(
     (line, index) =>
