@@ -35,7 +35,9 @@ export function assignBlame(exam: Examination, cause: Cause): Blame | undefined 
     waiters,
     cycle: hasCause && start !== undefined ? shortestCycle(start, within) : undefined,
     behind,
-    confirmed: exam.snapshot.drained || ((proved || cause.reason === 'discarded') && waiters.some(isHopeless)),
+    confirmed:
+      cause.reason !== 'bystander' &&
+      (exam.snapshot.drained || ((proved || cause.reason === 'discarded') && waiters.some(isHopeless))),
   };
 }
 

@@ -65,7 +65,7 @@ function isContended({ graph }: Examination, id: NodeId): boolean {
 /** When nothing can run, an entry that no other cause explains is itself the finding. */
 function idleEntries(exam: Examination, causes: Cause[]): Cause[] {
   const { graph } = exam;
-  const blamed = causes.flatMap((cause) => cause.nodes);
+  const blamed = causes.flatMap((cause) => (cause.reason === 'bystander' ? [] : cause.nodes));
   const explained = reach(blamed, exam.stuckDependents);
   return exam.snapshot.entries.flatMap(({ node }): Cause[] => {
     if (explained.has(node)) return [];

@@ -19,6 +19,12 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     state: 'is ready to go on, but its task no longer polls it',
     fix: 'Before the task waits for anything else, drop the future or finish it. Or spawn it, so that it is always polled; or give it to select unpinned, so that it is dropped when it loses.',
   },
+  bystander: {
+    kind: 'futurelock',
+    summary: 'may be waiting on a future that its task no longer polls',
+    state: 'is ready to go on, but its task no longer polls it',
+    fix: 'If this future is the one that would send, signal or receive, spawn it, or keep polling it while the task waits.',
+  },
   abandoned: {
     kind: 'futurelock',
     summary: 'was granted to a request that its caller had given up on',

@@ -33,6 +33,8 @@ export interface Escape {
 export type Fault =
   /** An executor future that was woken, and that its task no longer polls. */
   | 'unpolled'
+  /** The same, but only a guess: it holds nothing, and may or may not be what would end a wait for a message. */
+  | 'bystander'
   /** An acquire that was granted after its caller had stopped listening. */
   | 'abandoned'
   | 'parked-generator'

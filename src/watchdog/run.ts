@@ -1,6 +1,8 @@
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
+import { isFuture, type RunningEntry, startEntry } from '../executor/entry.js';
+import type { Future } from '../executor/future.js';
 import { acquireWatchdog, type Lease, onVerdict } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
 import { hangErrorOf } from './verdict.js';
@@ -13,13 +15,16 @@ const lease = shared('run', (): Lease => ({ options: {} }));
  *
  * Rejects with a `HangError` only if the entry itself is confirmed stuck, and then drops a generator entry.
  */
+export function run<T>(entry: () => Future<T>, options?: WatchdogOptions): Promise<Awaited<T>>;
 export function run<T>(entry: () => T, options?: WatchdogOptions): Promise<Awaited<T>>;
 export function run(entry: () => unknown, options?: WatchdogOptions): Promise<unknown> {
   try {
     checkEntry(entry);
     const watched = watch(options);
-    const result = Promise.resolve(entry());
-    return watched ? unlessStuck(result, undefined) : result;
+    const started = entry();
+    const task = isFuture(started) ? startEntry(started) : undefined;
+    const result = task?.promise ?? Promise.resolve(started);
+    return watched ? unlessStuck(result, task) : result;
   } catch (error) {
     return Promise.reject(error);
   }
@@ -32,14 +37,14 @@ function watch(options: WatchdogOptions | undefined): boolean {
   return acquireWatchdog(lease);
 }
 
-function unlessStuck(result: Promise<unknown>, task: { abort(): void } | undefined): Promise<unknown> {
+function unlessStuck(result: Promise<unknown>, task: RunningEntry<unknown> | undefined): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const entry = openEntry(task ?? result);
+    const entry = openEntry(task?.subject ?? result);
     const unsubscribe = onVerdict((verdict) => {
       const judged = verdict.diagnosis.entries.find(({ id }) => id === entry.id);
       if (!judged?.stuck) return;
       settle(reject)(hangErrorOf(verdict, judged.findings));
-      task?.abort();
+      task?.drop();
     });
     const settle = (outcome: (value: unknown) => void) => (value: unknown) => {
       closeEntry(entry);

@@ -1,3 +1,83 @@
-import type { Source } from '../builder.js';
+import { taskOf } from '../../executor/ancestry.js';
+import { context } from '../../executor/context.js';
+import type { Frame } from '../../executor/frame.js';
+import { BUILT_IN } from '../../executor/future.js';
+import type { Permits } from '../../executor/permits.js';
+import type { TaskFrame } from '../../executor/task.js';
+import type { PromiseWait } from '../../futures/wait.js';
+import type { GraphBuilder, Source } from '../builder.js';
+import type { ActorNode } from '../graph.js';
+import { resumes } from './actors.js';
+import { foldWaits, isDriven } from './crowd.js';
+import { resultCustody } from './custody.js';
+import { MOST } from './limits.js';
+import { waitNode } from './resources.js';
+import { Stacks } from './stacks.js';
 
-export const executorSource: Source = { describeCore() {}, describeCrowd: () => [], actorFor: () => undefined };
+/** What the parts of one snapshot share. */
+export interface Scene {
+  readonly graph: GraphBuilder;
+  readonly stacks: Stacks;
+  readonly faultStacks: Stacks;
+  readonly families: Map<TaskFrame, TaskFrame[]>;
+  readonly examined: Permits[];
+}
+
+const scenes = new WeakMap<GraphBuilder, Scene>();
+
+export const executorSource: Source = {
+  describeCore(graph) {
+    for (const permits of longestWaitedFor(graph.cutoff)) {
+      const scene = sceneOf(graph);
+      scene.examined.push(permits);
+      let waits = 0;
+      for (let claim = permits.queue.first; claim && waits < MOST.waits; claim = claim.after) {
+        if (!isDriven(claim)) continue;
+        waitNode(scene, claim);
+        waits++;
+      }
+    }
+  },
+
+  *describeCrowd(graph) {
+    const stacks = new Stacks(MOST.crowdStacks);
+    for (const permits of scenes.get(graph)?.examined ?? []) {
+      const resource = graph.find('permits', permits);
+      if (resource !== undefined) yield* foldWaits(graph, stacks, permits, resource);
+    }
+  },
+
+  actorFor(graph, subject) {
+    if (!(BUILT_IN in subject)) return undefined;
+    const scene = sceneOf(graph);
+    if ('steps' in subject) return resumes(scene, subject as object as Frame);
+    return graph.node('receiver', subject, () => receiverOf(scene, subject as PromiseWait<unknown>));
+  },
+};
+
+function sceneOf(graph: GraphBuilder): Scene {
+  let scene = scenes.get(graph);
+  if (!scene) {
+    const [stacks, faultStacks] = [new Stacks(MOST.coreStacks), new Stacks(MOST.faultStacks)];
+    scenes.set(graph, (scene = { graph, stacks, faultStacks, families: new Map(), examined: [] }));
+  }
+  return scene;
+}
+
+/** Tasks on virtual time belong only in snapshots that are taken on it. */
+function longestWaitedFor(cutoff: number): Permits[] {
+  const sinceOf = (permits: Permits): number => permits.queue.first!.since;
+  const overdue = context.contended.members.filter(
+    (permits) => sinceOf(permits) <= cutoff && taskOf(permits.queue.first!.frame!)?.runtime === context.runtime,
+  );
+  if (overdue.length <= MOST.resources) return overdue;
+  return overdue.sort((a, b) => sinceOf(a) - sinceOf(b)).slice(0, MOST.resources);
+}
+
+/** Can a guard that a promise gave to `wait` be released? */
+function receiverOf(scene: Scene, { stage, frame }: PromiseWait<unknown>): ActorNode {
+  const actor = { type: 'actor', role: 'future', needs: 'any' } as const;
+  if (stage === 'dropped' || !frame) return { ...actor, on: [], fault: 'abandoned' };
+  const { by, name, fault, escapes, parkedAt } = resultCustody(scene, frame);
+  return { ...actor, on: by, name, fault, escapes, stack: parkedAt };
+}

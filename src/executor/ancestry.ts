@@ -1,0 +1,56 @@
+import type { Frame } from './frame.js';
+import type { Keeper } from './keeper.js';
+import type { TaskFrame } from './task.js';
+
+/** A pinned future or stream member that nobody is polling. */
+export interface Undriven {
+  frame: Frame;
+  keeper: Keeper;
+}
+
+export function isTask(frame: Frame): frame is TaskFrame {
+  return frame.parent === undefined;
+}
+
+/** `frame` and the frames around it, innermost first. An undriven future counts as inside the frame that made it. */
+export function ancestryOf(frame: Frame): Frame[] {
+  // A pin can be polled from inside one that it made itself, so the path may loop.
+  const path = new Set([frame]);
+  for (const { parent } of path) {
+    const outer = parent?.frame ?? (parent?.keepsChildren ? parent.home : undefined);
+    if (outer) path.add(outer);
+  }
+  return [...path];
+}
+
+/** The undriven futures that `frame` is, or is inside, innermost first. With none, a wake gets it polled. */
+export function undrivenAround(frame: Frame): Undriven[] {
+  if (isTask(frame)) return [];
+  return ancestryOf(frame).flatMap((outer) => {
+    const { parent } = outer;
+    return parent?.keepsChildren && !parent.frame && !outer.isOver ? { frame: outer, keeper: parent } : [];
+  });
+}
+
+/** The task that polls `frame`, or that last did. */
+export function taskOf(frame: Frame): TaskFrame | undefined {
+  for (let at: Frame | undefined = frame; at; at = at.parent?.frame) {
+    if (isTask(at)) return at;
+    if (at.parent?.keepsChildren && !at.parent.frame) return at.parent.lastPolledBy ?? at.parent.owner;
+  }
+  return undefined;
+}
+
+/** The name of the nearest pin, stream member or task that has one. */
+export function nameOf(frame: Frame): string | undefined {
+  for (const outer of ancestryOf(frame)) {
+    const name = isTask(outer) ? outer.name : outer.parent?.keepsChildren ? outer.parent.nameOf(outer) : undefined;
+    if (name !== undefined) return name;
+  }
+  return undefined;
+}
+
+/** Whether it has begun, and is ready to go on. */
+export function isWoken(frame: Frame): boolean {
+  return frame.woken && frame.state === 'waiting';
+}

@@ -1,0 +1,84 @@
+import type { CallSite } from '../core/call-site.js';
+import { context } from './context.js';
+import { PENDING, type Pending } from './future.js';
+import { Leaf, type Need } from './leaf.js';
+import type { Permits } from './permits.js';
+import type { TaskFrame } from './task.js';
+
+/** A request for permits: first a future, then a place in the queue, then the record of a hold. */
+export abstract class Claim<T> extends Leaf<T> {
+  before: Claim<unknown> | undefined = undefined;
+  after: Claim<unknown> | undefined = undefined;
+  /** `granted` permits are its own, but only `guarded` ones have reached the user's code. */
+  stage: 'new' | 'queued' | 'granted' | 'guarded' | 'over' = 'new';
+  collected = 0;
+  /** When it was queued, and then when it was granted. */
+  since = 0;
+  /** The task that received the guard, and `context.sequence` at the time. */
+  task: TaskFrame | undefined = undefined;
+  guardedAt = 0;
+  readonly permits: Permits;
+  readonly wanted: number;
+  readonly site: CallSite | undefined;
+
+  constructor(permits: Permits, wanted: number) {
+    super();
+    this.permits = permits;
+    this.wanted = wanted;
+    this.site = permits.site();
+  }
+
+  /** Makes the result out of permits that were granted. */
+  protected abstract redeem(): T;
+
+  need(): Need {
+    return { on: 'permits', claim: this };
+  }
+
+  /** Takes permits that the caller has seen to be free, in or out of a task. */
+  takeNow(): T {
+    this.frame = context.frame;
+    this.permits.request(this);
+    return this.redeem();
+  }
+
+  /** Notes that the user's code now has the means of release. */
+  beginGuard(): void {
+    const { task } = context;
+    this.stage = 'guarded';
+    this.guardedAt = context.sequence;
+    this.task = task;
+    if (task) task.guards++;
+  }
+
+  endGuard(): void {
+    const { task } = this;
+    if (task) task.guards--;
+    if (task !== context.task) this.permits.isHandedAround = true;
+  }
+
+  protected closedError(): Error {
+    return this.permits.closedError();
+  }
+
+  protected poll(): T | Pending {
+    const { permits } = this;
+    if (permits.isClosed) {
+      this.giveUp();
+      throw this.closedError();
+    }
+    if (this.stage === 'new') {
+      context.observer?.requested?.(this);
+      permits.request(this);
+    }
+    return this.stage === 'granted' ? this.redeem() : PENDING;
+  }
+
+  protected cancel(): void {
+    this.giveUp();
+  }
+
+  private giveUp(): void {
+    if (this.stage === 'queued' || this.stage === 'granted') this.permits.release(this);
+  }
+}

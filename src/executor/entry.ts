@@ -1,0 +1,26 @@
+import type { Future } from './future.js';
+import { spawnFrame } from './task.js';
+
+export { isFuture } from './future.js';
+
+export interface RunningEntry<T> {
+  readonly promise: Promise<T>;
+  /** For `openEntry`. */
+  readonly subject: object;
+  /** Runs its `finally` blocks now. `promise` then rejects, which need not be handled. Never throws. */
+  drop(): void;
+}
+
+/** Starts the future of a `run` or an assertion as a task. */
+export function startEntry<T>(future: Future<T>, name = 'main'): RunningEntry<T> {
+  const task = spawnFrame(future, { name });
+  const { promise } = task;
+  return {
+    promise,
+    subject: task,
+    drop() {
+      promise.catch(() => {});
+      task.abort();
+    },
+  };
+}

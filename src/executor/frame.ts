@@ -1,0 +1,169 @@
+import { FuturelockError } from '../core/errors.js';
+import { describeValue } from './arguments.js';
+import { context } from './context.js';
+import { isFuture, PENDING, type Steps } from './future.js';
+import type { Keeper } from './keeper.js';
+import type { Leaf } from './leaf.js';
+
+/** The last three are final. `running` covers a drop's cleanup too. */
+export type FrameState = 'unstarted' | 'waiting' | 'running' | 'returned' | 'threw' | 'dropped';
+
+/** What polls a frame that is not a task: a `select`, a join, a pin or a stream. */
+export type Parent = Combinator | Keeper;
+
+/** A leaf that owns its children: it polls them while it waits, and drops them when it ends. */
+export interface Combinator {
+  readonly keepsChildren: false;
+  readonly frame: Frame | undefined;
+  /** Whether one child's end can drop the others. */
+  readonly endsEarly: boolean;
+  childWoken(child: Frame, wasWoken: boolean): void;
+}
+
+/** Cleanup that answers every `return()` with another wait is given up on. */
+const MOST_UNWINDS = 10_000;
+
+/**
+ * One future that is being run: a task, a pin, an arm, a branch or a stream member. Frames form a tree under each task.
+ * A wake marks the path up to the task, and a poll follows only marked paths down.
+ */
+export class Frame<T = unknown> {
+  state: FrameState = 'unstarted';
+  /** Whether a poll would get anywhere. */
+  woken = true;
+  /** Where it is waiting. */
+  leaf: Leaf<unknown> | undefined = undefined;
+  /** What it returned or threw. */
+  outcome: unknown = undefined;
+  /** The frame that received the outcome, and any guard in it. */
+  heir: Frame | undefined = undefined;
+  /** How many leaves it has reached in this poll. */
+  streak = 0;
+  /** It was dropped while it ran, which takes effect when it next waits. */
+  doomed = false;
+  steps: Steps<T> | undefined;
+  readonly parent: Parent | undefined;
+  /** Its key or position in its parent. */
+  readonly key: string | number | undefined;
+
+  constructor(steps: Steps<T>, parent: Parent | undefined, key: string | number | undefined) {
+    this.steps = steps;
+    this.parent = parent;
+    this.key = key;
+    context.observer?.taken?.(this);
+  }
+
+  get isOver(): boolean {
+    return this.steps === undefined;
+  }
+
+  wake(): void {
+    const wasWoken = this.woken;
+    this.woken = true;
+    this.parent!.childWoken(this, wasWoken);
+  }
+
+  /** Runs it as far as it will go, and says whether it is over. Never throws. */
+  poll(): boolean {
+    const { steps } = this;
+    if (steps === undefined) return true;
+    if (!this.woken) return false;
+    const outer = context.frame;
+    this.woken = false;
+    this.enter(0);
+    try {
+      const step = steps.next();
+      if (step.done) this.end('returned', step.value);
+      else if (step.value !== PENDING) this.unwind([bareYield(step.value)]);
+      else if (this.doomed) this.unwind([]);
+      else this.state = 'waiting';
+    } catch (error) {
+      this.end('threw', error);
+    }
+    context.frame = outer;
+    return this.steps === undefined;
+  }
+
+  /** Cancels it and runs its `finally` blocks. Says whether they failed, in which case `outcome` is the error. */
+  cancel(): boolean {
+    if (this.steps === undefined) return false;
+    if (this.state === 'running') {
+      this.doomed = true;
+      return false;
+    }
+    const outer = context.frame;
+    this.unwind([]);
+    context.frame = outer;
+    return this.state === 'threw';
+  }
+
+  /** Returns or throws the outcome of a frame that is over. */
+  deliver(heir: Frame | undefined): T {
+    this.heir = heir;
+    if (this.state === 'returned') return this.outcome as T;
+    throw this.outcome;
+  }
+
+  /** Calls `look` from inside the parked generators, where a stack trace shows each at its line. No user code runs. */
+  visit(look: () => void): void {
+    if (this.state === 'waiting' && this.leaf && isFuture(this.steps)) this.steps.next(look);
+  }
+
+  private enter(streak: number): void {
+    context.frame = this;
+    this.state = 'running';
+    this.leaf = undefined;
+    this.streak = streak;
+  }
+
+  private end(state: FrameState, outcome: unknown): void {
+    this.state = state;
+    this.outcome = outcome;
+    this.steps = this.leaf = undefined;
+  }
+
+  private unwind(errors: unknown[]): void {
+    const steps = this.steps!;
+    const outerErrors = context.cleanupErrors;
+    context.cleanupErrors = errors;
+    // Cleanup cannot be asked to yield its turn, so it gets a long one.
+    this.enter(-MOST_UNWINDS);
+    try {
+      // After a wait in a `finally`, `next()` would resume the outer generator's normal code. Only `return()` goes on.
+      for (let unwinds = 0, step; unwinds < MOST_UNWINDS && !(step = steps.return()).done; unwinds++) {
+        if (unwinds > 0) continue;
+        if (step.value === PENDING) steps.next(() => errors.push(waitInCleanup()));
+        else errors.push(bareYield(step.value));
+      }
+    } catch (error) {
+      errors.push(error);
+    }
+    context.cleanupErrors = outerErrors;
+    if (errors.length > 0) this.end('threw', combineErrors(errors));
+    else this.end('dropped', undefined);
+  }
+}
+
+/** Drops every frame, and then throws `errors` with those of their cleanup, if there are any. */
+export function dropFrames(frames: Iterable<Frame>, errors?: unknown[]): void {
+  for (const frame of frames) if (frame.cancel()) (errors ??= []).push(frame.outcome);
+  if (errors?.length) throw combineErrors(errors);
+}
+
+export function combineErrors(errors: unknown[]): unknown {
+  return errors.length === 1 ? errors[0] : new AggregateError(errors, `${errors.length} futures failed.`);
+}
+
+function bareYield(value: unknown): FuturelockError {
+  const remedy = isFuture(value)
+    ? 'a future with yield. Write yield* instead.'
+    : `${describeValue(value)}. Wait with yield* future, yield* wait(promise) or yield* yieldNow().`;
+  return new FuturelockError('ERR_FUTURELOCK_BARE_YIELD', `A generator yielded ${remedy}`);
+}
+
+function waitInCleanup(): FuturelockError {
+  return new FuturelockError(
+    'ERR_FUTURELOCK_WAIT_IN_CLEANUP',
+    'A finally block waited while its future was being dropped, so the rest of that block did not run. A drop cannot wait: spawn() the cleanup instead.',
+  );
+}

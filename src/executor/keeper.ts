@@ -1,0 +1,123 @@
+import { FuturelockError } from '../core/errors.js';
+import { labelOf } from './arguments.js';
+import { context, stamp } from './context.js';
+import type { Frame } from './frame.js';
+import { PENDING, type Pending } from './future.js';
+import { Leaf, type Need } from './leaf.js';
+import type { TaskFrame } from './task.js';
+
+/**
+ * Keeps futures alive between polls: a pin keeps one and a stream many. Only these can be left woken with nobody
+ * polling them, so every futurelock on the executor starts at a keeper.
+ */
+export abstract class Keeper<T = unknown> {
+  readonly keepsChildren = true;
+  /** The task whose end drops it. */
+  owner: TaskFrame | undefined = context.task;
+  /** The frame that made it. */
+  readonly home: Frame | undefined = context.frame;
+  /** The frame that is waiting for it now. With none, its futures are undriven. */
+  frame: Frame | undefined = undefined;
+  lastPolledBy: TaskFrame | undefined = undefined;
+  /** `context.sequence` at its first poll. Tasks spawned since may have been given it to finish. */
+  startedAt = Infinity;
+  /** When it was first both woken and undriven, while it is in `context.neglected`. */
+  neglectedSince = 0;
+  rosterIndex = -1;
+
+  constructor(
+    readonly kind: string,
+    readonly name: string | undefined,
+  ) {}
+
+  /** Its futures that have not finished. */
+  abstract children(): Iterable<Frame>;
+  abstract nameOf(child: Frame): string | undefined;
+  /** Polls for `frame`, which is waiting for the next result. */
+  abstract pollFor(frame: Frame): T | Pending;
+  abstract need(): Need;
+  abstract drop(): void;
+  protected abstract hasWokenChild(): boolean;
+
+  [Symbol.dispose](): void {
+    this.drop();
+  }
+
+  childWoken(_child: Frame, _wasWoken: boolean): void {
+    if (this.frame) this.frame.wake();
+    else this.noteNeglect();
+  }
+
+  attach(frame: Frame): void {
+    if (this.frame) {
+      throw new FuturelockError(
+        'ERR_FUTURELOCK_ALREADY_POLLED',
+        `Two futures are waiting for ${labelOf(this.kind, this.name)} at once. Wait for it in one place, or spawn() the work: any number can join a task.`,
+      );
+    }
+    this.frame = frame;
+    this.lastPolledBy = context.task;
+    if (this.startedAt === Infinity) this.startedAt = context.sequence;
+    context.neglected.delete(this);
+  }
+
+  detach(): void {
+    this.frame = undefined;
+    if (this.hasWokenChild()) this.noteNeglect();
+  }
+
+  /** There is something to drop when the owner ends. */
+  protected enlist(): void {
+    if (this.owner?.isOver) this.owner = context.task;
+    if (this.owner) (this.owner.kept ??= new Set()).add(this);
+  }
+
+  protected retire(): void {
+    this.owner?.kept?.delete(this);
+    context.neglected.delete(this);
+  }
+
+  protected droppedError(): FuturelockError {
+    return new FuturelockError(
+      'ERR_FUTURELOCK_DROPPED',
+      `Cannot use ${labelOf(this.kind, this.name)}: it was dropped, by drop() or by the end of its scope or task. Make a new one, or spawn() work that must outlive its task.`,
+    );
+  }
+
+  private noteNeglect(): void {
+    if (this.rosterIndex >= 0) return;
+    this.neglectedSince = stamp();
+    context.neglected.add(this);
+  }
+}
+
+/** Drives a keeper until its next result. Dropping this only stops the driving. */
+export class Borrow<T> extends Leaf<T> {
+  private isAttached = false;
+  private readonly keeper: Keeper<T>;
+
+  constructor(keeper: Keeper<T>) {
+    super();
+    this.keeper = keeper;
+  }
+
+  need(): Need {
+    return this.keeper.need();
+  }
+
+  protected poll(frame: Frame): T | Pending {
+    if (!this.isAttached) this.keeper.attach(frame);
+    this.isAttached = true;
+    let result: T | Pending | undefined;
+    try {
+      return (result = this.keeper.pollFor(frame));
+    } finally {
+      if (result !== PENDING) this.cancel();
+    }
+  }
+
+  protected cancel(): void {
+    if (this.isAttached) this.keeper.detach();
+    this.isAttached = false;
+  }
+}

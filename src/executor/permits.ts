@@ -1,0 +1,122 @@
+/**
+ * The one fair semaphore under the mutex, the read-write lock, the public semaphore and the bounded channel.
+ *
+ * A request takes what is free and, if that is too little, queues while keeping what it took. Released permits go to the
+ * head of the queue, even if they only partly satisfy it, so permits are free only while the queue is empty. A request
+ * with all its permits leaves the queue and is woken. It owns them from then on, polled or not, until it is dropped.
+ */
+import { type CallSite, captureSite } from '../core/call-site.js';
+import { FuturelockError } from '../core/errors.js';
+import { SiteBudget } from '../core/site-budget.js';
+import { labelOf } from './arguments.js';
+import type { Claim } from './claim.js';
+import { context, stamp } from './context.js';
+import type { Frame } from './frame.js';
+import type { Subject } from './leaf.js';
+import { List } from './list.js';
+
+export type PermitsKind = 'mutex' | 'read-write lock' | 'semaphore' | 'channel';
+
+export class Permits implements Subject {
+  readonly id = context.sequence++;
+  readonly queue = new List<Claim<unknown>>();
+  readonly holds = new List<Claim<unknown>>();
+  readonly sites = new SiteBudget();
+  free: number;
+  isClosed = false;
+  /** Permits are added or forgotten, so no count of them proves a hang. */
+  isElastic = false;
+  /** A guard has been released by something other than the task that took it. */
+  isHandedAround = false;
+  /** For a channel: the slots that buffered messages fill, and the frame that last asked for one. */
+  buffered = 0;
+  consumer: Frame | undefined = undefined;
+  rosterIndex = -1;
+
+  constructor(
+    readonly kind: PermitsKind,
+    readonly name: string | undefined,
+    public capacity: number,
+  ) {
+    this.free = capacity;
+  }
+
+  get label(): string {
+    return labelOf(this.kind, this.name);
+  }
+
+  /** The line of the request that is being made, if the budget allows. */
+  site(): CallSite | undefined {
+    return this.sites.spend(stamp()) ? captureSite() : undefined;
+  }
+
+  /** Grants `claim` at once, or queues it. */
+  request(claim: Claim<unknown>): void {
+    claim.since = stamp();
+    claim.collected = Math.min(this.free, claim.wanted);
+    this.free -= claim.collected;
+    if (claim.collected === claim.wanted) return this.grant(claim);
+    claim.stage = 'queued';
+    this.queue.push(claim);
+    // Waiting on a semaphore that is only a signal is idleness, and must not keep the waiter from being collected.
+    if (this.capacity > 0) context.contended.add(this);
+  }
+
+  /** Ends a claim, queued or granted, and gives back the permits that it has. */
+  release(claim: Claim<unknown>): void {
+    this.supply(this.withdraw(claim));
+  }
+
+  /** Ends a claim, and leaves its permits, whose number this returns, to the caller. */
+  withdraw(claim: Claim<unknown>): number {
+    if (claim.stage === 'queued') {
+      this.dequeue(claim);
+    } else {
+      this.holds.remove(claim);
+      context.observer?.released?.(claim);
+    }
+    claim.stage = 'over';
+    return claim.collected;
+  }
+
+  supply(count: number): void {
+    for (let head; count > 0 && (head = this.queue.first);) {
+      const given = Math.min(count, head.wanted - head.collected);
+      head.collected += given;
+      count -= given;
+      if (head.collected < head.wanted) break;
+      this.dequeue(head);
+      head.since = stamp();
+      this.grant(head);
+      head.frame!.wake();
+    }
+    this.free += count;
+  }
+
+  /** Fails every request that is queued, and every later one. */
+  close(): void {
+    this.isClosed = true;
+    for (let head; (head = this.queue.first);) {
+      this.free += this.withdraw(head);
+      head.frame!.wake();
+    }
+  }
+
+  closedError(): FuturelockError {
+    return new FuturelockError(
+      'ERR_FUTURELOCK_CLOSED',
+      `Cannot acquire ${this.label}: it is closed. Check isClosed first, or catch this error and stop.`,
+    );
+  }
+
+  private grant(claim: Claim<unknown>): void {
+    claim.stage = 'granted';
+    this.holds.push(claim);
+    context.observer?.granted?.(claim);
+  }
+
+  private dequeue(claim: Claim<unknown>): void {
+    this.queue.remove(claim);
+    if (this.queue.first === undefined) context.contended.delete(this);
+  }
+}

@@ -1,0 +1,270 @@
+import { AsyncResource } from 'node:async_hooks';
+import { FuturelockError } from '../core/errors.js';
+import { linkPromise } from '../core/promise-links.js';
+import { checkSignal, labelOf, nameFrom } from './arguments.js';
+import { context, currentRuntime } from './context.js';
+import { combineErrors, Frame } from './frame.js';
+import {
+  BUILT_IN,
+  type Future,
+  type FutureLike,
+  type Named,
+  PENDING,
+  type Pending,
+  type Steps,
+  take,
+} from './future.js';
+import type { Keeper } from './keeper.js';
+import { Leaf, type Need } from './leaf.js';
+import { type Link, List } from './list.js';
+import { PinKeeper } from './pin.js';
+import type { Runtime } from './runtime.js';
+import { forgetFailure, noteFailure } from './unjoined.js';
+
+/**
+ * A future that runs by itself. `yield*` joins it: it gives the task's result, or throws its error.
+ *
+ * Cancel safety: cancelling a join loses nothing. The task runs on, and can be joined again.
+ */
+export interface Task<T> extends Future<T>, Disposable {
+  readonly name: string | undefined;
+  /** Whether it has returned, thrown or been aborted. */
+  readonly isFinished: boolean;
+  /** Its result, for async code. */
+  readonly promise: Promise<T>;
+  /**
+   * Drops its future now, as does the end of a `using` scope. Joining it then throws `ERR_FUTURELOCK_ABORTED`, with
+   * `reason` as the cause. A task that aborts itself stops at its next wait.
+   */
+  abort(reason?: unknown): void;
+  /** Joins it. Cancel safety: cancelling this join aborts the task. */
+  abortOnDrop(): Future<T>;
+}
+
+export interface SpawnOptions extends Named {
+  /** Aborts the task. */
+  signal?: AbortSignal;
+}
+
+/** Told when a task ends. */
+export interface Joiner extends Link<Joiner> {
+  taskEnded(task: TaskFrame): void;
+}
+
+/** Starts a task, which first runs once the caller waits or returns. It outlives its spawner, and takes over a pin. */
+export function spawn<T>(future: FutureLike<T>, options?: SpawnOptions): Task<T> {
+  return spawnFrame(future, options);
+}
+
+export function spawnFrame<T>(future: FutureLike<T>, options?: SpawnOptions): TaskFrame<T> {
+  const name = options === undefined ? undefined : nameFrom('spawn()', options, 'signal');
+  const signal = options?.signal;
+  if (signal !== undefined) checkSignal('The signal for spawn()', signal);
+  const task = new TaskFrame(take(future, 'spawn()'), name, currentRuntime());
+  if (future instanceof PinKeeper) future.moveTo(task);
+  task.runtime.schedule(task);
+  if (signal) task.abortOn(signal);
+  return task;
+}
+
+export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
+  readonly id = context.sequence++;
+  /** Its pins and streams that have not finished. */
+  kept: Set<Keeper> | undefined = undefined;
+  /** How many guards it has received that are not yet released. */
+  guards = 0;
+  /** Running tasks that may have been handed one of its guards or pins, being spawned while it had some. */
+  offspring: Set<TaskFrame> | undefined = undefined;
+  /** `context.sequence` when it last sent an object, which may have held one of its guards. */
+  sentAt = 0;
+  hasSignal = false;
+  /** Whether its outcome has been asked for, so that an error of its is somebody's to handle. */
+  isClaimed = false;
+  spawner: TaskFrame | undefined = context.task;
+  readonly runtime: Runtime;
+  /** The tasks whose offspring it is. */
+  private sponsors: TaskFrame[] | undefined = undefined;
+  private joiners: List<Joiner> | undefined = undefined;
+  private asPromise: Promise<T> | undefined = undefined;
+  private abortReason: unknown = undefined;
+  /** Carries the spawner's `AsyncLocalStorage` context into each poll. */
+  private scope: AsyncResource | undefined = new AsyncResource('FuturelockTask');
+
+  constructor(steps: Steps<T>, name: string | undefined, runtime: Runtime) {
+    super(steps, undefined, name);
+    this.runtime = runtime;
+    const { spawner } = this;
+    if (spawner && (spawner.sponsors || spawner.hasGifts)) this.descendFrom(spawner);
+  }
+
+  get [BUILT_IN](): true {
+    return true;
+  }
+
+  get name(): string | undefined {
+    return this.key as string | undefined;
+  }
+
+  get isFinished(): boolean {
+    return this.isOver;
+  }
+
+  get promise(): Promise<T> {
+    if (this.asPromise) return this.asPromise;
+    this.asPromise = new Promise<T>((resolve, reject) => {
+      this.onEnd(() => (this.state === 'returned' ? resolve(this.outcome as T) : reject(this.failure())));
+    });
+    this.claim();
+    linkPromise(this.asPromise, this);
+    return this.asPromise;
+  }
+
+  [Symbol.iterator](): Iterator<Pending, T, unknown> {
+    return new Join(this, false);
+  }
+
+  [Symbol.dispose](): void {
+    this.abort();
+  }
+
+  abortOnDrop(): Future<T> {
+    return new Join(this, true);
+  }
+
+  abort(reason?: unknown): void {
+    if (this.isOver) return;
+    this.abortReason = reason;
+    if (this.state === 'running') this.doomed = true;
+    else this.scope!.runInAsyncScope(this.advance, this, true);
+  }
+
+  abortOn(signal: AbortSignal): void {
+    const abort = (): void => this.abort(signal.reason);
+    if (signal.aborted) return abort();
+    this.hasSignal = true;
+    signal.addEventListener('abort', abort);
+    this.onEnd(() => signal.removeEventListener('abort', abort));
+  }
+
+  override wake(): void {
+    if (this.woken) return;
+    this.woken = true;
+    this.runtime.schedule(this);
+  }
+
+  run(): void {
+    this.scope?.runInAsyncScope(this.advance, this, false);
+  }
+
+  /** Calls `listener` when it ends, or now if it has. The listener must not throw. */
+  onEnd(listener: () => void): void {
+    if (this.scope) this.addJoiner({ before: undefined, after: undefined, taskEnded: listener });
+    else listener();
+  }
+
+  addJoiner(joiner: Joiner): void {
+    (this.joiners ??= new List()).push(joiner);
+  }
+
+  removeJoiner(joiner: Joiner): void {
+    this.joiners?.remove(joiner);
+  }
+
+  /** Returns or throws the outcome of a task that is over. */
+  override deliver(heir: Frame | undefined): T {
+    this.claim();
+    if (this.guards > 0) this.heir = heir;
+    if (this.state === 'returned') return this.outcome as T;
+    throw this.failure();
+  }
+
+  private get hasGifts(): boolean {
+    return this.guards > 0 || Boolean(this.kept?.size);
+  }
+
+  private descendFrom(spawner: TaskFrame): void {
+    const sponsors = [...(spawner.sponsors ?? []), spawner].filter((task) => task.hasGifts);
+    for (const sponsor of sponsors) (sponsor.offspring ??= new Set()).add(this);
+    if (sponsors.length > 0) this.sponsors = sponsors;
+  }
+
+  private claim(): void {
+    this.isClaimed = true;
+    if (this.state === 'threw') forgetFailure(this);
+  }
+
+  private failure(): unknown {
+    if (this.state === 'threw') return this.outcome;
+    const message = `Cannot join ${labelOf('task', this.name)}: it was aborted.`;
+    const cause = this.abortReason;
+    return new FuturelockError('ERR_FUTURELOCK_ABORTED', message, cause === undefined ? undefined : { cause });
+  }
+
+  private advance(isAbort: boolean): void {
+    const outer = context.task;
+    context.task = this;
+    if (isAbort) this.cancel();
+    else this.poll();
+    if (this.steps === undefined) this.finish();
+    context.task = outer;
+    context.observer?.polled?.(this);
+  }
+
+  private finish(): void {
+    if (this.kept) this.dropKept(this.kept);
+    const { joiners, sponsors } = this;
+    if (sponsors) for (const sponsor of sponsors) sponsor.offspring!.delete(this);
+    if (this.state === 'threw' && !this.isClaimed) noteFailure(this);
+    this.scope = this.spawner = this.sponsors = this.kept = this.joiners = undefined;
+    for (let joiner = joiners?.first; joiner; joiner = joiner.after) joiner.taskEnded(this);
+  }
+
+  private dropKept(kept: Set<Keeper>): void {
+    const errors = this.state === 'threw' ? [this.outcome] : [];
+    for (const keeper of [...kept].reverse()) {
+      try {
+        keeper.drop();
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    if (errors.length === 0) return;
+    this.state = 'threw';
+    this.outcome = combineErrors(errors);
+  }
+}
+
+class Join<T> extends Leaf<T> implements Joiner {
+  before: Joiner | undefined = undefined;
+  after: Joiner | undefined = undefined;
+  private isListening = false;
+  private readonly task: TaskFrame<T>;
+  private readonly abortsOnDrop: boolean;
+
+  constructor(task: TaskFrame<T>, abortsOnDrop: boolean) {
+    super();
+    this.task = task;
+    this.abortsOnDrop = abortsOnDrop;
+  }
+
+  need(): Need {
+    return { on: 'frames', needs: 'any', frames: [this.task], polls: [] };
+  }
+
+  taskEnded(): void {
+    this.frame!.wake();
+  }
+
+  protected poll(frame: Frame): T | Pending {
+    if (this.task.isOver) return this.task.deliver(frame);
+    if (!this.isListening) this.task.addJoiner(this);
+    this.isListening = true;
+    return PENDING;
+  }
+
+  protected cancel(): void {
+    if (this.isListening) this.task.removeJoiner(this);
+    this.isListening = false;
+    if (this.abortsOnDrop) this.task.abort();
+  }
+}

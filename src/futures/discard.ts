@@ -1,0 +1,17 @@
+import type { Frame } from '../executor/frame.js';
+
+/** Marks a guard or permit, whichever copy of the package made it. */
+export const GUARD: unique symbol = Symbol.for('futurelock.guard');
+
+/**
+ * Throws away a result that nobody will receive. A guard in it is released, as in `timeout(ms, join([a.lock(), b.lock()]))`,
+ * where the caller has no other way to reach it.
+ */
+export function discard(frame: Frame): void {
+  if (frame.state !== 'returned') return;
+  const { outcome } = frame;
+  for (const value of Array.isArray(outcome) ? outcome : [outcome]) {
+    if (typeof value === 'object' && value !== null && GUARD in value)
+      (value as unknown as Disposable)[Symbol.dispose]();
+  }
+}

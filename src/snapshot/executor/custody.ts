@@ -1,0 +1,140 @@
+/** Who could make a frame let go of what it has: by running it on, or by dropping it. */
+import { ancestryOf, isTask, isWoken, nameOf, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
+import type { Claim } from '../../executor/claim.js';
+import type { Frame } from '../../executor/frame.js';
+import type { Keeper } from '../../executor/keeper.js';
+import type { Escape, HoldNode, NodeId } from '../graph.js';
+import { actorOf, hasTimer, offspringSince, resumes, stirs } from './actors.js';
+import { ESCAPES, via } from './escapes.js';
+import type { Scene } from './index.js';
+
+export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
+  escapes: Escape[];
+}
+
+/** The custody of whatever `frame` holds while it waits. `progress` says whether it can get past that wait. */
+export function custodyOf(scene: Scene, frame: Frame, progress?: NodeId): Custody {
+  const undriven = undrivenAround(frame);
+  if (undriven.length > 0) return undrivenCustody(scene, frame, undriven);
+  const { by, escapes } = droppersOf(scene, frame);
+  return { name: nameOf(frame), by: [progress ?? resumes(scene, frame), ...by], escapes };
+}
+
+/** The custody of a guard, which may have been passed on since `receiver` got it. */
+export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
+  const { task, permits, guardedAt } = claim;
+  if (!claim.frame || !task) return { by: [], escapes: [ESCAPES.outsideTask] };
+  const custody = resultCustody(scene, claim.frame);
+  const { escapes } = custody;
+  if (permits.isHandedAround) escapes.push(ESCAPES.handedAround);
+  if (task.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
+  const offspring = offspringSince(scene, task, guardedAt);
+  if (offspring !== undefined) {
+    // Acquiring a permit and spawning a task with it is how concurrency is usually limited.
+    const isUsual = permits.isHandedAround || permits.kind === 'semaphore';
+    escapes.push(via({ ...ESCAPES.spawnedWith, ...(isUsual && { certainty: 'sure' }) }, offspring));
+  }
+  return custody;
+}
+
+/** The custody of something that `receiver` was given. Once that has returned, it follows the result. */
+export function resultCustody(scene: Scene, receiver: Frame): Custody {
+  let frame = receiver;
+  while (frame.heir && mayReturnGuard(frame)) frame = frame.heir;
+  if (frame.isOver) return finishedCustody(scene, frame);
+  const custody = custodyOf(scene, frame);
+  // What the new task has done with it since was not recorded.
+  if (frame !== receiver && taskOf(frame) !== taskOf(receiver)) custody.escapes.push(ESCAPES.inResult);
+  return custody;
+}
+
+/** The ways in which a wait of `frame` could end without being granted. */
+export function cancellationsOf(scene: Scene, frame: Frame): Escape[] {
+  const [undriven] = undrivenAround(frame);
+  const { by, escapes } = undriven ? keepersOf(scene, undriven.keeper) : droppersOf(scene, frame);
+  return [
+    ...by.map((node) => via(ESCAPES.cancellable, node)),
+    ...escapes.map((escape) => ({ ...escape, ...ESCAPES.cancellable })),
+  ];
+}
+
+export function blameNeglected(
+  scene: Scene,
+  holder: Frame,
+  { frame, keeper }: Undriven,
+): Omit<Custody, 'by' | 'escapes'> {
+  const task = keeper.lastPolledBy ?? keeper.owner;
+  const driver = keeper.home && !keeper.home.isOver && taskOf(keeper.home) === task ? keeper.home : task;
+  return {
+    name: keeper.nameOf(frame) ?? nameOf(frame),
+    fault: 'unpolled',
+    parkedAt: scene.faultStacks.of(holder),
+    stoppedAt: driver && scene.faultStacks.of(driver),
+  };
+}
+
+function undrivenCustody(scene: Scene, holder: Frame, undriven: Undriven[]): Custody {
+  const neglected = undriven.find(({ frame }) => isWoken(frame)) ?? undriven.find(({ frame }) => hasTimer(frame));
+  const { by, escapes } = keepersOf(scene, undriven[0]!.keeper);
+  // Until it is woken it would be no further on if it were polled, so follow what it waits for.
+  if (!neglected)
+    return { name: nameOf(holder), by: [...undriven.map(({ frame }) => stirs(scene, frame)), ...by], escapes };
+  const blame = blameNeglected(scene, holder, neglected);
+  if (!isWoken(neglected.frame)) return { ...blame, by, escapes };
+  // A task that can run may yet come back to it, but not for ever.
+  const { graph } = scene;
+  const patience = graph.node('patience', neglected.keeper, () => ({
+    ...actorOf(neglected.frame, { needs: 'any', on: [], escapes: [ESCAPES.mayResume] }),
+    since: neglected.keeper.neglectedSince,
+  }));
+  const inTime = by.map((task) => graph.add(actorOf(neglected.frame, { needs: 'all', on: [task, patience] })));
+  return { ...blame, by: inTime, escapes };
+}
+
+function finishedCustody(scene: Scene, frame: Frame): Custody {
+  const { parent } = frame;
+  const name = nameOf(frame);
+  if (!mayReturnGuard(frame)) {
+    const task = taskOf(frame);
+    const escapes: Escape[] = [ESCAPES.keptElsewhere];
+    if (task && !task.isOver) escapes.push(via({ ...ESCAPES.keptElsewhere, certainty: 'likely' }, stirs(scene, task)));
+    return { name, fault: 'not-released', by: [], escapes };
+  }
+  if (parent?.keepsChildren) return { name, fault: 'unread-result', ...keepersOf(scene, parent) };
+  // A finished branch, whose join is waiting for the others.
+  if (parent?.frame?.leaf === (parent as object | undefined) && parent?.frame) return custodyOf(scene, parent.frame);
+  return { name, by: [], escapes: [ESCAPES.inResult] };
+}
+
+function mayReturnGuard({ state, outcome }: Frame): boolean {
+  return state === 'returned' && Object(outcome) === outcome;
+}
+
+/** What could drop a frame that is being polled: a race around it, or whatever has a pin around it, or an abort. */
+function droppersOf(scene: Scene, frame: Frame): Pick<Custody, 'by' | 'escapes'> {
+  const by: NodeId[] = [];
+  const escapes: Escape[] = [];
+  for (const outer of ancestryOf(frame)) {
+    const { parent } = outer;
+    if (isTask(outer) && outer.hasSignal) escapes.push(ESCAPES.signal);
+    if (parent?.keepsChildren) {
+      const keepers = keepersOf(scene, parent);
+      escapes.push(...keepers.by.map((task) => via(ESCAPES.mayResume, task)), ...keepers.escapes);
+    } else if (parent?.endsEarly) by.push(resumes(scene, parent.frame!));
+  }
+  return { by, escapes };
+}
+
+/** What could poll or drop a pin or a stream. */
+function keepersOf(scene: Scene, { owner, lastPolledBy, startedAt }: Keeper): Pick<Custody, 'by' | 'escapes'> {
+  const by: NodeId[] = [];
+  const escapes: Escape[] = owner && !owner.isOver ? [] : [ESCAPES.ownerless];
+  for (const task of new Set([lastPolledBy, owner])) {
+    if (!task) continue;
+    if (!task.isOver) by.push(stirs(scene, task));
+    if (task.hasSignal) escapes.push(ESCAPES.signal);
+    const offspring = offspringSince(scene, task, startedAt);
+    if (offspring !== undefined) escapes.push(via(ESCAPES.spawnedSince, offspring));
+  }
+  return { by, escapes };
+}

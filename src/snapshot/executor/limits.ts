@@ -1,0 +1,26 @@
+/** The core of a snapshot is described without a pause, so each part of it is bounded. */
+export const MOST = {
+  resources: 200,
+  /** For each resource. The others are folded, later, into the crowd. */
+  waits: 32,
+  /** For each resource. */
+  holds: 500,
+  /** For each join, stream or set of tasks. */
+  children: 500,
+  /** Futures that are suspected only because they are neglected. */
+  suspects: 20,
+  coreStacks: 300,
+  /** Kept apart for holders at fault, so that a crowd of bystanders cannot use them up. */
+  faultStacks: 100,
+  crowdStacks: 2000,
+};
+
+/** The first `most` items, and whether that is all of them. */
+export function firstOf<T>(items: Iterable<T>, most: number): { some: T[]; isAll: boolean } {
+  const some: T[] = [];
+  for (const item of items) {
+    if (some.length === most) return { some, isAll: false };
+    some.push(item);
+  }
+  return { some, isAll: true };
+}

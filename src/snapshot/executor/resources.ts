@@ -1,0 +1,101 @@
+import { framesOf } from '../../core/call-site.js';
+import { isWoken, nameOf, taskOf } from '../../executor/ancestry.js';
+import type { Claim } from '../../executor/claim.js';
+import { context } from '../../executor/context.js';
+import type { Frame } from '../../executor/frame.js';
+import type { Need, Subject } from '../../executor/leaf.js';
+import type { Permits } from '../../executor/permits.js';
+import type { Escape, HoldNode, NodeId, ResourceNode } from '../graph.js';
+import { blameNeglected, cancellationsOf, custodyOf, guardCustody } from './custody.js';
+import { ESCAPES } from './escapes.js';
+import type { Scene } from './index.js';
+import { firstOf, MOST } from './limits.js';
+
+export function waitNode(scene: Scene, claim: Claim<unknown>): NodeId {
+  return scene.graph.node('wait', claim, () => ({
+    type: 'wait',
+    resource: permitsNode(scene, claim.permits),
+    wants: claim.wanted - claim.collected,
+    since: claim.since,
+    name: nameOf(claim.frame!),
+    stack: scene.stacks.ofRequest(claim),
+    escapes: cancellationsOf(scene, claim.frame!),
+  }));
+}
+
+export function eventWaitNode(scene: Scene, frame: Frame, { subject, since }: Need & { on: 'event' }): NodeId {
+  const { graph } = scene;
+  const resource = graph.node('event', subject, () => {
+    addSuspects(scene, resource);
+    return resourceOf(subject, 0);
+  });
+  return graph.node('event wait', frame, () => ({
+    type: 'wait',
+    resource,
+    wants: 1,
+    since,
+    name: nameOf(frame),
+    stack: scene.stacks.of(frame),
+    escapes: [ESCAPES.event],
+  }));
+}
+
+function permitsNode(scene: Scene, permits: Permits): NodeId {
+  const id = scene.graph.node('permits', permits, () => {
+    const escapes: Escape[] = permits.isElastic ? [ESCAPES.elastic] : [];
+    const { some: holds, isAll } = firstOf(permits.holds, MOST.holds);
+    if (!isAll) escapes.push(ESCAPES.tooMany);
+    // Only the head of the queue can have collected some of its permits.
+    const head = permits.queue.first;
+    for (const claim of head?.collected ? [...holds, head] : holds) scene.graph.add(holdOf(scene, id, claim));
+    if (permits.buffered > 0) escapes.push(...addBuffer(scene, id, permits));
+    return {
+      ...resourceOf(permits, permits.free),
+      ...(permits.kind !== 'read-write lock' && { capacity: permits.capacity }),
+      knownSites: [...new Set(holds.slice(0, MOST.waits).flatMap(({ site }) => (site ? [framesOf(site)] : [])))],
+      escapes,
+    };
+  });
+  return id;
+}
+
+function resourceOf({ id, kind, name }: Subject, free: number): ResourceNode {
+  return { type: 'resource', uid: `e${id}`, kind, name, free };
+}
+
+function holdOf(scene: Scene, resource: NodeId, claim: Claim<unknown>): HoldNode {
+  const custody =
+    claim.stage === 'guarded'
+      ? guardCustody(scene, claim)
+      : custodyOf(scene, claim.frame!, claim.stage === 'queued' ? waitNode(scene, claim) : undefined);
+  if (custody.fault === 'not-released' && !claim.site) claim.permits.sites.recordAll();
+  const stack = (custody.fault ? scene.faultStacks : scene.stacks).ofRequest(claim);
+  return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, ...custody };
+}
+
+/** Buffered messages hold their slots on behalf of whoever has been receiving. Gives the channel's own escapes. */
+function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }: Permits): Escape[] {
+  addSuspects(scene, resource);
+  let frame = consumer;
+  while (frame?.isOver) frame = frame.parent?.frame ?? (frame.parent && taskOf(frame));
+  if (!frame) return [ESCAPES.anyReceiver];
+  const custody = custodyOf(scene, frame);
+  custody.escapes.push(ESCAPES.otherReceiver);
+  const stack = scene.stacks.of(frame);
+  scene.graph.add({ type: 'hold', resource, permits: buffered, since: queue.first?.since, stack, ...custody });
+  return [];
+}
+
+/** When nothing can run, any neglected future may be the one that would have sent, signalled or received. */
+function addSuspects(scene: Scene, resource: NodeId): void {
+  if (!scene.graph.drained) return;
+  const suspects = context.neglected.members
+    .filter((keeper) => keeper.lastPolledBy?.runtime === context.runtime)
+    .flatMap((keeper) => [...keeper.children()].filter(isWoken).map((frame) => ({ frame, keeper })));
+  for (const suspect of suspects.slice(0, MOST.suspects)) {
+    const { parkedAt, ...blame } = blameNeglected(scene, suspect.frame, suspect);
+    const since = suspect.keeper.neglectedSince;
+    const guess: Partial<HoldNode> = { fault: 'bystander', stack: parkedAt, escapes: [ESCAPES.bystander] };
+    scene.graph.add({ ...blame, type: 'hold', resource, permits: 0, by: [], since, ...guess });
+  }
+}

@@ -1,0 +1,40 @@
+import { framesOf, type Stack } from '../../core/call-site.js';
+import { ancestryOf } from '../../executor/ancestry.js';
+import type { Claim } from '../../executor/claim.js';
+import type { Frame } from '../../executor/frame.js';
+import { parkedAt } from '../../executor/parked-at.js';
+
+const DEEPEST = 16;
+
+/** Works out stacks for one snapshot, up to a budget: each costs some 30 µs of the main thread. */
+export class Stacks {
+  readonly #own = new Map<Frame, Stack>();
+  #budget: number;
+
+  constructor(budget: number) {
+    this.#budget = budget;
+  }
+
+  /** Where a frame is waiting, and then where those that poll it are. */
+  of(frame: Frame): Stack {
+    const stack = [];
+    for (const outer of ancestryOf(frame)) {
+      stack.push(...this.#ownStack(outer));
+      if (stack.length >= DEEPEST || (outer.parent && !outer.parent.frame)) break;
+    }
+    return stack;
+  }
+
+  /** Where permits were asked for. If the line was missed, a request that is still waiting is parked on it. */
+  ofRequest(claim: Claim<unknown>): Stack {
+    const { site, frame } = claim;
+    if (site?.frames || (site && this.#budget-- > 0)) return framesOf(site);
+    return frame?.leaf === claim ? this.of(frame) : [];
+  }
+
+  #ownStack(frame: Frame): Stack {
+    let stack = this.#own.get(frame);
+    if (!stack && this.#budget-- > 0) this.#own.set(frame, (stack = parkedAt(frame)));
+    return stack ?? [];
+  }
+}

@@ -1,0 +1,55 @@
+import { FuturelockError } from '../core/errors.js';
+import { Claim } from '../executor/claim.js';
+import type { Permits } from '../executor/permits.js';
+import { GUARD } from '../futures/discard.js';
+
+/** The right to a lock. Release it in a `finally` block, or declare it with `using`. */
+export interface Guard extends Disposable {
+  /** Hands the lock to the next waiter. Throws the second time. */
+  release(): void;
+}
+
+export class ClaimGuard implements Guard {
+  readonly #claim: Claim<unknown>;
+
+  constructor(claim: Claim<unknown>) {
+    this.#claim = claim;
+    claim.beginGuard();
+  }
+
+  get [GUARD](): true {
+    return true;
+  }
+
+  release(): void {
+    const claim = this.spend();
+    claim.permits.release(claim);
+  }
+
+  [Symbol.dispose](): void {
+    if (this.#claim.stage === 'guarded') this.release();
+  }
+
+  /** Uses the guard up. The caller ends the claim. */
+  protected spend(): Claim<unknown> {
+    const claim = this.#claim;
+    if (claim.stage !== 'guarded') {
+      throw new FuturelockError(
+        'ERR_FUTURELOCK_ALREADY_RELEASED',
+        `This hold on ${claim.permits.label} has already been released or used. Release it in one place, such as a finally block, or declare it with using.`,
+      );
+    }
+    claim.endGuard();
+    return claim;
+  }
+}
+
+export class Lock extends Claim<Guard> {
+  protected redeem(): Guard {
+    return new ClaimGuard(this);
+  }
+}
+
+export function tryLock(permits: Permits, count: number): Guard | undefined {
+  return permits.free >= count ? new Lock(permits, count).takeNow() : undefined;
+}
