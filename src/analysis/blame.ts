@@ -43,7 +43,9 @@ export function assignBlame(exam: Examination, cause: Cause): Blame | undefined 
 
 function partiesOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Pick<Blame, 'holders' | 'waiters'> {
   const { graph } = exam;
-  if (cause.reason === 'idle' || cause.reason === 'discarded') return { holders: [], waiters: cause.nodes };
+  if (cause.reason === 'idle') return { holders: [], waiters: cause.nodes };
+  // A discarded wait also stands for the call that discarded it.
+  if (cause.reason === 'discarded') return { holders: cause.nodes, waiters: cause.nodes };
   const holds = graph.ofType('hold', cause.nodes);
   const waits = graph.ofType('wait', behind);
   if (holds.length > 0) return { holders: holds, waiters: waits };

@@ -1,11 +1,14 @@
+import { numeral } from '../core/numeral.js';
 import type { NodeId, ResourceNode } from '../snapshot/graph.js';
 import type { Blame } from './blame.js';
+import { describeCycle } from './cycle.js';
 import { reach } from './dependencies.js';
 import type { Examination } from './examination.js';
-import type { CycleStep, Finding, FindingResource } from './finding.js';
+import type { Finding, FindingResource } from './finding.js';
 import { fingerprintOf } from './fingerprint.js';
+import { labelOf, ResourceNames, resourcesOf } from './names.js';
 import { countOf, describeHolders, describeWaiters } from './parties.js';
-import { type Deadlock, labelOf, WORDING } from './wording.js';
+import { type Deadlock, WORDING } from './wording.js';
 
 export type UntimedFinding = Omit<Finding, 'foundAt' | 'confirmedAt' | 'resolvedAt'>;
 
@@ -22,21 +25,18 @@ const MAX_UNKNOWNS = 5;
 
 export function describe(exam: Examination, blame: Blame): Diagnosed {
   const { graph } = exam;
-  const resources = resourcesOf(exam, blame.holders.length > 0 ? blame.holders : blame.waiters);
-  const [resource] = resources;
-  const { kind, summary, state, fix } = WORDING[blame.reason === 'cycle' ? deadlockOf(exam, blame) : blame.reason];
-  const holders = describeHolders(exam, blame.holders, state);
-  const waiters = describeWaiters(exam, blame.waiters);
+  const [resource] = resourcesOf(graph, blame.holders.length > 0 ? blame.holders : blame.waiters);
+  const names = new ResourceNames(resourcesOf(graph, [...blame.holders, ...blame.waiters, ...(blame.cycle ?? [])]));
+  const { kind, summary, state, fix, poolFix } =
+    WORDING[blame.reason === 'cycle' ? deadlockOf(exam, blame) : blame.reason];
+  const holders = describeHolders(exam, blame.holders, names, state);
+  const waiters = describeWaiters(exam, blame.waiters, names);
   const guilty = holders.some((holder) => holder.stack.length > 0) ? holders : waiters;
   const fingerprint = fingerprintOf(
     kind,
     guilty.map((party) => party.stack),
     resource && labelOf(resource),
   );
-  const subject = resource ? labelOf(resource) : 'a promise';
-  const waiting = blame.waiters.reduce((sum, id) => sum + countOf(graph.node(id)), 0);
-  const tail =
-    holders.length > 0 && resource ? `; ${waiting} ${waiting === 1 ? 'waiter is' : 'waiters are'} stuck` : '';
   const siteMissed = holders.some((holder) => holder.stack.length === 0);
   return {
     key: `${blame.reason} ${resource?.uid ?? fingerprint}`,
@@ -46,28 +46,33 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
       kind,
       confidence: blame.confirmed ? 'confirmed' : 'suspected',
       fingerprint,
-      summary: `${subject[0]!.toUpperCase()}${subject.slice(1)} ${summary}${tail}.`,
+      summary: `${subjectOf(resource)} ${summary}${consequenceOf(exam, blame)}.`,
       ...(resource && { resource: describeResource(resource, siteMissed) }),
       holders,
       waiters,
-      ...(blame.cycle && { cycle: describeCycle(exam, blame.cycle) }),
+      ...(blame.cycle && { cycle: describeCycle(graph, blame.cycle, names) }),
       ...(!blame.confirmed && { unknown: unknownsOf(exam, blame) }),
-      fix,
+      fix: (resource?.kind.includes('pool') && poolFix) || fix,
     },
   };
 }
 
-/** In a stable order, so that the first names the finding in every snapshot. */
-function resourcesOf({ graph }: Examination, ids: NodeId[]): ResourceNode[] {
-  const resources = new Set(ids.flatMap((id) => graph.resourceOf(id) ?? []));
-  return [...resources]
-    .map((id) => graph.node(id) as ResourceNode)
-    .sort((a, b) => a.uid.length - b.uid.length || (a.uid < b.uid ? -1 : 1));
+function subjectOf(resource: ResourceNode | undefined): string {
+  if (!resource) return 'A promise';
+  const label = labelOf(resource);
+  return resource.name === undefined ? `The ${label}` : `${label[0]!.toUpperCase()}${label.slice(1)}`;
+}
+
+function consequenceOf({ graph, snapshot }: Examination, { reason, waiters }: Blame): string {
+  if (reason === 'idle') return '';
+  const count = waiters.reduce((sum, id) => sum + countOf(graph.node(id)), 0);
+  const stuck = `; ${numeral(count)} ${count === 1 ? 'waiter is' : 'waiters are'} stuck`;
+  return snapshot.drained ? `${stuck}, and nothing else is left to run` : stuck;
 }
 
 function deadlockOf(exam: Examination, blame: Blame): Deadlock {
   const cycle = blame.cycle ?? blame.holders;
-  const [resource, another] = resourcesOf(exam, cycle);
+  const [resource, another] = resourcesOf(exam.graph, cycle);
   if (!resource) return 'self-await';
   if (another) return 'lock-order';
   const nodes = cycle.map((id) => exam.graph.node(id));
@@ -87,21 +92,6 @@ function describeResource(
     ...(stack?.length && { stack }),
     ...(siteMissed && { knownSites: knownSites ?? [] }),
   };
-}
-
-function describeCycle({ graph }: Examination, cycle: NodeId[]): CycleStep[] {
-  const isBare = graph.ofType('hold', cycle).length === 0;
-  return cycle.flatMap((id): CycleStep[] => {
-    const node = graph.node(id);
-    const step = (text: string): CycleStep[] => [{ text, ...(node.stack?.length && { stack: node.stack }) }];
-    if (node.type === 'resource') return [];
-    if (node.type === 'actor') return isBare && node.stack?.length ? step(`${labelOf(node)} waits`) : [];
-    const resource = labelOf(graph.node(node.resource));
-    const named = node.name === undefined ? undefined : `"${node.name}"`;
-    if (node.type === 'hold') return step(`${named ?? 'the holder'} has ${resource}`);
-    const wait = node.wants === 'idle' ? `${resource} to go idle` : resource;
-    return step(`and cannot let go until ${named ?? 'this line'} ${node.wants === 'idle' ? 'sees' : 'gets'} ${wait}`);
-  });
 }
 
 /** The uncertain ways out that stand between this suspicion and its proof. */

@@ -3,19 +3,25 @@ import type { GraphNode, NodeId } from '../snapshot/graph.js';
 import { reach } from './dependencies.js';
 import type { Examination } from './examination.js';
 import type { Party } from './finding.js';
-import { labelOf } from './wording.js';
+import type { ResourceNames } from './names.js';
 
 const MAX_PARTIES = 50;
 
-export function describeHolders(exam: Examination, ids: NodeId[], state: string | undefined): Party[] {
+export function describeHolders(
+  exam: Examination,
+  ids: NodeId[],
+  names: ResourceNames,
+  state: string | undefined,
+): Party[] {
   return fold(ids, (id) => {
     const node = exam.graph.node(id);
-    const party = describeParty(exam, id);
+    const party = describeParty(exam, id, names);
+    if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], state };
     if (node.type !== 'hold') return { ...party, ...(state && { state }) };
     const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
     return {
       ...party,
-      state: state ?? 'is itself waiting',
+      state: state ?? 'cannot finish, because it is waiting too',
       // The holder of a fault is at rest: whatever its releasers wait for is where they stopped driving it.
       ...(node.fault && !node.parkedAt
         ? located('stoppedAt', node.stoppedAt ?? parkedAt)
@@ -24,11 +30,11 @@ export function describeHolders(exam: Examination, ids: NodeId[], state: string 
   });
 }
 
-export function describeWaiters(exam: Examination, ids: NodeId[]): Party[] {
-  return fold(ids, (id) => describeParty(exam, id), { acrossNames: true });
+export function describeWaiters(exam: Examination, ids: NodeId[], names: ResourceNames): Party[] {
+  return fold(ids, (id) => describeParty(exam, id, names), { acrossNames: true });
 }
 
-function describeParty(exam: Examination, id: NodeId): Party {
+function describeParty(exam: Examination, id: NodeId, names: ResourceNames): Party {
   const node = exam.graph.node(id);
   const resource = exam.graph.resourceOf(id);
   return {
@@ -36,7 +42,7 @@ function describeParty(exam: Examination, id: NodeId): Party {
     stack: node.stack ?? [],
     count: countOf(node),
     durationMs: Math.round(exam.ageOf(node)),
-    ...(resource !== undefined && { resource: labelOf(exam.graph.node(resource)) }),
+    ...(resource !== undefined && { resource: names.label(exam.graph.node(resource)) }),
   };
 }
 
@@ -59,17 +65,28 @@ function located(field: 'parkedAt' | 'stoppedAt', stack: Stack | undefined): Par
   return stack?.length ? { [field]: stack } : {};
 }
 
-/** Groups equal parties by their line. Beyond the limit they are only counted. */
+function sharedFrames(a: Stack, b: Stack): Stack {
+  const parting = a === b ? -1 : a.findIndex(({ file, line }, at) => file !== b[at]?.file || line !== b[at].line);
+  return parting < 0 ? a : a.slice(0, parting);
+}
+
+/** Groups equal parties by their line and its caller, since the line may be a shared helper's. Beyond the limit they are only counted. */
 function fold(ids: NodeId[], describe: (id: NodeId) => Party, { acrossNames = false } = {}): Party[] {
   const groups = new Map<string, Party>();
   for (const party of ids.map(describe)) {
-    const own = JSON.stringify([party.stack[0], party.resource, acrossNames || party.name, party.parkedAt?.[0]]);
+    const own = JSON.stringify([
+      party.stack.slice(0, 2),
+      party.resource,
+      acrossNames || party.name,
+      party.parkedAt?.[0],
+    ]);
     const key = groups.has(own) || groups.size < MAX_PARTIES ? own : 'rest';
     const group = groups.get(key);
     if (!group) {
       groups.set(key, key === own ? party : { ...party, stack: [] });
       continue;
     }
+    group.stack = sharedFrames(group.stack, party.stack);
     group.count += party.count;
     group.durationMs = Math.max(group.durationMs, party.durationMs);
     if (group.name !== party.name && acrossNames) delete group.name;

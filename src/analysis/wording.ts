@@ -1,4 +1,4 @@
-import type { Fault, GraphNode } from '../snapshot/graph.js';
+import type { Fault } from '../snapshot/graph.js';
 import type { FindingKind } from './finding.js';
 
 export type Deadlock = 'reentry' | 'exhaustion' | 'idle-inside' | 'lock-order' | 'self-await';
@@ -10,7 +10,12 @@ interface Wording {
   /** What the holder is doing. */
   state?: string;
   fix: string;
+  /** In place of `fix`, for a resource that lends objects. */
+  poolFix?: string;
 }
+
+const POOL_FIX =
+  'Pass what is already held (the connection, the transaction) to the inner step, or release it before asking again, or give inner steps a pool of their own. A larger pool only postpones the hang.';
 
 export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   unpolled: {
@@ -28,7 +33,7 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   abandoned: {
     kind: 'futurelock',
     summary: 'was granted to a request that its caller had given up on',
-    state: 'was granted it after the caller had stopped listening',
+    state: 'was granted it after its caller had stopped waiting',
     fix: "Losing a race or a timeout does not cancel the request. Use the library's own timeout or signal, or keep the request's promise and release in its then() when it arrives late.",
   },
   'parked-generator': {
@@ -82,26 +87,29 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   discarded: {
     kind: 'stall',
     summary: 'discarded jobs in clear() or kill(), and their promises will never settle',
+    state: 'discarded the waiting jobs',
     fix: 'Do not await jobs that may be cleared. Cancel them with an AbortSignal instead, so that they reject.',
   },
   reentry: {
     kind: 'deadlock',
     summary: 'is asked for again by the party that holds it',
     fix: 'It is not re-entrant. Call a version of the inner step that does not lock, or release first, or do not await the inner request.',
+    poolFix: POOL_FIX,
   },
   exhaustion: {
     kind: 'deadlock',
-    summary: 'is used up by holders that each wait for more of it',
-    fix: 'Pass what is already held (the connection, the transaction) to the inner step, or release before asking again, or give inner steps a pool of their own. More capacity only postpones the hang.',
+    summary: 'is full, and each of its holders is waiting for more of it',
+    fix: 'Do the inner step directly, without asking again; or do not await it; or give inner steps a limit of their own. More capacity only postpones the hang.',
+    poolFix: POOL_FIX,
   },
   'idle-inside': {
     kind: 'deadlock',
-    summary: 'is waited on to go idle by a holder that keeps it busy',
+    summary: 'can never go idle, because a holder of it is waiting for that',
     fix: 'Wait for idleness outside the job, or after releasing.',
   },
   'lock-order': {
     kind: 'deadlock',
-    summary: 'is in a cycle in which each holder waits for what the next one holds',
+    summary: 'is part of a cycle: each holder waits for what the next one holds',
     fix: 'Take these resources in one order everywhere, or release one before asking for the next.',
   },
   'self-await': {
@@ -120,10 +128,3 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     fix: 'Make sure that something sends, releases, resolves or closes it on every path.',
   },
 };
-
-/** `mutex "settings"`, `p-queue queue`, `task "main"`. */
-export function labelOf(node: GraphNode): string {
-  const noun = node.type === 'resource' ? node.kind : node.type === 'actor' ? node.role : node.type;
-  if (node.name !== undefined) return `${noun} "${node.name}"`;
-  return node.type === 'resource' && node.library ? `${noun} (${node.library})` : noun;
-}

@@ -55,9 +55,15 @@ export function noteSubscription(step: PromiseRecord, hook: Hook): void {
 
   const resolver = source.detail?.resolver;
   if (!resolver) return;
-  // Whoever makes a promise and waits for it straight away expects someone else to resolve it.
-  if (running.candidates.includes(source)) resolver.end();
+  if (running.candidates.includes(source)) leaveToExecutor(resolver);
   else resolver.lockLike ||= isInSameFunction(source.detail!.site, step.detail?.site ?? running.adopter?.detail?.site);
+}
+
+/** Whoever makes a promise and waits for it straight away leaves it to the work that its executor started, if any. */
+function leaveToExecutor(resolver: Custody): void {
+  const [creator] = resolver.keepers;
+  if (creator?.handOffs?.some(({ type }) => type === 'helper')) creator.hasLetGo = true;
+  else resolver.end();
 }
 
 /** A promise that is replaced as it is resolved is a signal, whose waiters may idle for ever. */

@@ -79,7 +79,8 @@ function isListening(
 ): boolean {
   const source = sourceRef.deref();
   const listener = listenerRef.deref();
-  if (!source || !listener) return false;
+  // Node makes its stdio streams, with their listeners, inside whichever function first prints.
+  if (!source || !listener || Object.hasOwn(source, '_isStdio')) return false;
   const listeners =
     source instanceof EventTarget
       ? getEventListeners(source, event)

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import type { CallSite } from '../core/call-site.js';
+import type { CallSite, Stack } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import type { AskOptions, TrackedClaim } from './adapter.js';
 import { Custody } from './custody.js';
@@ -40,7 +40,7 @@ export class Claim implements TrackedClaim {
   waitCanEnd: boolean;
   holdCanEnd: boolean;
   /** Where `clear()` or `kill()` dropped it without settling its promise. */
-  discardedAt: CallSite | undefined = undefined;
+  discardedAt: Stack | undefined = undefined;
   /** Asked for each snapshot while it is held. It must run none of the user's code. */
   activity: (() => Activity | undefined) | undefined = undefined;
   lastProgress: { value: number | undefined; at: number } | undefined = undefined;
@@ -135,7 +135,7 @@ export class Claim implements TrackedClaim {
   }
 
   discarded(): void {
-    if (this.state === 'waiting') this.discardedAt ??= this.resource.discardSite();
+    if (this.state === 'waiting' && !this.discardedAt) this.resource.discard(this);
   }
 
   ended(): void {

@@ -9,7 +9,7 @@ import type { Claim } from './claim.js';
 import { type HandOff, isPending } from './hand-offs.js';
 import { type Outcome, outcomeOf } from './outcome.js';
 import { detailOf, isTimerPending, type PromiseRecord } from './record.js';
-import { isolated, running } from './running.js';
+import { running } from './running.js';
 import { extend } from './scope.js';
 
 const MAX_KEEPERS = 32;
@@ -80,6 +80,8 @@ export class Keeper {
   late = false;
   /** It has waited for something since it got the guard. */
   waited = false;
+  /** It is still running, and has left the guard to its hand-offs. */
+  hasLetGo = false;
   /** It stands for the calls of a callback, not for a promise. */
   isCallback = false;
   /** What a snapshot made of `promise`, which may be collected afterwards. */
@@ -185,5 +187,10 @@ function learnOutcome(promise: Promise<unknown>, keepers: Keeper[]): void {
       note(() => 'empty');
     }
   };
-  isolated(undefined, undefined, then, promise, [onValue, () => note(() => 'threw')]);
+  running.isUnrecorded = true;
+  try {
+    void then.call(promise, onValue, () => note(() => 'threw'));
+  } finally {
+    running.isUnrecorded = false;
+  }
 }

@@ -18,21 +18,30 @@ import {
   running,
   suspendExactly,
   topCandidate,
+  unseenFunction,
 } from './running.js';
 import { trim } from './scope.js';
 
 export const hooks = { on: false, failed: false };
+/** The subscriber that the last subscription replaced, in case that turns out to be none. */
+let displaced: PromiseRecord | undefined;
 let stopHooks: (() => void) | undefined;
 
 export function startHooks(): void {
   if (hooks.on || hooks.failed) return;
   try {
-    watchLookups();
+    if (!stopHooks) watchLookups();
     stopHooks = promiseHooks.createHook({ init, before, after, settled }) as () => void;
     hooks.on = true;
   } catch (error) {
     fail(error);
   }
+}
+
+export function pauseHooks(): void {
+  hooks.on = false;
+  stopHooks?.();
+  endJob();
 }
 
 /** An error in a hook would end the process, and a graph with a hole in it could raise a false alarm. */
@@ -47,7 +56,7 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
   const isThen = lookups.species;
   lookups.species = false;
   // Another realm's `then` cannot be told from `await`.
-  if (!(promise instanceof NativePromise)) return;
+  if (!(promise instanceof NativePromise) || running.isUnrecorded) return;
   try {
     if (running.adopter) running.adopterSteps++;
     if (parent === undefined) return initRoot(promise, isThen);
@@ -59,6 +68,8 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
       running.unbound = undefined;
     }
     const step = stamp(promise, new PromiseRecord(isThen ? 'derived' : 'await', source, running.scope));
+    displaced = source.subscriber;
+    if (!source.settled && displaced?.kind !== 'await') source.subscriber = step;
     if (tracing.all) noteSubscription(step, init);
     if (source.settled && source.detail?.keepers) subscribedLate(parent, source.detail.keepers);
     if (isThen) initThen(step, source);
@@ -83,8 +94,11 @@ function initRoot(promise: Promise<unknown>, isSubclassThen: boolean): void {
 
 /** To await what is not a promise, V8 wraps it in a promise whose parent is the function's own. */
 function initAwaitOfValue(promise: Promise<unknown>, wrapper: PromiseRecord): void {
-  const owner = wrapper.parent!;
+  // A function that is suspended is not the one that awaits: its promise had been guessed wrongly.
+  const named = wrapper.parent!;
+  const owner = named.detail?.guessed && named.waitsOn ? unseenFunction() : named;
   running.undecided = wrapper.parent = undefined;
+  if (named.subscriber === wrapper) named.subscriber = displaced;
   wrapper.kind = 'bare';
   wrapper.subscribed = true;
   const step = stamp(promise, new PromiseRecord('await', wrapper, running.scope));
@@ -170,7 +184,7 @@ function settled(promise: Promise<unknown>): void {
     if (wasResolvedByHand && running.actor?.detail?.keepers && (record.subscribed || running.actor.owner === record)) {
       offerGuards(record);
     }
-    record.waitsOn = record.owner = record.scope = undefined;
+    record.waitsOn = record.owner = record.subscriber = record.scope = undefined;
     if (record.detail) settleDetail(promise, record);
   } catch (error) {
     fail(error);

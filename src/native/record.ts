@@ -13,6 +13,8 @@ import type { Scope } from './scope.js';
  */
 export type Kind = 'root' | 'bare' | 'function' | 'await' | 'derived' | 'all' | 'allSettled' | 'any';
 
+const MAX_HOPS = 64;
+
 /** What few promises need, kept apart so that the rest stay small. */
 export class Detail {
   site: CallSite | undefined = undefined;
@@ -58,6 +60,8 @@ export class PromiseRecord {
   exact = false;
   /** The `await` or `derived` that this promise is, or may be, waiting through. */
   waitsOn: PromiseRecord | undefined = undefined;
+  /** One of its subscriptions: an `await`, if there is one. */
+  subscriber: PromiseRecord | undefined = undefined;
   scope: Scope | undefined;
   detail: Detail | undefined = undefined;
 
@@ -70,6 +74,16 @@ export class PromiseRecord {
 
 export function detailOf(record: PromiseRecord): Detail {
   return (record.detail ??= new Detail());
+}
+
+/** Whether a function or a combinator is known to depend on it. A chain of handlers that ends nowhere does not count. */
+export function isAwaited(record: PromiseRecord | undefined): boolean {
+  for (let hops = 0; record && !record.settled && hops < MAX_HOPS; hops++) {
+    if (record.kind === 'await' || record.detail?.inputs || record.detail?.frame) return true;
+    const step: PromiseRecord | undefined = record.subscriber;
+    record = step?.kind === 'derived' ? (step.owner ?? step) : step;
+  }
+  return false;
 }
 
 export function isTimerPending(timer: Timer | undefined): boolean {

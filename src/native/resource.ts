@@ -10,6 +10,7 @@ import { watching, watchPromises } from './watching.js';
 const SITE_DEPTH = 16;
 const MAX_KNOWN_SITES = 20;
 const KNOWN_SITE_SAMPLING = 8;
+const MAX_DISCARDED = 1000;
 const MAX_CONTENDED = 100_000;
 const NO_OPTIONS: ClaimOptions = {};
 
@@ -21,14 +22,21 @@ export const askObservers = new Set<(claim: Claim, held: Claim[]) => void>();
 let nextUid = 1;
 let sweepAt = 1024;
 
+export interface LibraryResourceOptions<T> extends ResourceOptions<T> {
+  /** In a strict queue: the permits that the first in line wants, which everyone behind it waits for too. */
+  headWants?: (instance: T) => number;
+}
+
 export class Resource implements TrackedResource {
   readonly uid = `n${nextUid++}`;
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- its functions get `instance`, whatever that is
-  readonly options: ResourceOptions<any>;
+  readonly options: LibraryResourceOptions<any>;
   name: string | undefined;
   /** Oldest first. */
   readonly waiting = new Set<Claim>();
   readonly holding = new Set<Claim>();
+  /** Those of `waiting` that the library has dropped. */
+  readonly discarded = new Set<Claim>();
   readonly budget = new SiteBudget();
   readonly knownSites = new Map<string, Stack>();
   /** How guards have been released so far, which says how far to trust what is seen of the present ones. */
@@ -46,7 +54,7 @@ export class Resource implements TrackedResource {
   #isListed = false;
   #sitesMissed = false;
   #sitesSeen = 0;
-  #lastDiscard: { at: number; site: CallSite } | undefined;
+  #lastDiscard: { at: number; stack: Stack } | undefined;
 
   constructor(instance: object, options: Resource['options']) {
     this.#instance = new WeakRef(instance);
@@ -81,14 +89,14 @@ export class Resource implements TrackedResource {
     const own = claimsIn(running.scope).filter((claim) => claim.resource === this);
     for (const claims of [own, this.holding]) {
       for (const claim of claims) {
-        if (left <= 0) return;
+        if (left <= 0) break;
         // A timer or a listener has no scope, and may be releasing for a holder.
         if (claims !== own && running.inJob && !this.#isInReach(claim)) this.seen.asSignal = true;
         left -= claim.permits as number;
         claim.ended();
       }
     }
-    if (left > 0) this.seen.asSignal = true;
+    if (left !== 0) this.seen.asSignal = true;
   }
 
   /** The line that a request made now would get, for an adapter that must capture it ahead of asking. */
@@ -104,13 +112,14 @@ export class Resource implements TrackedResource {
     return isWanted;
   }
 
-  /** One call may discard thousands of requests, which share its site. */
-  discardSite(): CallSite {
+  /** One call may discard thousands of requests, which share its line. Only so many are remembered. */
+  discard(claim: Claim): void {
+    if (this.discarded.size >= MAX_DISCARDED) return claim.ended();
     const at = now();
-    const site = this.#lastDiscard && at - this.#lastDiscard.at < 1 ? this.#lastDiscard.site : captureSite(SITE_DEPTH);
-    this.#lastDiscard = { at, site };
-    framesOf(site);
-    return site;
+    const last = this.#lastDiscard;
+    claim.discardedAt = last && at - last.at < 1 ? last.stack : framesOf(captureSite(SITE_DEPTH));
+    this.#lastDiscard = { at, stack: claim.discardedAt };
+    this.discarded.add(claim);
   }
 
   grant(claim: Claim): void {
@@ -122,6 +131,7 @@ export class Resource implements TrackedResource {
 
   remove(claim: Claim): void {
     (claim.state === 'held' ? this.holding : this.waiting).delete(claim);
+    if (claim.discardedAt) this.discarded.delete(claim);
     const { custody, site } = claim;
     if (claim.form === 'guard' && custody && custody.keepers.length > 1) {
       if (!this.#isInReach(claim)) this.seen.byStranger = true;

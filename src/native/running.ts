@@ -38,6 +38,8 @@ class Running {
   /** Candidates below this belong to the code around an `isolated` call. */
   floor = 0;
   isolation = 0;
+  /** The promise being made is our own. */
+  isUnrecorded = false;
   asyncId = 0;
 }
 
@@ -194,7 +196,7 @@ function resumedFunction(): PromiseRecord | undefined {
   return rival && !rival.settled ? rival : undefined;
 }
 
-function unseenFunction(): PromiseRecord {
+export function unseenFunction(): PromiseRecord {
   const record = new PromiseRecord('function', undefined, running.scope);
   detailOf(record).guessed = true;
   return (running.unbound = record);

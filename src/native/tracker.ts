@@ -2,14 +2,13 @@ import { types } from 'node:util';
 import { type CallSite, withFallback } from '../core/call-site.js';
 import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
-import type { ResourceOptions } from './adapter.js';
 import { subscriptions } from './bare.js';
 import { hooks, trustThenable } from './hooks.js';
 import { detailOf, ensureRecord, recordOf } from './record.js';
-import { askObservers, contended, Resource } from './resource.js';
+import { askObservers, contended, type LibraryResourceOptions, Resource } from './resource.js';
 import { catchUp, isolated, running } from './running.js';
 import { extend, originIn, trim } from './scope.js';
-import { start, watching, watchPromises } from './watching.js';
+import { expectPromises, start, watching, watchPromises } from './watching.js';
 
 type Callable<R> = (...args: never[]) => R;
 
@@ -22,10 +21,11 @@ export const tracker = shared('native', () => ({
   start,
   /** Turns the promise hooks on, for an adapter whose user may soon hold something across an `await`. */
   watchPromises,
+  expectPromises,
   isStarted: (): boolean => watching.started,
 
   /** The record of `instance`, made on the first call. The functions in `options` must not capture the instance. */
-  resourceOf<T extends object>(instance: T, options: ResourceOptions<T>): Resource {
+  resourceOf<T extends object>(instance: T, options: LibraryResourceOptions<T>): Resource {
     let resource = resources.get(instance);
     if (!resource) {
       resources.set(instance, (resource = new Resource(instance, options)));

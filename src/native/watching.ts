@@ -2,10 +2,16 @@ import { onPromiseLink } from '../core/promise-links.js';
 import { tracing } from '../core/tracing.js';
 import { watchListeners, watchTimers } from './callbacks.js';
 import { watchCombinators } from './combinators.js';
-import { hooks, startHooks } from './hooks.js';
+import { hooks, pauseHooks, startHooks } from './hooks.js';
 import { detailOf, ensureRecord } from './record.js';
 
+const TRIAL_MS = 3000;
+// Kept from before our own patch and a test runner's fake timers.
+const setTimer = setTimeout;
+
 export const watching = { started: false };
+let isWanted = false;
+let areListenersWatched = false;
 
 /** From now on, requests are recorded. Promise hooks slow every promise, so they wait for a reason. */
 export function start(): void {
@@ -19,7 +25,23 @@ export function start(): void {
 }
 
 export function watchPromises(): void {
-  if (hooks.on || hooks.failed || !watching.started) return;
+  if (isWanted || !watching.started) return;
+  isWanted = true;
+  turnOn();
+}
+
+/**
+ * A library has loaded whose users hold things across an `await`. Functions that begin before the hooks are followed
+ * less well, so the hooks come on now, and go off again if the program makes no use of the library.
+ */
+export function expectPromises(): void {
+  if (hooks.on || !watching.started) return;
+  turnOn();
+  setTimer(() => isWanted || pauseHooks(), TRIAL_MS).unref();
+}
+
+function turnOn(): void {
   startHooks();
-  watchListeners();
+  if (!areListenersWatched) watchListeners();
+  areListenersWatched = true;
 }

@@ -2,7 +2,7 @@ import { Dependencies } from '../analysis/dependencies.js';
 import type { Finding } from '../analysis/finding.js';
 import type { Diagnosis } from '../analysis/index.js';
 import { countOf } from '../analysis/parties.js';
-import { labelOf } from '../analysis/wording.js';
+import { labelOf } from '../analysis/names.js';
 import type { GraphNode, Snapshot } from '../snapshot/graph.js';
 import { type Report, REPORT_VERSION, type ReportEdge, type ReportGraph, type ReportNode } from './report.js';
 

@@ -42,6 +42,12 @@ export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocatio
   );
   const found = ends.map(restingOf);
   const fault = (Object.keys(DOUBTS) as Resting[]).find((resting) => found.includes(resting)) ?? 'not-released';
+  if (ends.some(({ record }) => record.detail?.guessed && !record.settled)) {
+    escapes.push({
+      certainty: 'likely',
+      why: 'The holder began before promises were watched, and may have returned it.',
+    });
+  }
   if (ends.some((keeper) => keeper.isCallback)) {
     escapes.push({ certainty: 'likely', why: 'A later callback may release it.' });
   } else if (fault !== 'abandoned' || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
@@ -88,7 +94,8 @@ function escapeThrough(graph: GraphBuilder, handOff: HandOff, hasHolder: boolean
   return { certainty: handOff.type === 'timer' || !hasHolder ? 'likely' : 'possible', why: `${what} may release it.` };
 }
 
-function isFinished({ record }: Keeper): boolean {
+function isFinished({ record, hasLetGo }: Keeper): boolean {
+  if (hasLetGo) return true;
   if (record.detail?.frame && record.kind === 'derived') return false;
   // A function older than the hooks finishes unseen: it is just no longer waiting for anything.
   return record.settled || (record.detail?.guessed === true && record.waitsOn === undefined);

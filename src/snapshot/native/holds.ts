@@ -42,13 +42,13 @@ function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy 
 }
 
 /** Nobody does that to a lock by mistake, but it is how a latch or a send window is used. */
-function mayBeLatch({ resource, inner, asker, site }: Claim): boolean {
+function mayBeLatch({ resource, inner, custody, site }: Claim): boolean {
   if (resource.options.releasedOnlyByGuard || !inner) return false;
   return [...inner].some(
     (again) =>
       again.resource === resource &&
       again.state === 'waiting' &&
-      again.asker === asker &&
+      custody!.keepers.some((keeper) => keeper.record === again.asker) &&
       (resource.holding.size === 1 || again.permits === 'idle' || framesOf(again.site) === framesOf(site)),
   );
 }

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isAwaited } from '../../native/record.js';
 import { tracker } from '../../native/tracker.js';
 import type { Source } from '../builder.js';
 import { describeBarePromises } from './bare.js';
@@ -9,6 +10,8 @@ export const nativeSource: Source = {
   describeCore(graph) {
     tracker.catchUp();
     for (const resource of tracker.contended) {
+      // Clearing jobs that nobody waits for is what `clear()` is for.
+      for (const claim of resource.discarded) if (!isAwaited(claim.promise)) claim.ended();
       if (resource.unlistIfQuiet() || tracker.hooks.failed) continue;
       const [oldest] = resource.waiting;
       if (oldest!.since <= graph.cutoff) resourceNode(graph, resource);

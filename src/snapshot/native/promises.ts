@@ -1,5 +1,7 @@
 import { framesOf } from '../../core/call-site.js';
 import type { Claim } from '../../native/claim.js';
+import type { Keeper } from '../../native/custody.js';
+import { isPending as isHandOffPending } from '../../native/hand-offs.js';
 import { detailOf, isTimerPending, type PromiseRecord } from '../../native/record.js';
 import { claimsIn } from '../../native/scope.js';
 import type { GraphBuilder } from '../builder.js';
@@ -15,7 +17,7 @@ const MAX_GUESSES = 16;
 
 const READY: Escape = { certainty: 'sure', why: 'It is about to run.' };
 const TIMER: Escape = { certainty: 'sure', why: 'It waits for a timer.' };
-const OWN_TIMER: Escape = { certainty: 'possible', why: 'A timer that the waiting function set may end the wait.' };
+const OWN_TIMER: Escape = { certainty: 'likely', why: 'A timer that the waiting function set may end the wait.' };
 const OPAQUE: Escape = {
   certainty: 'likely',
   why: 'A promise on the way may be resolved by code that is not observed.',
@@ -57,7 +59,9 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
   if (step?.kind === 'derived' && step.exact) return step.parent ? { on: on(step.parent) } : { escapes: [READY] };
   if (step?.kind === 'await' && step.parent && isOwner(record, step)) {
     const isContested =
-      (step.rival?.waitsOn === step && step.rival.kind !== 'function') || isUnaccountedFor(detail?.doubtedBy);
+      (step.rival?.waitsOn === step && step.rival.kind !== 'function') ||
+      isUnaccountedFor(detail?.doubtedBy) ||
+      (detail?.guessed === true && record.subscribed);
     const hasTimer = isTimerPending(detail?.timer);
     const escapes = isContested ? [hasTimer ? TIMER : UNSURE] : hasTimer ? [OWN_TIMER] : [];
     return { on: on(step.parent), escapes, stack: framesOf(step.detail?.site) };
@@ -79,7 +83,9 @@ function isUnaccountedFor(record: PromiseRecord | undefined, depth = MAX_GUESSES
   if (record === undefined || record.settled) return false;
   const step = record.waitsOn;
   if (step?.kind === 'await' && step.owner !== record) return true;
-  return record.kind === 'function' ? depth > 0 && isUnaccountedFor(record.detail?.doubtedBy, depth - 1) : !record.isOut;
+  return record.kind === 'function'
+    ? depth > 0 && isUnaccountedFor(record.detail?.doubtedBy, depth - 1)
+    : !record.isOut;
 }
 
 function isPending(record: PromiseRecord): boolean {
@@ -114,7 +120,7 @@ function onAll(graph: GraphBuilder, inputs: PromiseRecord[], kind: PromiseRecord
   const on = inputs.slice(0, MAX_INPUTS).map((input) => promiseNode(graph, input));
   if (kind === 'allSettled') return { needs: 'all', on };
   const why = 'Another of the promises that are awaited together may reject, which would end the wait.';
-  const escapes = on.map((via): Escape => ({ certainty: 'possible', why, via }));
+  const escapes = on.map((via): Escape => ({ certainty: 'likely', why, via }));
   if (inputs.length > MAX_INPUTS) escapes.push({ certainty: 'possible', why });
   return { needs: 'all', on, escapes };
 }
@@ -123,6 +129,7 @@ function onAll(graph: GraphBuilder, inputs: PromiseRecord[], kind: PromiseRecord
 function onResolver(graph: GraphBuilder, record: PromiseRecord): Waiting | undefined {
   const resolver = record.detail?.resolver;
   if (!resolver || !isResolverFollowed(record)) return undefined;
+  if (!resolver.lockLike && resolver.keepers.some(hasArranged)) return undefined;
   const { by, escapes, fault } = locateGuard(graph, resolver);
   escapes.push({
     certainty: resolver.lockLike ? 'possible' : 'likely',
@@ -130,6 +137,10 @@ function onResolver(graph: GraphBuilder, record: PromiseRecord): Waiting | undef
   });
   if (by.length > 0) return resolver.lockLike ? { on: by, escapes } : undefined;
   return fault === 'not-released' ? { fault: 'never-resolved', escapes } : undefined;
+}
+
+function hasArranged({ isSure, handOffs = [] }: Keeper): boolean {
+  return isSure && handOffs.some(isHandOffPending);
 }
 
 export function isResolverFollowed({ detail }: PromiseRecord): boolean {

@@ -64,12 +64,19 @@ function describeWait(claim: Claim, resource: NodeId): WaitNode {
   return {
     type: 'wait',
     resource,
-    wants: claim.discardedAt ? Number.MAX_SAFE_INTEGER : claim.permits,
+    wants: wantsOf(claim),
     since: claim.since,
     stack: framesOf(claim.site),
-    ...(claim.discardedAt && { fault: 'discarded', discardedAt: framesOf(claim.discardedAt) }),
+    ...(claim.discardedAt && { fault: 'discarded', discardedAt: claim.discardedAt }),
     ...(claim.waitCanEnd && { escapes: [{ certainty: 'sure', why: 'A timeout or a signal can end the wait.' }] }),
   };
+}
+
+function wantsOf({ discardedAt, permits, resource }: Claim): WaitNode['wants'] {
+  if (discardedAt) return Number.MAX_SAFE_INTEGER;
+  const { headWants } = resource.options;
+  const instance = headWants && resource.instance;
+  return permits !== 'idle' && instance ? Math.max(permits, headWants(instance) || 0) : permits;
 }
 
 function stateOf(resource: Resource): { capacity: number; wayOut: string | undefined } {
