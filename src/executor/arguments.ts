@@ -61,3 +61,13 @@ export function nameFrom(
   if (name !== undefined && typeof name !== 'string') throw invalidArgument(`The name for ${owner}`, 'a string', name);
   return name;
 }
+
+export function checkIterable(
+  subject: string,
+  value: Iterable<unknown>,
+  expected = 'an array, or another iterable',
+): void {
+  if (typeof value !== 'object' || typeof value?.[Symbol.iterator] !== 'function') {
+    throw invalidArgument(subject, expected, value);
+  }
+}

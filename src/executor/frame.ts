@@ -74,7 +74,7 @@ export class Frame<T = unknown> {
     try {
       const step = steps.next();
       if (step.done) this.end('returned', step.value);
-      else if (step.value !== PENDING) this.unwind([bareYield(step.value)]);
+      else if ((step.value as unknown) !== PENDING) this.unwind([bareYield(step.value)]);
       else if (this.doomed) this.unwind([]);
       else this.state = 'waiting';
     } catch (error) {
@@ -132,7 +132,7 @@ export class Frame<T = unknown> {
       // After a wait in a `finally`, `next()` would resume the outer generator's normal code. Only `return()` goes on.
       for (let unwinds = 0, step; unwinds < MOST_UNWINDS && !(step = steps.return()).done; unwinds++) {
         if (unwinds > 0) continue;
-        if (step.value === PENDING) steps.next(() => errors.push(waitInCleanup()));
+        if ((step.value as unknown) === PENDING) steps.next(() => errors.push(waitInCleanup()));
         else errors.push(bareYield(step.value));
       }
     } catch (error) {

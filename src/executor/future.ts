@@ -1,13 +1,18 @@
 import { FuturelockError } from '../core/errors.js';
 import { describeValue } from './arguments.js';
 
-/** What a future yields while it waits. Registered, so that two copies of the package agree on it. */
+/** What a poll gives when it must wait. Registered, so that two copies of the package agree on it. */
 export const PENDING: unique symbol = Symbol.for('futurelock.pending');
 export type Pending = typeof PENDING;
 
+/** What a future yields while it waits. It is `PENDING`, under a type that inference does not widen to `symbol`. */
+export interface Waiting {
+  readonly [PENDING]: true;
+}
+
 /** Work that does nothing until it is polled with `yield*`. Calling a generator function makes one. */
 export interface Future<T> {
-  [Symbol.iterator](): Iterator<Pending, T, unknown>;
+  [Symbol.iterator](): Iterator<Waiting, T, unknown>;
 }
 
 /** A future, or a function that makes one, such as a generator function with no parameters. */
@@ -21,7 +26,7 @@ export interface Named {
   name?: string;
 }
 
-export type Steps<T> = Iterator<Pending, T, unknown> & Required<Pick<Iterator<Pending, T, unknown>, 'return'>>;
+export type Steps<T> = Iterator<Waiting, T, unknown> & Required<Pick<Iterator<Waiting, T, unknown>, 'return'>>;
 
 /** Marks the executor's own futures, whichever copy of the package made them. */
 export const BUILT_IN: unique symbol = Symbol.for('futurelock.future');

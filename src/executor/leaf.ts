@@ -2,7 +2,7 @@ import { FuturelockError } from '../core/errors.js';
 import type { Claim } from './claim.js';
 import { context } from './context.js';
 import type { Frame } from './frame.js';
-import { BUILT_IN, type Future, PENDING, type Pending, refuseReuse } from './future.js';
+import { BUILT_IN, type Future, PENDING, type Pending, refuseReuse, type Waiting } from './future.js';
 
 /** Something that can be waited for, as a report names it. */
 export interface Subject {
@@ -23,7 +23,7 @@ export type Need =
 
 /** A frame that gets this far without waiting is made to, so that a loop of ready futures starves nothing. */
 const LONGEST_STREAK = 256;
-const WAITING: IteratorYieldResult<Pending> = { done: false, value: PENDING };
+const WAITING: IteratorYieldResult<Waiting> = { done: false, value: PENDING as never };
 const DROPPED: IteratorReturnResult<never> = { done: true, value: undefined as never };
 
 /** A future that is not a generator. It is its own iterator: `yield*` polls it with `next`, and drops it with `return`. */
@@ -54,7 +54,7 @@ export abstract class Leaf<T> implements Future<T> {
     return this;
   }
 
-  next(visitor?: unknown): IteratorResult<Pending, T> {
+  next(visitor?: unknown): IteratorResult<Waiting, T> {
     if (visitor !== undefined) {
       (visitor as () => void)();
       return WAITING;

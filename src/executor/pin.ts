@@ -1,7 +1,16 @@
 import { nameFrom } from './arguments.js';
 import { context } from './context.js';
 import { dropFrames, Frame } from './frame.js';
-import { BUILT_IN, type Future, type FutureLike, type Named, PENDING, type Pending, take } from './future.js';
+import {
+  BUILT_IN,
+  type Future,
+  type FutureLike,
+  type Named,
+  PENDING,
+  type Pending,
+  take,
+  type Waiting,
+} from './future.js';
 import { Borrow, Keeper } from './keeper.js';
 import type { Need } from './leaf.js';
 import type { TaskFrame } from './task.js';
@@ -45,7 +54,7 @@ export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
     return state;
   }
 
-  [Symbol.iterator](): Iterator<Pending, T, unknown> {
+  [Symbol.iterator](): Iterator<Waiting, T, unknown> {
     return new Borrow(this);
   }
 

@@ -13,6 +13,7 @@ import {
   type Pending,
   type Steps,
   take,
+  type Waiting,
 } from './future.js';
 import type { Keeper } from './keeper.js';
 import { Leaf, type Need } from './leaf.js';
@@ -119,7 +120,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     return this.asPromise;
   }
 
-  [Symbol.iterator](): Iterator<Pending, T, unknown> {
+  [Symbol.iterator](): Iterator<Waiting, T, unknown> {
     return new Join(this, false);
   }
 

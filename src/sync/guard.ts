@@ -32,15 +32,17 @@ export class ClaimGuard implements Guard {
 
   /** Uses the guard up. The caller ends the claim. */
   protected spend(): Claim<unknown> {
-    const claim = this.#claim;
-    if (claim.stage !== 'guarded') {
-      throw new FuturelockError(
-        'ERR_FUTURELOCK_ALREADY_RELEASED',
-        `This hold on ${claim.permits.label} has already been released or used. Release it in one place, such as a finally block, or declare it with using.`,
-      );
-    }
-    claim.endGuard();
-    return claim;
+    this.checkHeld();
+    this.#claim.endGuard();
+    return this.#claim;
+  }
+
+  protected checkHeld(): void {
+    if (this.#claim.stage === 'guarded') return;
+    throw new FuturelockError(
+      'ERR_FUTURELOCK_ALREADY_RELEASED',
+      `This hold on ${this.#claim.permits.label} has already been released or used. Release it in one place, such as a finally block, or declare it with using.`,
+    );
   }
 }
 
