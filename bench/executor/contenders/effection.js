@@ -1,0 +1,36 @@
+// Effection has no mutex and no bounded channel, so its unbounded queue stands in for the channel.
+import { createQueue, race, run, spawn } from 'effection';
+
+export const spawnJoin = (count) =>
+  run(function* () {
+    const tasks = [];
+    for (let i = 0; i < count; i++) {
+      tasks.push(
+        yield* spawn(function* () {
+          return i;
+        }),
+      );
+    }
+    for (const task of tasks) yield* task;
+  });
+
+export const pingPong = (count) =>
+  run(function* () {
+    const [ping, pong] = [createQueue(), createQueue()];
+    yield* spawn(function* () {
+      for (let i = 0; i < count; i++) pong.add((yield* ping.next()).value);
+    });
+    for (let i = 0; i < count; i++) {
+      ping.add(i);
+      yield* pong.next();
+    }
+  });
+
+export const selectLoop = (count) =>
+  run(function* () {
+    const [quiet, busy] = [createQueue(), createQueue()];
+    for (let i = 0; i < count; i++) {
+      busy.add(i);
+      yield* race([quiet.next(), busy.next()]);
+    }
+  });

@@ -1,0 +1,80 @@
+import { channel, Mutex, Notify, run, select, spawn, timeout, yieldNow } from 'futurelock';
+
+function* joinAll(tasks) {
+  for (const task of tasks) yield* task;
+}
+
+export const mutex = (count, tasks) =>
+  run(function* () {
+    const lock = new Mutex();
+    function* contend() {
+      for (let i = 0; i < count / tasks; i++) {
+        const guard = yield* lock.lock();
+        try {
+          yield* yieldNow();
+        } finally {
+          guard.release();
+        }
+      }
+    }
+    yield* joinAll(Array.from({ length: tasks }, () => spawn(contend())));
+  });
+
+function* identity(value) {
+  return value;
+}
+
+export const spawnJoin = (count) => run(() => joinAll(Array.from({ length: count }, (_, i) => spawn(identity(i)))));
+
+export const pingPong = (count) =>
+  run(function* () {
+    const [ping, pong] = [channel(1), channel(1)];
+    spawn(function* () {
+      for (let i = 0; i < count; i++) yield* pong.sender.send(yield* ping.receiver.recv());
+    });
+    for (let i = 0; i < count; i++) {
+      yield* ping.sender.send(i);
+      yield* pong.receiver.recv();
+    }
+  });
+
+export const selectLoop = (count) =>
+  run(function* () {
+    const [quiet, busy] = [channel(1), channel(1)];
+    spawn(function* () {
+      for (let i = 0; i < count; i++) yield* busy.sender.send(i);
+    });
+    for (let i = 0; i < count; i++) yield* select({ quiet: quiet.receiver.recv(), busy: busy.receiver.recv() });
+  });
+
+export const timeouts = (count) =>
+  run(function* () {
+    for (let i = 0; i < count; i++) yield* timeout(1000, yieldNow());
+  });
+
+/** Parks `count` tasks, calls `whileParked`, and lets them finish. */
+export const park = (count, whileParked) =>
+  run(function* () {
+    const gate = new Notify();
+    function* parked() {
+      yield* gate.notified();
+    }
+    for (let i = 0; i < count; i++) spawn(parked());
+    yield* yieldNow();
+    whileParked();
+    gate.notifyWaiters();
+    yield* yieldNow();
+  });
+
+/** Queues `length` waiters, and gives `measure` a function that cancels the `count` in the middle. */
+export const cancelInQueue = (length, count, measure) =>
+  run(function* () {
+    const lock = new Mutex();
+    const guard = yield* lock.lock();
+    const waiters = Array.from({ length }, () => spawn(lock.lock()));
+    yield* yieldNow();
+    const middle = waiters.slice((length - count) / 2, (length + count) / 2);
+    measure(() => middle.forEach((waiter) => waiter.abort()));
+    waiters.forEach((waiter) => waiter.abort());
+    guard.release();
+  });
