@@ -205,6 +205,8 @@ export function unseenFunction(): PromiseRecord {
 function start(record: PromiseRecord): void {
   record.kind = 'function';
   if (record.scope) noteHelper(record.scope, record);
+  // What it has picked up is out of reach of its caller, which goes on now.
+  if (record.detail?.keepers) running.scope = record.scope;
 }
 
 function suspend(owner: PromiseRecord, step: PromiseRecord): void {
