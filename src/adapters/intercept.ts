@@ -22,7 +22,7 @@ export function disguised(wrapper: AnyFunction, original: AnyFunction): AnyFunct
 }
 
 /** The library's own prototype of an instance, which may belong to the user's subclass: the last that has `method`. */
-export function basePrototype(instance: object, method: string): object | undefined {
+export function basePrototype(instance: object, method: PropertyKey): object | undefined {
   let base;
   for (let link = Object.getPrototypeOf(instance); link; link = Object.getPrototypeOf(link)) {
     if (Object.hasOwn(link, method)) base = link;
@@ -87,8 +87,8 @@ export function intercepted<Self>(original: AnyFunction, around: Around<Self>): 
 }
 
 /** Intercepts each of the named methods that `target` has. */
-export function intercept<Self>(target: object, methods: Record<string, Around<Self>>): void {
-  for (const [method, around] of Object.entries(methods)) {
-    patchMethod(target, method, (original) => intercepted(original, around));
+export function intercept<Self>(target: object, methods: Record<PropertyKey, Around<Self>>): void {
+  for (const method of Reflect.ownKeys(methods)) {
+    patchMethod(target, method, (original) => intercepted(original, methods[method]!));
   }
 }

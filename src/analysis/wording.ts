@@ -1,7 +1,7 @@
 import type { Fault } from '../snapshot/graph.js';
 import type { FindingKind } from './finding.js';
 
-export type Deadlock = 'reentry' | 'exhaustion' | 'idle-inside' | 'lock-order' | 'self-await';
+export type Deadlock = 'reentry' | 'exhaustion' | 'idle-inside' | 'reader-waits' | 'lock-order' | 'self-await';
 
 interface Wording {
   kind: FindingKind;
@@ -62,8 +62,8 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   },
   'unread-stream': {
     kind: 'futurelock',
-    summary: 'is full and nobody reads it',
-    state: 'has a full buffer and no reader',
+    summary: 'has data that nobody reads',
+    state: 'has data waiting and no reader',
     fix: 'Start reading this stream before you wait for its writer. If its output is not needed, resume() or cancel it, or end the pipeline in a Writable.',
   },
   'open-cursor': {
@@ -106,6 +106,12 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     kind: 'deadlock',
     summary: 'can never go idle, because a holder of it is waiting for that',
     fix: 'Wait for idleness outside the job, or after releasing.',
+  },
+  'reader-waits': {
+    kind: 'futurelock',
+    summary: 'is held up by a reader that has stopped to wait for it',
+    state: 'is partly read, and its reader waits for what only more reading can bring',
+    fix: 'Read to the end before that wait, or do the two side by side, as with Promise.all.',
   },
   'lock-order': {
     kind: 'deadlock',

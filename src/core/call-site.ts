@@ -96,6 +96,11 @@ export function isLibraryFile(file: string): boolean {
   return /[\\/]node_modules[\\/]/.test(file);
 }
 
+export function isOwnFile(script: string): boolean {
+  const file = toPath(script);
+  return state.ownRoots.some((root) => file.startsWith(root));
+}
+
 export function setFrameMapper(mapper: FrameMapper | undefined): void {
   state.mapper = mapper;
 }
@@ -104,7 +109,7 @@ function toFrame(raw: NodeJS.CallSite): StackFrame | undefined {
   const script = raw.getFileName();
   if (!script || script.startsWith('node:')) return undefined;
   const file = toPath(script);
-  if (state.ownRoots.some((root) => file.startsWith(root))) return undefined;
+  if (isOwnFile(file)) return undefined;
   const frame =
     state.mapper?.(raw) ??
     toSource(script, { file, line: raw.getLineNumber() ?? 0, column: raw.getColumnNumber() ?? 0 });

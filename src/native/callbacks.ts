@@ -55,16 +55,25 @@ export function watchListeners(): void {
       if (running.scope) noteHandOff(running.scope, args, ([event, listener]) => listenerOn(this, event, listener));
       return result;
     };
-  const { prototype } = EventEmitter;
-  const isAlias = prototype.on === prototype.addListener;
-  patchMethod(prototype, 'addListener', noting);
-  if (isAlias) prototype.on = prototype.addListener;
-  else patchMethod(prototype, 'on', noting);
-  patchMethod(prototype, 'prependListener', noting);
+  patchListening(noting);
   patchMethod(EventTarget.prototype, 'addEventListener', noting);
 }
 
-function listenerOn(source: EventEmitter | EventTarget | undefined, event: string, added: unknown): HandOff {
+/** Wraps every way of adding a listener to an EventEmitter. `once` goes through these. */
+export function patchListening(wrap: (original: AnyFunction) => AnyFunction): void {
+  const { prototype } = EventEmitter;
+  const isAlias = prototype.on === prototype.addListener;
+  patchMethod(prototype, 'addListener', wrap);
+  if (isAlias) prototype.on = prototype.addListener;
+  else patchMethod(prototype, 'on', wrap);
+  patchMethod(prototype, 'prependListener', wrap);
+}
+
+export function listenerOn(
+  source: EventEmitter | EventTarget | undefined,
+  event: string,
+  added: unknown,
+): Extract<HandOff, { type: 'listener' }> {
   if (!source || Object(added) !== added) return { type: 'listener', isAttached: () => false };
   const sourceRef = new WeakRef(source);
   // `once` adds a wrapper, and is listed by what it wraps.

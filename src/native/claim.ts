@@ -19,6 +19,17 @@ export interface Activity {
   undriven?: 'unread-body' | 'unread-pipe' | 'unread-stream' | 'open-cursor';
   /** Promises and waiting claims, any of which would move it on. They replace whoever has the guard. */
   drivenBy?: readonly object[];
+  /** It lasts until a buffer is read, and nobody is reading just now. */
+  buffer?: IdleBuffer;
+}
+
+export interface IdleBuffer {
+  /** What is wrong if no reader is left. */
+  fault: NonNullable<Activity['undriven']>;
+  /** Where the last chunk went: whoever has it will come back for more. */
+  reader?: Custody;
+  /** The function that made the buffer, and may be about to read it. */
+  maker?: PromiseRecord;
 }
 
 export interface ClaimOptions extends Omit<AskOptions, 'form'> {
@@ -88,7 +99,19 @@ export class Claim implements TrackedClaim {
     const record = promiseBeingMade();
     if (!record || record.kind === 'function') return;
     if (this.form === 'guard') detailOf((this.promise = record)).claim = this;
-    else (detailOf(record).explainedBy ??= []).push(this.#asPromise());
+    else this.explains(record);
+  }
+
+  /** As `promised`, for a wait that was found only after its promise had been handed out. */
+  standsFor(record: PromiseRecord): void {
+    detailOf(record).claim = this;
+  }
+
+  /** A promise that someone else resolves cannot settle while this waits. */
+  explains(record: PromiseRecord): void {
+    const detail = detailOf(record);
+    const others = detail.explainedBy?.filter((other) => other.detail?.claim?.state !== 'ended') ?? [];
+    detail.explainedBy = [...others, this.#asPromise()];
   }
 
   granted(guard?: unknown): void {

@@ -3,12 +3,13 @@ import { type CallSite, withFallback } from '../core/call-site.js';
 import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
 import { subscriptions } from './bare.js';
+import { Custody } from './custody.js';
 import { hooks, trustThenable } from './hooks.js';
 import { detailOf, ensureRecord, recordOf } from './record.js';
 import { askObservers, contended, type LibraryResourceOptions, Resource } from './resource.js';
-import { catchUp, isolated, running } from './running.js';
+import { catchUp, currentActor, isolated, promiseBeingMade, running } from './running.js';
 import { extend, originIn, trim } from './scope.js';
-import { expectPromises, start, watching, watchPromises } from './watching.js';
+import { expectPromises, start, watching, watchPromises, whenTracingAll } from './watching.js';
 
 type Callable<R> = (...args: never[]) => R;
 
@@ -22,6 +23,7 @@ export const tracker = shared('native', () => ({
   /** Turns the promise hooks on, for an adapter whose user may soon hold something across an `await`. */
   watchPromises,
   expectPromises,
+  whenTracingAll,
   isStarted: (): boolean => watching.started,
 
   /** The record of `instance`, made on the first call. The functions in `options` must not capture the instance. */
@@ -65,6 +67,11 @@ export const tracker = shared('native', () => ({
     }
   },
 
+  /** Inside `quietly`: what the library starts from here on has `origin`, as after `withOrigin`. */
+  keepOrigin(origin: CallSite): void {
+    running.scope = extend(running.scope, { origin });
+  },
+
   /** For a callback that a library calls later: it then has in reach what the running code has now. */
   inScope(callback: AnyFunction): AnyFunction {
     catchUp();
@@ -91,6 +98,19 @@ export const tracker = shared('native', () => ({
     detail.explainedBy.push(ensureRecord(inner));
   },
 
+  /** Follows the value of `promise` to whoever has it, as if it were a guard, until the custody is ended. */
+  follow(promise: unknown): Custody | undefined {
+    const record = hooks.on && types.isPromise(promise) ? recordOf(promise) : undefined;
+    if (!record) return undefined;
+    const custody = new Custody(undefined);
+    custody.give(record)!.outcome = 'carries';
+    return custody;
+  },
+
+  /** Called before each snapshot with its cutoff, for adapters that can tell only by looking who waits for what. */
+  surveys: new Set<(cutoff: number) => void>(),
+  currentActor,
+  promiseBeingMade,
   askObservers,
   contended,
   subscriptions,

@@ -12,6 +12,7 @@ const setTimer = setTimeout;
 export const watching = { started: false };
 let isWanted = false;
 let areListenersWatched = false;
+const awaitingTraceAll: (() => void)[] = [];
 
 /** From now on, requests are recorded. Promise hooks slow every promise, so they wait for a reason. */
 export function start(): void {
@@ -21,7 +22,15 @@ export function start(): void {
     watchTimers();
     onPromiseLink((promise, frame) => void (detailOf(ensureRecord(promise)).frame = frame));
   }
-  if (tracing.all) watchPromises();
+  if (!tracing.all) return;
+  watchPromises();
+  for (const begin of awaitingTraceAll.splice(0)) begin();
+}
+
+/** Calls `begin` once `trace: all` is on, which may be long after the adapters were installed. */
+export function whenTracingAll(begin: () => void): void {
+  if (tracing.all) begin();
+  else awaitingTraceAll.push(begin);
 }
 
 export function watchPromises(): void {

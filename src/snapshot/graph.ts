@@ -92,6 +92,8 @@ export interface HoldNode extends BaseNode {
   parkedAt?: Stack;
   /** For an undriven holder: where whoever should drive it is waiting instead. */
   stoppedAt?: Stack;
+  /** It is a stream's buffer, and `by` are partway through reading it. */
+  isReading?: boolean;
 }
 
 export interface WaitNode extends BaseNode {

@@ -1,12 +1,14 @@
 import { framesOf } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
-import type { Activity, Claim } from '../../native/claim.js';
+import type { Activity, Claim, IdleBuffer } from '../../native/claim.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';
 import { locateGuard } from './guards.js';
 import { claimNode, promiseNode } from './promises.js';
 
-type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt'> & { escapes: Escape[] };
+type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading'> & { escapes: Escape[] };
+
+const LATE_READER: Escape = { certainty: 'likely', why: 'Someone may yet start reading it.' };
 
 export function describeHold(graph: GraphBuilder, claim: Claim, resource: NodeId): HoldNode {
   const activity = activityOf(claim);
@@ -17,7 +19,8 @@ export function describeHold(graph: GraphBuilder, claim: Claim, resource: NodeId
   return { type: 'hold', resource, permits: claim.permits as number, since, stack: framesOf(claim.site), ...holder };
 }
 
-function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy }: Activity): Holder {
+function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy, buffer }: Activity): Holder {
+  if (buffer) return holderOfBuffer(graph, claim, buffer);
   if (busy !== undefined) return { by: [], escapes: [{ certainty: 'likely', why: busy }] };
   if (drivenBy?.length) {
     const by = drivenBy.map((driver) => (isClaim(driver) ? claimNode(graph, driver) : graph.actorFor(driver)));
@@ -53,6 +56,18 @@ function mayBeLatch({ resource, inner, custody, site }: Claim): boolean {
   );
 }
 
+/** Anyone who has a stream can read or destroy it, so this is never proof. */
+function holderOfBuffer(graph: GraphBuilder, claim: Claim, { fault, reader, maker }: IdleBuffer): Holder {
+  const readers = reader ? locateGuard(graph, reader).by : [];
+  if (readers.length > 0) {
+    const why = 'The stream may be destroyed, or its connection closed.';
+    return { by: readers, isReading: true, escapes: [{ certainty: 'possible', why }] };
+  }
+  const by = claim.custody ? locateGuard(graph, claim.custody).by : [];
+  if (maker) by.push(promiseNode(graph, maker));
+  return { by, fault, escapes: [LATE_READER] };
+}
+
 function isClaim(driver: object): driver is Claim {
   return 'resource' in driver && 'permits' in driver;
 }
@@ -67,7 +82,8 @@ function activityOf(claim: Claim): Activity {
 }
 
 function lastProgress(claim: Claim, value: number | undefined, at: number): number {
-  claim.lastProgress ??= { value, at: claim.since };
+  // Work that was done before the first look may have been done just now.
+  claim.lastProgress ??= { value: value === undefined ? undefined : 0, at: claim.since };
   if (claim.lastProgress.value !== value) claim.lastProgress = { value, at };
   return claim.lastProgress.at;
 }

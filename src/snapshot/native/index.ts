@@ -9,6 +9,7 @@ import { describeCrowd, resourceNode } from './resources.js';
 export const nativeSource: Source = {
   describeCore(graph) {
     tracker.catchUp();
+    for (const survey of tracker.surveys) tracker.quietly(survey, undefined, [graph.cutoff]);
     for (const resource of tracker.contended) {
       // Clearing jobs that nobody waits for is what `clear()` is for.
       for (const claim of resource.discarded) if (!isAwaited(claim.promise)) claim.ended();

@@ -1,0 +1,63 @@
+/** A reader either waits for a chunk, or has one and will come back for more. */
+import { type CallSite, captureSite } from '../../../core/call-site.js';
+import { tracker } from '../../../native/tracker.js';
+import { type Around, intercept } from '../../intercept.js';
+import type { End } from './end.js';
+import { areWaitsRecorded, isFollowed, notesOf, SITE_DEPTH } from './notes.js';
+import { Wait } from './waits.js';
+
+const ALWAYS_SWEPT = 32;
+
+const beingRead = new Set<End>();
+const lastWaits = new WeakMap<End, Wait>();
+let sweepAt = 0;
+
+/** `result` is the promise of the next chunk. Without a `site`, only who gets it is followed. */
+export function noteRead(end: End, result: unknown, site: CallSite | undefined): void {
+  const { stream } = end;
+  if (!stream) return;
+  notesOf(stream).moves++;
+  end.reader?.end();
+  end.reader = tracker.follow(result);
+  if (end.reader && !beingRead.has(end)) list(end);
+
+  lastWaits.get(end)?.end();
+  const promise = tracker.recordOf(result as object);
+  if (!site || promise?.settled) return;
+  lastWaits.set(end, new Wait({ end, wants: 'data', site, promise, isOwnPromise: true }));
+}
+
+/** For a method that returns an async iterator over the stream that `streamOf` gives. */
+export function watchIteration<Self, Stream extends object>(
+  streamOf: (self: Self) => Stream,
+  outletOf: (stream: Stream) => End,
+): Around<Self> {
+  return (call) => {
+    const iterator = call.proceed<object>();
+    const stream = streamOf(call.self);
+    if (!isFollowed(stream)) return iterator;
+    const end = outletOf(stream);
+    const site = areWaitsRecorded(stream) ? captureSite(SITE_DEPTH, call.entry) : undefined;
+    intercept(iterator, {
+      next(step) {
+        const result = step.proceed();
+        noteRead(end, result, site);
+        return result;
+      },
+    });
+    return iterator;
+  };
+}
+
+/** Nothing marks a stream's last read, so finished ones are let go of when the next begins. */
+function list(end: End): void {
+  if (beingRead.size < ALWAYS_SWEPT || beingRead.size >= sweepAt) {
+    for (const other of beingRead) {
+      if (other.open) continue;
+      if (other.stream) other.reader?.end();
+      beingRead.delete(other);
+    }
+    sweepAt = beingRead.size * 2;
+  }
+  beingRead.add(end);
+}

@@ -1,0 +1,126 @@
+/**
+ * Waits for streams and children. Nearly all are idle or soon over, so they are only listed as they begin. Before each
+ * snapshot, those that are behind a jam become claims on the jammed buffer.
+ */
+import { type CallSite, framesOf } from '../../../core/call-site.js';
+import { now } from '../../../core/clock.js';
+import { warnOnce } from '../../../core/faults.js';
+import type { Claim } from '../../../native/claim.js';
+import { isTimerPending, type PromiseRecord } from '../../../native/record.js';
+import { tracker } from '../../../native/tracker.js';
+import { Audiences } from './audience.js';
+import type { End } from './end.js';
+import { JammedBuffer } from './jammed-buffer.js';
+import { jamAhead, jamBehind } from './jam.js';
+import { notesOf } from './notes.js';
+
+export interface WaitOptions {
+  end: End;
+  /** `room` to write in, more `data`, or the `end` of the data, which takes a reader even if there is room. */
+  wants: 'room' | 'data' | 'end';
+  site: CallSite;
+  /** The promise that settles when it is over, and whether that is certain or only the one being made. */
+  promise?: PromiseRecord | undefined;
+  isOwnPromise?: boolean;
+  /** It counts only if a function awaits it. */
+  mustBeAwaited?: boolean;
+  /** A signal can end it. */
+  canEnd?: boolean;
+  /** It must not capture the stream. */
+  isPending?(): boolean;
+}
+
+const MAX_WAITS = 100_000;
+const MIN_SWEEP = 1024;
+
+const waits = new Set<Wait>();
+const buffers = new Map<End, JammedBuffer>();
+let sweepAt = MIN_SWEEP;
+
+export class Wait {
+  readonly since = now();
+  jam: End | undefined;
+  readonly #options: WaitOptions;
+  #claim: Claim | undefined;
+  /** A hung stream is often garbage. It is kept only until it has been looked at once. */
+  #unexamined: object | undefined;
+
+  constructor(options: WaitOptions) {
+    this.#options = options;
+    this.#unexamined = options.end.stream;
+    if (waits.size >= sweepAt) {
+      for (const wait of waits) if (wait.isOver) wait.end();
+      sweepAt = Math.max(MIN_SWEEP, waits.size * 2);
+    }
+    if (waits.size < MAX_WAITS) waits.add(this);
+    tracker.surveys.add(survey);
+  }
+
+  get isOver(): boolean {
+    const { end, promise, isOwnPromise, isPending } = this.#options;
+    if (promise?.settled && (isOwnPromise || promise.kind === 'bare')) return true;
+    if (!end.stream) return this.jam === undefined;
+    return !end.open || isPending?.() === false;
+  }
+
+  end(): void {
+    waits.delete(this);
+    this.#claim?.ended();
+    this.jam = this.#claim = this.#unexamined = undefined;
+  }
+
+  /** Brings its claim up to date. Once the streams have been collected, what was last seen stays true. */
+  examine(audiences: Audiences): void {
+    const { end, site, promise, isOwnPromise, canEnd } = this.#options;
+    const hasLine = framesOf(site).length > 0;
+    const isCollected = !end.stream || (this.jam !== undefined && !this.jam.stream);
+    const found = isCollected ? this.jam : hasLine ? this.#findJam() : undefined;
+    const jam = found && this.#matters(found, audiences) ? found : undefined;
+    if (this.#unexamined) this.#unexamined = undefined;
+    if (jam !== this.jam) {
+      this.#claim?.ended();
+      this.jam = jam;
+      this.#claim = jam && bufferOf(jam, site).resource.ask({ form: 'library', site });
+      if (this.#claim && promise) this.#claim[isOwnPromise ? 'standsFor' : 'explains'](promise);
+    }
+    if (!this.#claim) return;
+    this.#claim.since = this.since;
+    this.#claim.waitCanEnd = canEnd === true || (promise?.kind === 'bare' && isTimerPending(promise.detail?.timer));
+  }
+
+  #findJam(): End | undefined {
+    const { end, wants } = this.#options;
+    const stream = end.stream!;
+    const isHeldUp = wants !== 'room' || end.isFull(stream);
+    return (isHeldUp ? jamAhead(end, wants === 'end' && end.needsReader(stream)) : undefined) ?? jamBehind(end);
+  }
+
+  /** A listener may only be tidying up after a stream that was left on purpose, and a lost race waits for nothing. */
+  #matters(jam: End, audiences: Audiences): boolean {
+    const { promise, isOwnPromise, mustBeAwaited } = this.#options;
+    const audience = promise && (isOwnPromise || promise.kind === 'bare') ? audiences.of(promise) : 'callback';
+    if (audience !== 'callback' || mustBeAwaited) return audience === 'function';
+    const { stream } = jam;
+    return !stream || notesOf(stream).child !== undefined || !jam.wasRead(stream) || this.#options.wants === 'room';
+  }
+}
+
+function bufferOf(jam: End, fallbackSite: CallSite): JammedBuffer {
+  let buffer = buffers.get(jam);
+  if (!buffer) buffers.set(jam, (buffer = new JammedBuffer(jam, fallbackSite)));
+  return buffer;
+}
+
+function survey(cutoff: number): void {
+  const audiences = new Audiences();
+  for (const wait of waits) {
+    try {
+      if (wait.isOver) wait.end();
+      else if (wait.since <= cutoff || wait.jam) wait.examine(audiences);
+    } catch (error) {
+      wait.end();
+      warnOnce("a stream's state could not be read", error);
+    }
+  }
+  for (const [jam, buffer] of buffers) if (!buffer.refresh()) buffers.delete(jam);
+}

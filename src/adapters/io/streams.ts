@@ -1,0 +1,80 @@
+import { syncBuiltinESMExports } from 'node:module';
+import { captureSite } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
+import { tracker } from '../../native/tracker.js';
+import type { BuiltinAdapter } from '../adapter.js';
+import { type Call, intercept } from '../intercept.js';
+import { type End, link } from './flow/end.js';
+import { isNodeStream, nodeInlet, nodeOutlet } from './flow/node-ends.js';
+import { areWaitsRecorded, existingNotes, SITE_DEPTH } from './flow/notes.js';
+import { Wait, type WaitOptions } from './flow/waits.js';
+import { webInlet, webOutlet, webStateOf } from './flow/web-ends.js';
+import { hasSignal } from './internals.js';
+import { closingOf } from './listeners.js';
+import { watchAllNodeStreams } from './node-streams.js';
+import { watchAllWebStreams } from './web-streams.js';
+
+type Target = Pick<WaitOptions, 'end' | 'wants'>;
+
+/** Programs keep their own references to `pipeline` and `finished`, so those are wrapped at once. The rest can wait. */
+export const streams: BuiltinAdapter = {
+  builtin: 'stream',
+  patch(stream: typeof import('node:stream')) {
+    for (const functions of [stream, stream.promises]) intercept(functions, { pipeline, finished });
+    syncBuiltinESMExports();
+    tracker.whenTracingAll(() => {
+      try {
+        watchAllNodeStreams();
+        watchAllWebStreams();
+      } catch (error) {
+        warnOnce('streams are not all watched', error);
+      }
+    });
+  },
+};
+
+function pipeline(call: Call<unknown>): unknown {
+  const stages: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
+  if (!stages.some(areWaitsRecorded)) return call.proceed();
+  const result = call.proceed();
+  // Node streams that are next to each other are piped. Any others are pumped by a loop, perhaps through a generator.
+  let outlet: End | undefined;
+  let target: Target | undefined;
+  for (const [index, stage] of stages.entries()) {
+    const ends = endsOf(stage);
+    if (!ends) continue;
+    const inlet = index > 0 ? ends.inlet : undefined;
+    if (outlet && inlet && !(isNodeStream(stage) && isNodeStream(stages[index - 1]))) link(outlet, inlet);
+    outlet = ends.outlet;
+    target = inlet ? { end: inlet, wants: 'room' } : outlet && { end: outlet, wants: 'data' };
+  }
+  if (target) waitFor(call, target, hasSignal(call.args.at(-1)));
+  return result;
+}
+
+function finished(call: Call<unknown>): unknown {
+  const result = call.proceed();
+  const [stream, options] = call.args;
+  if (!areWaitsRecorded(stream) || !isNodeStream(stream)) return result;
+  const isOnlyWriting = typeof options === 'object' && options?.readable === false;
+  waitFor(call, isOnlyWriting ? { end: nodeInlet(stream), wants: 'room' } : closingOf(stream), hasSignal(options));
+  return result;
+}
+
+function endsOf(stage: unknown): { inlet?: End; outlet?: End } | undefined {
+  if (isNodeStream(stage)) return { inlet: nodeInlet(stage), outlet: stage._readableState && nodeOutlet(stage) };
+  if (typeof stage !== 'object' || stage === null) return undefined;
+  if ('getReader' in stage) return webStateOf(stage) && { outlet: webOutlet(stage) };
+  if ('getWriter' in stage) return webStateOf(stage) && { inlet: webInlet(stage) };
+  const pair = webStateOf(stage) as { readable?: object; writable?: object } | undefined;
+  if (pair?.readable && pair.writable) return { inlet: webInlet(pair.writable), outlet: webOutlet(pair.readable) };
+  // An HTTP message, which `pipe` has noted.
+  const inlet = existingNotes(stage)?.inlet;
+  return inlet && { inlet };
+}
+
+function waitFor(call: Call<unknown>, target: Target, canEnd: boolean): void {
+  const own = tracker.recordOf(call.result as object);
+  const site = captureSite(SITE_DEPTH, call.entry);
+  new Wait({ ...target, site, canEnd, promise: own ?? tracker.promiseBeingMade(), isOwnPromise: own !== undefined });
+}
