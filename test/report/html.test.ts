@@ -1,11 +1,11 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { render } from '../../dist/report/render/index.js';
 import { launchBrowser } from '../support/browser.js';
-import { at, CWD, finding, HOSTILE, HOSTILE_AS_TEXT, report, reportWithEveryText } from './samples.js';
+import { at, CWD, finding, HOSTILE, HOSTILE_AS_TEXT, report, reportWithEveryText, SAVED_REPORT } from './samples.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'futurelock-html-'));
 let browser, page;
@@ -103,6 +103,16 @@ test('a graph that does not fold is cut down around its cause, and says so', asy
   await open(report({ crowd: 500, vary: (n) => ({ label: `role ${n}` }) }));
   expect(await page.locator('.legend').innerText()).toContain('385 nodes and 385 edges are not drawn');
   expect(await page.locator('.edge.cycle').count()).toBe(4);
+  expect(await flaws()).toEqual([]);
+});
+
+test('a saved report of three real hangs has each drawn below the last, and every stack', async () => {
+  const saved = JSON.parse(readFileSync(SAVED_REPORT, 'utf8'));
+  await open(saved);
+  expect(await page.locator('.confirmed dl:visible').count()).toBe(3);
+  const parts = await page.$$eval('svg > g', (groups) => groups.map((group) => group.getBoundingClientRect().toJSON()));
+  expect(parts.map(({ top }, index) => top > (parts[index - 1]?.bottom ?? 0))).toEqual([true, true, true]);
+  expect(await page.locator('aside').count()).toBe(await page.locator('.node').count());
   expect(await flaws()).toEqual([]);
 });
 

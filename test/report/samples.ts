@@ -1,4 +1,8 @@
+import { fileURLToPath } from 'node:url';
+
 export const CWD = '/srv/app';
+/** What hung-service.js wrote, with its folder renamed to `CWD`. Never regenerate it: old reports must keep opening. */
+export const SAVED_REPORT = fileURLToPath(new URL('fixtures/report-v1.json', import.meta.url));
 export const HOSTILE =
   '"\'`<img src=x onerror=alert(1)></style>&amp;\\N\x1b[31m\x9b\u202e\n%%{init}%% $$x$$ **b** fa:fa-car #35; ]|';
 export const HOSTILE_AS_TEXT = HOSTILE.replace('\x1b[31m\x9b\u202e\n', String.raw`\u001b[31m\u009b\u202e\n`);

@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { COMMAND, withProgram } from '../support/program.js';
-import { at, logLine, report } from './samples.js';
+import { at, logLine, report, SAVED_REPORT } from './samples.js';
 
 function show(args, input = '', options = {}) {
   return withProgram(COMMAND, { register: false, args: ['show', ...args], ...options }, async (program) => {
@@ -14,6 +15,11 @@ describe.concurrent('futurelock show', () => {
     const saved = report({ name: '設定' });
     const input = Buffer.from(`\ufeff${JSON.stringify(saved, null, 2).replaceAll('\n', '\r\n')}`, 'utf16le');
     expect(JSON.parse((await show(['-', '--format', 'json'], input)).stdout)).toEqual(saved);
+  });
+
+  test('opens a saved file, and gives all of it back as JSON', async () => {
+    const { stdout } = await show([SAVED_REPORT, '--format=json']);
+    expect(JSON.parse(stdout)).toEqual(JSON.parse(readFileSync(SAVED_REPORT, 'utf8')));
   });
 
   test('renders a piped log line as text with no colour', async () => {

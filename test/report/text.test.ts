@@ -94,6 +94,17 @@ test('deep stacks are cut shorter when many parties share the screen', () => {
   expect(crowded.split('\n').length).toBeLessThanOrEqual(36);
 });
 
+test('when holder and waiter share a helper, the line that tells them apart is the one shown', () => {
+  const [held, waited] = [[at(4)], [at(4), at(18)]];
+  const cycle = [
+    { text: 'has it', stack: held },
+    { text: 'waits', stack: waited },
+  ];
+  const shown = text({ holders: [party(4, { stoppedAt: waited })], cycle });
+  expect(shown).toContain('left behind at src/orders.js:18:5');
+  expect(shown).toMatch(/1\. has it at src\/orders\.js:4:5\n +2\. waits at src\/orders\.js:18:5/);
+});
+
 test('a suspicion says what is unknown', () => {
   const shown = text({ confidence: 'suspected', unknown: ['A timer may release it.'] });
   expect(shown).toMatch(/^futurelock \(suspected\): .*Unknown +A timer may release it\./s);

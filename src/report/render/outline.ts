@@ -3,6 +3,7 @@ import type { Finding, FindingResource } from '../../analysis/finding.js';
 import { note, places, type Item, type Section } from './items.js';
 import { holderSection, waiterSection } from './parties.js';
 import { counted, numeral, printable, resourceName } from './phrases.js';
+import { fromDifference } from './stacks.js';
 
 /** How many holders, waiters, known sites or cycle steps to list before counting the rest. */
 export interface Limits {
@@ -16,7 +17,7 @@ export function outline(finding: Finding, limits: Limits): Section[] {
   const holders = holderSection(finding, limits.parties);
   const steps = cycle.slice(0, limits.steps).map(({ text, stack }, index) => ({
     text: `${index + 1}. ${printable(text)}`,
-    places: places({ caption: '', stack: stack?.slice(0, 1) }),
+    places: places({ caption: '', stack: fromDifference(stack, cycle[index - 1]?.stack).slice(0, 1) }),
   }));
   const more = cycle.length > steps.length ? `${counted(cycle.length - steps.length, 'more step')}, ` : '';
   return [

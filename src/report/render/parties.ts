@@ -1,8 +1,8 @@
 /** Puts a finding's holders and waiters into words. */
 import type { Finding, Party } from '../../analysis/finding.js';
-import type { Stack, StackFrame } from '../../core/call-site.js';
 import { note, places, type Item, type Section } from './items.js';
 import { counted, duration, printable, quoted, stackKey, total } from './phrases.js';
+import { distinctLines, fromDifference } from './stacks.js';
 
 type Role = 'holder' | 'waiter';
 
@@ -37,7 +37,7 @@ function holderItem(holder: Party, finding: Finding): Item {
     places: places(
       { caption: 'asked at', stack: distinctLines(stack), key: true },
       { caption: finding.kind === 'leak' ? 'last seen at' : 'now at', stack: distinctLines(parkedAt, stack) },
-      { caption: 'left behind at', stack: distinctLines(stoppedAt), key: true },
+      { caption: 'left behind at', stack: distinctLines(fromDifference(stoppedAt, stack)), key: true },
     ),
   };
 }
@@ -96,18 +96,8 @@ function remarks(...candidates: (string | false | undefined)[]): string {
   return candidates.filter(Boolean).join('; ');
 }
 
-/** Leaves out a frame on the same line as the one before it, and the callers that `shown` has just listed. */
-function distinctLines(stack: Stack = [], shown: Stack = []): Stack {
-  const sameLine = (a?: StackFrame, b?: StackFrame): boolean => a?.file === b?.file && a?.line === b?.line;
-  let common = 0;
-  while (common < stack.length && sameLine(stack.at(-1 - common), shown.at(-1 - common))) common++;
-  // A party may have gone back to one of its callers, which is worth a line.
-  const own = common === shown.length && common === stack.length ? 0 : Math.max(1, stack.length - common);
-  return stack.slice(0, own).filter((frame, index) => !sameLine(frame, stack[index - 1]));
-}
-
 /** Waiters that asked at the same place are one group, whatever their names. The cycle's come first, then the largest. */
-function groupWaiters({ waiters, cycle = [] }: Finding): Party[] {
+function groupWaiters({ holders, waiters, cycle = [] }: Finding): Party[] {
   const groups = new Map<string, Party>();
   for (const waiter of waiters) {
     const key = [waiter.resource, waiter.state, stackKey(waiter.stack)].join('\0');
@@ -126,6 +116,7 @@ function groupWaiters({ waiters, cycle = [] }: Finding): Party[] {
     );
   }
   const onCycle = new Set(cycle.map(({ stack }) => stackKey(stack)));
+  for (const { stack } of holders) onCycle.delete(stackKey(stack));
   const rank = ({ stack }: Party): number => (stack.length === 0 ? 2 : onCycle.has(stackKey(stack)) ? 0 : 1);
   return [...groups.values()].sort((a, b) => rank(a) - rank(b) || b.count - a.count);
 }

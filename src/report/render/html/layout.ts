@@ -1,4 +1,4 @@
-import { Graph, layout } from '@dagrejs/dagre';
+import { Graph, graphlib, layout } from '@dagrejs/dagre';
 import type { ReportEdge, ReportGraph, ReportNode } from '../../report.js';
 import { edgeVerb } from '../phrases.js';
 import { nodeLines } from '../picture.js';
@@ -37,8 +37,22 @@ const WIDE_CHARACTER = /[\u1100-\u115f\u2e80-\ud7a3\uf900-\ufaff\uff00-\uff60\u{
 const PADDING = { x: 12, y: 6 };
 const TOO_WIDE = 1400;
 
+/** Each connected part by itself, so that they can be shown one below another. Those with a cause come first. */
+export function layOutParts({ nodes, edges }: ReportGraph, cwd: string): Layout[] {
+  const whole = new Graph();
+  for (const { id } of nodes) whole.setNode(String(id));
+  for (const { from, to } of edges) whole.setEdge(String(from), String(to));
+  const components: string[][] = graphlib.alg.components(whole);
+  const rank = (part: ReportGraph): number => Number(!part.nodes.some(({ blamed }) => blamed));
+  return components
+    .map((names) => new Set(names.map(Number)))
+    .map((ids) => ({ nodes: nodes.filter(({ id }) => ids.has(id)), edges: edges.filter(({ from }) => ids.has(from)) }))
+    .sort((a, b) => rank(a) - rank(b))
+    .map((part) => layOut(part, cwd));
+}
+
 /** Top to bottom, unless a crowd of siblings reads better as a column. */
-export function layOut(graph: ReportGraph, cwd: string): Layout {
+function layOut(graph: ReportGraph, cwd: string): Layout {
   const down = layOutTowards('TB', graph, cwd);
   if (down.width <= TOO_WIDE) return down;
   const across = layOutTowards('LR', graph, cwd);

@@ -20,7 +20,7 @@ import {
   type RenderOptions,
 } from '../phrases.js';
 import { pictureOf, toneOf, type Picture, type Tone } from '../picture.js';
-import { layOut } from './layout.js';
+import { layOutParts } from './layout.js';
 import { markup, type Markup } from './markup.js';
 import { STYLE } from './style.js';
 import { drawGraph } from './svg.js';
@@ -82,7 +82,7 @@ function findingCard(finding: Finding, open: boolean, cwd: string): Markup {
 function itemBlock({ text, aside, places }: Item, cwd: string): Markup {
   const stacks = places.map(
     ({ caption, stack, key }) =>
-      markup`<div class="place${key && ' key'}"><span class="faint">${caption}</span>${stackList(stack, cwd)}</div>`,
+      markup`<div class="place${key && ' key'}"><span class="faint">${caption || 'at'}</span>${stackList(stack, cwd)}</div>`,
   );
   return markup`<div>${text}${aside && markup` <span class="faint">(${aside})</span>`}${stacks}</div>`;
 }
@@ -105,7 +105,7 @@ function picturePane(picture: Picture, cwd: string): Markup {
   return markup`<style>${selected} { stroke: var(--link); stroke-width: 3; }</style>
 <div class="legend">${keys}${edges.some(({ cycle }) => cycle) && markup`<span><i class="cycle"></i>cycle</span>`}
 <span class="faint">Select a box for its stack.</span><label><input type="checkbox">Fit</label>${omitted && markup`<p>${omitted}</p>`}</div>
-<div class="canvas">${drawGraph(layOut(picture, cwd))}</div>
+<div class="canvas">${drawGraph(layOutParts(picture, cwd))}</div>
 ${nodes.map((node) => nodePanel(node, cwd))}`;
 }
 

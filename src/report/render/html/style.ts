@@ -38,7 +38,7 @@ dt { font-weight: 600; }
 dd > * + * { margin-top: 6px; }
 .fix { color: var(--good); }
 .place { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: 0 8px; margin-top: 2px; }
-.place > .faint:not(:empty) { min-width: 96px; text-align: right; font-size: 13px; }
+.place > .faint { min-width: 96px; text-align: right; font-size: 13px; }
 .stack { list-style: none; font: 12.5px/1.5 var(--mono); }
 .stack code { font: inherit; color: var(--link); user-select: all; }
 .stack li > .faint { display: inline-block; white-space: pre-wrap; }

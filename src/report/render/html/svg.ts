@@ -6,14 +6,24 @@ import { markup, type Markup } from './markup.js';
 /** The picture shrinks this far to fit its pane, and scrolls from there on. */
 const LEAST_SCALE = 0.8;
 
-export function drawGraph({ width, height, boxes, arrows }: Layout): Markup {
+export function drawGraph(parts: Layout[]): Markup {
+  const width = Math.max(...parts.map((part) => part.width));
   // Focus scrolls the cause into view.
-  const cause = boxes.find(({ node }) => node.blamed);
-  const head = (id: string): Markup =>
-    markup`<marker id="${id}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="9" markerHeight="9" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 0L10 5L0 10z"/></marker>`;
+  const cause = parts[0]?.boxes.find(({ node }) => node.blamed);
+  let height = 0;
+  const groups = parts.map((part) => {
+    const top = height;
+    height += part.height;
+    return markup`<g transform="translate(${(width - part.width) / 2} ${top})">
+${part.arrows.map(drawArrow)}${part.boxes.map((box) => drawBox(box, box === cause))}</g>`;
+  });
   return markup`<svg viewBox="0 0 ${width} ${height}" style="max-width:${width}px;min-width:${Math.round(width * LEAST_SCALE)}px" role="group" aria-label="Who waits for whom">
-<defs>${head('head')}${head('cycle-head')}</defs>
-${arrows.map(drawArrow)}${boxes.map((box) => drawBox(box, box === cause))}</svg>`;
+<defs>${arrowhead('head')}${arrowhead('cycle-head')}</defs>
+${groups}</svg>`;
+}
+
+function arrowhead(id: string): Markup {
+  return markup`<marker id="${id}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="9" markerHeight="9" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 0L10 5L0 10z"/></marker>`;
 }
 
 function drawArrow({ edge, points, label }: Arrow): Markup {
