@@ -89,6 +89,7 @@ export class Claim implements TrackedClaim {
       if (this.state === 'waiting') takeBackHandOffs(this.askedIn, this.#handOffsBefore);
       if (this.form === 'job') noteHelper(this.askedIn, record);
     }
+    if (record.subscriber && this.form === 'guard') detailOf(record.subscriber).isLibrarys = true;
     if (record.settled) this.promiseSettled(promise);
     else detailOf(record).claim = this;
     return promise;

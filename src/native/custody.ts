@@ -125,6 +125,7 @@ export function deliver(
   actor: PromiseRecord,
   feeds: PromiseRecord | undefined,
 ): void {
+  if (step.detail?.isLibrarys) return;
   const passesOn = step.kind === 'derived' && step.exact && !feeds!.settled;
   for (const from of keepers) {
     const keeper = from.isOver ? undefined : from.custody.give(passesOn ? feeds! : actor, from);

@@ -32,6 +32,8 @@ export class Detail {
   keepers: Keeper[] | undefined = undefined;
   /** Under `trace: all`, who may have a bare promise's resolve function. */
   resolver: Custody | undefined = undefined;
+  /** A subscription of the library's to the promise that it gave its caller. The guard is not meant for it. */
+  isLibrarys = false;
   /** The function began before the hooks did, so which promise is its own is a guess. */
   guessed = false;
   /** The promise whose first `await` this one may have been credited with. */
