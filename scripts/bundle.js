@@ -1,4 +1,4 @@
-// Replaces the two files that every watched process starts from with bundles. Node takes about a millisecond to load
+// Replaces the files that a watched process and its threads start from with bundles. Node takes about a millisecond to load
 // each of our modules, which was most of the watchdog's start-up time.
 import { rmSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
@@ -6,9 +6,9 @@ import { build } from 'esbuild';
 
 const inDist = (file) => resolve(import.meta.dirname, '../dist', file);
 
-const ENTRIES = ['register.js', 'watchdog/thread/main.js'].map(inDist);
+const ENTRIES = ['register.js', 'watchdog/thread/main.js', 'adapters/load/loader-thread.js'].map(inDist);
 /** These tell from their own location whether the app has bundled us, so they stay where they are. */
-const KEPT_APART = ['core/call-site.js', 'watchdog/thread/location.js'].map(inDist);
+const KEPT_APART = ['core/call-site.js', 'watchdog/thread/location.js', 'adapters/load/location.js'].map(inDist);
 
 for (const entry of ENTRIES) {
   const keepApart = ({ path, resolveDir }) => {

@@ -14,6 +14,8 @@ export interface FileAdapter {
   bindings?: Readonly<Record<string, string>>;
   /** What is missed if the program already has the exports, as with a factory. It goes in the report. */
   missedIfLate?: string;
+  /** Frameworks load it for themselves, so that is no reason to start watching promises. */
+  isOftenIncidental?: boolean;
 }
 
 /** How to watch one npm package. */

@@ -20,6 +20,7 @@ export function track<T extends object>(instance: T, options: TrackOptions = {})
   if (name !== undefined && (typeof name !== 'string' || name === '')) refuse('`name` must be a non-empty string');
 
   const covered = tracker.existingResource(instance) ? instance : cover(instance);
+  tracker.watchPromises();
   if (name !== undefined) tracker.name(covered, name);
   return covered as T;
 }

@@ -4,6 +4,7 @@ import { adapters } from './list.js';
 import { hookBuiltins } from './load/builtins.js';
 import { hookCommonJs } from './load/commonjs.js';
 import { hookEsModules } from './load/es-modules.js';
+import { hookVitestRunner } from './load/vitest.js';
 import { patchLoadedCommonJs, patchLoadedEsModules } from './load/loaded.js';
 
 export interface InstallOptions {
@@ -22,6 +23,7 @@ export function installAdapters({ preload }: InstallOptions): void {
   if (!preload) attempt('libraries that were already imported are not watched', patchLoadedEsModules);
   attempt('libraries that are required are not watched', hookCommonJs);
   attempt('libraries that are imported are not watched', hookEsModules);
+  if ('__vitest_worker__' in globalThis) attempt('libraries that vitest inlines are not watched', hookVitestRunner);
 }
 
 function attempt(consequence: string, step: () => void): void {

@@ -1,13 +1,14 @@
 import { warnOnce } from '../../core/faults.js';
 import type { BuiltinAdapter } from '../adapter.js';
 
+const { moduleLoadList: log = [] } = process as { moduleLoadList?: unknown[] };
+
 /**
  * Patches each of Node's modules only once something has loaded it. No hook reports that on every version and for every
  * way of loading, but Node appends each module to `process.moduleLoadList`, and an append consults the array's prototype.
  */
 export function hookBuiltins(adapters: readonly BuiltinAdapter[]): void {
-  const log = (process as { moduleLoadList?: unknown }).moduleLoadList;
-  if (!Array.isArray(log) || !log.includes(entryFor('fs'))) return adapters.forEach(patch);
+  if (!hasNodeLoaded('fs')) return adapters.forEach(patch);
 
   const waiting = new Map<BuiltinAdapter, unknown[]>(
     adapters.map((adapter) => [adapter, [adapter.builtin, ...(adapter.alsoWhen ?? [])].map(entryFor)]),
@@ -25,6 +26,10 @@ export function hookBuiltins(adapters: readonly BuiltinAdapter[]): void {
   });
   Object.setPrototypeOf(log, listener);
   [...log].forEach(onLoaded);
+}
+
+export function hasNodeLoaded(builtin: string): boolean {
+  return log.includes(entryFor(builtin));
 }
 
 function entryFor(builtin: string): string {

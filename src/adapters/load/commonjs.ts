@@ -14,9 +14,8 @@ export function hookCommonJs(): void {
       function (this: Module, ...args: unknown[]) {
         const [source, path] = args;
         const target = typeof path === 'string' && typeof source === 'string' && targetAt(path);
-        if (!target) return compile.apply(this, args);
-        const result: unknown = compile.apply(this, args.with(0, withEpilogue(source, path, target)));
-        if (!hasEpilogueRun(path)) patchModule(this, target);
+        const result: unknown = compile.apply(this, target ? args.with(0, withEpilogue(source, path, target)) : args);
+        if (target && !hasEpilogueRun(path)) patchModule(this, target);
         return result;
       },
   );

@@ -1,6 +1,12 @@
 /** An ES module's exports can be replaced only from inside, so it gets one more line, which hands them to its adapter. */
+import { fileURLToPath } from 'node:url';
 import type { Exports } from '../adapter.js';
-import { applyPatch, type Target, targetAt } from './targets.js';
+import { applyPatch, isUnknownVersion, type Target, targetAt } from './targets.js';
+
+export interface Loaded {
+  format?: string | null;
+  source?: string | ArrayBuffer | NodeJS.TypedArray | null;
+}
 
 const RECEIVER = 'futurelock.evaluated.v1';
 const reached = new Set<string>();
@@ -8,8 +14,9 @@ const reached = new Set<string>();
 export function receiveEpilogues(): void {
   const receive = (path: string, exports: Exports): void => {
     const target = targetAt(path);
+    if (!target) return;
     reached.add(path);
-    if (target) applyPatch(target, exports);
+    applyPatch(target, exports);
   };
   Object.defineProperty(globalThis, Symbol.for(RECEIVER), { value: receive, configurable: true });
 }
@@ -18,10 +25,28 @@ export function hasEpilogueRun(path: string): boolean {
   return reached.has(path);
 }
 
-/** Existing lines keep their numbers. If a compiler has renamed the bindings, the new one does nothing. */
 export function withEpilogue(source: string, path: string, { file }: Target): string {
-  if (!file.bindings || source.includes(RECEIVER)) return source;
-  const fields = Object.entries(file.bindings).map(([exported, local]) => `${exported}: ${local}`);
+  return file.bindings ? append(source, path, file.bindings) : source;
+}
+
+/** For a load hook, which may be on another thread. There, a version that is not known has to announce itself too. */
+export function rewrite<T extends Loaded>(url: string, loaded: T): T {
+  const { format, source } = loaded;
+  const path = format === 'module' && source && pathOf(url);
+  const bindings = path && (targetAt(path)?.file.bindings ?? (isUnknownVersion(path) && {}));
+  if (!bindings) return loaded;
+  const text = typeof source === 'string' ? source : new TextDecoder().decode(source);
+  return { ...loaded, source: append(text, path, bindings) };
+}
+
+export function pathOf(url: string): string | undefined {
+  return url.startsWith('file:///') ? fileURLToPath(url) : undefined;
+}
+
+/** Existing lines keep their numbers. If a compiler has renamed the bindings, the new one does nothing. */
+function append(source: string, path: string, bindings: Record<string, string>): string {
+  if (source.includes(RECEIVER)) return source;
+  const fields = Object.entries(bindings).map(([exported, local]) => `${exported}: ${local}`);
   const receive = `globalThis[Symbol.for('${RECEIVER}')](${JSON.stringify(path)}, $exports)`;
   return `${source}\n;try { const $exports = { ${fields} }; ${receive}; ({ ${fields} } = $exports); } catch {}\n`;
 }

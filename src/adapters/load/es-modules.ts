@@ -1,47 +1,54 @@
-import fs from 'node:fs';
 import Module from 'node:module';
-import { fileURLToPath } from 'node:url';
+import { warnOnce } from '../../core/faults.js';
 import { patchMethod } from '../../core/patch.js';
-import { receiveEpilogues, withEpilogue } from './epilogue.js';
-import { targetAt } from './targets.js';
+import { isAtLeast } from '../version.js';
+import { hasNodeLoaded } from './builtins.js';
+import { type Loaded, receiveEpilogues, rewrite } from './epilogue.js';
+import { hookLoaderReads } from './loader-reads.js';
+import { LOADER_THREAD_FILE } from './location.js';
 
-interface Loaded {
-  format?: string | null;
-  source?: string | ArrayBuffer | NodeJS.TypedArray | null;
-}
 type Load = (url: string, context: object, next: (url: string, context: object) => Loaded) => Loaded;
+
+/** Before these, any `registerHooks` takes `require.cache` from imported CommonJS, and crashes beside `register`. */
+const FIRST_SOUND_HOOKS = ['22.22.3', '24.11.1', '25.1.0'];
 
 export function hookEsModules(): void {
   receiveEpilogues();
   const { registerHooks } = Module as { registerHooks?: (hooks: { load: Load }) => void };
-  if (registerHooks) registerHooks({ load: (url, context, next) => rewrite(url, next(url, context)) });
-  else hookLoaderReads();
+  if (registerHooks && hasSoundHooks())
+    return void registerHooks({ load: (url, context, next) => rewrite(url, next(url, context)) });
+  hookLoaderReads();
+  joinLoaderThread();
 }
 
-function rewrite(url: string, loaded: Loaded): Loaded {
-  const { format, source } = loaded;
-  if (format !== 'module' || !source || !url.startsWith('file:///')) return loaded;
-  const path = fileURLToPath(url);
-  const target = targetAt(path);
-  if (!target) return loaded;
-  const text = typeof source === 'string' ? source : new TextDecoder().decode(source as ArrayBuffer);
-  return { ...loaded, source: withEpilogue(text, path, target) };
+function hasSoundHooks(): boolean {
+  const { node } = process.versions;
+  const firstSound = FIRST_SOUND_HOOKS.find((version) => Number.parseInt(version) === Number.parseInt(node));
+  return isAtLeast(node, firstSound ?? '26.0.0');
 }
 
-/** Before Node 22.15 the only official hook costs a thread. But the loader reads each module with this, by its URL. */
-function hookLoaderReads(): void {
+/** Once a tool such as tsx has moved loading to that thread, the reads happen there, and joining it costs little. */
+function joinLoaderThread(): void {
+  const { register } = Module;
+  const file = LOADER_THREAD_FILE;
+  const isLoaderThread = hasNodeLoaded('internal/modules/esm/worker');
+  if (!file || isLoaderThread) return;
+  if (hasNodeLoaded('internal/modules/esm/hooks')) return void register(file);
+  let hasJoined = false;
   patchMethod(
-    fs.promises,
-    'readFile',
-    (readFile) =>
-      function (...args: unknown[]) {
-        const reading = readFile.apply(this, args) as Promise<Buffer>;
-        const [url] = args;
-        if (args.length !== 1 || !(url instanceof URL) || !url.href.startsWith('file:///')) return reading;
-        const path = fileURLToPath(url);
-        const target = targetAt(path);
-        if (!target?.file.bindings) return reading;
-        return reading.then((source) => Buffer.from(withEpilogue(source.toString(), path, target)));
+    Module,
+    'register',
+    () =>
+      function (...args) {
+        Reflect.apply(register, this, args);
+        if (hasJoined) return;
+        hasJoined = true;
+        try {
+          register(file);
+        } catch (error) {
+          warnOnce('libraries that are imported are not watched', error);
+        }
       },
   );
+  Module.syncBuiltinESMExports();
 }

@@ -6,14 +6,14 @@ import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
 import type { ResourceOptions } from '../../native/adapter.js';
 import type { Claim } from '../../native/claim.js';
-import type { Resource } from '../../native/resource.js';
+import type { LibraryResourceOptions, Resource } from '../../native/resource.js';
 import { tracker } from '../../native/tracker.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
 import { type Around, basePrototype, type Call, hasMethods, intercept, isFirstPatch, isPatched } from '../intercept.js';
 import { ask, follow, heldIn, submit, submitJob } from './requests.js';
 
 type Ticket = [value: number, release: () => void];
-type Entry = { resolve(ticket: Ticket): void };
+type Entry = { weight?: number; resolve(ticket: Ticket): void };
 
 interface Semaphore {
   _value: number;
@@ -31,10 +31,12 @@ const MUTEX: ResourceOptions<{ _semaphore: Semaphore }> = {
   library,
   capacity: (mutex) => Math.max(1, mutex._semaphore._value + heldIn(mutex)),
 };
-const SEMAPHORE: ResourceOptions<Semaphore> = {
+const SEMAPHORE: LibraryResourceOptions<Semaphore> = {
   kind: 'semaphore',
   library,
   capacity: (semaphore) => semaphore._maxConcurrency ?? Math.max(0, semaphore._value + heldIn(semaphore)),
+  // Since 0.5 nobody overtakes the first in line.
+  headWants: (semaphore) => (semaphore._queue?.[0] as Entry | undefined)?.weight ?? 0,
 };
 
 const resources = new WeakMap<Semaphore, Resource>();

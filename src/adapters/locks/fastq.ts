@@ -34,6 +34,7 @@ export const fastq: LibraryAdapter = {
         patchMethod(original, 'promise', (factory) => watchFactory(factory, 'job'));
         return disguised(watchFactory(original, 'callback'), original);
       },
+      isOftenIncidental: true,
       missedIfLate: 'its queues may not be watched',
     },
   },
@@ -52,6 +53,7 @@ function watchFactory(factory: AnyFunction, form: 'job' | 'callback'): AnyFuncti
     // A context for the worker may come first.
     const at = typeof args[0] === 'function' ? 0 : 1;
     if (typeof args[at] !== 'function') return factory.apply(this, args);
+    if (form === 'job') tracker.watchPromises();
     const tasks = new TaskMirror();
     const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks))) as Queue;
     patch(queue, tasks, form);
