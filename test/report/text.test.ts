@@ -105,6 +105,12 @@ test('when holder and waiter share a helper, the line that tells them apart is t
   expect(shown).toMatch(/1\. has it at src\/orders\.js:4:5\n +2\. waits at src\/orders\.js:18:5/);
 });
 
+test('a stream is made, not asked for, and has no capacity to show', () => {
+  const shown = text({ resource: { kind: 'stream', library: 'node:stream', capacity: 1 } });
+  expect(shown).toContain('made at src/orders.js:4:5');
+  expect(shown).not.toMatch(/asked at|capacity/);
+});
+
 test('a suspicion says what is unknown', () => {
   const shown = text({ confidence: 'suspected', unknown: ['A timer may release it.'] });
   expect(shown).toMatch(/^futurelock \(suspected\): .*Unknown +A timer may release it\./s);

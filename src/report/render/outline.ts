@@ -1,8 +1,9 @@
 /** What a finding says, and in what order. The text form and the HTML page only dress it. */
 import type { Finding, FindingResource } from '../../analysis/finding.js';
+import { numeral } from '../../core/numeral.js';
 import { note, places, type Item, type Section } from './items.js';
 import { holderSection, waiterSection } from './parties.js';
-import { counted, numeral, printable, resourceName } from './phrases.js';
+import { counted, isFlow, printable, resourceName } from './phrases.js';
 import { fromDifference } from './stacks.js';
 
 /** How many holders, waiters, known sites or cycle steps to list before counting the rest. */
@@ -36,7 +37,8 @@ export function footnote({ fingerprint, foundAt, resolvedAt }: Finding): string 
 
 function resourceItem(resource: FindingResource): Item {
   const { library, capacity, stack } = resource;
-  const facts = [library && printable(library), typeof capacity === 'number' && `capacity ${numeral(capacity)}`];
+  const hasCapacity = capacity !== undefined && !isFlow(resource);
+  const facts = [library && printable(library), hasCapacity && `capacity ${numeral(capacity)}`];
   return {
     text: resourceName(resource),
     aside: facts.filter(Boolean).join(', '),

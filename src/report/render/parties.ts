@@ -1,7 +1,7 @@
 /** Puts a finding's holders and waiters into words. */
 import type { Finding, Party } from '../../analysis/finding.js';
 import { note, places, type Item, type Section } from './items.js';
-import { counted, duration, printable, quoted, stackKey, total } from './phrases.js';
+import { counted, duration, isFlow, printable, quoted, stackKey, total } from './phrases.js';
 import { distinctLines, fromDifference } from './stacks.js';
 
 type Role = 'holder' | 'waiter';
@@ -35,7 +35,7 @@ function holderItem(holder: Party, finding: Finding): Item {
     text: subject ? `${subject}${count > 1 ? ':' : ''} ${predicate}` : predicate,
     aside: remarks(holder.durationMs > 0 && `held ${forHowLong(holder)}`, missingLine(holder)),
     places: places(
-      { caption: 'asked at', stack: distinctLines(stack), key: true },
+      { caption: isFlow(finding.resource) ? 'made at' : 'asked at', stack: distinctLines(stack), key: true },
       { caption: finding.kind === 'leak' ? 'last seen at' : 'now at', stack: distinctLines(parkedAt, stack) },
       { caption: 'left behind at', stack: distinctLines(fromDifference(stoppedAt, stack)), key: true },
     ),
@@ -51,7 +51,7 @@ function waiterItem(waiter: Party, finding: Finding): Item {
     text: subject ? `${subject} ${predicate}` : predicate,
     aside: remarks(state && printable(state), missingLine(waiter)),
     places: places(
-      { caption: finding.resource ? 'asked at' : 'at', stack: distinctLines(stack) },
+      { caption: finding.resource && !isFlow(finding.resource) ? 'asked at' : 'at', stack: distinctLines(stack) },
       { caption: 'now at', stack: distinctLines(parkedAt, stack) },
     ),
   };

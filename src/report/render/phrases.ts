@@ -1,6 +1,7 @@
 /** Pieces of text that every format shares. Each is one printable line; a format adds its own quoting. */
 import type { Finding, FindingResource, Party } from '../../analysis/finding.js';
 import type { Stack, StackFrame } from '../../core/call-site.js';
+import { numeral } from '../../core/numeral.js';
 import type { Report, ReportEdge, ReportNode } from '../report.js';
 
 export interface RenderOptions {
@@ -32,11 +33,6 @@ export function unicodeEscape(character: string): string {
 export function printable(text: string, maxLength = MAX_TEXT): string {
   const clipped = text.length > maxLength ? `${text.slice(0, maxLength - 1).replace(/\p{Cs}$/u, '')}…` : text;
   return clipped.replace(UNPRINTABLE, (character) => (character === '\n' ? '\\n' : unicodeEscape(character)));
-}
-
-// Not toLocaleString, whose first call loads megabytes of locale data into the watched process.
-export function numeral(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
 export function counted(count: number, noun: string): string {
@@ -86,6 +82,11 @@ export function quoted(name: string): string {
 
 export function resourceName({ kind, name }: FindingResource): string {
   return printable(kind) + (name ? ` ${quoted(name)}` : '');
+}
+
+/** A stream or a pipe, which nobody asks for, and whose capacity is no count of holders. */
+export function isFlow(resource: FindingResource | undefined): boolean {
+  return resource?.kind === 'stream' || resource?.kind === 'pipe';
 }
 
 export function status(finding: Finding): string {

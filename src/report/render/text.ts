@@ -1,4 +1,5 @@
 import type { Finding } from '../../analysis/finding.js';
+import { numeral } from '../../core/numeral.js';
 import type { Report } from '../report.js';
 import type { Item, Place, Section } from './items.js';
 import { footnote, outline, type Limits } from './outline.js';
@@ -7,7 +8,6 @@ import {
   byUrgency,
   inFunction,
   location,
-  numeral,
   origin,
   printable,
   status,
