@@ -1,5 +1,6 @@
 /** `fetch` reaches its dispatcher before it returns, which ties a request to the promise and the Response it is for. */
 import type { CallSite } from '../../core/call-site.js';
+import { shared } from '../../core/shared.js';
 import type { Claim } from '../../native/claim.js';
 import { tracker } from '../../native/tracker.js';
 import { type Call, intercept } from '../intercept.js';
@@ -24,7 +25,7 @@ export class Fetch {
   dispatched(claim: Claim): void {
     this.#claim = claim;
     if (this.site) return void claim.promised(this.#promise?.deref());
-    underWay.set((this.site = claim.site!), this);
+    calls.byOrigin.set((this.site = claim.site!), this);
     tracker.keepOrigin(this.site);
   }
 
@@ -37,7 +38,7 @@ export class Fetch {
   }
 
   #responded(response: Response): Response {
-    underWay.delete(this.site!);
+    calls.byOrigin.delete(this.site!);
     if (!response.body || this.#claim!.state !== 'held') return response;
     Object.assign(notesOf(response.body), { site: this.site, name: 'response' });
     this.body = webOutlet(response.body);
@@ -47,13 +48,15 @@ export class Fetch {
   }
 }
 
-const underWay = new WeakMap<CallSite, Fetch>();
-let starting: Fetch | undefined;
+const calls = shared('fetch', () => ({
+  starting: undefined as Fetch | undefined,
+  byOrigin: new WeakMap<CallSite, Fetch>(),
+}));
 
 /** The call that the request now being dispatched belongs to. */
 export function currentFetch(): Fetch | undefined {
   const origin = tracker.currentOrigin();
-  return starting ?? (origin && underWay.get(origin));
+  return calls.starting ?? (origin && calls.byOrigin.get(origin));
 }
 
 export function watchFetch(owner: object): void {
@@ -62,11 +65,11 @@ export function watchFetch(owner: object): void {
 
 function fetch(call: Call<unknown>): unknown {
   // An instrumented fetch may call another that is watched.
-  if (starting) return call.proceed();
-  const current = (starting = new Fetch(call.args[1]));
+  if (calls.starting) return call.proceed();
+  const current = (calls.starting = new Fetch(call.args[1]));
   try {
     return current.returned(call.quietly());
   } finally {
-    starting = undefined;
+    calls.starting = undefined;
   }
 }

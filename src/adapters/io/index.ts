@@ -1,7 +1,7 @@
 import type { Adapter } from '../adapter.js';
 import { childProcess } from './child-process.js';
 import { http, https } from './http-agent.js';
-import { streams } from './streams.js';
+import { cryptoStreams, streams } from './streams.js';
 import { undici } from './undici.js';
 
-export const ioAdapters: readonly Adapter[] = [http, https, undici, childProcess, streams];
+export const ioAdapters: readonly Adapter[] = [http, https, undici, childProcess, streams, cryptoStreams];

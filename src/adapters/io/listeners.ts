@@ -1,10 +1,11 @@
 /** A listener on a stream or a child is a wait. None is ever added here, and those of the program are left as they are. */
 import type { EventEmitter } from 'node:events';
-import { captureSite, isLibraryFile, isOwnFile, rawFramesOf } from '../../core/call-site.js';
+import { captureSite } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { listenerOn, patchListening } from '../../native/callbacks.js';
 import { tracker } from '../../native/tracker.js';
+import { callerOf } from './caller.js';
 import { hasPeer, isNodeStream, nodeInlet, nodeOutlet, type NodeStream, ProcessEnd } from './flow/node-ends.js';
 import { areWaitsRecorded, existingNotes, SITE_DEPTH } from './flow/notes.js';
 import { Wait, type WaitOptions } from './flow/waits.js';
@@ -13,7 +14,6 @@ type Target = Pick<WaitOptions, 'end' | 'wants'>;
 
 const EVENTS = new Set(['data', 'readable', 'end', 'drain', 'finish', 'close', 'exit', 'message']);
 const CHILD_EVENTS = new Set(['close', 'exit', 'message']);
-const FORWARDER = /(^|\.)(on|once|addListener|prependListener|prependOnceListener)$/;
 
 export function watchListeners(): void {
   patchListening(
@@ -56,14 +56,4 @@ function targetOf(emitter: EventEmitter, event: string): Target | undefined {
   if (event === 'close') return closingOf(emitter);
   if (event === 'exit' || event === 'message') return undefined;
   return { end: nodeOutlet(emitter), wants: event === 'end' ? 'end' : 'data' };
-}
-
-/** Whose code asked for the listener, looking through `once` and the overrides of `on`. */
-function callerOf(entry: AnyFunction): 'user' | 'library' | 'node' {
-  for (const frame of rawFramesOf(captureSite(10, entry))) {
-    const file = frame.getFileName();
-    if (!file || file === 'node:events' || isOwnFile(file) || FORWARDER.test(frame.getFunctionName() ?? '')) continue;
-    return file.startsWith('node:') ? 'node' : isLibraryFile(file) ? 'library' : 'user';
-  }
-  return 'node';
 }

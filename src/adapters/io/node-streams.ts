@@ -4,6 +4,7 @@ import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { tracker } from '../../native/tracker.js';
 import { type Call, intercept, isFirstPatch } from '../intercept.js';
+import { callerOf } from './caller.js';
 import { addSource, type End } from './flow/end.js';
 import { isNodeStream, nodeInlet, nodeOutlet, type NodeStream } from './flow/node-ends.js';
 import { existingNotes, areWaitsRecorded, isFollowed, noteConnected, noteMade, SITE_DEPTH } from './flow/notes.js';
@@ -69,16 +70,21 @@ function write(call: Call<NodeStream>): unknown {
   const notes = existingNotes(stream);
   if (!notes) return result;
   notes.moves++;
-  if (typeof call.args.at(-1) !== 'function' || !stream._writableState?.length || !areWaitsRecorded(stream)) {
+  if (!stream._writableState?.length || !call.args.some(isFunction) || !areWaitsRecorded(stream)) {
     return result;
   }
   const end = nodeInlet(stream);
   const promise = tracker.promiseBeingMade();
+  if (promise?.kind !== 'bare' && !notes.isNearChild && callerOf(call.entry) !== 'user') return result;
   if (promise?.kind !== 'bare') callbackWaits.get(end)?.end();
   const site = captureSite(SITE_DEPTH, call.entry);
   const wait = new Wait({ end, wants: 'room', site, promise, isPending: hasBacklog.bind(undefined, end) });
   if (promise?.kind !== 'bare') callbackWaits.set(end, wait);
   return result;
+}
+
+function isFunction(value: unknown): boolean {
+  return typeof value === 'function';
 }
 
 function hasBacklog(end: End): boolean {

@@ -1,12 +1,14 @@
 import { syncBuiltinESMExports } from 'node:module';
+import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import { tracker } from '../../native/tracker.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { type Call, intercept } from '../intercept.js';
+import { callerOf } from './caller.js';
 import { type End, link } from './flow/end.js';
 import { isNodeStream, nodeInlet, nodeOutlet } from './flow/node-ends.js';
-import { areWaitsRecorded, existingNotes, SITE_DEPTH } from './flow/notes.js';
+import { areWaitsRecorded, existingNotes, noteMade, SITE_DEPTH } from './flow/notes.js';
 import { Wait, type WaitOptions } from './flow/waits.js';
 import { webInlet, webOutlet, webStateOf } from './flow/web-ends.js';
 import { hasSignal } from './internals.js';
@@ -32,6 +34,23 @@ export const streams: BuiltinAdapter = {
     });
   },
 };
+
+/** Hashes and ciphers run their stream's constructor only when first used as one, far from the line that made them. */
+export const cryptoStreams: BuiltinAdapter = {
+  builtin: 'crypto',
+  patch(crypto: object) {
+    tracker.whenTracingAll(() => {
+      intercept(crypto, { createCipheriv: create, createDecipheriv: create, createHash: create, createHmac: create });
+      syncBuiltinESMExports();
+    });
+  },
+};
+
+function create(call: Call<unknown>): unknown {
+  const stream = call.proceed<object>();
+  noteMade([stream], stream.constructor.name, call.entry);
+  return stream;
+}
 
 function pipeline(call: Call<unknown>): unknown {
   const stages: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
@@ -75,6 +94,8 @@ function endsOf(stage: unknown): { inlet?: End; outlet?: End } | undefined {
 
 function waitFor(call: Call<unknown>, target: Target, canEnd: boolean): void {
   const own = tracker.recordOf(call.result as object);
-  const site = captureSite(SITE_DEPTH, call.entry);
-  new Wait({ ...target, site, canEnd, promise: own ?? tracker.promiseBeingMade(), isOwnPromise: own !== undefined });
+  const promise = own ?? tracker.promiseBeingMade();
+  // A library that returns the last stream gives a callback only to swallow errors.
+  if (!types.isPromise(call.result) && promise?.kind !== 'bare' && callerOf(call.entry) !== 'user') return;
+  new Wait({ ...target, site: captureSite(SITE_DEPTH, call.entry), canEnd, promise, isOwnPromise: own !== undefined });
 }

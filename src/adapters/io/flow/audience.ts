@@ -1,7 +1,8 @@
 import type { PromiseRecord } from '../../../native/record.js';
 import { tracker } from '../../../native/tracker.js';
+import { hasUserFrame } from '../caller.js';
 
-/** Who would notice if a promise settled: an async `function`, only a `callback`, or `nobody`, as after a lost race. */
+/** Who would notice if a promise settled: a user's async `function`, a mere `callback`, or `nobody`, as after a race. */
 export type Audience = 'function' | 'callback' | 'nobody';
 
 const MAX_DEPTH = 50;
@@ -24,7 +25,9 @@ export class Audiences {
     const found = (this.#index().get(promise) ?? []).map((step): Audience => {
       const isSure = step.kind === 'await' || step.exact || step.owner?.kind === 'bare';
       const onward = this.#through((isSure && step.owner) || step, depth + 1);
-      return step.kind === 'await' && onward !== 'nobody' ? 'function' : (onward ?? 'callback');
+      const site = step.detail?.site;
+      const isUsersAwait = step.kind === 'await' && (!site || hasUserFrame(site));
+      return isUsersAwait && onward !== 'nobody' ? 'function' : (onward ?? 'callback');
     });
     const audience = (['function', 'callback', 'nobody'] as const).find((kind) => found.includes(kind));
     this.#known.set(promise, audience);

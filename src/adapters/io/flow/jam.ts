@@ -25,8 +25,8 @@ export function jamAhead(end: End, evenWithRoom = false, walk: Walk = { steps: 0
     return isIdle && (evenWithRoom || end.isFull(stream)) ? end : undefined;
   }
   const jams = next.map((target) => (target.isFull(target.open!) ? jamAhead(target, false, walk) : undefined));
-  if (end.outrunsSlowest && jams.includes(undefined)) return undefined;
-  return jams.find((jam) => jam && !jam.reader) ?? jams.find(Boolean);
+  if (!end.outrunsSlowest) return jams.find((jam) => jam && !jam.reader) ?? jams.find(Boolean);
+  return jams.includes(undefined) ? undefined : (jams.find((jam) => jam!.reader) ?? jams[0]);
 }
 
 /** The outlet that keeps data from reaching `end`, as when the source is also piped to a branch that nobody reads. */

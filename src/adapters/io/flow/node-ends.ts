@@ -21,9 +21,7 @@ export interface NodeStream extends EventEmitter {
 }
 
 export function isNodeStream(value: unknown): value is NodeStream {
-  return (
-    value instanceof EventEmitter && (Object.hasOwn(value, '_readableState') || Object.hasOwn(value, '_writableState'))
-  );
+  return value instanceof EventEmitter && ('_readableState' in value || '_writableState' in value);
 }
 
 /** A socket or an HTTP message: a peer writes what it reads, and may close it at any time. */
@@ -44,8 +42,10 @@ class NodeOutlet extends End<NodeStream> {
     return !state || state.endEmitted || state.destroyed;
   }
 
-  isFull({ _readableState: state }: NodeStream): boolean {
-    return state!.length > 0 && state!.length >= state!.highWaterMark;
+  isFull(stream: NodeStream): boolean {
+    const { length, highWaterMark, reading } = stream._readableState!;
+    // What `compose` and `Duplex.from` make takes nothing from the streams inside it until it is asked.
+    return length > 0 ? length >= highWaterMark : !reading && stream.constructor.name === 'Duplexify';
   }
 
   override flow(stream: NodeStream): 'moving' | 'unread' | 'paused' {

@@ -1,5 +1,6 @@
 import { type CallSite, captureSite } from '../../../core/call-site.js';
 import type { AnyFunction } from '../../../core/patch.js';
+import { shared } from '../../../core/shared.js';
 import { tracing } from '../../../core/tracing.js';
 import type { PromiseRecord } from '../../../native/record.js';
 import { tracker } from '../../../native/tracker.js';
@@ -24,7 +25,7 @@ export class Notes {
 /** Enough for the frames that Node and a library put above the user's. */
 export const SITE_DEPTH = 24;
 
-const notes = new WeakMap<object, Notes>();
+const notes = shared('stream-notes', () => new WeakMap<object, Notes>());
 
 export function notesOf(stream: object): Notes {
   let known = notes.get(stream);

@@ -8,6 +8,7 @@ import { warnOnce } from '../../../core/faults.js';
 import type { Claim } from '../../../native/claim.js';
 import { isTimerPending, type PromiseRecord } from '../../../native/record.js';
 import { tracker } from '../../../native/tracker.js';
+import { hasUserFrame } from '../caller.js';
 import { Audiences } from './audience.js';
 import type { End } from './end.js';
 import { JammedBuffer } from './jammed-buffer.js';
@@ -97,11 +98,11 @@ export class Wait {
 
   /** A listener may only be tidying up after a stream that was left on purpose, and a lost race waits for nothing. */
   #matters(jam: End, audiences: Audiences): boolean {
-    const { promise, isOwnPromise, mustBeAwaited } = this.#options;
+    const { site, promise, isOwnPromise, mustBeAwaited } = this.#options;
     const audience = promise && (isOwnPromise || promise.kind === 'bare') ? audiences.of(promise) : 'callback';
     if (audience !== 'callback' || mustBeAwaited) return audience === 'function';
     const { stream } = jam;
-    return !stream || notesOf(stream).child !== undefined || !jam.wasRead(stream) || this.#options.wants === 'room';
+    return !stream || notesOf(stream).child !== undefined || (hasUserFrame(site) && !jam.wasRead(stream));
   }
 }
 

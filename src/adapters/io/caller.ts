@@ -1,0 +1,20 @@
+import { type CallSite, captureSite, framesOf, isLibraryFile, isOwnFile, rawFramesOf } from '../../core/call-site.js';
+import type { AnyFunction } from '../../core/patch.js';
+
+const FORWARDER = /(^|\.)(on|once|addListener|prependListener|prependOnceListener|write|end)$/;
+
+/** Whose code called `entry`, looking through `events.once` and through overrides of the same method. */
+export function callerOf(entry: AnyFunction): 'user' | 'library' | 'node' {
+  for (const frame of rawFramesOf(captureSite(10, entry))) {
+    const file = frame.getFileName();
+    if (!file || file === 'node:events' || isOwnFile(file)) continue;
+    const caller = file.startsWith('node:') ? 'node' : isLibraryFile(file) ? 'library' : 'user';
+    if (caller === 'user' || !FORWARDER.test(frame.getFunctionName() ?? '')) return caller;
+  }
+  return 'node';
+}
+
+export function hasUserFrame(site: CallSite | undefined): boolean {
+  const [innermost] = framesOf(site);
+  return innermost !== undefined && !isLibraryFile(innermost.file);
+}
