@@ -5,11 +5,11 @@ const FORWARDER = /(^|\.)(on|once|addListener|prependListener|prependOnceListene
 
 /** Whose code called `entry`, looking through `events.once` and through overrides of the same method. */
 export function callerOf(entry: AnyFunction): 'user' | 'library' | 'node' {
-  for (const frame of rawFramesOf(captureSite(10, entry))) {
+  for (const frame of rawFramesOf(captureSite(12, entry))) {
     const file = frame.getFileName();
     if (!file || file === 'node:events' || isOwnFile(file)) continue;
     const caller = file.startsWith('node:') ? 'node' : isLibraryFile(file) ? 'library' : 'user';
-    if (caller === 'user' || !FORWARDER.test(frame.getFunctionName() ?? '')) return caller;
+    if (caller === 'user' || !FORWARDER.test(frame.getFunctionName() ?? frame.getMethodName() ?? '')) return caller;
   }
   return 'node';
 }

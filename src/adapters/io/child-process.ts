@@ -1,13 +1,11 @@
 /** A child is a stream from its stdin to its other pipes. Watching one does not turn the promise hooks on. */
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { basename } from 'node:path';
-import type { Interface } from 'node:readline';
 import type { BuiltinAdapter } from '../adapter.js';
-import { type Call, intercept, isFirstPatch } from '../intercept.js';
+import { type Call, intercept } from '../intercept.js';
 import { link } from './flow/end.js';
 import { nodeInlet, nodeOutlet, type NodeStream, ProcessEnd } from './flow/node-ends.js';
 import { noteMade, notesOf } from './flow/notes.js';
-import { watchIteration } from './flow/reading.js';
 import { watchNodeWaits } from './node-streams.js';
 
 const PIPE_NAMES = ['stdin', 'stdout', 'stderr'];
@@ -25,7 +23,6 @@ function spawn(call: Call<ChildProcess>): unknown {
   const [stdin, ...outputs] = (child.stdio ?? []) as (NodeStream | null)[];
   if (child.pid === undefined || !outputs.some(Boolean)) return result;
   watchNodeWaits();
-  watchReadline();
 
   const { timeout, signal } = call.args[0] as SpawnOptions;
   const end = new ProcessEnd(child);
@@ -43,13 +40,4 @@ function spawn(call: Call<ChildProcess>): unknown {
     link(end, nodeOutlet(pipe));
   }
   return result;
-}
-
-/** A loop over a child's lines waits for its pipe. */
-function watchReadline(): void {
-  const { Interface } = process.getBuiltinModule('node:readline');
-  const prototype = Object.getPrototypeOf(Interface.prototype) as object;
-  if (!isFirstPatch(prototype)) return;
-  const inputOf = (lines: Interface): NodeStream => Reflect.get(lines, 'input');
-  intercept<Interface>(prototype, { [Symbol.asyncIterator]: watchIteration(inputOf, nodeOutlet) });
 }

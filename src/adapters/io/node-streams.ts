@@ -27,6 +27,7 @@ export function watchNodeWaits(): void {
   watchNodeReaders();
   if (!isFirstPatch(Duplex.prototype)) return;
   watchListeners();
+  watchReadline();
   for (const { prototype } of [Writable, Duplex]) intercept<NodeStream>(prototype, { write, end: write });
 }
 
@@ -52,6 +53,14 @@ export function watchAllNodeStreams(): void {
       return chunk;
     },
   });
+}
+
+/** A loop over lines waits for the stream that they come from. */
+function watchReadline(): void {
+  const { Interface } = process.getBuiltinModule('node:readline');
+  const inputOf = (lines: object): NodeStream => Reflect.get(lines, 'input');
+  const iterate = watchIteration(inputOf, nodeOutlet);
+  intercept(Object.getPrototypeOf(Interface.prototype), { [Symbol.asyncIterator]: iterate });
 }
 
 function pipe(call: Call<NodeStream>): unknown {

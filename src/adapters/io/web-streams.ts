@@ -1,5 +1,5 @@
 import { syncBuiltinESMExports } from 'node:module';
-import { captureSite } from '../../core/call-site.js';
+import { type CallSite, captureSite, withFallback } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { tracker } from '../../native/tracker.js';
@@ -19,6 +19,8 @@ const TRANSFORMS = [
   'CompressionStream',
   'DecompressionStream',
 ] as const;
+
+const firstReads = new WeakMap<object, CallSite>();
 
 /** Who reads each followed stream, and where it is piped. */
 export function watchWebReaders(): void {
@@ -80,8 +82,15 @@ function read(call: Call<object>): unknown {
   const end = webOutlet(stream);
   // Only a stream with a known source can be found starved.
   const isWait = end.fedBy.length > 0 && areWaitsRecorded(stream);
-  noteRead(end, result, isWait ? captureSite(SITE_DEPTH, call.entry) : undefined);
+  noteRead(end, result, isWait ? siteOfRead(call) : undefined);
   return result;
+}
+
+/** Of the reads that `response.text()` makes, only the first has the user's line on its stack. */
+function siteOfRead({ self, entry }: Call<object>): CallSite {
+  const site = captureSite(SITE_DEPTH, entry);
+  if (!firstReads.has(self)) firstReads.set(self, site);
+  return withFallback(site, firstReads.get(self));
 }
 
 function pipeTo(call: Call<object>): unknown {

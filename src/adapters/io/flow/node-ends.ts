@@ -43,9 +43,10 @@ class NodeOutlet extends End<NodeStream> {
   }
 
   isFull(stream: NodeStream): boolean {
-    const { length, highWaterMark, reading } = stream._readableState!;
-    // What `compose` and `Duplex.from` make takes nothing from the streams inside it until it is asked.
-    return length > 0 ? length >= highWaterMark : !reading && stream.constructor.name === 'Duplexify';
+    const { length, highWaterMark, reading, ended } = stream._readableState!;
+    if (length > 0) return length >= highWaterMark;
+    // Any other stream, such as one from `compose` or `fromWeb`, takes nothing in until it is asked.
+    return !reading && !ended && !hasPeer(stream) && !('_transform' in stream);
   }
 
   override flow(stream: NodeStream): 'moving' | 'unread' | 'paused' {
@@ -71,7 +72,7 @@ class NodeOutlet extends End<NodeStream> {
 
   override needsReader(stream: NodeStream): boolean {
     const { length, reading, ended } = stream._readableState!;
-    // A source that was never asked for anything has an empty buffer.
+    // A message whose body is yet to come will not end by itself either.
     return length > 0 || (!stream._writableState && !reading && !ended);
   }
 
