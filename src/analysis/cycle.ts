@@ -1,5 +1,5 @@
 import type { Stack } from '../core/call-site.js';
-import type { HoldNode, NodeId, WaitNode } from '../snapshot/graph.js';
+import type { HoldNode, NodeId, ResourceNode, WaitNode } from '../snapshot/graph.js';
 import type { Dependencies } from './dependencies.js';
 import type { CycleStep } from './finding.js';
 import { labelOf, type ResourceNames } from './names.js';
@@ -15,17 +15,32 @@ export function describeCycle(graph: Dependencies, cycle: NodeId[], names: Resou
       const subject = node.stack?.[0]?.function ?? labelOf(node);
       return isBare && node.stack?.length ? [step(`${subject} waits for the next`, node.stack)] : [];
     }
-    const resource = names.the(graph.node(node.resource));
-    if (node.type === 'wait') return [step(waitClause(node, lastHold, resource), node.stack)];
+    const resource = graph.node(node.resource) as ResourceNode;
+    if (node.type === 'wait') return [step(waitClause(node, lastHold, resource, names.the(resource)), node.stack)];
     lastHold = node;
-    return [step(`${node.name === undefined ? 'a holder' : `"${node.name}"`} asked for ${resource}`, node.stack)];
+    return [step(holdClause(node, resource, names.the(resource)), node.stack)];
   });
 }
 
-function waitClause(wait: WaitNode, hold: HoldNode | undefined, resource: string): string {
-  const subject = hold?.fault ? 'nobody will drive it until' : 'it cannot let go until';
-  if (wait.wants === 'idle') return `${subject} ${resource} is idle, which is awaited`;
-  return `${subject} ${resource} is granted${hold?.resource === wait.resource ? ' again' : ''}, to the request`;
+function holdClause({ name }: HoldNode, node: ResourceNode, resource: string): string {
+  if (isBuffer(node)) return `${resource} was made`;
+  return `${name === undefined ? 'a holder' : `"${name}"`} asked for ${resource}`;
+}
+
+function waitClause(wait: WaitNode, hold: HoldNode | undefined, node: ResourceNode, resource: string): string {
+  const wanted =
+    isBuffer(node)
+      ? `${resource} to be read`
+      : wait.wants === 'idle'
+        ? `${resource} to go idle`
+        : `${resource}${hold?.resource === wait.resource ? ' again' : ''}`;
+  if (!hold?.fault) return `before it lets go, it waits for ${wanted}`;
+  return `${hold.fault === 'unpolled' ? 'its task, instead of polling it,' : 'whoever should drive it'} waits for ${wanted}`;
+}
+
+/** Nobody asks for room in a stream: its data takes it. */
+function isBuffer({ kind }: ResourceNode): boolean {
+  return kind === 'stream' || kind === 'pipe';
 }
 
 function step(text: string, stack: Stack | undefined): CycleStep {

@@ -35,7 +35,8 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
   const fingerprint = fingerprintOf(
     kind,
     guilty.map((party) => party.stack),
-    resource && labelOf(resource),
+    // A name may have a port or an id in it, and is needed only if there is no line.
+    resource && (guilty.some((party) => party.stack.length > 0) ? resource.kind : labelOf(resource)),
   );
   const siteMissed = holders.some((holder) => holder.stack.length === 0);
   return {

@@ -21,7 +21,7 @@ export function describeHolders(
     const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
     return {
       ...party,
-      state: state ?? 'cannot finish, because it is waiting too',
+      state: state ?? 'is stuck waiting too',
       // The holder of a fault is at rest: whatever its releasers wait for is where they stopped driving it.
       ...(node.fault && !node.parkedAt
         ? located('stoppedAt', node.stoppedAt ?? parkedAt)

@@ -28,8 +28,8 @@ const youngResources = new TokenBucket(4096, 0.5);
 
 /** Decides, for one resource, which requests are worth a call site. */
 export class SiteBudget {
-  /** A capture costs about 5 µs, so this is at most 0.1% of a core. */
-  readonly #own = new TokenBucket(256, 0.2);
+  /** A capture through optimised code costs about 20 µs, so this is at most 0.1% of a core. */
+  readonly #own = new TokenBucket(256, 0.05);
   #bornAt: number | undefined;
   #unlimited = false;
 

@@ -50,13 +50,18 @@ function noteTimer(timer: Exclude<Timer, 'own'>, type: 'timer' | 'interval'): vo
 
 export function watchListeners(): void {
   const noting = (original: AnyFunction): AnyFunction =>
-    function (...args) {
-      const result: unknown = original.apply(this, args);
-      if (running.scope) noteHandOff(running.scope, args, ([event, listener]) => listenerOn(this, event, listener));
-      return result;
+    function () {
+      // eslint-disable-next-line prefer-rest-params -- every server calls this many times a request, and V8 forwards `arguments` for free
+      const args = arguments;
+      if (running.scope) noteListener(this, args[0], args[1]);
+      return Reflect.apply(original, this, args);
     };
   patchListening(noting);
   patchMethod(EventTarget.prototype, 'addEventListener', noting);
+}
+
+function noteListener(source: EventEmitter | EventTarget, event: string, listener: unknown): void {
+  noteHandOff(running.scope, listener, () => listenerOn(source, event, listener));
 }
 
 /** Wraps every way of adding a listener to an EventEmitter. `once` goes through these. */

@@ -2,25 +2,22 @@
  * Where a guard is. It starts in the promise that the library resolved, passes to whatever that resumes, and passes
  * on from each of those when it finishes, if its result could hold the guard. The places form a tree of keepers.
  */
-import { type CallSite, captureSite } from '../core/call-site.js';
-import { now } from '../core/clock.js';
-import { TokenBucket } from '../core/site-budget.js';
+import type { CallSite } from '../core/call-site.js';
 import type { Claim } from './claim.js';
 import { type HandOff, isPending } from './hand-offs.js';
-import { type Outcome, outcomeOf } from './outcome.js';
-import { detailOf, isTimerPending, type PromiseRecord } from './record.js';
+import type { Outcome } from './outcome.js';
+import { type Detail, detailOf, isTimerPending, type PromiseRecord } from './record.js';
 import { running } from './running.js';
 import { extend } from './scope.js';
 
 const MAX_KEEPERS = 32;
-const MAX_HAND_OFFS = 32;
-const { then } = Promise.prototype;
-const finishSites = new TokenBucket(64, 0.1);
+const MAX_HAND_OFFS = 1000;
+const FIRST_SWEEP = 32;
 
 export class Custody {
   /** Undefined for the resolve function of a bare promise. */
   readonly claim: Claim | undefined;
-  readonly keepers: Keeper[] = [];
+  keepers: Keeper[] = [];
   guard: unknown;
   ended = false;
   /** It went to more places than are followed. */
@@ -39,14 +36,31 @@ export class Custody {
     if (this.keepers.length >= MAX_KEEPERS) return void this.loseTrack();
     const keeper = new Keeper(this, record, from);
     this.keepers.push(keeper);
-    const detail = detailOf(record);
-    if (detail.keepers) detail.keepers.push(keeper);
-    else detail.keepers = [keeper];
+    const detail = attach(keeper);
     // The guard may be assigned to a variable that an earlier timer reads.
     if (detail.timer !== 'own' && isTimerPending(detail.timer)) {
       keeper.handOff({ type: 'timer', timer: new WeakRef(detail.timer!) });
     }
     return keeper;
+  }
+
+  /** Those who came after `keeper` no longer count: it is running again. */
+  retireAfter(keeper: Keeper): void {
+    for (const other of this.keepers) other.isRetired ||= other.from === keeper || other.from?.isRetired === true;
+    for (const other of this.keepers) if (other.isRetired) detach(other);
+    this.keepers = this.keepers.filter((other) => !other.isRetired);
+  }
+
+  /** The same code keeps the guard, and now has `record` for its result. */
+  move(keeper: Keeper, record: PromiseRecord): void {
+    if (keeper.isOver) return;
+    detach(keeper);
+    keeper.record = record;
+    keeper.outcome = record.settled ? 'empty' : undefined;
+    keeper.promise = keeper.finishedAt = undefined;
+    keeper.waited = true;
+    attach(keeper);
+    this.claim?.progressed();
   }
 
   loseTrack(): void {
@@ -57,19 +71,29 @@ export class Custody {
     this.ended = true;
     this.guard = undefined;
     for (let keeper; (keeper = this.keepers.pop());) {
-      const { detail } = keeper.record;
-      const others = detail?.keepers?.length === 1 ? undefined : detail?.keepers?.filter((other) => other !== keeper);
-      if (detail) detail.keepers = others;
+      detach(keeper);
       keeper.promise = keeper.handOffs = keeper.finishedAt = undefined;
     }
   }
 }
 
+function attach(keeper: Keeper): Detail {
+  const detail = detailOf(keeper.record);
+  if (detail.keepers) detail.keepers.push(keeper);
+  else detail.keepers = [keeper];
+  return detail;
+}
+
+function detach(keeper: Keeper): void {
+  const { detail } = keeper.record;
+  if (detail) detail.keepers = detail.keepers?.length === 1 ? undefined : detail.keepers?.filter((other) => other !== keeper);
+}
+
 export class Keeper {
   readonly custody: Custody;
-  readonly record: PromiseRecord;
+  record: PromiseRecord;
   readonly from: Keeper | undefined;
-  /** Known once it has settled and has a subscriber. */
+  /** Known soon after it has settled. */
   outcome: Outcome | undefined = undefined;
   /** Its settled promise, for as long as nobody has subscribed. */
   promise: Promise<unknown> | WeakRef<Promise<unknown>> | undefined = undefined;
@@ -82,11 +106,12 @@ export class Keeper {
   waited = false;
   /** It is still running, and has left the guard to its hand-offs. */
   hasLetGo = false;
+  /** The generator that it came after has been resumed. */
+  isRetired = false;
   /** It stands for the calls of a callback, not for a promise. */
   isCallback = false;
-  /** What a snapshot made of `promise`, which may be collected afterwards. */
-  resting: 'unread-result' | 'not-released' | undefined = undefined;
   finishedAt: CallSite | undefined = undefined;
+  #sweepAt = FIRST_SWEEP;
 
   constructor(custody: Custody, record: PromiseRecord, from: Keeper | undefined) {
     this.custody = custody;
@@ -97,7 +122,7 @@ export class Keeper {
   /** The guard cannot have reached it after all, or has been released. */
   get isOver(): boolean {
     const { from, outcome } = this;
-    if (this.custody.ended || (this.tentative && outcome !== undefined && outcome !== 'carries')) return true;
+    if (this.custody.ended || this.isRetired || (this.tentative && outcome !== undefined && outcome !== 'carries')) return true;
     return from !== undefined && ((from.outcome === 'threw' && !this.tentative) || from.isOver);
   }
 
@@ -109,10 +134,11 @@ export class Keeper {
 
   handOff(handOff: HandOff): void {
     if (!this.handOffs) return void (this.handOffs = [handOff]);
-    if (this.handOffs.length >= MAX_HAND_OFFS) {
+    if (this.handOffs.length >= this.#sweepAt) {
       if (this.custody.untracked) return;
       this.handOffs = this.handOffs.filter(isPending);
-      if (this.handOffs.length > MAX_HAND_OFFS * 0.75) this.custody.loseTrack();
+      this.#sweepAt = Math.max(FIRST_SWEEP, this.handOffs.length * 2);
+      if (this.handOffs.length > MAX_HAND_OFFS) this.custody.loseTrack();
     }
     this.handOffs.push(handOff);
   }
@@ -140,58 +166,5 @@ export function offerGuards(record: PromiseRecord): void {
   for (const from of running.actor?.detail?.keepers ?? []) {
     const keeper = from.isOver ? undefined : from.custody.give(record, from);
     if (keeper) keeper.tentative = true;
-  }
-}
-
-/** A promise that has guards is settling. `hook` is the hook on the stack, above the user's `return`. */
-export function finish(
-  promise: Promise<unknown>,
-  record: PromiseRecord,
-  hook: (promise: Promise<unknown>) => void,
-): void {
-  const keepers = record.detail!.keepers!.filter((keeper) => keeper.outcome === undefined);
-  if (keepers.length === 0) return;
-  // A wrapper returns the guard at once. A function that worked with it, and still has it, may be leaking it.
-  if (record === running.actor && keepers.some((keeper) => keeper.waited && keeper.isSure) && finishSites.take(now())) {
-    const site = captureSite(4, hook);
-    for (const keeper of keepers) keeper.finishedAt = site;
-  }
-  if (record.subscribed) return learnOutcome(promise, keepers);
-  for (const keeper of keepers) {
-    keeper.promise = promise;
-    keeper.custody.claim?.mayHaveLeaked();
-  }
-}
-
-/** A settled promise that has guards got its first subscriber. */
-export function subscribedLate(promise: Promise<unknown>, keepers: Keeper[]): void {
-  const unread = keepers.filter((keeper) => keeper.promise !== undefined && keeper.outcome === undefined);
-  for (const keeper of unread) keeper.promise = undefined;
-  if (unread.length > 0) learnOutcome(promise, unread);
-}
-
-/** The promise has a subscriber already, so one more changes neither the order of jobs nor what counts as handled. */
-function learnOutcome(promise: Promise<unknown>, keepers: Keeper[]): void {
-  const note = (decide: (guard: unknown) => Outcome): void => {
-    for (const keeper of keepers) {
-      if (keeper.custody.ended) continue;
-      const { guard, claim } = keeper.custody;
-      keeper.outcome = decide(guard instanceof WeakRef ? guard.deref() : guard);
-      if (!keeper.tentative && (keeper.outcome === 'empty' || keeper.outcome === 'threw')) claim?.mayHaveLeaked();
-    }
-  };
-  const onValue = (value: unknown): void => {
-    try {
-      note((guard) => outcomeOf(value, guard));
-    } catch {
-      // An exotic value, such as a module's namespace that is still loading.
-      note(() => 'empty');
-    }
-  };
-  running.isUnrecorded = true;
-  try {
-    void then.call(promise, onValue, () => note(() => 'threw'));
-  } finally {
-    running.isUnrecorded = false;
   }
 }

@@ -4,7 +4,8 @@ import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
 import { classify, forgetJob, noteResolved, noteSubscription, subscriptions } from './bare.js';
 import { combining } from './combinators.js';
-import { deliver, finish, offerGuards, subscribedLate } from './custody.js';
+import { deliver, offerGuards } from './custody.js';
+import { finish, subscribedLate } from './finishing.js';
 import { noteHelper } from './hand-offs.js';
 import { lookups, NativePromise, watchLookups } from './lookups.js';
 import { detailOf, ensureRecord, PromiseRecord, recordOf, stamp } from './record.js';
@@ -184,7 +185,9 @@ function settled(promise: Promise<unknown>): void {
     if (wasResolvedByHand && running.actor?.detail?.keepers && (record.subscribed || running.actor.owner === record)) {
       offerGuards(record);
     }
-    record.waitsOn = record.owner = record.subscriber = record.scope = undefined;
+    record.waitsOn = record.owner = record.scope = undefined;
+    // A library may settle a request before its adapter has seen who subscribed.
+    if (running.isolation === 0) record.subscriber = undefined;
     if (record.detail) settleDetail(promise, record);
   } catch (error) {
     fail(error);

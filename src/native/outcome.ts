@@ -12,16 +12,10 @@ export function outcomeOf(value: unknown, guard: unknown): Outcome {
   return isPlain(value) && ownValue(value, 'done') === false && Object.hasOwn(value, 'value') ? 'yielded' : 'empty';
 }
 
-/**
- * For a promise that nobody has subscribed to. Subscribing would hide its unhandled rejection, and `inspect` is the
- * only other way to look inside.
- */
-export function peekAt(promise: Promise<unknown>): 'threw' | 'primitive' | 'plain' | 'instance' {
+/** `inspect` is the only way to look inside a promise without subscribing, which would hide an unhandled rejection. */
+export function isRejected(promise: Promise<unknown>): boolean {
   const text = inspect(promise, { depth: 0, customInspect: false, showProxy: true, colors: false, maxStringLength: 0 });
-  const content = text.slice(text.indexOf('{') + 1).trimStart();
-  if (content.startsWith('<rejected>')) return 'threw';
-  if (/^\[(Object|Array|(Async)?Function)\b/.test(content)) return 'plain';
-  return /^\[\w/.test(content) ? 'instance' : 'primitive';
+  return /^[^{]*\{\s*<rejected>/.test(text);
 }
 
 /** A closure may have captured the guard; a class's own functions are more often bound methods. */

@@ -100,11 +100,16 @@ class Returning {
 
 /** A private field on a foreign object: as fast as a property, ten times faster than a WeakMap, and invisible. */
 class Stamp extends Returning {
-  readonly #record: PromiseRecord;
+  #record: PromiseRecord;
 
   constructor(promise: object, record: PromiseRecord) {
     super(promise);
     this.#record = record;
+  }
+
+  static write(target: object, record: PromiseRecord): void {
+    if (#record in target) target.#record = record;
+    else new Stamp(target, record);
   }
 
   static read(promise: object): PromiseRecord | undefined {
@@ -113,6 +118,8 @@ class Stamp extends Returning {
 }
 
 export const recordOf = Stamp.read;
+
+export const restamp = Stamp.write;
 
 export function stamp(promise: object, record: PromiseRecord): PromiseRecord {
   new Stamp(promise, record);

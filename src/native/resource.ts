@@ -43,6 +43,8 @@ export class Resource implements TrackedResource {
   readonly seen = {
     /** By work that the holder had started. */
     handedOn: false,
+    /** By the caller of a function that had finished without returning the guard. */
+    byCaller: false,
     /** By code that was not seen to get the guard. */
     byStranger: false,
     /** By a producer that never acquired: it is a signal, and nobody holds it. */
@@ -134,8 +136,9 @@ export class Resource implements TrackedResource {
     if (claim.discardedAt) this.discarded.delete(claim);
     const { custody, site } = claim;
     if (claim.form === 'guard' && custody && custody.keepers.length > 1) {
-      if (!this.#isInReach(claim)) this.seen.byStranger = true;
-      else if (!custody.keepers.some((keeper) => keeper.record === running.actor)) this.seen.handedOn = true;
+      const releaser = custody.keepers.find((keeper) => keeper.record === running.actor);
+      if (releaser) this.seen.byCaller ||= !releaser.isSure;
+      else this.seen[this.#isInReach(claim) ? 'handedOn' : 'byStranger'] = true;
     }
     if (
       site &&

@@ -4,6 +4,7 @@ import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
 import { subscriptions } from './bare.js';
 import { Custody } from './custody.js';
+import { lookAtUnread } from './finishing.js';
 import { hooks, trustThenable } from './hooks.js';
 import { detailOf, ensureRecord, recordOf } from './record.js';
 import { askObservers, contended, type LibraryResourceOptions, Resource } from './resource.js';
@@ -117,4 +118,5 @@ export const tracker = shared('native', () => ({
   hooks,
   recordOf,
   catchUp,
+  lookAtUnread,
 }));

@@ -2,6 +2,7 @@ import { onPromiseLink } from '../core/promise-links.js';
 import { tracing } from '../core/tracing.js';
 import { watchListeners, watchTimers } from './callbacks.js';
 import { watchCombinators } from './combinators.js';
+import { watchGenerators } from './generators.js';
 import { hooks, pauseHooks, startHooks } from './hooks.js';
 import { detailOf, ensureRecord } from './record.js';
 
@@ -11,7 +12,7 @@ const setTimer = setTimeout;
 
 export const watching = { started: false };
 let isWanted = false;
-let areListenersWatched = false;
+let isPatched = false;
 const awaitingTraceAll: (() => void)[] = [];
 
 /** From now on, requests are recorded. Promise hooks slow every promise, so they wait for a reason. */
@@ -51,6 +52,8 @@ export function expectPromises(): void {
 
 function turnOn(): void {
   startHooks();
-  if (!areListenersWatched) watchListeners();
-  areListenersWatched = true;
+  if (isPatched) return;
+  isPatched = true;
+  watchListeners();
+  watchGenerators();
 }

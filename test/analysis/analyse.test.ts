@@ -13,7 +13,7 @@ describe('cycles', () => {
     expect(finding.holders[0].stack[0].line).toBe(hold);
     expect(finding.cycle.map((step) => step.text)).toEqual([
       'a holder asked for mutex "settings"',
-      'it cannot let go until mutex "settings" is granted again, to the request',
+      'before it lets go, it waits for mutex "settings" again',
     ]);
   });
 

@@ -10,7 +10,7 @@ export class Lock {
 
   constructor(name = 'lock', capacity = 1) {
     this.#free = capacity;
-    this.#tracked = trackResource(this, { kind: 'mutex', name, capacity });
+    this.#tracked = trackResource(this, { kind: 'mutex', name, capacity, releasedOnlyByGuard: true });
   }
 
   acquire() {

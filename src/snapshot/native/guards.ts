@@ -1,10 +1,11 @@
 import { framesOf, type Stack } from '../../core/call-site.js';
 import type { Custody, Keeper } from '../../native/custody.js';
 import { type HandOff, isPending } from '../../native/hand-offs.js';
-import { peekAt } from '../../native/outcome.js';
+import { tracker } from '../../native/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, Fault, NodeId } from '../graph.js';
-import { promiseNode } from './promises.js';
+import { heirsOf } from './heirs.js';
+import { codeNode } from './promises.js';
 
 export interface GuardLocation {
   /** The unfinished functions that have it. */
@@ -33,13 +34,22 @@ export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocatio
   const escapes = escapesOf(graph, custody, keepers, holders);
   loosen(custody);
   if (holders.length > 0) {
-    const by = holders.map((keeper) => promiseNode(graph, keeper.record)).reverse();
+    const by = holders.map((keeper) => codeNode(graph, keeper.record)).reverse();
     return { by, escapes, ...(holders.every(isBehindYield) && { fault: 'parked-generator' }) };
+  }
+
+  const heirs = custody.claim ? heirsOf(keepers, isFinished) : [];
+  if (heirs.length > 0) {
+    escapes.push({ certainty: 'possible', why: 'The guard was not returned, so who has it now is a guess.' });
+    return { by: heirs.map((heir) => codeNode(graph, heir)), escapes };
   }
 
   const ends = keepers.filter(
     (keeper) => keeper.isSure && !keepers.some((next) => next.from === keeper && next.isSure),
   );
+  const unread = ends.filter((keeper) => keeper.outcome === undefined && promiseOf(keeper));
+  unread.forEach(tracker.lookAtUnread);
+  if (unread.length > 0) escapes.push({ certainty: 'sure', why: 'What its holder returned is not known yet.' });
   const found = ends.map(restingOf);
   const fault = (Object.keys(DOUBTS) as Resting[]).find((resting) => found.includes(resting)) ?? 'not-released';
   if (ends.some(({ record }) => record.detail?.guessed && !record.settled)) {
@@ -71,7 +81,7 @@ function escapesOf(graph: GraphBuilder, custody: Custody, keepers: Keeper[], hol
     escapes.push({
       certainty: 'likely',
       why: 'A caller that is still running may release it.',
-      via: promiseNode(graph, caller),
+      via: codeNode(graph, caller),
     });
   }
   if (custody.untracked) escapes.push({ certainty: 'likely', why: 'The guard went to more places than are followed.' });
@@ -88,7 +98,7 @@ function escapesOf(graph: GraphBuilder, custody: Custody, keepers: Keeper[], hol
 function escapeThrough(graph: GraphBuilder, handOff: HandOff, hasHolder: boolean, isCustom = false): Escape {
   if (handOff.type === 'helper') {
     const why = 'Work that the holder started may have been given the guard.';
-    return { certainty: isCustom ? 'sure' : 'likely', why, via: promiseNode(graph, handOff.record) };
+    return { certainty: isCustom ? 'sure' : 'likely', why, via: codeNode(graph, handOff.record) };
   }
   const what = handOff.type === 'listener' ? 'A listener that the holder added' : 'A timer that the holder set';
   return { certainty: handOff.type === 'timer' || !hasHolder ? 'likely' : 'possible', why: `${what} may release it.` };
@@ -107,15 +117,10 @@ function isBehindYield({ from }: Keeper): boolean {
 
 function restingOf(keeper: Keeper): Resting {
   if (keeper.outcome === 'yielded' || isBehindYield(keeper)) return 'parked-generator';
-  const { kind, subscribed } = keeper.record;
+  const { kind } = keeper.record;
   const isCombinator = kind === 'all' || kind === 'any' || kind === 'allSettled';
   if ((keeper.late && !keeper.waited) || (isCombinator && keeper.outcome === 'threw')) return 'abandoned';
-  if (keeper.outcome === 'carries') return keeper.from ? 'unread-result' : 'abandoned';
-  const promise = promiseOf(keeper);
-  if (subscribed || !promise) return keeper.resting ?? 'not-released';
-  const result = peekAt(promise);
-  return (keeper.resting =
-    result === 'plain' || (result === 'instance' && !keeper.waited) ? 'unread-result' : 'not-released');
+  return keeper.outcome !== 'carries' ? 'not-released' : keeper.from ? 'unread-result' : 'abandoned';
 }
 
 /** No function of the user's got the guard, and the promise that has it has been collected. */

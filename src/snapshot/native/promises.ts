@@ -25,6 +25,13 @@ const OPAQUE: Escape = {
 const UNSURE: Escape = { certainty: 'possible', why: 'Which function one of the awaits belongs to is a guess.' };
 
 export function promiseNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
+  const code = codeNode(graph, record);
+  if (!record.detail?.guessed || record.settled) return code;
+  return graph.node('guessed', record, () => ({ type: 'actor', role: 'promise', needs: 'any', on: [code], escapes: [UNSURE] }));
+}
+
+/** The code behind a promise. What it waits for is known even where it is a guess that the promise is its own. */
+export function codeNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
   const frame = record.detail?.frame;
   if (frame && (!record.settled || record.kind === 'derived')) return graph.actorFor(frame);
   return graph.node('promise', record, () => ({
@@ -60,8 +67,7 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
   if (step?.kind === 'await' && step.parent && isOwner(record, step)) {
     const isContested =
       (step.rival?.waitsOn === step && step.rival.kind !== 'function') ||
-      isUnaccountedFor(detail?.doubtedBy) ||
-      (detail?.guessed === true && record.subscribed);
+      isUnaccountedFor(detail?.doubtedBy);
     const hasTimer = isTimerPending(detail?.timer);
     const escapes = isContested ? [hasTimer ? TIMER : UNSURE] : hasTimer ? [OWN_TIMER] : [];
     return { on: on(step.parent), escapes, stack: framesOf(step.detail?.site) };
