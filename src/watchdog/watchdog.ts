@@ -23,6 +23,7 @@ import { mapSnapshot } from './source-maps.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
+import { keepTickShape } from './tick-shape.js';
 import { clearInterval, setInterval } from './timers.js';
 import type { Verdict } from './verdict.js';
 
@@ -59,6 +60,7 @@ export class Watchdog {
     if (isMainThread && THREAD_FILE) this.#startThread(THREAD_FILE);
     else this.#watchFromHere();
     this.configure(config);
+    keepTickShape();
   }
 
   /** No confirmed finding is open, here or in a running worker thread. */
