@@ -1,11 +1,16 @@
+import { types } from 'node:util';
+import { type CallSite, captureSite } from '../core/call-site.js';
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
 import { isFuture, type RunningEntry, startEntry } from '../executor/entry.js';
 import type { Future } from '../executor/future.js';
+import { tracker } from '../native/tracker.js';
 import { acquireWatchdog, type Lease, onVerdict } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
 import { hangErrorOf } from './verdict.js';
+
+const CALLER_DEPTH = 3;
 
 /** All calls share one lease, and never give it back. */
 const lease = shared('run', (): Lease => ({ options: {} }));
@@ -21,10 +26,12 @@ export function run(entry: () => unknown, options?: WatchdogOptions): Promise<un
   try {
     checkEntry(entry);
     const watched = watch(options);
+    // A function that began before the promise hooks did could never be shown to be stuck.
+    if (watched && !types.isGeneratorFunction(entry)) tracker.watchPromises();
     const started = entry();
     const task = isFuture(started) ? startEntry(started) : undefined;
     const result = task?.promise ?? Promise.resolve(started);
-    return watched ? unlessStuck(result, task) : result;
+    return watched ? unlessStuck(result, task, captureSite(CALLER_DEPTH, run)) : result;
   } catch (error) {
     return Promise.reject(error);
   }
@@ -37,13 +44,17 @@ function watch(options: WatchdogOptions | undefined): boolean {
   return acquireWatchdog(lease);
 }
 
-function unlessStuck(result: Promise<unknown>, task: RunningEntry<unknown> | undefined): Promise<unknown> {
+function unlessStuck(
+  result: Promise<unknown>,
+  task: RunningEntry<unknown> | undefined,
+  caller: CallSite,
+): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const entry = openEntry(task?.subject ?? result);
     const unsubscribe = onVerdict((verdict) => {
       const judged = verdict.diagnosis.entries.find(({ id }) => id === entry.id);
       if (!judged?.stuck) return;
-      settle(reject)(hangErrorOf(verdict, judged.findings));
+      settle(reject)(thrownFrom(caller, hangErrorOf(verdict, judged.findings)));
       task?.drop();
     });
     const settle = (outcome: (value: unknown) => void) => (value: unknown) => {
@@ -53,6 +64,13 @@ function unlessStuck(result: Promise<unknown>, task: RunningEntry<unknown> | und
     };
     result.then(settle(resolve), settle(reject));
   });
+}
+
+/** The watchdog's own frames would only bury the diagnosis. */
+function thrownFrom({ stack }: CallSite, error: Error): Error {
+  const frames = typeof stack === 'string' ? stack.split('\n').slice(1) : [];
+  error.stack = [`${error.name}: ${error.message}\n`, ...frames].join('\n');
+  return error;
 }
 
 function checkEntry(entry: unknown): void {

@@ -43,7 +43,8 @@ export class Watchdog {
   #thread: ThreadHandle | undefined;
   #timer: NodeJS.Timeout | undefined;
   #sentRevision = 0;
-  #justDrained = false;
+  /** The last examination found an entry stuck, and its HangError may be what ends the process. */
+  #justRejected = false;
   #state: 'watching' | 'hung' | 'ended' = 'watching';
 
   constructor(config: Config, audience: Audience, onVerdict: (verdict: Verdict) => void) {
@@ -149,7 +150,7 @@ export class Watchdog {
   #tick(): void {
     if (this.#thread?.busy) return;
     this.#sampler.tick(this.#examiner.config.threshold, (snapshot) => {
-      this.#justDrained = false;
+      this.#justRejected = false;
       if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && this.#openCount === 0)) return;
       guarded(() => (this.#thread ? this.#thread.examine(snapshot) : this.#examineHere(snapshot)));
     });
@@ -163,7 +164,6 @@ export class Watchdog {
     this.#thread?.takeOver();
     try {
       this.#examineHere(takeSnapshot({ olderThan: 0, drained: true }));
-      this.#justDrained = true;
     } finally {
       this.#thread?.resume(this.#examiner.history);
     }
@@ -179,6 +179,7 @@ export class Watchdog {
     for (const announcement of announcements) this.#audience.announce(announcement);
     if (this.#examiner.mustExit) this.#exitHung();
     if (!diagnosis || !snapshot || this.#state !== 'watching') return;
+    this.#justRejected = diagnosis.entries.some(({ stuck }) => stuck);
     this.#onVerdict({
       diagnosis,
       report: () => this.#examiner.preview({ snapshot: mapSnapshot(snapshot), diagnosis }),
@@ -200,7 +201,7 @@ export class Watchdog {
     removeOwnSocket();
     const { threshold, exit } = this.#examiner.config;
     // What `hung` or an uncaught HangError ends the process for has not cleared.
-    const worthChecking = this.#openCount > 0 && !hung && !this.#justDrained;
+    const worthChecking = this.#openCount > 0 && !hung && !this.#justRejected;
     if (drained || worthChecking) this.#examineHere(takeSnapshot({ olderThan: threshold, drained }));
     if (drained && this.#openCount > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
     // The watchdog's thread may not have got to a worker thread's last news.

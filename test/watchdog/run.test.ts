@@ -20,6 +20,19 @@ test('rejects with a HangError when the entry is stuck, in a process that stays 
   expect(outcomes.stuck.message).toContain(`wedge.js:${WEDGE.holder.line}`);
 });
 
+test('an uncaught HangError shows the caller of run, and leaves its finding open', async () => {
+  const example = new URL('../../examples/futurelocked.js', import.meta.url);
+  const { code, stderr, findings } = await runProgram(example, { keepAlive: true });
+  expect([code, findings]).toMatchObject([1, [{ kind: 'futurelock', confidence: 'confirmed' }]]);
+  expect(findings[0].resolvedAt).toBeUndefined();
+  expect(stderr.match(/^ {4}at .*/m)[0]).toContain('futurelocked.js');
+});
+
+test('the demo shows a diagnosis, and then the fixed program', async () => {
+  const { code, stdout } = await runProgram(new URL('../../examples/demo.js', import.meta.url), { register: false });
+  expect([code, stdout]).toEqual([0, expect.stringMatching(/futurelock \(confirmed\).*futurelocked.js:5.*Saved/s)]);
+});
+
 test('logs a stuck request, and carries on', () => {
   expect(outcomes.stuckRequest).toBe('served');
   expect(findingLines(program.log).filter(({ finding }) => finding.kind === 'deadlock')).toHaveLength(2);

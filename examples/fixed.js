@@ -1,0 +1,23 @@
+// futurelocked.js with one more line: it drops the future that it has stopped polling.
+import { Mutex, pin, run, select, sleep, spawn } from 'futurelock';
+
+function* save(lock, ms) {
+  const guard = yield* lock.lock();
+  try {
+    yield* sleep(ms);
+  } finally {
+    guard.release();
+  }
+}
+
+await run(function* main() {
+  const lock = new Mutex({ name: 'settings' });
+  spawn(save(lock, 200));
+  yield* sleep(10);
+
+  const first = pin(save(lock, 1), { name: 'first' });
+  const winner = yield* select({ first, timer: sleep(50) });
+  first.drop();
+  if (winner.key === 'timer') yield* save(lock, 1);
+  console.log('Saved.');
+});
