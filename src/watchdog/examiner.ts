@@ -44,13 +44,14 @@ export class Examiner {
   config: Config;
   /** The latest reports of the app's own worker threads. */
   readonly threads = new Map<number, Report>();
+  /** What the report's graph is drawn from. */
+  latest = nothingExamined();
   readonly #log: Log;
   readonly #warn: (place: string, error: unknown) => void;
   readonly #origin: { threadId?: number };
   #ledger = new Ledger();
   #repeats: Repeats = new Map();
   #droppedElsewhere = 0;
-  #latest = nothingExamined();
   #blocked: Diagnosed | undefined;
 
   constructor(config: Config, log: Log, warn: (place: string, error: unknown) => void, threadId?: number) {
@@ -84,8 +85,8 @@ export class Examiner {
   }
 
   examine(snapshot: Snapshot): Update {
-    this.#latest = this.diagnose(snapshot);
-    return { ...this.#record(), diagnosis: this.#latest.diagnosis };
+    this.latest = this.diagnose(snapshot);
+    return { ...this.#record(), diagnosis: this.latest.diagnosis };
   }
 
   /** Opens the finding of a blocked loop, or clears it. */
@@ -117,7 +118,7 @@ export class Examiner {
   }
 
   /** The report as it would be if `examined` and `blocked` were recorded. Nothing is. */
-  preview(examined = this.#latest, blocked = this.#blocked): Report {
+  preview(examined = this.latest, blocked = this.#blocked): Report {
     const ledger = new Ledger(structuredClone(this.#ledger.state));
     ledger.update([...examined.diagnosis.findings, ...(blocked ? [blocked] : [])], now());
     return this.#report(examined, ledger);
@@ -126,7 +127,7 @@ export class Examiner {
   writeReport(): void {
     if (!this.config.report) return;
     try {
-      writeReport(this.config.report, this.#report(this.#latest, this.#ledger));
+      writeReport(this.config.report, this.#report(this.latest, this.#ledger));
     } catch (error) {
       this.#warn('The report file could not be written', error);
     }
@@ -134,7 +135,7 @@ export class Examiner {
 
   #record(): Update {
     const { revision } = this.#ledger;
-    const current = [...this.#latest.diagnosis.findings, ...(this.#blocked ? [this.#blocked] : [])];
+    const current = [...this.latest.diagnosis.findings, ...(this.#blocked ? [this.#blocked] : [])];
     const events = this.#ledger.update(current, now());
     // The log comes first, so that whoever sees the file change finds the line there too.
     const update = this.#announce(limitRepeats(this.#repeats, events, elapsed()));

@@ -165,7 +165,7 @@ export class Watchdog {
     try {
       this.#examineHere(takeSnapshot({ olderThan: 0, drained: true }));
     } finally {
-      this.#thread?.resume(this.#examiner.history);
+      this.#thread?.resume(this.#examiner);
     }
   }
 

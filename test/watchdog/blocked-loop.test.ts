@@ -10,7 +10,7 @@ const THRESHOLD = { FUTURELOCK_THRESHOLD: '500ms' };
 const functionsIn = ({ holders }) => holders[0].stack.map((frame) => frame.function);
 
 test.concurrent('each kind of blockage is reported while it lasts, and cleared afterwards', async () => {
-  const kinds = ['busy', 'microtasks', 'atomics'];
+  const kinds = ['busy', 'microtasks', 'ticks', 'atomics'];
   const { code, report, stderr } = await runProgram(fixture('blocks.js'), { args: [...kinds, 'native'] });
   expect(code).toBe(0);
   expect(stderr).not.toContain('debugger');

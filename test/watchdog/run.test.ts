@@ -29,7 +29,10 @@ test('an uncaught HangError shows the caller of run, and leaves its finding open
 });
 
 test('the demo shows a diagnosis, and then the fixed program', async () => {
-  const { code, stdout } = await runProgram(new URL('../../examples/demo.js', import.meta.url), { register: false });
+  const { code, stdout } = await runProgram(new URL('../../examples/demo.js', import.meta.url), {
+    register: false,
+    env: { FUTURELOCK_THRESHOLD: undefined },
+  });
   expect([code, stdout]).toEqual([0, expect.stringMatching(/futurelock \(confirmed\).*futurelocked.js:5.*Saved/s)]);
 });
 

@@ -4,7 +4,7 @@ import type { Stack } from '../../core/call-site.js';
 import { mapStack } from '../source-maps.js';
 import type { Sighting } from './inspector.js';
 
-/** After this many thresholds, a blocked loop counts as hung, and slow loading of modules as a blocked loop. */
+/** After this many thresholds, a blocked loop counts as hung, and slow housekeeping, such as loading modules, as a blocked loop. */
 const HUNG_AFTER = 10;
 /** A shorter silence is the scheduler's or the garbage collector's. */
 const MIN_SILENCE_MS = 50;
@@ -48,7 +48,7 @@ export class Blockage {
     if (sighting === 'paused') return this.end();
 
     const hung = silence.ms >= limit * HUNG_AFTER;
-    if (!hung && !silence.reported && sighting !== 'native' && sighting.loading) {
+    if (!hung && !silence.reported && sighting !== 'native' && sighting.housekeeping) {
       silence.lookAt = silence.ms + limit;
       return;
     }

@@ -1,7 +1,7 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { warnOnce } from '../../core/faults.js';
 import type { Snapshot } from '../../snapshot/graph.js';
-import type { Config, History, Update } from '../examiner.js';
+import type { Config, Examiner, Update } from '../examiner.js';
 import { terminalColumns } from '../output/log.js';
 import { snapshotSoon } from '../sampler.js';
 import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
@@ -79,8 +79,9 @@ export class ThreadHandle {
     }
   }
 
-  resume(history: History): void {
-    this.send({ type: 'resume', history, takeovers: this.#takeovers });
+  resume({ history, latest }: Pick<Examiner, 'history' | 'latest'>): void {
+    this.#baton.beat();
+    this.send({ type: 'resume', history, latest, takeovers: this.#takeovers });
   }
 
   stop(): void {

@@ -8,7 +8,7 @@ export type Sighting = Sample | 'paused' | 'native';
 const PROBE = `globalThis[Symbol.for('${PROBE_KEY}')]`;
 const ANSWER_MS = 300;
 /** Between two microtasks there is no stack to see. */
-const ATTEMPTS = 10;
+const ATTEMPTS = 50;
 
 /** Interrupts the main thread to see what it is running. */
 export async function lookAtMainThread(): Promise<Sighting> {
@@ -22,9 +22,9 @@ export async function lookAtMainThread(): Promise<Sighting> {
         returnByValue: true,
         silent: true,
       });
-      sample = result.value;
+      sighting = sample = result.value;
     } while (sample.stack.length === 0 && ++attempts < ATTEMPTS);
-    if (!sample.inspectable) return void (sighting = sample);
+    if (!sample.inspectable) return;
     // A thread that is paused says so to each debugger that joins. Until it has answered, that is assumed.
     sighting = 'paused';
     let paused = false;

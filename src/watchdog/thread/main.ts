@@ -81,6 +81,7 @@ function receive(message: ToThread): void {
       return void writing(() => examiner.writeReport());
     case 'resume':
       examiner.history = message.history;
+      examiner.latest = message.latest;
       return baton.resume(message.takeovers);
   }
 }

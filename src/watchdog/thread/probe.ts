@@ -22,9 +22,10 @@ function sample(): Sample {
   const files = rawFramesOf(captureSite(DEPTH, sample)).map((frame) => frame.getFileName() ?? '');
   const isLoader = (file: string): boolean => file.startsWith('node:internal/modules/');
   const isUsers = (file: string): boolean => file !== '' && !file.startsWith('node:') && !isLibraryFile(file);
+  const stack = framesOf(captureSite(DEPTH, sample));
   return {
-    stack: framesOf(captureSite(DEPTH, sample)),
-    loading: isLoader(files.find((file) => isLoader(file) || isUsers(file)) ?? ''),
+    stack,
+    housekeeping: stack.length === 0 || isLoader(files.find((file) => isLoader(file) || isUsers(file)) ?? ''),
     inspectable: process.getBuiltinModule('node:inspector').url() !== undefined,
   };
 }

@@ -2,7 +2,7 @@ import type { MessagePort } from 'node:worker_threads';
 import type { Stack } from '../../core/call-site.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
-import type { Config, History, Update } from '../examiner.js';
+import type { Config, Examined, History, Update } from '../examiner.js';
 
 export interface ThreadData {
   config: Config;
@@ -20,7 +20,7 @@ export type ToThread =
   | { type: 'dump'; snapshot: Snapshot | undefined }
   | { type: 'exiting' }
   | { type: 'adopt'; report: Report }
-  | { type: 'resume'; history: History; takeovers: number };
+  | { type: 'resume'; history: History; latest: Examined; takeovers: number };
 
 export type ToMain =
   | { type: 'ping' }
@@ -38,8 +38,8 @@ export interface Probe {
 
 export interface Sample {
   stack: Stack;
-  /** It is loading modules, and running none of the user's code. */
-  loading: boolean;
+  /** It is loading modules, or in Node's code or ours, and running none of the user's. */
+  housekeeping: boolean;
   /** A debugger may be attached. */
   inspectable: boolean;
 }
