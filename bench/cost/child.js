@@ -30,8 +30,3 @@ export async function resultOf(name, options) {
   await program.stop();
   return result;
 }
-
-export function median(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}

@@ -1,5 +1,6 @@
 import { Pool } from 'undici';
-import { median, start } from './child.js';
+import { median } from '../support/measure.js';
+import { start } from './child.js';
 
 const CONNECTIONS = 32;
 const WARM_UP_BURSTS = 8;

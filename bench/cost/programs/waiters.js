@@ -1,12 +1,32 @@
-// Wedges a queue behind a crowd, and times the watchdog's own snapshot of it.
+// Wedges queues behind a crowd, and times the watchdog's own snapshot of it.
 import PQueue from 'p-queue';
 import { takeSnapshotInSlices } from '../../../dist/snapshot/take.js';
 
 const count = Number(process.argv[2]);
-const queue = new PQueue({ concurrency: 1 });
-const request = async () => await queue.add(() => {});
-queue.add(request);
-for (let i = 1; i < count; i++) request();
+const request = async (queue) => await queue.add(() => {});
+
+/** Its only slot waits for itself, which makes the first waiter. */
+function wedged() {
+  const queue = new PQueue({ concurrency: 1 });
+  queue.add(() => request(queue));
+  return queue;
+}
+
+const SHAPES = {
+  crowd(waiters = count) {
+    const queue = wedged();
+    for (let i = 1; i < waiters; i++) request(queue);
+  },
+  holders() {
+    const queue = wedged();
+    const outer = new PQueue({ concurrency: count - 2 });
+    for (let i = 1; i < count; i++) outer.add(() => request(queue));
+  },
+  keys() {
+    for (let i = 0; i < count / 10; i++) SHAPES.crowd(10);
+  },
+};
+SHAPES[process.argv[3]]();
 
 function timeSnapshot() {
   return new Promise((resolve, reject) => {
