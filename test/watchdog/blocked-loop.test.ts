@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'undici';
 import { expect, test } from 'vitest';
+import { requestReport } from '../../dist/watchdog/dump/client.js';
 import { runCommand, runProgram, withProgram } from '../support/program.js';
 import { fixture } from './support.js';
 
@@ -54,6 +55,7 @@ test.concurrent('a suspended process raises no alarm, and dump says that it is s
   await withProgram(fixture('pausable.js'), { env: THRESHOLD }, async (program) => {
     program.child.stdin.write('\n');
     await program.until(({ stdout }) => stdout.includes('answered'));
+    await program.until(() => requestReport(program.pid).catch(() => {}));
     const before = program.log.length;
 
     program.child.kill('SIGSTOP');

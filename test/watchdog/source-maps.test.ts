@@ -1,9 +1,8 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { afterAll, expect, test } from 'vitest';
-import { REGISTER, runProgram, withProgram } from '../support/program.js';
+import { runProgram, withProgram } from '../support/program.js';
 import { deadlockIn, findingLines, fixture, gist } from './support.js';
 
 const source = fixture('typed.ts');
@@ -18,8 +17,9 @@ async function expectSourceLines(script, options?) {
   expect(findings.map(gist)).toEqual([deadlockIn(source)]);
 }
 
-test('under tsx', () =>
-  expectSourceLines(source, { register: false, nodeArgs: ['--require', fileURLToPath(REGISTER), '--import', 'tsx'] }));
+test.each(['--import', '--require'])('under tsx, with %s', (flag) =>
+  expectSourceLines(source, { register: false, nodeArgs: [flag, 'futurelock/register', '--import', 'tsx'] }),
+);
 
 test.runIf(process.features.typescript)("under Node's type stripping", () => expectSourceLines(source));
 

@@ -100,7 +100,7 @@ function statusOf(pid: number): { state?: string; uid?: number } {
   }
 }
 
-function notWatched(pid: number, detail = 'It has no socket.'): FuturelockError {
+function notWatched(pid: number, detail = 'It has no socket, or none yet.'): FuturelockError {
   return new FuturelockError(
     'ERR_FUTURELOCK_NOT_WATCHED',
     `Process ${pid} is not watched. ${detail} Start it with \`node --import futurelock/register\`, or list the watched ones with \`futurelock dump\`.`,
