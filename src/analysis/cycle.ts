@@ -28,12 +28,11 @@ function holdClause({ name }: HoldNode, node: ResourceNode, resource: string): s
 }
 
 function waitClause(wait: WaitNode, hold: HoldNode | undefined, node: ResourceNode, resource: string): string {
-  const wanted =
-    isBuffer(node)
-      ? `${resource} to be read`
-      : wait.wants === 'idle'
-        ? `${resource} to go idle`
-        : `${resource}${hold?.resource === wait.resource ? ' again' : ''}`;
+  const wanted = isBuffer(node)
+    ? `${resource} to be read`
+    : wait.wants === 'idle'
+      ? `${resource} to go idle`
+      : `${resource}${hold?.resource === wait.resource ? ' again' : ''}`;
   if (!hold?.fault) return `before it lets go, it waits for ${wanted}`;
   return `${hold.fault === 'unpolled' ? 'its task, instead of polling it,' : 'whoever should drive it'} waits for ${wanted}`;
 }

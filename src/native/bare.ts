@@ -6,6 +6,7 @@ import { Custody } from './custody.js';
 import { detailOf, type PromiseRecord } from './record.js';
 import { currentActor, running } from './running.js';
 import { extend } from './scope.js';
+import { enter, turnstileAt } from './turnstiles.js';
 
 type Hook = (...args: never[]) => unknown;
 
@@ -27,11 +28,12 @@ export function classify(record: PromiseRecord, hook: Hook): void {
   const [maker, caller] = frames;
   if (!maker) return;
   const builtin = maker.getLineNumber() === null ? maker.getFunctionName() : undefined;
-  if (builtin !== 'Promise' && builtin !== 'withResolvers') {
-    if (builtin === undefined || builtin === 'next') record.kind = 'function';
-    return;
-  }
-  record.kind = 'bare';
+  if (builtin === 'Promise' || builtin === 'withResolvers') record.kind = 'bare';
+  else if (builtin === undefined || builtin === 'next') record.kind = 'function';
+  const turnstile = builtin === 'next' ? undefined : turnstileAt(builtin === undefined ? maker : caller);
+  if (turnstile) enter(turnstile, record, framesOf(captureSite(8, hook)));
+  if (record.kind !== 'bare') return;
+
   const file = caller?.getFileName();
   if (!file || file.startsWith('node:') || isLibraryFile(file)) return;
 

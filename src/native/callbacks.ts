@@ -44,7 +44,8 @@ export function watchTimers(): void {
 
 function noteTimer(timer: Exclude<Timer, 'own'>, type: 'timer' | 'interval'): void {
   const maker = promiseBeingMade() ?? running.adopter ?? running.actor;
-  if (maker && type === 'timer' && !maker.settled) detailOf(maker).timer = timer;
+  if (!maker && type === 'timer') running.strayTimer = timer;
+  else if (maker && type === 'timer' && !maker.settled) detailOf(maker).timer = timer;
   noteHandOff(running.scope, timer, () => ({ type, timer: new WeakRef(timer) }));
 }
 

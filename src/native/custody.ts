@@ -86,7 +86,8 @@ function attach(keeper: Keeper): Detail {
 
 function detach(keeper: Keeper): void {
   const { detail } = keeper.record;
-  if (detail) detail.keepers = detail.keepers?.length === 1 ? undefined : detail.keepers?.filter((other) => other !== keeper);
+  if (detail)
+    detail.keepers = detail.keepers?.length === 1 ? undefined : detail.keepers?.filter((other) => other !== keeper);
 }
 
 export class Keeper {
@@ -122,7 +123,8 @@ export class Keeper {
   /** The guard cannot have reached it after all, or has been released. */
   get isOver(): boolean {
     const { from, outcome } = this;
-    if (this.custody.ended || this.isRetired || (this.tentative && outcome !== undefined && outcome !== 'carries')) return true;
+    if (this.custody.ended || this.isRetired || (this.tentative && outcome !== undefined && outcome !== 'carries'))
+      return true;
     return from !== undefined && ((from.outcome === 'threw' && !this.tentative) || from.isOver);
   }
 

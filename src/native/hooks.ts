@@ -22,6 +22,7 @@ import {
   unseenFunction,
 } from './running.js';
 import { trim } from './scope.js';
+import { pass } from './turnstiles.js';
 
 export const hooks = { on: false, failed: false };
 /** The subscriber that the last subscription replaced, in case that turns out to be none. */
@@ -198,9 +199,10 @@ function settleDetail(promise: Promise<unknown>, record: PromiseRecord): void {
   const detail = record.detail!;
   if (record.kind === 'bare' && detail.site) noteResolved(record);
   detail.claim?.promiseSettled(promise);
+  if (detail.turn) pass(detail.turn, record);
   if (detail.keepers) finish(promise, record, settled);
   detail.site = detail.timer = detail.inputs = detail.claim = detail.explainedBy = undefined;
-  detail.resolver = detail.doubtedBy = undefined;
+  detail.resolver = detail.turn = detail.doubtedBy = undefined;
 }
 
 /** An adapter knows that the thenable now running passes its own promise on, as a query builder does. */

@@ -2,6 +2,7 @@ import type { CallSite } from '../core/call-site.js';
 import type { Claim } from './claim.js';
 import type { Custody, Keeper } from './custody.js';
 import type { Scope } from './scope.js';
+import type { Turn } from './turnstiles.js';
 
 /**
  * - `root`: made without a parent. V8 does not say whether by an async function or by `new Promise`.
@@ -32,6 +33,8 @@ export class Detail {
   keepers: Keeper[] | undefined = undefined;
   /** Under `trace: all`, who may have a bare promise's resolve function. */
   resolver: Custody | undefined = undefined;
+  /** Under `trace: all`: it was made by the function of a hand-written lock. */
+  turn: Turn | undefined = undefined;
   /** A subscription of the library's to the promise that it gave its caller. The guard is not meant for it. */
   isLibrarys = false;
   /** The function began before the hooks did, so which promise is its own is a guess. */

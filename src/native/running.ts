@@ -10,7 +10,7 @@
  */
 import { executionAsyncId } from 'node:async_hooks';
 import { noteHelper } from './hand-offs.js';
-import { detailOf, PromiseRecord } from './record.js';
+import { detailOf, PromiseRecord, type Timer } from './record.js';
 import type { Scope } from './scope.js';
 
 const MAX_CANDIDATES = 1024;
@@ -32,6 +32,8 @@ class Running {
   undecided: PromiseRecord | undefined = undefined;
   /** A function older than the hooks, whose promise has yet to show up. */
   unbound: PromiseRecord | undefined = undefined;
+  /** A timer that was set with no function known to be running. */
+  strayTimer: Timer | undefined = undefined;
   readonly candidates: PromiseRecord[] = [];
   /** The awaits of this synchronous run that had a rival. */
   readonly contested: PromiseRecord[] = [];
@@ -199,6 +201,7 @@ function resumedFunction(): PromiseRecord | undefined {
 export function unseenFunction(): PromiseRecord {
   const record = new PromiseRecord('function', undefined, running.scope);
   detailOf(record).guessed = true;
+  detailOf(record).timer = running.strayTimer;
   return (running.unbound = record);
 }
 
@@ -241,5 +244,6 @@ function clear(): void {
   // Popping is far cheaper than setting the length.
   while (running.candidates.length > running.floor) running.candidates.pop();
   running.scope = running.actor = running.rival = running.adopter = running.lastAwait = running.unbound = undefined;
+  running.strayTimer = undefined;
   running.inJob = false;
 }

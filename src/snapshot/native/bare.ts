@@ -2,7 +2,7 @@ import { framesOf } from '../../core/call-site.js';
 import type { PromiseRecord } from '../../native/record.js';
 import { tracker } from '../../native/tracker.js';
 import type { GraphBuilder } from '../builder.js';
-import { isResolverFollowed, promiseNode } from './promises.js';
+import { isQueuedAtLock, isResolverFollowed, promiseNode } from './promises.js';
 
 const MAX_AWAITERS = 2000;
 /** Reading a stack lets go of the objects in it. It costs 10 µs, so each snapshot reads only so many. */
@@ -36,7 +36,7 @@ function findSuspects(subscriptions: Set<PromiseRecord>): PromiseRecord[] {
   const path: { record: PromiseRecord; inputs: PromiseRecord[] }[] = [];
   const visit = (record: PromiseRecord): void => {
     const state = isOnPath.get(record);
-    if (state || (state === undefined && isResolverFollowed(record))) suspects.push(record);
+    if (state || (state === undefined && (isResolverFollowed(record) || isQueuedAtLock(record)))) suspects.push(record);
     if (state !== undefined) return;
     isOnPath.set(record, true);
     path.push({ record, inputs: inputsOf(record) });

@@ -38,34 +38,22 @@ function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy,
   }
   if (mayBeLatch(claim)) {
     const why = 'Its holder asks again in the same function, as if expecting other code to release it.';
-    guard.escapes.push({ certainty: 'possible', why });
+    guard.escapes.push({ certainty: 'likely', why });
   }
   if (undriven) guard.escapes.push({ certainty: 'possible', why: 'Someone may yet start reading it.' });
   return { ...guard, ...(undriven && { fault: undriven, parkedAt: undefined }) };
 }
 
-/** Nobody does that to a lock by mistake, but it is how a latch or a send window is used. */
+/** A send window is asked for in a loop, and a latch twice in a row, with no guard to lose. Other code releases them. */
 function mayBeLatch({ resource, inner, custody, site }: Claim): boolean {
   if (resource.options.releasedOnlyByGuard || !inner) return false;
-  return [...inner].some(
-    (again) =>
-      again.resource === resource &&
-      again.state === 'waiting' &&
-      custody!.keepers.some((keeper) => keeper.record === again.asker) &&
-      (resource.holding.size === 1 || again.permits === 'idle' || framesOf(again.site) === framesOf(site)),
-  );
-}
-
-/** Anyone who has a stream can read or destroy it, so this is never proof. */
-function holderOfBuffer(graph: GraphBuilder, claim: Claim, { fault, reader, maker }: IdleBuffer): Holder {
-  const readers = reader ? locateGuard(graph, reader).by : [];
-  if (readers.length > 0) {
-    const why = 'The stream may be destroyed, or its connection closed.';
-    return { by: readers, isReading: true, escapes: [{ certainty: 'possible', why }] };
-  }
-  const by = claim.custody ? locateGuard(graph, claim.custody).by : [];
-  if (maker) by.push(promiseNode(graph, maker));
-  return { by, fault, escapes: [LATE_READER] };
+  const [held] = framesOf(site);
+  return [...inner].some((again) => {
+    if (again.resource !== resource || again.state !== 'waiting') return false;
+    if (!custody!.keepers.some((keeper) => keeper.record === again.asker)) return false;
+    const [asked] = framesOf(again.site);
+    return asked?.line === held?.line || (custody!.guard === undefined && asked?.function === held?.function);
+  });
 }
 
 function isClaim(driver: object): driver is Claim {

@@ -8,6 +8,7 @@ import type { GraphBuilder } from '../builder.js';
 import type { ActorNode, Escape, NodeId } from '../graph.js';
 import { locateGuard } from './guards.js';
 import { waitNode } from './resources.js';
+import { turnNode } from './turnstiles.js';
 
 type Waiting = Partial<Omit<ActorNode, 'type'>>;
 
@@ -27,7 +28,13 @@ const UNSURE: Escape = { certainty: 'possible', why: 'Which function one of the 
 export function promiseNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
   const code = codeNode(graph, record);
   if (!record.detail?.guessed || record.settled) return code;
-  return graph.node('guessed', record, () => ({ type: 'actor', role: 'promise', needs: 'any', on: [code], escapes: [UNSURE] }));
+  return graph.node('guessed', record, () => ({
+    type: 'actor',
+    role: 'promise',
+    needs: 'any',
+    on: [code],
+    escapes: [UNSURE],
+  }));
 }
 
 /** The code behind a promise. What it waits for is known even where it is a guess that the promise is its own. */
@@ -66,8 +73,7 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
   if (step?.kind === 'derived' && step.exact) return step.parent ? { on: on(step.parent) } : { escapes: [READY] };
   if (step?.kind === 'await' && step.parent && isOwner(record, step)) {
     const isContested =
-      (step.rival?.waitsOn === step && step.rival.kind !== 'function') ||
-      isUnaccountedFor(detail?.doubtedBy);
+      (step.rival?.waitsOn === step && step.rival.kind !== 'function') || isUnaccountedFor(detail?.doubtedBy);
     const hasTimer = isTimerPending(detail?.timer);
     const escapes = isContested ? [hasTimer ? TIMER : UNSURE] : hasTimer ? [OWN_TIMER] : [];
     return { on: on(step.parent), escapes, stack: framesOf(step.detail?.site) };
@@ -75,7 +81,7 @@ function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
   if (record.kind !== 'function' && isTimerPending(detail?.timer)) return { role: 'timer', escapes: [TIMER] };
   const explainers = detail?.explainedBy?.filter(isPending) ?? [];
   if (explainers.length > 0) return onAll(graph, explainers, 'all');
-  return onResolver(graph, record) ?? onUnknown(graph, record);
+  return onResolver(graph, record) ?? onTurn(graph, record) ?? onUnknown(graph, record);
 }
 
 /** By the time of a snapshot, a rival that is a function and has not returned is the one that awaited. */
@@ -143,6 +149,16 @@ function onResolver(graph: GraphBuilder, record: PromiseRecord): Waiting | undef
   });
   if (by.length > 0) return resolver.lockLike ? { on: by, escapes } : undefined;
   return fault === 'not-released' ? { fault: 'never-resolved', escapes } : undefined;
+}
+
+function onTurn(graph: GraphBuilder, record: PromiseRecord): Waiting | undefined {
+  const wait = isQueuedAtLock(record) ? turnNode(graph, record.detail!.turn!) : undefined;
+  return wait === undefined ? undefined : { role: 'request', on: [wait] };
+}
+
+/** A lock's promise that neither a timer nor another promise is to resolve, so it is in a list of waiters. */
+export function isQueuedAtLock({ kind, waitsOn, detail }: PromiseRecord): boolean {
+  return kind === 'bare' && detail?.turn !== undefined && waitsOn === undefined && !detail.resolver?.lockLike;
 }
 
 function hasArranged({ isSure, handOffs = [] }: Keeper): boolean {

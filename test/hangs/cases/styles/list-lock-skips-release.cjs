@@ -1,0 +1,32 @@
+// A hand-written mutex keeps a list of waiters, and one of its users throws before releasing.
+// expect: leak
+// trace: all
+const { setTimeout: sleep } = require('node:timers/promises');
+
+class Mutex {
+  waiting = [];
+  locked = false;
+
+  acquire() {
+    return new Promise((resolve) => {
+      if (this.locked) return void this.waiting.push(resolve);
+      this.locked = true;
+      resolve();
+    });
+  }
+
+  release() {
+    if (this.waiting.length > 0) this.waiting.shift()();
+    else this.locked = false;
+  }
+}
+
+const mutex = new Mutex();
+
+async function append(text) {
+  await mutex.acquire(); // <- holder, waiter
+  JSON.parse(await sleep(5, text));
+  mutex.release();
+}
+
+Promise.allSettled(['{', '{}'].map(append)).then(() => console.log('done'));

@@ -1,0 +1,30 @@
+// lock() and unlock() wrap a semaphore, and one method calls another between them.
+// expect: deadlock
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Sema } from 'async-sema';
+
+class Ledger {
+  #permit = new Sema(1);
+
+  async #lock() {
+    await this.#permit.acquire(); // <- holder, waiter
+  }
+
+  async total() {
+    await this.#lock();
+    this.#permit.release();
+  }
+
+  async post() {
+    await this.#lock();
+    try {
+      await sleep(5);
+      await this.total();
+    } finally {
+      this.#permit.release();
+    }
+  }
+}
+
+await new Ledger().post();
+console.log('done');
