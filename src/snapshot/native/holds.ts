@@ -56,6 +56,18 @@ function mayBeLatch({ resource, inner, custody, site }: Claim): boolean {
   });
 }
 
+/** Anyone who has a stream can read or destroy it, so this is never proof. */
+function holderOfBuffer(graph: GraphBuilder, claim: Claim, { fault, reader, maker }: IdleBuffer): Holder {
+  const readers = reader ? locateGuard(graph, reader).by : [];
+  if (readers.length > 0) {
+    const why = 'The stream may be destroyed, or its connection closed.';
+    return { by: readers, isReading: true, escapes: [{ certainty: 'possible', why }] };
+  }
+  const by = claim.custody ? locateGuard(graph, claim.custody).by : [];
+  if (maker) by.push(promiseNode(graph, maker));
+  return { by, fault, escapes: [LATE_READER] };
+}
+
 function isClaim(driver: object): driver is Claim {
   return 'resource' in driver && 'permits' in driver;
 }
