@@ -1,5 +1,6 @@
 /** A listener on a stream or a child is a wait. None is ever added here, and those of the program are left as they are. */
 import type { EventEmitter } from 'node:events';
+import { Readable } from 'node:stream';
 import { captureSite } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
@@ -40,7 +41,7 @@ function noteListener(emitter: EventEmitter, event: string, listener: unknown, e
   const target = targetOf(emitter, event);
   if (!target) return;
   const promise = tracker.promiseBeingMade();
-  const caller = callerOf(entry);
+  const caller = callerOf(entry, emitter instanceof Readable ? 1 : 0);
   // Node and libraries listen to everything, mostly to tidy up. For a blocked child, any sign of interest will do.
   const isForChild = existingNotes(emitter)?.isNearChild && (caller !== 'node' || event === 'data');
   if (caller !== 'user' && !isForChild && (caller === 'node' || promise?.kind !== 'bare')) return;
