@@ -80,6 +80,8 @@ export function framesOf(site: CallSite | undefined): Stack {
       site.fallback && !raws.some(isUsersCall) ? framesOf(site.fallback) : raws.flatMap((raw) => toFrame(raw) ?? []);
     const users = frames.filter((frame) => !isLibraryFile(frame.file));
     site.frames = intern(users.length > 0 ? users : frames);
+    // Deleting alone would leave V8's hidden copy of the frames, and with it their receivers.
+    site.stack = undefined;
     delete site.stack;
     delete site.fallback;
   }

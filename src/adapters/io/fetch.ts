@@ -70,6 +70,7 @@ function fetch(call: Call<unknown>): unknown {
   try {
     return current.returned(call.quietly());
   } finally {
-    calls.starting = undefined;
+    // The request's stack has `call` in it, which must not keep the Response alive.
+    calls.starting = call.result = undefined;
   }
 }
