@@ -1,0 +1,156 @@
+// What is known about variables on one path, such as "`done` is false" or "`winner.key` is 'a' or 'b'".
+import { constantOf, isFunction, nameOf, operandOfWait, unwrap, type Node, type NodeOf } from './ast.js';
+import { valueOf } from './values.js';
+import type { Frame } from './frame.js';
+import { idOf } from './memo.js';
+
+/** Stand for a value of which only this much is known. */
+export const TRUTHY = Symbol('truthy');
+const FALSY = Symbol('falsy');
+
+/** The values that a place may have. */
+export type Possible = ReadonlySet<unknown>;
+
+/** By place: a variable or the result of an expression, followed by any `.property`. Others may hold anything. */
+export type Facts = ReadonlyMap<string, Possible>;
+
+/** The facts if a test passes, and if it fails. `undefined` where that cannot happen. */
+export type Split = [Facts | undefined, Facts | undefined];
+
+export function placeOf(wrapper: Node, frame: Frame): string | undefined {
+  const node = unwrap(wrapper);
+  const within = (object: Node, name: string | undefined): string | undefined => {
+    const base = name === undefined ? undefined : placeOf(object, frame);
+    return base && `${base}.${name}`;
+  };
+  switch (node.type) {
+    case 'Identifier': {
+      const variable = frame.file.variableOf(node);
+      return variable ? String(idOf(variable)) : node.name;
+    }
+    case 'ThisExpression':
+      return String(idOf(valueOf(node, frame)));
+    case 'MemberExpression':
+      return within(node.object, nameOf(node));
+    case 'AssignmentExpression':
+      return placeOf(node.left, frame);
+    case 'BinaryExpression':
+      // A comparison is kept as a property of its left side, so that it is forgotten along with that.
+      return within(node.left, `${node.operator.replace('!', '=')} ${frame.file.sourceCode.getText(node.right)}`);
+    default:
+      return node.type === 'CallExpression' || operandOfWait(node) ? String(idOf(node)) : undefined;
+  }
+}
+
+function isWithin(place: string, base: string): boolean {
+  return place.startsWith(base) && (place.length === base.length || place[base.length] === '.');
+}
+
+export function forget(facts: Facts, base: string): Facts {
+  let kept: Map<string, Possible> | undefined;
+  for (const place of facts.keys()) if (isWithin(place, base)) (kept ??= new Map(facts)).delete(place);
+  return kept ?? facts;
+}
+
+export function learn(facts: Facts, place: string | undefined, values: Iterable<unknown>): Facts {
+  return place === undefined ? facts : new Map(facts).set(place, new Set(values));
+}
+
+/** Makes `target` hold what `source` holds. */
+export function copy(facts: Facts, source: string | undefined, target: string): Facts {
+  const copied = [...facts].filter(([place]) => source !== undefined && isWithin(place, source));
+  const rest = forget(facts, target);
+  if (copied.length === 0) return rest;
+  return new Map([
+    ...rest,
+    ...copied.map(([place, values]) => [target + place.slice(source!.length), values] as const),
+  ]);
+}
+
+/** What holds on both of two paths. Returns `known` itself if `other` adds no possibility. */
+export function merge(known: Facts, other: Facts): Facts {
+  let merged: Map<string, Possible> | undefined;
+  for (const [place, values] of known === other ? [] : known) {
+    const others = other.get(place);
+    if (others === values || (others && [...others].every((value) => values.has(value)))) continue;
+    merged ??= new Map(known);
+    if (others) merged.set(place, new Set([...values, ...others]));
+    else merged.delete(place);
+  }
+  return merged ?? known;
+}
+
+function either(first: Facts | undefined, second: Facts | undefined): Facts | undefined {
+  return first && second ? merge(first, second) : (first ?? second);
+}
+
+export function possibleValues(wrapper: Node, facts: Facts, frame: Frame): Possible | undefined {
+  const node = unwrap(wrapper);
+  const constant = constantOf(node);
+  if (constant) return new Set([constant.value]);
+  if (isFunction(node) || /^(Object|Array|New)Expression$/.test(node.type)) return new Set([TRUTHY]);
+  if (isNegation(node) || isEquality(node)) {
+    const [passes, fails] = split(node, facts, frame);
+    return passes && fails ? undefined : new Set([passes !== undefined]);
+  }
+  const known = facts.get(placeOf(node, frame) ?? '');
+  if (known || node.type !== 'Identifier') return known;
+  const value = valueOf(node, frame);
+  return value.kind === 'constant' ? new Set([value.value]) : undefined;
+}
+
+function isNegation(node: Node): node is NodeOf<'UnaryExpression'> {
+  return node.type === 'UnaryExpression' && node.operator === '!';
+}
+
+function isEquality(node: Node): node is NodeOf<'BinaryExpression'> {
+  return node.type === 'BinaryExpression' && /^[=!]==?$/.test(node.operator);
+}
+
+export function split(wrapper: Node, facts: Facts | undefined, frame: Frame): Split {
+  const node = unwrap(wrapper);
+  if (!facts) return [undefined, undefined];
+  if (isNegation(node)) return split(node.argument, facts, frame).reverse() as Split;
+  if (node.type === 'LogicalExpression') {
+    const [passes, fails] = split(node.left, facts, frame);
+    const right = split(node.right, node.operator === '&&' ? passes : fails, frame);
+    return node.operator === '&&' ? [right[0], either(fails, right[1])] : [either(passes, right[0]), right[1]];
+  }
+  if (isEquality(node)) {
+    const sides = splitOnEquality(node.left, node.right, facts, frame, node.operator.length === 2);
+    const result = sides ?? splitOn(placeOf(node, frame), facts.get(placeOf(node, frame) ?? ''), facts);
+    return node.operator.startsWith('!') ? [result[1], result[0]] : result;
+  }
+  return splitOn(placeOf(node, frame), possibleValues(node, facts, frame), facts);
+}
+
+function splitOn(place: string | undefined, values: Possible | undefined, facts: Facts): Split {
+  const candidates = [...(values ?? [TRUTHY, FALSY])];
+  const passing = candidates.filter((value) => value && value !== FALSY);
+  return narrow(
+    place,
+    facts,
+    passing,
+    candidates.filter((value) => !passing.includes(value)),
+  );
+}
+
+function narrow(place: string | undefined, facts: Facts, passing: unknown[], failing: unknown[]): Split {
+  if (failing.length === 0) return [facts, undefined];
+  if (passing.length === 0) return [undefined, facts];
+  return [learn(facts, place, passing), learn(facts, place, failing)];
+}
+
+/** Compares a value with a constant, if something is known about the value. */
+export function splitOnEquality(a: Node, b: Node, facts: Facts, frame: Frame, isLoose = false): Split | undefined {
+  const [subject, other] = constantOf(unwrap(a)) ? [b, a] : [a, b];
+  const candidates = [...(possibleValues(subject, facts, frame) ?? [])];
+  const [wanted, ...rest] = possibleValues(other, facts, frame) ?? [TRUTHY];
+  if (candidates.length === 0 || typeof wanted === 'symbol' || rest.length > 0) return undefined;
+  const equals = (value: unknown): boolean => (isLoose ? value == wanted : value === wanted);
+  const passing = candidates.filter((value) =>
+    typeof value === 'symbol' ? (value === TRUTHY) === !!wanted : equals(value),
+  );
+  const failing = candidates.filter((value) => typeof value === 'symbol' || !equals(value));
+  return narrow(placeOf(subject, frame), facts, passing, failing);
+}

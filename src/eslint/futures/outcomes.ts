@@ -1,0 +1,98 @@
+// The ways in which a wait can end, as far as they matter to one pin or stream.
+import { unwrap, type Node } from '../analysis/ast.js';
+import { split, type Facts } from '../analysis/facts.js';
+import type { Frame } from '../analysis/frame.js';
+import { entriesOf, type Entry } from '../analysis/members.js';
+import { valueAt, valueOf } from '../analysis/values.js';
+import { API, apiName, madeBy, MEMBERS, TIMEOUT_CODE } from '../known/api.js';
+import type { Subject } from './subjects.js';
+
+export interface Outcome {
+  /** What the wait did for the subject. */
+  readonly effect: 'none' | 'polled' | 'finished';
+  readonly facts: Facts;
+  readonly throws?: boolean;
+  /** The values that properties of the result, or of the error, may have. */
+  readonly result?: Readonly<Record<string, unknown[]>>;
+}
+
+/** Stands for the key of an arm that was spread or computed. */
+const OTHER_KEY = 'another arm';
+
+export function outcomesOf(wrapper: Node, frame: Frame, facts: Facts, subject: Subject): Outcome[] {
+  const node = unwrap(wrapper);
+  const within = (inner: Node, known: Facts | undefined): Outcome[] =>
+    known ? outcomesOf(inner, frame, known, subject) : [];
+  const endings = (effect: Outcome['effect']): Outcome[] => [
+    { effect, facts },
+    { effect, facts, throws: true },
+  ];
+
+  if (node.type === 'ConditionalExpression' || node.type === 'LogicalExpression') {
+    const [passes, fails] = split(node.type === 'ConditionalExpression' ? node.test : node.left, facts, frame);
+    const disabled = (known: Facts | undefined): Outcome[] => (known ? [{ effect: 'none', facts: known }] : []);
+    if (node.type === 'ConditionalExpression')
+      return [...within(node.consequent, passes), ...within(node.alternate, fails)];
+    if (node.operator === '&&') return [...within(node.right, passes), ...disabled(fails)];
+    return [...within(node.left, passes), ...within(node.right, fails)];
+  }
+  if (subject.useAt(node, frame)?.path.length === 0) return endings('finished');
+  if (subject.methodAt(node, frame) === MEMBERS.next) {
+    return [
+      { effect: 'polled', facts, result: { done: [false] } },
+      { effect: 'polled', facts, throws: true },
+      { effect: 'finished', facts, result: { done: [false, true] } },
+    ];
+  }
+  if (node.type !== 'CallExpression') return endings('none');
+
+  const name = apiName(valueOf(node.callee, frame));
+  const [first, second] = node.arguments;
+  if (name === API.timeout && second) {
+    const inner = within(second, facts);
+    return [
+      ...inner,
+      ...inner.map((outcome) => ({ ...cutShort(outcome), throws: true, result: { code: [TIMEOUT_CODE] } })),
+    ];
+  }
+  if (!first || !(name === API.select || name === API.forEach || API.joins.includes(name))) return endings('none');
+
+  const members = entriesOf(valueOf(first, frame)) ?? [{ node: first, frame }];
+  for (const member of members) {
+    const inner = member.frame === frame ? within(member.node, facts) : [];
+    if (inner.every(({ effect }) => effect === 'none')) continue;
+    const others = members.filter((other) => other !== member);
+    if (name === API.select) return selectOutcomes(member, inner, others);
+    const failures = name === API.tryJoin && others.some(mayFail) ? inner.map(cutShort) : [];
+    return [
+      ...inner.map((outcome) => ({ ...outcome, result: undefined })),
+      ...failures.map((outcome) => ({ ...outcome, throws: true })),
+    ];
+  }
+  return endings('none');
+}
+
+/** The same wait, ended by something else. */
+function cutShort({ effect, facts }: Outcome): Outcome {
+  return { effect: effect === 'none' ? 'none' : 'polled', facts };
+}
+
+function mayFail(member: Entry): boolean {
+  return !API.timers.includes(madeBy(valueAt(member)));
+}
+
+function selectOutcomes(arm: Entry, inner: Outcome[], others: Entry[]): Outcome[] {
+  return inner.flatMap((outcome) => {
+    const values = Object.entries(outcome.result ?? {}).map(([name, possible]) => [`value.${name}`, possible]);
+    // Kept when another arm wins too: these paths are merged, and only the code for this arm reads them.
+const keyed = (key: unknown[]): Outcome['result'] => ({ ...Object.fromEntries(values), key });
+const won = outcome.throws ? outcome : { ...outcome, result: keyed([arm.name]) };
+    const rivals = others.filter((other) => split(other.node, outcome.facts, other.frame)[0]);
+    const lost = { ...cutShort(outcome), result: keyed(rivals.map(({ name }) => name ?? OTHER_KEY)) };
+    return [
+      ...(outcome.effect === 'none' ? [] : [won]),
+      ...(rivals.length > 0 && !outcome.throws ? [lost] : []),
+      ...(rivals.some(mayFail) && !outcome.throws ? [{ ...cutShort(outcome), throws: true }] : []),
+    ];
+  });
+}

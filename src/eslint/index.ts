@@ -1,0 +1,47 @@
+import type { ESLint, Linter, Rule } from 'eslint';
+import { createRequire } from 'node:module';
+import { noNestedAcquire, noSelfDeadlock } from './rules/nested-requests.js';
+import { noAbandonedAcquire } from './rules/no-abandoned-acquire.js';
+import { noBorrowInSelect } from './rules/no-borrow-in-select.js';
+import { noCancelUnsafeSend } from './rules/no-cancel-unsafe-send.js';
+import { noUnpolledFuture } from './rules/no-unpolled-future.js';
+import { noWaitInSelectArm } from './rules/no-wait-in-select-arm.js';
+import { noYieldWhileHolding } from './rules/no-yield-while-holding.js';
+import { pollThemAll } from './rules/poll-them-all.js';
+import { releaseOnAllPaths } from './rules/release-on-all-paths.js';
+
+/** Each rule with its recommended severity. A pattern that can be safe is a warning. */
+const RULES: Record<string, [Rule.RuleModule, Linter.StringSeverity]> = {
+  'poll-them-all': [pollThemAll, 'error'],
+  'no-unpolled-future': [noUnpolledFuture, 'error'],
+  'no-cancel-unsafe-send': [noCancelUnsafeSend, 'warn'],
+  'no-borrow-in-select': [noBorrowInSelect, 'off'],
+  'no-wait-in-select-arm': [noWaitInSelectArm, 'off'],
+  'no-abandoned-acquire': [noAbandonedAcquire, 'error'],
+  'no-self-deadlock': [noSelfDeadlock, 'error'],
+  'no-nested-acquire': [noNestedAcquire, 'warn'],
+  'release-on-all-paths': [releaseOnAllPaths, 'error'],
+  'no-yield-while-holding': [noYieldWhileHolding, 'warn'],
+};
+
+const { name, version } = createRequire(import.meta.url)('../../package.json') as { name: string; version: string };
+const recommended = Object.entries(RULES).filter(([, [, severity]]) => severity !== 'off');
+
+export const meta = { name, version };
+
+export const rules: Record<string, Rule.RuleModule> = Object.fromEntries(
+  Object.entries(RULES).map(([id, [rule]]) => [id, rule]),
+);
+
+export const configs: { recommended: Linter.Config } = {
+  recommended: {
+    name: 'futurelock/recommended',
+    rules: Object.fromEntries(recommended.map(([id, [, severity]]) => [`futurelock/${id}`, severity])),
+  },
+};
+
+const plugin = { meta, rules, configs } satisfies ESLint.Plugin;
+configs.recommended.plugins = { futurelock: plugin };
+
+// ESLint rejects two objects under one plugin name, so `require` must give the same one as `import`.
+export { plugin as default, plugin as 'module.exports' };

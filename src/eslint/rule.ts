@@ -1,0 +1,60 @@
+// What all the rules share: one analysis per file, and none for a file that imports nothing we know.
+import type { Rule } from 'eslint';
+import type { Node, SourceCode } from './analysis/ast.js';
+import { File } from './analysis/file.js';
+import { idOf } from './analysis/memo.js';
+import { knownModules, mayImport } from './known/modules.js';
+
+export interface Problem<MessageId extends string> {
+  readonly node: Node;
+  readonly messageId: MessageId;
+  readonly data?: Record<string, string | number>;
+  /** Of the problems at one node, only the first for each subject is reported. */
+  readonly subject?: object;
+  readonly suggest?: { messageId: MessageId; fix: Rule.ReportFixer }[];
+}
+
+interface Definition<MessageId extends string> extends Omit<Rule.RuleMetaData, 'docs' | 'messages'> {
+  readonly description: string;
+  readonly messages: Record<MessageId, string>;
+  check(file: File, options: Record<string, unknown>): Iterable<Problem<NoInfer<MessageId>>>;
+}
+
+const analyses = new WeakMap<object, { settings: unknown; file?: File }>();
+
+export function defineRule<MessageId extends string>({
+  description,
+  check,
+  ...meta
+}: Definition<MessageId>): Rule.RuleModule {
+  return {
+    meta: { type: 'problem', docs: { description }, schema: [], ...meta },
+    create(context) {
+      const { sourceCode, settings } = context;
+      const isFirst = analyses.get(sourceCode)?.settings !== settings;
+      if (isFirst) analyses.set(sourceCode, { settings, file: analyse(context) });
+      const { file } = analyses.get(sourceCode)!;
+      if (!file) return {};
+
+      return {
+        ...((isFirst && file.recorder.listeners) as Rule.RuleListener),
+        'Program:exit'() {
+          // A function is analysed in several contexts, which mostly agree.
+          const reported = new Set<string>();
+          for (const { node, subject = node, ...problem } of check(file, context.options[0] ?? {})) {
+            const key = `${idOf(node)} ${idOf(subject)}`;
+            if (!reported.has(key)) context.report({ ...problem, node: node as Rule.Node } as Rule.ReportDescriptor);
+            reported.add(key);
+          }
+        },
+      };
+    },
+  };
+}
+
+function analyse(context: Rule.RuleContext): File | undefined {
+  const known = knownModules(context);
+  // Other languages, such as JSON and Markdown, have no scopes.
+  const isRelevant = context.sourceCode.scopeManager && mayImport(context.sourceCode.text, known);
+  return isRelevant ? new File(context.sourceCode as unknown as SourceCode, known) : undefined;
+}
