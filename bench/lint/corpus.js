@@ -8,37 +8,37 @@ const CACHE = fileURLToPath(new URL('../../.cache/lint-corpus', import.meta.url)
 
 /** Each package, and a pattern for one copy of its code: most ship the same code in several formats. */
 const PACKAGES = {
-  '@metamask/transaction-controller@70.1.0': /\.[cm]?[jt]s$/,
-  '@metamask/keyring-controller@28.0.0': /\.[cm]?[jt]s$/,
-  '@metamask/assets-controllers@111.1.1': /\.[cm]?[jt]s$/,
-  '@metamask/nonce-tracker@6.1.0': /\.[cm]?[jt]s$/,
-  'mongodb-memory-server-core@11.3.0': /\.[cm]?[jt]s$/,
-  'langsmith@0.10.5': /\.[cm]?[jt]s$/,
-  '@langchain/langgraph-checkpoint-postgres@1.0.5': /\.[cm]?[jt]s$/,
-  '@graphql-codegen/cli@7.4.5': /\.[cm]?[jt]s$/,
-  'jest-runner@30.5.2': /\.[cm]?[jt]s$/,
-  'astro@7.4.13': /\.[cm]?[jt]s$/,
-  '@appium/base-driver@10.8.1': /\.[cm]?[jt]s$/,
-  'appium-xcuitest-driver@12.13.1': /\.[cm]?[jt]s$/,
-  'testcontainers@12.2.2': /\.[cm]?[jt]s$/,
-  '@vercel/nft@1.11.5': /\.[cm]?[jt]s$/,
-  '@vercel/client@18.4.2': /\.[cm]?[jt]s$/,
-  'snowflake-sdk@3.3.0': /\.[cm]?[jt]s$/,
-  '@cubejs-backend/query-orchestrator@1.7.43': /\.[cm]?[jt]s$/,
-  'knex@3.3.0': /\.[cm]?[jt]s$/,
-  'mssql@12.7.16': /\.[cm]?[jt]s$/,
-  'pg-boss@12.38.1': /\.[cm]?[jt]s$/,
-  'graphile-worker@0.18.0': /\.[cm]?[jt]s$/,
-  'connect-pg-simple@10.0.0': /\.[cm]?[jt]s$/,
-  '@prisma/adapter-pg@7.10.1': /\.[cm]?[jt]s$/,
-  '@keyv/postgres@2.2.3': /\.[cm]?[jt]s$/,
-  'avvio@9.3.1': /\.[cm]?[jt]s$/,
-  '@nodelib/fs.walk@3.0.1': /\.[cm]?[jt]s$/,
-  '@docusaurus/core@3.10.2': /\.[cm]?[jt]s$/,
-  '@directus/api@39.2.1': /\.[cm]?[jt]s$/,
-  'ponder@1.0.0': /\.[cm]?[jt]s$/,
-  'y-postgresql@1.0.1': /\.[cm]?[jt]s$/,
-  '@langchain/community@1.1.29': /\.[cm]?[jt]s$/,
+  '@metamask/transaction-controller@70.1.0': '*.js',
+  '@metamask/keyring-controller@28.0.0': '*.js',
+  '@metamask/assets-controllers@111.1.1': 'dist/*.mjs',
+  '@metamask/nonce-tracker@6.1.0': '*.js',
+  'mongodb-memory-server-core@11.3.0': '*.js',
+  'langsmith@0.10.5': 'dist/*.js',
+  '@langchain/langgraph-checkpoint-postgres@1.0.5': 'dist/*.cjs',
+  '@graphql-codegen/cli@7.4.5': 'esm/*.js',
+  'jest-runner@30.5.2': '*.js',
+  'astro@7.4.13': '*.js',
+  '@appium/base-driver@10.8.1': 'lib/*.ts',
+  'appium-xcuitest-driver@12.13.1': 'lib/*.ts',
+  'testcontainers@12.2.2': '*.js',
+  '@vercel/nft@1.11.5': '*.js',
+  '@vercel/client@18.4.2': '*.js',
+  'snowflake-sdk@3.3.0': '*.js',
+  '@cubejs-backend/query-orchestrator@1.7.43': '*.js',
+  'knex@3.3.0': '*.js',
+  'mssql@12.7.16': '*.js',
+  'pg-boss@12.38.1': '*.js',
+  'graphile-worker@0.18.0': '*.js',
+  'connect-pg-simple@10.0.0': '*.js',
+  '@prisma/adapter-pg@7.10.1': 'dist/*.mjs',
+  '@keyv/postgres@2.2.3': 'dist/*.js',
+  'avvio@9.3.1': '*.js',
+  '@nodelib/fs.walk@3.0.1': '*.js',
+  '@docusaurus/core@3.10.2': '*.js',
+  '@directus/api@39.2.1': '*.js',
+  'ponder@1.0.0': 'src/*.ts',
+  'y-postgresql@1.0.1': 'src/*.ts',
+  '@langchain/community@1.1.29': 'dist/*.js',
 };
 
 function unpack(spec) {
@@ -58,10 +58,11 @@ function unpack(spec) {
 export function loadCorpus() {
   return Object.entries(PACKAGES).flatMap(([spec, pattern]) => {
     const folder = unpack(spec);
+    const [prefix, suffix] = pattern.split('*');
     return readdirSync(folder, { recursive: true, withFileTypes: true })
-      .filter((entry) => entry.isFile() && !/\.d\.[cm]?ts$/.test(entry.name))
+      .filter((entry) => entry.isFile() && !entry.name.endsWith('.d.ts'))
       .map((entry) => relative(folder, join(entry.parentPath, entry.name)))
-      .filter((path) => pattern.test(path))
+      .filter((path) => path.startsWith(prefix) && path.endsWith(suffix))
       .sort()
       .map((path) => ({ name: `${spec}/${path}`, text: readFileSync(join(folder, path), 'utf8') }));
   });

@@ -106,7 +106,7 @@ describe('no-self-deadlock and no-nested-acquire', () => {
       const first = makeLock(), second = makeLock();
       await first.runExclusive(() => second.runExclusive(work));
       function walk(folder) { const limit = pLimit(1); return limit(() => walk(folder.child)); }`,
-    'keys': `
+    keys: `
       const load = (id) => keys.acquire(\`user:\${id}\`, async () => id); // <- no-self-deadlock
       const touch = (id) => keys.acquire('user:' + id, async () => id);
       const update = (id) => keys.acquire(\`user:\${id}\`, () => load(id));
@@ -170,14 +170,14 @@ describe('no-self-deadlock and no-nested-acquire', () => {
       }, 1);
       jobs.push(first);
       await items.use(() => items.drain()); // <- no-self-deadlock`,
-    'knex': `
+    knex: `
       await db.transaction(async (trx) => {
         await trx('a').insert({ at: db.fn.now(), id: db.raw('1') });
         await db('b').transacting(trx).where({ id: 1 }).first();
         await db('c').where({ id: 1 }); // <- no-nested-acquire
         await trx.transaction(work);
       });`,
-    'sequelize': `
+    sequelize: `
       const sequelize = new Sequelize(url), User = sequelize.define('User', {});
       await sequelize.transaction(async (transaction) => {
         await User.create({ name: 'a' }, { transaction });
@@ -310,7 +310,7 @@ describe('release-on-all-paths', () => {
         const client = await pool.connect();
         input.on('close', () => client.release());
         const item = await items.acquire();
-        if (await adopt(item)) return;
+        if (adopt(item)) return;
         items.release(item);
         return { client: await pool.connect() };`,
       'a connection kept for notifications': `

@@ -1,7 +1,7 @@
 import { Linter as Linter9 } from 'eslint-9';
 import * as ours from 'futurelock';
 import futurelock from 'futurelock/eslint';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { describe, expect, test } from 'vitest';
 import { API, FUTURE_METHODS, OUR_RESOURCES } from '../../dist/eslint/known/api.js';
@@ -128,7 +128,8 @@ test.each(Object.keys(futurelock.rules))('%s has a page', (name) => {
 });
 
 describe('the table of our API', () => {
-  const TYPES = [API.pinType, 'Stream', 'FutureStream', 'Sender', 'Receiver'];
+  const declarations = readFileSync(new URL('../../dist/index.d.ts', import.meta.url), 'utf8');
+const TYPES = declarations.match(/\b[A-Z]\w+/g).filter((name) => !(name in ours));
 
   test('names only exports', () => {
     const names = [...Object.values(API).flat(), ...OUR_RESOURCES.flatMap((type) => type.exports)];
@@ -138,7 +139,13 @@ describe('the table of our API', () => {
   const listed = Object.entries(FUTURE_METHODS).filter(([owner]) => !TYPES.includes(owner));
   test.each(listed)('the methods of %s give futures', (owner, methods) => {
     const [name, end] = owner.split('.');
-    const given = { channel: [1], interval: [1], Semaphore: [1], buffered: [[], 1], fromAsyncIterable: [(async function* () {})()] };
+    const given = {
+      channel: [1],
+      interval: [1],
+      Semaphore: [1],
+      buffered: [[], 1],
+      fromAsyncIterable: [(async function* () {})()],
+    };
     const made = /^[A-Z]/.test(name) ? new ours[name](...(given[name] ?? [])) : ours[name](...(given[name] ?? []));
     for (const method of methods) {
       const future = (end ? made[end] : made)[method](...(method === 'waitFor' ? [() => true] : []));

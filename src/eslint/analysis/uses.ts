@@ -29,7 +29,7 @@ export function flowFrom(start: Site, root: Frame = start.frame): Flow {
     const visited = memo(seen, frame, () => new Set());
     if (visited.has(node)) return;
     visited.add(node);
-flow.carriers.push({ node, frame, path });
+    flow.carriers.push({ node, frame, path });
     if (!passOn(node, frame, path)) flow.uses.push({ node, frame, path });
   }
 

@@ -82,17 +82,20 @@ function mayFail(member: Entry): boolean {
 }
 
 function selectOutcomes(arm: Entry, inner: Outcome[], others: Entry[]): Outcome[] {
+  const keyed = (key: unknown[], { result = {} }: Partial<Outcome> = {}): Outcome['result'] => ({
+    ...Object.fromEntries(Object.entries(result).map(([name, possible]) => [`value.${name}`, possible])),
+    key,
+  });
+  // A loss is merged with a win that leaves a stream unfinished, and must not blur what is known of that win's value.
+  const unfinished = inner.find(({ effect, throws }) => effect === 'polled' && !throws);
   return inner.flatMap((outcome) => {
-    const values = Object.entries(outcome.result ?? {}).map(([name, possible]) => [`value.${name}`, possible]);
-    // Kept when another arm wins too: these paths are merged, and only the code for this arm reads them.
-const keyed = (key: unknown[]): Outcome['result'] => ({ ...Object.fromEntries(values), key });
-const won = outcome.throws ? outcome : { ...outcome, result: keyed([arm.name]) };
+    if (outcome.throws) return outcome.effect === 'none' ? [] : outcome;
     const rivals = others.filter((other) => split(other.node, outcome.facts, other.frame)[0]);
-    const lost = { ...cutShort(outcome), result: keyed(rivals.map(({ name }) => name ?? OTHER_KEY)) };
+    const keys = rivals.map(({ name }) => name ?? OTHER_KEY);
     return [
-      ...(outcome.effect === 'none' ? [] : [won]),
-      ...(rivals.length > 0 && !outcome.throws ? [lost] : []),
-      ...(rivals.some(mayFail) && !outcome.throws ? [{ ...cutShort(outcome), throws: true }] : []),
+      ...(outcome.effect === 'none' ? [] : [{ ...outcome, result: keyed([arm.name], outcome) }]),
+      ...(rivals.length > 0 ? [{ ...cutShort(outcome), result: keyed(keys, unfinished) }] : []),
+      ...(rivals.some(mayFail) ? [{ ...cutShort(outcome), throws: true }] : []),
     ];
   });
 }

@@ -71,7 +71,7 @@ export class Subject {
   readonly escapes: Set<Node> = new Set();
   readonly targets: Node[];
   readonly uses: Use[];
- readonly #carriers = new Map<Node, Use[]>();
+  readonly #carriers = new Map<Node, Use[]>();
   /** A closure has it, and could use it at any time. */
   isLost = false;
 
@@ -80,9 +80,9 @@ export class Subject {
     readonly root: Frame,
   ) {
     const { uses, carriers, targets } = flowFrom(creation, root);
-this.uses = uses;
-this.targets = targets;
-for (const carrier of carriers) memo(this.#carriers, carrier.node, () => []).push(carrier);
+    this.uses = uses;
+    this.targets = targets;
+    for (const carrier of carriers) memo(this.#carriers, carrier.node, () => []).push(carrier);
     this.isStream = madeBy(valueAt(creation)) !== API.pin;
     this.scopes = new Set(this.targets.map(disposingBlock));
     for (const use of this.uses) if (!isOnlyLookedAt(use)) this.#noteEscape(use);

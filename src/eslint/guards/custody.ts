@@ -77,7 +77,7 @@ function happeningAt(use: Use, { releasedBy, isUsable }: GuardShape): Happening 
   if (call && releasedBy.includes(path)) return { node: call, frame, event: 'release' };
   // A listener means that it is kept for good, as a connection is for notifications.
   const isKept = call && LISTENING.has(path);
-  const canRelease = path === '' || releasedBy.some((name) => name === '' || name === use.path[0]);
+  const canRelease = (path === '' && !call) || releasedBy.some((name) => name === '' || name === use.path[0]);
   if (!isKept && (!canRelease || isOnlyLookedAt(use))) return undefined;
 
   const { parent } = use.node;

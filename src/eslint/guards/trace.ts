@@ -56,7 +56,7 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
         trace.waits.push({ node, frame, facts });
       if (node === hold.grant) {
         const granted = {
-          status: isHeld(status) ? status : 'held',
+          status: events.has(node) ? 'gone' : 'held',
           facts: learn(facts, placeOf(node, frame), [TRUTHY]),
         } as const;
         return withFailures(node, frame, state, granted);

@@ -52,7 +52,14 @@ export const FUTURE_METHODS: Readonly<Record<string, readonly string[]>> = {
   ...Object.fromEntries([...API.streams, 'FutureStream', 'Stream'].map((name) => [name, [MEMBERS.next]])),
   Sender: ['send', 'reserve', 'closed'],
   Receiver: ['recv', 'next'],
-  'channel.sender': ['send', 'reserve', 'closed'],
+  UnboundedSender: ['closed'],
+OneshotReceiver: ['recv'],
+WatchReceiver: ['changed', 'waitFor'],
+CancelSender: ['stopped'],
+CancelReceiver: ['recv'],
+Interval: ['tick'],
+'unboundedChannel.sender': ['closed'],
+'channel.sender': ['send', 'reserve', 'closed'],
   'channel.receiver': ['recv', 'next'],
   'unboundedChannel.receiver': ['recv', 'next'],
   'oneshot.receiver': ['recv'],
@@ -70,19 +77,19 @@ const acquire = (extra?: Partial<Operation>): Operation => ({
   ...extra,
 });
 
-const OURS = { module: OUR_MODULE, isCancellable: true };
+
 
 export const OUR_RESOURCES: readonly ResourceType[] = [
-  { ...OURS, exports: ['Mutex'], noun: 'mutex', capacity: () => 1, methods: { lock: acquire() } },
+  { module: OUR_MODULE, exports: ['Mutex'], noun: 'mutex', capacity: () => 1, methods: { lock: acquire() } },
   {
-    ...OURS,
+    module: OUR_MODULE,
     exports: ['RwLock'],
     noun: 'lock',
     capacity: () => 1,
     methods: { read: acquire({ isShared: true }), write: acquire() },
   },
   {
-    ...OURS,
+    module: OUR_MODULE,
     exports: ['Semaphore'],
     noun: 'semaphore',
     capacity: (made) => made.number(0),

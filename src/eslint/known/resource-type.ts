@@ -47,8 +47,7 @@ export interface ResourceType {
   chain?(names: readonly string[], call: Arguments): Operation | undefined;
   /** The property of a request that has its promise. */
   readonly promiseAt?: string;
-  /** A request that its generator drops is withdrawn, so none can arrive late. */
-  readonly isCancellable?: boolean;
+  
 }
 
 /** The arguments of a call. A path such as `0.pool.max` names an argument, or an option inside one. */

@@ -24,11 +24,11 @@ export const noAbandonedAcquire = defineRule({
   *check(file) {
     const raced = racedPromises(file);
     for (const entrant of raced) {
-      const value = valueAt(entrant);
+      const value = valueAt(withoutErrorHandling(entrant));
       const request = acquireBehind(value, entrant.frame);
-      if (!request || request.resource.type.isCancellable || isCancelled(request, entrant.frame)) continue;
+      if (!request  || isCancelled(request, entrant.frame)) continue;
       const source = value.kind === 'result' ? value : request;
-      const isInRace = (use: Use): boolean => raced.some(({ node }) => contains(node, use.node));
+      const isInRace = (use: Use): boolean => raced.some(({ node }) => contains(node, use.node) && ownerOf(node) === ownerOf(use.node));
       const uses = flowFrom(source, outermostCaller(source.frame)).uses;
       if (!uses.every((use) => isInRace(use) || isOnlyLookedAt(use) || ignoresResult(use))) continue;
       const data = { line: lineOf(entrant.race), resource: nameOfResource(request), noun: request.resource.type.noun };
@@ -62,7 +62,7 @@ function entrantsOf({ node, frame }: Site<Call>): Site[] {
   if (pathIn('p-timeout', callee) === '') return [{ node: first, frame }];
   if (/^Promise\.(race|any)$/.test(pathIn(undefined, callee) ?? '')) {
     const entries = entriesOf(valueOf(first, frame)) ?? [];
-    return entries.length > 1 ? entries.map(withoutErrorHandling) : [];
+    return entries.length > 1 ? entries : [];
   }
   const call = methodCall(node);
   return call?.name === 'then' && isRacingResolver(first, frame) ? [{ node: call.receiver, frame }] : [];
