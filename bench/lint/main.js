@@ -9,7 +9,9 @@ import { knownModules, mayImport } from '../../dist/eslint/known/modules.js';
 import { cpuMs, describeMachine, median, printTable, verdict } from '../support/measure.js';
 import { loadCorpus } from './corpus.js';
 
-const { values: flags } = parseArgs({ options: { reports: { type: 'boolean' }, rounds: { type: 'string', default: '3' } } });
+const { values: flags } = parseArgs({
+  options: { reports: { type: 'boolean' }, rounds: { type: 'string', default: '3' } },
+});
 
 const PARSING = [
   { files: ['**/*.{js,cjs,mjs}'], linterOptions: { noInlineConfig: true } },
@@ -55,7 +57,15 @@ function costRow(title, files, rounds, target) {
   const added = median(withPlugin.map((ms, round) => ms / without[round] - 1));
   const seconds = (values) => `${(median(values) / 1000).toFixed(1)} s`;
   const result = target ? verdict(`${target * 100}%`, added <= target) : 'none';
-  return [title, files.length.toLocaleString('en'), linesOf(files), seconds(without), seconds(withPlugin), `${(added * 100).toFixed(1)}%`, result];
+  return [
+    title,
+    files.length.toLocaleString('en'),
+    linesOf(files),
+    seconds(without),
+    seconds(withPlugin),
+    `${(added * 100).toFixed(1)}%`,
+    result,
+  ];
 }
 
 /** Every pin has a flag, so there are 2^count combinations, and the wait in the last arm neglects all the others. */

@@ -1,7 +1,7 @@
 import { Linter as Linter9 } from 'eslint-9';
 import * as ours from 'futurelock';
 import futurelock from 'futurelock/eslint';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { describe, expect, test } from 'vitest';
 import { API, FUTURE_METHODS, OUR_RESOURCES } from '../../dist/eslint/known/api.js';
@@ -123,13 +123,18 @@ test('require and import give one plugin, which its config registers', () => {
   expect(futurelock.configs.recommended.plugins.futurelock).toBe(futurelock);
 });
 
-test.each(Object.keys(futurelock.rules))('%s has a page', (name) => {
-  expect(existsSync(new URL(`../../docs/rules/${name}.md`, import.meta.url))).toBe(true);
+test.each(Object.keys(futurelock.rules))('the page of %s has a wrong and a right example', (name) => {
+  const page = readFileSync(new URL(`../../docs/rules/${name}.md`, import.meta.url), 'utf8');
+  const config = { rules: { [`futurelock/${name}`]: 'error' } };
+  const rulesBrokenBy = (fence: string) =>
+    lint(page.split(fence)[1].split('```')[0], { config }).map(({ ruleId }) => ruleId);
+  expect(rulesBrokenBy('lint-wrong')).toEqual([`futurelock/${name}`]);
+  expect(rulesBrokenBy('lint-right')).toEqual([]);
 });
 
 describe('the table of our API', () => {
   const declarations = readFileSync(new URL('../../dist/index.d.ts', import.meta.url), 'utf8');
-const TYPES = declarations.match(/\b[A-Z]\w+/g).filter((name) => !(name in ours));
+  const TYPES = declarations.match(/\b[A-Z]\w+/g).filter((name) => !(name in ours));
 
   test('names only exports', () => {
     const names = [...Object.values(API).flat(), ...OUR_RESOURCES.flatMap((type) => type.exports)];

@@ -86,8 +86,11 @@ function evaluate(node: Node, frame: Frame): Value {
     case 'ConditionalExpression':
       return oneOf([node.consequent, node.alternate].map((side) => valueOf(side, frame)));
     case 'BinaryExpression':
-  return file.intern([node.left, node.right].map((side) => idOf(valueOf(side, frame))).join(node.operator), unknown);
-case 'TemplateLiteral': {
+      return file.intern(
+        [node.left, node.right].map((side) => idOf(valueOf(side, frame))).join(node.operator),
+        unknown,
+      );
+    case 'TemplateLiteral': {
       const text = JSON.stringify(node.quasis.map((part) => part.value.raw));
       return file.intern(`${text} ${node.expressions.map((part) => idOf(valueOf(part, frame))).join()}`, unknown);
     }

@@ -53,13 +53,13 @@ export const FUTURE_METHODS: Readonly<Record<string, readonly string[]>> = {
   Sender: ['send', 'reserve', 'closed'],
   Receiver: ['recv', 'next'],
   UnboundedSender: ['closed'],
-OneshotReceiver: ['recv'],
-WatchReceiver: ['changed', 'waitFor'],
-CancelSender: ['stopped'],
-CancelReceiver: ['recv'],
-Interval: ['tick'],
-'unboundedChannel.sender': ['closed'],
-'channel.sender': ['send', 'reserve', 'closed'],
+  OneshotReceiver: ['recv'],
+  WatchReceiver: ['changed', 'waitFor'],
+  CancelSender: ['stopped'],
+  CancelReceiver: ['recv'],
+  Interval: ['tick'],
+  'unboundedChannel.sender': ['closed'],
+  'channel.sender': ['send', 'reserve', 'closed'],
   'channel.receiver': ['recv', 'next'],
   'unboundedChannel.receiver': ['recv', 'next'],
   'oneshot.receiver': ['recv'],
@@ -76,8 +76,6 @@ const acquire = (extra?: Partial<Operation>): Operation => ({
   guard: { releasedBy: ['release', 'forget', 'Symbol.dispose'] },
   ...extra,
 });
-
-
 
 export const OUR_RESOURCES: readonly ResourceType[] = [
   { module: OUR_MODULE, exports: ['Mutex'], noun: 'mutex', capacity: () => 1, methods: { lock: acquire() } },

@@ -47,7 +47,6 @@ export interface ResourceType {
   chain?(names: readonly string[], call: Arguments): Operation | undefined;
   /** The property of a request that has its promise. */
   readonly promiseAt?: string;
-  
 }
 
 /** The arguments of a call. A path such as `0.pool.max` names an argument, or an option inside one. */

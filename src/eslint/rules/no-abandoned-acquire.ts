@@ -26,9 +26,10 @@ export const noAbandonedAcquire = defineRule({
     for (const entrant of raced) {
       const value = valueAt(withoutErrorHandling(entrant));
       const request = acquireBehind(value, entrant.frame);
-      if (!request  || isCancelled(request, entrant.frame)) continue;
+      if (!request || isCancelled(request, entrant.frame)) continue;
       const source = value.kind === 'result' ? value : request;
-      const isInRace = (use: Use): boolean => raced.some(({ node }) => contains(node, use.node) && ownerOf(node) === ownerOf(use.node));
+      const isInRace = (use: Use): boolean =>
+        raced.some(({ node }) => contains(node, use.node) && ownerOf(node) === ownerOf(use.node));
       const uses = flowFrom(source, outermostCaller(source.frame)).uses;
       if (!uses.every((use) => isInRace(use) || isOnlyLookedAt(use) || ignoresResult(use))) continue;
       const data = { line: lineOf(entrant.race), resource: nameOfResource(request), noun: request.resource.type.noun };
