@@ -13,7 +13,7 @@ import type { Claim } from './claim.js';
 import { context, stamp } from './context.js';
 import type { Frame } from './frame.js';
 import type { Subject } from './leaf.js';
-import { List } from './list.js';
+import { List } from '../core/list.js';
 
 export type PermitsKind = 'mutex' | 'read-write lock' | 'semaphore' | 'channel';
 

@@ -17,7 +17,7 @@ import {
 } from './future.js';
 import type { Keeper } from './keeper.js';
 import { Leaf, type Need } from './leaf.js';
-import { type Link, List } from './list.js';
+import { type Link, List } from '../core/list.js';
 import { PinKeeper } from './pin.js';
 import type { Runtime } from './runtime.js';
 import { forgetFailure, noteFailure } from './unjoined.js';

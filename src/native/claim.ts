@@ -66,6 +66,8 @@ export class Claim implements TrackedClaim {
   /** The promise that the job returned. */
   job: PromiseRecord | undefined = undefined;
   custody: Custody | undefined = undefined;
+  before: Claim | undefined = undefined;
+  after: Claim | undefined = undefined;
   #isSiteMissed = false;
   readonly #handOffsBefore = handOffs.made;
 

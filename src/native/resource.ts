@@ -3,6 +3,7 @@ import { now } from '../core/clock.js';
 import { SiteBudget } from '../core/site-budget.js';
 import type { ResourceOptions, TrackedResource } from './adapter.js';
 import { Claim, type ClaimOptions } from './claim.js';
+import { ClaimList } from './claim-list.js';
 import { catchUp, running } from './running.js';
 import { claimsIn, isOver, originIn } from './scope.js';
 import { watching, watchPromises } from './watching.js';
@@ -32,9 +33,9 @@ export class Resource implements TrackedResource {
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- its functions get `instance`, whatever that is
   readonly options: LibraryResourceOptions<any>;
   name: string | undefined;
-  /** Oldest first. */
-  readonly waiting = new Set<Claim>();
-  readonly holding = new Set<Claim>();
+  readonly waiting = new ClaimList();
+  readonly holding = new ClaimList();
+  lastGrantAt = -Infinity;
   /** Those of `waiting` that the library has dropped. */
   readonly discarded = new Set<Claim>();
   readonly budget = new SiteBudget();
@@ -80,7 +81,7 @@ export class Resource implements TrackedResource {
     const held = running.scope ? claimsIn(running.scope) : [];
     const claim = new Claim(this, options, since, options.site ?? this.#site(since, held, options.above));
     if (held.length > 0) ((claim.outer = held[0]!).inner ??= new Set()).add(claim);
-    this.waiting.add(claim);
+    this.waiting.push(claim);
     if (!this.#isListed) this.#list();
     if (askObservers.size > 0) for (const observer of askObservers) observer(claim, held);
     return claim;
@@ -88,15 +89,15 @@ export class Resource implements TrackedResource {
 
   released(permits = 1): void {
     let left = permits;
-    const own = claimsIn(running.scope).filter((claim) => claim.resource === this);
-    for (const claims of [own, this.holding]) {
-      for (const claim of claims) {
-        if (left <= 0) break;
-        // A timer or a listener has no scope, and may be releasing for a holder.
-        if (claims !== own && running.inJob && !this.#isInReach(claim)) this.seen.asSignal = true;
-        left -= claim.permits as number;
-        claim.ended();
-      }
+    for (const claim of claimsIn(running.scope)) {
+      if (claim.resource !== this || left <= 0) continue;
+      left -= claim.permits as number;
+      claim.ended();
+    }
+    for (let claim; left > 0 && (claim = this.holding.first); claim.ended()) {
+      // A timer or a listener has no scope, and may be releasing for a holder.
+      if (running.inJob && !this.#isInReach(claim)) this.seen.asSignal = true;
+      left -= claim.permits as number;
     }
     if (left !== 0) this.seen.asSignal = true;
   }
@@ -125,14 +126,14 @@ export class Resource implements TrackedResource {
   }
 
   grant(claim: Claim): void {
-    this.waiting.delete(claim);
-    this.holding.add(claim);
+    this.waiting.remove(claim);
+    this.holding.push(claim);
     claim.state = 'held';
-    claim.since = now();
+    claim.since = this.lastGrantAt = now();
   }
 
   remove(claim: Claim): void {
-    (claim.state === 'held' ? this.holding : this.waiting).delete(claim);
+    (claim.state === 'held' ? this.holding : this.waiting).remove(claim);
     if (claim.discardedAt) this.discarded.delete(claim);
     const { custody, site } = claim;
     if (claim.form === 'guard' && custody && custody.keepers.length > 1) {

@@ -23,7 +23,7 @@ const EDGE_FROM: Record<GraphNode['type'], ReportEdge['type']> = {
 };
 
 export function buildReport({ snapshot, diagnosis, findings, pid, threadId, dropped = {} }: ReportParts): Report {
-  const losses = Object.entries(dropped).filter(([, count]) => count > 0);
+  const losses = Object.entries({ ...dropped, resources: snapshot.unexamined ?? 0 }).filter(([, count]) => count > 0);
   return {
     version: REPORT_VERSION,
     pid,

@@ -16,6 +16,8 @@ export interface Source {
 /** Collects nodes without recursion, so that a chain of any length fits the stack. */
 export class GraphBuilder {
   readonly nodes: GraphNode[] = [];
+  /** How many resources with a long wait there was no time for. */
+  unexamined = 0;
   readonly #ids = new Map<string, Map<object, NodeId>>();
   readonly #undescribed: [NodeId, () => GraphNode][] = [];
   readonly #sources: readonly Source[];

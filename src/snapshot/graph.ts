@@ -116,6 +116,8 @@ export interface Snapshot {
   /** Nothing can run any more: the event loop is dry, or virtual time has no timer left. */
   drained: boolean;
   nodes: GraphNode[];
+  /** How many resources with a long wait were left out, to keep the pause short. */
+  unexamined?: number;
   entries: { id: number; node: NodeId }[];
   uncovered: Uncovered[];
 }

@@ -58,5 +58,6 @@ function* describe({ olderThan, drained = false }: SnapshotOptions): Generator<v
   graph.flush();
   for (const source of SOURCES) yield* source.describeCrowd(graph);
   graph.flush();
-  return { takenAt, drained, nodes: graph.nodes, entries, uncovered: uncoveredLibraries() };
+  const { nodes, unexamined } = graph;
+  return { takenAt, drained, nodes, unexamined, entries, uncovered: uncoveredLibraries() };
 }

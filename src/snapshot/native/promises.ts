@@ -14,9 +14,11 @@ type Waiting = Partial<Omit<ActorNode, 'type'>>;
 
 /** Keeps the part of a snapshot that cannot be sliced short. */
 const MAX_INPUTS = 2000;
+const MAX_NODES = 20_000;
 const MAX_GUESSES = 16;
 
 const READY: Escape = { certainty: 'sure', why: 'It is about to run.' };
+const UNEXAMINED: Escape = { certainty: 'sure', why: 'There was no time to see what it waits for.' };
 const TIMER: Escape = { certainty: 'sure', why: 'It waits for a timer.' };
 const OWN_TIMER: Escape = { certainty: 'likely', why: 'A timer that the waiting function set may end the wait.' };
 const OPAQUE: Escape = {
@@ -48,7 +50,7 @@ export function codeNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
     on: [],
     since: (detailOf(record.waitsOn ?? record).seenAt ??= graph.takenAt),
     stack: framesOf(record.detail?.site),
-    ...waitingOf(graph, record),
+    ...(graph.size > MAX_NODES && !graph.drained ? { escapes: [UNEXAMINED] } : waitingOf(graph, record)),
   }));
 }
 

@@ -1,11 +1,37 @@
 import { framesOf, type Stack } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { Claim } from '../../native/claim.js';
+import { isAwaited } from '../../native/record.js';
 import type { Resource } from '../../native/resource.js';
 import { tracker } from '../../native/tracker.js';
 import type { GraphBuilder } from '../builder.js';
-import type { NodeId, ResourceNode, WaitNode } from '../graph.js';
+import type { Escape, HoldNode, NodeId, ResourceNode, WaitNode } from '../graph.js';
 import { describeHold } from './holds.js';
+
+/** These bound the part of a snapshot that cannot be sliced short, to about 20 ms. */
+const MAX_CORE_NODES = 3000;
+const MAX_HOLDS = 600;
+
+/** Describes the resources that may be hung, those that have stood still longest first. */
+export function describeResources(graph: GraphBuilder): void {
+  const suspects: { resource: Resource; stillSince: number }[] = [];
+  for (const resource of tracker.contended) {
+    // Clearing jobs that nobody waits for is what `clear()` is for.
+    for (const claim of resource.discarded) if (!isAwaited(claim.promise)) claim.ended();
+    if (resource.unlistIfQuiet() || tracker.hooks.failed) continue;
+    const oldest = resource.waiting.first!;
+    // A long queue that moves is only busy. A grant says less about a wait for several permits.
+    const isMoving = oldest.permits === 1 && !oldest.discardedAt;
+    const stillSince = isMoving ? Math.max(oldest.since, resource.lastGrantAt) : oldest.since;
+    if (stillSince <= graph.cutoff) suspects.push({ resource, stillSince });
+  }
+  const limit = graph.drained ? Infinity : graph.size + MAX_CORE_NODES;
+  for (const { resource } of suspects.sort((a, b) => a.stillSince - b.stillSince)) {
+    if (graph.size < limit) resourceNode(graph, resource);
+    else if (graph.find('resource', resource) === undefined) graph.unexamined++;
+    graph.flush();
+  }
+}
 
 export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
   const id: NodeId = graph.node('resource', resource, () => {
@@ -13,10 +39,16 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
     // Nobody holds a signal: its waiters are idle consumers.
     const isSignal = resource.seen.asSignal || capacity === 0;
     let held = 0;
-    for (const claim of resource.holding) {
-      held += claim.permits as number;
-      if (!isSignal) graph.node('hold', claim, () => describeHold(graph, claim, id));
+    let examined = 0;
+    let count = 0;
+    for (let claim = resource.holding.first; claim; claim = claim.after) {
+      const hold = claim;
+      held += hold.permits as number;
+      if (isSignal || count++ >= MAX_HOLDS) continue;
+      examined = held;
+      graph.node('hold', hold, () => describeHold(graph, hold, id));
     }
+    if (count > MAX_HOLDS) graph.add(otherHolds(id, held - examined, resource.holding.last!.since));
     const why = wayOut ?? (isSignal ? 'Something other than a holder releases it.' : undefined);
     return {
       type: 'resource',
@@ -31,6 +63,11 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
     } satisfies ResourceNode;
   });
   return id;
+}
+
+function otherHolds(resource: NodeId, permits: number, since: number): HoldNode {
+  const escapes: Escape[] = [{ certainty: 'likely', why: `Only its ${MAX_HOLDS} oldest holders were examined.` }];
+  return { type: 'hold', resource, permits, since, by: [], escapes };
 }
 
 export function waitNode(graph: GraphBuilder, claim: Claim): NodeId {
