@@ -6,7 +6,7 @@ import { Custody } from './custody.js';
 import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
 import { detailOf, ensureRecord, PromiseRecord } from './record.js';
 import type { Resource } from './resource.js';
-import { currentActor, isolated, promiseBeingMade, running } from './running.js';
+import { currentActor, decide, isolated, promiseBeingMade, running } from './running.js';
 import { extend, type Scope } from './scope.js';
 
 /** What a hold is doing, as far as its library can tell. */
@@ -19,6 +19,10 @@ export interface Activity {
   undriven?: 'unread-body' | 'unread-pipe' | 'unread-stream' | 'open-cursor';
   /** Promises and waiting claims, any of which would move it on. They replace whoever has the guard. */
   drivenBy?: readonly object[];
+  /** Its end would release the hold. So if the holder has finished, this is the fault, rather than a leak. */
+  unfinished?: Activity['undriven'];
+  /** It looks kept on purpose, as a client that listens is. It is blamed only if no other hold can be. */
+  isDedicated?: boolean;
   /** It lasts until a buffer is read, and nobody is reading just now. */
   buffer?: IdleBuffer;
 }
@@ -50,6 +54,8 @@ export class Claim implements TrackedClaim {
   site: CallSite | undefined;
   waitCanEnd: boolean;
   holdCanEnd: boolean;
+  /** A way in which the hold might end unobserved, as a sentence. It prevents a confirmation. */
+  doubt: string | undefined = undefined;
   /** Where `clear()` or `kill()` dropped it without settling its promise. */
   discardedAt: Stack | undefined = undefined;
   /** Asked for each snapshot while it is held. It must run none of the user's code. */
@@ -85,6 +91,8 @@ export class Claim implements TrackedClaim {
 
   promised<P>(promise: P): P {
     if (this.state === 'ended' || !types.isPromise(promise)) return promise;
+    // If it is an async function's, the `await` at which that has just paused is still to be put down to it.
+    decide();
     const record = (this.promise = ensureRecord(promise));
     if (this.askedIn) {
       // What the lock's own code has started has none of the caller's guards, but the caller's job may have.
@@ -185,7 +193,11 @@ export class Claim implements TrackedClaim {
 
   /** If it has, its line is lost for good; so record every line until it turns out not to have. */
   mayHaveLeaked(): void {
-    if (this.site || this.#isSiteMissed || this.state !== 'held' || this.resource.seen.handedOn) return;
+    if (!this.resource.seen.handedOn) this.missSite();
+  }
+
+  missSite(): void {
+    if (this.site || this.#isSiteMissed || this.state !== 'held') return;
     this.#isSiteMissed = true;
     this.resource.missedHolders++;
   }

@@ -1,6 +1,6 @@
 import { type CallSite, captureSite, framesOf, type Stack, withFallback } from '../core/call-site.js';
 import { now } from '../core/clock.js';
-import { SiteBudget } from '../core/site-budget.js';
+import { SiteBudget, TokenBucket } from '../core/site-budget.js';
 import type { ResourceOptions, TrackedResource } from './adapter.js';
 import { Claim, type ClaimOptions } from './claim.js';
 import { ClaimList } from './claim-list.js';
@@ -12,6 +12,12 @@ const SITE_DEPTH = 16;
 const MAX_KNOWN_SITES = 20;
 const KNOWN_SITE_SAMPLING = 8;
 const MAX_DISCARDED = 1000;
+/** How many grants make a lap, and how many of the oldest holds are examined after each. */
+const LAP = 512;
+const MAX_LAPPED = 64;
+/** So many requests with no grant between them are a pile-up, whose lines a report would want. */
+const PILE_UP = 128;
+const pileUpSites = new TokenBucket(10_000, 0.5);
 const MAX_CONTENDED = 100_000;
 const NO_OPTIONS: ClaimOptions = {};
 
@@ -57,6 +63,9 @@ export class Resource implements TrackedResource {
   #isListed = false;
   #sitesMissed = false;
   #sitesSeen = 0;
+  #grants = 0;
+  #lapStart = -Infinity;
+  #askedSinceGrant = 0;
   #lastDiscard: { at: number; stack: Stack } | undefined;
 
   constructor(instance: object, options: Resource['options']) {
@@ -82,6 +91,7 @@ export class Resource implements TrackedResource {
     const claim = new Claim(this, options, since, options.site ?? this.#site(since, held, options.above));
     if (held.length > 0) ((claim.outer = held[0]!).inner ??= new Set()).add(claim);
     this.waiting.push(claim);
+    this.#askedSinceGrant++;
     if (!this.#isListed) this.#list();
     if (askObservers.size > 0) for (const observer of askObservers) observer(claim, held);
     return claim;
@@ -110,7 +120,8 @@ export class Resource implements TrackedResource {
 
   /** Whether the next request's line is wanted. */
   wantsSite(at = now()): boolean {
-    const isWanted = this.missedHolders > 0 || this.budget.spend(at);
+    const isWanted =
+      this.missedHolders > 0 || this.budget.spend(at) || (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at));
     this.#sitesMissed ||= !isWanted;
     return isWanted;
   }
@@ -130,6 +141,8 @@ export class Resource implements TrackedResource {
     this.holding.push(claim);
     claim.state = 'held';
     claim.since = this.lastGrantAt = now();
+    this.#askedSinceGrant = 0;
+    if (this.#sitesMissed && ++this.#grants % LAP === 0) this.#findLapped(claim.since);
   }
 
   remove(claim: Claim): void {
@@ -157,6 +170,16 @@ export class Resource implements TrackedResource {
     if (this.waiting.size > 0) return false;
     this.#isListed = false;
     return contended.delete(this);
+  }
+
+  /** Callback code leaks unseen. What gives it away is a hold that stands still while many others come and go. */
+  #findLapped(at: number): void {
+    let examined = 0;
+    for (const claim of this.holding) {
+      if (examined++ >= MAX_LAPPED) break;
+      if (claim.since < this.#lapStart && claim.custody) claim.missSite();
+    }
+    this.#lapStart = at;
   }
 
   #isInReach(claim: Claim): boolean {

@@ -1,11 +1,12 @@
-import { framesOf, type Stack } from '../../core/call-site.js';
+import { framesOf, type Stack, type StackFrame } from '../../core/call-site.js';
+import type { Claim } from '../../native/claim.js';
 import type { Custody, Keeper } from '../../native/custody.js';
 import { type HandOff, isPending } from '../../native/hand-offs.js';
 import { tracker } from '../../native/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, Fault, NodeId } from '../graph.js';
 import { heirsOf } from './heirs.js';
-import { codeNode } from './promises.js';
+import { claimNode, codeNode } from './promises.js';
 
 export interface GuardLocation {
   /** The unfinished functions that have it. */
@@ -60,9 +61,32 @@ export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocatio
   }
   if (ends.some((keeper) => keeper.isCallback)) {
     escapes.push({ certainty: 'likely', why: 'A later callback may release it.' });
+    const steps = stepsOf(custody.claim);
+    if (steps.length > 0) return { by: steps.map((step) => claimNode(graph, step)), escapes };
   } else if (fault !== 'abandoned' || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
   const finishedAt = fault === 'not-released' ? ends.find((keeper) => keeper.finishedAt)?.finishedAt : undefined;
   return { by: [], escapes, fault, ...(finishedAt && { parkedAt: framesOf(finishedAt) }) };
+}
+
+/** No unfinished function has it. */
+export function isAtRest({ keepers }: Custody): boolean {
+  return keepers.every((keeper) => keeper.isOver || isFinished(keeper) || !keeper.isSure);
+}
+
+/**
+ * The waiting requests that a callback made as steps of its own work, whose callbacks may go on to release its guard.
+ * A request made by the continuation that it was given is none: by then it has finished. Only the stacks tell them
+ * apart. A step is made directly or through a named helper; a continuation is anonymous, or is a caller once more.
+ */
+function stepsOf(claim: Claim | undefined): Claim[] {
+  const callers = framesOf(claim?.site).slice(1);
+  const isHelper = ({ file, function: name }: StackFrame): boolean =>
+    name !== undefined && !callers.some((caller) => caller.file === file && caller.function === name);
+  return [...(claim?.inner ?? [])].filter(({ state, site }) => {
+    if (state !== 'waiting' || !site) return false;
+    const called = framesOf(site).at(-2);
+    return !called || isHelper(called);
+  });
 }
 
 function escapesOf(graph: GraphBuilder, custody: Custody, keepers: Keeper[], holders: Keeper[]): Escape[] {

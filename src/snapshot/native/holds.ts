@@ -3,7 +3,7 @@ import { warnOnce } from '../../core/faults.js';
 import type { Activity, Claim, IdleBuffer } from '../../native/claim.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';
-import { locateGuard } from './guards.js';
+import { isAtRest, locateGuard } from './guards.js';
 import { claimNode, promiseNode } from './promises.js';
 
 type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading'> & { escapes: Escape[] };
@@ -14,12 +14,18 @@ export function describeHold(graph: GraphBuilder, claim: Claim, resource: NodeId
   const activity = activityOf(claim);
   const holder = holderOf(graph, claim, activity);
   if (claim.holdCanEnd) holder.escapes.push({ certainty: 'sure', why: 'A timeout or a signal can end the hold.' });
+  if (claim.doubt) holder.escapes.push({ certainty: 'possible', why: claim.doubt });
   const since = lastProgress(claim, activity.progress, graph.takenAt);
   if (!claim.site && since <= graph.cutoff && (holder.fault || claim.inner?.size)) claim.resource.budget.recordAll();
   return { type: 'hold', resource, permits: claim.permits as number, since, stack: framesOf(claim.site), ...holder };
 }
 
-function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy, buffer }: Activity): Holder {
+export function isDedicated(claim: Claim): boolean {
+  return claim.custody !== undefined && activityOf(claim).isDedicated === true && isAtRest(claim.custody);
+}
+
+function holderOf(graph: GraphBuilder, claim: Claim, activity: Activity): Holder {
+  const { busy, undriven, drivenBy, buffer, unfinished } = activity;
   if (buffer) return holderOfBuffer(graph, claim, buffer);
   if (busy !== undefined) return { by: [], escapes: [{ certainty: 'likely', why: busy }] };
   if (drivenBy?.length) {
@@ -41,7 +47,8 @@ function holderOf(graph: GraphBuilder, claim: Claim, { busy, undriven, drivenBy,
     guard.escapes.push({ certainty: 'likely', why });
   }
   if (undriven) guard.escapes.push({ certainty: 'possible', why: 'Someone may yet start reading it.' });
-  return { ...guard, ...(undriven && { fault: undriven, parkedAt: undefined }) };
+  const fault = undriven ?? (guard.fault === 'not-released' ? unfinished : undefined);
+  return { ...guard, ...(fault && { fault, parkedAt: undefined }) };
 }
 
 /** A send window is asked for in a loop, and a latch twice in a row, with no guard to lose. Other code releases them. */

@@ -6,11 +6,13 @@ import type { Resource } from '../../native/resource.js';
 import { tracker } from '../../native/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, HoldNode, NodeId, ResourceNode, WaitNode } from '../graph.js';
-import { describeHold } from './holds.js';
+import { describeHold, isDedicated } from './holds.js';
 
 /** These bound the part of a snapshot that cannot be sliced short, to about 20 ms. */
 const MAX_CORE_NODES = 3000;
 const MAX_HOLDS = 600;
+
+const DEDICATED: Escape = { certainty: 'possible', why: 'A holder that seems to keep it on purpose may yet let go.' };
 
 /** Describes the resources that may be hung, those that have stood still longest first. */
 export function describeResources(graph: GraphBuilder): void {
@@ -38,13 +40,15 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
     const { capacity, wayOut } = stateOf(resource);
     // Nobody holds a signal: its waiters are idle consumers.
     const isSignal = resource.seen.asSignal || capacity === 0;
+    const dedicated = new Set(resource.holding.size > MAX_HOLDS ? [] : [...resource.holding].filter(isDedicated));
+    if (dedicated.size === resource.holding.size) dedicated.clear();
     let held = 0;
     let examined = 0;
     let count = 0;
     for (let claim = resource.holding.first; claim; claim = claim.after) {
       const hold = claim;
       held += hold.permits as number;
-      if (isSignal || count++ >= MAX_HOLDS) continue;
+      if (isSignal || dedicated.has(hold) || count++ >= MAX_HOLDS) continue;
       examined = held;
       graph.node('hold', hold, () => describeHold(graph, hold, id));
     }
@@ -59,6 +63,7 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
       capacity,
       free: Math.max(0, capacity - held),
       knownSites: [...resource.knownSites.values()],
+      ...(dedicated.size > 0 && { escapes: [DEDICATED] }),
       ...(why !== undefined && { escapes: [{ certainty: 'sure', why }] }),
     } satisfies ResourceNode;
   });
