@@ -1,4 +1,5 @@
 /** A transaction's connection is held by whoever has the `trx`, which can commit or roll back from anywhere. */
+import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 import type { Claim } from '../../native/claim.js';
@@ -36,11 +37,17 @@ function isResolveFunction(container: AnyFunction): boolean {
 }
 
 function asWork(container: AnyFunction, claim: Claim | undefined): AnyFunction {
-  const inCallersScope = tracker.inScope(container);
-  return function (trx: Transactor) {
-    const work = claim ? claim.run(container, this, [trx], trx) : inCallersScope.call(this, trx);
-    tracker.explain(trx.executionPromise, work);
-    return work;
+  const inCallersScope = tracker.inScope((step: () => unknown) => step());
+  return (trx: Transactor) => {
+    const perform = (step: () => unknown): unknown => {
+      const work = claim ? claim.run(step, undefined, [], trx) : inCallersScope(step);
+      tracker.explain(trx.executionPromise, work);
+      return work;
+    };
+    const work = perform(() => container(trx)) as { then?: AnyFunction } | undefined;
+    if (types.isPromise(work) || typeof work?.then !== 'function') return work;
+    // A builder that is returned runs only once knex subscribes to it.
+    return { then: (...handlers: unknown[]) => perform(() => work.then!(...handlers)) };
   };
 }
 

@@ -5,13 +5,13 @@
 import { type CallSite, captureSite } from '../../core/call-site.js';
 import { SiteBudget } from '../../core/site-budget.js';
 import { now } from '../../core/clock.js';
-import type { Activity } from '../../native/claim.js';
+import type { Activity, Claim } from '../../native/claim.js';
 import { tracker } from '../../native/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { type Around, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { acquireConnection, askForConnection, type Client, onBehalfOf, resourceOf } from './knex-pool.js';
 import { transaction } from './knex-transactions.js';
-import { IN_FLIGHT } from './pg-state.js';
+import { IN_FLIGHT, unreadRows } from './pg-state.js';
 
 interface Builder {
   client: Client;
@@ -25,7 +25,7 @@ interface Runner {
 }
 
 interface RowStream {
-  _readableState: { length: number };
+  _events: { data?: unknown };
   _writableState: { needDrain: boolean };
 }
 
@@ -107,16 +107,30 @@ function stream(call: Call<Runner>): unknown {
   const { client, builder } = call.self;
   const site = builderSites.get(builder) ?? captureSite(undefined, call.entry);
   const claim = builder._connection ? undefined : askForConnection(client, { form: 'library', site });
-  const rows = onBehalfOf(claim, call, site) as RowStream | Promise<unknown>;
-  if (claim?.state === 'waiting' && '_writableState' in rows) {
-    claim.handedToCaller(rows);
-    claim.activity = streamActivity.bind(undefined, new WeakRef(rows));
+  const watch = (rows: RowStream): RowStream => (claim ? watchRows(rows, claim) : rows);
+  const [handler] = call.args;
+  if (typeof handler === 'function') {
+    const handle = tracker.inScope(handler);
+    call.args[0] = (rows: RowStream) => handle(watch(rows));
+    return onBehalfOf(claim, call, site);
   }
+  const rows = watch(onBehalfOf(claim, call, site) as RowStream);
+  claim?.handedToCaller(rows);
+  return rows;
+}
+
+function watchRows(rows: RowStream, claim: Claim): RowStream {
+  claim.activity = streamActivity.bind(undefined, new WeakRef(rows));
+  intercept(rows, {
+    _transform(call) {
+      claim.progressed();
+      return call.proceed();
+    },
+  });
   return rows;
 }
 
 function streamActivity(ref: WeakRef<RowStream>): Activity {
   const rows = ref.deref();
-  if (rows && !rows._writableState.needDrain) return IN_FLIGHT;
-  return { undriven: 'open-cursor', progress: rows?._readableState.length };
+  return rows && !rows._writableState.needDrain ? IN_FLIGHT : unreadRows(rows);
 }

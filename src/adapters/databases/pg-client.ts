@@ -9,7 +9,7 @@ import { tracker } from '../../native/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, intercept, isFirstPatch } from '../intercept.js';
 import { ask, submit } from '../locks/requests.js';
-import { noteTraffic } from './connections.js';
+import { noteCursor, noteTraffic } from './connections.js';
 import { activeQueryOf, type Client, isCursor, type Query, queryActivity, queueOf } from './pg-state.js';
 
 interface Backlog {
@@ -54,12 +54,16 @@ export function withCallbackInScope(args: unknown[]): unknown[] {
   return typeof last === 'function' ? args.with(-1, tracker.inScope(last as AnyFunction)) : args;
 }
 
+export function hasCursor(client: object): boolean {
+  return backlogs.has(client);
+}
+
 function query(call: Call<Client>): unknown {
   const { self: client } = call;
   const config: Query | undefined = call.args[0];
   const args = withCallbackInScope(call.args);
   const opensCursor = isCursor(config);
-  if (!opensCursor && !backlogs.has(client)) return call.quietly(args);
+  if (!opensCursor && !hasCursor(client)) return call.quietly(args);
 
   tracker.watchPromises();
   const hasTimeout = Boolean(config?.query_timeout || client.connectionParameters?.query_timeout);
@@ -105,6 +109,7 @@ function reconcile(client: Client, backlog: Backlog): void {
     backlog.waiting.delete(active);
     if (isCursor(active)) {
       started.granted();
+      noteCursor(client, active);
       started.activity = cursorActivity.bind(undefined, new WeakRef(client));
       backlog.open = { cursor: active, claim: started };
     } else started.ended();

@@ -7,13 +7,14 @@ import { basePrototype, type Call, intercept, isFirstPatch } from '../intercept.
 import { giveBack } from '../locks/loans.js';
 import { ask, follow, observe, submit } from '../locks/requests.js';
 import { lendConnection } from './connections.js';
-import { patchClient, withCallbackInScope } from './pg-client.js';
+import { hasCursor, patchClient, withCallbackInScope } from './pg-client.js';
 import { Relay } from './relay.js';
 
 interface Pool {
   options: { max: number; connectionTimeoutMillis?: number };
   Client: { prototype: object };
   _pendingQueue: object[];
+  _events: { acquire?: unknown };
 }
 
 const POOL: ResourceOptions<Pool> = {
@@ -22,6 +23,8 @@ const POOL: ResourceOptions<Pool> = {
   capacity: (pool) => Number(pool.options.max),
   releasedOnlyByGuard: true,
 };
+
+const ACQUIRE_LISTENER = "A listener for the pool's 'acquire' event was given the client, and may release it.";
 
 /** From `query` to the `connect` that it calls. */
 const querying = new Relay<Claim>();
@@ -66,7 +69,9 @@ function patch(prototype: object): void {
 
 function askForClient(call: Call<Pool>, form: ClaimOptions['form']): Claim {
   const waitCanEnd = Boolean(call.self.options.connectionTimeoutMillis);
-  return ask(call, tracker.resourceOf(call.self, POOL), { form, waitCanEnd });
+  const claim = ask(call, tracker.resourceOf(call.self, POOL), { form, waitCanEnd });
+  if (call.self._events.acquire) claim.doubt = ACQUIRE_LISTENER;
+  return claim;
 }
 
 /** The pool gives the client back by itself, so a service that only calls this pays for no promise hooks. */
@@ -91,7 +96,11 @@ function connectWithCallback(call: Call<Pool>): unknown {
     const [, client] = args;
     if (client) lendConnection(pool, client, claim);
     else claim.ended();
-    return claim.form === 'callback' ? claim.run(callback, this, args, client) : callback.apply(this, args);
+    if (claim.form === 'callback') return claim.run(callback, this, args, client);
+    // If the pool's query has to wait again, behind a cursor, it is still the user's line that waits.
+    return client && hasCursor(client)
+      ? tracker.withOrigin(claim.site, callback, this, args)
+      : callback.apply(this, args);
   }
   return submit(call, claim, [onClient]);
 }

@@ -12,7 +12,8 @@ export interface Query extends Partial<Cursor> {
   submit?: unknown;
   query_timeout?: number;
   cursor?: Cursor;
-  _readableState?: { length: number };
+  _events?: { data?: unknown };
+  _readableState?: { length: number; destroyed: boolean };
 }
 
 /** Later versions have the names with an underscore. */
@@ -21,6 +22,7 @@ export interface Client {
   _queryQueue?: Query[];
   activeQuery?: Query | null;
   queryQueue?: Query[];
+  _events?: { notification?: unknown };
   connectionParameters?: { query_timeout?: number; idle_in_transaction_session_timeout?: number };
 }
 
@@ -34,6 +36,10 @@ export function queueOf(client: Client): readonly Query[] {
   return client._queryQueue ?? client.queryQueue ?? [];
 }
 
+export function isListening(client: Client): boolean {
+  return client._events?.notification !== undefined;
+}
+
 export function isCursor(query: Query | undefined): boolean {
   return typeof query?.submit === 'function' && '_portal' in (query.cursor ?? query);
 }
@@ -44,5 +50,10 @@ export function queryActivity(client: Client): Activity | undefined {
   if (!query) return undefined;
   const { state, _cb: reading } = query.cursor ?? query;
   if (!isCursor(query) || reading || state === 'done' || state === 'error') return IN_FLIGHT;
-  return { undriven: 'open-cursor', progress: query._readableState?.length };
+  return { ...unreadRows(query), progress: query._readableState?.length };
+}
+
+/** Rows that are pulled wait for whoever has the cursor. Rows that are piped may be resumed from anywhere. */
+export function unreadRows(source: Pick<Query, '_events'> | undefined): Activity {
+  return source?._events?.data ? { buffer: { fault: 'open-cursor' } } : { undriven: 'open-cursor' };
 }
