@@ -11,7 +11,7 @@ export interface TrackOptions {
 
 /**
  * Names a lock, queue or pool, and covers it where load hooks cannot reach, as in a bundle.
- * Use what it returns: that is `instance` itself, except for a p-limit function that was not yet covered.
+ * Use what it returns: that is `instance` itself, except for a p-limit limiter or the fastq factory.
  */
 export function track<T extends object>(instance: T, options: TrackOptions = {}): T {
   if (Object(instance) !== instance) refuse('the first argument must be a lock, a queue or a pool');

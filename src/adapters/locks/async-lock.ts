@@ -5,7 +5,7 @@ import { tracker } from '../../native/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';
-import { ask, ending, follow, submit } from './requests.js';
+import { ask, ending, follow, isTooDeep, submit } from './requests.js';
 
 interface Limits {
   timeout?: number;
@@ -78,7 +78,12 @@ function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options
   });
   if (batch) joinBatch(batch, claim);
 
-  const watched = takesDone ? (done: AnyFunction) => start(claim, task, ending(claim, done)) : () => start(claim, task);
+  const withDone = (done: AnyFunction): unknown => {
+    if (!isTooDeep()) return start(claim, task, ending(claim, done));
+    claim.ended();
+    return task(done);
+  };
+  const watched = takesDone ? withDone : () => start(claim, task);
   if (callback) return submit(call, claim, [key, watched, ending(claim, callback), options]);
   return follow(claim, submit(call, claim, [key, watched, options]));
 }

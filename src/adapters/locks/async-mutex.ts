@@ -4,43 +4,26 @@
  */
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
-import type { ResourceOptions } from '../../native/adapter.js';
 import type { Claim } from '../../native/claim.js';
-import type { LibraryResourceOptions, Resource } from '../../native/resource.js';
 import { tracker } from '../../native/tracker.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
 import { type Around, basePrototype, type Call, hasMethods, intercept, isFirstPatch, isPatched } from '../intercept.js';
-import { ask, follow, heldIn, submit, submitJob } from './requests.js';
-
-type Ticket = [value: number, release: () => void];
-type Entry = { weight?: number; resolve(ticket: Ticket): void };
-
-interface Semaphore {
-  _value: number;
-  /** Up to 0.3. */
-  _maxConcurrency?: number;
-  /** In 0.4, a queue for each weight takes its place. In 0.2 an entry is just its `resolve`. */
-  _queue?: (Entry | Entry['resolve'])[];
-  _weightedQueues?: Entry[][];
-}
-type Lock = Semaphore | { _semaphore: Semaphore };
-
-const library = 'async-mutex';
-const MUTEX: ResourceOptions<{ _semaphore: Semaphore }> = {
-  kind: 'mutex',
+import {
+  doubtAbout,
+  type Entry,
+  hasWeights,
+  isLock,
   library,
-  capacity: (mutex) => Math.max(1, mutex._semaphore._value + heldIn(mutex)),
-};
-const SEMAPHORE: LibraryResourceOptions<Semaphore> = {
-  kind: 'semaphore',
-  library,
-  capacity: (semaphore) => semaphore._maxConcurrency ?? Math.max(0, semaphore._value + heldIn(semaphore)),
-  // Since 0.5 nobody overtakes the first in line.
-  headWants: (semaphore) => (semaphore._queue?.[0] as Entry | undefined)?.weight ?? 0,
-};
+  type Lock,
+  noticeConstruction,
+  resourceOf,
+  seenWhole,
+  type Semaphore,
+  semaphoreOf,
+} from './async-mutex-resources.js';
+import { ask, follow, submit, submitJob } from './requests.js';
 
-const resources = new WeakMap<Semaphore, Resource>();
-const watchedEntries = new WeakSet<object>();
+const WATCHED = Symbol('watched');
 /** The request that is on its way through the layers. */
 let current: { claim: Claim; isQueued: boolean } | undefined;
 let isReleasingByGuard = false;
@@ -66,7 +49,10 @@ export const asyncMutex: LibraryAdapter = {
   track(instance) {
     if (!hasMethods(instance, 'acquire', 'runExclusive', 'isLocked')) return undefined;
     if (isLock(instance)) {
-      patchSemaphore(basePrototype(semaphoreOf(instance), 'acquire')!);
+      const semaphore = semaphoreOf(instance);
+      // `track` is meant to be called where the lock is made.
+      seenWhole.set(semaphore, seenWhole.get(semaphore) ?? true);
+      patchSemaphore(basePrototype(semaphore, 'acquire')!);
       if ('_semaphore' in instance) patchMutex(basePrototype(instance, 'acquire')!);
     } else if (!Object.hasOwn(instance, 'runExclusive')) return undefined;
     else if (!isPatched(instance))
@@ -74,24 +60,6 @@ export const asyncMutex: LibraryAdapter = {
     return instance;
   },
 };
-
-function isLock(value: unknown): value is Lock {
-  return Object(value) === value && typeof semaphoreOf(value as Lock)?._value === 'number';
-}
-
-function semaphoreOf(lock: Lock): Semaphore {
-  return '_semaphore' in lock ? lock._semaphore : lock;
-}
-
-function resourceOf(lock: Lock): Resource {
-  const semaphore = semaphoreOf(lock);
-  let resource = resources.get(semaphore);
-  if (!resource) {
-    resource = '_semaphore' in lock ? tracker.resourceOf(lock, MUTEX) : tracker.resourceOf(lock, SEMAPHORE);
-    resources.set(semaphore, resource);
-  }
-  return resource;
-}
 
 function patchMutex(prototype: object): void {
   if (isFirstPatch(prototype)) intercept(prototype, waitingMethods());
@@ -101,6 +69,16 @@ function patchSemaphore(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
   intercept(prototype, waitingMethods());
   intercept<Semaphore>(prototype, { release, setValue });
+  noticeConstruction(prototype);
+  patchMethod(
+    prototype,
+    'acquire',
+    (acquire) =>
+      function (...args) {
+        if (!tracker.isStarted()) seenWhole.set(this, false);
+        return acquire.apply(this, args);
+      },
+  );
   // With permits to spare, an entry is granted before `acquire` returns: by the first up to 0.4, by the second since.
   intercept<Semaphore>(prototype, {
     _dispatch: (call) => (watchNewestEntry(call.self), call.proceed()),
@@ -121,15 +99,14 @@ function waitingMethods(timed?: Lock): Record<string, Around<Lock>> {
   const request = (call: Call<Lock>, kind: 'guard' | 'job' | 'look'): unknown => {
     const lock = timed ?? call.self;
     const resource = resourceOf(lock);
-    // Only a semaphore that does not know its capacity has weights. A mutex takes a priority in their place.
-    const hasWeights = !('_semaphore' in lock) && lock._maxConcurrency === undefined;
-    const permits: unknown = (hasWeights ? call.args[kind === 'job' ? 1 : 0] : undefined) ?? 1;
+    const permits: unknown = (hasWeights(lock) ? call.args[kind === 'job' ? 1 : 0] : undefined) ?? 1;
     const isValid =
       typeof permits === 'number' && permits > 0 && (kind !== 'job' || typeof call.args[0] === 'function');
     if (current?.claim.resource === resource || !isValid) return call.proceed();
     if (timed) resource.name ??= tracker.nameOf(call.self);
 
     const claim = ask(call, resource, { form: kind === 'job' ? 'job' : 'guard', permits, waitCanEnd: Boolean(timed) });
+    claim.doubt = doubtAbout(lock);
     const outer = current;
     current = { claim, isQueued: kind === 'look' };
     try {
@@ -150,20 +127,19 @@ function waitingMethods(timed?: Lock): Record<string, Around<Lock>> {
 }
 
 function watchNewestEntry(semaphore: Semaphore, dispatched?: Semaphore['_queue']): void {
-  if (!current || current.isQueued || current.claim.resource !== resources.get(semaphore)) return;
+  if (!current || current.isQueued || current.claim.resource !== resourceOf(semaphore)) return;
   const { claim } = current;
   const queue = dispatched ?? semaphore._queue ?? semaphore._weightedQueues![(claim.permits as number) - 1] ?? [];
-  const at = queue.findLastIndex((entry) => !watchedEntries.has(entry));
+  const at = queue.findLastIndex((entry) => !(WATCHED in (typeof entry === 'function' ? entry : entry.resolve)));
   const entry = queue[at];
   if (!entry) return;
   current.isQueued = true;
   if (typeof entry === 'function') queue[at] = granting(claim, entry);
   else entry.resolve = granting(claim, entry.resolve);
-  watchedEntries.add(queue[at]!);
 }
 
 function granting(claim: Claim, resolve: Entry['resolve']): Entry['resolve'] {
-  return ([value, release]) => {
+  const grant: Entry['resolve'] = ([value, release]) => {
     const guard = (): void => {
       claim.ended();
       isReleasingByGuard = true;
@@ -176,6 +152,7 @@ function granting(claim: Claim, resolve: Entry['resolve']): Entry['resolve'] {
     claim.granted(claim.form === 'guard' ? guard : undefined);
     resolve([value, guard]);
   };
+  return Object.assign(grant, { [WATCHED]: true });
 }
 
 function release(call: Call<Semaphore>): unknown {

@@ -65,7 +65,9 @@ function patch(prototype: object): void {
       current = { sema, claim };
       try {
         const promise = submit(call, claim);
-        if (claim.state === 'waiting' && sema.waiting.length > queued) grantOnResolve(sema, claim);
+        if (sema.waiting.length > queued) grantOnResolve(sema, claim);
+        // Before 3.1 there is no `tryAcquire` to tell of the token.
+        else if (claim.state === 'waiting') claim.granted();
         return follow(claim, promise);
       } finally {
         current = outer;

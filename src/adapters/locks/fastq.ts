@@ -3,8 +3,9 @@ import type { ResourceOptions } from '../../native/adapter.js';
 import { tracker } from '../../native/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { type Call, disguised, hasMethods, intercept, isFirstPatch } from '../intercept.js';
+import { noteConcurrency } from './concurrency.js';
 import { TaskMirror } from './fastq-tasks.js';
-import { ask, ending, follow, observe } from './requests.js';
+import { ask, ending, follow, isTooDeep, observe } from './requests.js';
 
 interface Queue {
   concurrency: number;
@@ -30,15 +31,13 @@ export const fastq: LibraryAdapter = {
   versions: { from: '1.13.0', below: '2.0.0' },
   files: {
     'queue.js': {
-      patch(original) {
-        patchMethod(original, 'promise', (factory) => watchFactory(factory, 'job'));
-        return disguised(watchFactory(original, 'callback'), original);
-      },
+      patch: standIn,
       isOftenIncidental: true,
       missedIfLate: 'its queues may not be watched',
     },
   },
   track(instance) {
+    if (typeof instance === 'function' && hasMethods(instance, 'promise')) return standIn(instance as AnyFunction);
     if (!hasMethods(instance, 'push', 'unshift', 'running', 'killAndDrain', 'getQueue')) return undefined;
     const tasks = new TaskMirror();
     if (patch(instance as Queue, tasks, 'drained' in instance ? 'job' : 'callback')) {
@@ -47,6 +46,12 @@ export const fastq: LibraryAdapter = {
     return instance;
   },
 };
+
+/** For the module's export, which makes callback queues and has a factory of promise queues. */
+function standIn(original: AnyFunction): AnyFunction {
+  if (isFirstPatch(original)) patchMethod(original, 'promise', (factory) => watchFactory(factory, 'job'));
+  return disguised(watchFactory(original, 'callback'), original);
+}
 
 function watchFactory(factory: AnyFunction, form: 'job' | 'callback'): AnyFunction {
   return function (...args) {
@@ -64,7 +69,10 @@ function watchFactory(factory: AnyFunction, form: 'job' | 'callback'): AnyFuncti
 function watchWorker(worker: AnyFunction, tasks: TaskMirror): AnyFunction {
   return function (...args) {
     const claim = tasks.take(args[0]);
-    if (!claim) return worker.apply(this, args);
+    if (!claim || isTooDeep()) {
+      claim?.ended();
+      return worker.apply(this, args);
+    }
     if (claim.form === 'job') return claim.run(worker, this, args);
     const done = ending(claim, args[1]);
     return claim.run(worker, this, [args[0], done], done);
@@ -77,7 +85,7 @@ function patch(queue: Queue, tasks: TaskMirror, form: 'job' | 'callback'): boole
     const [value, done] = call.args;
     catchUp(queue);
     const claim = ask(call, tracker.resourceOf(queue, QUEUE), { form });
-    tasks.add(value, claim, end);
+    tasks.add(value, noteConcurrency(claim, queue.concurrency), end);
     const needsEnd = form === 'callback' && unseenWorkers.has(queue);
     // If the worker throws, its slot stays taken.
     const result = call.quietly(needsEnd ? [value, ending(claim, done || ignore)] : undefined);

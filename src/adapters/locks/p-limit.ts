@@ -4,6 +4,7 @@ import { tracker } from '../../native/tracker.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, intercepted, isFirstPatch, isPatched } from '../intercept.js';
 import { isAtLeast } from '../version.js';
+import { noteConcurrency } from './concurrency.js';
 import { ask, discardJobs, submitJob } from './requests.js';
 
 type Limit = AnyFunction & { activeCount: number; concurrency?: number; clearQueue: AnyFunction; map?: AnyFunction };
@@ -56,7 +57,8 @@ function standIn(limit: Limit): Limit {
   if (isPatched(limit)) return limit;
   const watched = intercepted(limit, (call) => {
     if (typeof call.args[0] !== 'function') return call.proceed();
-    return submitJob(call, ask(call, tracker.resourceOf(watched, LIMITER), { form: 'job' }));
+    const claim = ask(call, tracker.resourceOf(watched, LIMITER), { form: 'job' });
+    return submitJob(call, noteConcurrency(claim, limit.concurrency));
   }) as Limit;
   const clearQueue = intercepted(limit.clearQueue, (call) => {
     discardJobs(tracker.existingResource(watched));
@@ -64,12 +66,13 @@ function standIn(limit: Limit): Limit {
   });
   const properties = Object.getOwnPropertyDescriptors<object>(limit) as PropertyDescriptorMap;
   properties.clearQueue!.value = clearQueue;
-  if (properties.map) properties.map.value = (items: Iterable<unknown>, job: AnyFunction) => map(watched, items, job);
+  if (limit.map && !String(limit.map).includes('this('))
+    properties.map!.value = (items: Iterable<unknown>, job: AnyFunction) => map(watched, items, job);
   isFirstPatch(watched);
   return Object.defineProperties(watched, properties);
 }
 
-/** The library's own `map` calls the limiter that it closed over, and would go unseen. */
+/** In later versions the library's `map` calls the limiter that it closed over, not `this`, and would go unseen. */
 async function map(limit: Limit, items: Iterable<unknown>, job: AnyFunction): Promise<unknown[]> {
   const results: Promise<unknown>[] = [];
   try {

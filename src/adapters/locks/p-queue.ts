@@ -2,6 +2,7 @@ import type { ResourceOptions } from '../../native/adapter.js';
 import { tracker } from '../../native/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
+import { noteConcurrency } from './concurrency.js';
 import { ask, discardJobs, observe, submitJob } from './requests.js';
 
 interface Queue {
@@ -18,6 +19,8 @@ const QUEUE: ResourceOptions<Queue> = {
   capacity: (queue) => queue.concurrency,
   wayOut: (queue) => (queue.isPaused ? 'The queue is paused, and may be started.' : undefined),
 };
+
+const givenSignals = new WeakSet<Queue>();
 
 export const pQueue: LibraryAdapter = {
   name: 'p-queue',
@@ -42,12 +45,13 @@ function patch(prototype: object): void {
       const [job, options] = call.args;
       if (typeof job !== 'function') return call.proceed();
       const hasSignal = Boolean(options?.signal);
+      if (hasSignal && signalEndsWait) givenSignals.add(call.self);
       const claim = ask(call, tracker.resourceOf(call.self, QUEUE), {
         form: 'job',
         waitCanEnd: hasSignal && signalEndsWait,
         holdCanEnd: hasSignal || Number.isFinite(options?.timeout ?? call.self.timeout),
       });
-      return submitJob(call, claim);
+      return submitJob(call, noteConcurrency(claim, call.self.concurrency));
     },
     onIdle: untilIdle,
     onPendingZero: untilIdle,
@@ -67,8 +71,5 @@ function untilIdle(call: Call<Queue>): unknown {
 /** The queue shortens when a slot comes free, or when a queued job is aborted. */
 function untilShorterThan(call: Call<Queue>, limit: number): unknown {
   if (call.self.size < limit) return call.proceed();
-  const resource = tracker.resourceOf(call.self, QUEUE);
-  let waitCanEnd = false;
-  for (const claim of resource.waiting) if ((waitCanEnd = claim.waitCanEnd)) break;
-  return observe(call, resource, { waitCanEnd });
+  return observe(call, tracker.resourceOf(call.self, QUEUE), { waitCanEnd: givenSignals.has(call.self) });
 }

@@ -7,6 +7,9 @@ import type { Resource } from '../../native/resource.js';
 import { tracker } from '../../native/tracker.js';
 import type { Call } from '../intercept.js';
 
+const MAX_HAND_OVER_DEPTH = 32;
+let handOverDepth = 0;
+
 export function ask(call: Call<unknown>, resource: Resource, options: ClaimOptions = {}): Claim {
   options.above = call.entry;
   return resource.ask(options);
@@ -54,8 +57,18 @@ export function asJob(claim: Claim, job: AnyFunction): AnyFunction {
 export function ending(claim: Claim, release: AnyFunction): AnyFunction {
   return function (...args) {
     claim.ended();
-    return tracker.quietly(release, this, args);
+    handOverDepth++;
+    try {
+      return tracker.quietly(release, this, args);
+    } finally {
+      handOverDepth--;
+    }
   };
+}
+
+/** Tasks that call back at once start each other recursively. Our frames must not be what overflows the stack. */
+export function isTooDeep(): boolean {
+  return handOverDepth >= MAX_HAND_OVER_DEPTH;
 }
 
 export function discardJobs(resource: Resource | undefined): void {
@@ -64,11 +77,4 @@ export function discardJobs(resource: Resource | undefined): void {
     claim.waitCanEnd = false;
     claim.discarded();
   }
-}
-
-/** The permits of `instance` that were seen to be taken. */
-export function heldIn(instance: object): number {
-  let held = 0;
-  for (const claim of tracker.existingResource(instance)?.holding ?? []) held += claim.permits as number;
-  return held;
 }

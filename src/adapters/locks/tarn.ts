@@ -1,4 +1,5 @@
 import type { ResourceOptions } from '../../native/adapter.js';
+import { detailOf } from '../../native/record.js';
 import { tracker } from '../../native/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, intercept, isFirstPatch } from '../intercept.js';
@@ -8,6 +9,8 @@ import { ask, follow, observe, submit } from './requests.js';
 interface Pool {
   max: number;
   acquireTimeoutMillis: number;
+  pendingAcquires: PendingAcquire[];
+  free: unknown[];
 }
 
 interface PendingAcquire {
@@ -54,7 +57,32 @@ function patch(prototype: object): void {
       follow(claim, pending.promise);
       return pending;
     },
+    _doAcquire(call) {
+      const { pendingAcquires, free } = call.self;
+      const restorers = pendingAcquires.slice(0, free.length).map(setAsideCatch);
+      try {
+        return call.proceed();
+      } finally {
+        for (const restore of restorers) restore();
+      }
+    },
     release: giveBack,
     destroy: (call) => observe(call, tracker.resourceOf(call.self, POOL), { permits: 'idle' }),
   });
+}
+
+/** Tarn is about to add a `catch` to the caller's promise. The item flows through it, but that makes it no holder. */
+function setAsideCatch(pending: { promise: Pick<Promise<unknown>, 'catch'> }): () => void {
+  const { promise } = pending;
+  const restore = (): void => void (pending.promise = promise);
+  pending.promise = {
+    catch(handler) {
+      restore();
+      const derived = promise.catch(handler);
+      const record = tracker.recordOf(derived);
+      if (record) detailOf(record).isLibrarys = true;
+      return derived;
+    },
+  };
+  return restore;
 }

@@ -1,0 +1,80 @@
+import type { ResourceOptions } from '../../native/adapter.js';
+import type { LibraryResourceOptions, Resource } from '../../native/resource.js';
+import { tracker } from '../../native/tracker.js';
+
+type Ticket = [value: number, release: () => void];
+export type Entry = { weight?: number; resolve(ticket: Ticket): void };
+
+export interface Semaphore {
+  _value: number;
+  /** Up to 0.3. */
+  _maxConcurrency?: number;
+  /** In 0.4, a queue for each weight takes its place. In 0.2 an entry is just its `resolve`. */
+  _queue?: (Entry | Entry['resolve'])[];
+  _weightedQueues?: Entry[][];
+}
+export type Lock = Semaphore | { _semaphore: Semaphore };
+
+export const library = 'async-mutex';
+const MUTEX: ResourceOptions<{ _semaphore: Semaphore }> = {
+  kind: 'mutex',
+  library,
+  capacity: (mutex) => Math.max(1, mutex._semaphore._value + heldIn(mutex)),
+};
+const SEMAPHORE: LibraryResourceOptions<Semaphore> = {
+  kind: 'semaphore',
+  library,
+  capacity: (semaphore) => semaphore._maxConcurrency ?? Math.max(0, semaphore._value + heldIn(semaphore)),
+  // Since 0.5 nobody overtakes the first in line.
+  headWants: (semaphore) => (semaphore._queue?.[0] as Entry | undefined)?.weight ?? 0,
+};
+
+const resources = new WeakMap<Semaphore, Resource>();
+/** Since 0.4 a semaphore knows only what is free, so its capacity is certain only if every holder was seen. */
+export const seenWhole = new WeakMap<Semaphore, boolean>();
+
+export function isLock(value: unknown): value is Lock {
+  return Object(value) === value && typeof semaphoreOf(value as Lock)?._value === 'number';
+}
+
+export function semaphoreOf(lock: Lock): Semaphore {
+  return '_semaphore' in lock ? lock._semaphore : lock;
+}
+
+export function resourceOf(lock: Lock): Resource {
+  const semaphore = semaphoreOf(lock);
+  let resource = resources.get(semaphore);
+  if (!resource) {
+    resource = '_semaphore' in lock ? tracker.resourceOf(lock, MUTEX) : tracker.resourceOf(lock, SEMAPHORE);
+    resources.set(semaphore, resource);
+  }
+  return resource;
+}
+
+export function doubtAbout(lock: Lock): string | undefined {
+  if (!hasWeights(lock) || seenWhole.get(lock)) return undefined;
+  return 'The semaphore is older than the watchdog, and may have holders that were not seen.';
+}
+
+/** Only a semaphore since 0.4 has. A mutex takes a priority in their place. */
+export function hasWeights(lock: Lock): lock is Semaphore {
+  return !('_semaphore' in lock) && lock._maxConcurrency === undefined;
+}
+
+/** Its constructor cannot be replaced once the program has it, but it assigns this field. */
+export function noticeConstruction(prototype: object): void {
+  const field = '_weightedWaiters';
+  Object.defineProperty(prototype, field, {
+    configurable: true,
+    set(this: Semaphore, value: unknown) {
+      Object.defineProperty(this, field, { value, writable: true, enumerable: true, configurable: true });
+      seenWhole.set(this, true);
+    },
+  });
+}
+
+function heldIn(lock: Lock): number {
+  let held = 0;
+  for (const claim of resourceOf(lock).holding) held += claim.permits as number;
+  return held;
+}
