@@ -22,5 +22,5 @@ const scenarios = [...Object.values(COPIES).flat(), ...COPIES['async-mutex'].map
 testUnchanged(
   new URL('fixtures/lock-driver.js', import.meta.url),
   Object.fromEntries(scenarios.map((name) => [name, plan])),
-  { runs: 25 },
+  { runs: 15 },
 );

@@ -8,9 +8,10 @@
  *
  * The verdicts and marks are model-labelled.
  */
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { readCase, verdicts } from '../support/cases.js';
 import { databaseUrl } from '../support/postgres.js';
 import { withProgram } from '../support/program.js';
 
@@ -23,43 +24,12 @@ const DRAIN_MS = 700;
 /** Some healthy programs cannot be told from a hang at the threshold. */
 const MAX_WRONGLY_SUSPECTED = 0.15;
 
-function readCase(name) {
-  const file = join(CASES, name);
-  const source = readFileSync(file, 'utf8');
-  const header = (field) => new RegExp(`^// ${field}: (.+)$`, 'm').exec(source)?.[1].trim();
-  const marked = (role) =>
-    source.split('\n').flatMap((text, at) => (RegExp(`// <- .*${role}`).test(text) ? at + 1 : []));
-  return {
-    name,
-    file,
-    kinds: header('expect').split('|'),
-    confidence: header('confidence'),
-    trace: header('trace'),
-    needsDatabase: source.includes('DATABASE_URL'),
-    holders: marked('holder'),
-    waiters: marked('waiter'),
-  };
-}
-
 async function environmentOf({ trace, needsDatabase }) {
   return {
     FUTURELOCK_THRESHOLD: '300ms',
     FUTURELOCK_TRACE: trace,
     DATABASE_URL: needsDatabase ? await databaseUrl() : undefined,
   };
-}
-
-/** The unresolved findings, with each party as its innermost line in the program's own file. */
-function verdicts(program, { file }) {
-  const lines = (parties) => parties.map(({ stack }) => stack.find((frame) => frame.file === file)?.line);
-  return program.findings
-    .filter((finding) => !finding.resolvedAt)
-    .map(({ kind, confidence, holders, waiters }) => ({
-      kind,
-      confidence,
-      holders: lines(holders),
-      waiters: lines(waiters),
-    }));
 }
 
 function isRight(verdict, expected) {
@@ -74,7 +44,7 @@ function isRight(verdict, expected) {
 
 const cases = readdirSync(CASES, { recursive: true })
   .filter((name) => /\.[cm]js$/.test(name))
-  .map(readCase);
+  .map((name) => readCase(CASES, name));
 const healthy = cases.filter(({ kinds }) => kinds[0] === 'clean');
 const hanging = cases.filter((each) => !healthy.includes(each));
 const wronglySuspected = [];

@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { runProgram } from './program.js';
+import { withProgram } from './program.js';
 
 const PLAYER = new URL('fixtures/play-plans.js', import.meta.url);
+const PATIENCE_MS = 110_000;
 const MODES = {
   unwatched: { register: false },
   resources: { env: { FUTURELOCK_TRACE: 'resources' } },
@@ -52,8 +53,9 @@ async function play(driver, samples, mode, common) {
     writeFileSync(file, JSON.stringify(samples));
     // Plans may hang on purpose.
     const env = { FUTURELOCK_THRESHOLD: '20ms', FUTURELOCK_EXIT: 'never', ...common, ...mode.env };
-    const { code, stderr } = await runProgram(PLAYER, { ...mode, env, args: [driver.href, file] });
-    expect(code, stderr.slice(-4000)).toBe(0);
+    await withProgram(PLAYER, { ...mode, env, args: [driver.href, file] }, async (program) => {
+      expect(await program.exit(PATIENCE_MS), program.stderr.slice(-4000)).toBe(0);
+    });
     return JSON.parse(readFileSync(file, 'utf8'));
   } finally {
     rmSync(folder, { recursive: true, force: true });
