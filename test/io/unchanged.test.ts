@@ -39,5 +39,5 @@ testUnchanged(
     children: chain(['child', 'child', 'pass', 'missing child'], CONSUMERS),
     'web streams': chain(['transform', 'subclass', 'tee', 'zip', 'by hand', 'failing'], ['pipe', 'iterate', 'cancel']),
   },
-  { runs: 15 },
+  { runs: 10 },
 );

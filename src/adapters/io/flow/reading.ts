@@ -8,7 +8,7 @@ import { Wait } from './waits.js';
 
 const ALWAYS_SWEPT = 32;
 
-const beingRead = new Set<End>();
+const beingRead = new Set<WeakRef<End>>();
 const lastWaits = new WeakMap<End, Wait>();
 let sweepAt = 0;
 
@@ -17,9 +17,10 @@ export function noteRead(end: End, result: unknown, site: CallSite | undefined):
   const { stream } = end;
   if (!stream) return;
   notesOf(stream).moves++;
-  end.reader?.end();
+  const previous = end.reader;
+  previous?.end();
   end.reader = tracker.follow(result);
-  if (end.reader && !beingRead.has(end)) list(end);
+  if (end.reader && !previous) list(end);
 
   lastWaits.get(end)?.end();
   const promise = tracker.recordOf(result as object);
@@ -52,12 +53,14 @@ export function watchIteration<Self, Stream extends object>(
 /** Nothing marks a stream's last read, so finished ones are let go of when the next begins. */
 function list(end: End): void {
   if (beingRead.size < ALWAYS_SWEPT || beingRead.size >= sweepAt) {
-    for (const other of beingRead) {
-      if (other.open) continue;
-      if (other.stream) other.reader?.end();
-      beingRead.delete(other);
+    for (const listed of beingRead) {
+      const other = listed.deref();
+      if (other?.open) continue;
+      // A stream that was collected while it was jammed still has its reader.
+      if (other?.stream) other.reader?.end();
+      beingRead.delete(listed);
     }
     sweepAt = beingRead.size * 2;
   }
-  beingRead.add(end);
+  beingRead.add(new WeakRef(end));
 }

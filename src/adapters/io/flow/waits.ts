@@ -68,6 +68,8 @@ export class Wait {
     waits.delete(this);
     this.#claim?.ended();
     this.jam = this.#claim = this.#unexamined = undefined;
+    // An unread stack has the stream in it.
+    this.#options.site = {};
   }
 
   /** Brings its claim up to date. Once the streams have been collected, what was last seen stays true. */
