@@ -3,10 +3,40 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+/** What each folder of src may import. Data flows down this list, and imports point back up it. */
+const LAYERS = {
+  core: [],
+  executor: ['core'],
+  futures: ['core', 'executor'],
+  sync: ['core', 'executor', 'futures'],
+  'cancel-safety': ['core', 'executor', 'futures', 'sync'],
+  native: ['core'],
+  adapters: ['core', 'native'],
+  snapshot: ['core', 'executor', 'futures', 'native'],
+  analysis: ['core', 'snapshot/graph.js'],
+  report: ['core', 'snapshot/graph.js', 'analysis'],
+  watchdog: ['core', 'executor', 'native', 'adapters', 'snapshot', 'analysis', 'report'],
+  testing: ['core', 'executor', 'futures', 'native', 'adapters', 'snapshot', 'analysis', 'report', 'watchdog'],
+  cli: ['core', 'report', 'watchdog'],
+  eslint: [],
+};
+
+const oneWayImports = Object.entries(LAYERS).flatMap(([layer, allowed]) =>
+  [1, 2, 3].map((depth) => {
+    const regex = `^(\\.\\./){${depth}}(?!(${[layer, ...allowed].join('|')})(/|$))`;
+    const message = `src/${layer} may import only from: ${allowed.join(', ') || 'itself'}.`;
+    return {
+      files: [`src/${layer}/${'*/'.repeat(depth - 1)}*.ts`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+    };
+  }),
+);
+
 export default defineConfig(
   { ignores: ['dist', '.cache'] },
   js.configs.recommended,
   tseslint.configs.recommended,
+  oneWayImports,
   {
     languageOptions: { globals: globals.node },
     rules: {

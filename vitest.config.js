@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['test/**/*.test.{ts,js}'],
-    exclude: ['**/node_modules/**', '**/fixtures/**'],
+    exclude: ['**/node_modules/**', '**/fixtures/**', 'test/package/**'],
     globalSetup: ['test/support/postgres.js'],
     // Most tests wait for child processes, so more workers than cores still pays.
     maxWorkers: 4,

@@ -1,5 +1,8 @@
 export { FuturelockError } from './core/errors.js';
 export { HangError, run, startWatchdog, type WatchdogHandle, type WatchdogOptions } from './watchdog/index.js';
+export type { Finding, Party } from './analysis/finding.js';
+export type { StackFrame } from './core/call-site.js';
+export type { Report } from './report/report.js';
 export { track, type TrackOptions } from './adapters/index.js';
 export {
   trackResource,

@@ -21,7 +21,10 @@ export function describeHolders(
     const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
     return {
       ...party,
-      state: state ?? 'is stuck waiting too',
+      state:
+        node.didThrow && node.fault === 'not-released'
+          ? 'threw before releasing it'
+          : (state ?? 'is stuck waiting too'),
       // The holder of a fault is at rest: whatever its releasers wait for is where they stopped driving it.
       ...(node.fault && !node.parkedAt
         ? located('stoppedAt', node.stoppedAt ?? parkedAt)

@@ -90,6 +90,8 @@ export interface HoldNode extends BaseNode {
   by: NodeId[];
   /** Where the holder is now, if that is not the stack of the first of `by`. */
   parkedAt?: Stack;
+  /** Its holder finished by throwing. */
+  didThrow?: boolean;
   /** For an undriven holder: where whoever should drive it is waiting instead. */
   stoppedAt?: Stack;
   /** It is a stream's buffer, and `by` are partway through reading it. */

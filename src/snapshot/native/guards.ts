@@ -15,6 +15,7 @@ export interface GuardLocation {
   fault?: Fault;
   /** Where a function finished without releasing it. */
   parkedAt?: Stack;
+  didThrow?: boolean;
 }
 
 type Resting = 'parked-generator' | 'unread-result' | 'abandoned' | 'not-released';
@@ -64,6 +65,9 @@ export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocatio
     const steps = stepsOf(custody.claim);
     if (steps.length > 0) return { by: steps.map((step) => claimNode(graph, step)), escapes };
   } else if (fault !== 'abandoned' || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
+  // A throw is seen only at the end of its function, which is no line to show.
+  if (fault === 'not-released' && ends.some(({ outcome }) => outcome === 'threw'))
+    return { by: [], escapes, fault, didThrow: true };
   const finishedAt = fault === 'not-released' ? ends.find((keeper) => keeper.finishedAt)?.finishedAt : undefined;
   return { by: [], escapes, fault, ...(finishedAt && { parkedAt: framesOf(finishedAt) }) };
 }

@@ -6,7 +6,7 @@ import type { Escape, HoldNode, NodeId } from '../graph.js';
 import { isAtRest, locateGuard } from './guards.js';
 import { claimNode, promiseNode } from './promises.js';
 
-type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading'> & { escapes: Escape[] };
+type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading' | 'didThrow'> & { escapes: Escape[] };
 
 const LATE_READER: Escape = { certainty: 'likely', why: 'Someone may yet start reading it.' };
 
