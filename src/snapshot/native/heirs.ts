@@ -2,6 +2,8 @@ import { framesOf } from '../../core/call-site.js';
 import type { Keeper } from '../../native/custody.js';
 import type { PromiseRecord } from '../../native/record.js';
 
+const WRAPPER_NAME = /^[#_]?(lock|acquire|begin|enter)/;
+
 /**
  * Who has probably taken over a guard whose receiver finished without returning it. In these idioms that is no leak:
  * the receiver was only the first part of the critical section.
@@ -24,11 +26,12 @@ function passesOn(from: Keeper, to: Keeper): boolean {
   return !from.waited && (from.custody.claim?.resource.seen.byCaller === true || isBareWrapper(from));
 }
 
-/** As in `async lock() { await this.semaphore.acquire(); }`, the request was its last statement. */
+/** As in `async lock() { await this.semaphore.acquire(); }`, the request was its last statement, and its name says so. */
 function isBareWrapper({ finishedAt, custody }: Keeper): boolean {
   const [last] = framesOf(finishedAt);
   const [asked] = framesOf(custody.claim?.site);
-  return last !== undefined && last.file === asked?.file && last.function === asked.function && last.line <= asked.line;
+  if (!last || !WRAPPER_NAME.test(last.function ?? '')) return false;
+  return last.file === asked?.file && last.function === asked.function && last.line <= asked.line;
 }
 
 /** A handler whose result nobody uses goes on in the handlers that it added, as a compiled async function does. */
