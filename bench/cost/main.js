@@ -1,8 +1,9 @@
-// What the watchdog costs at its default settings. Usage: main.js [--quick] [requests|start-up|snapshot|heap ...]
+// What the watchdog costs at its default settings. Usage: main.js [--quick] [requests|start-up|snapshot|heap|leak ...]
 import { parseArgs } from 'node:util';
 import { startPostgres } from '../../test/support/postgres.js';
 import { describeMachine, median, printTable, verdict } from '../support/measure.js';
 import { resultOf } from './child.js';
+import { findLeak } from './leak.js';
 import { compareServices } from './requests.js';
 
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { quick: { type: 'boolean' } } });
@@ -11,7 +12,7 @@ const SIZE = values.quick
   : { pairs: 5, bursts: 30, requests: 2000, starts: 21, repeats: 3, acquires: 1e7 };
 
 /** Each yields its table: the titles, then the rows. */
-const SECTIONS = { requests, 'start-up': startUp, snapshot, heap };
+const SECTIONS = { requests, 'start-up': startUp, snapshot, heap, leak };
 
 const count = (number) => number.toLocaleString('en-US');
 
@@ -99,6 +100,21 @@ async function* heap() {
   const sizes = await resultOf('churn', { watched: true, args: [SIZE.acquires], execArgv: ['--expose-gc'] });
   const cells = [0, 4, 9].map((tenth) => `${sizes[tenth].toFixed(2)} MB`);
   yield [count(SIZE.acquires), ...cells, verdict('flat, within 0.5 MB', sizes[9] - sizes[0] <= 0.5)];
+}
+
+async function* leak() {
+  const database = await startPostgres();
+  yield ['Leak under full load', 'Put down to the guilty line', 'Line missed', 'Wrong line', 'Target'];
+  try {
+    const { named, missed, wrong } = await findLeak({
+      period: 10_000,
+      poolSize: 5,
+      env: { DATABASE_URL: database.url },
+    });
+    yield ['1 request in 10,000, pool of 5', named, missed, wrong, verdict('named', named > 0 && wrong === 0)];
+  } finally {
+    await database.stop();
+  }
 }
 
 console.log(describeMachine());

@@ -2,7 +2,7 @@ import { Pool } from 'undici';
 import { median } from '../support/measure.js';
 import { start } from './child.js';
 
-const CONNECTIONS = 32;
+export const CONNECTIONS = 32;
 const WARM_UP_BURSTS = 8;
 
 /**
@@ -60,11 +60,11 @@ async function startService(route, watched, env) {
   };
 }
 
-function load(client, requests) {
+export function load(client, requests, folder = '/items') {
   let sent = 0;
   const connection = async () => {
     while (sent < requests) {
-      const { statusCode, body } = await client.request({ method: 'GET', path: `/items/${sent++}` });
+      const { statusCode, body } = await client.request({ method: 'GET', path: `${folder}/${sent++}` });
       if (statusCode !== 200) throw new Error(`The service answered ${statusCode}: ${await body.text()}`);
       await body.dump();
     }

@@ -8,11 +8,12 @@ const SERVICE = fixture('service.js');
 const CONNECTIONS = 16;
 /** Rare enough for the budget of call sites to be spent when the first connection leaks. */
 const LEAK_PERIOD = 2000;
-const MAX_REQUESTS = 4 * LEAK_PERIOD;
+const POOL_SIZE = 3;
+const MAX_REQUESTS = (POOL_SIZE + 1) * LEAK_PERIOD;
 
 test('a service under load leaks its pool away, and both the log and a dump name the line', async () => {
   const env = { DATABASE_URL: await databaseUrl(), FUTURELOCK_THRESHOLD: '500ms' };
-  await withProgram(SERVICE, { args: [String(LEAK_PERIOD)], env }, async (program) => {
+  await withProgram(SERVICE, { args: [LEAK_PERIOD, POOL_SIZE].map(String), env }, async (program) => {
     const client = new Pool((await program.until(({ stdout }) => stdout)).trim(), { connections: CONNECTIONS });
     let sent = 0;
     const load = Promise.allSettled(
