@@ -66,7 +66,7 @@ async function* startUp() {
 }
 
 async function* snapshot() {
-  yield ['Waiters in a snapshot', 'Longest pause', 'Total', 'For each waiter', 'Target'];
+  yield ['Waiters in a snapshot', 'Described', 'Longest pause', 'Total', 'For each waiter', 'Target'];
   let firstNs;
   for (const [waiters, shape, title] of [
     [100_000, 'crowd', 'on one queue'],
@@ -80,13 +80,15 @@ async function* snapshot() {
       // The long threshold keeps the watchdog's own snapshots out of the one that is timed.
       const options = { args: [waiters, shape], execArgv: ['--expose-gc'], env: { FUTURELOCK_THRESHOLD: '10m' } };
       runs.push(await resultOf('waiters', { watched: true, ...options }));
-      if (runs.at(-1).waiters < waiters) throw new Error(`The snapshot saw ${runs.at(-1).waiters} of ${waiters}.`);
     }
-    const [pauseMs, totalMs] = ['pauseMs', 'totalMs'].map((key) => median(runs.map((run) => run[key])));
-    const ns = (totalMs * 1e6) / waiters;
+    const [seen, pauseMs, totalMs] = ['waiters', 'pauseMs', 'totalMs'].map((key) =>
+      median(runs.map((run) => run[key])),
+    );
+    const ns = (totalMs * 1e6) / seen;
     firstNs ??= ns;
     yield [
       `${count(waiters)} ${title}`,
+      count(seen),
       `${pauseMs.toFixed(0)} ms`,
       `${totalMs.toFixed(0)} ms`,
       `${ns.toFixed(0)} ns`,
