@@ -39,6 +39,12 @@ const PACKAGES = {
   'ponder@1.0.0': 'src/*.ts',
   'y-postgresql@1.0.1': 'src/*.ts',
   '@langchain/community@1.1.29': 'dist/*.js',
+  '@backstage/plugin-catalog-backend@4.0.0': 'dist/*.js',
+  '@dbos-inc/dbos-sdk@5.3.0': 'dist/*.js',
+  '@mastra/pg@1.27.1': 'dist/*.js',
+  '@strapi/database@5.54.0': 'dist/*.mjs',
+  'baileys@6.17.16': 'lib/*.js',
+  'pg-transactional-outbox@0.5.7': '*.js',
 };
 
 function unpack(spec) {

@@ -43,13 +43,31 @@ export function defineRule<MessageId extends string>({
           const reported = new Set<string>();
           for (const { node, subject = node, ...problem } of check(file, context.options[0] ?? {})) {
             const key = `${idOf(node)} ${idOf(subject)}`;
-            if (!reported.has(key)) context.report({ ...problem, node: node as Rule.Node } as Rule.ReportDescriptor);
+            if (!reported.has(key))
+              context.report({ ...problem, node: node as Rule.Node, loc: headOf(node).loc } as Rule.ReportDescriptor);
             reported.add(key);
           }
         },
       };
     },
   };
+}
+
+/** What to underline: a call that spans lines is known by the name of its first method. */
+function headOf(node: Node): Node {
+  if (node.loc.start.line === node.loc.end.line) return node;
+  let head = node;
+  for (let at = node; at.type === 'CallExpression' || at.type === 'MemberExpression';) {
+    const inner: Node = at.type === 'CallExpression' ? at.callee : at.object;
+    if (at.type === 'CallExpression' || at === node)
+      head = at.type === 'CallExpression' ? nameOfCallee(inner) : at.property;
+    at = inner;
+  }
+  return head;
+}
+
+function nameOfCallee(callee: Node): Node {
+  return callee.type === 'MemberExpression' ? callee.property : callee;
 }
 
 function analyse(context: Rule.RuleContext): File | undefined {

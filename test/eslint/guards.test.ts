@@ -39,6 +39,24 @@ describe('no-abandoned-acquire', () => {
         });
       }
       await deadline(items.acquire(), 5); // <- no-abandoned-acquire`,
+    'a hand-written abort, which passes the result on itself': `
+      const abortable = (promise, signal) => new Promise((resolve, reject) => {
+        signal.addEventListener('abort', reject);
+        promise.then((value) => { print('in time'); resolve(value); }).catch(reject);
+      });
+      await abortable(mutex.acquire(), signal); // <- no-abandoned-acquire`,
+    'a hand-written timeout that releases': `
+      await new Promise((resolve, reject) => {
+        let isLate = false;
+        setTimeout(() => { isLate = true; reject(); }, 5);
+        pool.connect().then((client) => (isLate ? client.release() : resolve(client)), reject);
+      });`,
+    'a forgotten await': `
+      pool.connect(); // <- no-abandoned-acquire
+      const release = mutex.acquire(); // <- no-abandoned-acquire
+      release();
+      sema.acquire();
+      ready.then(() => sema.release());`,
     'a helper that acquires': `
       async function checkOut() { const client = await pool.connect(); return client; }
       const lock = () => mutex.acquire();
@@ -81,6 +99,13 @@ describe('no-self-deadlock and no-nested-acquire', () => {
           try { await this.get(1); } finally { release(); }
           await this.mutex.runExclusive(work);
         }
+      }`,
+    'a getter, and a static field': `
+      class Store {
+        static #lock = new Mutex();
+        get lock() { return Store.#lock; }
+        static read() { return this.#lock.runExclusive(work); } // <- no-self-deadlock
+        write() { return this.lock.runExclusive(() => Store.read()); }
       }`,
     'an inherited lock': `
       class Base { lock = new Mutex(); exclusively(work) { return this.lock.runExclusive(work); } }
@@ -254,10 +279,43 @@ describe('release-on-all-paths', () => {
         });`,
       'a fastq worker with a callback': `
         const queue = fastq((job, done) => { // <- release-on-all-paths
-          if (job.isStale) return;
+          if (!job) return;
           done(null, job);
         }, 1);
         queue.push(input);`,
+      'a chain with no catch': `
+        pool.connect().then((client) => client.query('SELECT 1').then(() => client.release())); // <- release-on-all-paths
+        return sema
+          .acquire() // <- release-on-all-paths
+          .then(() => JSON.parse(input))
+          .then(() => sema.release());`,
+      'a chain that cannot skip it': `
+        pool.connect().then((client) => client.query('SELECT 1').catch(print).then(() => client.release()));
+        items.acquire().then((item) => item.run().then(() => items.release(item), () => items.destroy(item)));
+        mutex.acquire().then((unused) => work()).finally(() => mutex.release());
+        return sema.acquire().then(() => work()).finally(() => sema.release());`,
+      'a loop that never ends': `
+        while (true) {
+          const release = await mutex.acquire(); // <- release-on-all-paths
+          if (input.isEmpty) continue;
+          release();
+        }`,
+      'many taken, then many given back': `
+        for (const part of input) await sema.acquire();
+        for (const part of input) sema.release();`,
+      'a connection that is ours only sometimes': `
+        const isOurs = !input.client;
+        const client = input.client ?? (await pool.connect());
+        try { await client.query('SELECT 1'); } finally { if (isOurs) client.release(); }`,
+      'tests of the guard or the lock': `
+        const release = await new Mutex().acquire();
+        try { await work(); } finally { if (typeof release === 'function') release(); }
+        await mutex.acquire();
+        try { await work(); } finally { if (mutex.isLocked()) mutex.release(); }`,
+      'an error that ends the only batch that uses the lock': `
+        const local = new Sema(9);
+        await Promise.all(input.map(async (row) => { await local.acquire(); await work(row); local.release(); }));
+        await Promise.all(input.map(async (row) => { await sema.acquire(); await work(row); sema.release(); })); // <- release-on-all-paths`,
       'one of ours': `
         const lock = new fl.Mutex();
         return function* () {

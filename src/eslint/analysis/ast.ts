@@ -54,6 +54,11 @@ export function ownerOf(node: Node): Owner {
   return at;
 }
 
+export function loopAround(node: Node): Node | undefined {
+  const found = [...ancestors(node)].find((at) => isLoop(at) || isOwner(at));
+  return found && isLoop(found) ? found : undefined;
+}
+
 export function contains(outer: Node, inner: Node): boolean {
   return outer.range[0] <= inner.range[0] && inner.range[1] <= outer.range[1];
 }

@@ -1,5 +1,6 @@
 // Properties of modules, object literals, classes and their instances.
-import { contains, isClass, nameOf, type Class, type Node } from './ast.js';
+import { contains, isClass, nameOf, type Class, type Func, type Node } from './ast.js';
+import { returnedBy } from './calls.js';
 import type { File } from './file.js';
 import { Frame, type Site } from './frame.js';
 import { idOf, memo } from './memo.js';
@@ -55,7 +56,9 @@ function classMember(frame: Frame, name: string, self: Value): Value | undefined
     (member) => nameOf(member) === name && 'static' in member && member.static === isStatic,
   );
   if (declared?.type === 'MethodDefinition') {
-    return declared.kind === 'method' ? valueOf(declared.value, frame) : undefined;
+    if (declared.kind === 'method') return valueOf(declared.value, frame);
+    const isGetter = declared.kind === 'get' && declared.value.type === 'FunctionExpression';
+    return isGetter ? returnedBy(frame.of(declared.value as Func)) : undefined;
   }
 
   const targets = frame.file.assignmentsTo(name).filter((target) => {

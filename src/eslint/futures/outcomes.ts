@@ -69,7 +69,20 @@ export function outcomesOf(wrapper: Node, frame: Frame, facts: Facts, subject: S
       ...failures.map((outcome) => ({ ...outcome, throws: true })),
     ];
   }
-  return endings('none');
+  const result =
+    name === API.select && members.every((arm) => arm.name) ? { key: keysOf(enabled(members, facts)) } : undefined;
+  return [
+    { effect: 'none', facts, result },
+    { effect: 'none', facts, throws: true },
+  ];
+}
+
+function enabled(arms: Entry[], facts: Facts): Entry[] {
+  return arms.filter(({ node, frame }) => split(node, facts, frame)[0]);
+}
+
+function keysOf(arms: Entry[]): unknown[] {
+  return arms.map(({ name }) => name ?? OTHER_KEY);
 }
 
 /** The same wait, ended by something else. */
@@ -90,11 +103,11 @@ function selectOutcomes(arm: Entry, inner: Outcome[], others: Entry[]): Outcome[
   const unfinished = inner.find(({ effect, throws }) => effect === 'polled' && !throws);
   return inner.flatMap((outcome) => {
     if (outcome.throws) return outcome.effect === 'none' ? [] : outcome;
-    const rivals = others.filter((other) => split(other.node, outcome.facts, other.frame)[0]);
-    const keys = rivals.map(({ name }) => name ?? OTHER_KEY);
+    const rivals = enabled(others, outcome.facts);
+
     return [
       ...(outcome.effect === 'none' ? [] : [{ ...outcome, result: keyed([arm.name], outcome) }]),
-      ...(rivals.length > 0 ? [{ ...cutShort(outcome), result: keyed(keys, unfinished) }] : []),
+      ...(rivals.length > 0 ? [{ ...cutShort(outcome), result: keyed(keysOf(rivals), unfinished) }] : []),
       ...(rivals.some(mayFail) ? [{ ...cutShort(outcome), throws: true }] : []),
     ];
   });

@@ -35,7 +35,7 @@ function mayThrow(node: Node, frame: Frame): boolean {
   return !callee.node.async && !callee.node.generator && mayFail(calledFrame({ node, frame }));
 }
 
-function mayReject(wrapper: Node, frame: Frame): boolean {
+export function mayReject(wrapper: Node, frame: Frame): boolean {
   const node = unwrap(wrapper);
   const value = valueOf(node, frame);
   if (value.kind === 'constant' || value.kind === 'literal' || value.kind === 'awaited') return false;
@@ -62,9 +62,10 @@ function mayReject(wrapper: Node, frame: Frame): boolean {
     case 'Promise.race':
       return (args[0] && entriesOf(args[0])?.some((entry) => mayReject(entry.node, entry.frame))) ?? true;
   }
-  const name = methodCall(value.node)?.name;
+  const { name = '', receiver } = methodCall(value.node) ?? {};
   if (name === 'catch' || (name === 'then' && args.length > 1)) return fails(args.at(-1));
-  return !CLEANUP_METHODS.has(name!);
+  if (receiver && (name === 'then' || name === 'finally')) return fails(args[0]) || mayReject(receiver, at);
+  return !CLEANUP_METHODS.has(name);
 }
 
 function isTimer(callee: Value): boolean {

@@ -44,11 +44,14 @@ function guardGivenToThen(site: Site): Hold[] {
   const call = methodCall(site.node);
   if (call?.name !== 'then' || !call.args[0]) return [];
   const request = acquireBehind(valueOf(call.receiver, site.frame), site.frame);
-  const frame = request && invoke(valueAt({ ...site, node: call.args[0] }), site);
-  // A later link of the chain may release what this one holds, unless only this one has the means.
-  const isSoleMeans = frame && request.guard!.releasedBy.length > 0 && parameter(frame, 0);
-  return isSoleMeans
-    ? [{ request, node: call.receiver, frame, guards: parameterGuards(frame, { 0: request.guard! }) }]
+  if (!request) return [];
+  const { receiver: node } = call;
+  const frame = invoke(valueAt({ ...site, node: call.args[0] }), site);
+  const guards = frame ? parameterGuards(frame, { 0: request.guard! }) : [];
+  if (frame && guards.length > 0) return [{ request, node, frame, guards }];
+  // Nobody takes the guard, so a later link of the chain must release through the resource.
+  return frame
+    ? [{ request, node, frame: site.frame, grant: node, guards: [{ node, shape: { releasedBy: [] } }] }]
     : [];
 }
 

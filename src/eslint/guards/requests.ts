@@ -76,6 +76,11 @@ export function allRequests(file: File): Request[] {
   return [...new Set(file.sites('CallExpression').flatMap((site) => requestOf(valueAt(site)) ?? []))];
 }
 
+/** The requests on this resource, and on others that the same expression makes. */
+export function requestsLike({ resource, frame }: Request): Request[] {
+  return frame.file.derive(allRequests).filter((other) => other.resource.origin === resource.origin);
+}
+
 export function isOnSameLock(a: Request, b: Request): boolean {
   return a.resource.identity === b.resource.identity && a.key === b.key;
 }

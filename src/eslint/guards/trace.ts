@@ -1,23 +1,28 @@
 // Follows a hold through the function that has it.
-import { disposingBlock, type Node } from '../analysis/ast.js';
+import { ancestors, contains, disposingBlock, loopAround, type Node } from '../analysis/ast.js';
 import { learn, placeOf, TRUTHY, type Facts } from '../analysis/facts.js';
 import type { File } from '../analysis/file.js';
 import type { Frame } from '../analysis/frame.js';
-import { simulate, type Exit, type State } from '../analysis/simulate.js';
-import { custodyOf } from './custody.js';
-import { withFailures } from './failures.js';
+import { simulate, type State } from '../analysis/simulate.js';
+import { custodyOf, promiseBefore, type Custody } from './custody.js';
+import { mayReject, withFailures } from './failures.js';
 import { allHolds, parameter, type Hold } from './holds.js';
-import { isReentryCheck, mayWaitAt } from './waits.js';
+import { asksIfHeld, mayWaitAt } from './waits.js';
 
 /** `lent` is held, after unknown code was given the guard. `gone` is released, or beyond our sight. */
-export type Status = 'free' | 'held' | 'lent' | 'gone';
+type Status = 'free' | 'held' | 'lent' | 'gone';
+
+/** A way to lose the guard unreleased. `repeat` is a loop that comes back to the acquire. */
+export interface Leak {
+  readonly kind: 'throw' | 'return' | 'jump' | 'repeat';
+  readonly cause: Node;
+}
 
 export interface Trace {
   readonly hold: Hold;
   /** The points where the holder may stop and wait, with what is known there. */
   readonly waits: { readonly node: Node; readonly frame: Frame; readonly facts: Facts }[];
-  /** The ways to leave with the guard unreleased. */
-  readonly leaks: Exit<Status>[];
+  readonly leaks: Leak[];
 }
 
 export function allTraces(file: File): Trace[] {
@@ -28,13 +33,15 @@ export function allTraces(file: File): Trace[] {
   });
 }
 
-/** A job is given its connection or guard, and no error in the parameters before them. */
-function factsAtStart({ frame, grant, guards }: Hold): Facts {
+/** A job is given its guard. That of a pool is given a connection, after an empty error if it is a callback. */
+function factsAtStart({ frame, grant, guards, request }: Hold): Facts {
   let facts: Facts = new Map();
-  const first = grant ? undefined : parameter(frame, 0);
-  const isError = guards.length > 0 && guards[0]!.node !== first && guards[0]!.shape.isUsable;
-  if (first) facts = learn(facts, placeOf(first, frame), [isError ? undefined : TRUTHY]);
-  return grant ? facts : guards.reduce((known, { node }) => learn(known, placeOf(node, frame), [TRUTHY]), facts);
+  if (grant) return facts;
+  const first = parameter(frame, 0);
+  const isError = guards[0]?.shape.isUsable && guards[0].node !== first;
+  if (first && request.resource.type.noun === 'pool')
+    facts = learn(facts, placeOf(first, frame), [isError ? undefined : TRUTHY]);
+  return guards.reduce((known, { node }) => learn(known, placeOf(node, frame), [TRUTHY]), facts);
 }
 
 function isHeld(status: Status): boolean {
@@ -42,7 +49,7 @@ function isHeld(status: Status): boolean {
 }
 
 function follow(trace: Trace, frame: Frame, start: State<Status>): void {
-  const { hold } = trace;
+  const { hold, waits, leaks } = trace;
   const custody = custodyOf(hold, frame);
   if (!custody) return;
   const { events, continuation } = custody;
@@ -52,24 +59,48 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
   const exits = simulate(frame, start, {
     after(node, state) {
       const { status, facts } = state;
-      if (isHeld(status) && node !== hold.grant && mayWaitAt(node) && !isReentryCheck(node, frame, hold))
-        trace.waits.push({ node, frame, facts });
       if (node === hold.grant) {
-        const granted = {
-          status: events.has(node) ? 'gone' : 'held',
-          facts: learn(facts, placeOf(node, frame), [TRUTHY]),
-        } as const;
-        return withFailures(node, frame, state, granted);
+        const loop = status === 'held' && loopAround(node);
+        if (loop && releasesIn(loop, custody)) leaks.push({ kind: 'repeat', cause: loop });
+        const known = learn(facts, placeOf(node, frame), [TRUTHY]);
+        return withFailures(node, frame, state, { status: events.has(node) ? 'gone' : 'held', facts: known });
       }
-      const event = isHeld(status) && events.get(node);
-      if (event && node === continuation?.owner) handedOn = facts;
+      if (!isHeld(status)) return withFailures(node, frame, state);
+      if (mayWaitAt(node)) waits.push({ node, frame, facts });
+      if (node === continuation?.owner) handedOn = facts;
+      const event = events.get(node);
       return withFailures(node, frame, event ? { status: event === 'loan' ? 'lent' : 'gone', facts } : state);
     },
     leave: (block, status) => (block === scope ? 'gone' : status),
+    guess: (test, status) => (isHeld(status) && mayKnowIfHeld(test, frame, hold, custody) ? 'gone' : status),
   });
 
   // A script that ends has no more use for its locks.
-  if (hold.guards.length > 0 && frame.owner.type !== 'Program')
-    trace.leaks.push(...exits.filter(({ status }) => isHeld(status)));
-  if (handedOn) follow(trace, continuation!, { status: 'held', facts: handedOn });
+  if (hold.guards.length > 0 && frame.owner.type !== 'Program') {
+    leaks.push(...exits.filter((exit) => exit.status === 'held' || (exit.status === 'lent' && isFailure(exit))));
+  }
+  if (!handedOn || !continuation) return;
+  const promise = promiseBefore(continuation.owner);
+  if (promise && mayReject(promise, frame)) leaks.push({ kind: 'throw', cause: promise });
+  follow(trace, continuation, { status: 'held', facts: handedOn });
+}
+
+/** Code that was lent the guard may answer that it has kept it, so after a loan only failures count. */
+function isFailure({ kind, cause }: Leak): boolean {
+  return kind === 'throw' || [...ancestors(cause)].some(({ type }) => type === 'CatchClause');
+}
+
+function releasesIn(node: Node, { events }: Custody): boolean {
+  return [...events].some(([release, event]) => event === 'release' && contains(node, release));
+}
+
+/**
+ * Whether a test that the facts cannot decide may be the author's way to tell whether it is held: it looks at the guard
+ * or the lock, or it makes the release as conditional as the acquire was.
+ */
+function mayKnowIfHeld(test: Node, frame: Frame, hold: Hold, custody: Custody): boolean {
+  if (asksIfHeld(test, frame, hold) || custody.inspections.some((node) => contains(test, node))) return true;
+  const isChoice = (node: Node): boolean => /^(IfStatement|ConditionalExpression|LogicalExpression)$/.test(node.type);
+  const isAcquiredByChoice = [...ancestors(hold.node)].some((node) => isChoice(node) && !contains(node, test));
+  return isAcquiredByChoice && releasesIn(test.parent!, custody);
 }

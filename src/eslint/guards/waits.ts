@@ -1,14 +1,6 @@
 // What a holder waits for, through the helpers and callbacks of its file.
 import { factsOnEntry } from '../analysis/assignments.js';
-import {
-  ancestors,
-  contains,
-  isAwaitedLoopSource,
-  methodCall,
-  operandOfWait,
-  unwrap,
-  type Node,
-} from '../analysis/ast.js';
+import { contains, isAwaitedLoopSource, methodCall, operandOfWait, unwrap, type Node } from '../analysis/ast.js';
 import { calledFrame, invoke } from '../analysis/calls.js';
 import { merge, split, type Facts } from '../analysis/facts.js';
 import type { Frame, Site } from '../analysis/frame.js';
@@ -31,14 +23,8 @@ export function mayWaitAt(node: Node): boolean {
   );
 }
 
-/** Whether `node` is in a branch chosen by asking the resource, or a context store, whether it is held. */
-export function isReentryCheck(node: Node, frame: Frame, hold: Hold): boolean {
-  return [...ancestors(node)].some(
-    (at) => contains(frame.owner, at) && 'test' in at && at.test && asksIfHeld(at.test, frame, hold),
-  );
-}
-
-function asksIfHeld(test: Node, frame: Frame, hold: Hold): boolean {
+/** Whether a test asks the resource, or a context store, if it is held. */
+export function asksIfHeld(test: Node, frame: Frame, hold: Hold): boolean {
   const node = unwrap(test);
   if (node.type === 'UnaryExpression') return asksIfHeld(node.argument, frame, hold);
   if (node.type === 'BinaryExpression' || node.type === 'LogicalExpression') {
@@ -150,15 +136,16 @@ export class NestedRequests {
     if (earlier ? facts === earlier : visits.size >= MAX_VISITS) return;
     visits.set(frame, facts);
 
-    simulate(
+    simulate<'held' | 'unsure'>(
       frame,
       { status: 'held', facts: factsOnEntry(frame, facts) },
       {
+        guess: (test, status) => (asksIfHeld(test, frame, this.hold) ? 'unsure' : status),
         after: (node, state) => {
+          if (state.status === 'unsure') return [];
           const request = node.type === 'CallExpression' ? requestOf(valueOf(node, frame)) : undefined;
           if (request?.role === 'release' && isOnSameLock(request, this.hold.request)) return [];
-          if (node.parent?.type === 'IfStatement' && node.parent.test === node && asksIfHeld(node, frame, this.hold))
-            return [];
+
           if (mayWaitAt(node)) this.examine({ node, frame }, state.facts);
           return withFailures(node, frame, state);
         },

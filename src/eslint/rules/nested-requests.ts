@@ -2,7 +2,7 @@
 import { lineOf } from '../analysis/ast.js';
 import type { File } from '../analysis/file.js';
 import type { Hold } from '../guards/holds.js';
-import { nameOfResource, type Request } from '../guards/requests.js';
+import { nameOfResource, requestsLike, type Request } from '../guards/requests.js';
 import { allTraces } from '../guards/trace.js';
 import { NestedRequests } from '../guards/waits.js';
 import { defineRule, type Problem } from '../rule.js';
@@ -52,5 +52,6 @@ function verdictOn(inner: Request, { request: outer }: Hold): Certain | Possible
   if (inner.role === 'idle') return 'idle';
   if (capacity === Infinity || capacity === 0) return undefined;
   if (capacity !== 1 || inner.role === 'room' || (inner.isShared && outer.isShared)) return 'exhaustion';
-  return hasWayOut || inner.hasWayOut ? 'expiry' : 'reentry';
+  const canBeCancelled = requestsLike(inner).some(({ role }) => role === 'cancel');
+  return hasWayOut || inner.hasWayOut || canBeCancelled ? 'expiry' : 'reentry';
 }
