@@ -6,13 +6,14 @@ const { quick } = parseArgs({ options: { quick: { type: 'boolean' } } }).values;
 const ROUNDS = quick ? 1 : 3;
 const SAMPLE = new URL('sample.js', import.meta.url);
 const PEERS = { effect: 'Effect 4', effection: 'Effection', 'async-mutex': 'async-mutex', 'p-queue': 'p-queue' };
-/** Effection is slow enough to be given a tenth of the work, which favours it. */
-const shareOf = (contender) => (contender === 'effection' ? 0.1 : 1);
+/** Effection is slow enough to be given a fiftieth of the work, which favours it. */
+const shareOf = (contender) => (contender === 'effection' ? 0.02 : 1);
 
 /** For each peer, the speed-up that is the target, or null if there is none. */
 const RACES = [
   ['Mutex hand-over among 100 tasks', 'mutex', 300_000, { 'async-mutex': 5, 'p-queue': 2, effect: null }],
   ['Spawn and join, of 200,000 tasks', 'spawnJoin', 200_000, { effect: 1, effection: null }],
+  ['The same, with `Effect.succeed` in place of a generator', 'spawnJoinConstant', 200_000, { effect: null }],
   ['Bounded-channel round trip', 'pingPong', 200_000, { effect: 1, effection: null }],
   ['Two-arm `select`', 'selectLoop', 200_000, { effect: 1, effection: null }],
   ['A `timeout` that does not expire', 'timeouts', 100_000, { effect: null }],

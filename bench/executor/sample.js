@@ -13,10 +13,7 @@ const work = (await import(`./contenders/${contender}.js`))[workload];
 /** Nanoseconds of CPU for each of `count` operations, after one run to warm up. */
 async function timeEach(action) {
   const times = [];
-  for (let run = 0; run <= REPEATS; run++) {
-    globalThis.gc();
-    times.push(await cpuMs(action));
-  }
+  for (let run = 0; run <= REPEATS; run++) times.push(await cpuMs(action));
   return (median(times.slice(1)) * 1e6) / count;
 }
 

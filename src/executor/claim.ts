@@ -7,22 +7,29 @@ import type { TaskFrame } from './task.js';
 
 /** A request for permits: first a future, then a place in the queue, then the record of a hold. */
 export abstract class Claim<T> extends Leaf<T> {
-  before: Claim<unknown> | undefined = undefined;
-  after: Claim<unknown> | undefined = undefined;
+  declare before: Claim<unknown> | undefined;
+  declare after: Claim<unknown> | undefined;
   /** `granted` permits are its own, but only `guarded` ones have reached the user's code. */
-  stage: 'new' | 'queued' | 'granted' | 'guarded' | 'over' = 'new';
-  collected = 0;
+  declare stage: 'new' | 'queued' | 'granted' | 'guarded' | 'over';
+  declare collected: number;
   /** When it was queued, and then when it was granted. */
-  since = 0;
+  declare since: number;
   /** The task that received the guard, and `context.sequence` at the time. */
-  task: TaskFrame | undefined = undefined;
-  guardedAt = 0;
-  readonly permits: Permits;
-  readonly wanted: number;
-  readonly site: CallSite | undefined;
+  declare task: TaskFrame | undefined;
+  declare guardedAt: number;
+  declare readonly permits: Permits;
+  declare readonly wanted: number;
+  declare readonly site: CallSite | undefined;
 
   constructor(permits: Permits, wanted: number) {
     super();
+    this.before = undefined;
+    this.after = undefined;
+    this.stage = 'new';
+    this.collected = 0;
+    this.since = 0;
+    this.task = undefined;
+    this.guardedAt = 0;
     this.permits = permits;
     this.wanted = wanted;
     this.site = permits.site();

@@ -13,6 +13,8 @@ import type { TaskFrame } from './task.js';
 export const context = shared('executor', () => ({
   frame: undefined as Frame | undefined,
   task: undefined as TaskFrame | undefined,
+  /** How many leaves `frame` has reached in this poll. */
+  streak: 0,
   /** For tasks that are spawned from outside any task. */
   runtime: new EventLoopRuntime() as Runtime,
   observer: undefined as Observer | undefined,

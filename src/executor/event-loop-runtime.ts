@@ -1,6 +1,5 @@
 import { setImmediate } from 'node:timers';
 import { now } from '../core/clock.js';
-import { Queue } from './queue.js';
 import type { Alarm, Runnable, Runtime } from './runtime.js';
 
 /** For how long tasks may run before timers and I/O get a turn. */
@@ -13,7 +12,8 @@ const nextMicrotask = queueMicrotask;
 /** Runs woken tasks in order, from a microtask, for at most one slice in each turn of Node's event loop. */
 export class EventLoopRuntime implements Runtime {
   stamp = now();
-  readonly #ready = new Queue<Runnable>();
+  #first: Runnable | undefined;
+  #last: Runnable | undefined;
   #willDrain = false;
   /** Unset once the event loop has turned. A slice spans drains, or a chain of promises could starve the loop. */
   #sliceEnd: number | undefined;
@@ -32,14 +32,15 @@ export class EventLoopRuntime implements Runtime {
   }
 
   schedule(task: Runnable): void {
-    this.#ready.push(task);
+    if (this.#last) this.#last.nextToRun = task;
+    else this.#first = task;
+    this.#last = task;
     if (this.#willDrain) return;
     this.#willDrain = true;
     nextMicrotask(this.#drain);
   }
 
   readonly #drain = (): void => {
-    const ready = this.#ready;
     this.stamp = now();
     if (this.#sliceEnd === undefined) {
       this.#sliceEnd = this.stamp + SLICE_MS;
@@ -47,14 +48,21 @@ export class EventLoopRuntime implements Runtime {
     }
     // The stride starts small, so that slow polls are noticed at once and quick ones rarely pay for the clock.
     for (let stride = 1; this.stamp < this.#sliceEnd; stride = Math.min(stride * 2, MOST_POLLS_PER_CLOCK_READ)) {
-      for (let polls = 0; polls < stride && ready.size > 0; polls++) ready.shift()!.run();
-      if (ready.size === 0) {
+      for (let polls = 0; polls < stride && this.#first; polls++) this.#runFirst(this.#first);
+      if (!this.#first) {
         this.#willDrain = false;
         return;
       }
       this.stamp = now();
     }
   };
+
+  #runFirst(task: Runnable): void {
+    this.#first = task.nextToRun;
+    if (!this.#first) this.#last = undefined;
+    task.nextToRun = undefined;
+    task.run();
+  }
 
   readonly #onTurn = (): void => {
     this.#sliceEnd = undefined;

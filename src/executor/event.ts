@@ -34,15 +34,19 @@ export class EventSource implements Subject {
 
 /** Waits until `check` gives a result, checking again after each wake. */
 export abstract class EventWait<T> extends Leaf<T> {
-  before: EventWait<unknown> | undefined = undefined;
-  after: EventWait<unknown> | undefined = undefined;
+  declare before: EventWait<unknown> | undefined;
+  declare after: EventWait<unknown> | undefined;
   /** `chosen` by `wakeOne`, and not polled since. */
-  place: 'outside' | 'queued' | 'chosen' = 'outside';
-  private since = 0;
-  protected readonly source: EventSource;
+  declare place: 'outside' | 'queued' | 'chosen';
+  declare private since: number;
+  declare protected readonly source: EventSource;
 
   constructor(source: EventSource) {
     super();
+    this.before = undefined;
+    this.after = undefined;
+    this.place = 'outside';
+    this.since = 0;
     this.source = source;
   }
 

@@ -5,8 +5,11 @@ import { isFuture, PENDING, type Steps } from './future.js';
 import type { Keeper } from './keeper.js';
 import type { Leaf } from './leaf.js';
 
-/** The last three are final. `running` covers a drop's cleanup too. */
-export type FrameState = 'unstarted' | 'waiting' | 'running' | 'returned' | 'threw' | 'dropped';
+/**
+ * `running` covers a drop's cleanup too. A `doomed` frame was dropped while it ran, which takes effect when it next
+ * waits. The last three are final.
+ */
+export type FrameState = 'unstarted' | 'waiting' | 'running' | 'doomed' | 'returned' | 'threw' | 'dropped';
 
 /** What polls a frame that is not a task: a `select`, a join, a pin or a stream. */
 export type Parent = Combinator | Keeper;
@@ -37,10 +40,6 @@ export class Frame<T = unknown> {
   outcome: unknown = undefined;
   /** The frame that received the outcome, and any guard in it. */
   heir: Frame | undefined = undefined;
-  /** How many leaves it has reached in this poll. */
-  streak = 0;
-  /** It was dropped while it ran, which takes effect when it next waits. */
-  doomed = false;
   steps: Steps<T> | undefined;
   readonly parent: Parent | undefined;
   /** Its key or position in its parent. */
@@ -57,6 +56,10 @@ export class Frame<T = unknown> {
     return this.steps === undefined;
   }
 
+  get isRunning(): boolean {
+    return this.state === 'running' || this.state === 'doomed';
+  }
+
   wake(): void {
     const wasWoken = this.woken;
     this.woken = true;
@@ -68,32 +71,28 @@ export class Frame<T = unknown> {
     const { steps } = this;
     if (steps === undefined) return true;
     if (!this.woken) return false;
-    const outer = context.frame;
+    const { frame: outer, streak } = context;
     this.woken = false;
     this.enter(0);
     try {
       const step = steps.next();
       if (step.done) this.end('returned', step.value);
       else if ((step.value as unknown) !== PENDING) this.unwind([bareYield(step.value)]);
-      else if (this.doomed) this.unwind([]);
+      else if (this.state === 'doomed') this.unwind([]);
       else this.state = 'waiting';
     } catch (error) {
       this.end('threw', error);
     }
     context.frame = outer;
+    context.streak = streak;
     return this.steps === undefined;
   }
 
   /** Cancels it and runs its `finally` blocks. Says whether they failed, in which case `outcome` is the error. */
   cancel(): boolean {
     if (this.steps === undefined) return false;
-    if (this.state === 'running') {
-      this.doomed = true;
-      return false;
-    }
-    const outer = context.frame;
-    this.unwind([]);
-    context.frame = outer;
+    if (this.isRunning) this.state = 'doomed';
+    else this.unwind([]);
     return this.state === 'threw';
   }
 
@@ -113,7 +112,7 @@ export class Frame<T = unknown> {
     context.frame = this;
     this.state = 'running';
     this.leaf = undefined;
-    this.streak = streak;
+    context.streak = streak;
   }
 
   private end(state: FrameState, outcome: unknown): void {
@@ -124,7 +123,7 @@ export class Frame<T = unknown> {
 
   private unwind(errors: unknown[]): void {
     const steps = this.steps!;
-    const outerErrors = context.cleanupErrors;
+    const { frame: outer, streak, cleanupErrors } = context;
     context.cleanupErrors = errors;
     // Cleanup cannot be asked to yield its turn, so it gets a long one.
     this.enter(-MOST_UNWINDS);
@@ -138,7 +137,9 @@ export class Frame<T = unknown> {
     } catch (error) {
       errors.push(error);
     }
-    context.cleanupErrors = outerErrors;
+    context.frame = outer;
+    context.streak = streak;
+    context.cleanupErrors = cleanupErrors;
     if (errors.length > 0) this.end('threw', combineErrors(errors));
     else this.end('dropped', undefined);
   }

@@ -69,11 +69,11 @@ export abstract class Keeper<T = unknown> {
   /** There is something to drop when the owner ends. */
   protected enlist(): void {
     if (this.owner?.isOver) this.owner = context.task;
-    if (this.owner) (this.owner.kept ??= new Set()).add(this);
+    if (this.owner) (this.owner.tie().kept ??= new Set()).add(this);
   }
 
   protected retire(): void {
-    this.owner?.kept?.delete(this);
+    this.owner?.ties?.kept?.delete(this);
     context.neglected.delete(this);
   }
 

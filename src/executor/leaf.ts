@@ -28,11 +28,14 @@ const DROPPED: IteratorReturnResult<never> = { done: true, value: undefined as n
 
 /** A future that is not a generator. It is its own iterator: `yield*` polls it with `next`, and drops it with `return`. */
 export abstract class Leaf<T> implements Future<T> {
+  // Here and in the other bases, fields are assigned: V8 is three times slower to define one for many subclasses.
   /** The frame that polls it, from its first poll on. */
-  frame: Frame | undefined = undefined;
-  private isTaken = false;
+  declare frame: Frame | undefined;
+  declare private isTaken: boolean;
 
   constructor() {
+    this.frame = undefined;
+    this.isTaken = false;
     context.observer?.created?.(this);
   }
 
@@ -62,7 +65,7 @@ export abstract class Leaf<T> implements Future<T> {
     const { frame, observer } = context;
     if (frame === undefined) throw outsideTask();
     if (this.frame === undefined) {
-      if (++frame.streak > LONGEST_STREAK || (frame.streak > 0 && observer?.reached?.(this, frame))) {
+      if (++context.streak > LONGEST_STREAK || (context.streak > 0 && observer?.reached?.(this, frame))) {
         frame.wake();
         frame.leaf = this;
         return WAITING;

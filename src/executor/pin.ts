@@ -50,8 +50,8 @@ export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
   get state(): Pin<T>['state'] {
     const { state, woken } = this.child;
     if (state === 'returned' || state === 'threw') return 'finished';
-    if (state === 'waiting' || state === 'running') return woken ? 'woken' : 'waiting';
-    return state;
+    if (state === 'unstarted' || state === 'dropped') return state;
+    return woken ? 'woken' : 'waiting';
   }
 
   [Symbol.iterator](): Iterator<Waiting, T, unknown> {
@@ -69,7 +69,7 @@ export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
   }
 
   moveTo(owner: TaskFrame | undefined): void {
-    this.owner?.kept?.delete(this);
+    this.owner?.ties?.kept?.delete(this);
     this.owner = owner;
     if (!this.child.isOver) this.enlist();
   }

@@ -1,4 +1,6 @@
 export interface Runnable {
+  /** The runtime's to use, for its queue. */
+  nextToRun: Runnable | undefined;
   run(): void;
 }
 

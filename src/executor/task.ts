@@ -1,25 +1,15 @@
 import { AsyncResource } from 'node:async_hooks';
 import { FuturelockError } from '../core/errors.js';
+import { List } from '../core/list.js';
 import { linkPromise } from '../core/promise-links.js';
 import { checkSignal, labelOf, nameFrom } from './arguments.js';
 import { context, currentRuntime } from './context.js';
 import { combineErrors, Frame } from './frame.js';
-import {
-  BUILT_IN,
-  type Future,
-  type FutureLike,
-  type Named,
-  PENDING,
-  type Pending,
-  type Steps,
-  take,
-  type Waiting,
-} from './future.js';
-import type { Keeper } from './keeper.js';
-import { Leaf, type Need } from './leaf.js';
-import { type Link, List } from '../core/list.js';
+import { BUILT_IN, type Future, type FutureLike, type Named, type Steps, take, type Waiting } from './future.js';
 import { PinKeeper } from './pin.js';
-import type { Runtime } from './runtime.js';
+import type { Runnable, Runtime } from './runtime.js';
+import { type Joiner, TaskJoin } from './task-join.js';
+import { noteDescent, Ties, untie } from './ties.js';
 import { forgetFailure, noteFailure } from './unjoined.js';
 
 /**
@@ -47,11 +37,6 @@ export interface SpawnOptions extends Named {
   signal?: AbortSignal;
 }
 
-/** Told when a task ends. */
-export interface Joiner extends Link<Joiner> {
-  taskEnded(task: TaskFrame): void;
-}
-
 /** Starts a task, which first runs once the caller waits or returns. It outlives its spawner, and takes over a pin. */
 export function spawn<T>(future: FutureLike<T>, options?: SpawnOptions): Task<T> {
   return spawnFrame(future, options);
@@ -70,24 +55,15 @@ export function spawnFrame<T>(future: FutureLike<T>, options?: SpawnOptions): Ta
 
 export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   readonly id = context.sequence++;
-  /** Its pins and streams that have not finished. */
-  kept: Set<Keeper> | undefined = undefined;
   /** How many guards it has received that are not yet released. */
   guards = 0;
-  /** Running tasks that may have been handed one of its guards or pins, being spawned while it had some. */
-  offspring: Set<TaskFrame> | undefined = undefined;
-  /** `context.sequence` when it last sent an object, which may have held one of its guards. */
-  sentAt = 0;
-  hasSignal = false;
   /** Whether its outcome has been asked for, so that an error of its is somebody's to handle. */
   isClaimed = false;
   spawner: TaskFrame | undefined = context.task;
+  ties: Ties | undefined = undefined;
+  nextToRun: Runnable | undefined = undefined;
   readonly runtime: Runtime;
-  /** The tasks whose offspring it is. */
-  private sponsors: TaskFrame[] | undefined = undefined;
   private joiners: List<Joiner> | undefined = undefined;
-  private asPromise: Promise<T> | undefined = undefined;
-  private abortReason: unknown = undefined;
   /** Carries the spawner's `AsyncLocalStorage` context into each poll. */
   private scope: AsyncResource | undefined = new AsyncResource('FuturelockTask');
 
@@ -95,7 +71,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     super(steps, undefined, name);
     this.runtime = runtime;
     const { spawner } = this;
-    if (spawner && (spawner.sponsors || spawner.hasGifts)) this.descendFrom(spawner);
+    if (spawner && (spawner.guards > 0 || spawner.ties?.kept?.size || spawner.ties?.sponsors))
+      noteDescent(this, spawner);
   }
 
   get [BUILT_IN](): true {
@@ -111,17 +88,11 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   get promise(): Promise<T> {
-    if (this.asPromise) return this.asPromise;
-    this.asPromise = new Promise<T>((resolve, reject) => {
-      this.onEnd(() => (this.state === 'returned' ? resolve(this.outcome as T) : reject(this.failure())));
-    });
-    this.claim();
-    linkPromise(this.asPromise, this);
-    return this.asPromise;
+    return (this.tie().promise ??= this.makePromise()) as Promise<T>;
   }
 
   [Symbol.iterator](): Iterator<Waiting, T, unknown> {
-    return new Join(this, false);
+    return new TaskJoin(this, false);
   }
 
   [Symbol.dispose](): void {
@@ -129,20 +100,20 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   abortOnDrop(): Future<T> {
-    return new Join(this, true);
+    return new TaskJoin(this, true);
   }
 
   abort(reason?: unknown): void {
     if (this.isOver) return;
-    this.abortReason = reason;
-    if (this.state === 'running') this.doomed = true;
+    if (reason !== undefined) this.tie().abortReason = reason;
+    if (this.isRunning) this.cancel();
     else this.scope!.runInAsyncScope(this.advance, this, true);
   }
 
   abortOn(signal: AbortSignal): void {
     const abort = (): void => this.abort(signal.reason);
     if (signal.aborted) return abort();
-    this.hasSignal = true;
+    this.tie().hasSignal = true;
     signal.addEventListener('abort', abort);
     this.onEnd(() => signal.removeEventListener('abort', abort));
   }
@@ -179,14 +150,17 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     throw this.failure();
   }
 
-  private get hasGifts(): boolean {
-    return this.guards > 0 || Boolean(this.kept?.size);
+  tie(): Ties {
+    return (this.ties ??= new Ties());
   }
 
-  private descendFrom(spawner: TaskFrame): void {
-    const sponsors = [...(spawner.sponsors ?? []), spawner].filter((task) => task.hasGifts);
-    for (const sponsor of sponsors) (sponsor.offspring ??= new Set()).add(this);
-    if (sponsors.length > 0) this.sponsors = sponsors;
+  private makePromise(): Promise<T> {
+    const promise = new Promise<T>((resolve, reject) => {
+      this.onEnd(() => (this.state === 'returned' ? resolve(this.outcome as T) : reject(this.failure())));
+    });
+    this.claim();
+    linkPromise(promise, this);
+    return promise;
   }
 
   private claim(): void {
@@ -197,7 +171,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   private failure(): unknown {
     if (this.state === 'threw') return this.outcome;
     const message = `Cannot join ${labelOf('task', this.name)}: it was aborted.`;
-    const cause = this.abortReason;
+    const cause = this.ties?.abortReason;
     return new FuturelockError('ERR_FUTURELOCK_ABORTED', message, cause === undefined ? undefined : { cause });
   }
 
@@ -212,60 +186,14 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   private finish(): void {
-    if (this.kept) this.dropKept(this.kept);
-    const { joiners, sponsors } = this;
-    if (sponsors) for (const sponsor of sponsors) sponsor.offspring!.delete(this);
-    if (this.state === 'threw' && !this.isClaimed) noteFailure(this);
-    this.scope = this.spawner = this.sponsors = this.kept = this.joiners = undefined;
-    for (let joiner = joiners?.first; joiner; joiner = joiner.after) joiner.taskEnded(this);
-  }
-
-  private dropKept(kept: Set<Keeper>): void {
-    const errors = this.state === 'threw' ? [this.outcome] : [];
-    for (const keeper of [...kept].reverse()) {
-      try {
-        keeper.drop();
-      } catch (error) {
-        errors.push(error);
-      }
+    const errors = this.ties && untie(this, this.ties);
+    if (errors?.length) {
+      this.outcome = combineErrors(this.state === 'threw' ? [this.outcome, ...errors] : errors);
+      this.state = 'threw';
     }
-    if (errors.length === 0) return;
-    this.state = 'threw';
-    this.outcome = combineErrors(errors);
-  }
-}
-
-class Join<T> extends Leaf<T> implements Joiner {
-  before: Joiner | undefined = undefined;
-  after: Joiner | undefined = undefined;
-  private isListening = false;
-  private readonly task: TaskFrame<T>;
-  private readonly abortsOnDrop: boolean;
-
-  constructor(task: TaskFrame<T>, abortsOnDrop: boolean) {
-    super();
-    this.task = task;
-    this.abortsOnDrop = abortsOnDrop;
-  }
-
-  need(): Need {
-    return { on: 'frames', needs: 'any', frames: [this.task], polls: [] };
-  }
-
-  taskEnded(): void {
-    this.frame!.wake();
-  }
-
-  protected poll(frame: Frame): T | Pending {
-    if (this.task.isOver) return this.task.deliver(frame);
-    if (!this.isListening) this.task.addJoiner(this);
-    this.isListening = true;
-    return PENDING;
-  }
-
-  protected cancel(): void {
-    if (this.isListening) this.task.removeJoiner(this);
-    this.isListening = false;
-    if (this.abortsOnDrop) this.task.abort();
+    if (this.state === 'threw' && !this.isClaimed) noteFailure(this);
+    const { joiners } = this;
+    this.scope = this.spawner = this.joiners = undefined;
+    for (let joiner = joiners?.first; joiner; joiner = joiner.after) joiner.taskEnded();
   }
 }

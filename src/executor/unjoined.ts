@@ -5,7 +5,8 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { shared } from '../core/shared.js';
 import { labelOf } from './arguments.js';
-import type { Joiner, TaskFrame } from './task.js';
+import type { Joiner } from './task-join.js';
+import type { TaskFrame } from './task.js';
 
 const PRINT_AFTER_MS = 1000;
 // Kept from before a test runner's fake timers.

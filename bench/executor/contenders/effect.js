@@ -17,7 +17,14 @@ export const mutex = (count, tasks) =>
     yield* forkAndJoin(tasks, () => contend);
   });
 
-export const spawnJoin = (count) => run(() => forkAndJoin(count, Effect.succeed));
+const identity = Effect.fnUntraced(function* (value) {
+  return value;
+});
+
+export const spawnJoin = (count) => run(() => forkAndJoin(count, identity));
+
+/** Effect can fork a constant, which needs no generator. The executor has no such shortcut. */
+export const spawnJoinConstant = (count) => run(() => forkAndJoin(count, Effect.succeed));
 
 export const pingPong = (count) =>
   run(function* () {

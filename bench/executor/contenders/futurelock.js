@@ -24,7 +24,14 @@ function* identity(value) {
   return value;
 }
 
-export const spawnJoin = (count) => run(() => joinAll(Array.from({ length: count }, (_, i) => spawn(identity(i)))));
+export const spawnJoin = (count) =>
+  run(function* () {
+    const tasks = [];
+    for (let i = 0; i < count; i++) tasks.push(spawn(identity(i)));
+    yield* joinAll(tasks);
+  });
+
+export const spawnJoinConstant = spawnJoin;
 
 export const pingPong = (count) =>
   run(function* () {

@@ -31,10 +31,11 @@ export function stirs(scene: Scene, frame: Frame): NodeId {
 
 /** Can any task run that `task` has spawned since `sequence`, while it had a guard or a pin to hand over? */
 export function offspringSince(scene: Scene, task: TaskFrame, sequence: number): NodeId | undefined {
-  if (!task.offspring?.size) return undefined;
+  const offspring = task.ties?.offspring;
+  if (!offspring?.size) return undefined;
   let family = scene.families.get(task);
-  if (!family) scene.families.set(task, (family = [...task.offspring].slice(-MOST.children)));
-  const isAll = family.length === task.offspring.size;
+  if (!family) scene.families.set(task, (family = [...offspring].slice(-MOST.children)));
+  const isAll = family.length === offspring.size;
   // A chain from each to the younger ones, so that many holds share its edges.
   const chain = (members: TaskFrame[], index: number): NodeId =>
     scene.graph.node(`offspring of ${task.id}`, members[index]!, () => ({
@@ -66,7 +67,7 @@ function needOf(frame: Frame): Need | undefined {
 
 function conditionOf(scene: Scene, frame: Frame): Condition {
   const need = needOf(frame);
-  const escapes: Escape[] = isTask(frame) && frame.hasSignal ? [ESCAPES.signal] : [];
+  const escapes: Escape[] = isTask(frame) && frame.ties?.hasSignal ? [ESCAPES.signal] : [];
   const waitingOn = (node: NodeId): Condition => ({ needs: 'any', on: [node], escapes });
   switch (need?.on) {
     case undefined:

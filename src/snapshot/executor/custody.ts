@@ -27,7 +27,7 @@ export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
   const custody = resultCustody(scene, claim.frame);
   const { escapes } = custody;
   if (permits.isHandedAround) escapes.push(ESCAPES.handedAround);
-  if (task.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
+  if (task.ties && task.ties.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
   const offspring = offspringSince(scene, task, guardedAt);
   if (offspring !== undefined) {
     // Acquiring a permit and spawning a task with it is how concurrency is usually limited.
@@ -85,6 +85,7 @@ function undrivenCustody(scene: Scene, holder: Frame, undriven: Undriven[]): Cus
   const { graph } = scene;
   const patience = graph.node('patience', neglected.keeper, () => ({
     ...actorOf(neglected.frame, { needs: 'any', on: [], escapes: [ESCAPES.mayResume] }),
+    role: 'wake-up',
     since: neglected.keeper.neglectedSince,
   }));
   const inTime = by.map((task) => graph.add(actorOf(neglected.frame, { needs: 'all', on: [task, patience] })));
@@ -116,7 +117,7 @@ function droppersOf(scene: Scene, frame: Frame): Pick<Custody, 'by' | 'escapes'>
   const escapes: Escape[] = [];
   for (const outer of ancestryOf(frame)) {
     const { parent } = outer;
-    if (isTask(outer) && outer.hasSignal) escapes.push(ESCAPES.signal);
+    if (isTask(outer) && outer.ties?.hasSignal) escapes.push(ESCAPES.signal);
     if (parent?.keepsChildren) {
       const keepers = keepersOf(scene, parent);
       escapes.push(...keepers.by.map((task) => via(ESCAPES.mayResume, task)), ...keepers.escapes);
@@ -132,7 +133,7 @@ function keepersOf(scene: Scene, { owner, lastPolledBy, startedAt }: Keeper): Pi
   for (const task of new Set([lastPolledBy, owner])) {
     if (!task) continue;
     if (!task.isOver) by.push(stirs(scene, task));
-    if (task.hasSignal) escapes.push(ESCAPES.signal);
+    if (task.ties?.hasSignal) escapes.push(ESCAPES.signal);
     const offspring = offspringSince(scene, task, startedAt);
     if (offspring !== undefined) escapes.push(via(ESCAPES.spawnedSince, offspring));
   }

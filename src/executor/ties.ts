@@ -1,0 +1,41 @@
+import type { Keeper } from './keeper.js';
+import type { TaskFrame } from './task.js';
+
+/** The part of a task that most tasks never need. It is kept apart because a task's size is most of its cost. */
+export class Ties {
+  /** Its pins and streams that have not finished. */
+  kept: Set<Keeper> | undefined;
+  /** Running tasks that may have been handed one of its guards or pins, being spawned while it had some. */
+  offspring: Set<TaskFrame> | undefined;
+  /** The tasks whose offspring it is. */
+  sponsors: TaskFrame[] | undefined;
+  /** `context.sequence` when it last sent an object, which may have held one of its guards. */
+  sentAt = 0;
+  hasSignal = false;
+  abortReason: unknown;
+  promise: Promise<unknown> | undefined;
+}
+
+/** Records that `task` may have been handed whatever its spawner has, or may have been handed in turn. */
+export function noteDescent(task: TaskFrame, spawner: TaskFrame): void {
+  const sponsors = [...(spawner.ties?.sponsors ?? []), spawner].filter(
+    ({ guards, ties }) => guards > 0 || ties?.kept?.size,
+  );
+  for (const sponsor of sponsors) (sponsor.tie().offspring ??= new Set()).add(task);
+  if (sponsors.length > 0) task.tie().sponsors = sponsors;
+}
+
+/** Unties a task that has ended, dropping its pins and streams, newest first. Gives the errors of their cleanup. */
+export function untie(task: TaskFrame, ties: Ties): unknown[] {
+  const errors = [];
+  for (const keeper of [...(ties.kept ?? [])].reverse()) {
+    try {
+      keeper.drop();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  for (const sponsor of ties.sponsors ?? []) sponsor.tie().offspring?.delete(task);
+  ties.kept = ties.sponsors = undefined;
+  return errors;
+}
