@@ -6,7 +6,7 @@ import { tracker } from '../../native/tracker.js';
 import type { Call } from '../intercept.js';
 import { submit } from '../locks/requests.js';
 import { tarn } from '../locks/tarn.js';
-import { lendWhenResolved } from './connections.js';
+import { lendWhenResolved } from './connection.js';
 import { Relay } from './relay.js';
 
 interface Pool {

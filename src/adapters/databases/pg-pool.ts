@@ -1,19 +1,25 @@
-import type { AnyFunction } from '../../core/patch.js';
+import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import type { ResourceOptions } from '../../native/adapter.js';
 import type { Claim, ClaimOptions } from '../../native/claim.js';
 import { tracker } from '../../native/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, intercept, isFirstPatch } from '../intercept.js';
-import { giveBack } from '../locks/loans.js';
+import { basePrototype, type Call, intercept, intercepted, isFirstPatch } from '../intercept.js';
 import { ask, follow, observe, submit } from '../locks/requests.js';
-import { lendConnection } from './connections.js';
-import { hasCursor, patchClient, withCallbackInScope } from './pg-client.js';
+import { Connection } from './connection.js';
+import { patchClient, withCallbackInScope } from './pg-client.js';
 import { Relay } from './relay.js';
+
+const CLAIM = Symbol('claim');
+
+/** The pool's private record of a request. It has a claim only in the promise form: a callback is told of its client. */
+interface Request {
+  [CLAIM]?: Claim;
+}
 
 interface Pool {
   options: { max: number; connectionTimeoutMillis?: number };
   Client: { prototype: object };
-  _pendingQueue: object[];
+  _pendingQueue: Request[];
   _events: { acquire?: unknown };
 }
 
@@ -30,8 +36,6 @@ const ACQUIRE_LISTENER = "A listener for the pool's 'acquire' event was given th
 const querying = new Relay<Claim>();
 /** From `connect` to `newClient`, for a request that never enters the queue. */
 const connecting = new Relay<Claim>();
-/** By the pool's own record of a request. Only the promise form needs it: a callback is told of its client. */
-const promisedRequests = new WeakMap<object, Claim>();
 
 export const pgPool: LibraryAdapter = {
   name: 'pg-pool',
@@ -48,23 +52,36 @@ export const pgPool: LibraryAdapter = {
 
 function patch(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
-  intercept<Pool>(prototype, {
-    query,
-    connect: (call) => (typeof call.args[0] === 'function' ? connectWithCallback(call) : connectWithPromise(call)),
-    newClient(call) {
-      const claim = connecting.take();
-      if (claim) promisedRequests.set(call.args[0], claim);
-      return call.proceed();
-    },
-    _acquireClient(call) {
-      const [client, request] = call.args;
-      const claim = promisedRequests.get(request);
-      if (claim) lendConnection(call.self, client, claim);
-      return call.proceed();
-    },
-    _release: giveBack,
-    end,
-  });
+  intercept<Pool>(prototype, { query, newClient, end });
+  // Every query passes through these, so they have wrappers of their own, which cost a fraction of `intercept`'s.
+  patchMethod(prototype, 'connect', watchConnect);
+  patchMethod(prototype, '_acquireClient', watchGrant);
+  patchMethod(prototype, '_release', watchRelease);
+}
+
+function watchConnect(connect: AnyFunction): AnyFunction {
+  const withCallback = intercepted(connect, connectWithCallback);
+  const withPromise = intercepted(connect, connectWithPromise);
+  return function (...args) {
+    if (typeof args[0] !== 'function') return withPromise.apply(this, args);
+    const claim = querying.take();
+    return claim ? connect.call(this, lendingToQuery(claim, args[0])) : withCallback.apply(this, args);
+  };
+}
+
+function watchGrant(acquire: AnyFunction): AnyFunction {
+  return function (client: object, request: Request, idleListener: unknown, isNew: unknown) {
+    const claim = request[CLAIM];
+    if (claim) Connection.of(client).lendTo(claim, client);
+    return acquire.call(this, client, request, idleListener, isNew);
+  };
+}
+
+function watchRelease(release: AnyFunction): AnyFunction {
+  return function (...args) {
+    Connection.find(args[0])?.takeBack();
+    return tracker.hooks.on ? tracker.quietly(release, this, args) : release.apply(this, args);
+  };
 }
 
 function askForClient(call: Call<Pool>, form: ClaimOptions['form']): Claim {
@@ -77,30 +94,38 @@ function askForClient(call: Call<Pool>, form: ClaimOptions['form']): Claim {
 /** The pool gives the client back by itself, so a service that only calls this pays for no promise hooks. */
 function query(call: Call<Pool>): unknown {
   const claim = askForClient(call, 'library');
+  if (!tracker.hooks.on) return querying.offer(claim, () => call.proceed(), endClaim);
   const args = withCallbackInScope(call.args);
-  const result = querying.offer(claim, () => submit(call, claim, args), endClaim);
-  return tracker.hooks.on ? claim.promised(result) : result;
+  return claim.promised(querying.offer(claim, () => submit(call, claim, args), endClaim));
 }
 
 function endClaim(claim: Claim): void {
   claim.ended();
 }
 
+function lendingToQuery(claim: Claim, callback: AnyFunction): AnyFunction {
+  return (error: unknown, client: object | undefined, release: unknown) => {
+    // If the query has to wait again, behind a cursor, it is still the user's line that waits.
+    if (!answer(claim, client)?.backlog) return callback(error, client, release);
+    return tracker.withOrigin(claim.site, callback, undefined, [error, client, release]);
+  };
+}
+
+function answer(claim: Claim, client: object | undefined): Connection | undefined {
+  const connection = client && Connection.of(client);
+  if (connection) connection.lendTo(claim, client);
+  else claim.ended();
+  return connection;
+}
+
 function connectWithCallback(call: Call<Pool>): unknown {
-  const pool = call.self;
-  const callback: AnyFunction = call.args[0];
-  const claim = querying.take() ?? askForClient(call, 'callback');
+  const [callback] = call.args;
   // The callback may be async, or resolve a promise with the client.
-  if (claim.form === 'callback') tracker.watchPromises();
+  tracker.watchPromises();
+  const claim = askForClient(call, 'callback');
   function onClient(this: unknown, ...args: [unknown, object | undefined]): unknown {
-    const [, client] = args;
-    if (client) lendConnection(pool, client, claim);
-    else claim.ended();
-    if (claim.form === 'callback') return claim.run(callback, this, args, client);
-    // If the pool's query has to wait again, behind a cursor, it is still the user's line that waits.
-    return client && hasCursor(client)
-      ? tracker.withOrigin(claim.site, callback, this, args)
-      : callback.apply(this, args);
+    answer(claim, args[1]);
+    return claim.run(callback, this, args, args[1]);
   }
   return submit(call, claim, [onClient]);
 }
@@ -110,8 +135,14 @@ function connectWithPromise(call: Call<Pool>): unknown {
   const queued = call.self._pendingQueue.length;
   const result = connecting.offer(claim, () => submit(call, claim));
   const request = call.self._pendingQueue[queued];
-  if (request) promisedRequests.set(request, claim);
+  if (request) request[CLAIM] = claim;
   return follow(claim, result);
+}
+
+function newClient(call: Call<Pool>): unknown {
+  const request: Request = call.args[0];
+  request[CLAIM] ??= connecting.take();
+  return call.proceed();
 }
 
 function end(call: Call<Pool>): unknown {

@@ -41,7 +41,7 @@ export function isListening(client: Client): boolean {
 }
 
 export function isCursor(query: Query | undefined): boolean {
-  return typeof query?.submit === 'function' && '_portal' in (query.cursor ?? query);
+  return typeof query === 'object' && typeof query?.submit === 'function' && '_portal' in (query.cursor ?? query);
 }
 
 /** A cursor stays the active query between reads, when the server is doing nothing for it. */

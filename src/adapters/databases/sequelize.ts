@@ -12,7 +12,7 @@ import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, intercept, isFirstPatch } from '../intercept.js';
 import { giveBack } from '../locks/loans.js';
 import { follow, observe, submit } from '../locks/requests.js';
-import { lendWhenResolved } from './connections.js';
+import { lendWhenResolved } from './connection.js';
 import { Relay } from './relay.js';
 
 interface Pool {
