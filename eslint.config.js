@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import futurelock from 'futurelock/eslint';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
@@ -32,11 +33,34 @@ const oneWayImports = Object.entries(LAYERS).flatMap(([layer, allowed]) =>
   }),
 );
 
+/** The ways in which the tests and src itself import our API. */
+const OWN_MODULES = [
+  './dist/index.js',
+  './src/executor/pin.ts',
+  './src/executor/task.ts',
+  ...['future-stream', 'join', 'select', 'sleep', 'wait'].map((name) => `./src/futures/${name}.ts`),
+  ...['channel', 'mutex', 'semaphore'].map((name) => `./src/sync/${name}.ts`),
+];
+
 export default defineConfig(
   { ignores: ['dist', '.cache'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   oneWayImports,
+  {
+    // Our own plugin, from dist, so build first. The programs that are left out hang on purpose.
+    extends: [futurelock.configs.recommended],
+    ignores: [
+      '**/fixtures/**',
+      'test/hangs/cases/**',
+      'test/testing/**',
+      'test/executor/{diagnosis,misuse}.test.ts',
+      'bench/*/programs/**',
+      'bench/explore/**',
+      'examples/futurelocked.js',
+    ],
+    settings: { futurelock: { modules: OWN_MODULES } },
+  },
   {
     languageOptions: { globals: globals.node },
     rules: {
