@@ -58,4 +58,9 @@ describe.concurrent('HTTP clients, children and streams', () => {
       expect(byLine(holders)).toEqual({ [lineOf(file, '// holder')]: 1 });
     });
   });
+
+  test('a jam that cleared is forgotten, although its streams were collected before anyone looked', async () => {
+    const options = { nodeArgs: ['--expose-gc'], env: { FUTURELOCK_TRACE: 'all', FUTURELOCK_THRESHOLD: '1m' } };
+    expect(await runProgram(fixture('cleared-then-collected.mjs'), options)).toMatchObject({ code: 0, stdout: '0\n' });
+  });
 });

@@ -43,12 +43,15 @@ export class Wait {
   jam: End | undefined;
   readonly #options: WaitOptions;
   #claim: Claim | undefined;
-  /** A hung stream is often garbage. It is kept only until it has been looked at once. */
-  #unexamined: object | undefined;
+  /**
+   * A hung stream is often garbage, and so is one that has finished. Only a promise tells them apart afterwards, so the
+   * stream is kept until it has been looked at, and while a callback waits behind a jam.
+   */
+  #kept: object | undefined;
 
   constructor(options: WaitOptions) {
     this.#options = options;
-    this.#unexamined = options.end.stream;
+    this.#kept = options.end.stream;
     if (waits.size >= sweepAt) {
       for (const wait of waits) if (wait.isOver) wait.end();
       sweepAt = Math.max(MIN_SWEEP, waits.size * 2);
@@ -58,8 +61,8 @@ export class Wait {
   }
 
   get isOver(): boolean {
-    const { end, promise, isOwnPromise, isPending } = this.#options;
-    if (promise?.settled && (isOwnPromise || promise.kind === 'bare')) return true;
+    const { end, isPending } = this.#options;
+    if (this.#promise?.settled) return true;
     if (!end.stream) return this.jam === undefined;
     return !end.open || isPending?.() === false;
   }
@@ -67,19 +70,19 @@ export class Wait {
   end(): void {
     waits.delete(this);
     this.#claim?.ended();
-    this.jam = this.#claim = this.#unexamined = undefined;
+    this.jam = this.#claim = this.#kept = undefined;
     // An unread stack has the stream in it.
     this.#options.site = {};
   }
 
-  /** Brings its claim up to date. Once the streams have been collected, what was last seen stays true. */
+  /** Brings its claim up to date. Once its stream has been collected, what was last seen stays true. */
   examine(audiences: Audiences): void {
     const { end, site, promise, isOwnPromise, canEnd } = this.#options;
     const hasLine = framesOf(site).length > 0;
-    const isCollected = !end.stream || (this.jam !== undefined && !this.jam.stream);
-    const found = isCollected ? this.jam : hasLine ? this.#findJam() : undefined;
+    const found = !end.stream ? this.jam : hasLine ? this.#findJam() : undefined;
     const jam = found && this.#matters(found, audiences) ? found : undefined;
-    if (this.#unexamined) this.#unexamined = undefined;
+    if (jam && !this.#promise) this.#kept ??= end.stream;
+    else this.#kept = undefined;
     if (jam !== this.jam) {
       this.#claim?.ended();
       this.jam = jam;
@@ -91,6 +94,12 @@ export class Wait {
     this.#claim.waitCanEnd = canEnd === true || (promise?.kind === 'bare' && isTimerPending(promise.detail?.timer));
   }
 
+  /** The promise that is known to settle when the wait is over. */
+  get #promise(): PromiseRecord | undefined {
+    const { promise, isOwnPromise } = this.#options;
+    return tracker.hooks.on && (isOwnPromise || promise?.kind === 'bare') ? promise : undefined;
+  }
+
   #findJam(): End | undefined {
     const { end, wants } = this.#options;
     const stream = end.stream!;
@@ -100,8 +109,8 @@ export class Wait {
 
   /** A listener may only be tidying up after a stream that was left on purpose, and a lost race waits for nothing. */
   #matters(jam: End, audiences: Audiences): boolean {
-    const { site, promise, isOwnPromise, mustBeAwaited } = this.#options;
-    const audience = promise && (isOwnPromise || promise.kind === 'bare') ? audiences.of(promise) : 'callback';
+    const { site, mustBeAwaited } = this.#options;
+    const audience = this.#promise ? audiences.of(this.#promise) : 'callback';
     if (audience !== 'callback' || mustBeAwaited) return audience === 'function';
     const { stream } = jam;
     return !stream || notesOf(stream).child !== undefined || (hasUserFrame(site) && !jam.wasRead(stream));
