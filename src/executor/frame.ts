@@ -92,7 +92,10 @@ export class Frame<T = unknown> {
   cancel(): boolean {
     if (this.steps === undefined) return false;
     if (this.isRunning) this.state = 'doomed';
-    else this.unwind([]);
+    else {
+      context.observer?.dropping?.(this);
+      this.unwind([]);
+    }
     return this.state === 'threw';
   }
 

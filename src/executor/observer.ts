@@ -16,6 +16,10 @@ export interface Observer {
   reached?(leaf: Leaf<unknown>, frame: Frame): boolean | void;
   /** A poll of a leaf found that it must wait. */
   waiting?(leaf: Leaf<unknown>, frame: Frame): void;
+  /** A task is about to be polled, or aborted. It is still parked where it waited. */
+  polling?(task: TaskFrame): void;
+  /** A future is about to be dropped. It is still parked where it waited. */
+  dropping?(frame: Frame): void;
   /** A poll of a task is over. */
   polled?(task: TaskFrame): void;
   /** Permits were asked for, by a request that is prepared to wait. */

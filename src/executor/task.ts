@@ -176,6 +176,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   private advance(isAbort: boolean): void {
+    context.observer?.polling?.(this);
     const outer = context.task;
     context.task = this;
     if (isAbort) this.cancel();

@@ -14,10 +14,6 @@ import { Watchdog } from './watchdog.js';
 /** One caller's reason to watch. The options of a later lease override those of an earlier one. */
 export interface Lease {
   options: ParsedOptions;
-  /** They give way to the variables. */
-  defaults?: Partial<Settings>;
-  /** This caller shows findings by itself. They are logged only if another lease wants that. */
-  quiet?: boolean;
   /** It comes before the app's code, which must start whatever the variables say. */
   preload?: boolean;
 }
@@ -26,6 +22,7 @@ const state = shared('watchdog', () => ({
   leases: new Set<Lease>(),
   listeners: new Set<(verdict: Verdict) => void>(),
   audience: new Audience(),
+  defaults: DEFAULTS,
   /** Read once: the app cannot be failed later for what the preload has forgiven. */
   environment: undefined as Partial<Settings> | undefined,
   watchdog: undefined as Watchdog | undefined,
@@ -52,6 +49,11 @@ export function releaseWatchdog(lease: Lease): void {
   state.watchdog = state.config = undefined;
 }
 
+/** For a test runner. It starts nothing, and applies from the next lease on. */
+export function changeDefaults(defaults: Partial<Settings>): void {
+  state.defaults = { ...DEFAULTS, ...defaults };
+}
+
 /** Calls `listener`, on this thread, after each examination of a wait. Returns its own undoing. */
 export function onVerdict(listener: (verdict: Verdict) => void): () => void {
   state.listeners.add(listener);
@@ -63,13 +65,12 @@ export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'writeReport'> | u
 }
 
 function configure(): void {
-  const leases = [...state.leases];
-  const options = leases.map((lease) => lease.options);
-  const chosen = Object.assign({}, DEFAULTS, ...leases.map((lease) => lease.defaults), state.environment, ...options);
+  const options = [...state.leases].map((lease) => lease.options);
+  const chosen = Object.assign({}, state.defaults, state.environment, ...options);
   state.audience.listen(options);
   const config = {
     ...Object.fromEntries(SETTING_NAMES.map((name) => [name, chosen[name]])),
-    log: state.audience.hasLogger ? 'app' : leases.every((lease) => lease.quiet) ? 'none' : 'stderr',
+    log: state.audience.hasLogger ? 'app' : 'stderr',
   } as Config;
   if (JSON.stringify(config) === JSON.stringify(state.config)) return;
   state.config = config;

@@ -1,6 +1,7 @@
 import type { Diagnosis } from '../analysis/index.js';
 import { warnOnce } from '../core/faults.js';
 import type { Report } from '../report/report.js';
+import type { Snapshot } from '../snapshot/graph.js';
 import { takeSnapshot } from '../snapshot/take.js';
 import { Examiner } from './examiner.js';
 import { HangError } from './hang-error.js';
@@ -21,12 +22,15 @@ export interface ExamineOptions extends Pick<Settings, 'threshold'>, Partial<Pic
   drained?: boolean;
   /** Gives the best suspicion now, however young the waits are. */
   impatient?: boolean;
+  /** Cuts the snapshot down to the part that is of interest. */
+  focus?: (snapshot: Snapshot) => Snapshot;
 }
 
 /** Examines this thread at once. It needs no watchdog, and logs and records nothing. */
-export function examineNow({ threshold, ignore = [], olderThan = 0, drained, impatient }: ExamineOptions): Verdict {
+export function examineNow(options: ExamineOptions): Verdict {
+  const { threshold, ignore = [], olderThan = 0, drained, impatient, focus = (whole) => whole } = options;
   const examiner = new Examiner({ ...DEFAULTS, threshold, ignore, log: 'none' }, new Log(), warnOnce);
-  const examined = examiner.diagnose(takeSnapshot({ olderThan, drained }), { impatient });
+  const examined = examiner.diagnose(focus(takeSnapshot({ olderThan, drained })), { impatient });
   return { diagnosis: examined.diagnosis, report: () => examiner.preview(examined) };
 }
 

@@ -118,7 +118,7 @@ export function origin({ pid, threadId, takenAt }: Report): string {
 }
 
 /** What the report could not see or keep. */
-export function blindSpots({ uncovered, dropped = {} }: Report): string[] {
+export function blindSpots({ uncovered, dropped = {} }: Pick<Report, 'uncovered' | 'dropped'>): string[] {
   return [
     ...uncovered.map(({ library, version, why }) => `Not watched: ${library}${version ? ` ${version}` : ''}. ${why}`),
     ...Object.entries(dropped).map(([what, count]) => `Dropped: ${what} (${numeral(count)}).`),

@@ -59,8 +59,13 @@ function permitsNode(scene: Scene, permits: Permits): NodeId {
   return id;
 }
 
-function resourceOf({ id, kind, name }: Subject, free: number): ResourceNode {
-  return { type: 'resource', uid: `e${id}`, kind, name, free };
+export function uidOf({ id }: Subject): string {
+  return `e${id}`;
+}
+
+function resourceOf(subject: Subject, free: number): ResourceNode {
+  const { kind, name } = subject;
+  return { type: 'resource', uid: uidOf(subject), kind, name, free };
 }
 
 function holdOf(scene: Scene, resource: NodeId, claim: Claim<unknown>): HoldNode {

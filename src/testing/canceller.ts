@@ -1,0 +1,104 @@
+import { framesOf, type Stack } from '../core/call-site.js';
+import { labelOf } from '../executor/arguments.js';
+import { taskOf } from '../executor/ancestry.js';
+import type { Claim } from '../executor/claim.js';
+import { context } from '../executor/context.js';
+import type { Frame } from '../executor/frame.js';
+import type { TaskFrame } from '../executor/task.js';
+import type { Claim as LibraryClaim } from '../native/claim.js';
+import { Stacks } from '../snapshot/executor/stacks.js';
+import type { Listener } from './scope.js';
+
+const MOST_PLACES = 4;
+const STACK_BUDGET = 16;
+
+/**
+ * Cancels one task at its nth point, and notes what that, and the task's own races, cut short. Each wait has three
+ * points: before it has begun, as when a lock is busy; while it lasts; and once it is over but the task has not run.
+ */
+export class Canceller implements Listener {
+  task: TaskFrame | undefined;
+  hasCancelled = false;
+  readonly cancelledAt: Stack[] = [];
+  /** Where futures were waiting when the task itself dropped them. */
+  readonly cutShort: Stack[] = [];
+  readonly lostSends: Stack[] = [];
+  readonly #claims = new Set<Claim<unknown>>();
+  readonly #libraryClaims: LibraryClaim[] = [];
+  #pointsLeft: number;
+  #isDue = false;
+  #isListening = true;
+
+  constructor(point: number) {
+    this.#pointsLeft = point;
+  }
+
+  /** The task got as far as the point. It may still have finished, if that was in an arm that then lost. */
+  get hasReachedPoint(): boolean {
+    return this.#isDue;
+  }
+
+  /** What the invariant goes on to do is not the operation's doing. */
+  stopListening(): void {
+    this.#isListening = false;
+  }
+
+  stillHeld(): { label: string; stack: Stack }[] {
+    const own = [...this.#claims].filter(({ stage }) => stage !== 'over');
+    const libraries = this.#libraryClaims.filter(({ state }) => state === 'held');
+    return [
+      ...own.map(({ permits, site }) => ({ label: permits.label, stack: framesOf(site) })),
+      ...libraries.map(({ resource, site }) => ({
+        label: labelOf(resource.options.kind, resource.name),
+        stack: framesOf(site),
+      })),
+    ];
+  }
+
+  reached(): boolean {
+    return context.task === this.task && this.#isNextPoint();
+  }
+
+  polled(task: TaskFrame): void {
+    if (task === this.task && task.state === 'waiting' && (this.#isDue || this.#isNextPoint())) this.#cancel(task);
+  }
+
+  polling(task: TaskFrame): void {
+    if (task === this.task && task.state === 'waiting' && this.#isNextPoint()) this.#cancel(task);
+  }
+
+  dropping(frame: Frame): void {
+    if (!this.#isListening || frame.state !== 'waiting' || taskOf(frame) !== this.task) return;
+    const need = frame.leaf?.need();
+    // Only the innermost lines say anything new.
+    if (need?.on === 'frames' && [...need.polls].some(({ state }) => state === 'waiting')) return;
+    const stack = new Stacks(STACK_BUDGET).of(frame);
+    // An arm that is only a sleep or a receive has no work of its own to cut short.
+    const places = this.hasCancelled ? this.cancelledAt : frame.steps === (frame.leaf as object) ? [] : this.cutShort;
+    if (stack.length > 0 && places.length < MOST_PLACES) places.push(stack);
+  }
+
+  granted(claim: Claim<unknown>): void {
+    if (claim.frame && taskOf(claim.frame) === this.task) this.#claims.add(claim);
+  }
+
+  messageLost(claim: Claim<unknown>): void {
+    if (this.#isListening && this.lostSends.length < MOST_PLACES) this.lostSends.push(framesOf(claim.site));
+  }
+
+  asked(claim: LibraryClaim): void {
+    // Outside any task, it is an async function that the operation waits for.
+    if (this.#isListening && (context.task ?? this.task) === this.task) this.#libraryClaims.push(claim);
+  }
+
+  #isNextPoint(): boolean {
+    if (this.#isDue || !this.#isListening || this.#pointsLeft-- > 0) return false;
+    return (this.#isDue = true);
+  }
+
+  #cancel(task: TaskFrame): void {
+    if (this.hasCancelled) return;
+    this.hasCancelled = true;
+    task.abort();
+  }
+}

@@ -1,0 +1,106 @@
+import { framesOf } from '../../core/call-site.js';
+import { ancestryOf, isWoken, nameOf, taskOf, undrivenAround } from '../../executor/ancestry.js';
+import type { Claim } from '../../executor/claim.js';
+import type { Frame } from '../../executor/frame.js';
+import type { Observer } from '../../executor/observer.js';
+import { parkedAt } from '../../executor/parked-at.js';
+import type { TaskFrame } from '../../executor/task.js';
+import type { HazardLog } from './log.js';
+import { noteNesting, type Use } from './nesting.js';
+
+/** A task that holds more than this is a pool's manager, and each request of its would cost too much to check. */
+const MOST_HOLDS = 32;
+
+/** Watches what the executor's tasks hold, and what they do meanwhile. */
+export class ExecutorHazards implements Observer {
+  readonly #log: HazardLog;
+  readonly #holds = new Map<TaskFrame, Set<Claim<unknown>>>();
+  readonly #holders = new WeakMap<Claim<unknown>, TaskFrame>();
+
+  constructor(log: HazardLog) {
+    this.#log = log;
+  }
+
+  granted(claim: Claim<unknown>): void {
+    const task = claim.frame && taskOf(claim.frame);
+    if (!task) return;
+    this.#holders.set(claim, task);
+    this.#holds.set(task, (this.#holds.get(task) ?? new Set()).add(claim));
+  }
+
+  released(claim: Claim<unknown>): void {
+    const task = this.#holders.get(claim)!;
+    const holds = this.#holds.get(task);
+    if (holds?.delete(claim) && holds.size === 0) this.#holds.delete(task);
+  }
+
+  requested(claim: Claim<unknown>): void {
+    const holds = isLock(claim) ? this.#holdsOf(taskOf(claim.frame!)) : [];
+    if (holds.length === 0) return;
+    const ancestry = ancestryOf(claim.frame!);
+    // Beyond a race or a timeout, a holder has a way out.
+    const race = ancestry.findIndex(({ parent }) => parent?.keepsChildren === false && parent.endsEarly);
+    const blocked = race < 0 ? ancestry : ancestry.slice(0, race + 1);
+    const waiting = holds.filter(
+      (held) => held.stage === 'guarded' && isLock(held) && blocked.includes(keeperOf(held)),
+    );
+    if (waiting.length > 0) noteNesting(useOf(claim), waiting.map(useOf), this.#log);
+  }
+
+  polling(task: TaskFrame): void {
+    if (!task.kept?.size || task.state !== 'waiting') return;
+    for (const held of this.#holdsOf(task)) {
+      const holder = keeperOf(held);
+      if (!undrivenAround(holder).some(({ frame }) => isWoken(frame))) continue;
+      const { label, name } = held.permits;
+      const called = nameOf(holder);
+      this.#log.note({
+        name: 'unpolled-holder',
+        summary: `${label} was held by ${called === undefined ? 'a future' : JSON.stringify(called)}, which was woken and not polled. Had its task's wait needed it, that would have been a futurelock.`,
+        places: [
+          ['asked for', held.site],
+          ['its task was waiting', { frames: parkedAt(task) }],
+        ],
+        resources: [name],
+      });
+    }
+  }
+
+  messageLost({ permits, site }: Claim<unknown>): void {
+    if (permits.isClosed) return;
+    this.#log.note({
+      name: 'lost-message',
+      summary: `a send on ${permits.label} was cancelled, and its message was lost.`,
+      places: [['sent', site]],
+      resources: [permits.name],
+    });
+  }
+
+  #holdsOf(task: TaskFrame | undefined): Claim<unknown>[] {
+    const holds = task && this.#holds.get(task);
+    return holds && holds.size <= MOST_HOLDS ? [...holds] : [];
+  }
+}
+
+function isLock({ permits, wanted }: Claim<unknown>): boolean {
+  return permits.kind !== 'channel' && !permits.isElastic && wanted > 0;
+}
+
+/** The frame that has the guard now. An arm or a branch that has finished has passed it to its parent. */
+function keeperOf(claim: Claim<unknown>): Frame {
+  let frame = claim.frame!;
+  while (frame.heir) frame = frame.heir;
+  return frame;
+}
+
+function useOf({ permits, wanted, site }: Claim<unknown>): Use {
+  return {
+    resource: permits,
+    name: permits.name,
+    kind: permits.kind,
+    capacity: permits.capacity,
+    permits: wanted,
+    site: { frames: framesOf(site) },
+    isHandedOn: () => permits.isHandedAround,
+  };
+}

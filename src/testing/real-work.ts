@@ -1,0 +1,123 @@
+/** Tells whether anything outside the await graph may yet wake a test. The runner keeps the event loop alive regardless. */
+import { createHook } from 'node:async_hooks';
+import { isMainThread } from 'node:worker_threads';
+import { shared } from '../core/shared.js';
+import { elapsed } from '../watchdog/timers.js';
+
+interface Handle {
+  hasRef(): boolean;
+  _destroyed?: boolean;
+  /** An interval's period. */
+  _repeat?: number | null;
+}
+
+/** A job for Node's thread pool. These are set while `crypto` or `zlib` has a callback waiting. */
+interface Job {
+  ondone?: unknown;
+  buffer?: unknown;
+}
+
+interface FakeClock {
+  now: number;
+  countTimers(): number;
+}
+
+/** They run within the present turn of the event loop. */
+const MICROTASKS = new Set(['PROMISE', 'TickObject', 'Microtask']);
+const TIMERS = new Set(['Timeout', 'Immediate']);
+/** Standard streams, and a runner's channel to its workers. A child process shows as itself. */
+const RUNNERS_OWN = new Set(['PipeWrap', 'TTYWrap']);
+const SWEEP_AT = 1000;
+
+const state = shared('real-work', () => ({ isWatching: false }));
+
+/** The timers, sockets and requests that one scope has started. */
+export class RealWork {
+  /** Promises count too. */
+  hasStartedAny = false;
+  /** When it last started any I/O, in real time. */
+  lastIoAt: number | undefined;
+  #timers: Handle[] = [];
+  #handles: Handle[] = [];
+  readonly #jobs = new Map<number, Job>();
+  #sweepAt = SWEEP_AT;
+
+  /** Something that will end by itself: a job on the thread pool, or a timeout that keeps the process alive. */
+  get isUnderWay(): boolean {
+    const isDue = (timer: Handle): boolean => !timer._destroyed && !timer._repeat && timer.hasRef();
+    return this.#timers.some(isDue) || [...this.#jobs.values()].some(isRunning);
+  }
+
+  /** An open socket, a child process, or a timer of any kind. */
+  get hasHandle(): boolean {
+    return this.#timers.some((timer) => !timer._destroyed) || this.#handles.some((handle) => handle.hasRef());
+  }
+
+  note(id: number, type: string, resource: Partial<Handle> & Job): void {
+    this.hasStartedAny = true;
+    if (MICROTASKS.has(type)) return;
+    const isTimer = TIMERS.has(type);
+    if (!isTimer) this.lastIoAt = elapsed();
+    if (this.#size >= this.#sweepAt) this.#sweep();
+    if (type === 'ZLIB' || type.endsWith('REQUEST')) this.#jobs.set(id, resource);
+    if (typeof resource.hasRef === 'function') (isTimer ? this.#timers : this.#handles).push(resource as Handle);
+  }
+
+  noteCallback(id: number): void {
+    if (this.#jobs.get(id)?.ondone) this.#jobs.delete(id);
+  }
+
+  forget(): void {
+    this.#jobs.clear();
+    this.#timers = [];
+    this.#handles = [];
+  }
+
+  get #size(): number {
+    return this.#timers.length + this.#handles.length + this.#jobs.size;
+  }
+
+  #sweep(): void {
+    for (const [id, job] of this.#jobs) if (!isRunning(job)) this.#jobs.delete(id);
+    this.#timers = this.#timers.filter((timer) => !timer._destroyed);
+    this.#handles = this.#handles.filter((handle) => handle.hasRef());
+    this.#sweepAt = Math.max(SWEEP_AT, this.#size * 2);
+  }
+}
+
+export function watchRealWork(current: () => RealWork | undefined): void {
+  if (state.isWatching) return;
+  state.isWatching = true;
+  createHook({
+    init(id, type, _trigger, resource) {
+      if (type !== 'FuturelockTask') current()?.note(id, type, resource);
+    },
+    before: (id) => current()?.noteCallback(id),
+  }).enable();
+}
+
+/** Whether anyone in this thread has a socket, a request or a child process. */
+export function hasIo(): boolean {
+  return activeResources().some((type) => !TIMERS.has(type));
+}
+
+/** Whether the event loop would run dry, but for the test runner. */
+export function isIdle(): boolean {
+  return activeResources().length === 0 && fakeTime() === undefined;
+}
+
+/** What the fake timers of vitest, jest or sinon take the time to be, if any of them is pending. */
+export function fakeTime(): number | undefined {
+  const { clock } = globalThis.setTimeout as { clock?: Partial<FakeClock> };
+  return clock?.countTimers?.() ? clock.now : undefined;
+}
+
+function isRunning({ ondone, buffer }: Job): boolean {
+  return Boolean(ondone ?? buffer);
+}
+
+function activeResources(): string[] {
+  const types = process.getActiveResourcesInfo().filter((type) => !RUNNERS_OWN.has(type));
+  const portToRunner = isMainThread ? -1 : types.indexOf('MessagePort');
+  return types.filter((_, index) => index !== portToRunner);
+}

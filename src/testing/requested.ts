@@ -1,0 +1,34 @@
+import type { Permits } from '../executor/permits.js';
+import type { Resource } from '../native/resource.js';
+import { uidOf } from '../snapshot/executor/resources.js';
+
+const SWEEP_AT = 1000;
+
+/** The resources that some code has asked for, the executor's and the libraries'. Those with no queue are forgotten. */
+export class Requested {
+  readonly #resources = new Set<Resource | Permits>();
+  #sweepAt = SWEEP_AT;
+
+  /** The uids, as a snapshot has them, of those that have a queue now. */
+  get contended(): string[] {
+    return [...this.#resources]
+      .filter(hasQueue)
+      .map((resource) => ('uid' in resource ? resource.uid : uidOf(resource)));
+  }
+
+  add(resource: Resource | Permits): void {
+    if (this.#resources.size >= this.#sweepAt) {
+      for (const known of this.#resources) if (!hasQueue(known)) this.#resources.delete(known);
+      this.#sweepAt = Math.max(SWEEP_AT, this.#resources.size * 2);
+    }
+    this.#resources.add(resource);
+  }
+
+  clear(): void {
+    this.#resources.clear();
+  }
+}
+
+function hasQueue(resource: Resource | Permits): boolean {
+  return 'uid' in resource ? resource.waiting.size > 0 : resource.queue.first !== undefined;
+}

@@ -1,0 +1,132 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { shared } from '../core/shared.js';
+import { tracing } from '../core/tracing.js';
+import { context } from '../executor/context.js';
+import type { Observer } from '../executor/observer.js';
+import type { Claim } from '../native/claim.js';
+import { tracker } from '../native/tracker.js';
+import { startRecording } from '../watchdog/recording.js';
+import type { Hang, Look } from './hang.js';
+import { ExecutorHazards } from './hazards/executor.js';
+import { HazardLog } from './hazards/log.js';
+import { watchNesting } from './hazards/native.js';
+import { NeverPolled } from './hazards/never-polled.js';
+import type { TestSettings } from './options.js';
+import { RealWork, watchRealWork } from './real-work.js';
+import { Requested } from './requested.js';
+import { mapFramesAsVitestDoes } from './vitest/frames.js';
+
+export interface Listener extends Observer {
+  /** A library was asked for a lock, a slot or a connection. */
+  asked?(claim: Claim, held: Claim[]): void;
+}
+
+const EVENTS = [
+  'created',
+  'taken',
+  'reached',
+  'waiting',
+  'polling',
+  'dropping',
+  'polled',
+  'requested',
+  'granted',
+  'released',
+  'messageLost',
+] as const satisfies (keyof Observer)[];
+
+const state = shared('test-scopes', () => ({ storage: new AsyncLocalStorage<Scope>(), isObserving: false }));
+
+/** What code outside any running test has asked for, such as a server that an earlier hook started. */
+export const requestedElsewhere = shared('requested-elsewhere', () => new Requested());
+const LISTENERS_ELSEWHERE = [recorderFor(requestedElsewhere)];
+
+/** One test, or one run of an assertion's body, with all that it starts. It keeps concurrent tests apart. */
+export class Scope {
+  readonly settings: TestSettings;
+  readonly hazards: HazardLog;
+  readonly work = new RealWork();
+  readonly requested = new Requested();
+  readonly listeners: Listener[];
+  /** The assertions that are running inside it. */
+  readonly inner = new Set<Scope>();
+  /** `abandoned` if it is a test that has timed out. */
+  state: 'open' | 'closed' | 'abandoned' = 'open';
+  /** Examines what it is waiting for now. */
+  look: ((options?: Look) => Hang | undefined) | undefined;
+  readonly #outer = currentScope();
+
+  constructor(settings: TestSettings) {
+    this.settings = settings;
+    this.hazards = new HazardLog(settings);
+    this.listeners = [recorderFor(this.requested)];
+    if (this.hazards.wants('never-polled')) this.listeners.push(new NeverPolled(this.hazards));
+    if (this.hazards.wantsAny) {
+      this.listeners.push(new ExecutorHazards(this.hazards));
+      this.listeners.push({ asked: (claim, held) => watchNesting(claim, held, this.hazards) });
+    }
+    this.#outer?.inner.add(this);
+    startWatching(settings, { preload: false });
+  }
+
+  /** Nobody is waiting for its outcome any more. */
+  get isAbandoned(): boolean {
+    return this.state === 'abandoned' || Boolean(this.#outer?.isAbandoned);
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open' && !this.isAbandoned;
+  }
+
+  /** From now on, `work` knows the timers and sockets that it starts. */
+  followRealWork(): void {
+    watchRealWork(() => currentScope()?.work);
+  }
+
+  run<T>(action: () => T): T {
+    return state.storage.run(this, action);
+  }
+
+  close(): void {
+    if (this.state === 'open') this.state = 'closed';
+    this.#outer?.inner.delete(this);
+    // Its promises may outlive it, and they keep it alive.
+    this.listeners.length = 0;
+    this.look = undefined;
+    this.requested.clear();
+    this.work.forget();
+  }
+}
+
+/** Patches the libraries and listens to the executor. With `preload`, nothing has been imported yet. */
+export function startWatching({ trace, disabled }: TestSettings, { preload }: { preload: boolean }): void {
+  if (!disabled) {
+    tracing.all = trace === 'all';
+    startRecording({ preload });
+  }
+  if (state.isObserving) return;
+  state.isObserving = true;
+  mapFramesAsVitestDoes();
+  context.observer = Object.fromEntries(EVENTS.map((event) => [event, relay(event)]));
+  tracker.askObservers.add(relay('asked'));
+}
+
+function recorderFor(requested: Requested): Listener {
+  return { asked: ({ resource }) => requested.add(resource), requested: ({ permits }) => requested.add(permits) };
+}
+
+function currentScope(): Scope | undefined {
+  const scope = state.storage.getStore();
+  return scope?.state === 'open' ? scope : undefined;
+}
+
+/** Passes an event to the listeners of the scope in which it happens, and says whether any of them said true. */
+function relay(event: keyof Listener): (first: unknown, second?: unknown) => boolean {
+  return (first, second) => {
+    let answer = false;
+    for (const listener of currentScope()?.listeners ?? LISTENERS_ELSEWHERE) {
+      if (listener[event]?.(first as never, second as never)) answer = true;
+    }
+    return answer;
+  };
+}

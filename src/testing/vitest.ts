@@ -1,0 +1,52 @@
+/** A setup file for vitest: `setupFiles: ['futurelock/vitest']`. It guards every test, and adds `toDeadlock()`. */
+import { beforeAll, expect } from 'vitest';
+import { onWarning } from '../core/faults.js';
+import { shared } from '../core/shared.js';
+import { printable } from '../report/render/phrases.js';
+import { changeDefaults } from '../watchdog/control.js';
+import { type ExpectedHang, provoke } from './assertions.js';
+import { settingsFor, TEST_DEFAULTS, type TestOptions } from './options.js';
+import { startWatching } from './scope.js';
+import type { Body } from './trial.js';
+import { hookInlinedModules } from './vitest/inlined.js';
+import { findRunner, guardAll } from './vitest/install.js';
+
+declare module 'vitest' {
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any, @typescript-eslint/no-unused-vars -- as vitest declares it
+  interface Matchers<T = any> {
+    /** Runs a generator function or an async function, or waits for a promise, and passes if it hangs. Await it. */
+    toDeadlock(expected?: ExpectedHang, options?: TestOptions): Promise<void>;
+  }
+
+  interface TaskMeta {
+    /** `false` leaves this test or suite unguarded. */
+    futurelock?: boolean | TestOptions;
+  }
+}
+
+expect.extend({
+  async toDeadlock(received: unknown, expected?: ExpectedHang, options?: TestOptions) {
+    const body = (received instanceof Promise ? () => received : received) as Body;
+    const { matched, complaint } = await provoke('toDeadlock()', body, expected, options, !this.isNot);
+    return { pass: matched !== undefined, message: () => complaint };
+  },
+});
+
+const settings = settingsFor();
+if (!settings.disabled) {
+  // This file is run again for each test file, and without isolation they share a thread.
+  shared('vitest', watchThread);
+  const runner = findRunner([expect.getState().testPath, process.argv[1], import.meta.url]);
+  const collector = runner.getCurrentSuite()!;
+  beforeAll(() => guardAll(runner, (collector.file ?? collector.suite)!));
+}
+
+function watchThread(): void {
+  const { __vitest_worker__: worker } = globalThis as { __vitest_worker__?: { config: { setupFiles: string[] } } };
+  const isOnlySetup =
+    worker?.config.setupFiles.length === 1 && /[\\/]testing[\\/]vitest\.js$/.test(worker.config.setupFiles[0]!);
+  startWatching(settings, { preload: isOnlySetup });
+  hookInlinedModules();
+  changeDefaults({ threshold: TEST_DEFAULTS.threshold, trace: TEST_DEFAULTS.trace });
+  onWarning((message) => process.stderr.write(`futurelock: ${printable(message)}\n`));
+}

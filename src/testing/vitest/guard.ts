@@ -1,0 +1,60 @@
+import { types } from 'node:util';
+import { disguised } from '../../adapters/intercept.js';
+import type { AnyFunction } from '../../core/patch.js';
+import { elapsed } from '../../watchdog/timers.js';
+import { append } from '../failure.js';
+import { hangError, lookForHang } from '../hang.js';
+import { awaitProof } from '../judge.js';
+import { settingsFor, type TestOptions } from '../options.js';
+import { Scope } from '../scope.js';
+import { startBody } from './body.js';
+import { suspicionOf } from './suspicion.js';
+
+/** The part of a vitest test or suite that is used. */
+export interface Guarded {
+  name: string;
+  meta: { futurelock?: boolean | TestOptions };
+  suite?: Guarded;
+}
+
+/** Makes a test or a hook fail as soon as it is proved to be stuck. `ownerOf` gives the test or suite of one call. */
+export function guarded(original: AnyFunction, ownerOf: (args: unknown[]) => Guarded): AnyFunction {
+  return disguised(function (...args) {
+    const owner = ownerOf(args);
+    return watch(new Scope(settingsFor(optionsOf(owner))), owner, () => original.apply(this, args));
+  }, original);
+}
+
+async function watch(scope: Scope, owner: Guarded, call: () => unknown): Promise<unknown> {
+  // It may opt out while it runs.
+  const isWanted = (): boolean => !scope.settings.disabled && !optionsOf(owner).disabled;
+  const startedAt = elapsed();
+  let stop = (): void => {};
+  try {
+    const { result, promise: subject, fail } = scope.run(() => startBody(call));
+    scope.look = (options) => lookForHang(scope, { subject, ...options });
+    const value = await new Promise((resolve, reject) => {
+      Promise.resolve(result).then(resolve, reject);
+      stop = awaitProof({ scope, look: scope.look! }, (hang) => isWanted() && (fail ?? reject)(hangError(hang, scope)));
+    });
+    if (isWanted()) scope.hazards.conclude({ test: owner.name });
+    return value;
+  } catch (error) {
+    if (!isTimeout(error)) throw error;
+    const suspicion = isWanted() ? suspicionOf(scope, startedAt) : undefined;
+    scope.state = 'abandoned';
+    throw suspicion ? append(error, suspicion) : error;
+  } finally {
+    stop();
+    scope.close();
+  }
+}
+
+function optionsOf({ meta: { futurelock: own }, suite }: Guarded): TestOptions {
+  const inherited = suite ? optionsOf(suite) : {};
+  return { ...inherited, ...(typeof own === 'boolean' ? { disabled: !own } : own) };
+}
+
+function isTimeout(error: unknown): error is Error {
+  return types.isNativeError(error) && /^(Test|Hook) timed out in \d/.test(error.message);
+}

@@ -1,0 +1,41 @@
+import { warnOnce } from '../../core/faults.js';
+import { blindSpots } from '../../report/render/phrases.js';
+import { renderFinding } from '../../report/render/text.js';
+import { uncoveredLibraries } from '../../core/uncovered.js';
+import { placeOf } from '../failure.js';
+import { type Hang, hasCause, lookForHang, narrowed } from '../hang.js';
+import { requestedElsewhere, type Scope } from '../scope.js';
+
+const MOST_FINDINGS = 3;
+const MOST_FRAMES = 3;
+
+/** The best guess at why a test has used up the time since `startedAt`. */
+export function suspicionOf(scope: Scope, startedAt: number): string | undefined {
+  try {
+    const innermostFirst = [...scope.inner, scope];
+    const looks = innermostFirst.map((each) => each.look?.({ impatient: true }));
+    // A request to the test's own server is stuck out of the test's sight.
+    const found = lookForHang(scope, { impatient: true, resources: requestedElsewhere.contended });
+    const elsewhere = narrowed(found, ({ waiters }) =>
+      waiters.some(({ durationMs }) => found!.takenAt - durationMs + 1 >= startedAt),
+    );
+    const seen = [...looks, elsewhere];
+    const hang = seen.map((each) => narrowed(each, hasCause)).find(Boolean) ?? seen.find(Boolean);
+    const text = hang ? explain(hang) : lastLine(innermostFirst[0]!);
+    return [text, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined;
+  } catch (error) {
+    warnOnce('A test that timed out could not be examined', error);
+    return undefined;
+  }
+}
+
+function explain({ findings }: Hang): string {
+  const texts = findings.slice(0, MOST_FINDINGS).map((finding) => renderFinding(finding));
+  return ['futurelock found this when the time ran out:', ...texts].join('\n\n');
+}
+
+function lastLine(scope: Scope): string | undefined {
+  const stack = scope.look?.({ drained: true })?.findings[0]?.waiters[0]?.stack;
+  const places = stack?.slice(0, MOST_FRAMES).map((frame) => placeOf([frame]));
+  return places?.length ? `futurelock found no hang. It was waiting at ${places.join(', from ')}.` : undefined;
+}
