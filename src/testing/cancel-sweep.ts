@@ -5,6 +5,7 @@ import type { Future } from '../executor/future.js';
 import { unknownSetting } from '../watchdog/settings.js';
 import { Canceller } from './canceller.js';
 import { messageOf, placeOf, pointAt } from './failure.js';
+import { hasCause } from './hang.js';
 import { settingsFor, type TestOptions, type TestSettings } from './options.js';
 import { type Body, Trial } from './trial.js';
 
@@ -55,7 +56,7 @@ async function cancelAt<State>(
   { setup, operation, invariant }: CancelScenario<State>,
   settings: TestSettings,
 ): Promise<boolean> {
-  const trial = new Trial(settings);
+  const trial = new Trial(settings, { expectsHang: true });
   const { scope, simulation } = trial;
   const call = async <T>(body: Body<T>): Promise<T> => trial.valueOf(await trial.finish<T>(scope.run(body)));
   try {
@@ -65,7 +66,7 @@ async function cancelAt<State>(
     const task = (canceller.task = simulation.spawn(() => operation(state), 'operation'));
     // One that is left waiting for a message that never comes has no more points.
     const stuck = await trial.runTask(task, () => task.isOver || simulation.isQuiet);
-    if (stuck) trial.valueOf({ hang: stuck });
+    if (stuck?.findings.some(hasCause)) trial.valueOf({ hang: stuck });
     const cancelled = canceller.hasCancelled;
     const fail = (problem: string, cause?: unknown): Error => unsafe(canceller, problem, cause);
     if (cancelled && task.state === 'threw') throw fail(`its cleanup failed: ${messageOf(task.outcome)}`, task.outcome);

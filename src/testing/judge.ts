@@ -6,7 +6,7 @@ import { tickOf } from '../watchdog/settings.js';
 import { clearTimeout, elapsed, setTimeout } from '../watchdog/timers.js';
 import { doubted, type Hang, hasCause, type Look, narrowed } from './hang.js';
 import { onDrain } from './drain.js';
-import { fakeTime, isIdle } from './real-work.js';
+import { fakeTime, hasIo, isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
 export interface Case {
@@ -14,7 +14,7 @@ export interface Case {
   look(options?: Look): Hang | undefined;
   /** On virtual time: no task is woken, no timer is left, and nothing waits for the world outside. */
   isQuiet?(): boolean;
-  /** A hang is what the caller hopes for, so a wait with no cause will do. */
+  /** The caller is ready for a wait that never ends, so one with no cause is an answer too. */
   expectsHang?: boolean;
 }
 
@@ -102,7 +102,7 @@ class Patience {
       this.#suspicion = { fingerprint, takenAt: hang.takenAt, seenAt: at, believedSince: at };
     }
     const suspicion = this.#suspicion!;
-    if (scope.work.isUnderWay) suspicion.believedSince = at;
+    if (scope.work.isUnderWay || (hasIo() && scope.requested.hasHandOff)) suspicion.believedSince = at;
     const lasted = at - suspicion.believedSince;
     const isPlain = patience !== Infinity && hang.findings.some(hasCause);
     if (lasted >= patience || (isPlain && Math.min(lasted, idleFor) >= threshold * IDLE_PATIENCE)) return hang;
@@ -124,7 +124,8 @@ class Patience {
   #warn(finding: Finding): void {
     if (this.#hasWarned) return;
     this.#hasWarned = true;
-    process.stderr.write(`futurelock: an assertion is still waiting, as its body has work under way. So far:\n\n`);
-    process.stderr.write(`${renderFinding(finding)}\n\n`);
+    process.stderr.write(
+      `futurelock: an assertion is waiting for work that may yet end this:\n\n${renderFinding(finding)}\n\n`,
+    );
   }
 }

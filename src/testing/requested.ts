@@ -1,4 +1,5 @@
 import type { Permits } from '../executor/permits.js';
+import { isPending } from '../native/hand-offs.js';
 import type { Resource } from '../native/resource.js';
 import { uidOf } from '../snapshot/executor/resources.js';
 
@@ -14,6 +15,15 @@ export class Requested {
     return [...this.#resources]
       .filter(hasQueue)
       .map((resource) => ('uid' in resource ? resource.uid : uidOf(resource)));
+  }
+
+  /** Whether a holder that others wait for has started work, or added a listener, that may yet release for it. */
+  get hasHandOff(): boolean {
+    const holds = [...this.#resources]
+      .filter(hasQueue)
+      .flatMap((resource) => ('uid' in resource ? [...resource.holding] : []));
+    const keepers = holds.flatMap(({ custody }) => custody?.keepers ?? []);
+    return keepers.some(({ isSure, handOffs }) => isSure && handOffs?.some(isPending));
   }
 
   add(resource: Resource | Permits): void {

@@ -8,7 +8,6 @@ import { type ExpectedHang, provoke } from './assertions.js';
 import { settingsFor, TEST_DEFAULTS, type TestOptions } from './options.js';
 import { startWatching } from './scope.js';
 import type { Body } from './trial.js';
-import { hookInlinedModules } from './vitest/inlined.js';
 import { findRunner, guardAll } from './vitest/install.js';
 
 declare module 'vitest' {
@@ -20,7 +19,7 @@ declare module 'vitest' {
 
   interface TaskMeta {
     /** `false` leaves this test or suite unguarded. */
-    futurelock?: boolean | TestOptions;
+    futurelock?: boolean | Omit<TestOptions, 'onHazard'>;
   }
 }
 
@@ -46,7 +45,6 @@ function watchThread(): void {
   const isOnlySetup =
     worker?.config.setupFiles.length === 1 && /[\\/]testing[\\/]vitest\.js$/.test(worker.config.setupFiles[0]!);
   startWatching(settings, { preload: isOnlySetup });
-  hookInlinedModules();
   changeDefaults({ threshold: TEST_DEFAULTS.threshold, trace: TEST_DEFAULTS.trace });
   onWarning((message) => process.stderr.write(`futurelock: ${printable(message)}\n`));
 }

@@ -1,3 +1,4 @@
+import { execFile } from 'node:child_process';
 import { pbkdf2 } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
@@ -77,6 +78,16 @@ describe.concurrent('with an async function', () => {
       return mutex.runExclusive(() => 'got it');
     };
     expect(await assertNoDeadlock(handOver, { threshold: 20, patience: 50 })).toBe('got it');
+  });
+
+  test('sits out a suspicion for as long as a listener of the holder may end it', async () => {
+    const mutex = new AsyncMutex();
+    const launch = async () => {
+      const release = await mutex.acquire();
+      execFile('sleep', ['0.8']).on('exit', release);
+    };
+    const body = () => launch().then(() => mutex.runExclusive(() => 'got it'));
+    expect(await assertNoDeadlock(body, { threshold: 20, patience: 50 })).toBe('got it');
   });
 
   test('waits for proof if its patience is infinite', async () => {

@@ -201,6 +201,7 @@ test("does not hide the operation's own error", async () => {
 
 test('passes an operation that waits for ever, or that returns its guard', async () => {
   expect(await assertCancelSafe({ operation: () => channel(1).receiver.recv() })).toBe(2);
+  expect(await assertCancelSafe({ operation: () => wait(new Promise(() => {})) }, { patience: 50 })).toBe(2);
   expect(await assertCancelSafe({ operation: () => new Mutex().lock() })).toBe(1);
 });
 

@@ -1,21 +1,39 @@
-import { patchMethod } from '../../core/patch.js';
-import { withEpilogue } from './epilogue.js';
-import { targetAt } from './targets.js';
+import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { patchModule } from './commonjs.js';
+import { type Target, targetAt } from './targets.js';
 
-const WRAPPER_END = '\n}}';
+type Exports = Record<string, unknown>;
 
-/** Vitest leaves most libraries to Node. Those that it inlines, it wraps in a function and runs as a script. */
+/**
+ * vitest leaves most libraries to Node. Each file that it inlines, CommonJS or not, it compiles to an async function whose
+ * first argument is the module's exports.
+ */
 export function hookVitestRunner(): void {
   patchMethod(
     process.getBuiltinModule('node:vm'),
     'runInThisContext',
-    (run) =>
+    (compile) =>
       function (...args) {
-        const [code, options] = args;
-        const path: unknown = options?.filename;
-        const target = typeof path === 'string' && String(code).endsWith(WRAPPER_END) && targetAt(path);
-        if (!target) return run.apply(this, args);
-        return run.call(this, withEpilogue(code.slice(0, -WRAPPER_END.length), path, target) + WRAPPER_END, options);
+        const compiled: unknown = compile.apply(this, args);
+        const path: unknown = args[1]?.filename;
+        const target = typeof compiled === 'function' && typeof path === 'string' && targetAt(path.split('?')[0]!);
+        if (!target) return compiled;
+        return async (exports: Exports, ...rest: unknown[]) => {
+          await (compiled as AnyFunction)(exports, ...rest);
+          patchExports(exports, target);
+        };
       },
   );
+}
+
+function patchExports(exports: Exports, target: Target): void {
+  const isCommonJs = !target.file.bindings;
+  // vitest keeps a `module.exports` as the default export, and copies its properties.
+  const module = { exports: isCommonJs ? (exports.default as Exports) : exports };
+  patchModule(module, target);
+  const patched: Exports = { ...module.exports, ...(isCommonJs && { default: module.exports }) };
+  for (const name of Object.keys(exports)) {
+    if (!(name in patched) || patched[name] === exports[name]) continue;
+    Reflect.defineProperty(exports, name, { value: patched[name], enumerable: true, configurable: true });
+  }
 }

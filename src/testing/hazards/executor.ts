@@ -48,7 +48,7 @@ export class ExecutorHazards implements Observer {
   }
 
   polling(task: TaskFrame): void {
-    if (!task.kept?.size || task.state !== 'waiting') return;
+    if (!task.ties?.kept?.size || task.state !== 'waiting') return;
     for (const held of this.#holdsOf(task)) {
       const holder = keeperOf(held);
       if (!undrivenAround(holder).some(({ frame }) => isWoken(frame))) continue;

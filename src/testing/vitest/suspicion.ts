@@ -4,6 +4,7 @@ import { renderFinding } from '../../report/render/text.js';
 import { uncoveredLibraries } from '../../core/uncovered.js';
 import { placeOf } from '../failure.js';
 import { type Hang, hasCause, lookForHang, narrowed } from '../hang.js';
+import { fakeTime } from '../real-work.js';
 import { requestedElsewhere, type Scope } from '../scope.js';
 
 const MOST_FINDINGS = 3;
@@ -22,7 +23,8 @@ export function suspicionOf(scope: Scope, startedAt: number): string | undefined
     const seen = [...looks, elsewhere];
     const hang = seen.map((each) => narrowed(each, hasCause)).find(Boolean) ?? seen.find(Boolean);
     const text = hang ? explain(hang) : lastLine(innermostFirst[0]!);
-    return [text, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined;
+    const frozen = fakeTime() !== undefined && 'Fake timers were pending. Does the test advance them?';
+    return [text, frozen, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined;
   } catch (error) {
     warnOnce('A test that timed out could not be examined', error);
     return undefined;
