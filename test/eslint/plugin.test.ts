@@ -103,6 +103,35 @@ describe('ESLint 9', () => {
   for (const filename of ['app.cjs', 'app.ts']) describe(filename, () => programs('', cases, { filename, linter }));
 });
 
+describe('code that could send an analysis round in circles', () => {
+  const fanOut = Array.from({ length: 30 }, (_, n) => `const f${n} = () => (a ? f${n + 1}() : b ? f${n + 1}() : 0);`);
+  programs(
+    `import { Mutex, withTimeout } from 'async-mutex';
+    import { join, pin, select, timeout } from 'futurelock';
+    const lock = new Mutex();`,
+    {
+      'values made from themselves': `
+        const a = b, b = a, view = withTimeout(view);
+        await view.acquire(), a();
+        lock.runExclusive(async () => {
+          let all;
+          all = Promise.all([all, work()]);
+          await all;
+        });
+        function* main() {
+          const first = pin(first), arms = { again: select(arms) };
+          yield* select(arms);
+        }`,
+      'classes that contain or extend themselves': `
+        class A extends B { next = new A(); run() { return this.next.next.missing(); } }
+        class B extends A { static self = B.self; get again() { return this.again; } static { this.self(); } }`,
+      'calls with no arguments': `function* main() { yield* pin(); yield* select(); yield* timeout(); yield* join(); }`,
+      'helpers that fan out': fanOut.join('\n'),
+    },
+    { filename: 'app.ts' },
+  );
+});
+
 describe('settings.futurelock.modules', () => {
   const config = { settings: { futurelock: { modules: ['./lib/futures/index.ts', '@acme/futures'] } } };
   const count = (specifier: string) =>

@@ -1,5 +1,5 @@
 // The ways in which a wait can end, as far as they matter to one pin or stream.
-import { unwrap, type Node } from '../analysis/ast.js';
+import { contains, unwrap, type Node } from '../analysis/ast.js';
 import { split, type Facts } from '../analysis/facts.js';
 import type { Frame } from '../analysis/frame.js';
 import { entriesOf, type Entry } from '../analysis/members.js';
@@ -59,7 +59,7 @@ export function outcomesOf(wrapper: Node, frame: Frame, facts: Facts, subject: S
 
   const members = entriesOf(valueOf(first, frame)) ?? [{ node: first, frame }];
   for (const member of members) {
-    const inner = member.frame === frame ? within(member.node, facts) : [];
+    const inner = contains(first, member.node) ? within(member.node, facts) : [];
     if (inner.every(({ effect }) => effect === 'none')) continue;
     const others = members.filter((other) => other !== member);
     if (name === API.select) return selectOutcomes(member, inner, others);

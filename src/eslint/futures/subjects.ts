@@ -41,7 +41,7 @@ export function helperRunAt(site: Site): Frame | undefined {
 }
 
 /** The `select`, `timeout` or join that takes `node` as one of its futures. */
-export function combinatorTaking(site: Site): Call | undefined {
+function combinatorTaking(site: Site): Call | undefined {
   let node = outermost(site.node);
   const isChoice = (parent: Node): boolean =>
     parent.type === 'ConditionalExpression' || parent.type === 'LogicalExpression';

@@ -35,9 +35,14 @@ function mayThrow(node: Node, frame: Frame): boolean {
   return !callee.node.async && !callee.node.generator && mayFail(calledFrame({ node, frame }));
 }
 
-export function mayReject(wrapper: Node, frame: Frame): boolean {
-  const node = unwrap(wrapper);
+const rejecting = new WeakMap<Value, boolean>();
+
+export function mayReject(node: Node, frame: Frame): boolean {
   const value = valueOf(node, frame);
+  return memo(rejecting, value, () => mayBeRejected(value), false);
+}
+
+function mayBeRejected(value: Value): boolean {
   if (value.kind === 'constant' || value.kind === 'literal' || value.kind === 'awaited') return false;
   if (value.kind !== 'result') return !requestOf(value);
   const { callee, frame: at } = value;

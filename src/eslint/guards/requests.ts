@@ -30,7 +30,13 @@ function argumentsOf({ node, frame }: Site<Call>): Arguments {
   return new Arguments(frame.file, isSpread ? undefined : node.arguments.map((argument) => valueOf(argument, frame)));
 }
 
+const resources = new WeakMap<Value, Resource | null>();
+
 export function resourceOf(value: Value, file: File): Resource | undefined {
+  return memo(resources, value, () => describe(value, file) ?? null, null) ?? undefined;
+}
+
+function describe(value: Value, file: File): Resource | undefined {
   if (value.kind === 'awaited') return resourceOf(value.operand, file);
   const maker = typeOf(value);
   if (maker?.kind !== 'import') return undefined;

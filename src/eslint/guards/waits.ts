@@ -1,6 +1,14 @@
 // What a holder waits for, through the helpers and callbacks of its file.
 import { factsOnEntry } from '../analysis/assignments.js';
-import { contains, isAwaitedLoopSource, methodCall, operandOfWait, unwrap, type Node } from '../analysis/ast.js';
+import {
+  contains,
+  isAwaitedLoopSource,
+  methodCall,
+  operandOfWait,
+  unwrap,
+  type Call,
+  type Node,
+} from '../analysis/ast.js';
 import { calledFrame, invoke } from '../analysis/calls.js';
 import { merge, split, type Facts } from '../analysis/facts.js';
 import type { Frame, Site } from '../analysis/frame.js';
@@ -41,6 +49,8 @@ export function asksIfHeld(test: Node, frame: Frame, hold: Hold): boolean {
 /** Collects the requests that a holder awaits on the very lock that it holds. */
 export class NestedRequests {
   readonly found = new Set<Request>();
+  /** The promises being examined. One may be made from itself, as in `all = Promise.all([all, job])`. */
+  readonly #open = new Set<Node>();
   readonly #visits = new Map<Node, Map<Frame, Facts>>();
 
   constructor(readonly hold: Hold) {}
@@ -79,7 +89,11 @@ export class NestedRequests {
     if (!call || !this.#isMadeWhileHolding(call)) return;
     if (request) this.#request(request, facts);
     else if (call.node !== node) this.#await(call, facts, runsGenerators);
-    else this.#combinator(call as Site<typeof node & { arguments: Node[]; callee: Node }>, facts);
+    else if (!this.#open.has(node)) {
+      this.#open.add(node);
+      this.#combinator(call, facts);
+      this.#open.delete(node);
+    }
   }
 
   #isMadeWhileHolding(site: Site): boolean {
@@ -94,7 +108,7 @@ export class NestedRequests {
     else for (const job of request.jobs ?? []) this.#enter(invoke(job, request), facts);
   }
 
-  #combinator(site: Site<Node & { arguments: Node[]; callee: Node }>, facts: Facts): void {
+  #combinator(site: Site<Call>, facts: Facts): void {
     const { node, frame } = site;
     const callee = valueOf(node.callee, frame);
     const [first, second] = node.arguments.map((argument) => ({ node: argument, frame }));
