@@ -1,5 +1,5 @@
 import { mkdirSync } from 'node:fs';
-import { createServer, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { Report } from '../../report/report.js';
 import {
   existenceOf,
@@ -29,6 +29,7 @@ export function serveDumps(
   warn: (place: string, error: unknown) => void,
   folders = socketFolders(),
 ): () => void {
+  const { createServer } = process.getBuiltinModule('node:net');
   const server = createServer((socket) => answer(socket, source, warn)).unref();
   const remaining = [...folders];
   const listen = (error: unknown): void => {

@@ -1,6 +1,6 @@
+import { fstatSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
-import { isatty } from 'node:tty';
 import { threadId } from 'node:worker_threads';
 import type { pino as Pino } from 'pino';
 import { printable } from '../../report/render/phrases.js';
@@ -30,7 +30,7 @@ export class Log {
   }
 
   announce(announcement: Announcement): void {
-    if (!isatty(2)) return announceTo(this.#json(), announcement);
+    if (!isTerminal()) return announceTo(this.#json(), announcement);
     const { event, finding } = announcement;
     const color = !process.env.NO_COLOR && process.env.TERM !== 'dumb';
     const text =
@@ -41,7 +41,7 @@ export class Log {
   }
 
   warn(message: string): void {
-    if (isatty(2)) this.#stderr.write(`${NAME}: ${printable(message)}\n`);
+    if (isTerminal()) this.#stderr.write(`${NAME}: ${printable(message)}\n`);
     else warnTo(this.#json(), message);
   }
 
@@ -54,8 +54,17 @@ export class Log {
   }
 }
 
+/** node:tty brings node:net with it, which a service that logs to a pipe or a file need not wait for. */
+function isTerminal(): boolean {
+  try {
+    return fstatSync(2).isCharacterDevice() && process.getBuiltinModule('node:tty').isatty(2);
+  } catch {
+    return false;
+  }
+}
+
 export function terminalColumns(): number | undefined {
-  return isatty(2) ? process.stderr.columns : undefined;
+  return isTerminal() ? process.stderr.columns : undefined;
 }
 
 export function announceTo(logger: Logger, announcement: Announcement): void {

@@ -1,5 +1,4 @@
 import { fstatSync, writeSync } from 'node:fs';
-import { Socket } from 'node:net';
 import { elapsed, pause, setTimeout } from '../timers.js';
 
 const STDERR = 2;
@@ -80,6 +79,7 @@ function stopBlocking(): void {
   const stats = fstatSync(STDERR);
   if (process.platform === 'win32' || !(stats.isFIFO() || stats.isSocket())) return;
   try {
+    const { Socket } = process.getBuiltinModule('node:net');
     new Socket({ fd: STDERR, readable: false }).destroy();
   } catch {
     // This thread's own process.stderr is waiting on it, so it is non-blocking already.
