@@ -1,4 +1,5 @@
 import { FuturelockError } from '../core/errors.js';
+import { BUILT_IN } from './marks.js';
 
 /** `mutex "settings"`, or `an unnamed mutex`. */
 export function labelOf(kind: string, name: string | undefined): string {
@@ -67,7 +68,7 @@ export function checkIterable(
   value: Iterable<unknown>,
   expected = 'an array, or another iterable',
 ): void {
-  if (typeof value !== 'object' || typeof value?.[Symbol.iterator] !== 'function') {
+  if (typeof value !== 'object' || typeof value?.[Symbol.iterator] !== 'function' || BUILT_IN in value) {
     throw invalidArgument(subject, expected, value);
   }
 }

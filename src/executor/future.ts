@@ -1,5 +1,6 @@
 import { FuturelockError } from '../core/errors.js';
 import { describeValue } from './arguments.js';
+import { BUILT_IN } from './marks.js';
 
 /** What a poll gives when it must wait. Registered, so that two copies of the package agree on it. */
 export const PENDING: unique symbol = Symbol.for('futurelock.pending');
@@ -28,9 +29,6 @@ export interface Named {
 
 export type Steps<T> = Iterator<Waiting, T, unknown> & Required<Pick<Iterator<Waiting, T, unknown>, 'return'>>;
 
-/** Marks the executor's own futures, whichever copy of the package made them. */
-export const BUILT_IN: unique symbol = Symbol.for('futurelock.future');
-
 export function isFuture(value: unknown): value is Future<unknown> {
   if (typeof value !== 'object' || value === null) return false;
   return BUILT_IN in value || (value as Record<symbol, unknown>)[Symbol.toStringTag] === 'Generator';
@@ -53,14 +51,19 @@ export function refuseReuse(): never {
 }
 
 export function notAFuture(value: unknown, taker: string): FuturelockError {
-  const isAsync = isAsyncFunction(value) || typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
-  const remedy = isAsync
-    ? 'Write a generator function (function*, with yield* for await), or wrap the promise in wait().'
-    : 'Pass the result of calling a generator function, or a future such as sleep(10).';
   return new FuturelockError(
     'ERR_FUTURELOCK_NOT_A_FUTURE',
-    `${taker} needs a future, but got ${describeValue(value)}. ${remedy}`,
+    `${taker} needs a future, but got ${describeValue(value)}. ${remedyFor(value)}`,
   );
+}
+
+function remedyFor(value: unknown): string {
+  if (isAsyncFunction(value) || typeof (value as PromiseLike<unknown> | undefined)?.then === 'function') {
+    return 'Write a generator function (function*, with yield* for await), or wrap the promise in wait().';
+  }
+  return Symbol.asyncIterator in Object(value)
+    ? 'Write function* without async, or read an async iterable through fromAsyncIterable().'
+    : 'Pass the result of calling a generator function, or a future such as sleep(10).';
 }
 
 function isAsyncFunction(value: unknown): boolean {

@@ -2,7 +2,8 @@ import { FuturelockError } from '../core/errors.js';
 import type { Claim } from './claim.js';
 import { context } from './context.js';
 import type { Frame } from './frame.js';
-import { BUILT_IN, type Future, PENDING, type Pending, refuseReuse, type Waiting } from './future.js';
+import { type Future, PENDING, type Pending, refuseReuse, type Waiting } from './future.js';
+import { BUILT_IN } from './marks.js';
 
 /** Something that can be waited for, as a report names it. */
 export interface Subject {

@@ -1,16 +1,8 @@
 import { nameFrom } from './arguments.js';
 import { context } from './context.js';
 import { dropFrames, Frame } from './frame.js';
-import {
-  BUILT_IN,
-  type Future,
-  type FutureLike,
-  type Named,
-  PENDING,
-  type Pending,
-  take,
-  type Waiting,
-} from './future.js';
+import { type Future, type FutureLike, type Named, PENDING, type Pending, take, type Waiting } from './future.js';
+import { BUILT_IN } from './marks.js';
 import { Borrow, Keeper } from './keeper.js';
 import type { Need } from './leaf.js';
 import type { TaskFrame } from './task.js';

@@ -1,7 +1,5 @@
 import type { Frame } from '../executor/frame.js';
-
-/** Marks a guard or permit, whichever copy of the package made it. */
-export const GUARD: unique symbol = Symbol.for('futurelock.guard');
+import { GUARD } from '../executor/marks.js';
 
 /**
  * Throws away a result that nobody will receive. A guard in it is released, as in `timeout(ms, join([a.lock(), b.lock()]))`,

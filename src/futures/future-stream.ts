@@ -1,6 +1,14 @@
 import { checkCount, checkIterable, labelOf, nameFrom } from '../executor/arguments.js';
 import { Frame } from '../executor/frame.js';
-import { type Future, type FutureLike, type Named, PENDING, type Pending, take } from '../executor/future.js';
+import {
+  type Future,
+  type FutureLike,
+  type Named,
+  type Output,
+  PENDING,
+  type Pending,
+  take,
+} from '../executor/future.js';
 import { Borrow, Keeper } from '../executor/keeper.js';
 import type { Need } from '../executor/leaf.js';
 import { Queue } from '../executor/queue.js';
@@ -30,24 +38,36 @@ export interface UnorderedOptions extends Named {
   limit?: number;
 }
 
+/** `F` is inferred from the futures, since `T` cannot be through an iterable. `T` is for a stream that starts empty. */
+type StreamOf<T, F> = FutureStream<unknown extends T ? Output<F> : T>;
+
 /** A stream of results in the order in which the futures finish. */
-export function unordered<T>(futures: Iterable<FutureLike<T>> = [], options?: UnorderedOptions): FutureStream<T> {
-  return new StreamKeeper(
-    'unordered()',
-    futures,
-    nameFrom('unordered()', options, 'limit'),
-    options?.limit ?? Infinity,
-  );
+export function unordered<T, F extends FutureLike<T> = FutureLike<T>>(
+  futures: Iterable<F> = [],
+  options?: UnorderedOptions,
+): StreamOf<T, F> {
+  return streamOf('unordered()', futures, nameFrom('unordered()', options, 'limit'), options?.limit ?? Infinity);
 }
 
 /** A stream of results in the order of the futures. */
-export function ordered<T>(futures: Iterable<FutureLike<T>> = [], options?: Named): FutureStream<T> {
-  return new StreamKeeper('ordered()', futures, nameFrom('ordered()', options), Infinity);
+export function ordered<T, F extends FutureLike<T> = FutureLike<T>>(
+  futures: Iterable<F> = [],
+  options?: Named,
+): StreamOf<T, F> {
+  return streamOf('ordered()', futures, nameFrom('ordered()', options), Infinity);
 }
 
 /** As `ordered`, with at most `limit` futures started and not yet read. `futures` is read only as there is room. */
-export function buffered<T>(futures: Iterable<FutureLike<T>>, limit: number, options?: Named): FutureStream<T> {
-  return new StreamKeeper('buffered()', futures, nameFrom('buffered()', options), limit);
+export function buffered<T, F extends FutureLike<T> = FutureLike<T>>(
+  futures: Iterable<F>,
+  limit: number,
+  options?: Named,
+): StreamOf<T, F> {
+  return streamOf('buffered()', futures, nameFrom('buffered()', options), limit);
+}
+
+function streamOf<T>(...args: ConstructorParameters<typeof StreamKeeper<unknown>>): FutureStream<T> {
+  return new StreamKeeper(...args) as FutureStream<T>;
 }
 
 type Item<T> = IteratorResult<T, undefined>;

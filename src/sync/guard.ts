@@ -1,7 +1,7 @@
 import { FuturelockError } from '../core/errors.js';
 import { Claim } from '../executor/claim.js';
 import type { Permits } from '../executor/permits.js';
-import { GUARD } from '../futures/discard.js';
+import { GUARD } from '../executor/marks.js';
 
 /** The right to a lock. Release it in a `finally` block, or declare it with `using`. */
 export interface Guard extends Disposable {

@@ -4,20 +4,21 @@ import type { Claim } from '../../executor/claim.js';
 import type { Frame } from '../../executor/frame.js';
 import type { Keeper } from '../../executor/keeper.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';
-import { actorOf, hasTimer, offspringSince, resumes, stirs } from './actors.js';
+import { actorOf, hasTimer, resumes, stirs } from './actors.js';
 import { ESCAPES, via } from './escapes.js';
 import type { Scene } from './index.js';
+import { offspringOf } from './offspring.js';
 
 export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
   escapes: Escape[];
 }
 
-/** The custody of whatever `frame` holds while it waits. `progress` says whether it can get past that wait. */
-export function custodyOf(scene: Scene, frame: Frame, progress?: NodeId): Custody {
+/** The custody of whatever `frame` holds while it waits. `progress` replaces the frame as what gets it past that wait. */
+export function custodyOf(scene: Scene, frame: Frame, progress?: NodeId[]): Custody {
   const undriven = undrivenAround(frame);
   if (undriven.length > 0) return undrivenCustody(scene, frame, undriven);
   const { by, escapes } = droppersOf(scene, frame);
-  return { name: nameOf(frame), by: [progress ?? resumes(scene, frame), ...by], escapes };
+  return { name: nameOf(frame), by: [...(progress ?? [resumes(scene, frame)]), ...by], escapes };
 }
 
 /** The custody of a guard, which may have been passed on since `receiver` got it. */
@@ -28,7 +29,8 @@ export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
   const { escapes } = custody;
   if (permits.isHandedAround) escapes.push(ESCAPES.handedAround);
   if (task.ties && task.ties.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
-  const offspring = offspringSince(scene, task, guardedAt);
+  // A future that is not being polled has spawned nothing since it last was.
+  const offspring = offspringOf(scene, task, guardedAt, undrivenAround(claim.frame)[0]?.keeper.leftAt);
   if (offspring !== undefined) {
     // Acquiring a permit and spawning a task with it is how concurrency is usually limited.
     const isUsual = permits.isHandedAround || permits.kind === 'semaphore';
@@ -103,7 +105,8 @@ function finishedCustody(scene: Scene, frame: Frame): Custody {
   }
   if (parent?.keepsChildren) return { name, fault: 'unread-result', ...keepersOf(scene, parent) };
   // A finished branch, whose join is waiting for the others.
-  if (parent?.frame?.leaf === (parent as object | undefined) && parent?.frame) return custodyOf(scene, parent.frame);
+  const joiner = parent?.frame;
+  if (joiner && Object.is(joiner.leaf, parent)) return custodyOf(scene, joiner);
   return { name, by: [], escapes: [ESCAPES.inResult] };
 }
 
@@ -134,7 +137,7 @@ function keepersOf(scene: Scene, { owner, lastPolledBy, startedAt }: Keeper): Pi
     if (!task) continue;
     if (!task.isOver) by.push(stirs(scene, task));
     if (task.ties?.hasSignal) escapes.push(ESCAPES.signal);
-    const offspring = offspringSince(scene, task, startedAt);
+    const offspring = offspringOf(scene, task, startedAt);
     if (offspring !== undefined) escapes.push(via(ESCAPES.spawnedSince, offspring));
   }
   return { by, escapes };

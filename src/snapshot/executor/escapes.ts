@@ -27,3 +27,8 @@ export const ESCAPES = {
 export function via(escape: Escape, node: NodeId): Escape {
   return { ...escape, via: node };
 }
+
+/** `escape`, as one that prevents a confirmation but not a suspicion. */
+export function possibly(escape: Escape): Escape {
+  return { ...escape, certainty: 'possible' };
+}

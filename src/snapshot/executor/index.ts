@@ -1,9 +1,8 @@
 import { taskOf } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
 import type { Frame } from '../../executor/frame.js';
-import { BUILT_IN } from '../../executor/future.js';
+import { BUILT_IN } from '../../executor/marks.js';
 import type { Permits } from '../../executor/permits.js';
-import type { TaskFrame } from '../../executor/task.js';
 import type { PromiseWait } from '../../futures/wait.js';
 import type { GraphBuilder, Source } from '../builder.js';
 import type { ActorNode } from '../graph.js';
@@ -12,6 +11,7 @@ import { foldWaits, isDriven } from './crowd.js';
 import { resultCustody } from './custody.js';
 import { MOST } from './limits.js';
 import { waitNode } from './resources.js';
+import type { Sample } from './sample.js';
 import { Stacks } from './stacks.js';
 
 /** What the parts of one snapshot share. */
@@ -19,7 +19,7 @@ export interface Scene {
   readonly graph: GraphBuilder;
   readonly stacks: Stacks;
   readonly faultStacks: Stacks;
-  readonly families: Map<TaskFrame, TaskFrame[]>;
+  readonly samples: Map<Iterable<Frame>, Sample>;
   readonly examined: Permits[];
 }
 
@@ -59,19 +59,19 @@ function sceneOf(graph: GraphBuilder): Scene {
   let scene = scenes.get(graph);
   if (!scene) {
     const [stacks, faultStacks] = [new Stacks(MOST.coreStacks), new Stacks(MOST.faultStacks)];
-    scenes.set(graph, (scene = { graph, stacks, faultStacks, families: new Map(), examined: [] }));
+    scenes.set(graph, (scene = { graph, stacks, faultStacks, samples: new Map(), examined: [] }));
   }
   return scene;
 }
 
-/** Tasks on virtual time belong only in snapshots that are taken on it. */
 function longestWaitedFor(cutoff: number): Permits[] {
-  const sinceOf = (permits: Permits): number => permits.queue.first!.since;
-  const overdue = context.contended.members.filter(
-    (permits) => sinceOf(permits) <= cutoff && taskOf(permits.queue.first!.frame!)?.runtime === context.runtime,
-  );
-  if (overdue.length <= MOST.resources) return overdue;
-  return overdue.sort((a, b) => sinceOf(a) - sinceOf(b)).slice(0, MOST.resources);
+  const { members } = context.contended;
+  const times = new Float64Array(members.length);
+  for (let index = 0; index < members.length; index++) times[index] = members[index]!.queue.first!.since;
+  const latest = members.length > MOST.resources ? Math.min(cutoff, times.toSorted()[MOST.resources - 1]!) : cutoff;
+  const overdue = members.filter((_, index) => times[index]! <= latest).slice(0, MOST.resources);
+  // Tasks on virtual time belong only in snapshots that are taken on it.
+  return overdue.filter(({ queue }) => taskOf(queue.first!.frame!)?.runtime === context.runtime);
 }
 
 /** Can a guard that a promise gave to `wait` be released? */

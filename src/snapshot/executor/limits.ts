@@ -1,15 +1,17 @@
 /** The core of a snapshot is described without a pause, so each part of it is bounded. */
 export const MOST = {
-  resources: 200,
+  resources: 100,
   /** For each resource. The others are folded, later, into the crowd. */
   waits: 32,
   /** For each resource. */
   holds: 500,
   /** For each join, stream or set of tasks. */
-  children: 500,
+  children: 250,
+  /** How many of those are looked at, to find ones that can stand for others. */
+  scanned: 150_000,
   /** Futures that are suspected only because they are neglected. */
   suspects: 20,
-  coreStacks: 300,
+  coreStacks: 200,
   /** Kept apart for holders at fault, so that a crowd of bystanders cannot use them up. */
   faultStacks: 100,
   crowdStacks: 2000,

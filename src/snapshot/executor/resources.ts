@@ -6,7 +6,7 @@ import type { Frame } from '../../executor/frame.js';
 import type { Need, Subject } from '../../executor/leaf.js';
 import type { Permits } from '../../executor/permits.js';
 import type { Escape, HoldNode, NodeId, ResourceNode } from '../graph.js';
-import { blameNeglected, cancellationsOf, custodyOf, guardCustody } from './custody.js';
+import { blameNeglected, cancellationsOf, type Custody, custodyOf, guardCustody } from './custody.js';
 import { ESCAPES } from './escapes.js';
 import type { Scene } from './index.js';
 import { firstOf, MOST } from './limits.js';
@@ -69,13 +69,17 @@ function resourceOf(subject: Subject, free: number): ResourceNode {
 }
 
 function holdOf(scene: Scene, resource: NodeId, claim: Claim<unknown>): HoldNode {
-  const custody =
-    claim.stage === 'guarded'
-      ? guardCustody(scene, claim)
-      : custodyOf(scene, claim.frame!, claim.stage === 'queued' ? waitNode(scene, claim) : undefined);
+  const custody = custodyOfClaim(scene, claim);
   if (custody.fault === 'not-released' && !claim.site) claim.permits.sites.recordAll();
   const stack = (custody.fault ? scene.faultStacks : scene.stacks).ofRequest(claim);
   return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, ...custody };
+}
+
+function custodyOfClaim(scene: Scene, claim: Claim<unknown>): Custody {
+  if (claim.stage === 'guarded') return guardCustody(scene, claim);
+  if (claim.stage === 'granted') return custodyOf(scene, claim.frame!);
+  // What a waiter has collected comes back once it has the rest. When nothing can run, that edge would be a false cycle.
+  return custodyOf(scene, claim.frame!, scene.graph.drained ? [] : [waitNode(scene, claim)]);
 }
 
 /** Buffered messages hold their slots on behalf of whoever has been receiving. Gives the channel's own escapes. */

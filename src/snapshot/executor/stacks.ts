@@ -15,12 +15,14 @@ export class Stacks {
     this.#budget = budget;
   }
 
-  /** Where a frame is waiting, and then where those that poll it are. */
+  /** Where a frame is waiting, and then where those that poll it are, or else where it was pinned. */
   of(frame: Frame): Stack {
     const stack = [];
     for (const outer of ancestryOf(frame)) {
       stack.push(...this.#ownStack(outer));
-      if (stack.length >= DEEPEST || (outer.parent && !outer.parent.frame)) break;
+      const { parent } = outer;
+      if (parent?.keepsChildren && !parent.frame) return [...stack, ...framesOf(parent.site).slice(0, 1)];
+      if (stack.length >= DEEPEST) break;
     }
     return stack;
   }
@@ -28,8 +30,11 @@ export class Stacks {
   /** Where permits were asked for. If the line was missed, a request that is still waiting is parked on it. */
   ofRequest(claim: Claim<unknown>): Stack {
     const { site, frame } = claim;
-    if (site?.frames || (site && this.#budget-- > 0)) return framesOf(site);
-    return frame?.leaf === claim ? this.of(frame) : [];
+    const recorded = site?.frames || (site && this.#budget-- > 0) ? framesOf(site) : [];
+    const parked = frame?.leaf === claim ? this.of(frame) : [];
+    // On the same line, the parked stack may say more: it goes on to where an undriven future was pinned.
+    if (recorded.length > 0 && recorded[0]!.line !== parked[0]?.line) return recorded;
+    return parked.length > recorded.length ? parked : recorded;
   }
 
   #ownStack(frame: Frame): Stack {
