@@ -71,6 +71,8 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     summary: 'is held by an open cursor that nobody is reading',
     state: 'is an open cursor that nobody is reading',
     fix: 'Run the other query on another connection, or read the cursor to its end, or close it, first.',
+    poolFix:
+      'Read every cursor and query stream to its end, or close it, on every path. While one is open, its reader must not wait for another connection of the same pool.',
   },
   'not-released': {
     kind: 'leak',
@@ -86,9 +88,10 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   },
   discarded: {
     kind: 'stall',
-    summary: 'discarded jobs in clear() or kill(), and their promises will never settle',
-    state: 'discarded the waiting jobs',
+    summary: 'discarded what was waiting in it when it was cleared or ended, and those promises will never settle',
+    state: 'discarded what was waiting',
     fix: 'Do not await jobs that may be cleared. Cancel them with an AbortSignal instead, so that they reject.',
+    poolFix: 'Wait for the requests that have been made before you end the pool.',
   },
   reentry: {
     kind: 'deadlock',

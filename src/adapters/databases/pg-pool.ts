@@ -11,7 +11,7 @@ import { Relay } from './relay.js';
 
 const CLAIM = Symbol('claim');
 
-/** The pool's private record of a request. It has a claim only in the promise form: a callback is told of its client. */
+/** The pool's private record of a request. */
 interface Request {
   [CLAIM]?: Claim;
 }
@@ -65,14 +65,24 @@ function watchConnect(connect: AnyFunction): AnyFunction {
   return function (...args) {
     if (typeof args[0] !== 'function') return withPromise.apply(this, args);
     const claim = querying.take();
-    return claim ? connect.call(this, lendingToQuery(claim, args[0])) : withCallback.apply(this, args);
+    if (!claim) return withCallback.apply(this, args);
+    const queued = this._pendingQueue.length;
+    const result: unknown = connect.call(this, lendingToQuery(claim, args[0]));
+    markQueued(this, queued, claim);
+    return result;
   };
+}
+
+/** `queued` is how long the queue was before the request. */
+function markQueued({ _pendingQueue: queue }: Pool, queued: number, claim: Claim): void {
+  if (queue.length > queued) queue[queued]![CLAIM] = claim;
 }
 
 function watchGrant(acquire: AnyFunction): AnyFunction {
   return function (client: object, request: Request, idleListener: unknown, isNew: unknown) {
     const claim = request[CLAIM];
-    if (claim) Connection.of(client).lendTo(claim, client);
+    // A callback is told of its client, but a promise must be granted before it resolves.
+    if (claim?.form === 'guard') Connection.of(client).lendTo(claim, client);
     return acquire.call(this, client, request, idleListener, isNew);
   };
 }
@@ -134,8 +144,7 @@ function connectWithPromise(call: Call<Pool>): unknown {
   const claim = askForClient(call, 'guard');
   const queued = call.self._pendingQueue.length;
   const result = connecting.offer(claim, () => submit(call, claim));
-  const request = call.self._pendingQueue[queued];
-  if (request) request[CLAIM] = claim;
+  markQueued(call.self, queued, claim);
   return follow(claim, result);
 }
 
@@ -147,6 +156,8 @@ function newClient(call: Call<Pool>): unknown {
 
 function end(call: Call<Pool>): unknown {
   const resource = tracker.resourceOf(call.self, POOL);
+  // An ending pool serves its queue no more, and rejects none of it.
+  for (const { [CLAIM]: claim } of call.self._pendingQueue) if (!claim?.waitCanEnd) claim?.discarded();
   const [callback] = call.args;
   if (typeof callback !== 'function') return observe(call, resource, { permits: 'idle' });
   const claim = ask(call, resource, { form: 'callback', permits: 'idle' });
