@@ -1,5 +1,6 @@
 import { FuturelockError } from '../core/errors.js';
 import { warnOnce } from '../core/faults.js';
+import { tracing } from '../core/tracing.js';
 import { noteUncovered } from '../core/uncovered.js';
 import { tracker } from '../native/tracker.js';
 import { adapters } from './list.js';
@@ -19,8 +20,10 @@ export function track<T extends object>(instance: T, options: TrackOptions = {})
   const { name } = options;
   if (name !== undefined && (typeof name !== 'string' || name === '')) refuse('`name` must be a non-empty string');
 
+  if (tracing.isDisabled) return instance;
+
   const covered = tracker.existingResource(instance) ? instance : cover(instance);
-  tracker.watchPromises();
+  tracker.expectPromises();
   if (name !== undefined) tracker.name(covered, name);
   return covered as T;
 }

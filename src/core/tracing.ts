@@ -4,4 +4,6 @@ import { shared } from './shared.js';
 export const tracing = shared('tracing', () => ({
   /** `trace: all`: record every call site, bare promises and bare streams. */
   all: false,
+  /** The watchdog was asked for and is disabled, so nothing is to be patched. */
+  isDisabled: false,
 }));

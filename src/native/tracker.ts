@@ -10,7 +10,7 @@ import { detailOf, ensureRecord, recordOf } from './record.js';
 import { askObservers, contended, type LibraryResourceOptions, Resource } from './resource.js';
 import { catchUp, currentActor, isolated, promiseBeingMade, running } from './running.js';
 import { extend, originIn, trim } from './scope.js';
-import { expectPromises, start, watching, watchPromises, whenTracingAll } from './watching.js';
+import { borrowHooks, expectPromises, start, watching, watchPromises, whenTracingAll } from './watching.js';
 
 type Callable<R> = (...args: never[]) => R;
 
@@ -24,6 +24,7 @@ export const tracker = shared('native', () => ({
   /** Turns the promise hooks on, for an adapter whose user may soon hold something across an `await`. */
   watchPromises,
   expectPromises,
+  borrowHooks,
   whenTracingAll,
   isStarted: (): boolean => watching.started,
 

@@ -12,6 +12,7 @@ const setTimer = setTimeout;
 
 export const watching = { started: false };
 let isWanted = false;
+let borrowers = 0;
 let isPatched = false;
 const awaitingTraceAll: (() => void)[] = [];
 
@@ -45,9 +46,16 @@ export function watchPromises(): void {
  * less well, so the hooks come on now, and go off again if the program makes no use of the library.
  */
 export function expectPromises(): void {
-  if (hooks.on || !watching.started) return;
+  if (watching.started && !isWanted) setTimer(borrowHooks(), TRIAL_MS).unref();
+}
+
+/** Keeps the hooks on at least until the returned function is called, once. */
+export function borrowHooks(): () => void {
+  borrowers++;
   turnOn();
-  setTimer(() => isWanted || pauseHooks(), TRIAL_MS).unref();
+  return () => {
+    if (--borrowers === 0 && !isWanted) pauseHooks();
+  };
 }
 
 function turnOn(): void {

@@ -32,7 +32,9 @@ const state = shared('watchdog', () => ({
 /** Starts the watchdog, or reconfigures it. False if it is disabled for this lease, which then has no effect. */
 export function acquireWatchdog(lease: Lease): boolean {
   state.environment ??= settingsFromOutside(lease.preload ? forgive : fail);
-  if (lease.options.disabled ?? state.environment.disabled) return false;
+  const disabled = Boolean(lease.options.disabled ?? state.environment.disabled);
+  tracing.isDisabled = disabled && state.leases.size === 0;
+  if (disabled) return false;
   state.leases.delete(lease);
   state.leases.add(lease);
   configure();

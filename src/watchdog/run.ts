@@ -23,16 +23,19 @@ const lease = shared('run', (): Lease => ({ options: {} }));
 export function run<T>(entry: () => Future<T>, options?: WatchdogOptions): Promise<Awaited<T>>;
 export function run<T>(entry: () => T, options?: WatchdogOptions): Promise<Awaited<T>>;
 export function run(entry: () => unknown, options?: WatchdogOptions): Promise<unknown> {
+  let giveBack;
   try {
     checkEntry(entry);
     const watched = watch(options);
     // A function that began before the promise hooks did could never be shown to be stuck.
-    if (watched && !types.isGeneratorFunction(entry)) tracker.watchPromises();
+    giveBack = watched && !types.isGeneratorFunction(entry) ? tracker.borrowHooks() : undefined;
     const started = entry();
     const task = isFuture(started) ? startEntry(started) : undefined;
     const result = task?.promise ?? Promise.resolve(started);
+    if (giveBack) void result.then(giveBack, giveBack);
     return watched ? unlessStuck(result, task, captureSite(CALLER_DEPTH, run)) : result;
   } catch (error) {
+    giveBack?.();
     return Promise.reject(error);
   }
 }

@@ -52,7 +52,7 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
       examined = held;
       graph.node('hold', hold, () => describeHold(graph, hold, id));
     }
-    if (count > MAX_HOLDS) graph.add(otherHolds(id, held - examined, resource.holding.last!.since));
+    if (count > MAX_HOLDS) graph.add(otherHolds(graph, resource, id, held - examined));
     const why = wayOut ?? (isSignal ? 'Something other than a holder releases it.' : undefined);
     return {
       type: 'resource',
@@ -70,9 +70,21 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
   return id;
 }
 
-function otherHolds(resource: NodeId, permits: number, since: number): HoldNode {
+/** Those that there is no time for are presumed to fare as the oldest does. */
+function otherHolds(graph: GraphBuilder, { holding }: Resource, resource: NodeId, permits: number): HoldNode {
   const escapes: Escape[] = [{ certainty: 'likely', why: `Only its ${MAX_HOLDS} oldest holders were examined.` }];
-  return { type: 'hold', resource, permits, since, by: [], escapes };
+  const by = [
+    graph.add({ type: 'actor', role: 'other holders', needs: 'any', on: [graph.find('hold', holding.first!)!] }),
+  ];
+  return {
+    type: 'hold',
+    resource,
+    permits,
+    since: holding.last!.since,
+    stack: framesOf(holding.last!.site),
+    by,
+    escapes,
+  };
 }
 
 export function waitNode(graph: GraphBuilder, claim: Claim): NodeId {
