@@ -14,7 +14,7 @@ import pMap from 'p-map';
 import PQueue from 'p-queue';
 import pTimeout from 'p-timeout';
 import pg from 'pg';
-import { Sequelize } from 'sequelize';
+import { Model, Sequelize } from 'sequelize';
 import * as tarn from 'tarn';
 const mutex = new Mutex(), keys = new AsyncLock(), sema = new Sema(1), pool = new pg.Pool();
 const items = createPool(factory, { max: 2 }), sandboxes = new tarn.Pool({ max: 2 }), db = knex(config);`;
@@ -201,10 +201,16 @@ describe('no-self-deadlock and no-nested-acquire', () => {
         await db('b').transacting(trx).where({ id: 1 }).first();
         await db('c').where({ id: 1 }); // <- no-nested-acquire
         await trx.transaction(work);
+        const query = db('d');
+        if (trx) query.transacting(trx);
+        await query;
       });`,
     sequelize: `
       const sequelize = new Sequelize(url), User = sequelize.define('User', {});
+      class Team extends Model {}
+      Team.init({}, { sequelize });
       await sequelize.transaction(async (transaction) => {
+        await Team.count(); // <- no-nested-acquire
         await User.create({ name: 'a' }, { transaction });
         await User.findAll(options);
         await User.findAll({ ...options });

@@ -1,11 +1,11 @@
 // Recognises a value as a call on a known lock, queue or pool.
-import type { Call } from '../analysis/ast.js';
+import { methodCall, type Call } from '../analysis/ast.js';
 import type { File } from '../analysis/file.js';
 import type { Site } from '../analysis/frame.js';
 import { memo } from '../analysis/memo.js';
 import { pathIn, typeOf, valueAt, valueOf, type Value, type ValueOf } from '../analysis/values.js';
 import { OUR_RESOURCES } from '../known/api.js';
-import { IMPATIENT_VIEWS, LIBRARY_RESOURCES } from '../known/libraries.js';
+import { IMPATIENT_VIEWS, LIBRARY_RESOURCES, MODEL_CLASS } from '../known/libraries.js';
 import { Arguments, type Operation, type ResourceType } from '../known/resource-type.js';
 
 const RESOURCE_TYPES = [...LIBRARY_RESOURCES, ...OUR_RESOURCES];
@@ -68,6 +68,9 @@ function recognise(call: ValueOf<'result'>): Request | undefined {
     if (at.kind !== 'result' && at.kind !== 'member') return undefined;
     names.unshift(at.kind === 'member' ? at.name : '()');
     at = at.kind === 'member' ? at.object : at.callee;
+    const database: Value | undefined = at.kind === 'class' ? databaseOfModel(at) : undefined;
+    if (database) names.unshift(...MODEL_CLASS.names);
+    at = database ?? at;
   }
   const { type, made } = resource;
   const name = names.length <= 2 ? names[0]! : '';
@@ -75,6 +78,18 @@ function recognise(call: ValueOf<'result'>): Request | undefined {
   const method = isMethod ? type.methods[name] : type.chain?.(names, argumentsOf(call));
   const operation = typeof method === 'function' ? method(argumentsOf(call), made) : method;
   return operation && { ...operation, resource, node: call.node, frame: call.frame };
+}
+
+function databaseOfModel(model: ValueOf<'class'>): Value | undefined {
+  const { node, closure: frame } = model;
+  if (!node.superClass || pathIn(MODEL_CLASS.module, valueOf(node.superClass, frame)) !== MODEL_CLASS.base)
+    return undefined;
+  const init = frame.file.nodesIn(frame.owner, 'CallExpression').find((candidate) => {
+    const call = methodCall(candidate);
+    return call?.name === MODEL_CLASS.init && valueOf(call.receiver, frame) === model;
+  });
+  const database = init && argumentsOf({ node: init, frame }).at(MODEL_CLASS.owner);
+  return database && resourceOf(database, frame.file)?.identity;
 }
 
 /** Every request in the file, once for each context. */

@@ -87,6 +87,8 @@ export class NestedRequests {
     const request = requestOf(value);
     const call = request ?? (value.kind === 'result' ? value : undefined);
     if (!call || !this.#isMadeWhileHolding(call)) return;
+    // A query builder that is kept in a variable may be given its transaction later.
+    if (request?.isBuilder && request.node !== node) return;
     if (request) this.#request(request, facts);
     else if (call.node !== node) this.#await(call, facts, runsGenerators);
     else if (!this.#open.has(node)) {

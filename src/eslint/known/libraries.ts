@@ -21,6 +21,15 @@ const ASYNC_MUTEX = { runExclusive: runs(0), waitForUnlock: ROOM, release: RELEA
 /** Wrappers from async-mutex that give a view of the same lock, on which a wait can fail. */
 export const IMPATIENT_VIEWS = { module: 'async-mutex', exports: ['withTimeout', 'tryAcquire'] };
 
+/** `class User extends Model` stands for `sequelize.model('User')`, once `User.init(fields, { sequelize })` has run. */
+export const MODEL_CLASS = {
+  module: 'sequelize',
+  base: 'Model',
+  init: 'init',
+  owner: '1.sequelize',
+  names: ['model', '()'],
+};
+
 function lockKey(call: Arguments, made: Arguments): Operation | undefined {
   if (made.values && !made.lacks('0.domainReentrant') && made.at(0).kind === 'literal') return undefined;
   const job = call.at(1);
@@ -61,8 +70,8 @@ function transaction(call: Arguments): Operation | undefined {
   return hasOnlyOptions ? { role: 'acquire', guard: TRANSACTION } : { role: 'run', jobs: call.functions() };
 }
 
-const KNEX_NOT_A_QUERY =
-  /^(transacting|connection|to[A-Z]\w+|client|fn|ref|on|destroy|transactionProvider|then|catch|finally)$/;
+/** With any of these, a chain of calls is not known to ask the pool for a connection. */
+const KNEX_NOT_A_QUERY = /^(transact\w+|connection|modify|to[A-Z]\w+|client|fn|ref|on|destroy|then|catch|finally)$/;
 
 /** The position of the options among the arguments of a Sequelize model's methods. */
 const MODEL_OPTIONS = new Map([
@@ -181,7 +190,7 @@ export const LIBRARY_RESOURCES: readonly ResourceType[] = [
     noun: 'pool',
     capacity: (made) => made.number('0.pool.max', 10),
     methods: { transaction, destroy: IDLE },
-    chain: (names) => (names.some((name) => name === 'transaction' || KNEX_NOT_A_QUERY.test(name)) ? undefined : QUERY),
+    chain: (names) => (names.some((name) => KNEX_NOT_A_QUERY.test(name)) ? undefined : { ...QUERY, isBuilder: true }),
   },
   {
     module: 'sequelize',
@@ -190,7 +199,7 @@ export const LIBRARY_RESOURCES: readonly ResourceType[] = [
     capacity: (made) => made.number(`${(made.values?.length ?? 1) - 1}.pool.max`),
     methods: { transaction, query: (call) => outsideTransaction(call, 1), close: IDLE },
     chain(names, call) {
-      const isModel = /^(define|model) \(\) \w+ \(\)$|^models \w+ \w+ \(\)$/.test(names.join(' '));
+      const isModel = /^(define \(\)|model \(\)|models \w+) \w+ \(\)$/.test(names.join(' '));
       return isModel ? outsideTransaction(call, MODEL_OPTIONS.get(names.at(-2)!)) : undefined;
     },
   },

@@ -32,6 +32,8 @@ export interface Operation {
   readonly hasWayOut?: boolean;
   /** It reports to a callback, so there is nothing to await. */
   readonly isCallbackStyle?: boolean;
+  /** It can still be changed, and asks for nothing until it is awaited. */
+  readonly isBuilder?: boolean;
 }
 
 export interface ResourceType {
