@@ -65,7 +65,7 @@ function scalingRows() {
     [
       'Cancel a waiter in the middle of a queue: of 1,000, then of 100,000',
       `${number(short.ns)} ns, ${number(long.ns)} ns (${cancelling.toFixed(2)}×)`,
-      verdict('constant (under 3× for 100× the queue)', cancelling < 3),
+      verdict('constant (under 2× for 100× the queue)', cancelling < 2),
     ],
   ];
 }

@@ -4,6 +4,7 @@ import { cpuMs, liveBytes, median } from '../support/measure.js';
 
 const REPEATS = 3;
 const CONTENDING_TASKS = 100;
+const WAITERS = 100_000;
 const CANCELLED = 500;
 
 const [contender, workload] = process.argv.slice(2);
@@ -25,11 +26,11 @@ async function park() {
   return { ns, bytes };
 }
 
-/** By the wall clock, since each batch is too short for the CPU clock. Short queues are repeated more, to warm up. */
+/** By the wall clock, since each batch is too short for the CPU clock. */
 async function cancelInQueue() {
   const times = [];
-  for (let run = 0; run < Math.max(9, 2e5 / count); run++) {
-    await work(count, CANCELLED, (cancel) => {
+  for (let run = 0; run < 7; run++) {
+    await work({ total: WAITERS, length: count, count: CANCELLED }, (cancel) => {
       const start = performance.now();
       cancel();
       times.push(performance.now() - start);

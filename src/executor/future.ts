@@ -58,6 +58,8 @@ export function notAFuture(value: unknown, taker: string): FuturelockError {
 }
 
 function remedyFor(value: unknown): string {
+  // A lone future was taken for an iterable of futures.
+  if (value === PENDING) return 'Pass the futures in one array.';
   if (isAsyncFunction(value) || typeof (value as PromiseLike<unknown> | undefined)?.then === 'function') {
     return 'Write a generator function (function*, with yield* for await), or wrap the promise in wait().';
   }

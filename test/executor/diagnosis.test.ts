@@ -81,6 +81,17 @@ const PROGRAMS = {
     undefined,
     'suspected deadlock',
   ],
+  'permits that a loop gives to callbacks': [
+    function* () {
+      const slots = new Semaphore(2);
+      for (;;) {
+        const permit = yield* slots.acquire();
+        new Promise(() => {}).finally(() => permit.release());
+      }
+    },
+    undefined,
+    'suspected deadlock',
+  ],
   'a guard that is sent to a worker': [
     function* (lock) {
       const { sender, receiver } = channel(1);

@@ -42,6 +42,7 @@ describe('a pin', () => {
       expect(pinned.state).toBe('unstarted');
       yield* select({ pinned, timer: sleep(1) });
       expect(pinned.state).toBe('waiting');
+      // eslint-disable-next-line futurelock/poll-them-all -- it is left woken on purpose
       yield* sleep(20);
       expect(pinned.state).toBe('woken');
       yield* pinned;

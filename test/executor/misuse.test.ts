@@ -43,6 +43,11 @@ test.each([
   }
 });
 
+test('a join of loose futures asks for an array', () =>
+  play(function* () {
+    expect(() => api.join(after(1), after(2))).toThrow(refusal('NOT_A_FUTURE', 'in one array'));
+  }));
+
 test('awaiting a future says how to run it', async () => {
   await expect(async () => void (await sleep(1))).rejects.toEqual(refusal('OUTSIDE_TASK', 'spawn(future).promise'));
 });

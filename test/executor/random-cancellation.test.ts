@@ -21,6 +21,7 @@ const CANCELLERS = {
   *neglect(future, limit) {
     const pinned = pin(future);
     yield* select({ pinned, timer: sleep(limit / 2) });
+    // eslint-disable-next-line futurelock/poll-them-all -- it is left woken on purpose
     yield* sleep(limit / 2);
     pinned.drop();
   },

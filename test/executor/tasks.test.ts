@@ -100,7 +100,7 @@ describe('a task set', () => {
 describe("on Node's event loop", () => {
   test('async code awaits a task through its promise, and neither a task nor a pin is thenable', async () => {
     const task = spawn(after(1, 'done'));
-    expect(['then' in task, 'then' in pin(sleep(1))]).toEqual([false, false]);
+    for (const handle of [task, pin(sleep(1))]) expect(handle).not.toHaveProperty('then');
     expect(await task.promise).toBe('done');
     await expect(spawn(failAfter(1, new Error('failed'))).promise).rejects.toThrow('failed');
   });

@@ -73,15 +73,17 @@ export const park = (count, whileParked) =>
     yield* yieldNow();
   });
 
-/** Queues `length` waiters, and gives `measure` a function that cancels the `count` in the middle. */
-export const cancelInQueue = (length, count, measure) =>
+/**
+ * Queues `total` waiters, `length` to a lock, and gives `measure` a function that cancels `count` in the middle of one
+ * queue. The total is fixed so that only the length varies, and not how much of the heap is in the cache.
+ */
+export const cancelInQueue = ({ total, length, count }, measure) =>
   run(function* () {
-    const lock = new Mutex();
-    const guard = yield* lock.lock();
-    const waiters = Array.from({ length }, () => spawn(lock.lock()));
+    const locks = Array.from({ length: total / length }, () => new Mutex());
+    for (const lock of locks) lock.tryLock();
+    const waiters = Array.from({ length: total }, (_, i) => spawn(locks[Math.floor(i / length)].lock()));
     yield* yieldNow();
     const middle = waiters.slice((length - count) / 2, (length + count) / 2);
     measure(() => middle.forEach((waiter) => waiter.abort()));
     waiters.forEach((waiter) => waiter.abort());
-    guard.release();
   });

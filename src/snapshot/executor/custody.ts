@@ -1,4 +1,5 @@
 /** Who could make a frame let go of what it has: by running it on, or by dropping it. */
+import { framesOf } from '../../core/call-site.js';
 import { ancestryOf, isTask, isWoken, nameOf, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
 import type { Claim } from '../../executor/claim.js';
 import type { Frame } from '../../executor/frame.js';
@@ -8,6 +9,7 @@ import { actorOf, hasTimer, resumes, stirs } from './actors.js';
 import { ESCAPES, via } from './escapes.js';
 import type { Scene } from './index.js';
 import { offspringOf } from './offspring.js';
+import { needOf } from './sample.js';
 
 export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
   escapes: Escape[];
@@ -27,6 +29,7 @@ export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
   if (!claim.frame || !task) return { by: [], escapes: [ESCAPES.outsideTask] };
   const custody = resultCustody(scene, claim.frame);
   const { escapes } = custody;
+  if (!custody.fault && isAskingAgainInLoop(claim)) escapes.push(ESCAPES.handedOnInLoop);
   if (permits.isHandedAround) escapes.push(ESCAPES.handedAround);
   if (task.ties && task.ties.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
   // A future that is not being polled has spawned nothing since it last was.
@@ -108,6 +111,18 @@ function finishedCustody(scene: Scene, frame: Frame): Custody {
   const joiner = parent?.frame;
   if (joiner && Object.is(joiner.leaf, parent)) return custodyOf(scene, joiner);
   return { name, by: [], escapes: [ESCAPES.inResult] };
+}
+
+/**
+ * A loop that comes back to the same acquire without releasing has usually given the guard to a callback, as in
+ * `request().finally(() => permit.release())`. Re-entry comes from another line, or through a deeper stack.
+ */
+function isAskingAgainInLoop({ frame, permits, site }: Claim<unknown>): boolean {
+  const need = needOf(frame!);
+  if (need?.on !== 'permits' || need.claim.permits !== permits) return false;
+  // A lock that is busy enough to have missed a site has also shown by now whether its guards are handed around.
+  if (!site || !need.claim.site) return permits.kind === 'semaphore';
+  return framesOf(site) === framesOf(need.claim.site);
 }
 
 function mayReturnGuard({ state, outcome }: Frame): boolean {

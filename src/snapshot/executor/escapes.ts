@@ -14,6 +14,10 @@ export const ESCAPES = {
   inResult: { certainty: 'likely', why: 'The guard may be in a result that something will read.' },
   sent: { certainty: 'likely', why: 'The holder has sent a message, which may have carried the guard.' },
   handedAround: { certainty: 'likely', why: 'Guards of this resource have been handed from task to task before.' },
+  handedOnInLoop: {
+    certainty: 'likely',
+    why: 'The holder acquires in a loop, and may have given the guard to a callback.',
+  },
   spawnedWith: { certainty: 'likely', why: 'A task that the holder spawned may have the guard.' },
   tooMany: { certainty: 'likely', why: 'There are too many parties to examine them all.' },
   keptElsewhere: { certainty: 'possible', why: 'A timer, a listener or another task may have the guard.' },
