@@ -18,8 +18,8 @@ const DEDICATED: Escape = { certainty: 'possible', why: 'A holder that seems to 
 export function describeResources(graph: GraphBuilder): void {
   const suspects: { resource: Resource; stillSince: number }[] = [];
   for (const resource of tracker.contended) {
-    // Clearing jobs that nobody waits for is what `clear()` is for.
-    for (const claim of resource.discarded) if (!isAwaited(claim.promise)) claim.ended();
+    // Clearing jobs that nobody waits for is what `clear()` is for. A young one may yet be awaited.
+    for (const claim of resource.discarded) if (claim.since <= graph.cutoff && !isAwaited(claim.promise)) claim.ended();
     if (resource.unlistIfQuiet() || tracker.hooks.failed) continue;
     const oldest = resource.waiting.first!;
     // A long queue that moves is only busy. A grant says less about a wait for several permits.
