@@ -6,6 +6,8 @@ import type { TaskFrame } from './task.js';
 
 /** Told when a task ends. */
 export interface Joiner extends Link<Joiner> {
+  /** Whether it means to read the outcome, though perhaps not at once. */
+  readonly willRead: boolean;
   taskEnded(): void;
 }
 
@@ -20,6 +22,10 @@ export class TaskJoin<T> extends Leaf<T> implements Joiner {
     super();
     this.task = task;
     this.abortsOnDrop = abortsOnDrop;
+  }
+
+  get willRead(): boolean {
+    return true;
   }
 
   need(): Need {

@@ -130,8 +130,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   /** Calls `listener` when it ends, or now if it has. The listener must not throw. */
-  onEnd(listener: () => void): void {
-    if (this.scope) this.addJoiner({ before: undefined, after: undefined, taskEnded: listener });
+  onEnd(listener: () => void, willRead = false): void {
+    if (this.scope) this.addJoiner({ before: undefined, after: undefined, willRead, taskEnded: listener });
     else listener();
   }
 
@@ -193,8 +193,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
       this.outcome = combineErrors(this.state === 'threw' ? [this.outcome, ...errors] : errors);
       this.state = 'threw';
     }
-    if (this.state === 'threw' && !this.isClaimed) noteFailure(this);
     const { joiners } = this;
+    if (this.state === 'threw' && !this.isClaimed) noteFailure(this, joiners ?? []);
     this.scope = this.spawner = this.joiners = undefined;
     for (let joiner = joiners?.first; joiner; joiner = joiner.after) joiner.taskEnded();
   }

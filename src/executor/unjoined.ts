@@ -1,6 +1,7 @@
 /**
  * The error of a task that nobody joins is never swallowed. Its spawner may join it late, so it becomes an unhandled
- * rejection only once the spawner has ended. Should the spawner run on, the error is printed after a second, or at exit.
+ * rejection only once the spawner has ended. Should the spawner run on, or a join or a task set be slow to read it, the
+ * error is printed after a second, or at exit.
  */
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { shared } from '../core/shared.js';
@@ -15,19 +16,20 @@ const [startTimer, stopTimer, nextTurn] = [setTimeout, clearTimeout, setImmediat
 /** For each failed task that is still unreported, what stops the watch on it. */
 const failures = shared('unjoined-failures', () => new Map<TaskFrame, () => void>());
 
-export function noteFailure(task: TaskFrame): void {
-  const { spawner } = task;
-  // A turn later, so that whoever is joining it now has been polled.
+export function noteFailure(task: TaskFrame, joiners: Iterable<Joiner>): void {
+  const isExpected = [...joiners].some(({ willRead }) => willRead);
+  const spawner = isExpected || task.spawner?.isOver ? undefined : task.spawner;
+  // A turn later, so that whoever gets its handle as the spawner ends can join it.
   const raiseSoon = (): void => void nextTurn(raise, task);
-  const joiner: Joiner = { before: undefined, after: undefined, taskEnded: raiseSoon };
+  const joiner: Joiner = { before: undefined, after: undefined, willRead: false, taskEnded: raiseSoon };
   const timer = startTimer(print, PRINT_AFTER_MS, task).unref();
   if (failures.size === 0) process.once('exit', printAll);
   failures.set(task, () => {
     stopTimer(timer);
     spawner?.removeJoiner(joiner);
   });
-  if (spawner && !spawner.isOver) spawner.addJoiner(joiner);
-  else raiseSoon();
+  if (spawner) spawner.addJoiner(joiner);
+  else if (!isExpected) raiseSoon();
 }
 
 /** Says whether the failure was still unreported. */

@@ -27,11 +27,12 @@ export class TaskSet<T = void> implements Stream<T> {
   spawn(future: FutureLike<T>, options?: SpawnOptions): Task<T> {
     const task = spawnFrame(future, options);
     this.#running.add(task);
-    task.onEnd(() => {
+    const collect = (): void => {
       this.#running.delete(task);
       if (task.state !== 'dropped') this.#finished.push(task);
       this.#changes.wakeAll();
-    });
+    };
+    task.onEnd(collect, true);
     return task;
   }
 

@@ -105,6 +105,13 @@ describe("on Node's event loop", () => {
     await expect(spawn(failAfter(1, new Error('failed'))).promise).rejects.toThrow('failed');
   });
 
+  test('a task set keeps an error until it is read, with no spawner to wait for', async () => {
+    const tasks = new TaskSet();
+    tasks.spawn(failAfter(0, new Error('kept')));
+    await spawn(sleep(10)).promise;
+    await expect(spawn(tasks.next()).promise).rejects.toThrow('kept');
+  });
+
   test('a task keeps its AsyncLocalStorage context, in its cleanup too', async () => {
     const storage = new AsyncLocalStorage();
     const seen = [];
