@@ -1,4 +1,5 @@
 /** Two things that the promise hooks leave out, and that V8 gives away by looking up a property. */
+import { patchMethod } from '../core/patch.js';
 import { recordOf } from './record.js';
 import { decide } from './running.js';
 
@@ -19,7 +20,8 @@ export function watchLookups(): void {
 
 /** `return promise` reads its `then` at once, but reaches the hooks a microtask later, after the caller's `await`. */
 function watchThen(prototype: Promise<unknown>): void {
-  const { value: then, writable } = Object.getOwnPropertyDescriptor(prototype, 'then')!;
+  const plain = Object.getOwnPropertyDescriptor(prototype, 'then')!;
+  const { value: then, writable } = plain;
   if (!writable) return;
   Reflect.defineProperty(prototype, 'then', {
     get(this: object) {
@@ -35,5 +37,22 @@ function watchThen(prototype: Promise<unknown>): void {
     set(this: object, value: unknown) {
       Reflect.defineProperty(this, 'then', { value, writable, configurable: true, enumerable: this !== prototype });
     },
+  });
+  describeAsBefore(prototype, plain);
+}
+
+/** Libraries that make an object thenable, as execa does, copy `then` from its descriptor's `value`. */
+function describeAsBefore(prototype: object, plain: PropertyDescriptor): void {
+  const { get } = Object.getOwnPropertyDescriptor(prototype, 'then')!;
+  for (const owner of [Object, Reflect]) {
+    patchMethod(owner, 'getOwnPropertyDescriptor', (original) => (target: unknown, key: unknown) => {
+      const found = original(target, key) as PropertyDescriptor | undefined;
+      return target === prototype && found?.get === get ? { ...plain } : found;
+    });
+  }
+  patchMethod(Object, 'getOwnPropertyDescriptors', (original) => (target: unknown) => {
+    const found = original(target) as Record<string, PropertyDescriptor>;
+    if (target === prototype && found.then?.get === get) found.then = { ...plain };
+    return found;
   });
 }
