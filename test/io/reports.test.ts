@@ -63,4 +63,11 @@ describe.concurrent('HTTP clients, children and streams', () => {
     const options = { nodeArgs: ['--expose-gc'], env: { FUTURELOCK_TRACE: 'all', FUTURELOCK_THRESHOLD: '1m' } };
     expect(await runProgram(fixture('cleared-then-collected.mjs'), options)).toMatchObject({ code: 0, stdout: '0\n' });
   });
+
+  test('a pipeline that ends in a generator is diagnosed, on the versions of Node where it hangs', async () => {
+    const file = fixture('ends-in-generator.mjs');
+    const { code, stdout, findings } = await runProgram(file, { env: { FUTURELOCK_TRACE: 'all' } });
+    const hung = [70, [['futurelock', { [lineOf(file, '// holder')]: 1 }]]];
+    expect([code, findings.map(({ kind, holders }) => [kind, byLine(holders)])]).toEqual(stdout ? [0, []] : hung);
+  });
 });

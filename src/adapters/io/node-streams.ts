@@ -15,6 +15,8 @@ import { watchListeners } from './listeners.js';
 /** The one wait that stands for all of an inlet's plain write callbacks. */
 const callbackWaits = new WeakMap<End, Wait>();
 
+let made: NodeStream[] | undefined;
+
 /** Who reads each followed stream, and where it is piped. */
 export function watchNodeReaders(): void {
   if (!isFirstPatch(Readable.prototype)) return;
@@ -41,6 +43,7 @@ export function watchAllNodeStreams(): void {
       if (Object.hasOwn(stream, '_readableState') && !existingNotes(stream)) {
         // The line with `new` says more than a subclass's `super()`.
         noteMade([stream], stream.constructor.name, stream.constructor as AnyFunction);
+        made?.push(stream);
       }
       return call.proceed();
     },
@@ -53,6 +56,18 @@ export function watchAllNodeStreams(): void {
       return chunk;
     },
   });
+}
+
+/** Under `trace: all`, the streams that `work` makes before it returns. */
+export function streamsMadeBy(work: () => void): NodeStream[] {
+  const outer = made;
+  const own: NodeStream[] = (made = []);
+  try {
+    work();
+    return own;
+  } finally {
+    made = outer;
+  }
 }
 
 /** A loop over lines waits for the stream that they come from. */

@@ -13,7 +13,7 @@ import { Wait, type WaitOptions } from './flow/waits.js';
 import { webInlet, webOutlet, webStateOf } from './flow/web-ends.js';
 import { hasSignal } from './internals.js';
 import { closingOf } from './listeners.js';
-import { watchAllNodeStreams } from './node-streams.js';
+import { streamsMadeBy, watchAllNodeStreams } from './node-streams.js';
 import { watchAllWebStreams } from './web-streams.js';
 
 type Target = Pick<WaitOptions, 'end' | 'wants'>;
@@ -53,9 +53,14 @@ function create(call: Call<unknown>): unknown {
 }
 
 function pipeline(call: Call<unknown>): unknown {
-  const stages: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
-  if (!stages.some(areWaitsRecorded)) return call.proceed();
-  const result = call.proceed();
+  const given: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
+  if (!given.some(areWaitsRecorded)) return call.proceed();
+  // What a final generator yields is pumped into a stream of the pipeline's own, which nobody may be reading.
+  const hidden = streamsMadeBy(() => call.proceed()).findLast((made) => made.listenerCount('drain') > 0);
+  const isLastGenerator = types.isGeneratorFunction(
+    given.findLast((stage) => endsOf(stage) || types.isGeneratorFunction(stage)),
+  );
+  const stages = hidden && isLastGenerator ? [...given, hidden] : given;
   // Node streams that are next to each other are piped. Any others are pumped by a loop, perhaps through a generator.
   let outlet: End | undefined;
   let target: Target | undefined;
@@ -68,7 +73,7 @@ function pipeline(call: Call<unknown>): unknown {
     target = inlet ? { end: inlet, wants: 'room' } : outlet && { end: outlet, wants: 'data' };
   }
   if (target) waitFor(call, target, hasSignal(call.args.at(-1)));
-  return result;
+  return call.result;
 }
 
 function finished(call: Call<unknown>): unknown {
