@@ -5,12 +5,12 @@ import { Linter } from 'eslint';
 import futurelock from 'futurelock/eslint';
 import { parseArgs } from 'node:util';
 import tseslint from 'typescript-eslint';
-import { knownModules, mayImport } from '../../dist/eslint/known/modules.js';
+import { importsIn, knownModules } from '../../dist/eslint/known/modules.js';
 import { cpuMs, describeMachine, median, printTable, verdict } from '../support/measure.js';
 import { loadCorpus } from './corpus.js';
 
 const { values: flags } = parseArgs({
-  options: { reports: { type: 'boolean' }, rounds: { type: 'string', default: '3' } },
+  options: { reports: { type: 'boolean' }, rounds: { type: 'string', default: '1' } },
 });
 
 const PARSING = [
@@ -28,7 +28,7 @@ const linesOf = (files) => sum(files, ({ text }) => text.split('\n').length).toL
 
 const known = knownModules({ cwd: '.', filename: '', settings: {} });
 const corpus = loadCorpus();
-const importers = corpus.filter(({ text }) => mayImport(text, known));
+const importers = corpus.filter(({ text }) => importsIn(text, known).size > 0);
 
 function printReports() {
   for (const file of importers) {

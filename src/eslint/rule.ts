@@ -3,7 +3,7 @@ import type { Rule } from 'eslint';
 import type { Node, SourceCode } from './analysis/ast.js';
 import { File } from './analysis/file.js';
 import { idOf } from './analysis/memo.js';
-import { knownModules, mayImport } from './known/modules.js';
+import { importsIn, knownModules } from './known/modules.js';
 
 export interface Problem<MessageId extends string> {
   readonly node: Node;
@@ -73,6 +73,6 @@ function nameOfCallee(callee: Node): Node {
 function analyse(context: Rule.RuleContext): File | undefined {
   const known = knownModules(context);
   // Other languages, such as JSON and Markdown, have no scopes.
-  const isRelevant = context.sourceCode.scopeManager && mayImport(context.sourceCode.text, known);
-  return isRelevant ? new File(context.sourceCode as unknown as SourceCode, known) : undefined;
+  const imports = importsIn(context.sourceCode.scopeManager ? context.sourceCode.text : '', known);
+  return imports.size > 0 ? new File(context.sourceCode as unknown as SourceCode, imports, known) : undefined;
 }

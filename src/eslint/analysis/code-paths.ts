@@ -10,35 +10,48 @@ export interface Step {
   /** Position in the source. Working in this order lets branches meet before the analysis moves on. */
   readonly order: number;
   readonly next: Step[];
+  /** How many steps lead here. */
+  entries: number;
 }
 
 type Segment = Rule.CodePathSegment;
 
+/**
+ * What ESLint's traversal of one function met, in order. A segment starts at its first mention and ends at its second,
+ * and a node is entered and left likewise. Most functions are never analysed, so recording does no more than this.
+ */
+type Trail = (Node | Segment)[];
+
 export class CodePath {
   readonly before: Map<Node, Step> = new Map();
   readonly after: Map<Node, Step> = new Map();
-  /** There are two at once in a `finally` block, which ESLint copies for the paths that leave. */
-  readonly current = new Set<Segment>();
   readonly #steps = new Map<Segment, Step[]>();
 
-  record(node: Node, isAfter: boolean): void {
-    if (this.current.size === 0) return;
-    const step = { node, isAfter, order: this.before.size + this.after.size, next: [] };
-    (isAfter ? this.after : this.before).set(node, step);
-    for (const segment of this.current) memo(this.#steps, segment, () => []).push(step);
+  constructor(trail: Trail) {
+    // There are two at once in a `finally` block, which ESLint copies for the paths that leave.
+    const current = new Set<Segment>();
+    const entered = new Set<Node>();
+    trail.forEach((item, order) => {
+      if (!('type' in item)) return current.delete(item) || current.add(item);
+      const isAfter = entered.delete(item);
+      if (!isAfter) entered.add(item);
+      if (current.size === 0) return;
+      const step = { node: item, isAfter, order, next: [], entries: 0 };
+      (isAfter ? this.after : this.before).set(item, step);
+      for (const segment of current) memo(this.#steps, segment, () => []).push(step);
+    });
+    for (const [segment, steps] of this.#steps) this.#link(segment, steps);
   }
 
-  link(): this {
-    for (const [segment, steps] of this.#steps) {
-      steps.forEach((step, index) => {
-        const following = steps[index + 1];
-        for (const target of following ? [following] : this.#firstStepsAfter(segment)) {
-          if (!step.next.includes(target) && isOrdinaryEdge(step, target)) step.next.push(target);
-        }
-      });
-    }
-    this.#steps.clear();
-    return this;
+  #link(segment: Segment, steps: Step[]): void {
+    steps.forEach((step, index) => {
+      const following = steps[index + 1];
+      for (const target of following ? [following] : this.#firstStepsAfter(segment)) {
+        if (step.next.includes(target) || !isOrdinaryEdge(step, target)) continue;
+        step.next.push(target);
+        target.entries++;
+      }
+    });
   }
 
   #firstStepsAfter(segment: Segment): Step[] {
@@ -65,32 +78,37 @@ function isOrdinaryEdge(from: Step, { node, isAfter }: Step): boolean {
 
 /** Collects the code path of each function of a file, and its nodes by type. */
 export class Recorder {
-  readonly #paths = new Map<Node, CodePath>();
+  readonly #trails = new Map<Node, Trail>();
+  readonly #paths = new Map<Trail, CodePath>();
   readonly #nodes = new Map<string, Node[]>();
-  readonly #open: CodePath[] = [];
+  readonly #outer: Trail[] = [];
+  #trail: Trail = [];
+
+  readonly #note = (item: Node | Segment): void => void this.#trail.push(item);
 
   readonly listeners = {
     onCodePathStart: (path: Rule.CodePath, node: Node) => {
-      this.#open.push(new CodePath());
-      if (path.origin === 'function' || path.origin === 'program') this.#paths.set(node, this.#open.at(-1)!);
+      this.#outer.push(this.#trail);
+      this.#trail = [];
+      if (path.origin === 'function' || path.origin === 'program') this.#trails.set(node, this.#trail);
     },
     onCodePathEnd: (_path: Rule.CodePath, node: Node) => {
-      this.#open.pop();
-      // For the code around it, making a closure is one step.
-      if (isFunction(node)) this.#open.at(-1)?.record(node, false);
-      if (isFunction(node)) this.#open.at(-1)?.record(node, true);
+      this.#trail = this.#outer.pop()!;
+      // The code around it passes over a closure, from just before it to just after.
+      if (isFunction(node)) this.#trail.push(node, node);
     },
-    onCodePathSegmentStart: (segment: Segment) => void this.#open.at(-1)?.current.add(segment),
-    onCodePathSegmentEnd: (segment: Segment) => void this.#open.at(-1)?.current.delete(segment),
+    onCodePathSegmentStart: this.#note,
+    onCodePathSegmentEnd: this.#note,
     '*': (node: Node) => {
-      memo(this.#nodes, node.type, () => []).push(node);
-      this.#open.at(-1)?.record(node, false);
+      if (!this.#nodes.get(node.type)?.push(node)) this.#nodes.set(node.type, [node]);
+      this.#trail.push(node);
     },
-    '*:exit': (node: Node) => this.#open.at(-1)?.record(node, true),
+    '*:exit': this.#note,
   };
 
   pathOf(node: Node): CodePath | undefined {
-    return this.#paths.get(node)?.link();
+    const trail = this.#trails.get(node);
+    return trail && memo(this.#paths, trail, () => new CodePath(trail));
   }
 
   nodes<Type extends NodeType>(type: Type): NodeOf<Type>[] {

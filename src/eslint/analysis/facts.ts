@@ -70,14 +70,23 @@ export function copy(facts: Facts, source: string | undefined, target: string): 
 /** What holds on both of two paths. Returns `known` itself if `other` adds no possibility. */
 export function merge(known: Facts, other: Facts): Facts {
   let merged: Map<string, Possible> | undefined;
-  for (const [place, values] of known === other ? [] : known) {
+  if (known === other) return known;
+  for (const place of known.keys()) {
+    const values = known.get(place)!;
     const others = other.get(place);
-    if (others === values || (others && [...others].every((value) => values.has(value)))) continue;
+    if (others === values || (others && isSubset(others, values))) continue;
     merged ??= new Map(known);
-    if (others) merged.set(place, new Set([...values, ...others]));
+    const union = others && new Set([...values, ...others]);
+    // A flag that may be either is as good as unknown, and fewer facts settle sooner.
+    if (union && !(union.has(true) && union.has(false))) merged.set(place, union);
     else merged.delete(place);
   }
   return merged ?? known;
+}
+
+function isSubset(some: Possible, all: Possible): boolean {
+  for (const value of some) if (!all.has(value)) return false;
+  return true;
 }
 
 function either(first: Facts | undefined, second: Facts | undefined): Facts | undefined {

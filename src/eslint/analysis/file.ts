@@ -2,6 +2,7 @@
 
 import {
   constantOf,
+  methodCall,
   nameOf,
   ownerOf,
   type Node,
@@ -32,6 +33,8 @@ export class File {
 
   constructor(
     readonly sourceCode: SourceCode,
+    /** The known modules that it imports. */
+    readonly imports: ReadonlySet<string>,
     /** Gives the usual name of a module that the rules know, from the way that it is imported. */
     readonly knownModule: (specifier: string) => string | undefined,
   ) {
@@ -123,6 +126,7 @@ function resolveIdentifiers({ sourceCode }: File): Map<Node, Variable> {
 function contexts(file: File): Set<Frame> {
   const frames = new Set([file.root]);
   const seen = new Map<Owner, Set<string>>();
+  const declared = declaredNames(file);
   for (const frame of frames) {
     for (const type of OWNER_TYPES) for (const inner of file.nodesIn(frame.owner, type)) frames.add(frame.of(inner));
     if (frame.depth >= MAX_CONTEXT_DEPTH) continue;
@@ -131,6 +135,8 @@ function contexts(file: File): Set<Frame> {
       ...file.nodesIn(frame.owner, 'CallExpression'),
       ...file.nodesIn(frame.owner, 'NewExpression'),
     ]) {
+      const method = methodCall(node)?.name;
+      if (node.arguments.length === 0 || (method && !declared.has(method))) continue;
       const made = node.type === 'NewExpression' ? valueOf(node, frame) : undefined;
       const called = made?.kind === 'instance' ? made.frame : calledFrame({ node, frame });
       if (!called || frame.isInside(called.owner)) continue;
@@ -143,6 +149,14 @@ function contexts(file: File): Set<Frame> {
     }
   }
   return frames;
+}
+
+/** A method with any other name is not one of this file's. */
+function declaredNames({ recorder }: File): Set<string | undefined> {
+  const members = (['MethodDefinition', 'PropertyDefinition', 'Property'] as const).flatMap((type) =>
+    recorder.nodes(type),
+  );
+  return new Set([...members, ...recorder.nodes('AssignmentExpression').map(({ left }) => left)].map(nameOf));
 }
 
 const OWNER_TYPES = [

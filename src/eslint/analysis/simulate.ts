@@ -4,9 +4,10 @@
 // known exactly when it goes with the status, and the work grows with the size of the function, not with the
 // number of its paths. Das, Lerner and Seigle call this property simulation.
 import { bind, factsAfter, store, THROWN } from './assignments.js';
-import { ancestors, isFunction, isLoop, unwrap, type Node } from './ast.js';
+import { isFunction, isLoop, type Node } from './ast.js';
+import { outcomesOfTest, passes, targetOf } from './branches.js';
 import type { CodePath, Step } from './code-paths.js';
-import { forget, merge, split, splitOnEquality, type Facts, type Split } from './facts.js';
+import { forget, merge, type Facts } from './facts.js';
 import type { Frame } from './frame.js';
 import { idOf, memo } from './memo.js';
 
@@ -81,10 +82,10 @@ class Simulation<Status extends string> {
     return [...this.#exits.values()];
   }
 
-  #go(step: Step | undefined, { status, facts }: State<Status>, suspended: Suspended): void {
+  /** Facts are kept, and merged, only where states can meet. `mayMeet` is for meetings that the graph does not show. */
+  #go(step: Step | undefined, { status, facts }: State<Status>, suspended: Suspended, mayMeet = true): void {
     if (!step) return;
-    // Nothing happens before a node, so a run of such steps needs no visits.
-    while (!step.isAfter && step.next.length === 1) step = step.next[0]!;
+    if (!mayMeet && step.entries === 1) return void this.#queue.add({ step, status, suspended, facts });
     const visits = memo(this.#visits, step, () => new Map<string, Visit<Status>>());
     const key = suspended.reduce(
       (text, { kind, cause }) => `${text} ${kind === 'jump' ? idOf(cause) : kind}`,
@@ -99,17 +100,18 @@ class Simulation<Status extends string> {
   }
 
   #take({ step, status, facts, suspended }: Visit<Status>): void {
-    if (!step.isAfter) return step.next.forEach((next) => this.#go(next, { status, facts }, suspended));
+    if (!step.isAfter) return step.next.forEach((next) => this.#go(next, { status, facts }, suspended, false));
     const { node } = step;
     if (node === this.frame.owner) return this.#exit({ kind: 'return', cause: node }, { status, facts });
     const state: State<Status> = { status, facts: factsAfter(node, facts, this.frame) };
-    for (const next of this.machine.after(node, state) ?? [state]) {
+    const states = this.machine.after(node, state) ?? [state];
+    for (const next of states) {
       if (next.abrupt) this.#unwind(node, { kind: next.abrupt, cause: node }, next, suspended);
-      else this.#continue(step, next, suspended);
+      else this.#continue(step, next, suspended, states.length > 1);
     }
   }
 
-  #continue(step: Step, { status, facts }: State<Status>, suspended: Suspended): void {
+  #continue(step: Step, { status, facts }: State<Status>, suspended: Suspended, mayMeet: boolean): void {
     const { node } = step;
     const { parent } = node;
     const isReturned = parent?.type === 'ReturnStatement' || (parent && isFunction(parent) && parent.body === node);
@@ -128,32 +130,18 @@ class Simulation<Status extends string> {
       return this.#go(this.path.after.get(parent), state, suspended);
     }
 
-    const outcomes = step.next.length > 1 ? this.#split(node, facts) : undefined;
+    const outcomes = step.next.length > 1 ? outcomesOfTest(node, facts, this.frame) : undefined;
     const guessed = (outcomes?.every(Boolean) && this.machine.guess?.(node, status)) || state.status;
     for (const next of step.next) {
       const hasPassed = outcomes && passes(node, next);
       const known = outcomes ? outcomes[hasPassed ? 0 : 1] : facts;
       const staysInLoop = hasPassed && isLoop(parent!);
-      if (known) this.#go(next, { status: staysInLoop ? status : guessed, facts: known }, suspended);
+      if (known) this.#go(next, { status: staysInLoop ? status : guessed, facts: known }, suspended, mayMeet);
     }
   }
 
   #leave(node: Node, status: Status): Status {
     return node.type === 'BlockStatement' ? (this.machine.leave?.(node, status) ?? status) : status;
-  }
-
-  #split(node: Node, facts: Facts): Split | undefined {
-    const parent = node.parent!;
-    if (parent.type === 'SwitchCase' && parent.test === node) {
-      return splitOnEquality(parent.parent.discriminant, node, facts, this.frame) ?? [facts, facts];
-    }
-    const isTest =
-      'test' in parent ? parent.test === node : parent.type === 'LogicalExpression' && parent.left === node;
-    if (!isTest) return undefined;
-    const outcomes = split(node, facts, this.frame);
-    // What ends `while (!this.stopped)` is a change that we do not see.
-    const mayChangeUnseen = isLoop(parent) && outcomes.every(Boolean) && !isFlag(node);
-    return mayChangeUnseen ? [facts, facts] : outcomes;
   }
 
   /** Carries a `throw`, `return`, `break` or `continue` outwards, through `finally` blocks and `using` scopes. */
@@ -190,24 +178,3 @@ const ABRUPT: Partial<Record<string, Completion['kind']>> = {
   BreakStatement: 'jump',
   ContinueStatement: 'jump',
 };
-
-function isFlag(test: Node): boolean {
-  const node = unwrap(test);
-  return node.type === 'UnaryExpression' ? isFlag(node.argument) : node.type === 'Identifier';
-}
-
-/** Whether `next` is where control goes when `test` passes. */
-function passes(test: Node, next: Step): boolean {
-  const parent = test.parent!;
-  if (parent.type === 'LogicalExpression') return (next.node === parent.right) === (parent.operator === '&&');
-  if (parent.type === 'SwitchCase') return next.node === (parent.consequent[0] ?? parent);
-  return next.node === ('consequent' in parent ? parent.consequent : 'body' in parent && parent.body);
-}
-
-function targetOf(jump: Node): Node | undefined {
-  const label = 'label' in jump ? jump.label?.name : undefined;
-  return [...ancestors(jump)].find((node) => {
-    if (label) return node.type === 'LabeledStatement' && node.label.name === label;
-    return isLoop(node) || (node.type === 'SwitchStatement' && jump.type === 'BreakStatement');
-  });
-}

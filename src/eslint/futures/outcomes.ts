@@ -59,7 +59,7 @@ export function outcomesOf(wrapper: Node, frame: Frame, facts: Facts, subject: S
 
   const members = entriesOf(valueOf(first, frame)) ?? [{ node: first, frame }];
   for (const member of members) {
-    const inner = contains(first, member.node) ? within(member.node, facts) : [];
+    const inner = contains(first, member.node) && subject.isMentionedIn(member.node) ? within(member.node, facts) : [];
     if (inner.every(({ effect }) => effect === 'none')) continue;
     const others = members.filter((other) => other !== member);
     if (name === API.select) return selectOutcomes(member, inner, others);

@@ -4,7 +4,7 @@ import type { File } from '../analysis/file.js';
 import type { Site } from '../analysis/frame.js';
 import { entriesOf } from '../analysis/members.js';
 import { valueOf } from '../analysis/values.js';
-import { API, apiName } from '../known/api.js';
+import { API, apiName, OUR_MODULE } from '../known/api.js';
 
 export interface Race extends Site<Call> {
   readonly name: string;
@@ -13,6 +13,7 @@ export interface Race extends Site<Call> {
 }
 
 export function allRaces(file: File): Race[] {
+  if (!file.imports.has(OUR_MODULE)) return [];
   return file.sites('CallExpression').flatMap(({ node, frame }) => {
     const name = apiName(valueOf(node.callee, frame));
     const [first, second] = node.arguments;

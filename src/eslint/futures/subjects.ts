@@ -93,6 +93,10 @@ export class Subject {
     return this.#carriers.get(outermost(node))?.find((use) => use.frame === frame || !use.frame.activation.caller);
   }
 
+  isMentionedIn(node: Node): boolean {
+    return this.uses.some((use) => contains(node, use.node));
+  }
+
   /** The method of the subject that `node` calls. */
   methodAt(node: Node, frame: Frame): string | undefined {
     return node.type === 'CallExpression' ? this.useAt(node.callee, frame)?.path.join('.') : undefined;

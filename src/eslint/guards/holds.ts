@@ -20,10 +20,12 @@ export interface Hold {
 }
 
 export function allHolds(file: File): Hold[] {
+  const requests = file.derive(allRequests);
+  if (!requests.some(({ guard }) => guard)) return requests.flatMap(jobsOf);
   return [
     ...file.sites('AwaitExpression', 'YieldExpression').flatMap(awaitedGuard),
     ...file.sites('CallExpression').flatMap(guardGivenToThen),
-    ...file.derive(allRequests).flatMap(jobsOf),
+    ...requests.flatMap(jobsOf),
   ];
 }
 

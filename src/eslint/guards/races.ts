@@ -29,7 +29,8 @@ export function allEntrants(file: File): Entrant[] {
 
 function entrantsOf({ node, frame }: Site<Call>): Site[] {
   const [first] = node.arguments;
-  if (!first) return [];
+  const method = methodCall(node)?.name;
+  if (!first || (method && !/^(race|any|then|default)$/.test(method))) return [];
   const callee = valueOf(node.callee, frame);
   if (pathIn('p-timeout', callee) === '') return [{ node: first, frame }];
   if (/^Promise\.(race|any)$/.test(pathIn(undefined, callee) ?? '')) {

@@ -94,7 +94,15 @@ function databaseOfModel(model: ValueOf<'class'>): Value | undefined {
 
 /** Every request in the file, once for each context. */
 export function allRequests(file: File): Request[] {
-  return [...new Set(file.sites('CallExpression').flatMap((site) => requestOf(valueAt(site)) ?? []))];
+  const types = RESOURCE_TYPES.filter(({ module }) => file.imports.has(module));
+  // Most calls can be ruled out by name, which is far cheaper than finding their value.
+  const mayBeRequest = ({ node, frame }: Site<Call>): boolean => {
+    const name = methodCall(node)?.name;
+    const isCallable = ({ methods, chain }: ResourceType): boolean => chain !== undefined || '()' in methods;
+    if (name !== undefined && !types.some((type) => name in type.methods || isCallable(type))) return false;
+    return valueOf(node.callee, frame).kind !== 'function';
+  };
+  return file.sites('CallExpression').flatMap((site) => (mayBeRequest(site) && requestOf(valueAt(site))) || []);
 }
 
 /** The requests on this resource, and on others that the same expression makes. */

@@ -23,10 +23,9 @@ export function knownModules({ cwd, filename, settings }: Surroundings): (specif
   };
 }
 
-/** A quick look at the text, so that most files cost nothing more. */
-export function mayImport(text: string, isKnown: (specifier: string) => unknown): boolean {
-  for (const [, specifier] of text.matchAll(SPECIFIER)) if (isKnown(specifier!)) return true;
-  return false;
+/** The known modules that a file may import, from a quick look at its text, so that most files cost nothing more. */
+export function importsIn(text: string, knownModule: (specifier: string) => string | undefined): Set<string> {
+  return new Set([...text.matchAll(SPECIFIER)].flatMap(([, specifier]) => knownModule(specifier!) ?? []));
 }
 
 function canonical(specifier: string, folder: string): string {

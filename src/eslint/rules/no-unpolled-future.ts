@@ -5,7 +5,7 @@ import type { Frame, Site } from '../analysis/frame.js';
 import { memo } from '../analysis/memo.js';
 import { flowFrom, isOnlyLookedAt, type Use } from '../analysis/uses.js';
 import { valueAt, valueOf, type Value } from '../analysis/values.js';
-import { API, isBuiltInFuture, madeBy, MEMBERS } from '../known/api.js';
+import { API, isBuiltInFuture, madeBy, MEMBERS, OUR_MODULE } from '../known/api.js';
 import { defineRule } from '../rule.js';
 
 /** The members through which a future could be polled or handed on. Using any other mistakes it for its result. */
@@ -21,6 +21,7 @@ export const noUnpolledFuture = defineRule({
     addYield: 'Wait for it with `yield*`.',
   },
   *check(file) {
+    if (!file.imports.has(OUR_MODULE)) return;
     for (const site of file.sites('CallExpression')) {
       const value = valueAt(site);
       if (!isFuture(value) && madeBy(value) !== API.pin) continue;

@@ -1,7 +1,7 @@
 import { isFunction, lineOf } from '../analysis/ast.js';
 import { neglectfulWaits } from '../futures/neglect.js';
 import { creationsIn, Subject } from '../futures/subjects.js';
-import { API } from '../known/api.js';
+import { API, OUR_MODULE } from '../known/api.js';
 import { defineRule } from '../rule.js';
 
 export const pollThemAll = defineRule({
@@ -13,6 +13,7 @@ export const pollThemAll = defineRule({
       'This wait does not poll {{name}} (made on line {{line}}), whose futures have started and may hold locks or places in queues. Drain it or drop it first, or spawn its futures in a TaskSet.',
   },
   *check(file, { ignoreTimers }) {
+    if (!file.imports.has(OUR_MODULE)) return;
     const harmless = [API.spawn, ...(ignoreTimers ? API.timers : [])];
     for (const root of file.frames()) {
       // Each function is followed into its helpers from here, so the contexts of calls would add nothing.
