@@ -1,15 +1,17 @@
 import type { Stack, StackFrame } from '../core/call-site.js';
+import type { FuturelockError } from '../core/errors.js';
 import { inFunction, location, workingDirectory } from '../report/render/phrases.js';
 import { mapStack } from '../watchdog/source-maps.js';
 
 /** Gives `error` the user's lines in place of ours, so that a runner shows the code at fault. */
-export function pointAt<E extends Error>(error: E, stack: Stack): E {
+export function pointAt<E extends FuturelockError>(error: E, stack: Stack): E {
   const frames = stack.map(({ file, line, column, function: name }) => {
     const place = `${file}:${line}:${column}`;
     return `\n    at ${name ? `${name} (${place})` : place}`;
   });
   error.stack = `${error.name}: ${error.message}${frames.join('')}`;
-  return error;
+  // Or vitest would print every property, and bury the message under the report's graph.
+  return Object.defineProperty(error, 'toJSON', { value: () => ({ ...error }) });
 }
 
 /** Adds a paragraph to an error's message, and to its stack, which is all that some reporters show. */

@@ -1,5 +1,5 @@
 /** A setup file for vitest: `setupFiles: ['futurelock/vitest']`. It guards every test, and adds `toDeadlock()`. */
-import { beforeAll, expect } from 'vitest';
+import { beforeAll, expect, TestRunner } from 'vitest';
 import { onWarning } from '../core/faults.js';
 import { shared } from '../core/shared.js';
 import { printable } from '../report/render/phrases.js';
@@ -8,11 +8,11 @@ import { type ExpectedHang, provoke } from './assertions.js';
 import { settingsFor, TEST_DEFAULTS, type TestOptions } from './options.js';
 import { startWatching } from './scope.js';
 import type { Body } from './trial.js';
-import { findRunner, guardAll } from './vitest/install.js';
+import { checkRunner, guardHooks, guardTests } from './vitest/install.js';
 
 declare module 'vitest' {
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any, @typescript-eslint/no-unused-vars -- as vitest declares it
-  interface Matchers<T = any> {
+  // Its type parameters differ between versions of vitest, and may be left out.
+  interface Matchers {
     /** Runs a generator function or an async function, or waits for a promise, and passes if it hangs. Await it. */
     toDeadlock(expected?: ExpectedHang, options?: TestOptions): Promise<void>;
   }
@@ -33,11 +33,12 @@ expect.extend({
 
 const settings = settingsFor();
 if (!settings.disabled) {
+  const Runner = checkRunner(TestRunner);
   // This file is run again for each test file, and without isolation they share a thread.
   shared('vitest', watchThread);
-  const runner = findRunner([expect.getState().testPath, process.argv[1], import.meta.url]);
-  const collector = runner.getCurrentSuite()!;
-  beforeAll(() => guardAll(runner, (collector.file ?? collector.suite)!));
+  guardTests(Runner);
+  const { file } = Runner.getCurrentSuite();
+  beforeAll(() => guardHooks(Runner, file));
 }
 
 function watchThread(): void {

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { SourceMap } from 'node:module';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { fileURLToPath, pathToFileURL, URL } from 'node:url';
 import { isLibraryFile, type Stack, type StackFrame } from '../core/call-site.js';
 import type { Snapshot } from '../snapshot/graph.js';
 

@@ -4,6 +4,8 @@
  */
 import fs from 'node:fs';
 import { devNull } from 'node:os';
+// Not the global, which a test's DOM environment replaces.
+import { URL } from 'node:url';
 import { patchMethod } from '../../core/patch.js';
 import { pathOf, withEpilogue } from './epilogue.js';
 import { type Target, targetAt } from './targets.js';

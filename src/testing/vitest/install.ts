@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { FuturelockError } from '../../core/errors.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { type Guarded, guarded } from './guard.js';
@@ -7,44 +6,33 @@ interface Task extends Guarded {
   tasks?: Task[];
 }
 
-/** The part of `@vitest/runner` that is used. vitest's own `TestRunner.setTestFn` sets nothing. */
-export interface Runner {
-  getCurrentSuite(): { file?: Task; suite?: Task } | undefined;
-  getFn(test: Task): AnyFunction | undefined;
-  setFn(test: Task, fn: AnyFunction): void;
-  getHooks(suite: Task): Record<string, AnyFunction[]> | undefined;
+/** The part of vitest's `TestRunner` that is used. Its `setTestFn` sets nothing. */
+export interface RunnerClass {
+  prototype: { runTask?(test: Task): unknown };
+  getCurrentSuite(): { file: Task };
+  getTestFn(test: Task): AnyFunction;
+  getSuiteHooks(suite: Task): Record<string, AnyFunction[] | undefined>;
 }
 
-/** The copy that is collecting tests, as vitest resolves it from one of `origins`. */
-export function findRunner(origins: (string | undefined)[]): Runner {
-  for (const origin of origins) {
-    try {
-      const runner = createRequire(createRequire(origin!).resolve('vitest/package.json'))('@vitest/runner') as Runner;
-      if (runner.getCurrentSuite()) return runner;
-    } catch {
-      // It is not there, or it is another copy, which throws as it has no suite.
-    }
-  }
+export function checkRunner(exported: unknown): RunnerClass {
+  if (typeof exported === 'function' && 'getTestFn' in exported) return exported as unknown as RunnerClass;
   throw new FuturelockError(
     'ERR_FUTURELOCK_UNSUPPORTED_RUNNER',
-    "futurelock/vitest cannot reach vitest's runner. It needs vitest 4 or later, with the forks or the threads pool. Elsewhere, use the assertions of futurelock/testing.",
+    'futurelock/vitest needs vitest 4.1 or later. Upgrade it, or use the assertions of futurelock/testing.',
   );
 }
 
-/** Guards each test and hook of a suite that has been collected. */
-export function guardAll(runner: Runner, task: Task): void {
-  const body = runner.getFn(task);
-  if (body)
-    runner.setFn(
-      task,
-      guarded(body, () => task),
-    );
-  if (!task.tasks) return;
-  const hooks = runner.getHooks(task) ?? {};
-  for (const name of ['beforeAll', 'afterAll']) guardEach(hooks[name], () => task);
-  for (const name of ['beforeEach', 'afterEach'])
-    guardEach(hooks[name], ([context]) => (context as { task: Task }).task);
-  for (const child of task.tasks) guardAll(runner, child);
+/** A runner that has a `runTask` is left to call each test itself. */
+export function guardTests(Runner: RunnerClass): void {
+  Runner.prototype.runTask = (test) => guarded(Runner.getTestFn(test), () => test)();
+}
+
+/** Guards the hooks of a suite that has been collected, and of those inside it. */
+export function guardHooks(Runner: RunnerClass, suite: Task): void {
+  const { beforeAll, afterAll, beforeEach, afterEach } = Runner.getSuiteHooks(suite);
+  for (const hooks of [beforeAll, afterAll]) guardEach(hooks, () => suite);
+  for (const hooks of [beforeEach, afterEach]) guardEach(hooks, ([context]) => (context as { task: Task }).task);
+  for (const child of suite.tasks ?? []) if (child.tasks) guardHooks(Runner, child);
 }
 
 /** In place, since vitest is going through the file's `beforeAll` hooks at this moment. */
