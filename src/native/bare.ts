@@ -13,13 +13,19 @@ type Hook = (...args: never[]) => unknown;
 const MAX_SUBSCRIPTIONS = 100_000;
 const NEARBY_LINES = 12;
 /** A stack costs a hundred awaits. Past the burst, a promise-heavy program pays about 5%. */
-const budget = new TokenBucket(50_000, 10);
+const STACKS_PER_MS = 10;
+let budget = new TokenBucket(50_000, STACKS_PER_MS);
 
 /** Every `await` and `then` that has yet to run, oldest first. */
 export const subscriptions = new Set<PromiseRecord>();
 
 let lastMade: PromiseRecord | undefined;
 let lastResolvedAt: Stack | undefined;
+
+/** Starts a new burst of `stacks`, as for a test, which must neither lack lines nor spend its time on them. */
+export function rationStacks(stacks: number): void {
+  budget = new TokenBucket(stacks, STACKS_PER_MS);
+}
 
 /** The frame that makes a parentless promise tells an async function from `new Promise`. */
 export function classify(record: PromiseRecord, hook: Hook): void {

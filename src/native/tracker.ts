@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { type CallSite, withFallback } from '../core/call-site.js';
 import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
-import { subscriptions } from './bare.js';
+import { rationStacks, subscriptions } from './bare.js';
 import { Custody } from './custody.js';
 import { lookAtUnread } from './finishing.js';
 import { hooks, trustThenable } from './hooks.js';
@@ -113,6 +113,7 @@ export const tracker = shared('native', () => ({
   surveys: new Set<(cutoff: number) => void>(),
   currentActor,
   promiseBeingMade,
+  rationStacks,
   askObservers,
   contended,
   subscriptions,

@@ -2,12 +2,14 @@
 import { beforeAll, expect, TestRunner } from 'vitest';
 import { onWarning } from '../core/faults.js';
 import { shared } from '../core/shared.js';
+import { tracker } from '../native/tracker.js';
 import { printable } from '../report/render/phrases.js';
 import { changeDefaults } from '../watchdog/control.js';
 import { type ExpectedHang, provoke } from './assertions.js';
 import { settingsFor, TEST_DEFAULTS, type TestOptions } from './options.js';
 import { startWatching } from './scope.js';
 import type { Body } from './trial.js';
+import { STACKS_PER_TEST } from './vitest/guard.js';
 import { checkRunner, guardHooks, guardTests } from './vitest/install.js';
 
 declare module 'vitest' {
@@ -31,8 +33,16 @@ expect.extend({
   },
 });
 
+interface Worker {
+  ctx: { pool: string };
+  config: { setupFiles: string[] };
+}
+
+const worker = Reflect.get(globalThis, '__vitest_worker__') as Worker;
 const settings = settingsFor();
-if (!settings.disabled) {
+if (worker.ctx.pool.startsWith('vm')) {
+  warn(`Tests are not guarded in the ${worker.ctx.pool} pool, whose modules cannot be reached. Use forks or threads.`);
+} else if (!settings.disabled) {
   const Runner = checkRunner(TestRunner);
   // This file is run again for each test file, and without isolation they share a thread.
   shared('vitest', watchThread);
@@ -42,10 +52,14 @@ if (!settings.disabled) {
 }
 
 function watchThread(): void {
-  const { __vitest_worker__: worker } = globalThis as { __vitest_worker__?: { config: { setupFiles: string[] } } };
-  const isOnlySetup =
-    worker?.config.setupFiles.length === 1 && /[\\/]testing[\\/]vitest\.js$/.test(worker.config.setupFiles[0]!);
-  startWatching(settings, { preload: isOnlySetup });
+  const [first, ...others] = worker.config.setupFiles;
+  // Another setup file may have imported a library already.
+  startWatching(settings, { preload: others.length === 0 && /[\\/]testing[\\/]vitest\.js$/.test(first ?? '') });
+  tracker.rationStacks(STACKS_PER_TEST);
   changeDefaults({ threshold: TEST_DEFAULTS.threshold, trace: TEST_DEFAULTS.trace });
-  onWarning((message) => process.stderr.write(`futurelock: ${printable(message)}\n`));
+  onWarning(warn);
+}
+
+function warn(message: string): void {
+  process.stderr.write(`futurelock: ${printable(message)}\n`);
 }

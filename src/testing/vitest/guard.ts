@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { disguised } from '../../adapters/intercept.js';
 import type { AnyFunction } from '../../core/patch.js';
+import { tracker } from '../../native/tracker.js';
 import { elapsed } from '../../watchdog/timers.js';
 import { append } from '../failure.js';
 import { hangError, lookForHang } from '../hang.js';
@@ -17,10 +18,14 @@ export interface Guarded {
   suite?: Guarded;
 }
 
+/** For the lines of bare promises and awaits. This many take some 40 ms. */
+export const STACKS_PER_TEST = 2000;
+
 /** Makes a test or a hook fail as soon as it is proved to be stuck. `ownerOf` gives the test or suite of one call. */
 export function guarded(original: AnyFunction, ownerOf: (args: unknown[]) => Guarded): AnyFunction {
   return disguised(function (...args) {
     const owner = ownerOf(args);
+    tracker.rationStacks(STACKS_PER_TEST);
     return watch(new Scope(settingsFor(optionsOf(owner))), owner, () => original.apply(this, args));
   }, original);
 }
