@@ -4,6 +4,7 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 
 function loadConfig() {
+  // eslint-disable-next-line no-async-promise-executor -- the mistake under test
   return new Promise(async (resolve) => { // <- holder
     try {
       resolve(JSON.parse(await sleep(10, '{')));
