@@ -115,6 +115,8 @@ export class Resource implements TrackedResource {
   /** The line that a request made now would get, for an adapter that must capture it ahead of asking. */
   siteAhead(above: ClaimOptions['above']): CallSite | undefined {
     catchUp();
+    // A pile-up of these is over before the first of them asks.
+    this.#askedSinceGrant++;
     return this.#site(now(), claimsIn(running.scope), above);
   }
 

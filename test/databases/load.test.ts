@@ -24,6 +24,12 @@ test('5,000 requests behind one holder are one finding, counted by line', () =>
     });
   }));
 
+test('builders that are all made before any of them runs keep their line', () =>
+  play('crowdOfBuilders', async (program) => {
+    const { waiters } = await program.finding((finding) => total(finding.waiters) === 1000);
+    expect(waiters.map(({ stack }) => stack[0]?.line)).toEqual([lineOf(FILE, 'built at once')]);
+  }));
+
 test.for([
   ['rareLeak', 'the rare leak'],
   ['rareLeakInCallback', 'the rare callback'],

@@ -3,8 +3,8 @@
  * method that leads to it, and relayed to `acquireConnection`. The tarn adapter sees the connections come back.
  */
 import { type CallSite, captureSite } from '../../core/call-site.js';
-import { SiteBudget } from '../../core/site-budget.js';
 import { now } from '../../core/clock.js';
+import { SiteBudget } from '../../core/site-budget.js';
 import type { Activity, Claim } from '../../native/claim.js';
 import { tracker } from '../../native/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
@@ -53,8 +53,9 @@ export const knex: LibraryAdapter = {
   track(instance) {
     const client: Client | undefined = typeof instance === 'function' ? Reflect.get(instance, 'client') : undefined;
     if (!client || !hasMethods(client, 'queryBuilder', 'acquireConnection')) return undefined;
-    for (let link = Object.getPrototypeOf(client); 'runner' in link; link = Object.getPrototypeOf(link))
+    for (let link = Object.getPrototypeOf(client); 'runner' in link; link = Object.getPrototypeOf(link)) {
       patchClient(link);
+    }
     if (client.pool) tracker.setParts(instance, [client.pool]);
     return instance;
   },
@@ -66,10 +67,8 @@ function patchClient(prototype: object): void {
   const build: Around<Client> = (call) => noteLine(call, call.self);
   const methods = { queryBuilder: build, schemaBuilder: build, raw: build, runner, transaction };
   intercept(prototype, Object.fromEntries(Object.entries(methods).filter(([name]) => Object.hasOwn(prototype, name))));
-  // A dialect's own calls this one.
-  if (!('acquireConnection' in Object.getPrototypeOf(prototype))) {
-    intercept(prototype, { acquireConnection });
-  }
+  // Only the base client's: a dialect that has its own calls that one.
+  if (!('acquireConnection' in Object.getPrototypeOf(prototype))) intercept(prototype, { acquireConnection });
 }
 
 function noteLine(call: Call<unknown>, client: Client): object {
@@ -78,13 +77,14 @@ function noteLine(call: Call<unknown>, client: Client): object {
   const builder = call.proceed<object>();
   const prototype = Object.getPrototypeOf(builder);
   if (isFirstPatch(prototype)) intercept<Builder>(prototype, { clone: (call) => noteLine(call, call.self.client) });
-  const site = resourceOf(client)?.siteAhead(call.entry) ?? siteInTransaction(call, client);
+  const pool = resourceOf(client);
+  const site = pool ? pool.siteAhead(call.entry) : siteInTransaction(call);
   if (site) builderSites.set(builder, site);
   return builder;
 }
 
-function siteInTransaction(call: Call<unknown>, client: Client): CallSite | undefined {
-  return !resourceOf(client) && transactingBudget.spend(now()) ? captureSite(undefined, call.entry) : undefined;
+function siteInTransaction(call: Call<unknown>): CallSite | undefined {
+  return transactingBudget.spend(now()) ? captureSite(undefined, call.entry) : undefined;
 }
 
 function runner(call: Call<Client>): object {

@@ -1,11 +1,9 @@
 /**
  * Sequelize asks its pool for a query or for a transaction, and the two are held differently. So `query` and
- * `transaction` each relay their purpose to `getConnection`. A model reaches `query` some awaits after the user's call.
+ * `transaction` each relay their purpose to `getConnection`.
  */
-import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { ResourceOptions } from '../../native/adapter.js';
 import type { Claim, ClaimOptions } from '../../native/claim.js';
 import { tracker } from '../../native/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
@@ -14,33 +12,13 @@ import { giveBack } from '../locks/loans.js';
 import { follow, observe, submit } from '../locks/requests.js';
 import { lendWhenResolved } from './connection.js';
 import { Relay } from './relay.js';
-
-interface Pool {
-  _factory: { max: number };
-}
-
-interface ConnectionManager {
-  sequelize: Sequelize;
-  pool: Pool | { read: Pool; write: Pool };
-}
-
-interface Sequelize {
-  /** As the user gave them: the connection manager adds the defaults to a copy. */
-  options: { pool?: { acquire?: number }; retry?: { timeout?: number } };
-  connectionManager: ConnectionManager;
-}
-
-interface QueryOptions {
-  type?: string;
-  useMaster?: boolean;
-}
+import { noteLines } from './sequelize-lines.js';
+import { type ConnectionManager, poolFor, poolsOf, type Pool, resourceOf, type Sequelize } from './sequelize-pool.js';
 
 interface Request extends ClaimOptions {
   /** Filled in if the call does ask the pool. */
   claim?: Claim;
 }
-
-const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'sequelize', capacity: (pool) => pool._factory.max };
 
 const ASSOCIATIONS = ['belongs-to', 'belongs-to-many', 'has-many', 'has-one'];
 const ENTRY_POINTS: FileAdapter = { patch: noteLines };
@@ -65,23 +43,10 @@ export const sequelize: LibraryAdapter = {
     for (const name of ['Model', 'BelongsTo', 'BelongsToMany', 'HasMany', 'HasOne']) {
       noteLines(Reflect.get(prototype.constructor, name));
     }
-    const { pool } = connectionManager;
-    tracker.setParts(instance, 'read' in pool ? [pool.read, pool.write] : [pool]);
+    tracker.setParts(instance, poolsOf(connectionManager));
     return instance;
   },
 };
-
-function noteLines(library: { prototype: object }): void {
-  for (const target of [library, library.prototype].filter(isFirstPatch)) {
-    for (const [method, { value }] of Object.entries(Object.getOwnPropertyDescriptors(target))) {
-      if (types.isAsyncFunction(value)) intercept(target, { [method]: withLine });
-    }
-  }
-}
-
-function withLine(call: Call<unknown>): unknown {
-  return tracker.withOrigin(captureSite(undefined, call.entry), () => call.proceed());
-}
 
 function patchSequelize(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
@@ -123,13 +88,8 @@ function getConnection(call: Call<ConnectionManager>): unknown {
   patchPool(Object.getPrototypeOf(pool));
   const request: Request = requests.take() ?? { above: call.entry };
   request.waitCanEnd ||= call.self.sequelize.options.pool?.acquire !== undefined;
-  const claim = (request.claim = tracker.resourceOf(pool, POOL).ask(request));
+  const claim = (request.claim = resourceOf(pool).ask(request));
   return lendWhenResolved(pool, submit(call, claim), claim);
-}
-
-function poolFor({ pool }: ConnectionManager, options: QueryOptions | undefined): Pool {
-  if (!('read' in pool)) return pool;
-  return options?.type === 'SELECT' && !options.useMaster ? pool.read : pool.write;
 }
 
 function patchPool(prototype: object): void {
@@ -137,6 +97,6 @@ function patchPool(prototype: object): void {
   intercept<Pool>(prototype, {
     release: giveBack,
     destroy: giveBack,
-    drain: (call) => observe(call, tracker.resourceOf(call.self, POOL), { permits: 'idle' }),
+    drain: (call) => observe(call, resourceOf(call.self), { permits: 'idle' }),
   });
 }

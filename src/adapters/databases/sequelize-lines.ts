@@ -1,0 +1,36 @@
+/** A model reaches the pool some awaits after the user's call, so that call's line is carried there. */
+import { types } from 'node:util';
+import { tracker } from '../../native/tracker.js';
+import { type Call, intercept, isFirstPatch } from '../intercept.js';
+import { poolFor, resourceOf, type Sequelize } from './sequelize-pool.js';
+
+/** A model, one of its instances, or an association. */
+interface Subject {
+  sequelize?: Sequelize;
+  source?: Subject;
+}
+
+/** Whose method is on the stack. `findByPk` calls `findOne`, which calls `findAll`, and one line serves all three. */
+let current: Subject | undefined;
+
+export function noteLines(library: { prototype: object }): void {
+  for (const target of [library, library.prototype].filter(isFirstPatch)) {
+    for (const [method, { value }] of Object.entries(Object.getOwnPropertyDescriptors(target))) {
+      if (types.isAsyncFunction(value)) intercept(target, { [method]: withLine });
+    }
+  }
+}
+
+function withLine(call: Call<Subject | undefined>): unknown {
+  const outer = current;
+  const manager =
+    call.self === outer ? undefined : (call.self?.sequelize ?? call.self?.source?.sequelize)?.connectionManager;
+  if (!manager) return call.proceed();
+  const site = resourceOf(poolFor(manager)).siteAhead(call.entry);
+  current = call.self;
+  try {
+    return tracker.withOrigin(site, () => call.proceed());
+  } finally {
+    current = outer;
+  }
+}
