@@ -1,6 +1,6 @@
 // How many schedules of the design's example `explore` runs in a second, and how soon it finds a hidden futurelock.
 import { Mutex, pin, select, sleep, spawn } from 'futurelock';
-import { explore } from 'futurelock/testing';
+import { assertNoDeadlock, explore } from 'futurelock/testing';
 import { cpuMs, describeMachine, median, printTable, verdict } from '../support/measure.js';
 
 const TARGET = 2000;
@@ -45,6 +45,21 @@ const CASES = {
   },
 };
 
+const AWAITS = 200_000;
+
+async function awaitNothing() {
+  for (let count = 0; count < AWAITS / 2; count++) await (async () => await null)();
+}
+
+async function microsecondsPerAwait(work) {
+  const times = [];
+  for (let round = 0; round < ROUNDS; round++) times.push(((await cpuMs(work)) * 1000) / AWAITS);
+  return median(times).toFixed(2);
+}
+
+// First, since the promise hooks stay on once they have been needed.
+const unwatched = await microsecondsPerAwait(awaitNothing);
+
 const samples = new Map(Object.keys(CASES).map((title) => [title, []]));
 for (let round = 0; round < ROUNDS; round++) {
   for (const [title, work] of Object.entries(CASES)) samples.get(title).push((RUNS * 1000) / (await cpuMs(work)));
@@ -71,3 +86,15 @@ for (const holdMs of [50, 30, 20]) {
   rows.push([`${holdMs} ms`, median(needed), `${needed.filter((runs) => runs <= 200).length} of ${SEARCHES}`]);
 }
 printTable(['The first holder keeps the lock for', 'Median schedules to the hang', 'Found within 200'], rows);
+
+printTable(
+  ['A body that only awaits', 'µs per await'],
+  [
+    ['Unwatched', unwatched],
+    ['In `assertNoDeadlock`', await microsecondsPerAwait(() => assertNoDeadlock(awaitNothing))],
+    [
+      "With `trace: 'resources'`",
+      await microsecondsPerAwait(() => assertNoDeadlock(awaitNothing, { trace: 'resources' })),
+    ],
+  ],
+);

@@ -58,7 +58,7 @@ async function cancelAt<State>(
 ): Promise<boolean> {
   const trial = new Trial(settings, { expectsHang: true });
   const { scope, simulation } = trial;
-  const call = async <T>(body: Body<T>): Promise<T> => trial.valueOf(await trial.finish<T>(scope.run(body)));
+  const call = async <T>(body: Body<T>): Promise<T> => trial.valueOf(await trial.finish<T>(simulation.call(body)));
   try {
     const state = (setup && (await call(setup))) as State;
     const canceller = new Canceller(point);

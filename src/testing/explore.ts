@@ -43,7 +43,7 @@ export async function explore(body: () => Future<unknown>, options?: ExploreOpti
     const seed = first + run;
     const trial = new Trial(settings, { schedule: scheduleOf(seed, stretch) });
     try {
-      trial.valueOf(await trial.run(start));
+      trial.valueOf(await trial.run(() => trial.simulation.call(start)));
       trial.scope.hazards.conclude({ told });
     } catch (error) {
       const replay = `{ seed: ${seed}, runs: 1${options?.stretch === undefined ? '' : `, stretch: ${stretch}`} }`;

@@ -93,8 +93,10 @@ class Patience {
     const isStill = isQuiet?.() ?? false;
     // Not all I/O can be seen to be in flight, so a body that has done any I/O is never proved to be drained.
     if (isStill && idleFor >= threshold && scope.work.lastIoAt === undefined) return look({ drained: true });
-    const isSpent = isStill || (expectsHang && idleFor > 0);
-    const hang = narrowed(seen, hasCause) ?? (isSpent ? doubted(look({ drained: true })) : undefined);
+    const isIdleNow = idleFor > 0;
+    // While anything else runs, a wait with no cause may be only slow.
+    const isStalled = expectsHang ? isStill || isIdleNow : isStill && isIdleNow;
+    const hang = narrowed(seen, hasCause) ?? (isStalled ? doubted(look({ drained: true })) : undefined);
     if (!hang) return (this.#suspicion = undefined);
 
     if (!this.#isSame(hang)) {
@@ -102,7 +104,8 @@ class Patience {
       this.#suspicion = { fingerprint, takenAt: hang.takenAt, seenAt: at, believedSince: at };
     }
     const suspicion = this.#suspicion!;
-    if (scope.work.isUnderWay || (hasIo() && scope.requested.hasHandOff)) suspicion.believedSince = at;
+    const mayBeHandedOn = hang.findings[0]!.kind === 'leak' && hasIo() && scope.requested.hasHandOff;
+    if (scope.work.isUnderWay || mayBeHandedOn) suspicion.believedSince = at;
     const lasted = at - suspicion.believedSince;
     const isPlain = patience !== Infinity && hang.findings.some(hasCause);
     if (lasted >= patience || (isPlain && Math.min(lasted, idleFor) >= threshold * IDLE_PATIENCE)) return hang;

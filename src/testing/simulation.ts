@@ -1,3 +1,4 @@
+import { isTask } from '../executor/ancestry.js';
 import type { Frame } from '../executor/frame.js';
 import type { FutureLike } from '../executor/future.js';
 import type { Leaf, Need } from '../executor/leaf.js';
@@ -6,7 +7,7 @@ import { forgetFailure } from '../executor/unjoined.js';
 import { type Schedule, VirtualRuntime } from '../executor/virtual-runtime.js';
 import { clearTimeout, elapsed, setImmediate, setTimeout } from '../watchdog/timers.js';
 import { type Hang, type Look, lookForHang } from './hang.js';
-import { hasIo } from './real-work.js';
+import { isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
 /** Tasks that keep waking each other move the clock too, by a millisecond for this many polls. */
@@ -34,7 +35,7 @@ export class Simulation {
     this.#scope = scope;
     scope.listeners.push({
       waiting: (leaf: Leaf<unknown>) => {
-        if (isOutside(leaf.need())) this.#lastOutsideAt = elapsed();
+        if (this.#isOutside(leaf.need())) this.#lastOutsideAt = elapsed();
       },
       polled: (task) => {
         if (task.state === 'threw' && forgetFailure(task)) this.#failed.push(task);
@@ -45,7 +46,7 @@ export class Simulation {
   /** Nothing on virtual time can run, and nothing there waits for the world outside. */
   get isQuiet(): boolean {
     const { runtime } = this;
-    return !runtime.hasWokenTask && runtime.nextTimerAt === undefined && !this.#needs().some(isOutside);
+    return !runtime.hasWokenTask && runtime.nextTimerAt === undefined && !this.#needs().some(this.#isOutside);
   }
 
   /** Whether only its own tasks and timers have had a hand in it. */
@@ -58,8 +59,13 @@ export class Simulation {
     return this.#failed.find((task) => !task.isClaimed);
   }
 
+  /** Calls a plain function so that the tasks that it spawns are on virtual time too. */
+  call<T>(action: () => T): T {
+    return this.#scope.run(() => this.runtime.enter(action));
+  }
+
   spawn<T>(future: FutureLike<T>, name: string): TaskFrame<T> {
-    const task = this.#scope.run(() => this.runtime.spawn(future, { name }));
+    const task = this.call(() => this.runtime.spawn(future, { name }));
     task.isClaimed = true;
     return task;
   }
@@ -147,8 +153,15 @@ export class Simulation {
     if (work.isUnderWay) return true;
     if (this.runtime.nextTimerAt === undefined) return isYoung(work.lastIoAt);
     if (work.hasHandle || isYoung(work.lastIoAt)) return true;
-    return this.#needs().some(isOutside) && (isYoung(this.#lastOutsideAt) || hasIo());
+    return this.#needs().some(this.#isOutside) && (isYoung(this.#lastOutsideAt) || !isIdle());
   }
+
+  /** A promise, a `leaf` of the user's, or a task that is on another clock. */
+  readonly #isOutside = (need: Need): boolean => {
+    if (need.on !== 'frames') return need.on === 'promise' || (need.on === 'event' && need.subject.kind === 'event');
+    const [frame] = need.frames;
+    return frame !== undefined && isTask(frame) && frame.runtime !== this.runtime;
+  };
 
   #needs(): Need[] {
     return [...this.runtime.tasks].flatMap(needsOf);
@@ -157,12 +170,8 @@ export class Simulation {
 
 function needsOf(frame: Frame): Need[] {
   const need = frame.leaf?.need();
-  return need?.on === 'frames' ? [...need.polls].flatMap(needsOf) : need ? [need] : [];
-}
-
-/** A promise, or a `leaf` of the user's. */
-function isOutside(need: Need): boolean {
-  return need.on === 'promise' || (need.on === 'event' && need.subject.kind === 'event');
+  const polled = need?.on === 'frames' ? [...need.polls] : [];
+  return polled.length > 0 ? polled.flatMap(needsOf) : need ? [need] : [];
 }
 
 export function nextTurn(): Promise<void> {

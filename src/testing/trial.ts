@@ -47,8 +47,8 @@ export class Trial {
     const finishing = this.finish<T>(this.scope.run(body));
     // Each promise costs a stack trace, so a body that needs none gets none.
     const outcome = finishing instanceof Promise ? await finishing : finishing;
-    if (outcome.hang || (!this.#simulation?.runtime.tasks.size && this.scope.requested.contended.length === 0))
-      return outcome;
+    const isAllOver = !this.#simulation?.runtime.tasks.size && this.scope.requested.contended.length === 0;
+    if (outcome.hang || isAllOver) return outcome;
     this.#hasFinished = true;
     const hang = await this.#leftBehind();
     return hang ? { hang } : outcome;

@@ -1,7 +1,9 @@
 import { execFile } from 'node:child_process';
 import { pbkdf2 } from 'node:crypto';
+import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import http from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Mutex as AsyncMutex } from 'async-mutex';
@@ -88,6 +90,16 @@ describe.concurrent('with an async function', () => {
     };
     const body = () => launch().then(() => mutex.runExclusive(() => 'got it'));
     expect(await assertNoDeadlock(body, { threshold: 20, patience: 50 })).toBe('got it');
+  });
+
+  test('answers for an unread body, although its sockets stay open', async ({ onTestFinished }) => {
+    const server = http.createServer((_, response) => response.end('x'.repeat(1e6))).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const agent = new http.Agent({ maxSockets: 1 });
+    const target = { host: '127.0.0.1', port: server.address().port, agent };
+    const get = () => new Promise((resolve) => http.get(target, resolve).on('error', resolve));
+    onTestFinished(() => void (agent.destroy(), server.close().closeAllConnections()));
+    await assertDeadlock(() => get().then(get), 'futurelock', { patience: 100 });
   });
 
   test('waits for proof if its patience is infinite', async () => {
@@ -241,11 +253,19 @@ describe('with a generator function', () => {
   test('waits for a message from a real timer, its own or not', async () => {
     const { sender, receiver } = channel(2);
     setTimeout(() => sender.trySend('outer'), 400);
-    const received = await assertNoDeadlock(function* () {
-      setTimeout(() => sender.trySend('own'), 20);
-      return [yield* timeout(HOUR, receiver.recv()), yield* receiver.recv()];
-    });
+    const received = await assertNoDeadlock(
+      function* () {
+        setTimeout(() => sender.trySend('own'), 20);
+        return [yield* timeout(HOUR, receiver.recv()), yield* receiver.recv()];
+      },
+      { patience: 50 },
+    );
     expect(received).toEqual(['own', 'outer']);
+  });
+
+  test('does not let a timeout overtake a task that is on real time', async () => {
+    const task = spawn(sleep(250));
+    await assertNoDeadlock(() => timeout(HOUR, task));
   });
 
   test('moves the clock for a task that only yields', async () => {

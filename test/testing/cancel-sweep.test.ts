@@ -20,7 +20,7 @@ describe('a send in a select loop', () => {
       const state = { sender, unsent: [1, 2, 3], received: [] };
       spawn(function* () {
         for (;;) {
-          yield* sleep(25);
+          yield* sleep(25_000);
           state.received.push(yield* receiver.recv());
         }
       });
@@ -30,7 +30,7 @@ describe('a send in a select loop', () => {
   });
 
   function* lossy({ sender, unsent }) {
-    for (const clock = interval(10); unsent.length > 0;) {
+    for (const clock = interval(10_000); unsent.length > 0;) {
       const sent = sender.send(unsent[0]); // sends
       yield* select({ sent, tick: clock.tick() });
       unsent.shift();
@@ -50,7 +50,7 @@ describe('a send in a select loop', () => {
   test('is safe with reserve()', async () => {
     const points = await assertCancelSafe(
       scenario(function* ({ sender, unsent }) {
-        for (const clock = interval(10); unsent.length > 0;) {
+        for (const clock = interval(10_000); unsent.length > 0;) {
           const { key, value } = yield* select({ slot: sender.reserve(), tick: clock.tick() });
           if (key === 'slot') value.send(unsent.shift());
         }
@@ -62,7 +62,7 @@ describe('a send in a select loop', () => {
   test('is safe with a pinned send', async () => {
     await assertCancelSafe(
       scenario(function* ({ sender, unsent }) {
-        for (const clock = interval(10); unsent.length > 0; unsent.shift()) {
+        for (const clock = interval(10_000); unsent.length > 0; unsent.shift()) {
           const sent = pin(sender.send(unsent[0]));
           while ((yield* select({ sent, tick: clock.tick() })).key === 'tick');
         }

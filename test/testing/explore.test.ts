@@ -96,6 +96,10 @@ test("fails on the user's own error, which is the cause", async () => {
   expect(error.message).toMatch(new RegExp(`^expected 1 to be 2.*seed: ${error.seed},`, 's'));
 });
 
+test('explores what a plain function spawns', async () => {
+  expect(await failureOf(explore(() => spawn(hiddenByTiming)))).toMatchObject({ code: 'ERR_FUTURELOCK_HANG' });
+});
+
 test('tells of a hazard once, however many runs have it', async () => {
   const hazards = [];
   const forgetful = function* () {

@@ -2,8 +2,10 @@ import { Mutex as AsyncMutex, Semaphore as AsyncSemaphore, withTimeout } from 'a
 import { channel, join, Mutex, pin, RwLock, select, Semaphore, sleep, spawn, timeout, unordered } from 'futurelock';
 import { assertNoDeadlock } from 'futurelock/testing';
 import { createPool } from 'generic-pool';
+import knex from 'knex';
 import PQueue from 'p-queue';
 import { describe, expect, test } from 'vitest';
+import { databaseUrl } from '../support/postgres.js';
 import { failureOf, pause, placesIn } from './support.js';
 
 const at = placesIn(import.meta.url);
@@ -188,6 +190,17 @@ describe('nested-acquire', () => {
       };
     expect(await hazardsOf(callers(concurrency - 1))).toMatchObject([{ concurrency }]);
     await expect(assertNoDeadlock(callers(concurrency))).rejects.toThrow('deadlock (confirmed)');
+  });
+
+  test('is raised by a query that goes round its knex transaction, and not by one inside it', async () => {
+    const db = knex({ client: 'pg', connection: await databaseUrl(), pool: { min: 0, max: 4 } });
+    const query = (through) => () => db.transaction(async (trx) => void (await (through ?? trx).raw('select 1')));
+    try {
+      expect(await hazardsOf(query(undefined))).toEqual([]);
+      expect(await hazardsOf(query(db))).toMatchObject([{ name: 'nested-acquire', concurrency: 4 }]);
+    } finally {
+      await db.destroy();
+    }
   });
 
   raises('nested-acquire', {

@@ -31,6 +31,7 @@ export function watchNesting(claim: Claim, inReach: Claim[], log: HazardLog): vo
       const job = holders.find((holder) => holder.job === reached);
       next = job ? (job.holdCanEnd ? undefined : job.promise) : dependentOf(reached);
     }
+    if (rounds === ROUNDS - 1) for (const outer of inReach) if (leadsDownTo(outer, claim)) waiting.add(outer);
     if (++rounds < ROUNDS && waiting.size < inReach.length) return nextMicrotask(guardedClimb);
     const holds = [...waiting].filter((holder) => isLockLike(holder) && !holder.holdCanEnd);
     if (holds.length > 0)
@@ -65,6 +66,21 @@ function dependentOf({ subscriber: step }: PromiseRecord): PromiseRecord | undef
   if (step?.kind === 'await') return step.owner;
   if (step?.exact) return step.owner?.kind === 'any' ? undefined : step.owner;
   return step?.owner ? undefined : step;
+}
+
+/** A library's own promises are often resolved by hand. Its adapter says what they wait for, which reads only this way. */
+function leadsDownTo({ job, custody }: Claim, claim: Claim): boolean {
+  const keepers = custody?.keepers.filter(({ isSure }) => isSure).map(({ record }) => record) ?? [];
+  const records = new Set(job ? [job] : keepers);
+  for (const { settled, kind, parent, waitsOn: step, detail } of records) {
+    if (settled || kind === 'any' || detail?.claim?.holdCanEnd) continue;
+    if (detail?.claim === claim) return true;
+    if (records.size > MOST_HOPS) break;
+    const awaited = step?.kind === 'await' || step?.exact ? step.parent : undefined;
+    const inputs = [parent, awaited, detail?.claim?.job, ...(detail?.inputs ?? []), ...(detail?.explainedBy ?? [])];
+    for (const input of inputs) if (input) records.add(input);
+  }
+  return false;
 }
 
 function isLockLike({ permits, resource }: Claim): boolean {
