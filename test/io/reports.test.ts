@@ -40,6 +40,7 @@ describe.concurrent('HTTP clients, children and streams', () => {
           .filter(({ resource }) => resource.library === library)
           .map(({ holders, waiters }) => [byLine(holders), byLine(waiters)]);
       expect(found('node:http')).toEqual([onAgent]);
+      expect(futurelocks(program).map(({ resource }) => resource.name)).toContain('crawler');
       expect(found('undici')).toEqual(UNDICI.map(() => onPool));
     });
   });

@@ -47,6 +47,7 @@ export class Wait {
    * A hung stream is often garbage, and so is one that has finished. Only a promise tells them apart afterwards, so the
    * stream is kept until it has been looked at, and while a callback waits behind a jam.
    */
+  // eslint-disable-next-line no-unused-private-class-members -- holding it is its whole job
   #kept: object | undefined;
 
   constructor(options: WaitOptions) {
