@@ -9,7 +9,7 @@ import { compareServices } from './requests.js';
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { quick: { type: 'boolean' } } });
 const SIZE = values.quick
   ? { pairs: 2, bursts: 12, requests: 2000, starts: 5, repeats: 1, acquires: 1e6 }
-  : { pairs: 5, bursts: 30, requests: 2000, starts: 21, repeats: 3, acquires: 1e7 };
+  : { pairs: 5, bursts: 20, requests: 2000, starts: 21, repeats: 3, acquires: 1e7 };
 
 /** Each yields its table: the titles, then the rows. */
 const SECTIONS = { requests, 'start-up': startUp, snapshot, heap, leak };

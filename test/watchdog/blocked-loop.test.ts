@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'undici';
 import { expect, test } from 'vitest';
 import { requestReport } from '../../dist/watchdog/dump/client.js';
+import { Blockage } from '../../dist/watchdog/thread/blocked-loop.js';
 import { runCommand, runProgram, withProgram } from '../support/program.js';
 import { fixture } from './support.js';
 
@@ -9,6 +10,30 @@ const INSPECT = ['--inspect=127.0.0.1:0'];
 const THRESHOLD = { FUTURELOCK_THRESHOLD: '500ms' };
 
 const functionsIn = ({ holders }) => holders[0].stack.map((frame) => frame.function);
+
+test.each([
+  ['running', 0, false, 300],
+  ['given half of a CPU', 0.5, false, 500],
+  ['given no CPU', 1, false, 1200],
+  ['loading modules', 0, true, 3000],
+])(
+  'at a threshold of 300 ms, a silent thread that is %s is reported in time',
+  async (_, starvation, housekeeping, expected) => {
+    let time = 0;
+    let reported = false;
+    const blockage = new Blockage({
+      look: async () => ({ stack: [], housekeeping }),
+      starvedMs: () => time * starvation,
+      onChange: () => (reported = true),
+      onHung() {},
+    });
+    while (!reported && time < 5000) {
+      time += 100;
+      await blockage.extend(100, 300);
+    }
+    expect(time).toBe(expected);
+  },
+);
 
 test.concurrent('each kind of blockage is reported while it lasts, and cleared afterwards', async () => {
   const kinds = ['busy', 'microtasks', 'ticks', 'atomics'];

@@ -6,11 +6,14 @@ import type { Sighting } from './inspector.js';
 
 /** After this many thresholds, a blocked loop counts as hung, and slow housekeeping, such as loading modules, as a blocked loop. */
 const HUNG_AFTER = 10;
+/** Waiting for a CPU is not the program's doing, but is excused for only so many thresholds. */
+const STARVED_PATIENCE = 4;
 /** A shorter silence is the scheduler's or the garbage collector's. */
 const MIN_SILENCE_MS = 50;
 
 export interface BlockageListener {
   look(): Promise<Sighting | undefined>;
+  starvedMs(): number;
   onChange(blocked: Diagnosed | undefined): void;
   onHung(): void;
 }
@@ -18,7 +21,7 @@ export interface BlockageListener {
 /** Follows the main thread's silences. */
 export class Blockage {
   readonly #listener: BlockageListener;
-  #silence: { ms: number; lookAt: number; reported: boolean } | undefined;
+  #silence: { ms: number; lookAt: number; reported: boolean; starvedBefore: number } | undefined;
   #looking = false;
 
   constructor(listener: BlockageListener) {
@@ -38,9 +41,16 @@ export class Blockage {
   /** The main thread has been silent for `ms` more. */
   async extend(ms: number, threshold: number): Promise<void> {
     const limit = Math.max(threshold, MIN_SILENCE_MS);
-    const silence = (this.#silence ??= { ms: 0, lookAt: limit, reported: false });
+    const silence = (this.#silence ??= {
+      ms: 0,
+      lookAt: limit,
+      reported: false,
+      starvedBefore: this.#listener.starvedMs(),
+    });
     silence.ms += ms;
     if (silence.ms < silence.lookAt || this.#looking) return;
+    const starved = this.#listener.starvedMs() - silence.starvedBefore;
+    if (silence.ms - starved < limit && silence.ms < limit * STARVED_PATIENCE) return;
     this.#looking = true;
     const sighting = await this.#listener.look();
     this.#looking = false;

@@ -11,6 +11,7 @@ import { elapsed } from '../timers.js';
 import { Blockage, describeBlockage } from './blocked-loop.js';
 import { interruptWithExit, lookAtMainThread, type Sighting } from './inspector.js';
 import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
+import { starvedMs } from './starvation.js';
 
 /** How long the app's `exit` listeners get before SIGKILL. */
 const EXIT_GRACE_MS = 2000;
@@ -25,6 +26,7 @@ examiner.history = history;
 
 const blockage = new Blockage({
   look,
+  starvedMs,
   onChange: (blocked) => publish(() => examiner.setBlocked(blocked)),
   onHung() {
     // With no finding open, it was an ignored one.

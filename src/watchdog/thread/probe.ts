@@ -1,5 +1,5 @@
 import { closeSync } from 'node:fs';
-import { captureSite, framesOf, isLibraryFile, rawFramesOf } from '../../core/call-site.js';
+import { captureSite, framesOf, isLibraryFile, isOwnFile, rawFramesOf } from '../../core/call-site.js';
 import { type Probe, PROBE_KEY, type Sample } from './protocol.js';
 
 const DEPTH = 40;
@@ -20,12 +20,20 @@ export function installProbe(exit: () => void): void {
 /** Runs in an interrupt, on top of whatever the thread is busy with. */
 function sample(): Sample {
   const files = rawFramesOf(captureSite(DEPTH, sample)).map((frame) => frame.getFileName() ?? '');
-  const isLoader = (file: string): boolean => file.startsWith('node:internal/modules/');
-  const isUsers = (file: string): boolean => file !== '' && !file.startsWith('node:') && !isLibraryFile(file);
   const stack = framesOf(captureSite(DEPTH, sample));
   return {
     stack,
-    housekeeping: stack.length === 0 || isLoader(files.find((file) => isLoader(file) || isUsers(file)) ?? ''),
+    housekeeping: stack.length === 0 || isLoading(files),
     inspectable: process.getBuiltinModule('node:inspector').url() !== undefined,
   };
+}
+
+/** It is in Node's loader, or in a library that a module has called while being loaded. `files` is innermost first. */
+function isLoading(files: string[]): boolean {
+  const loaderAt = files.findIndex((file) => file.startsWith('node:internal/modules/'));
+  if (loaderAt < 0) return false;
+  const innermost = files
+    .slice(0, loaderAt)
+    .find((file) => file !== '' && !file.startsWith('node:') && !isOwnFile(file));
+  return innermost === undefined || isLibraryFile(innermost);
 }
