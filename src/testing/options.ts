@@ -1,4 +1,5 @@
 import { shared } from '../core/shared.js';
+import { currentWatchdog } from '../watchdog/control.js';
 import {
   DEFAULTS,
   invalidSetting,
@@ -56,6 +57,8 @@ export function settingsFor(options: TestOptions = {}, others: readonly string[]
   const variables = readEnvironment((error) => {
     throw error;
   });
+  // A running watchdog keeps that file, and the two would overwrite each other.
+  if (currentWatchdog()) delete variables.report;
   return { ...TEST_DEFAULTS, ...variables, ...configured, ...own, hazards: { ...configured.hazards, ...own.hazards } };
 }
 
