@@ -45,7 +45,7 @@ function partiesOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Pick<B
   const { graph } = exam;
   if (cause.reason === 'idle') return { holders: [], waiters: cause.nodes };
   // A discarded wait also stands for the call that discarded it.
-  if (cause.reason === 'discarded') return { holders: cause.nodes, waiters: cause.nodes };
+  if (cause.reason === 'discarded') return { holders: cause.nodes.slice(0, 1), waiters: cause.nodes };
   const holds = graph.ofType('hold', cause.nodes);
   const waits = graph.ofType('wait', behind);
   if (holds.length > 0) return { holders: holds, waiters: waits };

@@ -101,6 +101,7 @@ function unknownsOf(exam: Examination, blame: Blame): string[] {
   const involved = reach([...blame.holders, ...blame.waiters.slice(0, 1)], exam.stuckNeeds);
   const reasons = [...involved].flatMap((id) =>
     (exam.graph.node(id).escapes ?? [])
+      .filter(exam.counts)
       .filter(({ certainty, via }) => certainty !== 'sure' && (via === undefined || !exam.hopeless.has(via)))
       .map((escape) => escape.why),
   );

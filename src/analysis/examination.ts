@@ -29,9 +29,11 @@ export class Examination {
       this.stuck = this.hopeless = new Set(snapshot.nodes.keys());
     } else {
       this.stuck = findStuck(this.graph, snapshot.nodes.keys(), { trusts: this.trusts });
-      this.hopeless = findStuck(this.graph, snapshot.nodes.keys(), { trusts: () => true });
+      this.hopeless = findStuck(this.graph, snapshot.nodes.keys(), { trusts: this.counts });
     }
   }
+
+  readonly counts = ({ afterMs = 0 }: Escape): boolean => afterMs <= this.options.threshold * PATIENCE;
 
   readonly trusts = ({ certainty }: Escape, node: GraphNode): boolean => {
     if (this.snapshot.drained) return false;

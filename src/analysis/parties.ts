@@ -16,7 +16,7 @@ export function describeHolders(
   return fold(ids, (id) => {
     const node = exam.graph.node(id);
     const party = describeParty(exam, id, names);
-    if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], state };
+    if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], count: 1, durationMs: 0, state };
     if (node.type !== 'hold') return { ...party, ...(state && { state }) };
     const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
     return {

@@ -36,6 +36,12 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     state: 'was granted it after its caller had stopped waiting',
     fix: "Losing a race or a timeout does not cancel the request. Use the library's own timeout or signal, or keep the request's promise and release in its then() when it arrives late.",
   },
+  unawaited: {
+    kind: 'futurelock',
+    summary: 'was granted to a request that nobody is awaiting',
+    state: 'was granted it, but nobody has awaited its promise',
+    fix: 'A request takes its place in line when it is made, not when it is awaited. Await it, and release it, before waiting for anything else that needs the same resource.',
+  },
   'parked-generator': {
     kind: 'futurelock',
     summary: 'is held by an async generator that is parked at a yield',
@@ -76,9 +82,10 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   },
   'not-released': {
     kind: 'leak',
-    summary: 'was never given back by a holder that has finished',
+    summary: 'is still held, although its holder has finished',
     state: 'finished without releasing it',
-    fix: 'Release on every path, errors and early returns included: use try/finally, or the form that releases for you (runExclusive, use, pool.query).',
+    fix: 'Release on every path, errors and early returns included: use try/finally, or the form that releases for you, such as runExclusive.',
+    poolFix: 'Give it back on every path, errors and early returns included: use try/finally, or the form that does it for you (pool.use, pool.query). Commit or roll back every transaction, or return its promise from the callback.',
   },
   'never-resolved': {
     kind: 'leak',
@@ -101,7 +108,7 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   },
   exhaustion: {
     kind: 'deadlock',
-    summary: 'is full, and each of its holders is waiting for more of it',
+    summary: 'is full, and each of its holders is waiting for room in it',
     fix: 'Do the inner step directly, without asking again; or do not await it; or give inner steps a limit of their own. More capacity only postpones the hang.',
     poolFix: POOL_FIX,
   },
@@ -119,7 +126,7 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   'lock-order': {
     kind: 'deadlock',
     summary: 'is part of a cycle: each holder waits for what the next one holds',
-    fix: 'Take these resources in one order everywhere, or release one before asking for the next.',
+    fix: 'Take these resources in one order everywhere (sort a list of keys first), or release one before asking for the next.',
   },
   'self-await': {
     kind: 'deadlock',

@@ -7,6 +7,9 @@ export interface Entry {
   readonly subject: object;
 }
 
+/** What Node exits with when a top-level await never settles. */
+export const UNSETTLED_AWAIT = 13;
+
 const state = shared('entries', () => ({ open: new Set<Entry>(), nextId: 1 }));
 
 export const openEntries: ReadonlySet<Entry> = state.open;

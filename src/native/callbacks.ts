@@ -4,6 +4,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { noteAlarm } from './alarms.js';
 import { type HandOff, noteHandOff } from './hand-offs.js';
 import { hooks } from './hooks.js';
 import { detailOf, recordOf, type Timer } from './record.js';
@@ -23,6 +24,7 @@ export function watchTimers(): void {
         function (...args) {
           const timer = original.apply(this, args) as Exclude<Timer, 'own'>;
           if (hooks.on || running.scope) noteTimer(timer, type);
+          if (hooks.on && type === 'timer' && !isLibraryRunning()) noteAlarm(timer, args[1]);
           return timer;
         },
     );
@@ -35,11 +37,18 @@ export function watchTimers(): void {
       function (...args) {
         const promise = original.apply(this, args) as Promise<unknown>;
         const record = recordOf(promise);
-        if (record) detailOf(record).timer = 'own';
+        if (!record) return promise;
+        detailOf(record).timer = 'own';
+        noteAlarm(record, args[0]);
         return promise;
       },
   );
   syncBuiltinESMExports();
+}
+
+/** Inside `quietly`, and not in a job that it has called back. */
+function isLibraryRunning(): boolean {
+  return running.isolation > 0 && running.scope === undefined;
 }
 
 function noteTimer(timer: Exclude<Timer, 'own'>, type: 'timer' | 'interval'): void {

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { type CallSite, withFallback } from '../core/call-site.js';
 import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
+import { nextAlarm } from './alarms.js';
 import { rationStacks, subscriptions } from './bare.js';
 import { Custody } from './custody.js';
 import { lookAtUnread } from './finishing.js';
@@ -121,4 +122,5 @@ export const tracker = shared('native', () => ({
   recordOf,
   catchUp,
   lookAtUnread,
+  nextAlarm,
 }));

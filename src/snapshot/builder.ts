@@ -16,6 +16,8 @@ export interface Source {
 /** Collects nodes without recursion, so that a chain of any length fits the stack. */
 export class GraphBuilder {
   readonly nodes: GraphNode[] = [];
+  /** Modules that are stopped at a top-level `await`, which are entries that nobody opened. */
+  readonly unfinishedModules: NodeId[] = [];
   /** How many resources with a long wait there was no time for. */
   unexamined = 0;
   readonly #ids = new Map<string, Map<object, NodeId>>();

@@ -27,6 +27,8 @@ export interface Escape {
   why: string;
   /** The escape counts only if this node can progress. */
   via?: NodeId;
+  /** How long after the wait began it will be tried. It counts only if that is within a few thresholds. */
+  afterMs?: number;
 }
 
 /** Why a node is to blame if it turns out to be stuck. `analysis/wording.ts` gives each its kind and its fix. */
@@ -37,6 +39,8 @@ export type Fault =
   | 'bystander'
   /** An acquire that was granted after its caller had stopped listening. */
   | 'abandoned'
+  /** An acquire that was granted, and whose promise nobody has awaited. */
+  | 'unawaited'
   | 'parked-generator'
   /** A finished result that holds a guard, in a buffer that nobody reads. */
   | 'unread-result'

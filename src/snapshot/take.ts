@@ -55,6 +55,7 @@ function* describe({ olderThan, drained = false }: SnapshotOptions): Generator<v
   for (const source of SOURCES) source.describeCore(graph);
   const worthAsking = drained || olderThan === 0 || graph.size > 0;
   const entries = worthAsking ? [...openEntries].map(({ id, subject }) => ({ id, node: graph.actorFor(subject) })) : [];
+  entries.push(...graph.unfinishedModules.map((node) => ({ id: 0, node })));
   graph.flush();
   for (const source of SOURCES) yield* source.describeCrowd(graph);
   graph.flush();

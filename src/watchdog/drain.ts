@@ -1,5 +1,5 @@
 import { captureSite, rawFramesOf } from '../core/call-site.js';
-import { openEntries } from '../core/entries.js';
+import { openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
 import { setImmediate } from './timers.js';
 
 export interface DrainListener {
@@ -8,9 +8,6 @@ export interface DrainListener {
   /** The thread is ending: by itself if `drained`, or else through `process.exit()` or an uncaught error. */
   onExit(drained: boolean, codeIsTheApps: boolean): void;
 }
-
-/** What Node exits with when a top-level await never settles. */
-const UNSETTLED_AWAIT = 13;
 
 /**
  * Tells a final drain of the event loop from one that another `beforeExit` listener undoes. Returns its own undoing.

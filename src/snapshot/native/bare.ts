@@ -1,4 +1,5 @@
 import { framesOf } from '../../core/call-site.js';
+import { openEntries, UNSETTLED_AWAIT } from '../../core/entries.js';
 import type { PromiseRecord } from '../../native/record.js';
 import { tracker } from '../../native/tracker.js';
 import type { GraphBuilder } from '../builder.js';
@@ -17,6 +18,9 @@ export function describeBarePromises(graph: GraphBuilder): void {
   if (subscriptions.size === 0) return;
   const suspects = findSuspects(subscriptions);
   for (const record of suspects) promiseNode(graph, record);
+  if (graph.drained && openEntries.size === 0 && process.exitCode === UNSETTLED_AWAIT) {
+    graph.unfinishedModules.push(...[...subscriptions].filter(isTopLevel).map(({ owner }) => promiseNode(graph, owner!)));
+  }
   if (suspects.length > 0) graph.flush();
 
   let awaiters = 0;
@@ -28,6 +32,13 @@ export function describeBarePromises(graph: GraphBuilder): void {
     if (isBehind && awaiters++ < MAX_AWAITERS)
       promiseNode(graph, step.kind === 'await' || step.exact ? (step.owner ?? step) : step);
   }
+}
+
+/** A module's code has no name, and only V8 subscribes to its promise. */
+function isTopLevel({ kind, owner, detail }: PromiseRecord): boolean {
+  const [frame] = framesOf(detail?.site);
+  if (kind !== 'await' || !frame || frame.function !== undefined) return false;
+  return owner?.subscriber !== undefined && framesOf(owner.subscriber.detail?.site).length === 0;
 }
 
 function findSuspects(subscriptions: Set<PromiseRecord>): PromiseRecord[] {

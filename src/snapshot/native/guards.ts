@@ -18,13 +18,14 @@ export interface GuardLocation {
   didThrow?: boolean;
 }
 
-type Resting = 'parked-generator' | 'unread-result' | 'abandoned' | 'not-released';
+type Resting = 'parked-generator' | 'unread-result' | 'abandoned' | 'unawaited' | 'not-released';
 
 /** If a guard came to rest in several ways, the first of these says the most. */
 const DOUBTS: Record<Resting, Escape> = {
   'parked-generator': { certainty: 'likely', why: 'Whoever has the iterator may yet resume or close it.' },
   'unread-result': { certainty: 'likely', why: 'Someone may yet read the result.' },
   abandoned: { certainty: 'possible', why: "The request's promise may have been kept, to be awaited later." },
+  unawaited: { certainty: 'possible', why: "Someone may yet await the request's promise." },
   'not-released': { certainty: 'possible', why: 'The holder may have stored the guard for someone else to release.' },
 };
 
@@ -64,7 +65,7 @@ export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocatio
     escapes.push({ certainty: 'likely', why: 'A later callback may release it.' });
     const steps = stepsOf(custody.claim);
     if (steps.length > 0) return { by: steps.map((step) => claimNode(graph, step)), escapes };
-  } else if (fault !== 'abandoned' || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
+  } else if ((fault !== 'abandoned' && fault !== 'unawaited') || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
   // A throw is seen only at the end of its function, which is no line to show.
   if (fault === 'not-released' && ends.some(({ outcome }) => outcome === 'threw'))
     return { by: [], escapes, fault, didThrow: true };
@@ -116,14 +117,34 @@ function escapesOf(graph: GraphBuilder, custody: Custody, keepers: Keeper[], hol
   if (holders.some((keeper) => keeper.record.detail?.frame)) {
     escapes.push({ certainty: 'possible', why: 'The task may have passed the guard on.' });
   }
+  const isCustom = claim !== undefined && (claim.resource.seen.handedOn || isAskedAgain(claim, 'line'));
   for (const handOff of new Set(keepers.flatMap((keeper) => keeper.handOffs ?? []))) {
-    if (isPending(handOff))
-      escapes.push(escapeThrough(graph, handOff, holders.length > 0, claim?.resource.seen.handedOn));
+    if (!isPending(handOff)) continue;
+    if (callsGuard(handOff, custody)) escapes.push({ certainty: 'sure', why: 'A timer will release it.' });
+    else escapes.push(escapeThrough(graph, handOff, holders.length > 0, isCustom));
   }
   return escapes;
 }
 
-function escapeThrough(graph: GraphBuilder, handOff: HandOff, hasHolder: boolean, isCustom = false): Escape {
+/** Whether the function that has it is itself asking for the same resource: from the same line, as a loop does, or at all. */
+export function isAskedAgain({ resource, inner, custody, site }: Claim, from: 'line' | 'function'): boolean {
+  const [held] = framesOf(site);
+  return [...(inner ?? [])].some(
+    (again) =>
+      again.resource === resource &&
+      again.state === 'waiting' &&
+      custody?.keepers.some((keeper) => keeper.record === again.asker) &&
+      framesOf(again.site)[0]?.[from] === held?.[from],
+  );
+}
+
+function callsGuard(handOff: HandOff, { guard }: Custody): boolean {
+  const callback: unknown = handOff.type === 'timer' && Reflect.get(handOff.timer.deref() ?? {}, '_onTimeout');
+  return typeof callback === 'function' && callback === (guard instanceof WeakRef ? guard.deref() : guard);
+}
+
+/** `isCustom`: the program is known to leave releasing to the work that it starts. */
+function escapeThrough(graph: GraphBuilder, handOff: HandOff, hasHolder: boolean, isCustom: boolean): Escape {
   if (handOff.type === 'helper') {
     const why = 'Work that the holder started may have been given the guard.';
     return { certainty: isCustom ? 'sure' : 'likely', why, via: codeNode(graph, handOff.record) };
@@ -148,7 +169,7 @@ function restingOf(keeper: Keeper): Resting {
   const { kind } = keeper.record;
   const isCombinator = kind === 'all' || kind === 'any' || kind === 'allSettled';
   if ((keeper.late && !keeper.waited) || (isCombinator && keeper.outcome === 'threw')) return 'abandoned';
-  return keeper.outcome !== 'carries' ? 'not-released' : keeper.from ? 'unread-result' : 'abandoned';
+  return keeper.outcome !== 'carries' ? 'not-released' : keeper.from ? 'unread-result' : 'unawaited';
 }
 
 /** No function of the user's got the guard, and the promise that has it has been collected. */

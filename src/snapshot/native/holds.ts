@@ -3,7 +3,7 @@ import { warnOnce } from '../../core/faults.js';
 import type { Activity, Claim, IdleBuffer } from '../../native/claim.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';
-import { isAtRest, locateGuard } from './guards.js';
+import { isAskedAgain, isAtRest, locateGuard } from './guards.js';
 import { claimNode, promiseNode } from './promises.js';
 
 type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading' | 'didThrow'> & { escapes: Escape[] };
@@ -52,15 +52,9 @@ function holderOf(graph: GraphBuilder, claim: Claim, activity: Activity): Holder
 }
 
 /** A send window is asked for in a loop, and a latch twice in a row, with no guard to lose. Other code releases them. */
-function mayBeLatch({ resource, inner, custody, site }: Claim): boolean {
-  if (resource.options.releasedOnlyByGuard || !inner) return false;
-  const [held] = framesOf(site);
-  return [...inner].some((again) => {
-    if (again.resource !== resource || again.state !== 'waiting') return false;
-    if (!custody!.keepers.some((keeper) => keeper.record === again.asker)) return false;
-    const [asked] = framesOf(again.site);
-    return asked?.line === held?.line || (custody!.guard === undefined && asked?.function === held?.function);
-  });
+function mayBeLatch(claim: Claim): boolean {
+  if (claim.resource.options.releasedOnlyByGuard) return false;
+  return isAskedAgain(claim, claim.custody!.guard === undefined ? 'function' : 'line');
 }
 
 /** Anyone who has a stream can read or destroy it, so this is never proof. */

@@ -133,7 +133,7 @@ function onInputs(graph: GraphBuilder, record: PromiseRecord, steps: PromiseReco
 function onAll(graph: GraphBuilder, inputs: PromiseRecord[], kind: PromiseRecord['kind']): Waiting {
   const on = inputs.slice(0, MAX_INPUTS).map((input) => promiseNode(graph, input));
   if (kind === 'allSettled') return { needs: 'all', on };
-  const why = 'Another of the promises that are awaited together may reject, which would end the wait.';
+  const why = 'Something else that the same wait depends on may fail, which would end it.';
   const escapes = on.map((via): Escape => ({ certainty: 'likely', why, via }));
   if (inputs.length > MAX_INPUTS) escapes.push({ certainty: 'possible', why });
   return { needs: 'all', on, escapes };

@@ -63,11 +63,18 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
       capacity,
       free: Math.max(0, capacity - held),
       knownSites: [...resource.knownSites.values()],
-      ...(dedicated.size > 0 && { escapes: [DEDICATED] }),
-      ...(why !== undefined && { escapes: [{ certainty: 'sure', why }] }),
+      escapes: why !== undefined ? [{ certainty: 'sure', why }] : [...(dedicated.size > 0 ? [DEDICATED] : []), ...alarmFor(resource)],
     } satisfies ResourceNode;
   });
   return id;
+}
+
+/** Any code can cancel the waiters, raise the capacity or call a stored guard, and a timer is how that gets run. */
+function alarmFor({ waiting, holding }: Resource): Escape[] {
+  const since = Math.max(waiting.first?.since ?? 0, holding.last?.since ?? 0);
+  const afterMs = tracker.nextAlarm(since) - since;
+  const why = 'A timer that was set before the wait began is about to fire, and may end it.';
+  return afterMs === Infinity ? [] : [{ certainty: 'possible', why, afterMs }];
 }
 
 /** Those that there is no time for are presumed to fare as the oldest does. */
