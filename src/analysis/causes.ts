@@ -71,7 +71,8 @@ function idleEntries(exam: Examination, causes: Cause[]): Cause[] {
     if (explained.has(node)) return [];
     const below = [...reach([node], exam.stuckNeeds)];
     const waits = graph.ofType('wait', below);
-    const deepest = below.findLast((id) => graph.node(id).stack?.length) ?? node;
-    return [{ reason: 'idle', nodes: waits.length > 0 ? waits : [deepest] }];
+    // The line that made the promise, if it is known, and the line that awaits it.
+    const deepest = below.filter((id) => graph.node(id).stack?.length).slice(-2);
+    return [{ reason: 'idle', nodes: waits.length > 0 ? waits : deepest.length > 0 ? deepest : [node] }];
   });
 }

@@ -85,7 +85,8 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     summary: 'is still held, although its holder has finished',
     state: 'finished without releasing it',
     fix: 'Release on every path, errors and early returns included: use try/finally, or the form that releases for you, such as runExclusive.',
-    poolFix: 'Give it back on every path, errors and early returns included: use try/finally, or the form that does it for you (pool.use, pool.query). Commit or roll back every transaction, or return its promise from the callback.',
+    poolFix:
+      'Give it back on every path, errors and early returns included: use try/finally, or the form that does it for you (pool.use, pool.query). Commit or roll back every transaction, or return its promise from the callback.',
   },
   'never-resolved': {
     kind: 'leak',

@@ -1,6 +1,6 @@
 import { now } from '../core/clock.js';
 import { shared } from '../core/shared.js';
-import { EventLoopRuntime } from './event-loop-runtime.js';
+import { EventLoopRuntime, ring } from './event-loop-runtime.js';
 import type { Frame } from './frame.js';
 import type { Keeper } from './keeper.js';
 import type { Observer } from './observer.js';
@@ -17,6 +17,8 @@ export const context = shared('executor', () => ({
   streak: 0,
   /** For tasks that are spawned from outside any task. */
   runtime: new EventLoopRuntime() as Runtime,
+  /** The callback of that runtime's own timers. */
+  ring,
   observer: undefined as Observer | undefined,
   /** Numbers tasks and resources, and so says which of two events came first. */
   sequence: 1,

@@ -70,6 +70,6 @@ export class EventLoopRuntime implements Runtime {
   };
 }
 
-function ring(alarm: Alarm): void {
+export function ring(alarm: Alarm): void {
   alarm.ring();
 }

@@ -1,3 +1,5 @@
+import { type NodeTimer, timerLinks } from '../core/timer-links.js';
+import { context } from './context.js';
 import type { Keeper } from './keeper.js';
 import type { TaskFrame } from './task.js';
 
@@ -11,10 +13,21 @@ export class Ties {
   sponsors: TaskFrame[] | undefined;
   /** `context.sequence` when it last sent an object, which may have held one of its guards. */
   sentAt = 0;
+  /** The timers that its own code set while it had guards, each with `context.sequence` at the time. */
+  timers: { timer: NodeTimer; setAt: number }[] | undefined;
   hasSignal = false;
   abortReason: unknown;
   promise: Promise<unknown> | undefined;
 }
+
+const MOST_TIMERS = 8;
+
+timerLinks.listener ??= (timer, callback) => {
+  const { task, sequence } = context;
+  if (!task?.guards || callback === context.ring) return;
+  const pending = task.tie().timers?.filter((earlier) => !earlier.timer._destroyed) ?? [];
+  task.tie().timers = [...pending.slice(1 - MOST_TIMERS), { timer, setAt: sequence }];
+};
 
 /** Records that `task` may have been handed whatever its spawner has, or may have been handed in turn. */
 export function noteDescent(task: TaskFrame, spawner: TaskFrame): void {
@@ -36,6 +49,6 @@ export function untie(task: TaskFrame, ties: Ties): unknown[] {
     }
   }
   for (const sponsor of ties.sponsors ?? []) sponsor.tie().offspring?.delete(task);
-  ties.kept = ties.sponsors = undefined;
+  ties.kept = ties.sponsors = ties.timers = undefined;
   return errors;
 }

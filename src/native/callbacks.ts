@@ -4,6 +4,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { timerLinks } from '../core/timer-links.js';
 import { noteAlarm } from './alarms.js';
 import { type HandOff, noteHandOff } from './hand-offs.js';
 import { hooks } from './hooks.js';
@@ -23,6 +24,7 @@ export function watchTimers(): void {
       (original) =>
         function (...args) {
           const timer = original.apply(this, args) as Exclude<Timer, 'own'>;
+          timerLinks.listener?.(timer, args[0]);
           if (hooks.on || running.scope) noteTimer(timer, type);
           if (hooks.on && type === 'timer' && !isLibraryRunning()) noteAlarm(timer, args[1]);
           return timer;

@@ -16,6 +16,7 @@ import {
   decide,
   endJob,
   resume,
+  ruleOut,
   running,
   suspendExactly,
   topCandidate,
@@ -140,6 +141,7 @@ function before(promise: Promise<unknown>): void {
     if (source === undefined) {
       running.adopter = record;
       running.adopterSteps = 0;
+      if (record.waitsOn) ruleOut(record);
       record.waitsOn = undefined;
       return;
     }
@@ -174,14 +176,7 @@ function settled(promise: Promise<unknown>): void {
     record.settled = true;
     if (record.kind === 'await') return;
 
-    const step = record.waitsOn;
-    if (step?.owner === record && step.rival?.waitsOn === step) {
-      // A function cannot finish while it is suspended, so the `await` was the rival's.
-      step.owner = step.rival;
-      step.rival = undefined;
-      step.owner.kind = 'function';
-      record.kind = 'bare';
-    }
+    if (record.waitsOn) ruleOut(record);
     const wasResolvedByHand = record.kind === 'root' || record.kind === 'bare';
     if (wasResolvedByHand && running.actor?.detail?.keepers && (record.subscribed || running.actor.owner === record)) {
       offerGuards(record);

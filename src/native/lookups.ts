@@ -5,6 +5,10 @@ import { decide } from './running.js';
 
 export const NativePromise = (async () => {})().constructor as PromiseConstructor;
 
+const PROTOTYPE = NativePromise.prototype;
+const describe = Object.getOwnPropertyDescriptor;
+let plainThen: PropertyDescriptor | undefined;
+
 /** `then` asks for the species and `await` does not, which is the only difference that they show. */
 export const lookups = { species: false };
 
@@ -15,44 +19,50 @@ export function watchLookups(): void {
       return this;
     },
   });
-  watchThen(NativePromise.prototype);
+  watchThen();
 }
 
 /** `return promise` reads its `then` at once, but reaches the hooks a microtask later, after the caller's `await`. */
-function watchThen(prototype: Promise<unknown>): void {
-  const plain = Object.getOwnPropertyDescriptor(prototype, 'then')!;
-  const { value: then, writable } = plain;
-  if (!writable) return;
-  Reflect.defineProperty(prototype, 'then', {
-    get(this: object) {
-      // `await` reads the `then` of a subclass's promise halfway through, which must not decide it.
-      const record = Object.getPrototypeOf(this) === prototype ? recordOf(this) : undefined;
-      if (record !== undefined && !record.isOut) {
-        decide();
-        record.isOut = true;
-      }
-      return then;
-    },
-    // What assigning to the plain property would have done.
-    set(this: object, value: unknown) {
-      Reflect.defineProperty(this, 'then', { value, writable, configurable: true, enumerable: this !== prototype });
-    },
-  });
-  describeAsBefore(prototype, plain);
+function watchThen(): void {
+  const found = describe(PROTOTYPE, 'then')!;
+  if (!found.writable) return;
+  plainThen = found;
+  Reflect.defineProperty(PROTOTYPE, 'then', { get: getThen, set: setThen });
 }
 
-/** Libraries that make an object thenable, as execa does, copy `then` from its descriptor's `value`. */
-function describeAsBefore(prototype: object, plain: PropertyDescriptor): void {
-  const { get } = Object.getOwnPropertyDescriptor(prototype, 'then')!;
+function getThen(this: object): unknown {
+  // `await` reads the `then` of a subclass's promise halfway through, which must not decide it.
+  const record = Object.getPrototypeOf(this) === PROTOTYPE ? recordOf(this) : undefined;
+  if (record !== undefined && !record.isOut) {
+    decide();
+    record.isOut = true;
+  }
+  return plainThen!.value;
+}
+
+/** What assigning to the plain property would have done. */
+function setThen(this: object, value: unknown): void {
+  Reflect.defineProperty(this, 'then', { value, writable: true, configurable: true, enumerable: this !== PROTOTYPE });
+}
+
+/**
+ * Libraries copy `then` from its descriptor's `value`, as execa does, so they must never be shown the accessor. This is
+ * called before the program can keep a reference to the original functions.
+ */
+export function hideLookups(): void {
+  const disguise = (found?: PropertyDescriptor): PropertyDescriptor | undefined =>
+    found?.get === getThen ? { ...plainThen } : found;
   for (const owner of [Object, Reflect]) {
     patchMethod(owner, 'getOwnPropertyDescriptor', (original) => (target: unknown, key: unknown) => {
       const found = original(target, key) as PropertyDescriptor | undefined;
-      return target === prototype && found?.get === get ? { ...plain } : found;
+      return target === PROTOTYPE ? disguise(found) : found;
     });
   }
   patchMethod(Object, 'getOwnPropertyDescriptors', (original) => (target: unknown) => {
-    const found = original(target) as Record<string, PropertyDescriptor>;
-    if (target === prototype && found.then?.get === get) found.then = { ...plain };
+    const found = original(target) as Record<string, PropertyDescriptor | undefined>;
+    if (target === PROTOTYPE && found.then) found.then = disguise(found.then);
     return found;
   });
+  // For one that was kept all the same: by this convention, the ES shims look past an accessor.
+  Object.assign(getThen, { originalValue: PROTOTYPE.then });
 }

@@ -117,6 +117,16 @@ export function suspendExactly(owner: PromiseRecord, step: PromiseRecord): void 
   suspend(owner, step);
 }
 
+/** A function can neither finish nor return while it is suspended, so the `await` was its rival's. */
+export function ruleOut(record: PromiseRecord): void {
+  const step = record.waitsOn;
+  if (step?.owner !== record || step.rival?.waitsOn !== step) return;
+  step.owner = step.rival;
+  step.rival = undefined;
+  step.owner.kind = 'function';
+  record.kind = 'bare';
+}
+
 export function beginJob(scope: Scope | undefined): void {
   clear();
   running.inJob = true;

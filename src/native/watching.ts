@@ -4,6 +4,7 @@ import { watchListeners, watchTimers } from './callbacks.js';
 import { watchCombinators } from './combinators.js';
 import { watchGenerators } from './generators.js';
 import { hooks, pauseHooks, startHooks } from './hooks.js';
+import { hideLookups } from './lookups.js';
 import { detailOf, ensureRecord } from './record.js';
 
 const TRIAL_MS = 3000;
@@ -20,6 +21,7 @@ const awaitingTraceAll: (() => void)[] = [];
 export function start(): void {
   if (!watching.started) {
     watching.started = true;
+    hideLookups();
     watchCombinators();
     watchTimers();
     onPromiseLink((promise, frame) => void (detailOf(ensureRecord(promise)).frame = frame));

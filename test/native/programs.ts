@@ -2,6 +2,8 @@
 import fc from 'fast-check';
 
 const ignore = () => {};
+const soon = (callback, ticks = 8) => queueMicrotask(ticks > 0 ? () => soon(callback, ticks - 1) : callback);
+const make = async () => new Promise((resolve) => soon(resolve));
 
 /** Each runs `step` and finishes when it has, through edges that the await graph can see. */
 const VISIBLE = {
@@ -48,9 +50,13 @@ const VISIBLE = {
     for await (const value of values()) await step(value);
   },
   afterReturnedPromise: async (step) => {
-    const make = async () => new Promise((resolve) => queueMicrotask(resolve));
     await Promise.all([(async () => make())(), make()]);
     await step();
+  },
+  besideReturnedPromise: async (step) => {
+    const made = (async () => make())();
+    await step();
+    await made;
   },
   besideHelper: async (step) => {
     void (async () => void (await null))();
@@ -61,6 +67,7 @@ const VISIBLE = {
 /** These wait for `step` too, but through something that only its author can see into. */
 const HIDDEN = {
   wrapped: (step) => new Promise((resolve, reject) => step().then(resolve, reject)),
+  wrappedAndReturned: async (step) => void (await (async () => new Promise((resolve) => void step().then(resolve)))()),
   asyncExecutor: (step) => new Promise((resolve) => void (async () => resolve(await step()))()),
   thenable: async (step) => void (await { then: (resolve) => void step().then(resolve) }),
   afterDeferred: async (step) => {
@@ -124,6 +131,11 @@ const DETACHED = {
       await step();
     })();
     return later;
+  },
+  eventReturnedTwice: async (step, event) => {
+    const later = (async () => (async () => event())())();
+    void (async () => void (await step()))();
+    await later;
   },
   eventReturnedLater: async (step, event) => {
     await null;

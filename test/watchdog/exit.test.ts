@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { runProgram } from '../support/program.js';
+import { runCommand, runProgram } from '../support/program.js';
 import { findingLines, fixture, gist, WEDGE } from './support.js';
 
 const end = (how, options?) => runProgram(fixture('endings.js'), { args: [how], ...options });
@@ -14,6 +14,12 @@ describe('when the event loop runs dry', () => {
 
   test("70 replaces Node's 13 for an unsettled top-level await", async () => {
     expect((await end('topLevelAwait')).code).toBe(70);
+  });
+
+  test('under trace: all, a top-level await on a bare promise is a stall', async () => {
+    const { code, findings } = await runCommand(['run', fixture('unsettled.js')]);
+    expect([code, findings.map(({ kind }) => kind)]).toEqual([70, ['stall']]);
+    expect(findings[0].waiters.map(({ stack }) => stack[0].line)).toEqual([2, 1]);
   });
 
   test("the app's own code stands, even if it is 13", async () => {

@@ -32,6 +32,8 @@ export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
   if (!custody.fault && isAskingAgainInLoop(claim)) escapes.push(ESCAPES.handedOnInLoop);
   if (permits.isHandedAround) escapes.push(ESCAPES.handedAround);
   if (task.ties && task.ties.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
+  const timers = custody.fault === 'unpolled' ? [] : (task.ties?.timers ?? []);
+  if (timers.some(({ timer, setAt }) => setAt >= guardedAt && !timer._destroyed)) escapes.push(ESCAPES.givenToTimer);
   // A future that is not being polled has spawned nothing since it last was.
   const offspring = offspringOf(scene, task, guardedAt, undrivenAround(claim.frame)[0]?.keeper.leftAt);
   if (offspring !== undefined) {

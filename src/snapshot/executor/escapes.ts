@@ -18,6 +18,7 @@ export const ESCAPES = {
     certainty: 'likely',
     why: 'The holder acquires in a loop, and may have given the guard to a callback.',
   },
+  givenToTimer: { certainty: 'likely', why: 'A timer that the holder set may release it.' },
   spawnedWith: { certainty: 'likely', why: 'A task that the holder spawned may have the guard.' },
   tooMany: { certainty: 'likely', why: 'There are too many parties to examine them all.' },
   keptElsewhere: { certainty: 'possible', why: 'A timer, a listener or another task may have the guard.' },

@@ -18,8 +18,10 @@ export function describeBarePromises(graph: GraphBuilder): void {
   if (subscriptions.size === 0) return;
   const suspects = findSuspects(subscriptions);
   for (const record of suspects) promiseNode(graph, record);
-  if (graph.drained && openEntries.size === 0 && process.exitCode === UNSETTLED_AWAIT) {
-    graph.unfinishedModules.push(...[...subscriptions].filter(isTopLevel).map(({ owner }) => promiseNode(graph, owner!)));
+  if (graph.drained && openEntries.size === 0) {
+    graph.unfinishedModules.push(
+      ...[...subscriptions].filter(isTopLevel).map(({ owner }) => promiseNode(graph, owner!)),
+    );
   }
   if (suspects.length > 0) graph.flush();
 
@@ -38,6 +40,8 @@ export function describeBarePromises(graph: GraphBuilder): void {
 function isTopLevel({ kind, owner, detail }: PromiseRecord): boolean {
   const [frame] = framesOf(detail?.site);
   if (kind !== 'await' || !frame || frame.function !== undefined) return false;
+  // Some versions set the exit code only later. Nobody may be waiting for a module that was imported dynamically.
+  if (process.exitCode !== UNSETTLED_AWAIT && frame.file !== process.argv[1]) return false;
   return owner?.subscriber !== undefined && framesOf(owner.subscriber.detail?.site).length === 0;
 }
 

@@ -65,7 +65,8 @@ export function locateGuard(graph: GraphBuilder, custody: Custody): GuardLocatio
     escapes.push({ certainty: 'likely', why: 'A later callback may release it.' });
     const steps = stepsOf(custody.claim);
     if (steps.length > 0) return { by: steps.map((step) => claimNode(graph, step)), escapes };
-  } else if ((fault !== 'abandoned' && fault !== 'unawaited') || !isUnreachable(custody, keepers)) escapes.push(DOUBTS[fault]);
+  } else if ((fault !== 'abandoned' && fault !== 'unawaited') || !isUnreachable(custody, keepers))
+    escapes.push(DOUBTS[fault]);
   // A throw is seen only at the end of its function, which is no line to show.
   if (fault === 'not-released' && ends.some(({ outcome }) => outcome === 'threw'))
     return { by: [], escapes, fault, didThrow: true };

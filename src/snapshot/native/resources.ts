@@ -63,7 +63,10 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
       capacity,
       free: Math.max(0, capacity - held),
       knownSites: [...resource.knownSites.values()],
-      escapes: why !== undefined ? [{ certainty: 'sure', why }] : [...(dedicated.size > 0 ? [DEDICATED] : []), ...alarmFor(resource)],
+      escapes:
+        why !== undefined
+          ? [{ certainty: 'sure', why }]
+          : [...(dedicated.size > 0 ? [DEDICATED] : []), ...alarmFor(resource)],
     } satisfies ResourceNode;
   });
   return id;

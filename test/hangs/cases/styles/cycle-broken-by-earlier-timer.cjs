@@ -1,8 +1,7 @@
-// A supervisor cancels the pending acquires of a re-entered mutex.
+// A supervisor's timer, set before the cycle formed, cancels the waiters.
 // expect: clean
 const { Mutex } = require('async-mutex');
-const lock = new Mutex();
-setTimeout(() => lock.cancel(), 1300);
-lock.runExclusive(async () => {
-  try { await lock.runExclusive(() => {}); } catch { console.log('cancelled'); }
-}).then(() => console.log('done'));
+
+const mutex = new Mutex();
+setTimeout(() => mutex.cancel(), 1200);
+mutex.runExclusive(() => mutex.acquire().catch(() => {})).then(() => console.log('done'));
