@@ -99,8 +99,9 @@ export function decide(): void {
   if (!owner) return suspend(resumedFunction() ?? unseenFunction(), step);
 
   running.candidates.pop();
-  const rival = owner.kind === 'root' ? topCandidate() : undefined;
-  if (rival) {
+  // Even a known function may have returned already.
+  const rival = topCandidate();
+  if (rival && rival.kind !== 'bare') {
     step.rival = rival;
     rival.waitsOn = step;
     if (running.contested.length < MAX_CANDIDATES) running.contested.push(step);

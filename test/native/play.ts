@@ -3,9 +3,14 @@ import { tracker } from '../../dist/native/tracker.js';
 import { start } from './programs.js';
 import { diagnose, Lock, quiet } from './support.js';
 
+let programs = 0;
+
 /** Runs a program to its end, delivering outside events one by one, and diagnoses it before each. */
 export async function play(program, lastEventFirst) {
-  const locks = [new Lock('a'), new Lock('b'), new Lock('pool', 2)];
+  // The hangs of earlier programs are still there to be found.
+  const name = `program ${++programs}`;
+  const isOurs = ({ finding }) => (finding.resource?.name ?? name) === name;
+  const locks = [new Lock(name), new Lock(name), new Lock(name, 2)];
   const events = [];
   const event = () => new Promise((resolve) => events.push(resolve));
   const finished = new Set();
@@ -18,7 +23,8 @@ export async function play(program, lastEventFirst) {
   const diagnoses = [];
   for (;;) {
     await quiet();
-    diagnoses.push(diagnose());
+    const diagnosis = diagnose();
+    diagnoses.push({ ...diagnosis, findings: diagnosis.findings.filter(isOurs) });
     if (events.length === 0) break;
     (lastEventFirst ? events.pop() : events.shift())();
   }

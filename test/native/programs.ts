@@ -53,11 +53,6 @@ const VISIBLE = {
     await Promise.all([(async () => make())(), make()]);
     await step();
   },
-  besideReturnedPromise: async (step) => {
-    const made = (async () => make())();
-    await step();
-    await made;
-  },
   besideHelper: async (step) => {
     void (async () => void (await null))();
     await step();
@@ -68,6 +63,11 @@ const VISIBLE = {
 const HIDDEN = {
   wrapped: (step) => new Promise((resolve, reject) => step().then(resolve, reject)),
   wrappedAndReturned: async (step) => void (await (async () => new Promise((resolve) => void step().then(resolve)))()),
+  besideReturnedPromise: async (step) => {
+    const made = (async () => make())();
+    await step();
+    await made;
+  },
   asyncExecutor: (step) => new Promise((resolve) => void (async () => resolve(await step()))()),
   thenable: async (step) => void (await { then: (resolve) => void step().then(resolve) }),
   afterDeferred: async (step) => {

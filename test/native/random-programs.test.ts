@@ -12,6 +12,8 @@ describe.each(['resources', 'all'])('random programs under trace: %s', (trace) =
     tracing.all = trace === 'all';
     tracker.start();
     tracker.watchPromises();
+    // The budget refills with time, which would make the runs differ.
+    tracker.rationStacks(Infinity);
     const played = fc.asyncProperty(programs, fc.boolean(), async (...input) => property(await play(...input)));
     return fc.assert(played, { seed: 609, numRuns: RUNS });
   };

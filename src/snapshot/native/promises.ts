@@ -95,11 +95,10 @@ function isOwner(record: PromiseRecord, step: PromiseRecord): boolean {
 /** A `new Promise` is handed out, and a function has an `await` of its own or has returned. */
 function isUnaccountedFor(record: PromiseRecord | undefined, depth = MAX_GUESSES): boolean {
   if (record === undefined || record.settled) return false;
-  const step = record.waitsOn;
+  const { waitsOn: step, kind, isOut, detail } = record;
   if (step?.kind === 'await' && step.owner !== record) return true;
-  return record.kind === 'function'
-    ? depth > 0 && isUnaccountedFor(record.detail?.doubtedBy, depth - 1)
-    : !record.isOut;
+  if (kind !== 'function') return !isOut;
+  return detail?.doubtedBy !== undefined && (!isOut || depth === 0 || isUnaccountedFor(detail.doubtedBy, depth - 1));
 }
 
 function isPending(record: PromiseRecord): boolean {
