@@ -43,6 +43,8 @@ export interface ClaimOptions extends Omit<AskOptions, 'form'> {
   site?: CallSite;
   /** The user's function that the call came through, which is left out of the stack with all that it called. */
   above?: (...args: never[]) => unknown;
+  /** How many frames to capture, if many of Node's or a library's lie above the user's. */
+  depth?: number;
 }
 
 export class Claim implements TrackedClaim {

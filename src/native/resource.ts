@@ -88,7 +88,12 @@ export class Resource implements TrackedResource {
     if (options.form !== 'callback' && options.form !== 'library') watchPromises();
     catchUp();
     const held = running.scope ? claimsIn(running.scope) : [];
-    const claim = new Claim(this, options, since, options.site ?? this.#site(since, held, options.above));
+    const claim = new Claim(
+      this,
+      options,
+      since,
+      options.site ?? this.#site(since, held, options.above, options.depth),
+    );
     if (held.length > 0) ((claim.outer = held[0]!).inner ??= new Set()).add(claim);
     this.waiting.push(claim);
     this.#askedSinceGrant++;
@@ -191,13 +196,13 @@ export class Resource implements TrackedResource {
     return false;
   }
 
-  #site(at: number, held: Claim[], above: ClaimOptions['above']): CallSite | undefined {
+  #site(at: number, held: Claim[], above: ClaimOptions['above'], depth = SITE_DEPTH): CallSite | undefined {
     // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
     if (held.some((claim) => claim.resource === this && claim.form !== 'job')) this.budget.recordAll();
     const mayCloseCycle = held.length > 0 && this.holding.size >= this.capacity();
     const origin = originIn(running.scope);
-    if (origin) return withFallback(captureSite(SITE_DEPTH, above), origin);
-    return this.wantsSite(at) || mayCloseCycle ? captureSite(SITE_DEPTH, above) : undefined;
+    if (origin) return withFallback(captureSite(depth, above), origin);
+    return this.wantsSite(at) || mayCloseCycle ? captureSite(depth, above) : undefined;
   }
 
   /** What is held, once the instance has been collected. */

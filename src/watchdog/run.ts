@@ -86,7 +86,7 @@ function checkEntry(entry: unknown): void {
         ? `a ${tag.toLowerCase()}. Pass the function itself: run(main), not run(main()).`
         : `a value of type ${tag}.`;
   throw new FuturelockError(
-    'ERR_FUTURELOCK_INVALID_ENTRY',
+    'ERR_FUTURELOCK_INVALID_ARGUMENT',
     `run() takes a generator function or an async function, but it was given ${remedy}`,
   );
 }

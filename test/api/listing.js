@@ -10,31 +10,48 @@ const ENTRIES = {
   'futurelock/eslint': 'eslint/index',
 };
 
-/** Every export of every entry point as it is declared, without comments and private members. */
+/** The exports of each entry point, and the declarations that they need, without comments and private members. */
 export function listExports() {
   const fileOf = (entry) => join(ROOT, 'dist', `${entry}.d.ts`);
-  const program = ts.createProgram(Object.values(ENTRIES).map(fileOf), { module: 'NodeNext', noLib: true, types: [] });
+  const options = { module: ts.ModuleKind.NodeNext, noLib: true, types: [] };
+  const program = ts.createProgram(Object.values(ENTRIES).map(fileOf), options);
   const checker = program.getTypeChecker();
   const printer = ts.createPrinter({ removeComments: true });
-  const declare = (exported) => {
-    const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
-    return symbol.declarations.map((node) =>
-      printer
-        .printNode(ts.EmitHint.Unspecified, node, node.getSourceFile())
-        .replace(/^(export )?(declare )?/, '')
-        .replace(/^ *(private |#private).*\n/gm, ''),
-    );
+  const resolve = (symbol) => (symbol?.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
+  const isOurs = (node) => !node.getSourceFile().fileName.includes('node_modules');
+  const print = (node) =>
+    printer
+      .printNode(ts.EmitHint.Unspecified, node, node.getSourceFile())
+      .replace(/^(export )?(declare )?/, '')
+      .replace(/^ *(private |#private).*\n/gm, '');
+
+  const needed = new Set();
+  const need = (symbol) => {
+    const declarations = resolve(symbol)?.declarations ?? [];
+    for (const node of declarations) if (isOurs(node) && isTopLevel(node)) needed.add(node);
   };
-  return Object.entries(ENTRIES).map(([name, entry]) => {
-    const module = checker.getSymbolAtLocation(program.getSourceFile(fileOf(entry)));
-    const exports = checker.getExportsOfModule(module).toSorted((a, b) => (a.name < b.name ? -1 : 1));
-    return { name, names: exports.map((symbol) => symbol.name), declarations: exports.flatMap(declare) };
+  const visit = (node) =>
+    void (ts.isIdentifier(node) ? need(checker.getSymbolAtLocation(node)) : node.forEachChild(visit));
+  const entries = Object.entries(ENTRIES).map(([name, entry]) => {
+    const source = program.getSourceFile(fileOf(entry));
+    const symbols = checker.getExportsOfModule(checker.getSymbolAtLocation(source));
+    symbols.forEach(need);
+    for (const augmentation of source.statements.filter(ts.isModuleDeclaration)) needed.add(augmentation);
+    const namesOf = (some) => some.map((symbol) => symbol.name).sort();
+    const values = symbols.filter((symbol) => resolve(symbol).flags & ts.SymbolFlags.Value);
+    return { name, values: namesOf(values), types: namesOf(symbols.filter((symbol) => !values.includes(symbol))) };
   });
+  for (const node of needed) visit(node);
+  return { entries, declarations: [...new Set([...needed].map(print))].sort() };
 }
 
-/** Every error code and variable in the source. */
-export function listConstants(pattern) {
-  const files = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((file) => /\.c?ts$/.test(file));
-  const found = files.flatMap((file) => readFileSync(join(ROOT, 'src', file), 'utf8').match(pattern) ?? []);
+function isTopLevel(node) {
+  return ts.isSourceFile(ts.isVariableDeclaration(node) ? node.parent.parent.parent : node.parent);
+}
+
+/** Every match of `pattern` in a folder of the source. */
+export function listConstants(pattern, folder = 'src') {
+  const files = readdirSync(join(ROOT, folder), { recursive: true }).filter((file) => /\.c?ts$/.test(file));
+  const found = files.flatMap((file) => readFileSync(join(ROOT, folder, file), 'utf8').match(pattern) ?? []);
   return [...new Set(found)].sort();
 }

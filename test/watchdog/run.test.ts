@@ -55,7 +55,7 @@ test.each([
   [async function* () {}, 'not both'],
   [undefined, 'of type Undefined'],
 ])('refuses %o as an entry', async (entry, remedy) => {
-  const error = { code: 'ERR_FUTURELOCK_INVALID_ENTRY', message: expect.stringContaining(remedy) };
+  const error = { code: 'ERR_FUTURELOCK_INVALID_ARGUMENT', message: expect.stringContaining(remedy) };
   await expect(run(entry)).rejects.toMatchObject(error);
 });
 

@@ -1,6 +1,5 @@
 /** A request waits for one of its agent's sockets, and keeps it until the response has been read to its end. */
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
-import { captureSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { tracing } from '../../core/tracing.js';
@@ -54,7 +53,8 @@ function addRequest(call: Call<Agent>): unknown {
   const hasSignal = request.listenerCount('error') > 0;
   const claim = resourceFor(agent, options).ask({
     form: 'callback',
-    site: captureSite(SITE_DEPTH, call.entry),
+    above: call.entry,
+    depth: SITE_DEPTH,
     waitCanEnd: hasSignal,
     holdCanEnd: hasSignal,
   });

@@ -70,8 +70,16 @@ function dispatch(call: Call<object>): unknown {
   watchNodeReaders();
   const fetch = currentFetch();
   const canEnd = fetch?.hasSignal ?? hasSignal(options);
-  const site = fetch?.site ?? captureSite(SITE_DEPTH, call.entry);
-  const claim = resource.ask({ form: 'callback', site, waitCanEnd: canEnd, holdCanEnd: canEnd });
+  // A fetch is known by its site when a redirect makes it dispatch again, so it always has one.
+  const site = fetch && (fetch.site ?? captureSite(SITE_DEPTH, call.entry));
+  const claim = resource.ask({
+    form: 'callback',
+    site,
+    above: call.entry,
+    depth: SITE_DEPTH,
+    waitCanEnd: canEnd,
+    holdCanEnd: canEnd,
+  });
   if (fetch) fetch.dispatched(claim);
   else claim.promisedByCaller();
   const isPipelined = (pipeliningOf(call.self) ?? optionsOf(call.self)?.pipelining ?? 1) > 1;
