@@ -38,7 +38,8 @@ test('the demo shows a diagnosis, and then the fixed program', async () => {
 
 test('logs a stuck request, and carries on', () => {
   expect(outcomes.stuckRequest).toBe('served');
-  expect(findingLines(program.log).filter(({ finding }) => finding.kind === 'deadlock')).toHaveLength(2);
+  const found = findingLines(program.log).filter(({ event }) => event === 'found');
+  expect(found.map(({ finding }) => finding.kind)).toEqual(['deadlock', 'deadlock', 'stall']);
 });
 
 test('waits for a drain that is final', () => {
