@@ -2,6 +2,7 @@ import { shared } from './shared.js';
 
 export interface NodeTimer {
   _destroyed?: boolean;
+  _onTimeout?: unknown;
 }
 
 /** Tells the executor of the timers that the program sets, since a task may give one its guard. */

@@ -39,9 +39,7 @@ export function watchTimers(): void {
       function (...args) {
         const promise = original.apply(this, args) as Promise<unknown>;
         const record = recordOf(promise);
-        if (!record) return promise;
-        detailOf(record).timer = 'own';
-        noteAlarm(record, args[0]);
+        if (record) detailOf(record).timer = 'own';
         return promise;
       },
   );

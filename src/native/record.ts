@@ -1,4 +1,5 @@
 import type { CallSite } from '../core/call-site.js';
+import type { NodeTimer } from '../core/timer-links.js';
 import type { Claim } from './claim.js';
 import type { Custody, Keeper } from './custody.js';
 import type { Scope } from './scope.js';
@@ -46,7 +47,7 @@ export class Detail {
 }
 
 /** One of Node's timers, or `own` for a promise that is nothing but a timer. */
-export type Timer = { _destroyed?: boolean } | 'own';
+export type Timer = NodeTimer | 'own';
 
 /** What is known of one promise. It refers to other records and never to promises, so it keeps none alive. */
 export class PromiseRecord {

@@ -140,7 +140,7 @@ export function isAskedAgain({ resource, inner, custody, site }: Claim, from: 'l
 }
 
 function callsGuard(handOff: HandOff, { guard }: Custody): boolean {
-  const callback: unknown = handOff.type === 'timer' && Reflect.get(handOff.timer.deref() ?? {}, '_onTimeout');
+  const callback = handOff.type === 'timer' && handOff.timer.deref()?._onTimeout;
   return typeof callback === 'function' && callback === (guard instanceof WeakRef ? guard.deref() : guard);
 }
 
