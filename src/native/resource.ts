@@ -209,7 +209,7 @@ export class Resource implements TrackedResource {
   capacity(): number {
     const { capacity } = this.options;
     const { instance } = this;
-    return typeof capacity === 'number' ? capacity : instance ? capacity(instance) : this.holding.size;
+    return typeof capacity === 'number' ? capacity : instance ? capacity(instance) : Math.max(1, this.holding.size);
   }
 
   #list(): void {
