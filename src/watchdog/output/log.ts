@@ -1,4 +1,3 @@
-import { fstatSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
 import { threadId } from 'node:worker_threads';
@@ -7,7 +6,7 @@ import { printable } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Logger } from '../options.js';
 import type { Announcement } from './repeats.js';
-import { Stderr } from './stderr.js';
+import { statStderr, Stderr } from './stderr.js';
 
 const NAME = 'futurelock';
 const THREAD = threadId === 0 ? {} : { threadId };
@@ -57,7 +56,7 @@ export class Log {
 /** node:tty brings node:net with it, which a service that logs to a pipe or a file need not wait for. */
 function isTerminal(): boolean {
   try {
-    return fstatSync(2).isCharacterDevice() && process.getBuiltinModule('node:tty').isatty(2);
+    return statStderr().isCharacterDevice() && process.getBuiltinModule('node:tty').isatty(2);
   } catch {
     return false;
   }

@@ -1,4 +1,4 @@
-import { fstatSync, writeSync } from 'node:fs';
+import { type BigIntStats, fstatSync, writeSync } from 'node:fs';
 import { elapsed, pause, setTimeout } from '../timers.js';
 
 const STDERR = 2;
@@ -76,7 +76,7 @@ export class Stderr {
  * the pipe undoes this, so it is done before every write.
  */
 function stopBlocking(): void {
-  const stats = fstatSync(STDERR);
+  const stats = statStderr();
   if (process.platform === 'win32' || !(stats.isFIFO() || stats.isSocket())) return;
   try {
     const { Socket } = process.getBuiltinModule('node:net');
@@ -84,4 +84,9 @@ function stopBlocking(): void {
   } catch {
     // This thread's own process.stderr is waiting on it, so it is non-blocking already.
   }
+}
+
+/** As bigints, because Node keeps the last plain result, and stops resolving symlinks if that was a pipe's. */
+export function statStderr(): BigIntStats {
+  return fstatSync(STDERR, { bigint: true });
 }
