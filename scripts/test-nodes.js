@@ -29,7 +29,7 @@ function testOn(major) {
   const { status } = spawnSync(node, ['node_modules/vitest/vitest.mjs', ...args], {
     cwd: ROOT,
     stdio: 'inherit',
-    env: { ...process.env, PATH: dirname(node) + delimiter + process.env.PATH },
+    env: { ...process.env, ALL_CASES: '1', PATH: dirname(node) + delimiter + process.env.PATH },
   });
   const { numPassedTests = 0, numFailedTests = 0 } = existsSync(results) ? JSON.parse(readFileSync(results)) : {};
   // A run can fail outside any test.

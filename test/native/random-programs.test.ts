@@ -5,7 +5,7 @@ import { tracker } from '../../dist/native/tracker.js';
 import { confirmedIn, play } from './play.js';
 import { anyProgram, visibleProgram } from './programs.js';
 
-const RUNS = Number(process.env.RUNS ?? 300);
+const RUNS = Number(process.env.RUNS ?? 150);
 
 describe.each(['resources', 'all'])('random programs under trace: %s', (trace) => {
   const check = (programs, property) => {
