@@ -3,7 +3,7 @@ import { tracing } from '../core/tracing.js';
 import { watchListeners, watchTimers } from './callbacks.js';
 import { watchCombinators } from './combinators.js';
 import { watchGenerators } from './generators.js';
-import { hooks, pauseHooks, startHooks } from './hooks.js';
+import { pauseHooks, startHooks } from './hooks.js';
 import { hideLookups } from './lookups.js';
 import { detailOf, ensureRecord } from './record.js';
 

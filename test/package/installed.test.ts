@@ -36,8 +36,8 @@ test('publint has nothing to say', () => {
 });
 
 test('the types resolve wherever the package can be loaded', () => {
-  // It is ESM that Node can `require`, so TypeScript's older modes of resolution do not apply.
-  expect(exec(tool('attw'), [tarball, '--profile', 'esm-only'], ROOT)).toContain('No problems found');
+  // .attw.json turns off one rule, which takes it that Node cannot `require` an ES module.
+  expect(exec(tool('attw'), [tarball], ROOT)).toContain('No problems found');
 });
 
 describe.each([
