@@ -3,7 +3,7 @@ import { median } from '../support/measure.js';
 import { start } from './child.js';
 
 export const CONNECTIONS = 32;
-const WARM_UP_BURSTS = 8;
+const WARM_UP_BURSTS = 20;
 
 /**
  * CPU per request, all threads included, of a service with and without the watchdog. The two run side by side and take

@@ -33,8 +33,12 @@ let stopHooks: (() => void) | undefined;
 export function startHooks(): void {
   if (hooks.on || hooks.failed) return;
   try {
-    if (!stopHooks) watchLookups();
-    stopHooks = promiseHooks.createHook({ init, before, after, settled }) as () => void;
+    const unwatch = watchLookups();
+    const stop = promiseHooks.createHook({ init, before, after, settled }) as () => void;
+    stopHooks = () => {
+      stop();
+      unwatch();
+    };
     hooks.on = true;
   } catch (error) {
     fail(error);

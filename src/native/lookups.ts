@@ -12,7 +12,8 @@ let plainThen: PropertyDescriptor | undefined;
 /** `then` asks for the species and `await` does not, which is the only difference that they show. */
 export const lookups = { species: false };
 
-export function watchLookups(): void {
+/** Returns what undoes the costly part. */
+export function watchLookups(): () => void {
   Object.defineProperty(NativePromise, Symbol.species, {
     get(this: unknown) {
       lookups.species = true;
@@ -20,6 +21,7 @@ export function watchLookups(): void {
     },
   });
   watchThen();
+  return unwatchThen;
 }
 
 /** `return promise` reads its `then` at once, but reaches the hooks a microtask later, after the caller's `await`. */
@@ -28,6 +30,10 @@ function watchThen(): void {
   if (!found.writable) return;
   plainThen = found;
   Reflect.defineProperty(PROTOTYPE, 'then', { get: getThen, set: setThen });
+}
+
+function unwatchThen(): void {
+  if (describe(PROTOTYPE, 'then')!.get === getThen) Reflect.defineProperty(PROTOTYPE, 'then', plainThen!);
 }
 
 function getThen(this: object): unknown {
