@@ -78,6 +78,7 @@ function deadlockOf(exam: Examination, blame: Blame): Deadlock {
   if (another) return 'lock-order';
   const nodes = cycle.map((id) => exam.graph.node(id));
   if (nodes.some((node) => node.type === 'hold' && node.isReading)) return 'reader-waits';
+  if (nodes.some((node) => node.type === 'hold' && node.isLooping)) return 'loop';
   if (nodes.some((node) => node.type === 'wait' && node.wants === 'idle')) return 'idle-inside';
   return blame.holders.length > 1 ? 'exhaustion' : 'reentry';
 }

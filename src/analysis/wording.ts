@@ -1,7 +1,7 @@
 import type { Fault } from '../snapshot/graph.js';
 import type { FindingKind } from './finding.js';
 
-export type Deadlock = 'reentry' | 'exhaustion' | 'idle-inside' | 'reader-waits' | 'lock-order' | 'self-await';
+export type Deadlock = 'reentry' | 'loop' | 'exhaustion' | 'idle-inside' | 'reader-waits' | 'lock-order' | 'self-await';
 
 interface Wording {
   kind: FindingKind;
@@ -106,6 +106,11 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     summary: 'is asked for again by the party that holds it',
     fix: 'It is not re-entrant. Call a version of the inner step that does not lock, or release first, or do not await the inner request.',
     poolFix: POOL_FIX,
+  },
+  loop: {
+    kind: 'deadlock',
+    summary: 'is asked for again by a loop that still holds it from an earlier turn',
+    fix: "Release on every path through the loop's body, `continue` and `catch` included: use try/finally. A loop that collects them cannot take more than there are.",
   },
   exhaustion: {
     kind: 'deadlock',

@@ -94,6 +94,8 @@ export interface HoldNode extends BaseNode {
   by: NodeId[];
   /** Where the holder is now, if that is not the stack of the first of `by`. */
   parkedAt?: Stack;
+  /** Its holder has come round to the same request again. */
+  isLooping?: boolean;
   /** Its holder finished by throwing. */
   didThrow?: boolean;
   /** For an undriven holder: where whoever should drive it is waiting instead. */

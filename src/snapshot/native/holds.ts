@@ -6,7 +6,9 @@ import type { Escape, HoldNode, NodeId } from '../graph.js';
 import { isAskedAgain, isAtRest, locateGuard } from './guards.js';
 import { claimNode, promiseNode } from './promises.js';
 
-type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading' | 'didThrow'> & { escapes: Escape[] };
+type Holder = Pick<HoldNode, 'by' | 'fault' | 'parkedAt' | 'isReading' | 'didThrow' | 'isLooping'> & {
+  escapes: Escape[];
+};
 
 const LATE_READER: Escape = { certainty: 'likely', why: 'Someone may yet start reading it.' };
 
@@ -48,7 +50,7 @@ function holderOf(graph: GraphBuilder, claim: Claim, activity: Activity): Holder
   }
   if (undriven) guard.escapes.push({ certainty: 'possible', why: 'Someone may yet start reading it.' });
   const fault = undriven ?? (guard.fault === 'not-released' ? unfinished : undefined);
-  return { ...guard, ...(fault && { fault, parkedAt: undefined }) };
+  return { ...guard, isLooping: isAskedAgain(claim, 'line'), ...(fault && { fault, parkedAt: undefined }) };
 }
 
 /** A send window is asked for in a loop, and a latch twice in a row, with no guard to lose. Other code releases them. */
