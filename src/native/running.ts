@@ -101,10 +101,10 @@ export function decide(): void {
   running.candidates.pop();
   // Even a known function may have returned already.
   const rival = topCandidate();
-  if (rival && rival.kind !== 'bare') {
+  if (rival && (rival.kind === 'function' || (rival.kind === 'root' && owner.kind === 'root'))) {
     step.rival = rival;
     rival.waitsOn = step;
-    if (running.contested.length < MAX_CANDIDATES) running.contested.push(step);
+    if (owner.kind === 'root' && running.contested.length < MAX_CANDIDATES) running.contested.push(step);
   }
   start(owner);
   suspend(owner, step);
