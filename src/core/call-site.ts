@@ -1,5 +1,6 @@
 import { findSourceMap } from 'node:module';
 import { dirname, sep } from 'node:path';
+import { unescape as unescapePath } from 'node:querystring';
 import { fileURLToPath } from 'node:url';
 import { shared } from './shared.js';
 
@@ -88,6 +89,11 @@ export function framesOf(site: CallSite | undefined): Stack {
   return site.frames;
 }
 
+/** For an interrupt of Node's own code, which shares buffers with the URL parser that source maps need. */
+export function unmappedFramesOf(site: CallSite): Stack {
+  return rawFramesOf(site).flatMap((raw) => toFrame(raw, false) ?? []);
+}
+
 /** An async frame is only someone who awaits the result, and skips a function that returned the promise. */
 function isUsersCall(raw: NodeJS.CallSite): boolean {
   const frame = raw.isAsync() ? undefined : toFrame(raw);
@@ -107,14 +113,13 @@ export function setFrameMapper(mapper: FrameMapper | undefined): void {
   state.mapper = mapper;
 }
 
-function toFrame(raw: NodeJS.CallSite): StackFrame | undefined {
+function toFrame(raw: NodeJS.CallSite, isMapped = true): StackFrame | undefined {
   const script = raw.getFileName();
   if (!script || script.startsWith('node:')) return undefined;
   const file = toPath(script);
   if (isOwnFile(file)) return undefined;
-  const frame =
-    state.mapper?.(raw) ??
-    toSource(script, { file, line: raw.getLineNumber() ?? 0, column: raw.getColumnNumber() ?? 0 });
+  const compiled = { file, line: raw.getLineNumber() ?? 0, column: raw.getColumnNumber() ?? 0 };
+  const frame = isMapped ? (state.mapper?.(raw) ?? toSource(script, compiled)) : compiled;
   const name = raw.getFunctionName();
   return name ? { ...frame, function: name } : frame;
 }
@@ -128,7 +133,10 @@ function toSource(script: string, frame: StackFrame): StackFrame {
 function toPath(script: string): string {
   // A data: URL is the module's whole text.
   if (script.startsWith('data:')) return 'data:';
-  return script.startsWith('file:///') ? fileURLToPath(script) : script;
+  if (!script.startsWith('file:///')) return script;
+  // Without the URL parser, for the sake of `unmappedFramesOf`.
+  const path = unescapePath(script.replace(/[?#].*/, '').slice('file://'.length));
+  return sep === '/' ? path : path.slice(1).replaceAll('/', sep);
 }
 
 function intern(frames: Stack): Stack {

@@ -18,10 +18,12 @@ export interface DrainListener {
 export function watchForDrain(listener: DrainListener): () => void {
   let dry = false;
   let quiet = false;
+  let drains = 0;
   let codeWhenDry: typeof process.exitCode;
 
   const onBeforeExit = (): void => {
     dry = true;
+    drains++;
     codeWhenDry = process.exitCode;
     const final = quiet;
     quiet = false;
@@ -33,7 +35,9 @@ export function watchForDrain(listener: DrainListener): () => void {
   };
 
   const turnOnce = (trial: boolean): void => {
-    setImmediate(() => whenRevived(() => (dry = quiet = false)));
+    const drain = drains;
+    // One that is left over from an earlier drain runs in the turn that we give the loop, and means nothing.
+    setImmediate(() => whenRevived(() => drain === drains && (dry = quiet = false)));
     const active = process.getActiveResourcesInfo().length;
     // After the other listeners. What they start and finish within one turn would not show in `whenRevived`.
     process.nextTick(() => (quiet = trial && process.getActiveResourcesInfo().length <= active));

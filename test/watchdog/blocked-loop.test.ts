@@ -92,3 +92,8 @@ test.concurrent('a suspended process raises no alarm, and dump says that it is s
     expect(program.log.slice(before).filter(({ event }) => event !== 'cleared')).toEqual([]);
   });
 });
+
+test.concurrent("taking a stack does not disturb the code of Node's that it interrupts", async () => {
+  const options = { nodeArgs: ['--no-opt'], env: { FUTURELOCK_THRESHOLD: '50ms' } };
+  expect(await runProgram(fixture('parses-urls.js'), options)).toMatchObject({ code: 0, stdout: '0\n' });
+});
