@@ -1,5 +1,5 @@
 // Hangs. Nothing is slow and nothing throws: the lock goes to a future that nobody polls any more.
-import { Mutex, pin, run, select, sleep, spawn } from 'futurelock';
+import { Mutex, pin, run, select, sleep, spawn, yieldNow } from 'futurelock';
 
 function* save(lock, ms) {
   const guard = yield* lock.lock();
@@ -12,8 +12,8 @@ function* save(lock, ms) {
 
 await run(function* main() {
   const lock = new Mutex({ name: 'settings' });
-  spawn(save(lock, 200));
-  yield* sleep(10);
+  spawn(save(lock, 500));
+  yield* yieldNow();
 
   const first = pin(save(lock, 1), { name: 'first' });
   const winner = yield* select({ first, timer: sleep(50) });

@@ -33,6 +33,7 @@ export interface WaitOptions {
 
 const MAX_WAITS = 100_000;
 const MIN_SWEEP = 1024;
+const LOOKS_KEPT = 24;
 
 const waits = new Set<Wait>();
 const buffers = new Map<End, JammedBuffer>();
@@ -43,9 +44,10 @@ export class Wait {
   jam: End | undefined;
   readonly #options: WaitOptions;
   #claim: Claim | undefined;
+  #looks = 0;
   /**
    * A hung stream is often garbage, and so is one that has finished. Only a promise tells them apart afterwards, so the
-   * stream is kept until it has been looked at, and while a callback waits behind a jam.
+   * stream is kept for its first looks, as a jam may yet form between two, and while a callback waits behind a jam.
    */
   // eslint-disable-next-line no-unused-private-class-members -- holding it is its whole job
   #kept: object | undefined;
@@ -82,7 +84,7 @@ export class Wait {
     const hasLine = framesOf(site).length > 0;
     const found = !end.stream ? this.jam : hasLine ? this.#findJam() : undefined;
     const jam = found && this.#matters(found, audiences) ? found : undefined;
-    if (jam && !this.#promise) this.#kept ??= end.stream;
+    if (jam ? !this.#promise : ++this.#looks < LOOKS_KEPT) this.#kept ??= end.stream;
     else this.#kept = undefined;
     if (jam !== this.jam) {
       this.#claim?.ended();
