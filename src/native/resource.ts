@@ -172,11 +172,12 @@ export class Resource implements TrackedResource {
     }
   }
 
-  /** Takes it off the list of contended resources if nobody waits. */
+  /** Takes it off the list of contended resources if nobody waits, and says whether that is so. */
   unlistIfQuiet(): boolean {
     if (this.waiting.size > 0) return false;
     this.#isListed = false;
-    return contended.delete(this);
+    contended.delete(this);
+    return true;
   }
 
   /** Callback code leaks unseen. What gives it away is a hold that stands still while many others come and go. */

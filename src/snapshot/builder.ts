@@ -2,8 +2,11 @@ import type { GraphNode, NodeId } from './graph.js';
 
 /** One side of the recording, the executor or native promises, as the snapshot sees it. */
 export interface Source {
-  /** Describes, in one go, each resource with a wait older than `graph.cutoff`, its holds and all that they reach. */
-  describeCore(graph: GraphBuilder): void;
+  /**
+   * Describes each resource with a wait older than `graph.cutoff`, its holds and all that they reach. It yields only
+   * with the graph flushed, so every cycle is seen at one instant. What was stuck before a yield is stuck after it.
+   */
+  describeCore(graph: GraphBuilder): Iterable<void>;
   /**
    * Adds the waits that nothing in the core reached, equal ones folded. There may be a million, so it yields after
    * each, and the program may run, and change its queues, at any yield.
@@ -20,6 +23,8 @@ export class GraphBuilder {
   readonly unfinishedModules: NodeId[] = [];
   /** How many resources with a long wait there was no time for. */
   unexamined = 0;
+  /** Grows whenever the program may have run, so that nothing remembered from before is taken for current. */
+  slice = 0;
   readonly #ids = new Map<string, Map<object, NodeId>>();
   readonly #undescribed: [NodeId, () => GraphNode][] = [];
   readonly #sources: readonly Source[];

@@ -20,12 +20,11 @@ const SLICE_MS = 10;
 const nextTurn = setImmediate;
 const elapsed = performance.now.bind(performance);
 
+/** Works on a snapshot until it is whole, or until `mustPause` says so. The program may run between two calls. */
+export type Slicer = (mustPause: () => boolean) => Snapshot | undefined;
+
 export function takeSnapshot(options: SnapshotOptions): Snapshot {
-  const steps = describe(options);
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
+  return startSnapshot(options)(() => false)!;
 }
 
 /** As `takeSnapshot`, but lets the program run between slices. It makes no promise and keeps no process alive. */
@@ -33,27 +32,38 @@ export function takeSnapshotInSlices(
   options: SnapshotOptions,
   done: (error: unknown, snapshot?: Snapshot) => void,
 ): void {
-  const steps = describe(options);
+  const work = startSnapshot(options);
   const slice = (): void => {
     const end = elapsed() + SLICE_MS;
-    let step;
+    let snapshot;
     try {
-      do step = steps.next();
-      while (!step.done && elapsed() < end);
+      snapshot = work(() => elapsed() >= end);
     } catch (error) {
       return done(error);
     }
-    if (step.done) done(undefined, step.value);
+    if (snapshot) done(undefined, snapshot);
     else nextTurn(slice).unref();
   };
   slice();
 }
 
-function* describe({ olderThan, drained = false }: SnapshotOptions): Generator<void, Snapshot> {
+export function startSnapshot({ olderThan, drained = false }: SnapshotOptions): Slicer {
   const takenAt = now();
   const graph = new GraphBuilder(SOURCES, takenAt, drained ? Infinity : takenAt - olderThan, drained);
-  for (const source of SOURCES) source.describeCore(graph);
-  const worthAsking = drained || olderThan === 0 || graph.size > 0;
+  const steps = describe(graph, olderThan === 0);
+  return (mustPause) => {
+    graph.slice++;
+    let step;
+    do step = steps.next();
+    while (!step.done && !mustPause());
+    return step.value ?? undefined;
+  };
+}
+
+function* describe(graph: GraphBuilder, isOfAllAges: boolean): Generator<void, Snapshot> {
+  const { takenAt, drained } = graph;
+  for (const source of SOURCES) yield* source.describeCore(graph);
+  const worthAsking = drained || isOfAllAges || graph.size > 0;
   const entries = worthAsking ? [...openEntries].map(({ id, subject }) => ({ id, node: graph.actorFor(subject) })) : [];
   entries.push(...graph.unfinishedModules.map((node) => ({ id: 0, node })));
   graph.flush();

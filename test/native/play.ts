@@ -1,12 +1,17 @@
+import { analyse } from '../../dist/analysis/index.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { tracker } from '../../dist/native/tracker.js';
+import { type Slicer, startSnapshot } from '../../dist/snapshot/take.js';
 import { start } from './programs.js';
 import { diagnose, Lock, quiet } from './support.js';
 
 let programs = 0;
 
-/** Runs a program to its end, delivering outside events one by one, and diagnoses it before each. */
-export async function play(program, lastEventFirst) {
+/**
+ * Runs a program to its end, delivering outside events one by one, and diagnoses it before each. With `stepsPerEvent`,
+ * a snapshot also begins before each event, and gets only that far before the next.
+ */
+export async function play(program, lastEventFirst, stepsPerEvent = 0) {
   // The hangs of earlier programs are still there to be found.
   const name = `program ${++programs}`;
   const isOurs = ({ finding }) => (finding.resource?.name ?? name) === name;
@@ -21,10 +26,17 @@ export async function play(program, lastEventFirst) {
     return entry;
   });
   const diagnoses = [];
+  const keep = (diagnosis) => diagnoses.push({ ...diagnosis, findings: diagnosis.findings.filter(isOurs) });
+  const slicers = new Set<Slicer>();
   for (;;) {
     await quiet();
-    const diagnosis = diagnose();
-    diagnoses.push({ ...diagnosis, findings: diagnosis.findings.filter(isOurs) });
+    if (stepsPerEvent > 0) slicers.add(startSnapshot({ olderThan: 0 }));
+    for (const work of slicers) {
+      let steps = 0;
+      const snapshot = work(() => events.length > 0 && ++steps >= stepsPerEvent);
+      if (snapshot && slicers.delete(work)) keep(analyse(snapshot, { threshold: 0 }));
+    }
+    keep(diagnose());
     if (events.length === 0) break;
     (lastEventFirst ? events.pop() : events.shift())();
   }

@@ -21,12 +21,14 @@ export interface Scene {
   readonly faultStacks: Stacks;
   readonly samples: Map<Iterable<Frame>, Sample>;
   readonly examined: Permits[];
+  /** The slice in which the stacks and samples were remembered. */
+  slice: number;
 }
 
 const scenes = new WeakMap<GraphBuilder, Scene>();
 
 export const executorSource: Source = {
-  describeCore(graph) {
+  *describeCore(graph) {
     for (const permits of longestWaitedFor(graph.cutoff)) {
       const scene = sceneOf(graph);
       scene.examined.push(permits);
@@ -36,6 +38,8 @@ export const executorSource: Source = {
         waitNode(scene, claim);
         waits++;
       }
+      graph.flush();
+      yield;
     }
   },
 
@@ -59,7 +63,10 @@ function sceneOf(graph: GraphBuilder): Scene {
   let scene = scenes.get(graph);
   if (!scene) {
     const [stacks, faultStacks] = [new Stacks(MOST.coreStacks), new Stacks(MOST.faultStacks)];
-    scenes.set(graph, (scene = { graph, stacks, faultStacks, samples: new Map(), examined: [] }));
+    scenes.set(graph, (scene = { graph, stacks, faultStacks, samples: new Map(), examined: [], slice: graph.slice }));
+  } else if (scene.slice !== graph.slice) {
+    scene.slice = graph.slice;
+    for (const remembered of [scene.stacks, scene.faultStacks, scene.samples]) remembered.clear();
   }
   return scene;
 }

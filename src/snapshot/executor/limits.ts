@@ -1,4 +1,4 @@
-/** The core of a snapshot is described without a pause, so each part of it is bounded. */
+/** A resource and all that it reaches are described without a pause, so each part of that is bounded. */
 export const MOST = {
   resources: 100,
   /** For each resource. The others are folded, later, into the crowd. */

@@ -37,6 +37,11 @@ export class Stacks {
     return parked.length > recorded.length ? parked : recorded;
   }
 
+  /** Forgets where frames were waiting. The budget stays spent. */
+  clear(): void {
+    this.#own.clear();
+  }
+
   #ownStack(frame: Frame): Stack {
     let stack = this.#own.get(frame);
     if (!stack && this.#budget-- > 0) this.#own.set(frame, (stack = parkedAt(frame)));

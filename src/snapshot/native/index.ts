@@ -6,10 +6,11 @@ import { promiseNode } from './promises.js';
 import { describeCrowd, describeResources } from './resources.js';
 
 export const nativeSource: Source = {
-  describeCore(graph) {
+  *describeCore(graph) {
     tracker.catchUp();
     for (const survey of tracker.surveys) tracker.quietly(survey, undefined, [graph.cutoff]);
-    describeResources(graph);
+    yield* describeResources(graph);
+    tracker.catchUp();
     if (!tracker.hooks.failed) describeBarePromises(graph);
   },
 

@@ -8,30 +8,54 @@ import type { GraphBuilder } from '../builder.js';
 import type { Escape, HoldNode, NodeId, ResourceNode, WaitNode } from '../graph.js';
 import { describeHold, isDedicated } from './holds.js';
 
-/** These bound the part of a snapshot that cannot be sliced short, to about 20 ms. */
+/** These bound what cannot be sliced: describing one resource, and copying the snapshot to another thread. */
 const MAX_CORE_NODES = 3000;
 const MAX_HOLDS = 600;
 
 const DEDICATED: Escape = { certainty: 'possible', why: 'A holder that seems to keep it on purpose may yet let go.' };
 
 /** Describes the resources that may be hung, those that have stood still longest first. */
-export function describeResources(graph: GraphBuilder): void {
+export function* describeResources(graph: GraphBuilder): Iterable<void> {
   const suspects: { resource: Resource; stillSince: number }[] = [];
-  for (const resource of tracker.contended) {
-    // Clearing jobs that nobody waits for is what `clear()` is for. A young one may yet be awaited.
-    for (const claim of resource.discarded) if (claim.since <= graph.cutoff && !isAwaited(claim.promise)) claim.ended();
-    if (resource.unlistIfQuiet() || tracker.hooks.failed) continue;
-    const oldest = resource.waiting.first!;
-    // A long queue that moves is only busy. A grant says less about a wait for several permits.
-    const isMoving = oldest.permits === 1 && !oldest.discardedAt;
-    const stillSince = isMoving ? Math.max(oldest.since, resource.lastGrantAt) : oldest.since;
+  for (const resource of [...tracker.contended]) {
+    const stillSince = stillSinceOf(graph, resource);
     if (stillSince <= graph.cutoff) suspects.push({ resource, stillSince });
+    yield;
   }
   const limit = graph.drained ? Infinity : graph.size + MAX_CORE_NODES;
   for (const { resource } of suspects.sort((a, b) => a.stillSince - b.stillSince)) {
-    if (graph.size < limit) resourceNode(graph, resource);
-    else if (graph.find('resource', resource) === undefined) graph.unexamined++;
+    if (graph.find('resource', resource) !== undefined) continue;
+    if (graph.size >= limit) {
+      graph.unexamined++;
+      continue;
+    }
+    yield* readSitesAhead(resource);
+    if (tracker.hooks.failed) return;
+    tracker.catchUp();
+    resourceNode(graph, resource);
     graph.flush();
+    yield;
+  }
+}
+
+function stillSinceOf({ cutoff }: GraphBuilder, resource: Resource): number {
+  // Clearing jobs that nobody waits for is what `clear()` is for. A young one may yet be awaited.
+  for (const claim of resource.discarded) if (claim.since <= cutoff && !isAwaited(claim.promise)) claim.ended();
+  if (resource.unlistIfQuiet() || tracker.hooks.failed) return Infinity;
+  const oldest = resource.waiting.first!;
+  // A long queue that moves is only busy. A grant says less about a wait for several permits.
+  const isMoving = oldest.permits === 1 && !oldest.discardedAt;
+  return isMoving ? Math.max(oldest.since, resource.lastGrantAt) : oldest.since;
+}
+
+/** Formatting stacks is most of the cost of describing holds, and unlike the rest it need not be done at one instant. */
+function* readSitesAhead({ holding }: Resource): Iterable<void> {
+  let count = 0;
+  for (const hold of holding) {
+    if (count++ >= MAX_HOLDS) return;
+    framesOf(hold.site);
+    framesOf(hold.inner?.values().next().value?.site);
+    yield;
   }
 }
 
