@@ -74,6 +74,7 @@ async function* snapshot() {
     [1_000_000, 'crowd', 'on one queue'],
     [100_000, 'holders', 'on one queue, each holding a slot of another'],
     [100_000, 'keys', 'on 10,000 queues'],
+    [100_000, 'tasks', 'tasks on one mutex'],
   ]) {
     const runs = [];
     for (let run = 0; run < SIZE.repeats; run++) {

@@ -6,6 +6,7 @@ import { inheritedSettings } from './app-threads.js';
 import { Audience } from './audience.js';
 import type { Config } from './examiner.js';
 import type { ParsedOptions } from './options.js';
+import { isTerminal } from './output/log.js';
 import { startRecording } from './recording.js';
 import { DEFAULTS, readEnvironment, SETTING_NAMES, type Settings } from './settings.js';
 import type { Verdict } from './verdict.js';
@@ -64,6 +65,11 @@ export function onVerdict(listener: (verdict: Verdict) => void): () => void {
 
 export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'writeReport'> | undefined {
   return state.watchdog;
+}
+
+/** Whether findings are logged as text, in front of whoever runs the program. */
+export function logsToScreen(): boolean {
+  return state.config?.log === 'stderr' && isTerminal();
 }
 
 function configure(): void {

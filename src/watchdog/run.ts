@@ -6,7 +6,7 @@ import { shared } from '../core/shared.js';
 import { isFuture, type RunningEntry, startEntry } from '../executor/entry.js';
 import type { Future } from '../executor/future.js';
 import { tracker } from '../native/tracker.js';
-import { acquireWatchdog, type Lease, onVerdict } from './control.js';
+import { acquireWatchdog, type Lease, logsToScreen, onVerdict } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
 import { hangErrorOf } from './verdict.js';
 
@@ -69,10 +69,11 @@ function unlessStuck(
   });
 }
 
-/** The watchdog's own frames would only bury the diagnosis. */
+/** Node prints the stack of an uncaught error. Our own frames, or a second copy of the diagnosis, would bury the first. */
 function thrownFrom({ stack }: CallSite, error: Error): Error {
   const frames = typeof stack === 'string' ? stack.split('\n').slice(1) : [];
-  error.stack = [`${error.name}: ${error.message}\n`, ...frames].join('\n');
+  const text = logsToScreen() ? 'The entry is stuck, as diagnosed above.' : `${error.message}\n`;
+  error.stack = [`${error.name}: ${text}`, ...frames].join('\n');
   return error;
 }
 

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { COMMAND, runCommand, runProgram, withProgram } from '../support/program.js';
 import { fixture, gist, WEDGE } from './support.js';
@@ -33,11 +34,20 @@ test('a fingerprint holds across processes, and --ignore silences it', async () 
   expect(await runCommand(['run', ...flags, fixture('deadlock.js')])).toMatchObject({ code: 0, findings: [] });
 });
 
+async function screenOf(script) {
+  const line = [process.execPath, COMMAND, 'run', script].map((word) => `'${word}'`).join(' ');
+  return (await runProgram('/dev/null', { node: 'script', nodeArgs: ['-qc', line], register: false })).stdout;
+}
+
 test('on a terminal, the log is text', async () => {
-  const line = [process.execPath, COMMAND, 'run', fixture('deadlock.js')].map((word) => `'${word}'`).join(' ');
-  const { stdout } = await runProgram('/dev/null', { node: 'script', nodeArgs: ['-qc', line], register: false });
-  expect(stdout).toContain('deadlock (confirmed)');
-  expect(stdout).not.toContain('"level"');
+  const screen = await screenOf(fixture('deadlock.js'));
+  expect(screen).toContain('deadlock (confirmed)');
+  expect(screen).not.toContain('"level"');
+});
+
+test('on a terminal, an uncaught HangError does not repeat the diagnosis', async () => {
+  const screen = await screenOf(join(import.meta.dirname, '../../examples/futurelocked.js'));
+  expect(screen.match(/futurelock \(confirmed\)|HangError: /g)).toEqual(['futurelock (confirmed)', 'HangError: ']);
 });
 
 test.concurrent.each([

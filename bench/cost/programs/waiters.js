@@ -1,5 +1,6 @@
 // Wedges queues behind a crowd, and times the watchdog's own snapshot of it.
 import PQueue from 'p-queue';
+import { Mutex, spawn } from '../../../dist/index.js';
 import { takeSnapshotInSlices } from '../../../dist/snapshot/take.js';
 
 const count = Number(process.argv[2]);
@@ -10,6 +11,11 @@ function wedged() {
   const queue = new PQueue({ concurrency: 1 });
   queue.add(() => request(queue));
   return queue;
+}
+
+function* lockTwice(mutex) {
+  yield* mutex.lock();
+  yield* mutex.lock();
 }
 
 const SHAPES = {
@@ -25,8 +31,14 @@ const SHAPES = {
   keys() {
     for (let i = 0; i < count / 10; i++) SHAPES.crowd(10);
   },
+  async tasks() {
+    const mutex = new Mutex();
+    for (let i = 0; i < count; i++) spawn(lockTwice(mutex));
+    // Tasks start in order, over many turns of the event loop.
+    await spawn(function* () {}).promise;
+  },
 };
-SHAPES[process.argv[3]]();
+await SHAPES[process.argv[3]]();
 
 function timeSnapshot() {
   return new Promise((resolve, reject) => {

@@ -54,7 +54,7 @@ export class Log {
 }
 
 /** node:tty brings node:net with it, which a service that logs to a pipe or a file need not wait for. */
-function isTerminal(): boolean {
+export function isTerminal(): boolean {
   try {
     return statStderr().isCharacterDevice() && process.getBuiltinModule('node:tty').isatty(2);
   } catch {
