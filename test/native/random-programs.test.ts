@@ -14,7 +14,9 @@ describe.each(['resources', 'all'])('random programs under trace: %s', (trace) =
     tracker.watchPromises();
     // The budget refills with time, which would make the runs differ.
     tracker.rationStacks(Infinity);
-    const played = fc.asyncProperty(programs, fc.boolean(), stepsPerEvent, async (...input) => property(await play(...input)));
+    const played = fc.asyncProperty(programs, fc.boolean(), stepsPerEvent, async (...input) =>
+      property(await play(...input)),
+    );
     return fc.assert(played, { seed: 609, numRuns: RUNS });
   };
   afterEach(() => expect(tracker.hooks.failed).toBe(false));
