@@ -92,3 +92,36 @@ export function intercept<Self>(target: object, methods: Record<PropertyKey, Aro
     patchMethod(target, method, (original) => intercepted(original, methods[method]!));
   }
 }
+
+/**
+ * As `intercept`, for objects that are made for each request and have a state each. They share their wrappers, since
+ * making one takes microseconds.
+ */
+export function sharedInterceptor<Self extends object, State>(
+  methods: Record<string, (call: Call<Self>, state: State) => unknown>,
+): (target: Self, state: State) => void {
+  const states = new WeakMap<Self, State>();
+  const shares = Object.entries(methods).map(([key, around]) => ({
+    key,
+    around,
+    wrappers: new WeakMap<AnyFunction, AnyFunction>(),
+    withState(call: Call<Self>): unknown {
+      const state = states.get(call.self);
+      return state === undefined ? call.proceed() : around(call, state);
+    },
+  }));
+  return (target, state) => {
+    const isFirstState = !states.has(target);
+    if (isFirstState) states.set(target, state);
+    for (const { key, around, wrappers, withState } of shares) {
+      const original = Reflect.get(target, key) as AnyFunction;
+      if (!isFirstState || Object.hasOwn(target, key) || typeof original !== 'function') {
+        intercept<Self>(target, { [key]: (call) => around(call, state) });
+        continue;
+      }
+      let value = wrappers.get(original);
+      if (!value) wrappers.set(original, (value = disguised(intercepted(original, withState), original)));
+      Reflect.defineProperty(target, key, { value, writable: true, configurable: true });
+    }
+  };
+}

@@ -7,7 +7,7 @@ import type { Activity, Claim } from '../../native/claim.js';
 import type { Resource } from '../../native/resource.js';
 import { tracker } from '../../native/tracker.js';
 import type { BuiltinAdapter } from '../adapter.js';
-import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
+import { basePrototype, type Call, hasMethods, intercept, isFirstPatch, sharedInterceptor } from '../intercept.js';
 import { nodeOutlet } from './flow/node-ends.js';
 import { notesOf, SITE_DEPTH } from './flow/notes.js';
 import { hiddenField } from './internals.js';
@@ -59,7 +59,8 @@ function addRequest(call: Call<Agent>): unknown {
     holdCanEnd: hasSignal,
   });
   claim.promisedByCaller();
-  follow(request, claim, hasSignal);
+  claim.activity = activityOf.bind(undefined, new WeakRef(request), claim, hasSignal);
+  follow(request, claim);
   try {
     return call.quietly();
   } catch (error) {
@@ -95,25 +96,22 @@ function isIdle(sockets: Sockets): boolean {
 }
 
 /** A `response` listener of ours would keep Node from discarding a response that has none, so `emit` is wrapped. */
-function follow(request: ClientRequest, claim: Claim, hasSignal: boolean): void {
-  claim.activity = activityOf.bind(undefined, new WeakRef(request), claim, hasSignal);
-  intercept<ClientRequest>(request, {
-    emit(call) {
-      const [event, response] = call.args as [string, IncomingMessage];
-      if (event === 'socket') claim.granted();
-      else if (event === 'close') claim.ended();
-      if (event !== 'response') return call.proceed();
-      claim.since = now();
-      Object.assign(notesOf(response), { site: claim.site, name: 'response' });
-      return claim.run(call.proceed as AnyFunction, call, [], new WeakRef(response));
-    },
-    destroy(call) {
-      // A queued request that is destroyed says nothing until its turn comes.
-      if (claim.state === 'waiting') claim.ended();
-      return call.proceed();
-    },
-  });
-}
+const follow = sharedInterceptor<ClientRequest, Claim>({
+  emit(call, claim) {
+    const [event, response] = call.args as [string, IncomingMessage];
+    if (event === 'socket') claim.granted();
+    else if (event === 'close') claim.ended();
+    if (event !== 'response') return call.proceed();
+    claim.since = now();
+    Object.assign(notesOf(response), { site: claim.site, name: 'response' });
+    return claim.run(call.proceed as AnyFunction, call, [], new WeakRef(response));
+  },
+  destroy(call, claim) {
+    // A queued request that is destroyed says nothing until its turn comes.
+    if (claim.state === 'waiting') claim.ended();
+    return call.proceed();
+  },
+});
 
 function activityOf(requestRef: WeakRef<ClientRequest>, claim: Claim, hasSignal: boolean): Activity {
   const request = requestRef.deref() as (ClientRequest & { res: IncomingMessage | null }) | undefined;

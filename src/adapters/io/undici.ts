@@ -82,9 +82,8 @@ function dispatch(call: Call<object>): unknown {
   });
   if (fetch) fetch.dispatched(claim);
   else claim.promisedByCaller();
-  const isPipelined = (pipeliningOf(call.self) ?? optionsOf(call.self)?.pipelining ?? 1) > 1;
   try {
-    return call.quietly([options, new Exchange(claim, fetch, isPipelined).watch(handler)]);
+    return call.quietly([options, new Exchange(claim, fetch, isPipelined(call.self)).watch(handler)]);
   } catch (error) {
     claim.ended();
     throw error;
@@ -139,4 +138,9 @@ function capacityOf(dispatcher: object): number {
   if (role === 'client') return 1;
   if (role === 'pool') return connectionsOf(dispatcher) ?? Infinity;
   return (clientsOf(dispatcher) as object[]).reduce((sum, pool) => sum + (connectionsOf(pool) ?? Infinity), 0);
+}
+
+function isPipelined(dispatcher: object): boolean {
+  const depth = roles.get(dispatcher) === 'client' ? pipeliningOf(dispatcher) : optionsOf(dispatcher)?.pipelining;
+  return (depth ?? 1) > 1;
 }

@@ -1,7 +1,7 @@
 /** A reader either waits for a chunk, or has one and will come back for more. */
 import { type CallSite, captureSite } from '../../../core/call-site.js';
 import { tracker } from '../../../native/tracker.js';
-import { type Around, intercept } from '../../intercept.js';
+import { type Around, sharedInterceptor } from '../../intercept.js';
 import type { End } from './end.js';
 import { areWaitsRecorded, isFollowed, notesOf, SITE_DEPTH } from './notes.js';
 import { Wait } from './waits.js';
@@ -28,6 +28,14 @@ export function noteRead(end: End, result: unknown, site: CallSite | undefined):
   lastWaits.set(end, new Wait({ end, wants: 'data', site, promise, isOwnPromise: true }));
 }
 
+const followIterator = sharedInterceptor<object, { end: End; site: CallSite | undefined }>({
+  next(step, { end, site }) {
+    const result = step.proceed();
+    noteRead(end, result, site);
+    return result;
+  },
+});
+
 /** For a method that returns an async iterator over the stream that `streamOf` gives. */
 export function watchIteration<Self, Stream extends object>(
   streamOf: (self: Self) => Stream,
@@ -39,13 +47,7 @@ export function watchIteration<Self, Stream extends object>(
     if (!isFollowed(stream)) return iterator;
     const end = outletOf(stream);
     const site = areWaitsRecorded(stream) ? captureSite(SITE_DEPTH, call.entry) : undefined;
-    intercept(iterator, {
-      next(step) {
-        const result = step.proceed();
-        noteRead(end, result, site);
-        return result;
-      },
-    });
+    followIterator(iterator, { end, site });
     return iterator;
   };
 }
