@@ -1,4 +1,7 @@
-// What the watchdog costs at its default settings. Usage: main.js [--quick] [requests|start-up|snapshot|heap|leak ...]
+// What the watchdog costs at its default settings.
+// Usage: main.js [--quick] [requests|clients|start-up|snapshot|heap|leak ...]
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { parseArgs } from 'node:util';
 import { startPostgres } from '../../test/support/postgres.js';
 import { describeMachine, median, printTable, verdict } from '../support/measure.js';
@@ -12,9 +15,16 @@ const SIZE = values.quick
   : { pairs: 5, bursts: 20, requests: 2000, starts: 21, repeats: 3, acquires: 1e7 };
 
 /** Each yields its table: the titles, then the rows. */
-const SECTIONS = { requests, 'start-up': startUp, snapshot, heap, leak };
+const SECTIONS = { requests, clients, 'start-up': startUp, snapshot, heap, leak };
 
 const count = (number) => number.toLocaleString('en-US');
+
+const costCells = ({ unwatchedUs, watchedUs, ratio, range }) => [
+  `${unwatchedUs.toFixed(1)} µs`,
+  `${watchedUs.toFixed(1)} µs`,
+  `${ratio.toFixed(3)}×`,
+  range.map((each) => each.toFixed(2)).join(' to '),
+];
 
 async function* requests() {
   const database = await startPostgres();
@@ -29,16 +39,31 @@ async function* requests() {
       ['Noise: Fastify, both unwatched', 'plain'],
     ]) {
       const result = await compareServices(route, { ...SIZE, env, watched: target !== undefined });
-      yield [
-        title,
-        `${result.unwatchedUs.toFixed(1)} µs`,
-        `${result.watchedUs.toFixed(1)} µs`,
-        `${result.ratio.toFixed(3)}×`,
-        result.range.map((ratio) => ratio.toFixed(2)).join(' to '),
-        target ? verdict(`${target}×`, result.ratio <= target) : '',
-      ];
+      yield [title, ...costCells(result), target ? verdict(`${target}×`, result.ratio <= target) : ''];
     }
   } finally {
+    await database.stop();
+  }
+}
+
+async function* clients() {
+  const database = await startPostgres();
+  const upstream = createServer((_, response) => response.end('{"id":1}')).listen(0, '127.0.0.1');
+  await once(upstream, 'listening');
+  const env = { DATABASE_URL: database.url, UPSTREAM_URL: `http://127.0.0.1:${upstream.address().port}` };
+  yield ['CPU per request, through a client', 'Unwatched', 'Watched', 'Ratio', 'Range of pairs'];
+  try {
+    for (const [title, route] of [
+      ['knex', 'knex'],
+      ['Sequelize', 'sequelize'],
+      ['node:http, `maxSockets: 10`', 'agent'],
+      ['undici, `connections: 10`', 'undici'],
+      ['`fetch`, with no limit', 'fetch'],
+    ]) {
+      yield [title, ...costCells(await compareServices(route, { ...SIZE, pairs: 3, requests: 500, env }))];
+    }
+  } finally {
+    upstream.close();
     await database.stop();
   }
 }

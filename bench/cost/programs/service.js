@@ -28,6 +28,36 @@ const ROUTES = {
       }
     };
   },
+
+  async knex() {
+    const { default: connect } = await import('knex');
+    const knex = connect({ client: 'pg', connection: process.env.DATABASE_URL, pool: { max: 10 } });
+    return async (id) => (await knex.raw('SELECT ?::int AS id', [id])).rows[0];
+  },
+
+  async sequelize() {
+    const { Sequelize } = await import('sequelize');
+    const sequelize = new Sequelize(process.env.DATABASE_URL, { logging: false, pool: { max: 10 } });
+    return (id) => sequelize.query(SQL, { bind: [id], plain: true });
+  },
+
+  async agent() {
+    const { Agent, get } = await import('node:http');
+    const { json } = await import('node:stream/consumers');
+    const agent = new Agent({ keepAlive: true, maxSockets: 10 });
+    const request = () => new Promise((resolve) => get(process.env.UPSTREAM_URL, { agent }, resolve));
+    return async () => json(await request());
+  },
+
+  async undici() {
+    const { Pool } = await import('undici');
+    const pool = new Pool(process.env.UPSTREAM_URL, { connections: 10 });
+    return async () => (await pool.request({ method: 'GET', path: '/' })).body.json();
+  },
+
+  async fetch() {
+    return async () => (await fetch(process.env.UPSTREAM_URL)).json();
+  },
 };
 
 const SQL = "SELECT $1::int AS id, 'item ' || $1 AS name";
