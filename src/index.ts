@@ -1,6 +1,6 @@
 export { FuturelockError } from './core/errors.js';
 export { HangError, run, startWatchdog, type WatchdogHandle, type WatchdogOptions } from './watchdog/index.js';
-export type { Finding, Party } from './analysis/finding.js';
+export type { Finding, Party } from './diagnose/finding.js';
 export type { StackFrame } from './core/call-site.js';
 export type { Report } from './report/report.js';
 export { track, type TrackOptions } from './adapters/index.js';
@@ -10,7 +10,7 @@ export {
   type ResourceOptions,
   type TrackedClaim,
   type TrackedResource,
-} from './native/index.js';
+} from './record/index.js';
 
 export type { Future, FutureLike, Named, Output, Waiting } from './executor/future.js';
 export { pin, type Pin } from './executor/pin.js';

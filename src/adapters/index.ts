@@ -2,7 +2,7 @@ import { FuturelockError } from '../core/errors.js';
 import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
 import { noteUncovered } from '../core/uncovered.js';
-import { tracker } from '../native/tracker.js';
+import { tracker } from '../record/tracker.js';
 import { adapters } from './list.js';
 
 export interface TrackOptions {

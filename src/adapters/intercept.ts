@@ -1,7 +1,7 @@
 import { warnOnce } from '../core/faults.js';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { shared } from '../core/shared.js';
-import { tracker } from '../native/tracker.js';
+import { tracker } from '../record/tracker.js';
 
 const patched = shared('patched', () => new WeakSet<object>());
 

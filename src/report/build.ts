@@ -1,8 +1,8 @@
-import { Dependencies } from '../analysis/dependencies.js';
-import type { Finding } from '../analysis/finding.js';
-import type { Diagnosis } from '../analysis/index.js';
-import { countOf } from '../analysis/parties.js';
-import { labelOf } from '../analysis/names.js';
+import { Dependencies } from '../diagnose/dependencies.js';
+import type { Finding } from '../diagnose/finding.js';
+import type { Diagnosis } from '../diagnose/index.js';
+import { countOf } from '../diagnose/parties.js';
+import { labelOf } from '../diagnose/names.js';
 import type { GraphNode, Snapshot } from '../snapshot/graph.js';
 import { type Report, REPORT_VERSION, type ReportEdge, type ReportGraph, type ReportNode } from './report.js';
 

@@ -1,5 +1,5 @@
 /** Recovers findings from log lines, whatever a log collector has put before or around them. */
-import type { Finding } from '../analysis/finding.js';
+import type { Finding } from '../diagnose/finding.js';
 import { REPORT_VERSION, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
 

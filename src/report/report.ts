@@ -1,4 +1,4 @@
-import type { Finding } from '../analysis/finding.js';
+import type { Finding } from '../diagnose/finding.js';
 import type { Stack } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
 

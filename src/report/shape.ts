@@ -1,5 +1,5 @@
 /** Checks that parsed JSON has the shape of a report. Unknown fields, and unknown kinds and types, are let through. */
-import type { CycleStep, Finding, FindingResource, Party } from '../analysis/finding.js';
+import type { CycleStep, Finding, FindingResource, Party } from '../diagnose/finding.js';
 import type { StackFrame } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from './report.js';

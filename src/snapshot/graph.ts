@@ -31,7 +31,7 @@ export interface Escape {
   afterMs?: number;
 }
 
-/** Why a node is to blame if it turns out to be stuck. `analysis/wording.ts` gives each its kind and its fix. */
+/** Why a node is to blame if it turns out to be stuck. `diagnose/wording.ts` gives each its kind and its fix. */
 export type Fault =
   /** An executor future that was woken, and that its task no longer polls. */
   | 'unpolled'

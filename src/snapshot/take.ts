@@ -6,7 +6,7 @@ import { uncoveredLibraries } from '../core/uncovered.js';
 import { GraphBuilder } from './builder.js';
 import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
-import { nativeSource } from './native/index.js';
+import { nativeSource } from './record/index.js';
 
 export interface SnapshotOptions {
   /** Only waits at least this many milliseconds old are examined; with none, the snapshot is empty and cheap. */

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import type { Finding, FindingKind } from '../analysis/finding.js';
+import type { Finding, FindingKind } from '../diagnose/finding.js';
 import { FuturelockError } from '../core/errors.js';
 import { renderFinding } from '../report/render/text.js';
 import type { Report } from '../report/report.js';

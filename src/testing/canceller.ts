@@ -5,7 +5,7 @@ import type { Claim } from '../executor/claim.js';
 import { context } from '../executor/context.js';
 import type { Frame } from '../executor/frame.js';
 import type { TaskFrame } from '../executor/task.js';
-import type { Claim as LibraryClaim } from '../native/claim.js';
+import type { Claim as LibraryClaim } from '../record/claim.js';
 import { Stacks } from '../snapshot/executor/stacks.js';
 import type { Listener } from './scope.js';
 

@@ -1,4 +1,4 @@
-import type { Finding } from '../analysis/finding.js';
+import type { Finding } from '../diagnose/finding.js';
 import { closeEntry, openEntry } from '../core/entries.js';
 import type { Report } from '../report/report.js';
 import { blindSpots } from '../report/render/phrases.js';

@@ -1,5 +1,5 @@
 /** Decides, on real time, when a test that has not finished has hung. */
-import type { Finding } from '../analysis/finding.js';
+import type { Finding } from '../diagnose/finding.js';
 import { warnOnce } from '../core/faults.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';

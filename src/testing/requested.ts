@@ -1,6 +1,6 @@
 import type { Permits } from '../executor/permits.js';
-import { isPending } from '../native/hand-offs.js';
-import type { Resource } from '../native/resource.js';
+import { isPending } from '../record/hand-offs.js';
+import type { Resource } from '../record/resource.js';
 import { uidOf } from '../snapshot/executor/resources.js';
 
 const SWEEP_AT = 1000;

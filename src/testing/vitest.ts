@@ -2,7 +2,7 @@
 import { beforeAll, expect, TestRunner } from 'vitest';
 import { onWarning } from '../core/faults.js';
 import { shared } from '../core/shared.js';
-import { tracker } from '../native/tracker.js';
+import { tracker } from '../record/tracker.js';
 import { printable } from '../report/render/phrases.js';
 import { changeDefaults } from '../watchdog/control.js';
 import { type ExpectedHang, provoke } from './assertions.js';

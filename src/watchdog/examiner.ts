@@ -1,8 +1,8 @@
-import type { Finding } from '../analysis/finding.js';
-import { analyse, type AnalysisOptions, type Diagnosed, type Diagnosis } from '../analysis/index.js';
+import type { Finding } from '../diagnose/finding.js';
+import { analyse, type AnalysisOptions, type Diagnosed, type Diagnosis } from '../diagnose/index.js';
 import { now } from '../core/clock.js';
 import { buildReport } from '../report/build.js';
-import { Ledger, type LedgerState } from '../report/ledger.js';
+import { Ledger, type LedgerState } from '../monitor/ledger.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import { mergeReports } from './app-threads.js';

@@ -1,4 +1,4 @@
-import type { Finding } from '../analysis/finding.js';
+import type { Finding } from '../diagnose/finding.js';
 import { FuturelockError } from '../core/errors.js';
 import { renderFinding } from '../report/render/text.js';
 import type { Report } from '../report/report.js';

@@ -1,5 +1,5 @@
-import type { Finding } from '../analysis/finding.js';
-import type { LedgerEvent } from '../report/ledger.js';
+import type { Finding } from '../diagnose/finding.js';
+import type { LedgerEvent } from '../monitor/ledger.js';
 import {
   invalidSetting,
   parseSetting,

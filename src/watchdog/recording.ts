@@ -1,6 +1,6 @@
 import { installAdapters } from '../adapters/install.js';
 import { warnOnce } from '../core/faults.js';
-import { startNativeTracking } from '../native/control.js';
+import { startNativeTracking } from '../record/control.js';
 
 /** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
 export function startRecording({ preload }: { preload: boolean }): void {

@@ -5,7 +5,7 @@ import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
 import { isFuture, type RunningEntry, startEntry } from '../executor/entry.js';
 import type { Future } from '../executor/future.js';
-import { tracker } from '../native/tracker.js';
+import { tracker } from '../record/tracker.js';
 import { acquireWatchdog, type Lease, logsToScreen, onVerdict } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
 import { hangErrorOf } from './verdict.js';

@@ -1,4 +1,4 @@
-import type { Diagnosis } from '../analysis/index.js';
+import type { Diagnosis } from '../diagnose/index.js';
 import { warnOnce } from '../core/faults.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { sharedInterceptor } from '../../dist/adapters/intercept.js';
-import { tracker } from '../../dist/native/tracker.js';
+import { tracker } from '../../dist/record/tracker.js';
 
 tracker.start();
 

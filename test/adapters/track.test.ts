@@ -11,8 +11,8 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { onWarning } from '../../dist/core/faults.js';
 import { uncoveredLibraries } from '../../dist/core/uncovered.js';
 import { track } from '../../dist/index.js';
-import { tracker } from '../../dist/native/tracker.js';
-import { diagnose, quiet } from '../native/support.js';
+import { tracker } from '../../dist/record/tracker.js';
+import { diagnose, quiet } from '../record/support.js';
 
 const nothing = async () => {};
 const warnings = [];

@@ -1,7 +1,7 @@
-import { analyse } from '../../dist/analysis/index.js';
+import { analyse } from '../../dist/diagnose/index.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { VirtualRuntime } from '../../dist/executor/virtual-runtime.js';
-import { Ledger } from '../../dist/report/ledger.js';
+import { Ledger } from '../../dist/monitor/ledger.js';
 import { takeSnapshot } from '../../dist/snapshot/take.js';
 import { interpret } from './interpret.js';
 

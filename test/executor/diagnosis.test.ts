@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { analyse } from '../../dist/analysis/index.js';
+import { analyse } from '../../dist/diagnose/index.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { VirtualRuntime } from '../../dist/executor/virtual-runtime.js';
 import { channel, join, Mutex, Notify, pin, select, Semaphore, sleep, spawn, timeout } from '../../dist/index.js';

@@ -1,5 +1,5 @@
-import type { Activity, Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Activity, Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import { lend } from '../locks/loans.js';
 import { follow } from '../locks/requests.js';
 import type { Backlog } from './pg-backlog.js';

@@ -1,8 +1,8 @@
 import type { CallSite } from '../../core/call-site.js';
-import type { ResourceOptions } from '../../native/adapter.js';
-import type { Claim, ClaimOptions } from '../../native/claim.js';
-import type { Resource } from '../../native/resource.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import type { Claim, ClaimOptions } from '../../record/claim.js';
+import type { Resource } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
 import type { Call } from '../intercept.js';
 import { submit } from '../locks/requests.js';
 import { tarn } from '../locks/tarn.js';

@@ -2,8 +2,8 @@
 import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import { type Call, intercept, isFirstPatch } from '../intercept.js';
 import { askForConnection, type Client, onBehalfOf } from './knex-pool.js';
 

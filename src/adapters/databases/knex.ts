@@ -5,8 +5,8 @@
 import { type CallSite, captureSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import { SiteBudget } from '../../core/site-budget.js';
-import type { Activity, Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Activity, Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { type Around, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { acquireConnection, askForConnection, type Client, onBehalfOf, resourceOf } from './knex-pool.js';

@@ -1,4 +1,4 @@
-import type { Activity, Claim } from '../../native/claim.js';
+import type { Activity, Claim } from '../../record/claim.js';
 import type { Connection } from './connection.js';
 import { activeQueryOf, type Client, isCursor, type Query, queryActivity, queueOf } from './pg-state.js';
 

@@ -1,7 +1,7 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../native/adapter.js';
-import type { Claim, ClaimOptions } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import type { Claim, ClaimOptions } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, intercept, intercepted, isFirstPatch } from '../intercept.js';
 import { ask, follow, observe, submit } from '../locks/requests.js';

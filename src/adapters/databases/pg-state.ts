@@ -1,5 +1,5 @@
 /** Reads what a pg client is doing, without its getters, which print deprecation warnings. */
-import type { Activity } from '../../native/claim.js';
+import type { Activity } from '../../record/claim.js';
 
 interface Cursor {
   state: string;

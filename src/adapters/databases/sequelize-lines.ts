@@ -1,6 +1,6 @@
 /** A model reaches the pool some awaits after the user's call, so that call's line is carried there. */
 import { types } from 'node:util';
-import { tracker } from '../../native/tracker.js';
+import { tracker } from '../../record/tracker.js';
 import { type Call, intercept, isFirstPatch } from '../intercept.js';
 import { poolFor, resourceOf, type Sequelize } from './sequelize-pool.js';
 

@@ -4,8 +4,8 @@
  */
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { Claim, ClaimOptions } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim, ClaimOptions } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, intercept, isFirstPatch } from '../intercept.js';
 import { giveBack } from '../locks/loans.js';

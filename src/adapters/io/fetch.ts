@@ -1,8 +1,8 @@
 /** `fetch` reaches its dispatcher before it returns, which ties a request to the promise and the Response it is for. */
 import type { CallSite } from '../../core/call-site.js';
 import { shared } from '../../core/shared.js';
-import type { Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import { type Call, intercept } from '../intercept.js';
 import type { End } from './flow/end.js';
 import { notesOf } from './flow/notes.js';

@@ -3,9 +3,9 @@ import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node
 import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { tracing } from '../../core/tracing.js';
-import type { Activity, Claim } from '../../native/claim.js';
-import type { Resource } from '../../native/resource.js';
-import { tracker } from '../../native/tracker.js';
+import type { Activity, Claim } from '../../record/claim.js';
+import type { Resource } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch, sharedInterceptor } from '../intercept.js';
 import { nodeOutlet } from './flow/node-ends.js';

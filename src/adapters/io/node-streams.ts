@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { Duplex, Readable, Writable } from 'node:stream';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { tracker } from '../../native/tracker.js';
+import { tracker } from '../../record/tracker.js';
 import { type Call, intercept, isFirstPatch } from '../intercept.js';
 import { callerOf } from './caller.js';
 import { addSource, type End } from './flow/end.js';

@@ -1,5 +1,5 @@
 /** What HTTP clients share: a connection is held until the response's body has been read. */
-import type { Activity } from '../../native/claim.js';
+import type { Activity } from '../../record/claim.js';
 import type { End } from './flow/end.js';
 import { describeJam, jamAhead } from './flow/jam.js';
 

@@ -2,7 +2,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
-import { tracker } from '../../native/tracker.js';
+import { tracker } from '../../record/tracker.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { type Call, intercept } from '../intercept.js';
 import { callerOf } from './caller.js';

@@ -1,6 +1,6 @@
 import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { Activity, Claim } from '../../native/claim.js';
+import type { Activity, Claim } from '../../record/claim.js';
 import { type Call, intercepted } from '../intercept.js';
 import type { Fetch } from './fetch.js';
 import type { End } from './flow/end.js';

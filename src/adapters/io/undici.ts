@@ -4,8 +4,8 @@
  */
 import { captureSite } from '../../core/call-site.js';
 import { tracing } from '../../core/tracing.js';
-import type { Resource } from '../../native/resource.js';
-import { tracker } from '../../native/tracker.js';
+import type { Resource } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { currentFetch, watchFetch } from './fetch.js';

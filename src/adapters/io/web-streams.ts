@@ -2,7 +2,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { type CallSite, captureSite, withFallback } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { tracker } from '../../native/tracker.js';
+import { tracker } from '../../record/tracker.js';
 import { type Call, intercept, intercepted, isFirstPatch } from '../intercept.js';
 import { type Pair, watchBridges } from './bridges.js';
 import { link } from './flow/end.js';

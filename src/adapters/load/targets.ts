@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { noteUncovered } from '../../core/uncovered.js';
-import { tracker } from '../../native/tracker.js';
+import { tracker } from '../../record/tracker.js';
 import type { Exports, FileAdapter, Files, LibraryAdapter } from '../adapter.js';
 import { adapters } from '../list.js';
 import { isAtLeast } from '../version.js';

@@ -1,6 +1,6 @@
-import type { ResourceOptions } from '../../native/adapter.js';
-import type { Resource } from '../../native/resource.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import type { Resource } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
 
 export interface KeyedLock {
   /** Has an entry for each key that is held. */

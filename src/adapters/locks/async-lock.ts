@@ -1,7 +1,7 @@
 import type { CallSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';

@@ -1,6 +1,6 @@
-import type { ResourceOptions } from '../../native/adapter.js';
-import type { LibraryResourceOptions, Resource } from '../../native/resource.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import type { LibraryResourceOptions, Resource } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
 
 type Ticket = [value: number, release: () => void];
 export type Entry = { weight?: number; resolve(ticket: Ticket): void };

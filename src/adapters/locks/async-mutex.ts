@@ -4,8 +4,8 @@
  */
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
-import type { Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
 import { type Around, basePrototype, type Call, hasMethods, intercept, isFirstPatch, isPatched } from '../intercept.js';
 import {

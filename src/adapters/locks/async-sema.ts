@@ -1,7 +1,7 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../native/adapter.js';
-import type { Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import type { Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { lend, takeBack } from './loans.js';

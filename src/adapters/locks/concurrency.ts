@@ -1,5 +1,5 @@
-import type { Claim } from '../../native/claim.js';
-import type { Resource } from '../../native/resource.js';
+import type { Claim } from '../../record/claim.js';
+import type { Resource } from '../../record/resource.js';
 
 const DOUBT = 'Its concurrency has been raised before, and may be again.';
 const histories = new WeakMap<Resource, { last: number; wasRaised: boolean }>();

@@ -1,4 +1,4 @@
-import type { Claim } from '../../native/claim.js';
+import type { Claim } from '../../record/claim.js';
 
 interface Task {
   value: unknown;

@@ -1,6 +1,6 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../native/adapter.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { type Call, disguised, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { noteConcurrency } from './concurrency.js';

@@ -1,6 +1,6 @@
-import type { ResourceOptions } from '../../native/adapter.js';
-import type { Claim } from '../../native/claim.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import type { Claim } from '../../record/claim.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { giveBack, lendOnResolve } from './loans.js';

@@ -1,4 +1,4 @@
-import type { Claim } from '../../native/claim.js';
+import type { Claim } from '../../record/claim.js';
 import type { Call } from '../intercept.js';
 
 /** For pools, where a release names the item and not the request that got it. */

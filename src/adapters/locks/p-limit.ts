@@ -1,6 +1,6 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../native/adapter.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import { tracker } from '../../record/tracker.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, intercepted, isFirstPatch, isPatched } from '../intercept.js';
 import { isAtLeast } from '../version.js';

@@ -1,5 +1,5 @@
-import type { ResourceOptions } from '../../native/adapter.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
 import { noteConcurrency } from './concurrency.js';

@@ -2,9 +2,9 @@
 import { types } from 'node:util';
 import type { AnyFunction } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
-import type { Claim, ClaimOptions } from '../../native/claim.js';
-import type { Resource } from '../../native/resource.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim, ClaimOptions } from '../../record/claim.js';
+import type { Resource } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
 import type { Call } from '../intercept.js';
 
 const MAX_HAND_OVER_DEPTH = 32;

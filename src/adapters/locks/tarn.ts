@@ -1,6 +1,6 @@
-import type { ResourceOptions } from '../../native/adapter.js';
-import { detailOf } from '../../native/record.js';
-import { tracker } from '../../native/tracker.js';
+import type { ResourceOptions } from '../../record/adapter.js';
+import { detailOf } from '../../record/record.js';
+import { tracker } from '../../record/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, intercept, isFirstPatch } from '../intercept.js';
 import { giveBack, lendOnResolve } from './loans.js';

@@ -1,5 +1,5 @@
 /** What a finding says, and in what order. The text form and the HTML page only dress it. */
-import type { Finding, FindingResource } from '../../analysis/finding.js';
+import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import { numeral } from '../../core/numeral.js';
 import { note, places, type Item, type Section } from './items.js';
 import { holderSection, waiterSection } from './parties.js';

@@ -1,5 +1,5 @@
 /** Puts a finding's holders and waiters into words. */
-import type { Finding, Party } from '../../analysis/finding.js';
+import type { Finding, Party } from '../../diagnose/finding.js';
 import { note, places, type Item, type Section } from './items.js';
 import { counted, duration, isFlow, printable, quoted, stackKey, total } from './phrases.js';
 import { distinctLines, fromDifference } from './stacks.js';

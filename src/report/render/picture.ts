@@ -1,5 +1,5 @@
 /** Chooses what DOT, Mermaid and the HTML page draw. */
-import type { Finding, Party } from '../../analysis/finding.js';
+import type { Finding, Party } from '../../diagnose/finding.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { edgesBy, fold, foldTails } from './fold.js';
 import { counted, duration, inFunction, isNamed, location, nodeTitle, quoted, resourceName } from './phrases.js';

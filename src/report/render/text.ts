@@ -1,4 +1,4 @@
-import type { Finding } from '../../analysis/finding.js';
+import type { Finding } from '../../diagnose/finding.js';
 import { numeral } from '../../core/numeral.js';
 import type { Report } from '../report.js';
 import type { Item, Place, Section } from './items.js';

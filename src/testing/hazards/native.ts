@@ -1,9 +1,9 @@
 /** Finds out which of the claims that were in reach of a library's request really wait for it. */
 import { framesOf } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
-import type { Claim } from '../../native/claim.js';
-import type { PromiseRecord } from '../../native/record.js';
-import { tracker } from '../../native/tracker.js';
+import type { Claim } from '../../record/claim.js';
+import type { PromiseRecord } from '../../record/record.js';
+import { tracker } from '../../record/tracker.js';
 import type { HazardLog } from './log.js';
 import { noteNesting, type Use } from './nesting.js';
 

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { disguised } from '../../adapters/intercept.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { tracker } from '../../native/tracker.js';
+import { tracker } from '../../record/tracker.js';
 import { elapsed } from '../../watchdog/timers.js';
 import { append } from '../failure.js';
 import { hangError, lookForHang } from '../hang.js';

@@ -1,4 +1,4 @@
-import type { LedgerEvent } from '../../report/ledger.js';
+import type { LedgerEvent } from '../../monitor/ledger.js';
 
 export interface Announcement extends LedgerEvent {
   /** How many events of this fingerprint went unannounced before it. */

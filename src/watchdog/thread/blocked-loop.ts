@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { type Diagnosed, fingerprintOf } from '../../analysis/index.js';
+import { type Diagnosed, fingerprintOf } from '../../diagnose/index.js';
 import type { Stack } from '../../core/call-site.js';
 import { mapStack } from '../source-maps.js';
 import type { Sighting } from './inspector.js';

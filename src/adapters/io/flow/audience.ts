@@ -1,5 +1,5 @@
-import type { PromiseRecord } from '../../../native/record.js';
-import { tracker } from '../../../native/tracker.js';
+import type { PromiseRecord } from '../../../record/record.js';
+import { tracker } from '../../../record/tracker.js';
 import { hasUserFrame } from '../caller.js';
 
 /** Who would notice if a promise settled: a user's async `function`, a mere `callback`, or `nobody`, as after a race. */

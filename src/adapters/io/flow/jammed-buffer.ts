@@ -1,8 +1,8 @@
 import { type CallSite, framesOf } from '../../../core/call-site.js';
-import type { Activity, Claim } from '../../../native/claim.js';
-import type { PromiseRecord } from '../../../native/record.js';
-import type { Resource } from '../../../native/resource.js';
-import { tracker } from '../../../native/tracker.js';
+import type { Activity, Claim } from '../../../record/claim.js';
+import type { PromiseRecord } from '../../../record/record.js';
+import type { Resource } from '../../../record/resource.js';
+import { tracker } from '../../../record/tracker.js';
 import type { End } from './end.js';
 import { describeJam } from './jam.js';
 import { notesOf } from './notes.js';

@@ -2,8 +2,8 @@ import { type CallSite, captureSite } from '../../../core/call-site.js';
 import type { AnyFunction } from '../../../core/patch.js';
 import { shared } from '../../../core/shared.js';
 import { tracing } from '../../../core/tracing.js';
-import type { PromiseRecord } from '../../../native/record.js';
-import { tracker } from '../../../native/tracker.js';
+import type { PromiseRecord } from '../../../record/record.js';
+import { tracker } from '../../../record/tracker.js';
 import type { End } from './end.js';
 
 /** What is known of one stream or child. It lives no longer than they do. */

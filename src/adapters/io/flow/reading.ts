@@ -1,6 +1,6 @@
 /** A reader either waits for a chunk, or has one and will come back for more. */
 import { type CallSite, captureSite } from '../../../core/call-site.js';
-import { tracker } from '../../../native/tracker.js';
+import { tracker } from '../../../record/tracker.js';
 import { type Around, sharedInterceptor } from '../../intercept.js';
 import type { End } from './end.js';
 import { areWaitsRecorded, isFollowed, notesOf, SITE_DEPTH } from './notes.js';

@@ -5,9 +5,9 @@
 import { type CallSite, framesOf } from '../../../core/call-site.js';
 import { now } from '../../../core/clock.js';
 import { warnOnce } from '../../../core/faults.js';
-import type { Claim } from '../../../native/claim.js';
-import { isTimerPending, type PromiseRecord } from '../../../native/record.js';
-import { tracker } from '../../../native/tracker.js';
+import type { Claim } from '../../../record/claim.js';
+import { isTimerPending, type PromiseRecord } from '../../../record/record.js';
+import { tracker } from '../../../record/tracker.js';
 import { hasUserFrame } from '../caller.js';
 import { Audiences } from './audience.js';
 import type { End } from './end.js';

@@ -1,5 +1,5 @@
 /** One file with no script and nothing to fetch, so it works offline and in any viewer. */
-import type { Finding } from '../../../analysis/finding.js';
+import type { Finding } from '../../../diagnose/finding.js';
 import type { Stack } from '../../../core/call-site.js';
 import type { Report, ReportNode } from '../../report.js';
 import type { Item } from '../items.js';

@@ -1,0 +1,110 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { setVirtualClock } from '../../dist/core/clock.js';
+import { trackResource } from '../../dist/index.js';
+import { tracker } from '../../dist/record/tracker.js';
+import { takeSnapshot } from '../../dist/snapshot/take.js';
+import { diagnose, Lock, quiet } from './support.js';
+
+setFlagsFromString('--expose-gc');
+const gc = runInNewContext('gc');
+const verdicts = () => diagnose().findings.map(({ finding }) => `${finding.confidence} ${finding.kind}`);
+
+beforeAll(() => tracker.start());
+afterEach(() => {
+  tracker.contended.clear();
+  setVirtualClock(undefined);
+});
+
+test('the promise hooks go off again unless something tracked is used', async () => {
+  const [first, second] = [tracker.borrowHooks(), tracker.borrowHooks()];
+  first();
+  expect(tracker.hooks.on).toBe(true);
+  second();
+  expect(tracker.hooks.on).toBe(false);
+
+  const third = tracker.borrowHooks();
+  await new Lock().run(() => {});
+  third();
+  expect(tracker.hooks.on).toBe(true);
+});
+
+describe('garbage collection', () => {
+  async function abandon(lock) {
+    const release = await lock.acquire();
+    await Promise.race([lock.acquire(), null]);
+    release();
+    lock.acquire();
+    await quiet();
+  }
+
+  async function collect() {
+    await quiet();
+    gc();
+  }
+
+  test('proves an abandoned request if nothing but its guard could release it', async () => {
+    await abandon(new Lock());
+    expect(verdicts()).toEqual(['suspected futurelock']);
+    await collect();
+    expect(verdicts()).toEqual(['confirmed futurelock']);
+  });
+
+  test('proves nothing if the lock can be released through itself', async () => {
+    const lock = new Lock();
+    tracker.existingResource(lock).options.releasedOnlyByGuard = false;
+    await abandon(lock);
+    verdicts();
+    await collect();
+    expect(verdicts()).toEqual(['suspected futurelock']);
+  });
+
+  test('is not held up by a hang that has been examined', async () => {
+    const hung = new WeakRef(new Lock());
+    await abandon(hung.deref());
+    verdicts();
+    await collect();
+    expect(hung.deref()).toBeUndefined();
+  });
+});
+
+describe('a snapshot', () => {
+  test('passes over a long queue that moves', async () => {
+    let time = 0;
+    setVirtualClock(() => time);
+    const lock = new Lock();
+    const [first] = [lock.acquire(), lock.acquire(), lock.acquire()];
+    time = 1000;
+    expect(takeSnapshot({ olderThan: 100 }).nodes).not.toEqual([]);
+    (await first)();
+    expect(takeSnapshot({ olderThan: 100 }).nodes).toEqual([]);
+  });
+
+  test('counts the hung resources that it has no time for', async () => {
+    const locks = Array.from({ length: 1000 }, () => new Lock());
+    for (const lock of locks) lock.run(() => lock.run(() => {}));
+    await quiet();
+    const { nodes, unexamined } = takeSnapshot({ olderThan: 0 });
+    expect(unexamined).toBeGreaterThan(0);
+    expect(nodes.filter(({ type }) => type === 'resource').length + unexamined).toBe(1000);
+  });
+
+  test('never confirms a cycle whose holders it has not all examined', async () => {
+    const pool = new Lock('pool', 700);
+    for (let job = 0; job < 700; job++) pool.run(() => pool.run(() => {}));
+    await quiet();
+    expect(verdicts()).toEqual(['suspected deadlock']);
+  });
+});
+
+test.each([
+  ['lock', { kind: 'mutex', capacity: 1 }, 'first argument'],
+  [{}, undefined, '`kind`'],
+  [{}, { kind: 'mutex', capacity: -1 }, '`capacity`'],
+  [{}, { kind: 'mutex', capacity: 1, name: 7 }, '`name`'],
+])('trackResource(%j, %j) is refused', (instance, options, cause) => {
+  expect(() => trackResource(instance, options)).toThrow(
+    expect.objectContaining({ code: 'ERR_FUTURELOCK_INVALID_ARGUMENT', message: expect.stringContaining(cause) }),
+  );
+});
