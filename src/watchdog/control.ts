@@ -83,6 +83,7 @@ function configure(): void {
   if (JSON.stringify(config) === JSON.stringify(state.config)) return;
   state.config = config;
   tracing.all = config.trace === 'all';
+  Object.assign(tracing, { light: config.trace === 'light', askDatabase: config.askDatabase });
   if (state.watchdog) state.watchdog.configure(config);
   else state.watchdog = new Watchdog(config, state.audience, tellListeners);
 }

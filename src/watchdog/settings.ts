@@ -8,12 +8,16 @@ export interface SettingOptions {
   threshold?: number | string;
   /** A JSON file, replaced whenever the findings change. `{pid}` is expanded. */
   report?: string;
-  /** `all` adds bare promises and bare streams, and records every call site. */
-  trace?: 'resources' | 'all';
+  /** `light` uses no promise hooks. `all` adds bare promises and bare streams, and records every call site. */
+  trace?: 'light' | 'resources' | 'all';
   /** When to exit with code 70. */
   exit?: 'drained' | 'hung' | 'never';
   /** Resource names and fingerprints to stay quiet about. A string is split at its commas. */
   ignore?: string | readonly string[];
+  /** A finding that has been open this long counts for `healthy` and `exit: hung` as a confirmed one does. */
+  unhealthyAfter?: number | string;
+  /** Ask the database server who blocks a stalled query. */
+  askDatabase?: boolean;
   /** Watch and patch nothing. */
   disabled?: boolean;
 }
@@ -22,9 +26,11 @@ export interface Settings {
   threshold: number;
   /** Absolute, with `{pid}` still in it. */
   report: string | undefined;
-  trace: 'resources' | 'all';
+  trace: 'light' | 'resources' | 'all';
   exit: 'drained' | 'hung' | 'never';
   ignore: readonly string[];
+  unhealthyAfter: number | undefined;
+  askDatabase: boolean;
   disabled: boolean;
 }
 
@@ -36,6 +42,8 @@ export const DEFAULTS: Settings = {
   trace: 'resources',
   exit: 'drained',
   ignore: [],
+  unhealthyAfter: undefined,
+  askDatabase: false,
   disabled: false,
 };
 
@@ -51,21 +59,41 @@ const BOOLEANS = new Map<unknown, boolean>([
   ...[false, 'false', '0'].map((word) => [word, false] as const),
 ]);
 
+const DURATION = { expected: 'a duration above zero, such as 300ms, 5s, 2m or a number of ms', parse: parseDuration };
+const BOOLEAN = { expected: 'true or false', parse: (value: unknown) => BOOLEANS.get(value) };
+
 /** Each `parse` gives undefined for a value that is not as `expected`. */
 const PARSERS: { [Name in SettingName]: { expected: string; parse(value: unknown): Settings[Name] | undefined } } = {
-  threshold: { expected: 'a duration above zero, such as 300ms, 5s, 2m or a number of ms', parse: parseDuration },
+  threshold: DURATION,
   report: {
     expected: 'the path of a file',
     parse: (value) => (typeof value === 'string' && value !== '' ? checkReportPath(value) : undefined),
   },
-  trace: oneOf('resources', 'all'),
+  trace: oneOf('light', 'resources', 'all'),
   exit: oneOf('drained', 'hung', 'never'),
   ignore: { expected: 'a list of resource names and fingerprints', parse: parseList },
-  disabled: { expected: 'true or false', parse: (value) => BOOLEANS.get(value) },
+  unhealthyAfter: DURATION,
+  askDatabase: BOOLEAN,
+  disabled: BOOLEAN,
 };
 
 export function variableOf(name: SettingName): string {
-  return PREFIX + name.toUpperCase();
+  return PREFIX + name.replace(/[A-Z]/g, '_$&').toUpperCase();
+}
+
+/** Without its dashes: `ask-database`. */
+export function flagOf(name: SettingName): string {
+  return name.replace(/[A-Z]/g, '-$&').toLowerCase();
+}
+
+/** Every flag of `futurelock run`, without its dashes, and its setting. A flag may also be spelt as the option is. */
+export const SETTING_OF_FLAG: ReadonlyMap<string, SettingName> = new Map(
+  SETTING_NAMES.flatMap((name) => [[flagOf(name), name] as const, [name, name] as const]),
+);
+
+/** Its flag needs no value. */
+export function isSwitch(name: SettingName): boolean {
+  return PARSERS[name] === BOOLEAN;
 }
 
 /** `label` is the setting as its author wrote it: an option, a flag or a variable. */
@@ -81,7 +109,9 @@ export function readEnvironment(onError: (error: Error, variable: string) => voi
   const settings: Partial<Settings> = {};
   for (const [variable, value] of Object.entries(process.env)) {
     if (!variable.startsWith(PREFIX) || !value) continue;
-    const name = SETTING_NAMES.find((known) => variableOf(known) === variable);
+    const name = SETTING_NAMES.find((known) => [variableOf(known), PREFIX + known.toUpperCase()].includes(variable));
+    // A flag is handed on in the usual spelling, and must override the other.
+    if (name && variable !== variableOf(name) && process.env[variableOf(name)]) continue;
     try {
       if (!name) throw unknownSetting(`variable ${variable}`, SETTING_NAMES.map(variableOf));
       Object.assign(settings, parseSetting(name, value, variable));

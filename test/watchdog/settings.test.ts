@@ -15,6 +15,10 @@ test.each([
   [{ threshold: '2m' }, { threshold: 120_000 }],
   [{ threshold: '250' }, { threshold: 250 }],
   [{ threshold: undefined }, {}],
+  [
+    { trace: 'light', askDatabase: true, unhealthyAfter: '2m' },
+    { trace: 'light', askDatabase: true, unhealthyAfter: 120_000 },
+  ],
   [{ ignore: 'db, 4288fd6eab20,' }, { ignore: ['db', '4288fd6eab20'] }],
   [{ report: 'hang-{pid}.json' }, { report: resolve('hang-{pid}.json') }],
 ])('reads %o', (options, settings) => {
@@ -47,6 +51,19 @@ test.each([
 test('reads the variables, and takes an empty one for unset', () => {
   vi.stubEnv('FUTURELOCK_EXIT', 'hung').stubEnv('FUTURELOCK_DISABLED', '1').stubEnv('FUTURELOCK_TRACE', '');
   expect(readEnvironment(expect.unreachable)).toEqual({ exit: 'hung', disabled: true });
+});
+
+test.each([
+  ['FUTURELOCK_ASK_DATABASE', 'FUTURELOCK_UNHEALTHY_AFTER'],
+  ['FUTURELOCK_ASKDATABASE', 'FUTURELOCK_UNHEALTHYAFTER'],
+])('reads %s and %s', (askDatabase, unhealthyAfter) => {
+  vi.stubEnv(askDatabase, 'true').stubEnv(unhealthyAfter, '1m');
+  expect(readEnvironment(expect.unreachable)).toEqual({ askDatabase: true, unhealthyAfter: 60_000 });
+});
+
+test('the spelling that a flag is handed on in overrides the other', () => {
+  vi.stubEnv('FUTURELOCK_UNHEALTHY_AFTER', '1s').stubEnv('FUTURELOCK_UNHEALTHYAFTER', '2s');
+  expect(readEnvironment(expect.unreachable)).toEqual({ unhealthyAfter: 1000 });
 });
 
 test('a bad variable fails run', async () => {
