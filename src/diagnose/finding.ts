@@ -40,6 +40,15 @@ export interface CycleStep {
   stack?: Stack;
 }
 
+/** The inbound request that a finding is about. */
+export interface FindingRequest {
+  method: string;
+  /** The router's pattern, or else the first segment of the path. */
+  route: string;
+  /** Of the oldest such request, from its W3C `traceparent`. */
+  traceId?: string;
+}
+
 export interface Finding {
   kind: FindingKind;
   confidence: 'confirmed' | 'suspected';
@@ -53,6 +62,7 @@ export interface Finding {
   /** Only once it has cleared. */
   resolvedAt?: string;
   resource?: FindingResource;
+  request?: FindingRequest;
   holders: Party[];
   waiters: Party[];
   cycle?: CycleStep[];

@@ -1,4 +1,5 @@
 import type { Finding } from '../diagnose/finding.js';
+import type { Pending } from '../diagnose/pending/entry.js';
 import type { Stack } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
 
@@ -43,6 +44,10 @@ export interface Report {
   takenAt: string;
   /** Cleared ones included. */
   findings: Finding[];
+  /** What is waiting, the most telling first. Absent if nobody asked. */
+  pending?: Pending[];
+  /** What `pending` could not see, and what would show it. */
+  unseen?: string[];
   graph: ReportGraph;
   /** Libraries that are loaded but not watched. */
   uncovered: Uncovered[];

@@ -1,5 +1,6 @@
 /** Checks that parsed JSON has the shape of a report. Unknown fields, and unknown kinds and types, are let through. */
-import type { CycleStep, Finding, FindingResource, Party } from '../diagnose/finding.js';
+import type { CycleStep, Finding, FindingRequest, FindingResource, Party } from '../diagnose/finding.js';
+import type { Pending, Related } from '../diagnose/pending/entry.js';
 import type { StackFrame } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from './report.js';
@@ -94,11 +95,25 @@ const finding = record<Finding>({
   confirmedAt: optional(text),
   resolvedAt: optional(text),
   resource: optional(resource),
+  request: optional(record<FindingRequest>({ method: text, route: text, traceId: optional(text) })),
   holders: list(party),
   waiters: list(party),
   cycle: optional(list(record<CycleStep>({ text, stack: optional(stack) }))),
   unknown: optional(list(text)),
   fix: text,
+});
+
+const pending = record<Pending>({
+  type: text,
+  label: text,
+  count: whole,
+  durationMs: optional(number),
+  stack,
+  caption: optional(text),
+  notes: optional(list(text)),
+  related: optional(list(record<Related>({ caption: text, stack, label: optional(text) }))),
+  hint: optional(text),
+  idle: optional(flag),
 });
 
 const node = record<ReportNode>({
@@ -128,6 +143,8 @@ const report = record<Report>({
   threadId: optional(whole),
   takenAt: text,
   findings: list(finding),
+  pending: optional(list(pending)),
+  unseen: optional(list(text)),
   graph: (value) => graphFields(value) ?? links(value as ReportGraph),
   uncovered: list(record<Uncovered>({ library: text, version: optional(text), why: text })),
   dropped: optional(counts),

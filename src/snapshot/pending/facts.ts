@@ -1,0 +1,147 @@
+/**
+ * What is waiting in one thread, as plain data that can cross to another thread or process. Facts accuse nobody and
+ * hold no payloads. A field is absent where it could not be seen. Times are on the clock of `Facts.takenAt`.
+ */
+import type { Stack, StackFrame } from '../../core/call-site.js';
+
+export interface Facts {
+  /** Milliseconds since the Unix epoch. */
+  takenAt: number;
+  waits?: WaitFact[];
+  handles?: HandleFact[];
+  requests?: RequestFact[];
+  closes?: CloseFact[];
+  queries?: QueryFact[];
+  /** Whole sentences: what could not be seen, and what would show it. */
+  unseen?: string[];
+}
+
+export interface Fact {
+  /** Innermost frame first. It may hold libraries' frames, which are folded later, but not Node's or ours. */
+  stack: Stack;
+  since?: number;
+  /** How many equal ones this stands for. One if absent. */
+  count?: number;
+  /** Who started it, such as a test. */
+  owner?: string;
+}
+
+/** A chain of functions that await each other. `stack` is its await stack. */
+export interface WaitFact extends Fact {
+  /** What the innermost function awaits. A wait without it is dropped if its stack is only the tail of another's. */
+  on?: Awaited;
+  /** Where each function of `stack` begins, which ties a wait to the request whose handler it runs in. */
+  functions?: StackFrame[];
+  /** How often one call has come round to the same `await`, if more than once. */
+  repeats?: number;
+}
+
+export interface Awaited {
+  /** `promise` is one that is settled by hand, and `cycle` a function of the same chain. */
+  kind: 'promise' | 'thenable' | 'cycle';
+  /** Where it was made. */
+  stack: Stack;
+  /** The function of Node's that made it: `timers/promises.setTimeout`. */
+  api?: string;
+  /** The promise was garbage collected, so nothing can settle it. */
+  isCollected?: boolean;
+  /** What was started or listened to while it was being made. */
+  events?: EventFact[];
+  handles?: HandleFact[];
+}
+
+export interface EventFact {
+  name: string;
+  /** The emitter's class. */
+  emitter?: string;
+  /** What has become of the listener or of the emitter. */
+  state?: 'removed' | 'collected' | 'exited' | 'closed' | 'ended';
+  /** With `exited`: the exit code or the signal. */
+  exit?: number | string;
+}
+
+/** Something that keeps the event loop alive. `stack` is the line that made it. */
+export interface HandleFact extends Fact {
+  kind:
+    'timer' | 'interval' | 'socket' | 'server' | 'child' | 'worker' | 'watcher' | 'port' | 'stdin' | 'udp' | 'other';
+  /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
+  callback?: StackFrame;
+  /** A child's program without its arguments, or the class of an `other`. */
+  name?: string;
+  /** `host:port` or a path: a socket's peer, or where a server listens. */
+  address?: string;
+  /** A child's pid, or a worker's thread id. */
+  id?: number;
+  /** A timer's delay, or a socket's idle time-out, which is 0 if it has none. */
+  timeoutMs?: number;
+  /** How often a timer has been set again from its own callback. */
+  repeats?: number;
+  /** Only inside `Awaited`: it has fired, been cleared, closed or exited. */
+  isOver?: boolean;
+  socket?: SocketFact;
+}
+
+export interface SocketFact {
+  /** `inbound` was accepted by a server of this process, and `pooled` is kept for a later request. */
+  state: 'connecting' | 'open' | 'inbound' | 'pooled';
+  bytesRead: number;
+  bytesWritten: number;
+  /** When a byte was last seen to move. */
+  activeAt?: number;
+  /** It is not being read, so the peer may have sent more. */
+  isPaused?: boolean;
+  /** The outbound HTTP request that it carries. */
+  exchange?: Exchange;
+}
+
+export interface Exchange {
+  method: string;
+  phase: 'sending' | 'awaiting-headers' | 'reading-body';
+  /** Of the response's body. */
+  bytesReceived?: number;
+  bytesAnnounced?: number;
+}
+
+/** An inbound request whose response has not ended. `stack` is where the last handler that it entered is defined. */
+export interface RequestFact extends Fact {
+  method: string;
+  /** The router's pattern, or else the first segment of the path: `/prices/:id`, `/prices`. */
+  route: string;
+  /** Only one that is `unanswered` can be stuck. */
+  state: 'unanswered' | 'streaming';
+  /** What `stack` is: `handler` if absent, `middleware`, `preHandler hook`. */
+  entered?: string;
+  /** The client has yet to send all of its body, or nobody reads it. */
+  body?: 'incomplete' | 'unread';
+  /** From a W3C `traceparent`. */
+  traceId?: string;
+}
+
+/** A server whose `close()` is waiting. `stack` is the line that called it, or else where its callback is defined. */
+export interface CloseFact extends Fact {
+  address?: string;
+  connections: ConnectionFact[];
+}
+
+export interface ConnectionFact {
+  /** `partial` has sent only a part of a request, and `open` is not HTTP. */
+  state: 'request' | 'partial' | 'idle' | 'upgraded' | 'open';
+  /** The peer's host. */
+  address?: string;
+  request?: RequestFact;
+  count?: number;
+}
+
+/** A query or a command in flight. `stack` is the line that sent it. */
+export interface QueryFact extends Fact {
+  /** `pg`, `ioredis`. */
+  library: string;
+  /** A noun, `query` if absent: `command`, `transaction`. */
+  noun?: string;
+  /** The server's `host:port`. */
+  address?: string;
+  /** Short phrases: `the server says that it waits for a row lock`. */
+  notes?: string[];
+  /** It blocks by design, as a queue's consumer does. */
+  isIdle?: boolean;
+}
