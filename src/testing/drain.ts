@@ -1,6 +1,6 @@
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { shared } from '../core/shared.js';
-import { setImmediate } from '../watchdog/timers.js';
+import { setImmediate } from '../core/timers.js';
 
 const state = shared('test-drain', () => ({ listeners: new Set<() => boolean>(), isPatched: false }));
 

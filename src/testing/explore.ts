@@ -2,7 +2,7 @@ import { FuturelockError } from '../core/errors.js';
 import { checkCount, invalidArgument } from '../executor/arguments.js';
 import { type Future, isFuture, notAFuture } from '../executor/future.js';
 import { HangError } from '../watchdog/hang-error.js';
-import { elapsed } from '../watchdog/timers.js';
+import { elapsed } from '../core/timers.js';
 import { append, messageOf } from './failure.js';
 import { settingsFor, type TestOptions } from './options.js';
 import { scheduleOf } from './schedule.js';

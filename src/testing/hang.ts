@@ -6,7 +6,7 @@ import { HangError } from '../watchdog/hang-error.js';
 import { writeReport } from '../watchdog/output/report-file.js';
 import { type ExamineOptions, examineNow } from '../watchdog/verdict.js';
 import { pointAt } from './failure.js';
-import { focusOn } from './focus.js';
+import { focusOn } from '../diagnose/focus.js';
 import type { Scope } from './scope.js';
 
 /** What one look at a test has found. */

@@ -3,7 +3,7 @@ import type { Finding } from '../diagnose/finding.js';
 import { warnOnce } from '../core/faults.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
-import { clearTimeout, elapsed, setTimeout } from '../watchdog/timers.js';
+import { clearTimeout, elapsed, setTimeout } from '../core/timers.js';
 import { doubted, type Hang, hasCause, type Look, narrowed } from './hang.js';
 import { onDrain } from './drain.js';
 import { fakeTime, hasIo, isIdle } from './real-work.js';

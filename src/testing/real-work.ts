@@ -2,7 +2,7 @@
 import { createHook } from 'node:async_hooks';
 import { isMainThread } from 'node:worker_threads';
 import { shared } from '../core/shared.js';
-import { elapsed } from '../watchdog/timers.js';
+import { elapsed } from '../core/timers.js';
 
 interface Handle {
   hasRef(): boolean;

@@ -5,7 +5,7 @@ import type { Leaf, Need } from '../executor/leaf.js';
 import type { TaskFrame } from '../executor/task.js';
 import { forgetFailure } from '../executor/unjoined.js';
 import { type Schedule, VirtualRuntime } from '../executor/virtual-runtime.js';
-import { clearTimeout, elapsed, setImmediate, setTimeout } from '../watchdog/timers.js';
+import { clearTimeout, elapsed, setImmediate, setTimeout } from '../core/timers.js';
 import { type Hang, type Look, lookForHang } from './hang.js';
 import { isIdle } from './real-work.js';
 import type { Scope } from './scope.js';

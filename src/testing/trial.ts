@@ -5,7 +5,7 @@ import { isFuture, startEntry } from '../executor/entry.js';
 import type { Future } from '../executor/future.js';
 import type { TaskFrame } from '../executor/task.js';
 import type { Schedule } from '../executor/virtual-runtime.js';
-import { setTimeout } from '../watchdog/timers.js';
+import { setTimeout } from '../core/timers.js';
 import { type Hang, hangError, isConfirmedFault, type Look, lookForHang, narrowed } from './hang.js';
 import { awaitAnswer, type Case } from './judge.js';
 import type { TestSettings } from './options.js';

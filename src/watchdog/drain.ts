@@ -1,6 +1,6 @@
 import { captureSite, rawFramesOf } from '../core/call-site.js';
 import { openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
-import { setImmediate } from './timers.js';
+import { setImmediate } from '../core/timers.js';
 
 export interface DrainListener {
   /** Nothing can run, and an entry is still open. Whatever is done about it may revive the event loop. */

@@ -11,8 +11,8 @@ import type { Log } from './output/log.js';
 import { type Announcement, closeWindows, limitRepeats, type Repeats } from './output/repeats.js';
 import { writeReport } from './output/report-file.js';
 import type { Settings } from './settings.js';
-import { mapSnapshot } from './source-maps.js';
-import { elapsed } from './timers.js';
+import { mapSnapshot } from '../snapshot/source-maps.js';
+import { elapsed } from '../core/timers.js';
 
 export interface Config extends Settings {
   /** Where findings are logged: on stderr, by the app's own logger, or nowhere. */

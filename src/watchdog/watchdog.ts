@@ -17,14 +17,14 @@ import { removeSocket, socketFolders } from './dump/address.js';
 import { serveDumps } from './dump/server.js';
 import { type Config, Examiner, type Update } from './examiner.js';
 import { isConfirmedHang } from './hang-error.js';
-import { Sampler, snapshotSoon } from './sampler.js';
+import { Sampler, snapshotSoon } from '../monitor/sampler.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
-import { mapSnapshot } from './source-maps.js';
+import { mapSnapshot } from '../snapshot/source-maps.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
 import { keepTickShape } from './tick-shape.js';
-import { clearInterval, setInterval } from './timers.js';
+import { clearInterval, setInterval } from '../core/timers.js';
 import type { Verdict } from './verdict.js';
 
 /**

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { disguised } from '../../adapters/intercept.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { tracker } from '../../record/tracker.js';
-import { elapsed } from '../../watchdog/timers.js';
+import { elapsed } from '../../core/timers.js';
 import { append } from '../failure.js';
 import { hangError, lookForHang } from '../hang.js';
 import { awaitProof } from '../judge.js';

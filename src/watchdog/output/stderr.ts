@@ -1,5 +1,5 @@
 import { type BigIntStats, fstatSync, writeSync } from 'node:fs';
-import { elapsed, pause, setTimeout } from '../timers.js';
+import { elapsed, pause, setTimeout } from '../../core/timers.js';
 
 const STDERR = 2;
 const MAX_BYTES = 1 << 20;

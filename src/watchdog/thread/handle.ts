@@ -3,7 +3,7 @@ import { warnOnce } from '../../core/faults.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { Config, Examiner, Update } from '../examiner.js';
 import { terminalColumns } from '../output/log.js';
-import { snapshotSoon } from '../sampler.js';
+import { snapshotSoon } from '../../monitor/sampler.js';
 import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
 
 export interface ThreadListener {

@@ -7,7 +7,7 @@ import { serveDumps } from '../dump/server.js';
 import { Examiner, type Update } from '../examiner.js';
 import { Log } from '../output/log.js';
 import { tickOf } from '../settings.js';
-import { elapsed } from '../timers.js';
+import { elapsed } from '../../core/timers.js';
 import { Blockage, describeBlockage } from './blocked-loop.js';
 import { interruptWithExit, lookAtMainThread, type Sighting } from './inspector.js';
 import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { SourceMap } from 'node:module';
 import { fileURLToPath, pathToFileURL, URL } from 'node:url';
 import { isLibraryFile, type Stack, type StackFrame } from '../core/call-site.js';
-import type { Snapshot } from '../snapshot/graph.js';
+import type { Snapshot } from './graph.js';
 
 interface FileMap {
   map: SourceMap;

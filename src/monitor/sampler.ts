@@ -1,7 +1,7 @@
 import { warnOnce } from '../core/faults.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import { takeSnapshotInSlices } from '../snapshot/take.js';
-import { clearInterval, elapsed, setInterval } from './timers.js';
+import { clearInterval, elapsed, setInterval } from '../core/timers.js';
 
 /** Snapshots take about one part in this many of the program's time. */
 const DUTY = 20;

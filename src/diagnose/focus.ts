@@ -1,4 +1,4 @@
-import { Dependencies, reach } from '../diagnose/dependencies.js';
+import { Dependencies, reach } from './dependencies.js';
 import type { GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
 
 /**
