@@ -1,6 +1,6 @@
 // Replaces the files that a watched process and its threads start from with bundles. Node takes about a millisecond to load
 // each of our modules, which was most of the watchdog's start-up time.
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
 import { build } from 'esbuild';
 
@@ -25,6 +25,19 @@ for (const entry of ENTRIES) {
     platform: 'node',
     format: 'esm',
     plugins: [{ name: 'keep-apart', setup: ({ onResolve }) => onResolve({ filter: /^\./ }, keepApart) }],
+  });
+}
+
+// `dump --attach` evaluates this inside a process that has nothing of ours installed.
+if (existsSync(inDist('cli/attach/payload.js'))) {
+  await build({
+    entryPoints: [inDist('cli/attach/payload.js')],
+    outfile: inDist('cli/attach/payload.bundle.js'),
+    bundle: true,
+    platform: 'node',
+    format: 'iife',
+    globalName: 'payload',
+    define: { 'import.meta.url': 'undefined' },
   });
 }
 
