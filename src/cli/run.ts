@@ -9,26 +9,39 @@ import threads from 'node:worker_threads';
 import { FuturelockError } from '../core/errors.js';
 import { printable, quoted } from '../report/render/phrases.js';
 import { acquireWatchdog, currentWatchdog } from '../watchdog/control.js';
-import { parseSetting, readEnvironment, SETTING_NAMES, unknownSetting, variableOf } from '../watchdog/settings.js';
+import {
+  flagOf,
+  isSwitch,
+  parseSetting,
+  readEnvironment,
+  SETTING_NAMES,
+  SETTING_OF_FLAG,
+  unknownSetting,
+  variableOf,
+} from '../watchdog/settings.js';
 import { usageError } from './usage.js';
 
 const USAGE = 'Usage: futurelock run [flags] SCRIPT [args]';
 const HELP = `${USAGE}
 
-Runs an unmodified program under the watchdog. Everything after SCRIPT is the program's own.
+Runs an unmodified program under the watchdog, and says what it is waiting for when it stands still, will not exit, or
+ends half-way. Everything after SCRIPT is the program's own.
 
-  --threshold TIME  how long a wait may go without progress: 300ms, 2m; 5s by default
-  --report FILE     keep a JSON report here; {pid} is expanded
-  --trace LEVEL     resources (cheap), or all (the default): bare promises, streams and every call site
-  --exit WHEN       when to exit with code 70: drained (the default), hung, never
-  --ignore LIST     resource names and fingerprints to stay quiet about; may be repeated
-  --disabled        watch and patch nothing
+  --threshold TIME        how long a wait may go without progress: 300ms, 2m; 5s by default
+  --report FILE           keep a JSON report here; {pid} is expanded
+  --trace LEVEL           light, resources, or all (the default): the line of every promise, timer and socket
+  --exit WHEN             when to exit with code 70: drained (the default), hung, never
+  --unhealthy-after TIME  treat a finding that has been open this long as a confirmed one
+  --ask-database          ask the database server who blocks a stalled query
+  --ignore LIST           resource names, routes and fingerprints to stay quiet about; may be repeated
+  --disabled              watch and patch nothing
 
 Each is also a variable, such as FUTURELOCK_THRESHOLD. Node's own flags go in NODE_OPTIONS.`;
 
 const FLAGS = {
-  ...Object.fromEntries(SETTING_NAMES.map((name) => [name, { type: 'string' } as const])),
-  disabled: { type: 'boolean' },
+  ...Object.fromEntries(
+    [...SETTING_OF_FLAG].map(([flag, name]) => [flag, { type: isSwitch(name) ? 'boolean' : 'string' } as const]),
+  ),
   help: { type: 'boolean', short: 'h' },
 } as const;
 
@@ -61,12 +74,10 @@ export function run(args: string[]): void {
 
 function variablesOf(flags: { name: string; rawName: string; value?: string }[]): Record<string, string> {
   const variables: Record<string, string> = {};
-  for (const { name, rawName, value = name === 'disabled' ? 'true' : undefined } of flags) {
-    const setting = SETTING_NAMES.find((known) => known === name);
-    if (!setting) {
-      const known = SETTING_NAMES.map((each) => `--${each}`);
-      throw unknownSetting(`flag ${printable(rawName)}`, known);
-    }
+  for (const { name, rawName, value: given } of flags) {
+    const setting = SETTING_OF_FLAG.get(name);
+    if (!setting) throw unknownSetting(`flag ${printable(rawName)}`, SETTING_NAMES.map(flagOf));
+    const value = given ?? (isSwitch(setting) ? 'true' : undefined);
     if (value === undefined || value.startsWith('--')) throw usageError(`${rawName} needs a value.`, USAGE);
     const parsed = String(parseSetting(setting, value, rawName)[setting]);
     const variable = variableOf(setting);

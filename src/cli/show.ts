@@ -41,7 +41,7 @@ export function parseFormat(value = 'text'): Format {
 /** Writes to standard output, coloured and wrapped if that is a terminal. */
 export async function printReport(report: Report, format: Format, graph = false): Promise<void> {
   const { stdout } = process;
-  const terminal = stdout.isTTY ? { color: stdout.hasColors(), columns: stdout.columns } : {};
+  const terminal = stdout.isTTY ? { color: stdout.hasColors(), columns: stdout.columns, source: true } : {};
   await write(await render(report, format, { graph, ...terminal }));
 }
 

@@ -2,7 +2,10 @@
 import type { Finding, FindingResource, Party } from '../../diagnose/finding.js';
 import type { Stack, StackFrame } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
+import { counted } from '../../core/quantities.js';
 import type { Report, ReportEdge, ReportNode } from '../report.js';
+
+export { counted, duration } from '../../core/quantities.js';
 
 export interface RenderOptions {
   /** Colour the text form for a terminal. */
@@ -13,17 +16,13 @@ export interface RenderOptions {
   cwd?: string;
   /** Add the graph to the text form. */
   graph?: boolean;
+  /** Quote the source line of the frames that matter. For a terminal only, since a line can hold a secret. */
+  source?: boolean;
 }
 
 /** Controls, line separators, lone surrogates, non-characters and the marks that reorder text. */
 export const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufffe\uffff]/gu;
 const MAX_TEXT = 2000;
-const UNITS = [
-  ['d', 86_400],
-  ['h', 3600],
-  ['m', 60],
-  ['s', 1],
-] as const;
 
 export function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
@@ -33,23 +32,6 @@ export function unicodeEscape(character: string): string {
 export function printable(text: string, maxLength = MAX_TEXT): string {
   const clipped = text.length > maxLength ? `${text.slice(0, maxLength - 1).replace(/\p{Cs}$/u, '')}…` : text;
   return clipped.replace(UNPRINTABLE, (character) => (character === '\n' ? '\\n' : unicodeEscape(character)));
-}
-
-export function counted(count: number, noun: string): string {
-  return `${numeral(count)} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-export function duration(ms: number): string {
-  if (ms < 999.5) return `${Math.max(0, Math.round(ms))}ms`;
-  if (ms < 59_950) return `${Math.round(ms / 100) / 10}s`;
-  let seconds = Math.round(ms / 1000);
-  const parts: string[] = [];
-  for (const [unit, size] of UNITS) {
-    const whole = Math.floor(seconds / size);
-    if (whole > 0 || parts.length > 0) parts.push(whole > 0 ? `${whole}${unit}` : '');
-    seconds %= size;
-  }
-  return parts.slice(0, 2).join(' ').trim();
 }
 
 export function workingDirectory({ cwd }: RenderOptions): string {
@@ -118,8 +100,13 @@ export function origin({ pid, threadId, takenAt }: Report): string {
 }
 
 /** What the report could not see or keep. */
-export function blindSpots({ uncovered, dropped = {} }: Pick<Report, 'uncovered' | 'dropped'>): string[] {
+export function blindSpots({
+  uncovered,
+  unseen = [],
+  dropped = {},
+}: Pick<Report, 'uncovered' | 'unseen' | 'dropped'>): string[] {
   return [
+    ...unseen,
     ...uncovered.map(({ library, version, why }) => `Not watched: ${library}${version ? ` ${version}` : ''}. ${why}`),
     ...Object.entries(dropped).map(([what, count]) => `Dropped: ${what} (${numeral(count)}).`),
   ].map((line) => printable(line));

@@ -1,9 +1,11 @@
 /** One file with no script and nothing to fetch, so it works offline and in any viewer. */
 import type { Finding } from '../../../diagnose/finding.js';
+import type { Pending } from '../../../diagnose/pending/entry.js';
 import type { Stack } from '../../../core/call-site.js';
 import type { Report, ReportNode } from '../../report.js';
 import type { Item } from '../items.js';
 import { footnote, outline, type Limits } from '../outline.js';
+import { newHint, pendingOutline } from '../pending-outline.js';
 import {
   blindSpots,
   byUrgency,
@@ -20,6 +22,7 @@ import {
   type RenderOptions,
 } from '../phrases.js';
 import { pictureOf, toneOf, type Picture, type Tone } from '../picture.js';
+import { type SourceReader, sourceReader } from '../source.js';
 import { layOutParts } from './layout.js';
 import { markup, type Markup } from './markup.js';
 import { STYLE } from './style.js';
@@ -31,12 +34,18 @@ const MAX_FINDINGS = 200;
 const OPEN_FINDINGS = 3;
 const MEANINGS: Record<Tone, string> = { blamed: 'the cause', stuck: 'stuck', live: 'can progress' };
 
+interface Files {
+  cwd: string;
+  sourceOf: SourceReader;
+}
+
 export function renderHtml(report: Report, options: RenderOptions): string {
   const cwd = workingDirectory(options);
+  const files: Files = { cwd, sourceOf: sourceReader() };
   const findings = byUrgency(report.findings);
   const unlisted = findings.length - MAX_FINDINGS;
   const remarks = [
-    ...(findings.length === 0 ? ['No hang was found.'] : []),
+    ...(findings.length === 0 && !report.pending?.length ? ['No hang was found.'] : []),
     ...(unlisted > 0 ? [`And ${counted(unlisted, 'more finding')}. The text and JSON formats have them all.`] : []),
     ...blindSpots(report),
   ];
@@ -52,7 +61,7 @@ export function renderHtml(report: Report, options: RenderOptions): string {
 <body>
 <header><h1>${tally(report)}</h1> <span class="faint">${origin(report)}</span></header>
 <main>
-${findings.slice(0, MAX_FINDINGS).map((finding, index) => findingCard(finding, index < OPEN_FINDINGS, cwd))}
+${findings.slice(0, MAX_FINDINGS).map((finding, index) => findingCard(finding, index < OPEN_FINDINGS, files))}${report.pending && pendingCard(report.pending, files)}
 ${remarks.map((remark) => markup`<p class="remark">${remark}</p>`)}
 </main>
 <section class="picture">${picturePane(pictureOf(report, MAX_NODES), cwd)}</section>
@@ -60,7 +69,7 @@ ${remarks.map((remark) => markup`<p class="remark">${remark}</p>`)}
 </html>`.source;
 }
 
-function findingCard(finding: Finding, open: boolean, cwd: string): Markup {
+function findingCard(finding: Finding, open: boolean, files: Files): Markup {
   const tone = finding.resolvedAt ? 'cleared' : finding.confidence === 'confirmed' ? 'confirmed' : 'suspected';
   // A page is seen from its top, as a terminal is from its bottom.
   const fixFirst = outline(finding, LIMITS).sort((a, b) => Number(b.title === 'Fix') - Number(a.title === 'Fix'));
@@ -68,7 +77,7 @@ function findingCard(finding: Finding, open: boolean, cwd: string): Markup {
     ({
       title,
       items,
-    }) => markup`<dt class="${title === 'Fix' && 'fix'}">${title}</dt><dd>${items.map((item) => itemBlock(item, cwd))}</dd>
+    }) => markup`<dt class="${title === 'Fix' && 'fix'}">${title}</dt><dd>${items.map((item) => itemBlock(item, files))}</dd>
 `,
   );
   return markup`<details class="finding ${tone}"${open && tone !== 'cleared' && ' open'}>
@@ -79,17 +88,33 @@ function findingCard(finding: Finding, open: boolean, cwd: string): Markup {
 `;
 }
 
-function itemBlock({ text, aside, places }: Item, cwd: string): Markup {
+function pendingCard(entries: readonly Pending[], files: Files): Markup {
+  const hints = new Set<string>();
+  const rows = entries.map((entry) => {
+    const { title, items } = pendingOutline(entry);
+    const hint = newHint(entry, hints);
+    return markup`<dt class="${entry.idle && 'faint'}">${title}</dt><dd>${items.map((item) => itemBlock(item, files))}${hint && markup`<div class="hint">${hint}</div>`}</dd>
+`;
+  });
+  return markup`<details class="finding pending" open>
+<summary><h2><span class="verdict">Pending:</span> ${rows.length > 0 ? 'what is waiting, the most telling first.' : 'nothing that could be seen.'}</h2></summary>
+<dl>${rows}</dl>
+</details>
+`;
+}
+
+function itemBlock({ text, aside, places }: Item, { cwd, sourceOf }: Files): Markup {
   const stacks = places.map(
     ({ caption, stack, key }) =>
-      markup`<div class="place${key && ' key'}"><span class="faint">${caption || 'at'}</span>${stackList(stack, cwd)}</div>`,
+      markup`<div class="place${key && ' key'}"><span class="faint">${caption || 'at'}</span>${stackList(stack, cwd, key ? sourceOf(stack[0]!) : undefined)}</div>`,
   );
   return markup`<div>${text}${aside && markup` <span class="faint">(${aside})</span>`}${stacks}</div>`;
 }
 
-function stackList(stack: Stack, cwd: string): Markup {
+function stackList(stack: Stack, cwd: string, source?: string): Markup {
   const frames = stack.map(
-    (frame) => markup`<li><code>${location(frame, cwd)}</code><span class="faint">${inFunction(frame)}</span></li>`,
+    (frame, index) =>
+      markup`<li><code>${location(frame, cwd)}</code><span class="faint">${inFunction(frame)}</span>${index === 0 && source && markup`<code class="source">${source}</code>`}</li>`,
   );
   return markup`<ol class="stack">${frames}</ol>`;
 }

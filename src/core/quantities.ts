@@ -1,0 +1,25 @@
+import { numeral } from './numeral.js';
+
+const UNITS = [
+  ['d', 86_400],
+  ['h', 3600],
+  ['m', 60],
+  ['s', 1],
+] as const;
+
+export function counted(count: number, noun: string): string {
+  return `${numeral(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function duration(ms: number): string {
+  if (ms < 999.5) return `${Math.max(0, Math.round(ms))}ms`;
+  if (ms < 59_950) return `${Math.round(ms / 100) / 10}s`;
+  let seconds = Math.round(ms / 1000);
+  const parts: string[] = [];
+  for (const [unit, size] of UNITS) {
+    const whole = Math.floor(seconds / size);
+    if (whole > 0 || parts.length > 0) parts.push(whole > 0 ? `${whole}${unit}` : '');
+    seconds %= size;
+  }
+  return parts.slice(0, 2).join(' ').trim();
+}

@@ -1,0 +1,105 @@
+/** Puts into words what is at the bottom of an await stack. */
+import type { Awaited, EventFact, HandleFact } from '../../snapshot/pending/facts.js';
+import { type Draft, RANK } from './draft.js';
+import type { Related } from './entry.js';
+import { folded, libraryOf } from './frames.js';
+import { handleHint, handleLabel, handleNotes } from './handles.js';
+
+export type Bottom = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank'>;
+
+const MAX_EVENTS = 3;
+const HINTS = {
+  cycle: 'These functions await each other. Take one of the awaits out.',
+  thenable:
+    'An object with a `then` method is awaited as if it were a promise. Make `then` call back, rename it, or return the object inside another.',
+  promise: 'Check that every path through the code that made the promise calls resolve or reject.',
+  event: 'If the event can fire before this line, check the state first. Otherwise find what should emit it.',
+  gone: "Settle the promise on the emitter's other endings too: 'error', and 'exit' or 'close'.",
+  poll: 'Give the loop a deadline, and check that its condition can still come true.',
+};
+
+export function describeAwaited(on: Awaited | undefined, isPolling: boolean, takenAt: number): Bottom {
+  if (!on) return { label: 'a promise', rank: RANK.wait };
+  const stack = folded(on.stack);
+  if (on.kind === 'cycle') return { label: 'itself', hint: HINTS.cycle, rank: RANK.deadEnd };
+  if (on.kind === 'thenable') {
+    const label = 'a thenable, whose `then` has not called back';
+    return { label, related: [{ caption: 'returned by', stack }], hint: HINTS.thenable, rank: RANK.wait };
+  }
+
+  const { handles = [], isCollected } = on;
+  const events = tellingEvents(on.events ?? []);
+  const live = handles.filter(({ isOver }) => !isOver);
+  const listening = events.filter(({ state }) => state !== 'removed');
+  // Beside anything else, a timer is only the time-out.
+  const handle = live.find((each) => !isTimer(each)) ?? (listening.length === 0 ? live[0] : undefined);
+  const library = libraryOf(on.stack);
+  const isGone = listening.length > 0 && listening.every(({ state }) => state);
+  const isDeadEnd = isCollected || (isGone && live.length === 0);
+  const related: Related[] = [{ caption: 'made at', stack }];
+  const notes = [
+    isCollected && 'its resolver was collected, so nothing can settle it',
+    ...(handle ? handleNotes(handle, takenAt) : events.map(eventNote)),
+    ...handles.map((each) => each !== handle && sideNote(each)),
+  ];
+
+  if (handle) {
+    const isSleep = isTimer(handle);
+    related.push({ caption: handle.socket?.exchange ? 'sent at' : 'started at', stack: folded(handle.stack) });
+    const hint = isPolling && isSleep ? HINTS.poll : handle.socket?.exchange ? handleHint(handle) : undefined;
+    const rank = isSleep && !isPolling ? RANK.sleep : handle.kind === 'server' ? RANK.idle : RANK.wait;
+    return { label: handleLabel(handle) + (library ? `, in ${library}` : ''), notes, related, hint, rank };
+  }
+  if (listening.length > 0) {
+    const label = `an event, ${[...new Set(listening.map(({ name }) => `"${name}"`))].join(' or ')}`;
+    // Signals and messages to the process come from outside, whenever they like.
+    if (listening.every(({ emitter }) => emitter === 'process')) return { label, related, rank: RANK.idle };
+    return {
+      label,
+      notes,
+      related,
+      hint: isGone ? HINTS.gone : HINTS.event,
+      rank: isDeadEnd ? RANK.deadEnd : RANK.wait,
+    };
+  }
+  const rank = isDeadEnd ? RANK.deadEnd : RANK.wait;
+  if (library) return { label: `a promise inside ${library}`, notes, related, rank };
+  if (on.api) return { label: `Node's ${on.api}`, notes, related, hint: isPolling ? HINTS.poll : undefined, rank };
+  return stack.length > 0
+    ? { label: 'a new Promise', notes, related, hint: HINTS.promise, rank }
+    : { label: 'a promise', notes, rank };
+}
+
+function isTimer({ kind }: HandleFact): boolean {
+  return kind === 'timer' || kind === 'interval';
+}
+
+/** Nearly every wait listens for `error` as well. */
+function tellingEvents(events: EventFact[]): EventFact[] {
+  const wanted = events.filter(({ name }) => name !== 'error');
+  return (wanted.length > 0 ? wanted : events).slice(0, MAX_EVENTS);
+}
+
+function eventNote({ name, emitter = 'emitter', state, exit }: EventFact): string | undefined {
+  switch (state) {
+    case 'removed':
+      return `its listener for "${name}" has run or been removed`;
+    case 'exited': {
+      const how = exit === undefined ? '' : typeof exit === 'number' ? ` with code ${exit}` : ` on ${exit}`;
+      return `the ${emitter === 'Worker' ? 'worker' : 'child'} has exited${how}`;
+    }
+    case 'collected':
+      return `the ${emitter} was collected`;
+    case 'closed':
+    case 'ended':
+      return `the ${emitter} has already ${state}`;
+    default:
+      return emitter === 'emitter' || emitter === 'EventEmitter' ? undefined : `the emitter is of class ${emitter}`;
+  }
+}
+
+/** For what the promise's executor started besides. */
+function sideNote(handle: HandleFact): string {
+  const ending = isTimer(handle) ? 'has fired or been cleared' : handle.kind === 'child' ? 'has exited' : 'has closed';
+  return `it started ${handleLabel(handle)}, which ${handle.isOver ? ending : 'is still pending'}`;
+}

@@ -1,0 +1,124 @@
+/** Puts timers, sockets, servers, children and the like into words. */
+import { numeral } from '../../core/numeral.js';
+import { counted, duration } from '../../core/quantities.js';
+import type { Exchange, HandleFact } from '../../snapshot/pending/facts.js';
+import { countAndAge, type Draft, RANK } from './draft.js';
+import { folded, hasUserFrame, libraryOf, linesKey } from './frames.js';
+
+const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
+  timer: 'To let the process exit, call clearTimeout(timer) when the work is done, or timer.unref().',
+  interval: 'To let the process exit, call clearInterval(timer) when the work is done, or timer.unref().',
+  socket: 'To let the process exit, call end() or destroy() on the socket, or close the client that owns it.',
+  server: 'To let the process exit, call server.close() on every path, or server.unref().',
+  child: 'To let the process exit, end the child with kill() or disconnect(), or unref() it and its pipes.',
+  worker: 'To let the process exit, call worker.terminate() or worker.unref().',
+  watcher: 'To let the process exit, call watcher.close() or fs.unwatchFile(), or pass { persistent: false }.',
+  port: 'To let the process exit, call port.close() or port.unref().',
+  stdin: 'To let the process exit, close the readline interface, or call process.stdin.pause().',
+  udp: 'To let the process exit, call socket.close() or socket.unref().',
+  other: undefined,
+};
+const SILENT_PEER = 'Give the call a deadline that covers the body too, such as { signal: AbortSignal.timeout(ms) }.';
+const PHASES: Record<Exchange['phase'], string> = {
+  sending: 'the request has not been sent in full: it may lack its end()',
+  'awaiting-headers': 'no response has begun',
+  'reading-body': 'the response has begun',
+};
+
+export function handleDraft(handle: HandleFact, takenAt: number): Draft {
+  const { stack, callback, owner } = handle;
+  const isRecorded = hasUserFrame(stack) || !callback || (stack.length > 0 && !hasUserFrame([callback]));
+  const lines = isRecorded ? stack : [callback];
+  const library = libraryOf(lines);
+  return {
+    type: 'handle',
+    label: handleLabel(handle) + (library ? `, in ${library}` : ''),
+    ...countAndAge(handle, takenAt),
+    stack: folded(lines),
+    caption: isRecorded ? (handle.socket?.exchange ? 'sent at' : 'made at') : 'callback at',
+    notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
+    hint: handleHint(handle),
+    rank: rankOf(handle, lines.length > 0 && !hasUserFrame(lines)),
+  };
+}
+
+/** Equal for a handle and for its copy under the wait that it belongs to. */
+export function handleKey(handle: HandleFact): string {
+  return `${handleLabel(handle)}\0${linesKey(handle.stack)}`;
+}
+
+export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFact): string {
+  const delay = timeoutMs === undefined ? '' : ` of ${duration(timeoutMs)}`;
+  const named = name ? `, "${name}"` : '';
+  const to = address ? ` to ${address}` : '';
+  switch (kind) {
+    case 'timer':
+      return `a timer${delay}`;
+    case 'interval':
+      return `an interval${delay}`;
+    case 'socket':
+      if (socket?.exchange) return `an HTTP ${socket.exchange.method}${to}`;
+      // Each client has a port of its own, which would keep equal connections apart.
+      if (socket?.state === 'inbound') return `a connection${address ? ` from ${address.replace(/:\d+$/, '')}` : ''}`;
+      return `a ${socket?.state === 'pooled' ? 'pooled ' : ''}socket${to}`;
+    case 'server':
+      return `a server${address ? ` listening on ${address}` : ''}`;
+    case 'child':
+      return `a child process${named}`;
+    case 'worker':
+      return 'a worker thread';
+    case 'watcher':
+      return 'a file watcher';
+    case 'port':
+      return 'a message port';
+    case 'stdin':
+      return 'standard input';
+    case 'udp':
+      return `a UDP socket${address ? ` on ${address}` : ''}`;
+    default:
+      return `a handle${named}`;
+  }
+}
+
+export function handleNotes(handle: HandleFact, takenAt: number): (string | false | undefined)[] {
+  const { kind, id, repeats, socket, timeoutMs } = handle;
+  if (kind === 'child') return [id !== undefined && `pid ${id}`];
+  if (!socket) return [repeats !== undefined && repeats > 1 && `this line has polled ${numeral(repeats)} times`];
+  const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused } = socket;
+  if (state === 'pooled') return [];
+  return [
+    state === 'connecting' ? 'still connecting' : exchange && progressOf(exchange),
+    !exchange && state !== 'connecting' && `${counted(bytesWritten, 'byte')} sent and ${numeral(bytesRead)} received`,
+    activeAt !== undefined && takenAt > activeAt && `silent for ${duration(takenAt - activeAt)}`,
+    isPaused && 'nobody is reading it',
+    state !== 'inbound' && timeoutNote(timeoutMs, takenAt - (activeAt ?? takenAt)),
+  ];
+}
+
+export function handleHint({ kind, socket }: HandleFact): string | undefined {
+  if (socket?.exchange?.phase === 'sending' && socket.state !== 'connecting') {
+    return 'Call end() on the request, or end the stream that is its body.';
+  }
+  if (socket?.exchange && socket.isPaused) return 'Read the response to its end, or call resume() or destroy() on it.';
+  return socket?.exchange ? SILENT_PEER : HOW_TO_LET_GO[kind];
+}
+
+function progressOf({ phase, bytesReceived, bytesAnnounced }: Exchange): string {
+  if (phase !== 'reading-body' || bytesReceived === undefined) return PHASES[phase];
+  return bytesAnnounced === undefined
+    ? `${counted(bytesReceived, 'byte')} of the response received, with no length announced`
+    : `${numeral(bytesReceived)} of ${counted(bytesAnnounced, 'byte')} received`;
+}
+
+function timeoutNote(timeoutMs: number | undefined, silentMs: number): string | undefined {
+  if (timeoutMs === undefined) return undefined;
+  if (timeoutMs === 0) return 'no time-out is set on the socket';
+  const timeout = `its idle time-out of ${duration(timeoutMs)}`;
+  return silentMs > timeoutMs ? `${timeout} has passed, which closes nothing by itself` : `${timeout} is set`;
+}
+
+function rankOf({ kind, socket }: HandleFact, isLibrarys: boolean): number {
+  if (socket?.exchange || socket?.state === 'connecting') return RANK.peer;
+  if (isLibrarys || socket?.state === 'pooled' || socket?.state === 'inbound') return RANK.library;
+  return kind === 'server' ? RANK.idle : RANK.handle;
+}

@@ -1,0 +1,100 @@
+/** Puts inbound requests, and the servers that wait for them to end, into words. */
+import type { Stack } from '../../core/call-site.js';
+import { counted } from '../../core/quantities.js';
+import type { CloseFact, ConnectionFact, RequestFact } from '../../snapshot/pending/facts.js';
+import { countAndAge, type Draft, RANK } from './draft.js';
+import { folded, linesKey } from './frames.js';
+
+export interface ConnectionGroup {
+  /** A phrase for one connection: `has sent only a part of a request`. */
+  state: string;
+  count: number;
+  since: number | undefined;
+  /** Its request's handler. */
+  stack: Stack;
+}
+
+export const CLOSE_FIX =
+  'close() waits for every connection to end. After a grace period, call server.closeAllConnections(); destroy upgraded and plain sockets yourself.';
+
+const MAX_CONNECTION_GROUPS = 8;
+const BODY_NOTES = {
+  incomplete: 'the client has not sent all of its body',
+  unread: 'nobody has read its body',
+};
+const CONNECTION_STATES: Record<ConnectionFact['state'], string> = {
+  request: 'has a request in flight',
+  partial: 'has sent only a part of a request',
+  idle: 'is idle, and kept alive',
+  upgraded: 'has been upgraded, as for a WebSocket',
+  open: 'is still open',
+};
+
+export function requestLabel({ method, route }: RequestFact): string {
+  return `${method} ${route}`;
+}
+
+export function requestFix({ entered = 'handler' }: RequestFact): string {
+  const duty = entered === 'handler' ? 'ends the response' : 'ends the response or passes the request on';
+  return `Check that every path through this ${entered} ${duty}, and give what it waits for a time-out.`;
+}
+
+export function bodyNote({ body }: RequestFact): string | undefined {
+  return body && BODY_NOTES[body];
+}
+
+/** `waitingAt` is the await stack that runs through its handler. */
+export function requestDraft(request: RequestFact, waitingAt: Stack | undefined, takenAt: number): Draft {
+  const isStreaming = request.state === 'streaming';
+  return {
+    type: 'request',
+    label: requestLabel(request) + (isStreaming ? ', streaming its response' : ''),
+    ...countAndAge(request, takenAt),
+    stack: folded(request.stack),
+    caption: `${request.entered ?? 'handler'} at`,
+    notes: isStreaming ? [] : ['no response has begun', bodyNote(request)],
+    related: waitingAt && [{ caption: 'waiting at', stack: folded(waitingAt) }],
+    hint: isStreaming || waitingAt ? undefined : requestFix(request),
+    rank: isStreaming ? RANK.idle : RANK.request,
+  };
+}
+
+export function closeDraft(close: CloseFact, takenAt: number): Draft {
+  return {
+    type: 'handle',
+    label: `a server${close.address ? ` on ${close.address}` : ''} that is closing`,
+    ...countAndAge(close, takenAt),
+    stack: folded(close.stack),
+    caption: 'close() at',
+    related: groupConnections(close.connections).map(({ state, count, stack }) => ({
+      label: `${counted(count, 'connection')}${count > 1 ? ': each' : ''} ${state}`,
+      caption: 'handler at',
+      stack,
+    })),
+    hint: CLOSE_FIX,
+    rank: RANK.blocking,
+  };
+}
+
+/** The largest groups of equal connections, and one group for all the rest. */
+export function groupConnections(connections: readonly ConnectionFact[]): ConnectionGroup[] {
+  const groups = new Map<string, ConnectionGroup>();
+  for (const connection of connections) {
+    const { request, count = 1 } = connection;
+    const state = stateOf(connection);
+    const stack = folded(request?.stack ?? []);
+    const key = `${state}\0${linesKey(stack)}`;
+    const group = groups.get(key) ?? { state, stack, count: 0, since: request?.since };
+    groups.set(key, { ...group, count: group.count + count });
+  }
+  const sorted = [...groups.values()].sort((a, b) => b.count - a.count);
+  const rest = sorted.splice(MAX_CONNECTION_GROUPS).reduce((sum, { count }) => sum + count, 0);
+  return rest > 0 ? [...sorted, { state: CONNECTION_STATES.open, count: rest, since: undefined, stack: [] }] : sorted;
+}
+
+function stateOf({ state, request, address }: ConnectionFact): string {
+  const from = address ? ` (from ${address})` : '';
+  if (!request) return CONNECTION_STATES[state] + from;
+  const what = request.state === 'streaming' ? 'is still streaming the response to' : 'has had no response to';
+  return `${what} ${requestLabel(request)}${from}`;
+}

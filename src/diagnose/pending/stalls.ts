@@ -1,0 +1,119 @@
+/** The two waits that are worth an alarm with no cause in sight: a request with no response, and a `close()`. */
+import { counted } from '../../core/quantities.js';
+import type { CloseFact, Facts, RequestFact } from '../../snapshot/pending/facts.js';
+import type { Diagnosed } from '../describe.js';
+import type { Party } from '../finding.js';
+import { fingerprintOf } from '../fingerprint.js';
+import { countAndAge } from './draft.js';
+import { folded, linesKey } from './frames.js';
+import { bodyNote, CLOSE_FIX, groupConnections, requestFix, requestLabel } from './requests.js';
+
+/** How many thresholds a request or a `close()` may wait. */
+export const STALL_THRESHOLDS = 6;
+/** A handler with more stuck routes than this, such as a middleware, gets one finding for them all. */
+const MAX_ROUTES_APART = 3;
+const MAX_ROUTES_LISTED = 10;
+const MAX_STALLS = 20;
+
+export function findStalls(facts: Facts | undefined, threshold: number): Diagnosed[] {
+  if (!facts) return [];
+  const { takenAt, requests = [], closes = [] } = facts;
+  const isOverdue = ({ since = takenAt }: { since?: number }): boolean =>
+    takenAt - since >= threshold * STALL_THRESHOLDS;
+  const stuck = requests.filter((request) => request.state === 'unanswered' && isOverdue(request));
+  const byHandler = groupBy(mergeByRoute(stuck), ({ stack }) => linesKey(stack));
+  const groups = byHandler.flatMap((routes) =>
+    routes.length > MAX_ROUTES_APART ? [routes] : routes.map((one) => [one]),
+  );
+  return [
+    ...closes
+      .filter(isOverdue)
+      .slice(0, MAX_STALLS)
+      .map((close) => closeStall(close, takenAt)),
+    ...groups.slice(0, MAX_STALLS).map((routes) => requestStall(routes, takenAt)),
+  ];
+}
+
+/** The oldest of each route speaks for it, and the oldest routes come first. */
+function mergeByRoute(requests: RequestFact[]): RequestFact[] {
+  const byAge = requests.toSorted((a, b) => a.since! - b.since!);
+  return groupBy(byAge, (request) => `${requestLabel(request)}\0${linesKey(request.stack)}`).map((equal) => ({
+    ...equal[0]!,
+    count: totalOf(equal),
+  }));
+}
+
+function requestStall(routes: RequestFact[], takenAt: number): Diagnosed {
+  const oldest = routes[0]!;
+  const { method, route, traceId, entered = 'handler' } = oldest;
+  const stack = folded(oldest.stack);
+  const count = totalOf(routes);
+  const subject = routes.length > 1 ? `${counted(routes.length, 'route')}` : requestLabel(oldest);
+  const fingerprint = fingerprintOf('stall', [stack], routes.length > 1 ? 'requests' : subject);
+  const waiters = routes.slice(0, MAX_ROUTES_LISTED).map((request): Party => ({
+    name: requestLabel(request),
+    stack,
+    ...partyAge(request, takenAt),
+    state: [`last entered this ${entered}`, bodyNote(request)].filter(Boolean).join('; '),
+  }));
+  const unlisted = routes.slice(MAX_ROUTES_LISTED);
+  if (unlisted[0]) waiters.push({ stack, ...partyAge({ ...unlisted[0], count: totalOf(unlisted) }, takenAt) });
+  return {
+    key: `request ${fingerprint} ${linesKey(stack)}`,
+    finding: {
+      kind: 'stall',
+      confidence: 'suspected',
+      fingerprint,
+      summary: `${counted(count, 'request')} for ${subject} ${count === 1 ? 'has' : 'have'} had no response.`,
+      request: { method, route, ...(traceId && { traceId }) },
+      holders: [],
+      waiters,
+      unknown: ['The response may yet come. If this route waits by design, as a long poll does, add it to `ignore`.'],
+      fix: `${requestFix(oldest)} \`futurelock dump PID\` shows the line at which it is waiting.`,
+    },
+  };
+}
+
+function closeStall(close: CloseFact, takenAt: number): Diagnosed {
+  const stack = folded(close.stack);
+  const groups = groupConnections(close.connections);
+  const fingerprint = fingerprintOf('stall', [stack], 'close');
+  return {
+    key: `close ${fingerprint} ${close.address}`,
+    finding: {
+      kind: 'stall',
+      confidence: 'suspected',
+      fingerprint,
+      summary: `server.close() is waiting for ${counted(totalOf(groups), 'connection')} to end.`,
+      resource: { kind: 'server', ...(close.address && { name: close.address }) },
+      holders: groups.map((group) => ({
+        name: 'connection',
+        stack: group.stack,
+        ...partyAge(group, takenAt),
+        state: group.state,
+      })),
+      waiters: [{ name: 'close()', stack, ...partyAge(close, takenAt) }],
+      unknown: ['The connections may yet end.'],
+      fix: CLOSE_FIX,
+    },
+  };
+}
+
+function partyAge(fact: { count?: number; since?: number }, takenAt: number): Pick<Party, 'count' | 'durationMs'> {
+  const { count, durationMs = 0 } = countAndAge(fact, takenAt);
+  return { count, durationMs };
+}
+
+function totalOf(facts: readonly { count?: number }[]): number {
+  return facts.reduce((sum, { count = 1 }) => sum + count, 0);
+}
+
+function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
+  const groups = new Map<string, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key)!.push(item);
+  }
+  return [...groups.values()];
+}

@@ -1,0 +1,44 @@
+import type { Pending } from '../../diagnose/pending/entry.js';
+import { numeral } from '../../core/numeral.js';
+import type { Section } from './items.js';
+import { newHint, pendingOutline } from './pending-outline.js';
+import type { RenderOptions } from './phrases.js';
+import { type Page, pageOf, sectionLines } from './sections.js';
+
+/** Entries are given in full until they fill this many lines, and then on a line each. */
+const FULL_LINES = 30;
+const BRIEF_ENTRIES = 8;
+const FRAMES = 4;
+
+/** What is pending, on one screen, with no heading and no final newline. */
+export function renderPending(entries: readonly Pending[], options: RenderOptions = {}): string {
+  // What idles by design is the answer only when there is nothing else.
+  const telling = entries.some(({ idle }) => !idle) ? entries.filter(({ idle }) => !idle) : entries.slice(0, 3);
+  const hints = new Set<string>();
+  const blocks: string[][] = [];
+  for (let lines = 0; lines < FULL_LINES && blocks.length < telling.length; lines += blocks.at(-1)!.length + 1) {
+    const entry = telling[blocks.length]!;
+    const section = pendingOutline(entry);
+    const page = pageOf([section], FRAMES, options);
+    const hint = newHint(entry, hints);
+    const advice = hint ? sectionLines({ title: '', items: [{ text: hint, places: [] }] }, page) : [];
+    blocks.push([...sectionLines(section, page), ...advice.map((line) => page.paint(line, 'green'))]);
+  }
+
+  const inFull = new Set(telling.slice(0, blocks.length));
+  const rest = entries.filter((entry) => !inFull.has(entry));
+  const page = pageOf([], 1, options);
+  const brief = rest.slice(0, BRIEF_ENTRIES).flatMap((entry) => briefLines(pendingOutline(entry), page));
+  const unlisted = rest.slice(BRIEF_ENTRIES).reduce((sum, { count }) => sum + count, 0);
+  if (unlisted > 0)
+    brief.push(page.paint(`  and ${numeral(unlisted)} more, which the JSON and HTML formats list`, 'dim'));
+  return [...blocks, brief]
+    .filter((lines) => lines.length > 0)
+    .map((lines) => lines.join('\n'))
+    .join('\n\n');
+}
+
+function briefLines({ title, items: [head] }: Section, page: Page): string[] {
+  const places = head!.places.slice(0, 1).map(({ stack }) => ({ caption: '', stack }));
+  return sectionLines({ title, items: [{ text: head!.text, places }] }, page);
+}
