@@ -4,6 +4,10 @@ import futurelock from 'futurelock/eslint';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+/** The files of snapshot/ that hold nothing but the types of plain data. */
+const FACTS = 'snapshot/(graph|(\\w+/)?facts).js';
+const PLAIN_ASYNC = ['record', 'adapters', 'inspect', 'snapshot', 'diagnose', 'report', 'monitor'];
+
 /** What each folder of src may import. Data flows down this list, and imports point back up it. */
 const LAYERS = {
   core: [],
@@ -12,25 +16,16 @@ const LAYERS = {
   sync: ['core', 'executor', 'futures'],
   'cancel-safety': ['core', 'executor', 'futures', 'sync'],
   record: ['core'],
-  adapters: ['core', 'record'],
-  snapshot: ['core', 'executor', 'futures', 'record'],
-  diagnose: ['core', 'snapshot/graph.js'],
-  report: ['core', 'snapshot/graph.js', 'diagnose'],
-  monitor: ['core', 'snapshot', 'diagnose', 'report'],
-  watchdog: ['core', 'executor', 'record', 'adapters', 'snapshot', 'diagnose', 'report', 'monitor'],
-  testing: [
-    'core',
-    'executor',
-    'futures',
-    'record',
-    'adapters',
-    'snapshot',
-    'diagnose',
-    'report',
-    'monitor',
-    'watchdog',
-  ],
-  cli: ['core', 'report', 'monitor', 'watchdog'],
+  adapters: ['core', 'record/index.js', 'record/streams/index.js', 'record/pending/index.js'],
+  bundler: ['core', 'adapters'],
+  inspect: ['core', FACTS],
+  snapshot: ['core', 'executor', 'futures', 'record', 'inspect'],
+  diagnose: ['core', FACTS],
+  report: ['core', FACTS, 'diagnose'],
+  monitor: ['core', 'record', 'inspect', 'snapshot', 'diagnose', 'report'],
+  watchdog: ['core', 'executor', ...PLAIN_ASYNC],
+  testing: ['core', 'executor', 'futures', ...PLAIN_ASYNC, 'watchdog'],
+  cli: ['core', 'inspect', FACTS, 'diagnose', 'report', 'monitor', 'watchdog'],
   eslint: [],
 };
 

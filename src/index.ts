@@ -6,6 +6,7 @@ export type { Report } from './report/report.js';
 export { track, type TrackOptions } from './adapters/index.js';
 export {
   trackResource,
+  type Activity,
   type AskOptions,
   type ResourceOptions,
   type TrackedClaim,

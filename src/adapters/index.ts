@@ -24,7 +24,7 @@ export function track<T extends object>(instance: T, options: TrackOptions = {})
 
   const covered = tracker.existingResource(instance) ? instance : cover(instance);
   tracker.expectPromises();
-  if (name !== undefined) tracker.name(covered, name);
+  if (name !== undefined) tracker.setName(covered, name);
   return covered as T;
 }
 

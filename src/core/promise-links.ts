@@ -3,6 +3,7 @@ import { shared } from './shared.js';
 /** The bridge between the executor and the await graph, so that a cycle can cross it. */
 const links = shared('promise-links', () => ({
   listener: undefined as ((promise: Promise<unknown>, subject: object) => void) | undefined,
+  watch: undefined as (() => void) | undefined,
 }));
 
 /**
@@ -13,6 +14,12 @@ export function linkPromise(promise: Promise<unknown>, frame: object): void {
   links.listener?.(promise, frame);
 }
 
-export function onPromiseLink(listener: typeof links.listener): void {
+/** An async function is about to hold one of the executor's locks, so a cycle through it needs the await graph. */
+export function needAwaitGraph(): void {
+  links.watch?.();
+}
+
+export function onPromiseLink(listener: typeof links.listener, watch: () => void): void {
   links.listener = listener;
+  links.watch = watch;
 }

@@ -4,6 +4,10 @@ import { shared } from './shared.js';
 export const tracing = shared('tracing', () => ({
   /** `trace: all`: record every call site, bare promises and bare streams. */
   all: false,
+  /** `trace: light`: no promise hooks, and no built-in of the language is patched. */
+  light: false,
+  /** The setting of that name. */
+  askDatabase: false,
   /** The watchdog was asked for and is disabled, so nothing is to be patched. */
   isDisabled: false,
 }));

@@ -2,8 +2,8 @@
 import { type CallSite, captureSite, framesOf, isLibraryFile, rawFramesOf, type Stack } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { TokenBucket } from '../core/site-budget.js';
-import { Custody } from './custody.js';
-import { detailOf, type PromiseRecord } from './record.js';
+import { Custody } from './guard.js';
+import { detailOf, type PromiseRecord } from './promise.js';
 import { currentActor, running } from './running.js';
 import { extend } from './scope.js';
 import { enter, turnstileAt } from './turnstiles.js';

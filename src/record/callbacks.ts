@@ -8,7 +8,7 @@ import { timerLinks } from '../core/timer-links.js';
 import { noteAlarm } from './alarms.js';
 import { type HandOff, noteHandOff } from './hand-offs.js';
 import { hooks } from './hooks.js';
-import { detailOf, recordOf, type Timer } from './record.js';
+import { detailOf, recordOf, type Timer } from './promise.js';
 import { promiseBeingMade, running } from './running.js';
 
 /** Called before the program can keep a reference to the originals. */

@@ -1,12 +1,12 @@
 import { types } from 'node:util';
 import type { CallSite, Stack } from '../core/call-site.js';
 import { now } from '../core/clock.js';
-import type { AskOptions, TrackedClaim } from './adapter.js';
-import { Custody } from './custody.js';
+import type { Activity as Described, AskOptions, TrackedClaim } from './tracked.js';
+import { Custody } from './guard.js';
 import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
-import { detailOf, ensureRecord, PromiseRecord } from './record.js';
+import { detailOf, ensureRecord, PromiseRecord } from './promise.js';
 import type { Resource } from './resource.js';
-import { currentActor, decide, isolated, promiseBeingMade, running } from './running.js';
+import { type Context, currentActor, decide, enter, leave, promiseBeingMade, running } from './running.js';
 import { extend, type Scope } from './scope.js';
 
 /** What a hold is doing, as far as its library can tell. */
@@ -36,13 +36,7 @@ export interface IdleBuffer {
   maker?: PromiseRecord;
 }
 
-export interface ClaimOptions extends Omit<AskOptions, 'form'> {
-  /** `library`: held by the library's own work, such as a query, which needs no promise hooks. */
-  form?: AskOptions['form'] | 'library';
-  /** The user's line, if it was captured earlier. */
-  site?: CallSite;
-  /** The user's function that the call came through, which is left out of the stack with all that it called. */
-  above?: (...args: never[]) => unknown;
+export interface ClaimOptions extends AskOptions {
   /** How many frames to capture, if many of Node's or a library's lie above the user's. */
   depth?: number;
 }
@@ -51,6 +45,7 @@ export class Claim implements TrackedClaim {
   readonly resource: Resource;
   readonly form: NonNullable<ClaimOptions['form']>;
   readonly permits: number | 'idle';
+  readonly overtakes: boolean;
   state: 'waiting' | 'held' | 'ended' = 'waiting';
   since: number;
   site: CallSite | undefined;
@@ -83,6 +78,7 @@ export class Claim implements TrackedClaim {
     this.resource = resource;
     this.form = options.form ?? 'guard';
     this.permits = options.permits ?? 1;
+    this.overtakes = options.overtakes ?? false;
     this.waitCanEnd = options.waitCanEnd ?? false;
     this.holdCanEnd = options.holdCanEnd ?? false;
     this.since = since;
@@ -141,7 +137,7 @@ export class Claim implements TrackedClaim {
   }
 
   /** The same for a guard that its caller gets ahead of the grant, as with a cursor. */
-  handedToCaller(guard: unknown): void {
+  handedToCaller(guard?: unknown): void {
     if (this.state === 'ended') return;
     const custody = (this.custody ??= new Custody(this, guard));
     const actor = currentActor();
@@ -150,12 +146,43 @@ export class Claim implements TrackedClaim {
   }
 
   run<R>(fn: (...args: never[]) => R, thisArg?: unknown, args: ArrayLike<unknown> = [], guard?: unknown): R {
+    const outer = this.enter(guard);
+    let result: R | undefined;
+    try {
+      return (result = Reflect.apply(fn, thisArg, args) as R);
+    } finally {
+      leave(outer);
+      this.returned(result);
+    }
+  }
+
+  enter(guard: unknown): Context {
     if (this.state === 'waiting') this.resource.grant(this);
-    if (this.state !== 'held') return isolated(undefined, undefined, fn, thisArg, args);
-    if (this.form !== 'job') return this.#runCallback(fn, thisArg, args, guard);
-    const result = isolated(extend(this.askedIn, { job: this }), undefined, fn, thisArg, args);
-    this.heldUntil(result);
-    return result;
+    if (this.state !== 'held') return enter(undefined, undefined);
+    if (this.form === 'job') return enter(extend(this.askedIn, { job: this }), undefined);
+    const custody = (this.custody ??= new Custody(this));
+    if (guard !== undefined) custody.guard = guard;
+    // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
+    const call =
+      custody.keepers.find((keeper) => keeper.isCallback) ??
+      custody.give(new PromiseRecord('derived', undefined, undefined));
+    if (!call) return enter(undefined, undefined);
+    call.isCallback = call.record.settled = true;
+    call.outcome = 'empty';
+    return enter(extend(this.askedIn, { keeper: call }), call.record);
+  }
+
+  returned(result: unknown): void {
+    if (this.form === 'job') this.heldUntil(result);
+    else if (types.isPromise(result) && !ensureRecord(result).settled) this.custody?.give(ensureRecord(result));
+  }
+
+  describe<S extends object>(subject: S, read: (subject: S | undefined) => Described | undefined): void {
+    this.activity = readActivity.bind(undefined, new WeakRef(subject), read as never, this);
+  }
+
+  timedOut(): void {
+    this.ended();
   }
 
   /** The library lets go once `promise` settles. */
@@ -204,24 +231,23 @@ export class Claim implements TrackedClaim {
     this.resource.missedHolders++;
   }
 
-  #runCallback<R>(fn: (...args: never[]) => R, thisArg: unknown, args: ArrayLike<unknown>, guard: unknown): R {
-    const custody = (this.custody ??= new Custody(this));
-    if (guard !== undefined) custody.guard = guard;
-    // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
-    const call =
-      custody.keepers.find((keeper) => keeper.isCallback) ??
-      custody.give(new PromiseRecord('derived', undefined, undefined));
-    if (!call) return isolated(undefined, undefined, fn, thisArg, args);
-    call.isCallback = call.record.settled = true;
-    call.outcome = 'empty';
-    const result = isolated(extend(this.askedIn, { keeper: call }), call.record, fn, thisArg, args);
-    if (types.isPromise(result) && !ensureRecord(result).settled) custody.give(ensureRecord(result));
-    return result;
-  }
-
   #asPromise(): PromiseRecord {
     const record = new PromiseRecord('bare', undefined, undefined);
     detailOf(record).claim = this;
     return record;
   }
+}
+
+function readActivity(
+  subject: WeakRef<object>,
+  read: (subject: object | undefined) => Described | undefined,
+  claim: Claim,
+): Activity {
+  const { busy, progress, unread, isShared, unfinished, waitsFor, isDedicated, canEnd } = read(subject.deref()) ?? {};
+  const faults = { body: 'unread-body', cursor: 'open-cursor' } as const;
+  if (canEnd !== undefined) claim.holdCanEnd = canEnd;
+  return {
+    ...{ busy, progress, isDedicated, drivenBy: waitsFor, unfinished: unfinished && faults[unfinished] },
+    ...(unread && (isShared ? { buffer: { fault: faults[unread] } } : { undriven: faults[unread] })),
+  };
 }

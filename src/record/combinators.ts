@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { patchMethod } from '../core/patch.js';
-import type { Kind, PromiseRecord } from './record.js';
+import type { Kind, PromiseRecord } from './promise.js';
 
 /** The combinator call in progress. The hooks fill in its result, and add each subscription as an input. */
 export const combining = { kind: undefined as Kind | undefined, result: undefined as PromiseRecord | undefined };

@@ -3,9 +3,9 @@ import { captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { warnOnce } from '../core/faults.js';
 import { TokenBucket } from '../core/site-budget.js';
-import type { Keeper } from './custody.js';
+import type { Keeper } from './guard.js';
 import { isRejected, type Outcome, outcomeOf } from './outcome.js';
-import type { PromiseRecord } from './record.js';
+import type { PromiseRecord } from './promise.js';
 import { running } from './running.js';
 
 const { then } = Promise.prototype;

@@ -1,8 +1,8 @@
 /** A guard that an async generator had at a `yield` goes back to it when it is resumed. */
 import { patchMethod } from '../core/patch.js';
-import type { Keeper } from './custody.js';
+import type { Keeper } from './guard.js';
 import { hooks } from './hooks.js';
-import { recordOf, restamp } from './record.js';
+import { recordOf, restamp } from './promise.js';
 import { catchUp, running } from './running.js';
 import { extend } from './scope.js';
 

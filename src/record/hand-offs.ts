@@ -1,4 +1,4 @@
-import type { PromiseRecord, Timer } from './record.js';
+import type { PromiseRecord, Timer } from './promise.js';
 import { isOver, type Scope } from './scope.js';
 
 /** Something that was started while a guard was in reach, and so may have been given it. */

@@ -4,11 +4,11 @@ import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
 import { classify, forgetJob, noteResolved, noteSubscription, subscriptions } from './bare.js';
 import { combining } from './combinators.js';
-import { deliver, offerGuards } from './custody.js';
+import { deliver, offerGuards } from './guard.js';
 import { finish, subscribedLate } from './finishing.js';
 import { noteHelper } from './hand-offs.js';
 import { lookups, NativePromise, watchLookups } from './lookups.js';
-import { detailOf, ensureRecord, PromiseRecord, recordOf, stamp } from './record.js';
+import { detailOf, ensureRecord, PromiseRecord, recordOf, stamp } from './promise.js';
 import {
   addCandidate,
   beginJob,
@@ -119,6 +119,8 @@ function initAwaitOfValue(promise: Promise<unknown>, wrapper: PromiseRecord): vo
 
 function initThen(step: PromiseRecord, source: PromiseRecord): void {
   source.subscribed = source.isOut = true;
+  if (source.detail?.claim?.form === 'guard' && running.isolation > 0 && !running.scope)
+    detailOf(step).isLibrarys = true;
   if (combining.result) {
     step.owner = combining.result;
     step.exact = true;

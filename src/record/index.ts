@@ -1,17 +1,33 @@
+/** All that an adapter may import of the recorder. `trackResource` and its types are public. */
 import { FuturelockError } from '../core/errors.js';
-import type { ResourceOptions, TrackedResource } from './adapter.js';
+import type { ResourceOptions, TrackedResource } from './tracked.js';
 import { tracker } from './tracker.js';
 
-export type { AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './adapter.js';
+export { type Call, type Holdings, intercept, intercepted, type Interceptor } from './calls.js';
+export type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
+
+export const {
+  currentHoldings,
+  currentOrigin,
+  expectPromises,
+  explain,
+  isStarted,
+  nameOf,
+  setName,
+  setParts,
+  trustThenable,
+  watchPromises,
+  whenTracingAll,
+} = tracker;
+
+/** The resource that `trackResource` has made for `instance`, if any. */
+export const resourceOf: (instance: object) => TrackedResource | undefined = tracker.existingResource;
 
 /**
  * Covers a lock, queue or pool of your own. Every call with the same `instance` gives the same resource. Nothing is
  * recorded unless a watchdog is running.
  */
 export function trackResource<T extends object>(instance: T, options: ResourceOptions<T>): TrackedResource {
-  const refuse = (problem: string): never => {
-    throw new FuturelockError('ERR_FUTURELOCK_INVALID_ARGUMENT', `trackResource: ${problem}.`);
-  };
   if (Object(instance) !== instance) refuse('the first argument must be the object to track');
   if (typeof options?.kind !== 'string' || options.kind === '') refuse("`kind` must be a noun such as 'mutex'");
   if (typeof options.capacity !== 'function' && !(typeof options.capacity === 'number' && options.capacity >= 0)) {
@@ -19,4 +35,8 @@ export function trackResource<T extends object>(instance: T, options: ResourceOp
   }
   if (options.name !== undefined && typeof options.name !== 'string') refuse('`name` must be a string');
   return tracker.resourceOf(instance, options);
+}
+
+function refuse(problem: string): never {
+  throw new FuturelockError('ERR_FUTURELOCK_INVALID_ARGUMENT', `trackResource: ${problem}.`);
 }

@@ -1,6 +1,6 @@
 /** Two things that the promise hooks leave out, and that V8 gives away by looking up a property. */
 import { patchMethod } from '../core/patch.js';
-import { recordOf } from './record.js';
+import { recordOf } from './promise.js';
 import { decide } from './running.js';
 
 export const NativePromise = (async () => {})().constructor as PromiseConstructor;

@@ -1,14 +1,14 @@
 import { type CallSite, captureSite, framesOf, type Stack, withFallback } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { SiteBudget, TokenBucket } from '../core/site-budget.js';
-import type { ResourceOptions, TrackedResource } from './adapter.js';
+import type { ResourceOptions, TrackedResource } from './tracked.js';
 import { Claim, type ClaimOptions } from './claim.js';
 import { ClaimList } from './claim-list.js';
 import { catchUp, running } from './running.js';
 import { claimsIn, isOver, originIn } from './scope.js';
 import { watching, watchPromises } from './watching.js';
 
-const SITE_DEPTH = 16;
+const SITE_DEPTH = 40;
 const MAX_KNOWN_SITES = 20;
 const KNOWN_SITE_SAMPLING = 8;
 const MAX_DISCARDED = 1000;
@@ -117,6 +117,23 @@ export class Resource implements TrackedResource {
     if (left !== 0) this.seen.asSignal = true;
   }
 
+  get holders(): ClaimList {
+    return this.holding;
+  }
+
+  get waiters(): ClaimList {
+    return this.waiting;
+  }
+
+  refilled(): void {
+    this.seen.asSignal = true;
+    for (const claim of this.holding) if (claim.form === 'guard') claim.ended();
+  }
+
+  callSite(above?: ClaimOptions['above']): CallSite | undefined {
+    return this.siteAhead(above);
+  }
+
   /** The line that a request made now would get, for an adapter that must capture it ahead of asking. */
   siteAhead(above: ClaimOptions['above']): CallSite | undefined {
     catchUp();
@@ -210,7 +227,14 @@ export class Resource implements TrackedResource {
   capacity(): number {
     const { capacity } = this.options;
     const { instance } = this;
-    return typeof capacity === 'number' ? capacity : instance ? capacity(instance) : Math.max(1, this.holding.size);
+    return typeof capacity === 'number'
+      ? capacity
+      : instance
+        ? capacity(
+            instance,
+            [...this.holding].reduce((sum, { permits }) => sum + Number(permits), 0),
+          )
+        : Math.max(1, this.holding.size);
   }
 
   #list(): void {

@@ -10,7 +10,7 @@
  */
 import { executionAsyncId } from 'node:async_hooks';
 import { noteHelper } from './hand-offs.js';
-import { detailOf, PromiseRecord, type Timer } from './record.js';
+import { detailOf, PromiseRecord, type Timer } from './promise.js';
 import type { Scope } from './scope.js';
 
 const MAX_CANDIDATES = 1024;
@@ -169,7 +169,35 @@ export function endJob(): void {
   clear();
 }
 
-/** Calls `fn` in `scope`, as code of its own: its promises and the caller's are not mistaken for each other. */
+export type Context = Pick<Running, 'scope' | 'actor' | 'rival' | 'adopter' | 'lastAwait' | 'floor'> & {
+  isApart: boolean;
+};
+
+export function saveContext(isApart: boolean): Context {
+  promiseBeingMade();
+  const { scope, actor, rival, adopter, lastAwait, floor } = running;
+  return { scope, actor, rival, adopter, lastAwait, floor, isApart };
+}
+
+/** What runs until `leave` is code of its own: its promises and the caller's are not mistaken for each other. */
+export function enter(scope: Scope | undefined, actor: PromiseRecord | undefined): Context {
+  const outer = saveContext(true);
+  running.floor = running.candidates.length;
+  running.scope = scope;
+  running.actor = actor;
+  running.rival = running.adopter = undefined;
+  running.isolation++;
+  return outer;
+}
+
+export function leave({ isApart, ...outer }: Context): void {
+  if (!isApart) return void (running.scope = outer.scope);
+  decide();
+  while (running.candidates.length > running.floor) running.candidates.pop();
+  running.isolation--;
+  Object.assign(running, outer);
+}
+
 export function isolated<R>(
   scope: Scope | undefined,
   actor: PromiseRecord | undefined,
@@ -177,25 +205,11 @@ export function isolated<R>(
   thisArg: unknown,
   args: ArrayLike<unknown>,
 ): R {
-  promiseBeingMade();
-  const { scope: outerScope, actor: outerActor, rival, adopter, lastAwait, floor } = running;
-  running.floor = running.candidates.length;
-  running.scope = scope;
-  running.actor = actor;
-  running.rival = running.adopter = undefined;
-  running.isolation++;
+  const outer = enter(scope, actor);
   try {
     return Reflect.apply(fn, thisArg, args) as R;
   } finally {
-    decide();
-    while (running.candidates.length > running.floor) running.candidates.pop();
-    running.isolation--;
-    running.floor = floor;
-    running.scope = outerScope;
-    running.actor = outerActor;
-    running.rival = rival;
-    running.adopter = adopter;
-    running.lastAwait = lastAwait;
+    leave(outer);
   }
 }
 

@@ -1,6 +1,6 @@
 import type { CallSite } from '../core/call-site.js';
 import type { Claim } from './claim.js';
-import type { Keeper } from './custody.js';
+import type { Keeper } from './guard.js';
 
 /** What the running code holds, innermost first. Promises inherit it. It is no proof that anyone waits for them. */
 export interface Scope {

@@ -4,12 +4,22 @@ import type { AnyFunction } from '../core/patch.js';
 import { shared } from '../core/shared.js';
 import { nextAlarm } from './alarms.js';
 import { rationStacks, subscriptions } from './bare.js';
-import { Custody } from './custody.js';
+import { Custody } from './guard.js';
 import { lookAtUnread } from './finishing.js';
 import { hooks, trustThenable } from './hooks.js';
-import { detailOf, ensureRecord, recordOf } from './record.js';
+import { detailOf, ensureRecord, recordOf } from './promise.js';
 import { askObservers, contended, type LibraryResourceOptions, Resource } from './resource.js';
-import { catchUp, currentActor, isolated, promiseBeingMade, running } from './running.js';
+import {
+  catchUp,
+  type Context,
+  currentActor,
+  enter,
+  isolated,
+  leave,
+  saveContext,
+  promiseBeingMade,
+  running,
+} from './running.js';
 import { extend, originIn, trim } from './scope.js';
 import { borrowHooks, expectPromises, start, watching, watchPromises, whenTracingAll } from './watching.js';
 
@@ -42,7 +52,7 @@ export const tracker = shared('native', () => ({
   existingResource: (instance: object): Resource | undefined => resources.get(instance),
   nameOf: (instance: object): string | undefined => names.get(instance),
 
-  name(instance: object, name: string): void {
+  setName(instance: object, name: string): void {
     for (const named of [instance, ...(parts.get(instance) ?? [])]) {
       names.set(named, name);
       const resource = resources.get(named);
@@ -86,6 +96,26 @@ export const tracker = shared('native', () => ({
       return isolated(trim(scope), standIn, callback, this, args);
     };
   },
+
+  leave,
+  enterLibrary: (origin: CallSite | undefined): Context => enter(origin && extend(undefined, { origin }), undefined),
+
+  enterWithOrigin(origin: CallSite | undefined): Context {
+    watchPromises();
+    const outer = saveContext(false);
+    if (origin) running.scope = extend(outer.scope, { origin: withFallback(origin, originIn(outer.scope)) });
+    return outer;
+  },
+
+  /** What the running code holds, if anything. */
+  currentHoldings(): Pick<Context, 'scope' | 'actor'> | undefined {
+    catchUp();
+    const { scope, actor } = running;
+    // What stands in for the calls of a callback is settled from the start.
+    return scope && { scope, actor: actor?.settled ? actor : undefined };
+  },
+
+  enterHoldings: (held: Pick<Context, 'scope' | 'actor'> | undefined): Context => enter(trim(held?.scope), held?.actor),
 
   trustThenable,
   currentOrigin: (): CallSite | undefined => originIn(running.scope),

@@ -4,8 +4,8 @@
  */
 import { isLibraryFile, type Stack } from '../core/call-site.js';
 import { now } from '../core/clock.js';
-import { Custody } from './custody.js';
-import { detailOf, type PromiseRecord } from './record.js';
+import { Custody } from './guard.js';
+import { detailOf, type PromiseRecord } from './promise.js';
 
 const MAX_TURNSTILES = 1000;
 const MAX_INSIDE = 1000;

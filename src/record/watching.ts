@@ -5,7 +5,7 @@ import { watchCombinators } from './combinators.js';
 import { watchGenerators } from './generators.js';
 import { pauseHooks, startHooks } from './hooks.js';
 import { hideLookups } from './lookups.js';
-import { detailOf, ensureRecord } from './record.js';
+import { detailOf, ensureRecord } from './promise.js';
 
 const TRIAL_MS = 3000;
 // Kept from before our own patch and a test runner's fake timers.
@@ -24,7 +24,7 @@ export function start(): void {
     hideLookups();
     watchCombinators();
     watchTimers();
-    onPromiseLink((promise, frame) => void (detailOf(ensureRecord(promise)).frame = frame));
+    onPromiseLink((promise, frame) => void (detailOf(ensureRecord(promise)).frame = frame), watchPromises);
   }
   if (!tracing.all) return;
   watchPromises();

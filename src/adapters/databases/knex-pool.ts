@@ -1,5 +1,5 @@
 import type { CallSite } from '../../core/call-site.js';
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import type { Claim, ClaimOptions } from '../../record/claim.js';
 import type { Resource } from '../../record/resource.js';
 import { tracker } from '../../record/tracker.js';

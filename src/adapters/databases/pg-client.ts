@@ -5,7 +5,7 @@
  * The methods that every query passes through have wrappers of their own, which cost a fraction of `intercept`'s.
  */
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, intercepted, isFirstPatch } from '../intercept.js';

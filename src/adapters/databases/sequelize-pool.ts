@@ -1,4 +1,4 @@
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import type { Resource } from '../../record/resource.js';
 import { tracker } from '../../record/tracker.js';
 

@@ -1,5 +1,5 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import type { Claim } from '../../record/claim.js';
 import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';

@@ -1,4 +1,4 @@
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import type { Claim } from '../../record/claim.js';
 import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';

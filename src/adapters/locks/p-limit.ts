@@ -1,5 +1,5 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import { tracker } from '../../record/tracker.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, intercepted, isFirstPatch, isPatched } from '../intercept.js';

@@ -1,4 +1,4 @@
-import type { ResourceOptions } from '../../record/adapter.js';
+import type { ResourceOptions } from '../../record/tracked.js';
 import { tracker } from '../../record/tracker.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';

@@ -1,5 +1,5 @@
-import type { ResourceOptions } from '../../record/adapter.js';
-import { detailOf } from '../../record/record.js';
+import type { ResourceOptions } from '../../record/tracked.js';
+import { detailOf } from '../../record/promise.js';
 import { tracker } from '../../record/tracker.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, intercept, isFirstPatch } from '../intercept.js';

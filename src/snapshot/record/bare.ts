@@ -1,6 +1,6 @@
 import { framesOf } from '../../core/call-site.js';
 import { openEntries, UNSETTLED_AWAIT } from '../../core/entries.js';
-import type { PromiseRecord } from '../../record/record.js';
+import type { PromiseRecord } from '../../record/promise.js';
 import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import { isQueuedAtLock, isResolverFollowed, promiseNode } from './promises.js';

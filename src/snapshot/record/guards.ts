@@ -1,6 +1,6 @@
 import { framesOf, type Stack, type StackFrame } from '../../core/call-site.js';
 import type { Claim } from '../../record/claim.js';
-import type { Custody, Keeper } from '../../record/custody.js';
+import type { Custody, Keeper } from '../../record/guard.js';
 import { type HandOff, isPending } from '../../record/hand-offs.js';
 import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';

@@ -1,6 +1,6 @@
 import { framesOf } from '../../core/call-site.js';
-import type { Keeper } from '../../record/custody.js';
-import type { PromiseRecord } from '../../record/record.js';
+import type { Keeper } from '../../record/guard.js';
+import type { PromiseRecord } from '../../record/promise.js';
 
 const WRAPPER_NAME = /^[#_]?(lock|acquire|begin|enter)/;
 

@@ -1,8 +1,8 @@
 import { framesOf } from '../../core/call-site.js';
 import type { Claim } from '../../record/claim.js';
-import type { Keeper } from '../../record/custody.js';
+import type { Keeper } from '../../record/guard.js';
 import { isPending as isHandOffPending } from '../../record/hand-offs.js';
-import { detailOf, isTimerPending, type PromiseRecord } from '../../record/record.js';
+import { detailOf, isTimerPending, type PromiseRecord } from '../../record/promise.js';
 import { claimsIn } from '../../record/scope.js';
 import type { GraphBuilder } from '../builder.js';
 import type { ActorNode, Escape, NodeId } from '../graph.js';

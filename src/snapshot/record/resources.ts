@@ -1,7 +1,7 @@
 import { framesOf, type Stack } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { Claim } from '../../record/claim.js';
-import { isAwaited } from '../../record/record.js';
+import { isAwaited } from '../../record/promise.js';
 import type { Resource } from '../../record/resource.js';
 import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
@@ -160,9 +160,9 @@ function describeWait(claim: Claim, resource: NodeId): WaitNode {
   };
 }
 
-function wantsOf({ discardedAt, permits, resource }: Claim): WaitNode['wants'] {
+function wantsOf({ discardedAt, permits, resource, overtakes }: Claim): WaitNode['wants'] {
   if (discardedAt) return Number.MAX_SAFE_INTEGER;
-  const { headWants } = resource.options;
+  const headWants = overtakes ? undefined : (resource.options.firstWants ?? resource.options.headWants);
   const instance = headWants && resource.instance;
   return permits !== 'idle' && instance ? Math.max(permits, headWants(instance) || 0) : permits;
 }

@@ -1,5 +1,5 @@
 import type { Stack } from '../../core/call-site.js';
-import type { PromiseRecord } from '../../record/record.js';
+import type { PromiseRecord } from '../../record/promise.js';
 import type { Turn } from '../../record/turnstiles.js';
 import type { GraphBuilder } from '../builder.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';

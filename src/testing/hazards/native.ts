@@ -2,7 +2,7 @@
 import { framesOf } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { Claim } from '../../record/claim.js';
-import type { PromiseRecord } from '../../record/record.js';
+import type { PromiseRecord } from '../../record/promise.js';
 import { tracker } from '../../record/tracker.js';
 import type { HazardLog } from './log.js';
 import { noteNesting, type Use } from './nesting.js';

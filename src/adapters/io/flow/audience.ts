@@ -1,4 +1,4 @@
-import type { PromiseRecord } from '../../../record/record.js';
+import type { PromiseRecord } from '../../../record/promise.js';
 import { tracker } from '../../../record/tracker.js';
 import { hasUserFrame } from '../caller.js';
 

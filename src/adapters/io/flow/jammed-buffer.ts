@@ -1,6 +1,6 @@
 import { type CallSite, framesOf } from '../../../core/call-site.js';
 import type { Activity, Claim } from '../../../record/claim.js';
-import type { PromiseRecord } from '../../../record/record.js';
+import type { PromiseRecord } from '../../../record/promise.js';
 import type { Resource } from '../../../record/resource.js';
 import { tracker } from '../../../record/tracker.js';
 import type { End } from './end.js';

@@ -2,7 +2,7 @@ import { type CallSite, captureSite } from '../../../core/call-site.js';
 import type { AnyFunction } from '../../../core/patch.js';
 import { shared } from '../../../core/shared.js';
 import { tracing } from '../../../core/tracing.js';
-import type { PromiseRecord } from '../../../record/record.js';
+import type { PromiseRecord } from '../../../record/promise.js';
 import { tracker } from '../../../record/tracker.js';
 import type { End } from './end.js';
 

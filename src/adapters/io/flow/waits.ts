@@ -6,7 +6,7 @@ import { type CallSite, framesOf } from '../../../core/call-site.js';
 import { now } from '../../../core/clock.js';
 import { warnOnce } from '../../../core/faults.js';
 import type { Claim } from '../../../record/claim.js';
-import { isTimerPending, type PromiseRecord } from '../../../record/record.js';
+import { isTimerPending, type PromiseRecord } from '../../../record/promise.js';
 import { tracker } from '../../../record/tracker.js';
 import { hasUserFrame } from '../caller.js';
 import { Audiences } from './audience.js';

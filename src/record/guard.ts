@@ -6,7 +6,7 @@ import type { CallSite } from '../core/call-site.js';
 import type { Claim } from './claim.js';
 import { type HandOff, isPending } from './hand-offs.js';
 import type { Outcome } from './outcome.js';
-import { type Detail, detailOf, isTimerPending, type PromiseRecord } from './record.js';
+import { type Detail, detailOf, isTimerPending, type PromiseRecord } from './promise.js';
 import { running } from './running.js';
 import { extend } from './scope.js';
 

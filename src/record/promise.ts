@@ -1,7 +1,7 @@
 import type { CallSite } from '../core/call-site.js';
 import type { NodeTimer } from '../core/timer-links.js';
 import type { Claim } from './claim.js';
-import type { Custody, Keeper } from './custody.js';
+import type { Custody, Keeper } from './guard.js';
 import type { Scope } from './scope.js';
 import type { Turn } from './turnstiles.js';
 

@@ -1,0 +1,106 @@
+/** Wraps the calls between a program and a library. A wrapper is one stack frame, since an error shows only ten. */
+import type { CallSite } from '../core/call-site.js';
+import { warnOnce } from '../core/faults.js';
+import { type AnyFunction, patchMethod } from '../core/patch.js';
+import type { Claim } from './claim.js';
+import type { Context } from './running.js';
+import type { TrackedClaim } from './tracked.js';
+import { tracker } from './tracker.js';
+
+/** What the running code holds, for a callback that is to carry on with it. */
+export type Holdings = Pick<Context, 'scope' | 'actor'>;
+
+/** One call, as its adapter sees it before the wrapped function runs. */
+export class Call<Self> {
+  readonly self: Self;
+  /** They may be changed, or replaced. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- whatever the program passed
+  args: any[];
+  /** The wrapper. A stack is captured above it. */
+  readonly entry: AnyFunction;
+  /** The request that this call makes, which ends if the function throws. */
+  claim: TrackedClaim | undefined = undefined;
+  /** Called when the function has returned or thrown. */
+  onExit: ((didThrow: boolean) => void) | undefined = undefined;
+  #outer: Context | undefined = undefined;
+  #running: Claim | undefined = undefined;
+
+  constructor(self: Self, args: unknown[], entry: AnyFunction) {
+    this.self = self;
+    this.args = args;
+    this.entry = entry;
+  }
+
+  /**
+   * The function is the library's own code, whose promises, timers and listeners are neither the user's nor a way out.
+   * A request that it makes, however many awaits later, gets `origin` as its line. Ask for any claim before this.
+   */
+  asLibrary(origin?: CallSite): void {
+    this.#outer ??= tracker.enterLibrary(origin);
+  }
+
+  /** The function is part of its caller's work, and only passes `origin` on. */
+  asCaller(origin: CallSite | undefined): void {
+    this.#outer ??= tracker.enterWithOrigin(origin);
+  }
+
+  /** The function is the user's job or callback. This grants `claim`, as its `run` does. */
+  asHolder(claim: TrackedClaim, guard?: unknown): void {
+    this.#outer ??= (this.#running = claim as Claim).enter(guard);
+  }
+
+  /** The function is a callback of the user's, which carries on with what was held when it was passed. */
+  asContinuation(holdings: Holdings | undefined): void {
+    this.#outer ??= tracker.enterHoldings(holdings);
+  }
+
+  exit(didThrow: boolean, result: unknown): void {
+    if (this.#outer) tracker.leave(this.#outer);
+    this.#running?.returned(result);
+    if (didThrow) this.claim?.ended();
+    this.onExit?.(didThrow);
+  }
+}
+
+/** Runs before the wrapped function. What it returns is given that function's result, and returns the caller's. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- whatever the library returned
+export type Interceptor<Self> = (call: Call<Self>) => ((result: any) => unknown) | void;
+
+/**
+ * Shows `before` each call of `original` while a watchdog is running. What the original throws reaches the program.
+ * What the interceptor throws does not: the call goes ahead unwatched.
+ */
+export function intercepted<Self>(original: AnyFunction, before: Interceptor<Self>): AnyFunction {
+  return function entry(this: Self, ...args: unknown[]): unknown {
+    if (!tracker.isStarted()) return Reflect.apply(original, this, args);
+    const call = new Call(this, args, entry);
+    let after;
+    try {
+      after = before(call);
+    } catch (error) {
+      call.claim?.ended();
+      warnOnce(`watching ${original.name || 'a library'}() failed`, error);
+    }
+    let result: unknown;
+    let didThrow = true;
+    try {
+      result = Reflect.apply(original, this, call.args);
+      didThrow = false;
+    } finally {
+      try {
+        call.exit(didThrow, result);
+        if (after && !didThrow) result = after(result);
+      } catch (error) {
+        warnOnce(`watching ${original.name || 'a library'}() failed`, error);
+      }
+    }
+    return result;
+  };
+}
+
+/** Intercepts each of the named methods that `target` has. */
+export function intercept<Self>(target: object, methods: Record<PropertyKey, Interceptor<Self>>): void {
+  for (const method of Reflect.ownKeys(methods)) {
+    patchMethod(target, method, (original) => intercepted(original, methods[method]!));
+  }
+}
