@@ -1,0 +1,111 @@
+/**
+ * Turns the await stacks of all promises into one entry for each wait. A wait shows up many times: each function in its
+ * chain has a promise, whose stack is a tail of the whole, and each `then` on the way repeats a stack.
+ */
+import type { Stack, StackFrame } from '../core/call-site.js';
+import type { Awaited, WaitFact } from '../snapshot/pending/facts.js';
+import { frameAt, frameOf } from './frames.js';
+
+/** One `await`, reached through one chain of callers. */
+interface Branch {
+  caller?: Branch;
+  callees?: Map<string, Branch>;
+  site?: Site;
+  /** How many promises have exactly this stack. */
+  promises: number;
+  on?: Awaited;
+}
+
+interface Site {
+  key: string;
+  /** Absent for Node's frames, ours and those of `Promise.all`. */
+  frame?: StackFrame;
+  /** Where its function begins. */
+  start?: StackFrame;
+  /** For a frame of Node's: `fetch`, `fs/promises.readFile`. */
+  api?: string;
+}
+
+export class AwaitTree {
+  readonly #root: Branch = { promises: 0 };
+  readonly #sites = new Map<string, Site>();
+
+  addPromise(stack: NodeJS.CallSite[]): void {
+    this.#branchOf(stack).promises++;
+  }
+
+  /** Notes what would end the wait with this stack. */
+  explain(stack: NodeJS.CallSite[], extend: (known: Awaited) => void): void {
+    extend((this.#branchOf(stack).on ??= { kind: 'promise', stack: [] }));
+  }
+
+  waits(): WaitFact[] {
+    const merged = new Map<string, WaitFact>();
+    const visit = (branch: Branch, ceiling: number): number => {
+      // Extra promises only ever add to a count, so the least along a chain is nearest to the number of calls.
+      const calls = Math.min(ceiling, branch.promises || Infinity);
+      let deeper = 0;
+      for (const callee of branch.callees?.values() ?? []) {
+        const count = visit(callee, calls);
+        // The members of one `Promise.all` belong to one call.
+        deeper = callee.site!.key.startsWith('#') ? Math.max(deeper, count) : deeper + count;
+      }
+      const known = Number.isFinite(calls) ? calls : Math.max(deeper, 1);
+      // A whole multiple is what promises that only pass a result on look like.
+      const own = deeper === 0 ? known : known % deeper === 0 ? 0 : known - deeper;
+      if (own > 0) addWait(merged, branch, own);
+      return known;
+    };
+    for (const outermost of this.#root.callees?.values() ?? []) visit(outermost, Infinity);
+    return [...merged.values()];
+  }
+
+  #branchOf(stack: NodeJS.CallSite[]): Branch {
+    return stack.reduceRight((caller, raw) => {
+      const index = raw.getPromiseIndex();
+      const key = index === null ? `${raw.getFileName()}:${raw.getPosition()}` : `#${index}`;
+      const callees = (caller.callees ??= new Map());
+      if (!callees.has(key)) callees.set(key, { caller, site: this.#siteOf(key, raw), promises: 0 });
+      return callees.get(key)!;
+    }, this.#root);
+  }
+
+  #siteOf(key: string, raw: NodeJS.CallSite): Site {
+    if (key.startsWith('#')) return { key };
+    if (!this.#sites.has(key)) this.#sites.set(key, describeSite(key, raw));
+    return this.#sites.get(key)!;
+  }
+}
+
+function describeSite(key: string, raw: NodeJS.CallSite): Site {
+  const script = raw.getFileName() ?? '';
+  const name = raw.getFunctionName();
+  if (script.startsWith('node:')) {
+    if (script.includes('undici') || name === 'fetch') return { key, api: name ?? 'fetch' };
+    return { key, api: name ? `${script.replace(/^node:(internal\/)?/, '')}.${name}` : undefined };
+  }
+  const frame = frameOf(raw);
+  const start = frame && frameAt(script, raw.getEnclosingLineNumber() ?? 0, raw.getEnclosingColumnNumber() ?? 0, name);
+  return { key, frame, start };
+}
+
+function addWait(merged: Map<string, WaitFact>, innermost: Branch, count: number): void {
+  const shown: Site[] = [];
+  let api: string | undefined;
+  for (let branch = innermost; branch.site; branch = branch.caller!) {
+    if (branch.site.frame) shown.push(branch.site);
+    // Of Node's functions under the first frame that is shown, the outermost is the one that was called.
+    else if (shown.length === 0) api = branch.site.api ?? api;
+  }
+  if (shown.length === 0) return;
+  const on: Awaited | undefined = api ? { kind: 'promise', stack: [], ...innermost.on, api } : innermost.on;
+  const key = shown.map((site) => site.key).join('\n');
+  const known = merged.get(key);
+  if (known) {
+    known.count! += count;
+    known.on ??= on;
+    return;
+  }
+  const stack: Stack = shown.map(({ frame }) => frame!);
+  merged.set(key, { stack, functions: shown.map(({ start, frame }) => start ?? frame!), count, on });
+}

@@ -1,0 +1,86 @@
+/** What keeps the event loop alive. */
+import { basename } from 'node:path';
+import type { HandleFact } from '../snapshot/pending/facts.js';
+import { activeHandles, isStreamSocket } from './active.js';
+import { Locator } from './functions.js';
+import { withSharedMirror } from './mirror.js';
+import { classNameOf, isKindOf, itemsOf, listenersOf, peek, peekNumber, peekString, peekSymbol } from './peek.js';
+import { addressOf, endpointOf, handleOf, isActive, socketFact } from './sockets.js';
+import { isRefed, pendingTimers, timerFact } from './timers.js';
+
+/** Hears of each fact with the live object behind it, and may add to the fact. */
+export type Annotate<Fact> = (subject: object, fact: Fact) => void;
+
+/** The events whose listeners say best where a handle is used. */
+const TELLING_EVENTS = [
+  'request',
+  'stream',
+  'secureConnection',
+  'connection',
+  'change',
+  'message',
+  'data',
+  'exit',
+  'close',
+];
+
+/** One fact for each. Node does not list workers, so they are only seen among `known`. */
+export function inspectHandles(annotate?: Annotate<HandleFact>, known: readonly object[] = []): HandleFact[] {
+  const locator = new Locator();
+  return withSharedMirror(() =>
+    keepersOfTheLoop(known).map((subject) => {
+      const fact = handleFactOf(subject, locator) ?? { kind: 'other', stack: [], name: classNameOf(subject) };
+      annotate?.(subject, fact);
+      return fact;
+    }),
+  );
+}
+
+export function keepersOfTheLoop(known: readonly object[] = []): object[] {
+  const handles = activeHandles(known);
+  const pipesOfChildren = new Set(handles.flatMap((handle) => itemsOf(peek(handle, 'stdio'))));
+  const workers = known.filter(isRunningWorker);
+  const portsOfWorkers = new Set(
+    workers.flatMap((worker) => ['kPort', 'kPublicPort'].map((key) => peekSymbol(worker, key))),
+  );
+  const open = handles.filter((handle) =>
+    isStreamSocket(handle) ? isActive(handle) && !pipesOfChildren.has(handle) : !portsOfWorkers.has(handle),
+  );
+  return [...pendingTimers().filter(isRefed), ...open, ...workers];
+}
+
+/** Describes a timer, socket, server, child, worker, watcher or port, whether or not it keeps the loop alive. */
+export function handleFactOf(subject: object, locator = new Locator()): HandleFact | undefined {
+  if (peekNumber(subject, '_idleTimeout') !== undefined) return timerFact(subject, locator);
+  if (isStreamSocket(subject) && handleOf(subject)?.fd !== 0) return socketFact(subject, locator);
+  const fact = particularsOf(subject);
+  const listeners = TELLING_EVENTS.flatMap((event) => listenersOf(subject, event));
+  return fact && { ...fact, stack: [], callback: locator.locateBest(listeners) };
+}
+
+function particularsOf(subject: object): Omit<HandleFact, 'stack'> | undefined {
+  if (isStreamSocket(subject)) return { kind: 'stdin' };
+  if (isKindOf(subject, 'Server')) return { kind: 'server', address: listeningAddressOf(subject) };
+  if (isKindOf(subject, 'ChildProcess')) {
+    // Under a shell this is the shell, since the command is an argument.
+    return { kind: 'child', name: basename(peekString(subject, 'spawnfile') ?? ''), id: peekNumber(subject, 'pid') };
+  }
+  if (isKindOf(subject, 'Worker')) return { kind: 'worker', id: workerHandleOf(subject)?.threadId };
+  if (isKindOf(subject, 'FSWatcher') || isKindOf(subject, 'StatWatcher')) return { kind: 'watcher' };
+  if (isKindOf(subject, 'MessagePort')) return { kind: 'port' };
+  if (isKindOf(subject, 'Pipe')) return { kind: 'port', name: 'IPC channel' };
+  return peekSymbol(subject, 'state symbol') ? { kind: 'udp' } : undefined;
+}
+
+export function listeningAddressOf(server: object): string | undefined {
+  return peekString(server, '_pipeName') ?? addressOf(endpointOf(server, 'getsockname'));
+}
+
+function isRunningWorker(subject: object): boolean {
+  return workerHandleOf(subject)?.hasRef?.() === true;
+}
+
+function workerHandleOf(subject: object): { threadId: number; hasRef?(): boolean } | undefined {
+  if (!peekSymbol(subject, 'kPublicPort')) return undefined;
+  return (peekSymbol(subject, 'kHandle') ?? undefined) as ReturnType<typeof workerHandleOf>;
+}

@@ -1,0 +1,77 @@
+/** Inbound requests whose responses have not ended, found through their servers' sockets. */
+import type { RequestFact } from '../snapshot/pending/facts.js';
+import { activeHandles } from './active.js';
+import { Locator } from './functions.js';
+import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';
+import { type Route, expressRouteOf } from './routes.js';
+import { serverOf } from './sockets.js';
+
+export interface OpenResponse {
+  /** For an HTTP/2 stream that was not handed to a `request` listener, both are the stream. */
+  request: object;
+  response: object;
+  server: object;
+}
+
+const HTTP2_HEADERS_SENT = 0x4;
+const MAX_SEGMENT = 40;
+
+/** Upgraded connections have none. */
+export function openResponses(handles: readonly object[] = activeHandles()): OpenResponse[] {
+  return handles.flatMap(openResponsesOn);
+}
+
+export function openResponsesOn(socket: object): OpenResponse[] {
+  const server = serverOf(socket);
+  if (!server) return [];
+  const response = peekObject(socket, '_httpMessage');
+  const request = peekObject(response, 'req');
+  if (response && request) return [{ request, response, server }];
+  const streams = itemsOf(peek(peekSymbol(http2SessionOn(socket), 'state'), 'streams')).filter(isObject);
+  return streams.map((stream) => ({
+    request: peekSymbol(stream, 'request') ?? stream,
+    response: peekSymbol(stream, 'response') ?? stream,
+    server,
+  }));
+}
+
+export function http2SessionOn(socket: object): unknown {
+  return peekSymbol(socket, 'kBoundSession') ?? peekSymbol(socket, 'kSession');
+}
+
+/** `route` is what a framework has on record for the request. Express's can be read from the request itself. */
+export function requestFactOf(
+  { request, response, server }: OpenResponse,
+  locator = new Locator(),
+  route: Route | undefined = expressRouteOf(request),
+): RequestFact {
+  const headers = peekSymbol(request, 'headers');
+  const url = peekString(request, 'originalUrl') ?? peekString(request, 'url') ?? peekString(headers, ':path');
+  const handlers = route?.handlers ?? ['request', 'stream'].flatMap((event) => listenersOf(server, event));
+  const handler = locator.locateBest(handlers);
+  return {
+    method: peekString(request, 'method') ?? peekString(headers, ':method') ?? 'HTTP/2',
+    route: route?.pattern ?? (url === undefined ? 'stream' : firstSegmentOf(url)),
+    state: hasBegun(response) ? 'streaming' : 'unanswered',
+    stack: handler ? [handler] : [],
+    entered: route?.entered,
+    body: bodyStateOf(request),
+  };
+}
+
+/** Whether the first bytes of the response have been handed to the socket. */
+export function hasBegun(response: object): boolean {
+  const flags = peekNumber(peekSymbol(peekSymbol(response, 'stream') ?? response, 'state'), 'flags');
+  return flags === undefined ? peek(response, '_headerSent') === true : (flags & HTTP2_HEADERS_SENT) !== 0;
+}
+
+/** The rest of a path may hold ids and tokens. */
+export function firstSegmentOf(url: string): string {
+  const segment = /^(?:[a-z]+:\/\/[^/]*)?(\/[^/?#;]*)/i.exec(url)?.[1] ?? '/';
+  return segment.length > MAX_SEGMENT ? '/…' : segment;
+}
+
+function bodyStateOf(request: object): RequestFact['body'] {
+  if (peek(request, 'complete') !== false) return undefined;
+  return peekNumber(request, '_readableState', 'length') ? 'unread' : 'incomplete';
+}

@@ -1,0 +1,113 @@
+import type { Exchange, HandleFact, SocketFact } from '../snapshot/pending/facts.js';
+import type { Locator } from './functions.js';
+import { itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';
+
+interface Endpoint {
+  address?: string;
+  port?: number;
+}
+
+/** Node's own wrapper of a file descriptor. Its getters are native. */
+interface NativeHandle {
+  fd?: number;
+  reading?: boolean;
+  bytesRead?: number;
+  bytesWritten?: number;
+  writeQueueSize?: number;
+  getpeername?(out: Endpoint): number;
+  getsockname?(out: Endpoint): number;
+}
+
+export function handleOf(owner: object): NativeHandle | undefined {
+  return (peekSymbol(owner, 'kHandle') ?? peekObject(owner, '_handle')) as NativeHandle | undefined;
+}
+
+export function endpointOf(owner: object, end: 'getpeername' | 'getsockname'): Endpoint {
+  const endpoint: Endpoint = {};
+  handleOf(owner)?.[end]?.(endpoint);
+  return endpoint;
+}
+
+export function addressOf({ address, port }: Endpoint): string | undefined {
+  if (address === undefined) return undefined;
+  const host = address.replace(/^::ffff:(?=\d+\.)/, '');
+  if (port === undefined) return host;
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+/** The server that accepted this socket, if one did. */
+export function serverOf(socket: object): object | undefined {
+  return peekObject(socket, 'server') ?? peekObject(socket, '_server') ?? peekObject(socket, '_parent', 'server');
+}
+
+/** A socket that neither reads, writes nor connects does not keep the event loop alive. */
+export function isActive(socket: object): boolean {
+  const handle = handleOf(socket);
+  return peek(socket, 'connecting') === true || Boolean(handle?.reading || handle?.writeQueueSize);
+}
+
+export function socketFact(socket: object, locator: Locator): HandleFact {
+  const handle = handleOf(socket);
+  const isInbound = serverOf(socket) !== undefined;
+  const peer = endpointOf(socket, 'getpeername');
+  const request = isInbound ? undefined : peekObject(socket, '_httpMessage');
+  const listeners = [
+    ...listenersOf(request, 'response'),
+    ...['data', 'end'].flatMap((event) => listenersOf(peek(request, 'res'), event)),
+    ...['data', 'readable', 'connect', 'secureConnect', 'end', 'close'].flatMap((event) => listenersOf(socket, event)),
+  ];
+  const exchange = request ? httpExchange(request) : undiciExchange(socket);
+  return {
+    kind: 'socket',
+    stack: [],
+    callback: locator.locateBest(listeners),
+    // A client's port says nothing, and would keep equal connections apart.
+    address: addressOf({
+      address: peekString(socket, '_host') ?? peer.address,
+      port: isInbound ? undefined : peer.port,
+    }),
+    timeoutMs: peekNumber(socket, 'timeout') ?? 0,
+    socket: {
+      state: isInbound ? 'inbound' : outboundState(socket, exchange),
+      bytesRead: handle?.bytesRead ?? 0,
+      bytesWritten: handle?.bytesWritten ?? 0,
+      isPaused: (peek(socket, 'connecting') !== true && handle?.reading === false) || undefined,
+      exchange,
+    },
+  };
+}
+
+function outboundState(socket: object, exchange: Exchange | undefined): SocketFact['state'] {
+  if (peek(socket, 'connecting') === true) return 'connecting';
+  const hasAgent = listenersOf(socket, 'free').length > 0 || peekSymbol(socket, 'client') !== undefined;
+  return hasAgent && !exchange ? 'pooled' : 'open';
+}
+
+function httpExchange(request: object): Exchange {
+  const method = peekString(request, 'method') ?? 'GET';
+  const response = peekObject(request, 'res');
+  if (!response) return { method, phase: peek(request, 'finished') === true ? 'awaiting-headers' : 'sending' };
+  const headers = itemsOf(peek(response, 'rawHeaders')).filter((item) => typeof item === 'string');
+  const lengthAt = headers.findIndex((name, at) => at % 2 === 0 && name.toLowerCase() === 'content-length');
+  if (lengthAt < 0) return { method, phase: 'reading-body' };
+  return { method, phase: 'reading-body', bytesAnnounced: Number(headers[lengthAt + 1]) };
+}
+
+/** For `fetch`, which is undici inside Node, and for the package. */
+function undiciExchange(socket: object): Exchange | undefined {
+  const client = peekSymbol(socket, 'client');
+  const running = peekSymbol(client, 'running index');
+  const method = typeof running === 'number' && peekString(peekSymbol(client, 'queue'), running, 'method');
+  if (!method) return undefined;
+  const parser = peekSymbol(socket, 'parser');
+  if (!peekNumber(parser, 'statusCode')) {
+    return { method, phase: peekSymbol(socket, 'writing') ? 'sending' : 'awaiting-headers' };
+  }
+  const announced = peekString(parser, 'contentLength') || peekNumber(parser, 'contentLength');
+  return {
+    method,
+    phase: 'reading-body',
+    bytesReceived: peekNumber(parser, 'bytesRead'),
+    bytesAnnounced: Number(announced) > 0 ? Number(announced) : undefined,
+  };
+}
