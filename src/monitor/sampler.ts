@@ -1,21 +1,32 @@
 import { warnOnce } from '../core/faults.js';
+import { clearInterval, elapsed, setInterval } from '../core/timers.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import { takeSnapshotInSlices } from '../snapshot/take.js';
-import { clearInterval, elapsed, setInterval } from '../core/timers.js';
 
-/** Snapshots take about one part in this many of the program's time. */
+/** Looking takes about one part in this many of the program's time. */
 const DUTY = 20;
 /** A longer gap between ticks means that the program was suspended, paused or blocked. */
 const MIN_INTERRUPTION_MS = 1000;
 
-/** Decides at each tick whether to take a snapshot, so that a large backlog is not described over and over. */
+/** Decides at each tick whether to look, so that a large backlog is not described over and over. */
 export class Sampler {
   #lastTick = Infinity;
   #nextAt = 0;
   #busy = false;
   #rested = false;
 
+  /** Looks by taking a snapshot in slices. */
   tick(threshold: number, examine: (snapshot: Snapshot) => void): void {
+    this.pace(threshold, (done) =>
+      snapshotSoon(threshold, (snapshot) => {
+        if (snapshot) examine(snapshot);
+        done();
+      }),
+    );
+  }
+
+  /** Calls `look` if it is time to. */
+  pace(threshold: number, look: (done: () => void) => void): void {
     const start = elapsed();
     if (start - this.#lastTick > Math.max(threshold, MIN_INTERRUPTION_MS) && !this.#rested) {
       // Every wait has aged through no fault of its own, so the program gets time to catch up.
@@ -26,8 +37,7 @@ export class Sampler {
     if (this.#busy || start < this.#nextAt) return;
     this.#busy = true;
     this.#rested = false;
-    snapshotSoon(threshold, (snapshot) => {
-      if (snapshot) examine(snapshot);
+    look(() => {
       const cost = elapsed() - start;
       this.#nextAt = elapsed() + Math.min(cost * DUTY, Math.max(threshold, cost * 3));
       this.#busy = false;

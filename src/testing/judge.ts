@@ -1,11 +1,12 @@
-/** Decides, on real time, when a test that has not finished has hung. */
-import type { Finding } from '../diagnose/finding.js';
+/** Keeps looking, on real time, at a test or an assertion that has not finished. */
 import { warnOnce } from '../core/faults.js';
+import { clearInterval, elapsed, setInterval } from '../core/timers.js';
+import { Sampler } from '../monitor/sampler.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
-import { clearTimeout, elapsed, setTimeout } from '../core/timers.js';
-import { doubted, type Hang, hasCause, type Look, narrowed } from './hang.js';
 import { onDrain } from './drain.js';
+import { type Hang, hasCause, type Look, narrowed } from './hang.js';
+import { asSuspicion, follow, isBelieved, type Suspicion } from './patience.js';
 import { fakeTime, hasIo, isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
@@ -18,117 +19,80 @@ export interface Case {
   expectsHang?: boolean;
 }
 
-/** With nothing else running, a suspicion is believed after this many thresholds. */
-const IDLE_PATIENCE = 6;
-/** Looking takes about one part in this many of a test's time. */
-const DUTY = 10;
+/** Given what a look has found short of proof, gives the hang to answer with, if it is time. */
+export type Judge = (seen: Hang | undefined) => Hang | undefined;
 
-/** Calls `onHang` once there is proof. Returns its own undoing. */
-export function awaitProof(trial: Case, onHang: (hang: Hang) => void): () => void {
-  return keepLooking(trial, (hang) => (hang?.isProved ? hang : undefined), onHang);
-}
-
-/** As `awaitProof`, but the event loop running dry is proof too, and a suspicion that lasts is an answer. */
-export function awaitAnswer(trial: Case, onHang: (hang: Hang) => void): () => void {
-  const patience = new Patience(trial);
+/** Calls `onHang` once there is proof, the event loop has run dry, or `judge` says so. Returns its own undoing. */
+export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Hang) => void): () => void {
+  const sampler = new Sampler();
+  let lastFakeTime: number | undefined;
+  const answer = (find: () => Hang | undefined): boolean => {
+    let hang;
+    try {
+      hang = find();
+      if (!hang) return false;
+    } catch (error) {
+      warnOnce('A test could not be examined', error);
+    }
+    stop();
+    if (hang) onHang(hang);
+    return hang !== undefined;
+  };
+  const lookOnce = (): Hang | undefined => {
+    // The await graph cannot see a fake timer, which is a way out only while something moves its clock.
+    const before = lastFakeTime;
+    lastFakeTime = fakeTime();
+    if (lastFakeTime !== undefined && lastFakeTime !== before) return undefined;
+    const seen = look();
+    return seen?.isProved ? seen : judge(seen);
+  };
+  const timer = setInterval(() => {
+    if (!scope.isOpen) return stop();
+    sampler.pace(scope.settings.threshold, (done) => {
+      answer(lookOnce);
+      done();
+    });
+  }, tickOf(scope.settings)).unref();
+  const stopListening = onDrain(() => answer(() => look({ drained: true })));
   const stop = (): void => {
-    stopLooking();
+    clearInterval(timer);
     stopListening();
   };
-  const answer = (hang: Hang): void => {
-    stop();
-    onHang(hang);
-  };
-  const stopLooking = keepLooking(trial, (hang) => (hang?.isProved ? hang : patience.weigh(hang)), answer);
-  const stopListening = onDrain(() => {
-    const hang = trial.look({ drained: true });
-    if (hang) answer(hang);
-    return hang !== undefined;
-  });
   return stop;
 }
 
-function keepLooking(trial: Case, decide: (hang?: Hang) => Hang | undefined, onHang: (hang: Hang) => void): () => void {
-  const { scope } = trial;
-  const tick = tickOf(scope.settings);
-  let lastFakeTime: number | undefined;
-  const look = (): void => {
-    if (!scope.isOpen) return;
-    const start = elapsed();
-    // The await graph cannot see a fake timer, which is a way out only while something moves its clock.
-    const isFakeClockMoving = fakeTime() !== undefined && fakeTime() !== lastFakeTime;
-    lastFakeTime = fakeTime();
-    let hang;
-    try {
-      hang = isFakeClockMoving ? undefined : decide(trial.look());
-    } catch (error) {
-      return warnOnce('A test could not be examined', error);
-    }
-    if (hang) onHang(hang);
-    else timer = setTimeout(look, Math.max(tick, Math.min((elapsed() - start) * DUTY, tick * 4))).unref();
-  };
-  let timer = setTimeout(look, tick).unref();
-  return () => clearTimeout(timer);
-}
-
-/** Follows one suspicion from look to look. */
-class Patience {
-  readonly #trial: Case;
-  #suspicion: { fingerprint: string; takenAt: number; seenAt: number; believedSince: number } | undefined;
-  #busyAt = elapsed();
-  #hasWarned = false;
-
-  constructor(trial: Case) {
-    this.#trial = trial;
-  }
-
-  /** Gives the hang to answer with, if it is time. */
-  weigh(seen: Hang | undefined): Hang | undefined {
-    const { scope, look, isQuiet, expectsHang } = this.#trial;
-    const { threshold, patience } = scope.settings;
+/** The judge of an assertion, for which a suspicion that lasts is an answer. */
+export function patientJudge({ scope, look, isQuiet, expectsHang }: Case): Judge {
+  const { settings, work } = scope;
+  let suspicion: Suspicion | undefined;
+  let busyAt = elapsed();
+  let workingAt = 0;
+  let hasWarned = false;
+  return (seen) => {
     const at = elapsed();
-    if (!isIdle() || scope.work.hasHandle) this.#busyAt = at;
-    const idleFor = at - Math.max(this.#busyAt, scope.work.lastIoAt ?? 0);
-
+    if (!isIdle() || work.hasHandle) busyAt = at;
+    const idle = at - Math.max(busyAt, work.lastIoAt ?? 0);
     const isStill = isQuiet?.() ?? false;
     // Not all I/O can be seen to be in flight, so a body that has done any I/O is never proved to be drained.
-    if (isStill && idleFor >= threshold && scope.work.lastIoAt === undefined) return look({ drained: true });
-    const isIdleNow = idleFor > 0;
+    if (isStill && idle >= settings.threshold && work.lastIoAt === undefined) return look({ drained: true });
+
     // While anything else runs, a wait with no cause may be only slow.
-    const isStalled = expectsHang ? isStill || isIdleNow : isStill && isIdleNow;
-    const hang = narrowed(seen, hasCause) ?? (isStalled ? doubted(look({ drained: true })) : undefined);
-    if (!hang) return (this.#suspicion = undefined);
+    const isStalled = expectsHang ? isStill || idle > 0 : isStill && idle > 0;
+    const caused = narrowed(seen, hasCause);
+    const stall = !caused && isStalled ? look({ drained: true }) : undefined;
+    const hang = caused ?? (stall && asSuspicion(stall));
+    suspicion = hang && follow(suspicion, hang, at);
+    if (!hang || !suspicion) return undefined;
 
-    if (!this.#isSame(hang)) {
-      const { fingerprint } = hang.findings[0]!;
-      this.#suspicion = { fingerprint, takenAt: hang.takenAt, seenAt: at, believedSince: at };
+    if (work.isUnderWay || (hang.findings[0]!.kind === 'leak' && hasIo() && scope.requested.hasHandOff)) workingAt = at;
+    const stood = at - Math.max(suspicion.seenAt, workingAt);
+    if (isBelieved(hang.findings.some(hasCause), { stood, idle }, settings)) return hang;
+    // The runner's timeout may come first, and would say nothing.
+    if (!hasWarned && at - suspicion.seenAt >= Math.max(settings.patience, 1000) * 2) {
+      hasWarned = true;
+      const text = renderFinding(hang.findings[0]!);
+      process.stderr.write(`futurelock: an assertion is waiting for work that may yet end this:\n\n${text}\n\n`);
     }
-    const suspicion = this.#suspicion!;
-    const mayBeHandedOn = hang.findings[0]!.kind === 'leak' && hasIo() && scope.requested.hasHandOff;
-    if (scope.work.isUnderWay || mayBeHandedOn) suspicion.believedSince = at;
-    const lasted = at - suspicion.believedSince;
-    const isPlain = patience !== Infinity && hang.findings.some(hasCause);
-    if (lasted >= patience || (isPlain && Math.min(lasted, idleFor) >= threshold * IDLE_PATIENCE)) return hang;
-    if (at - suspicion.seenAt >= Math.max(patience, 1000) * 2) this.#warn(hang.findings[0]!);
     return undefined;
-  }
-
-  /** The same fault, with a waiter that has been there all along. */
-  #isSame({ findings, takenAt }: Hang): boolean {
-    const suspicion = this.#suspicion;
-    return findings.some(
-      ({ fingerprint, waiters }) =>
-        fingerprint === suspicion?.fingerprint &&
-        waiters.some(({ durationMs }) => durationMs + 1 >= takenAt - suspicion.takenAt),
-    );
-  }
-
-  /** The runner's timeout may come first, and would say nothing. */
-  #warn(finding: Finding): void {
-    if (this.#hasWarned) return;
-    this.#hasWarned = true;
-    process.stderr.write(
-      `futurelock: an assertion is waiting for work that may yet end this:\n\n${renderFinding(finding)}\n\n`,
-    );
-  }
+  };
 }

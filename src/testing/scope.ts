@@ -3,10 +3,11 @@ import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { context } from '../executor/context.js';
 import type { Observer } from '../executor/observer.js';
+import type { Hang, Look } from '../monitor/look.js';
+import { Monitor } from '../monitor/monitor.js';
 import type { Claim } from '../record/claim.js';
 import { tracker } from '../record/tracker.js';
 import { startRecording } from '../watchdog/recording.js';
-import type { Hang, Look } from './hang.js';
 import { ExecutorHazards } from './hazards/executor.js';
 import { HazardLog } from './hazards/log.js';
 import { watchNesting } from './hazards/native.js';
@@ -55,6 +56,7 @@ export class Scope {
   /** Examines what it is waiting for now. */
   look: ((options?: Look) => Hang | undefined) | undefined;
   readonly #outer = currentScope();
+  #monitor: Monitor | undefined;
 
   constructor(settings: TestSettings) {
     this.settings = settings;
@@ -67,6 +69,10 @@ export class Scope {
     }
     this.#outer?.inner.add(this);
     startWatching(settings, { preload: false });
+  }
+
+  get monitor(): Monitor {
+    return (this.#monitor ??= new Monitor(this.settings));
   }
 
   /** Nobody is waiting for its outcome any more. */
@@ -92,7 +98,7 @@ export class Scope {
     this.#outer?.inner.delete(this);
     // Its promises may outlive it, and they keep it alive.
     this.listeners.length = 0;
-    this.look = undefined;
+    this.look = this.#monitor = undefined;
     this.requested.clear();
     this.work.forget();
   }
@@ -102,6 +108,7 @@ export class Scope {
 export function startWatching({ trace, disabled }: TestSettings, { preload }: { preload: boolean }): void {
   if (!disabled) {
     tracing.all = trace === 'all';
+    tracing.light = trace === 'light';
     startRecording({ preload });
   }
   if (state.isObserving) return;

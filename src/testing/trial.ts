@@ -7,7 +7,7 @@ import type { TaskFrame } from '../executor/task.js';
 import type { Schedule } from '../executor/virtual-runtime.js';
 import { setTimeout } from '../core/timers.js';
 import { type Hang, hangError, isConfirmedFault, type Look, lookForHang, narrowed } from './hang.js';
-import { awaitAnswer, type Case } from './judge.js';
+import { awaitHang, type Case, patientJudge } from './judge.js';
 import type { TestSettings } from './options.js';
 import { Scope } from './scope.js';
 import { Simulation } from './simulation.js';
@@ -132,9 +132,8 @@ export class Trial {
     const { scope } = this;
     scope.look = watched.look;
     return new Promise((resolve, reject) => {
-      const stop = awaitAnswer({ ...watched, scope, expectsHang: this.#options.expectsHang }, (hang) =>
-        resolve({ hang }),
-      );
+      const trial = { ...watched, scope, expectsHang: this.#options.expectsHang };
+      const stop = awaitHang(trial, patientJudge(trial), (hang) => resolve({ hang }));
       finished.then(resolve, reject).finally(stop);
     });
   }

@@ -5,10 +5,12 @@ import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
 import { isFuture, type RunningEntry, startEntry } from '../executor/entry.js';
 import type { Future } from '../executor/future.js';
+import { openFindingsOf } from '../monitor/monitor.js';
 import { tracker } from '../record/tracker.js';
 import { acquireWatchdog, type Lease, logsToScreen, onVerdict } from './control.js';
+import { HangError } from './hang-error.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
-import { hangErrorOf } from './verdict.js';
+import type { Verdict } from './verdict.js';
 
 const CALLER_DEPTH = 3;
 
@@ -67,6 +69,13 @@ function unlessStuck(
     };
     result.then(settle(resolve), settle(reject));
   });
+}
+
+/** The error for an entry that waits behind the findings with these `keys`. */
+function hangErrorOf(verdict: Verdict, keys: readonly string[]): HangError {
+  const report = verdict.report();
+  const shown = openFindingsOf(report, verdict.diagnosis, keys);
+  return new HangError(report, shown.length > 0 ? shown : undefined);
 }
 
 /** Node prints the stack of an uncaught error. Our own frames, or a second copy of the diagnosis, would bury the first. */

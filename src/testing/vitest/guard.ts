@@ -5,7 +5,7 @@ import { tracker } from '../../record/tracker.js';
 import { elapsed } from '../../core/timers.js';
 import { append } from '../failure.js';
 import { hangError, lookForHang } from '../hang.js';
-import { awaitProof } from '../judge.js';
+import { awaitHang } from '../judge.js';
 import { settingsFor, type TestOptions } from '../options.js';
 import { Scope } from '../scope.js';
 import { startBody } from './body.js';
@@ -40,7 +40,7 @@ async function watch(scope: Scope, owner: Guarded, call: () => unknown): Promise
     scope.look = (options) => lookForHang(scope, { subject, ...options });
     const value = await new Promise((resolve, reject) => {
       Promise.resolve(result).then(resolve, reject);
-      stop = awaitProof({ scope, look: scope.look! }, (hang) => isWanted() && (fail ?? reject)(hangError(hang, scope)));
+      stop = awaitHang({ scope, look: scope.look! }, () => undefined, (hang) => isWanted() && (fail ?? reject)(hangError(hang, scope)));
     });
     if (isWanted()) scope.hazards.conclude({ test: owner.name });
     return value;
