@@ -28,7 +28,10 @@ export interface Look {
   impatient?: boolean;
 }
 
-export function lookWith(monitor: Monitor, { subject, resources, drained, impatient, ...rest }: Look): Hang | undefined {
+export function lookWith(
+  monitor: Monitor,
+  { subject, resources, drained, impatient, ...rest }: Look,
+): Hang | undefined {
   const { threshold = monitor.config.threshold } = rest;
   // Open only for the look, or a watchdog in this thread would take it for one of its own.
   const entry = subject && openEntry(subject);

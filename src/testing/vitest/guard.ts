@@ -40,7 +40,11 @@ async function watch(scope: Scope, owner: Guarded, call: () => unknown): Promise
     scope.look = (options) => lookForHang(scope, { subject, ...options });
     const value = await new Promise((resolve, reject) => {
       Promise.resolve(result).then(resolve, reject);
-      stop = awaitHang({ scope, look: scope.look! }, () => undefined, (hang) => isWanted() && (fail ?? reject)(hangError(hang, scope)));
+      stop = awaitHang(
+        { scope, look: scope.look! },
+        () => undefined,
+        (hang) => isWanted() && (fail ?? reject)(hangError(hang, scope)),
+      );
     });
     if (isWanted()) scope.hazards.conclude({ test: owner.name });
     return value;
