@@ -1,4 +1,5 @@
 import { elapsed } from '../core/timers.js';
+import type { Finding } from '../diagnose/finding.js';
 import type { Diagnosed, Diagnosis } from '../diagnose/index.js';
 import { isUnhealthy } from '../monitor/health.js';
 import { Ledger, type LedgerEvent, type LedgerState } from '../monitor/ledger.js';
@@ -52,10 +53,14 @@ export class Examiner extends Monitor<Config> {
     this.#threadId = threadId;
   }
 
-  /** A finding of this thread, or of one of the app's `running` threads, counts against health. */
-  isHung(running: Iterable<number> = this.threads.keys()): boolean {
+  /** The open findings of this thread, and of the app's `running` threads. */
+  openFindingsWith(running: Iterable<number> = this.threads.keys()): Finding[] {
     const elsewhere = [...running].flatMap((id) => this.threads.get(id)?.findings ?? []);
-    return [...this.openFindings, ...elsewhere].some((finding) => isUnhealthy(finding, this.config, elapsed()));
+    return [...this.openFindings, ...elsewhere.filter(({ resolvedAt }) => !resolvedAt)];
+  }
+
+  isHung(running?: Iterable<number>): boolean {
+    return this.openFindingsWith(running).some((finding) => isUnhealthy(finding, this.config, elapsed()));
   }
 
   get mustExit(): boolean {
