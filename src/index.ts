@@ -22,10 +22,12 @@ export { buffered, type FutureStream, ordered, unordered, type UnorderedOptions 
 export { interval, type Interval, type IntervalOptions } from './futures/interval.js';
 export { join, tryJoin } from './futures/join.js';
 export { aborted, leaf, type LeafDefinition } from './futures/leaf.js';
+export { type Scope, scope } from './futures/scope.js';
 export { select, type Selected, timeout } from './futures/select.js';
 export { sleep, yieldNow } from './futures/sleep.js';
 export type { Stream } from './futures/stream.js';
 export { TaskSet } from './futures/task-set.js';
+export { toPromise, withGuard } from './futures/to-promise.js';
 export { wait } from './futures/wait.js';
 
 export { channel, type Sender, type SendPermit } from './sync/channel.js';

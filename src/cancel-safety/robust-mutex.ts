@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
 import { checkFunction, describeValue, nameFrom } from '../executor/arguments.js';
 import { Claim } from '../executor/claim.js';
@@ -112,7 +113,7 @@ class Access<T> extends ClaimGuard implements ActionPermit<T> {
     let poison: Vault<T>['poison'];
     try {
       const result = action(this.#vault.data);
-      if (!isFuture(result) && !(result instanceof Promise)) return result;
+      if (!isFuture(result) && !types.isPromise(result)) return result;
       throw new FuturelockError(
         'ERR_FUTURELOCK_INVALID_ARGUMENT',
         `The action of perform() returned ${describeValue(result)}, which would use the data after the lock is released. Use performFuture() with a generator function.`,

@@ -61,7 +61,9 @@ export abstract class Claim<T> extends Leaf<T> {
   endGuard(): void {
     const { task } = this;
     if (task) task.guards--;
-    if (task !== context.task) this.permits.isHandedAround = true;
+    if (task === context.task) return;
+    const isDeferred = context.task?.role === 'clean-up' && task?.ties?.deferredTo?.has(context.task.enclosure!);
+    if (!isDeferred) this.permits.isHandedAround = true;
   }
 
   protected closedError(): Error {

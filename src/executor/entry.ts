@@ -1,5 +1,5 @@
-import type { Future } from './future.js';
-import { spawnFrame } from './task.js';
+import { type Future, take } from './future.js';
+import { spawnRoot } from './task.js';
 
 export { isFuture } from './future.js';
 
@@ -13,7 +13,8 @@ export interface RunningEntry<T> {
 
 /** Starts the future of a `run` or an assertion as a task. */
 export function startEntry<T>(future: Future<T>, name = 'main'): RunningEntry<T> {
-  const task = spawnFrame(future, { name });
+  const task = spawnRoot(take(future, 'run()'), name);
+  task.takeOver(future, undefined);
   const { promise } = task;
   return {
     promise,

@@ -168,6 +168,6 @@ function bareYield(value: unknown): FuturelockError {
 function waitInCleanup(): FuturelockError {
   return new FuturelockError(
     'ERR_FUTURELOCK_WAIT_IN_CLEANUP',
-    'A finally block waited while its future was being dropped, so the rest of that block did not run. A drop cannot wait: spawn() the cleanup instead.',
+    'A finally block waited while its future was being dropped, so the rest of that block did not run. A drop cannot wait: open a scope(), and give the cleanup to its defer().',
   );
 }

@@ -69,5 +69,10 @@ function remedyFor(value: unknown): string {
 }
 
 function isAsyncFunction(value: unknown): boolean {
-  return typeof value === 'function' && Reflect.get(value, Symbol.toStringTag) === 'AsyncFunction';
+  return typeof value === 'function' && tagOf(value) === 'AsyncFunction';
+}
+
+/** Which kind of function it is, such as `GeneratorFunction`. Nothing for a plain one. */
+export function tagOf(value: object): unknown {
+  return (value as Record<symbol, unknown>)[Symbol.toStringTag];
 }

@@ -1,16 +1,12 @@
-import { type CallSite, captureSite } from '../core/call-site.js';
+import type { CallSite } from '../core/call-site.js';
 import { FuturelockError } from '../core/errors.js';
-import { SiteBudget } from '../core/site-budget.js';
 import { labelOf } from './arguments.js';
+import { callerSite } from './caller-site.js';
 import { context, stamp } from './context.js';
 import type { Frame } from './frame.js';
 import { PENDING, type Pending } from './future.js';
 import { Leaf, type Need } from './leaf.js';
 import type { TaskFrame } from './task.js';
-
-/** Enough to get past our constructors to the caller. */
-const SITE_DEPTH = 6;
-const sites = new SiteBudget();
 
 /**
  * Keeps futures alive between polls: a pin keeps one and a stream many. Only these can be left woken with nobody
@@ -23,7 +19,7 @@ export abstract class Keeper<T = unknown> {
   /** The frame that made it. */
   readonly home: Frame | undefined = context.frame;
   /** Where it was made, if the budget allowed. Its futures' own stacks end at their generators. */
-  readonly site: CallSite | undefined = sites.spend(stamp()) ? captureSite(SITE_DEPTH) : undefined;
+  readonly site: CallSite | undefined = callerSite();
   /** The frame that is waiting for it now. With none, its futures are undriven. */
   frame: Frame | undefined = undefined;
   lastPolledBy: TaskFrame | undefined = undefined;

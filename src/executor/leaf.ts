@@ -1,6 +1,7 @@
 import { FuturelockError } from '../core/errors.js';
 import type { Claim } from './claim.js';
 import { context } from './context.js';
+import type { Enclosure } from './enclosure.js';
 import type { Frame } from './frame.js';
 import { type Future, PENDING, type Pending, refuseReuse, type Waiting } from './future.js';
 import { BUILT_IN } from './marks.js';
@@ -20,7 +21,16 @@ export type Need =
   | { on: 'event'; subject: Subject; since: number }
   | { on: 'promise'; promise: object }
   /** The end of any or all of `frames`. Meanwhile it polls `polls`. */
-  | { on: 'frames'; needs: 'any' | 'all'; frames: Iterable<Frame>; polls: Iterable<Frame> };
+  | {
+      on: 'frames';
+      needs: 'any' | 'all';
+      frames: Iterable<Frame>;
+      polls: Iterable<Frame>;
+      /** The tasks that dropping the leaf aborts, in order. */
+      aborts?(): Iterable<Frame>;
+      /** The scope whose members `frames` are. */
+      scope?: Enclosure;
+    };
 
 /** A frame that gets this far without waiting is made to, so that a loop of ready futures starves nothing. */
 const LONGEST_STREAK = 256;
@@ -100,6 +110,6 @@ export abstract class Leaf<T> implements Future<T> {
 function outsideTask(): FuturelockError {
   return new FuturelockError(
     'ERR_FUTURELOCK_OUTSIDE_TASK',
-    'A future was awaited, or polled outside a task. Use yield* in a generator that run() or spawn() started; from async code, await spawn(future).promise.',
+    'A future was awaited, or polled outside a task. Use yield* in a generator that run() or spawn() started; from async code, await toPromise(future).',
   );
 }

@@ -7,6 +7,7 @@
  */
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { FuturelockError } from '../core/errors.js';
+import { type Countable, noteNamed } from '../core/named.js';
 import { SiteBudget } from '../core/site-budget.js';
 import { labelOf } from './arguments.js';
 import type { Claim } from './claim.js';
@@ -39,6 +40,13 @@ export class Permits implements Subject {
     public capacity: number,
   ) {
     this.free = capacity;
+    if (name !== undefined) noteNamed(this);
+  }
+
+  counts(): ReturnType<Countable['counts']> {
+    const { name, kind, capacity, holds, queue } = this;
+    const [holders, waiters] = [[...holds].length, [...queue].length];
+    return { name, kind, capacity, holders, waiters, waitingSince: queue.first?.since };
   }
 
   get label(): string {

@@ -15,6 +15,8 @@ export interface Runtime {
   /** Milliseconds on the clock that timers follow. */
   now(): number;
   schedule(task: Runnable): void;
+  /** Told of a new task that runs at once, without being scheduled. */
+  enroll?(task: Runnable): void;
   startTimer(ms: number, alarm: Alarm): unknown;
   stopTimer(timer: unknown): void;
 }

@@ -29,7 +29,8 @@ export class TaskJoin<T> extends Leaf<T> implements Joiner {
   }
 
   need(): Need {
-    return { on: 'frames', needs: 'any', frames: [this.task], polls: [] };
+    const frames = [this.task];
+    return { on: 'frames', needs: 'any', frames, polls: [], aborts: () => (this.abortsOnDrop ? frames : []) };
   }
 
   taskEnded(): void {

@@ -4,6 +4,7 @@ import { List } from '../core/list.js';
 import { linkPromise } from '../core/promise-links.js';
 import { checkSignal, labelOf, nameFrom } from './arguments.js';
 import { context, currentRuntime } from './context.js';
+import { type Enclosure, Root } from './enclosure.js';
 import { combineErrors, Frame } from './frame.js';
 import { type Future, type FutureLike, type Named, type Steps, take, type Waiting } from './future.js';
 import { BUILT_IN } from './marks.js';
@@ -12,6 +13,7 @@ import type { Runnable, Runtime } from './runtime.js';
 import { type Joiner, TaskJoin } from './task-join.js';
 import { noteDescent, Ties, untie } from './ties.js';
 import { forgetFailure, noteFailure } from './unjoined.js';
+import { unwindTask } from './unwinding.js';
 
 /**
  * A future that runs by itself. `yield*` joins it: it gives the task's result, or throws its error.
@@ -44,15 +46,30 @@ export function spawn<T>(future: FutureLike<T>, options?: SpawnOptions): Task<T>
 }
 
 export function spawnFrame<T>(future: FutureLike<T>, options?: SpawnOptions): TaskFrame<T> {
-  const name = options === undefined ? undefined : nameFrom('spawn()', options, 'signal');
-  const signal = options?.signal;
-  if (signal !== undefined) checkSignal('The signal for spawn()', signal);
-  const task = new TaskFrame(take(future, 'spawn()'), name, currentRuntime());
-  if (future instanceof PinKeeper) future.moveTo(task);
+  const name = nameOfSpawn(options);
+  const task = new TaskFrame(take(future, 'spawn()'), name, currentRuntime(), context.task?.enclose());
   task.runtime.schedule(task);
-  if (signal) task.abortOn(signal);
+  task.takeOver(future, options?.signal);
   return task;
 }
+
+/** Starts a task that waits for the clean-up of the scopes dropped under it, even if another task is running. */
+export function spawnRoot<T>(steps: Steps<T>, name: string | undefined): TaskFrame<T> {
+  const task = new TaskFrame(steps, name, currentRuntime(), undefined);
+  task.runtime.schedule(task);
+  return task;
+}
+
+/** Checks the options, and gives the name. */
+export function nameOfSpawn(options: SpawnOptions | undefined, owner = 'spawn()'): string | undefined {
+  if (options === undefined) return undefined;
+  const name = nameFrom(owner, options, 'signal');
+  if (options.signal !== undefined) checkSignal(`The signal for ${owner}`, options.signal);
+  return name;
+}
+
+/** What a task is to its enclosure. An `ending` waits for the clean-up of a scope that was dropped. */
+export type Role = 'body' | 'child' | 'clean-up' | 'ending';
 
 export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   readonly id = context.sequence++;
@@ -64,13 +81,18 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   ties: Ties | undefined = undefined;
   nextToRun: Runnable | undefined = undefined;
   readonly runtime: Runtime;
+  /** What waits for the scopes that it drops. A root task has none until it needs one. */
+  enclosure: Enclosure | undefined;
+  /** Only a `Member` has one. */
+  declare readonly role: Role | undefined;
   private joiners: List<Joiner> | undefined = undefined;
   /** Carries the spawner's `AsyncLocalStorage` context into each poll. */
-  private scope: AsyncResource | undefined = new AsyncResource('FuturelockTask');
+  private asyncContext: AsyncResource | undefined = new AsyncResource('FuturelockTask');
 
-  constructor(steps: Steps<T>, name: string | undefined, runtime: Runtime) {
+  constructor(steps: Steps<T>, name: string | undefined, runtime: Runtime, enclosure: Enclosure | undefined) {
     super(steps, undefined, name);
     this.runtime = runtime;
+    this.enclosure = enclosure;
     const { spawner } = this;
     if (spawner && (spawner.guards > 0 || spawner.ties?.kept?.size || spawner.ties?.sponsors))
       noteDescent(this, spawner);
@@ -85,11 +107,11 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   get isFinished(): boolean {
-    return this.isOver;
+    return this.isOver || this.ties?.ending !== undefined;
   }
 
   get promise(): Promise<T> {
-    return (this.tie().promise ??= this.makePromise()) as Promise<T>;
+    return (this.tie().promise ??= this.makePromise('error')) as Promise<T>;
   }
 
   [Symbol.iterator](): Iterator<Waiting, T, unknown> {
@@ -105,18 +127,41 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   abort(reason?: unknown): void {
-    if (this.isOver) return;
+    if (this.isFinished) return;
     if (reason !== undefined) this.tie().abortReason = reason;
-    if (this.isRunning) this.cancel();
-    else this.scope!.runInAsyncScope(this.advance, this, true);
+    unwindTask(this);
   }
 
-  abortOn(signal: AbortSignal): void {
+  /** The step of an abort that concerns this task alone. */
+  abortNow(): void {
+    if (this.isFinished) return;
+    if (this.isRunning) this.cancel();
+    else this.asyncContext!.runInAsyncScope(this.advance, this, true);
+  }
+
+  /** Ties a new task to the pin that it was made from, if it was, and to its signal. */
+  takeOver(future: FutureLike<T>, signal: AbortSignal | undefined): void {
+    if (future instanceof PinKeeper) future.moveTo(this);
+    if (signal) this.abortOn(signal);
+  }
+
+  /** Gives a function that stops listening. */
+  abortOn(signal: AbortSignal): () => void {
     const abort = (): void => this.abort(signal.reason);
-    if (signal.aborted) return abort();
+    const stopListening = (): void => {
+      this.tie().hasSignal = false;
+      signal.removeEventListener('abort', abort);
+    };
     this.tie().hasSignal = true;
     signal.addEventListener('abort', abort);
-    this.onEnd(() => signal.removeEventListener('abort', abort));
+    this.onEnd(stopListening);
+    if (signal.aborted) abort();
+    return stopListening;
+  }
+
+  /** The enclosure of whatever it starts. */
+  enclose(): Enclosure {
+    return (this.enclosure ??= new Root(this));
   }
 
   override wake(): void {
@@ -126,12 +171,12 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   run(): void {
-    this.scope?.runInAsyncScope(this.advance, this, false);
+    this.asyncContext?.runInAsyncScope(this.advance, this, false);
   }
 
   /** Calls `listener` when it ends, or now if it has. The listener must not throw. */
   onEnd(listener: () => void, willRead = false): void {
-    if (this.scope) this.addJoiner({ before: undefined, after: undefined, willRead, taskEnded: listener });
+    if (this.asyncContext) this.addJoiner({ before: undefined, after: undefined, willRead, taskEnded: listener });
     else listener();
   }
 
@@ -155,16 +200,20 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     return (this.ties ??= new Ties());
   }
 
-  private makePromise(): Promise<T> {
+  /** After an abort it rejects with our own error, or with the abort's `reason` itself. */
+  makePromise(onAbort: 'error' | 'reason'): Promise<T> {
     const promise = new Promise<T>((resolve, reject) => {
-      this.onEnd(() => (this.state === 'returned' ? resolve(this.outcome as T) : reject(this.failure())));
+      this.onEnd(() => {
+        if (this.state === 'returned') resolve(this.outcome as T);
+        else reject((onAbort === 'reason' && this.state === 'dropped' && this.ties?.abortReason) || this.failure());
+      });
     });
     this.claim();
     linkPromise(promise, this);
     return promise;
   }
 
-  private claim(): void {
+  claim(): void {
     this.isClaimed = true;
     if (this.state === 'threw') forgetFailure(this);
   }
@@ -182,7 +231,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     context.task = this;
     if (isAbort) this.cancel();
     else this.poll();
-    if (this.steps === undefined) this.finish();
+    // The observer may have aborted it, and so finished it already.
+    if (this.steps === undefined && this.asyncContext) this.finish();
     context.task = outer;
     context.observer?.polled?.(this);
   }
@@ -193,9 +243,13 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
       this.outcome = combineErrors(this.state === 'threw' ? [this.outcome, ...errors] : errors);
       this.state = 'threw';
     }
+    if (this.enclosure?.letsEnd(this) === false) return;
     const { joiners } = this;
     if (this.state === 'threw' && !this.isClaimed) noteFailure(this, joiners ?? []);
-    this.scope = this.spawner = this.joiners = undefined;
+    this.asyncContext = this.spawner = this.joiners = undefined;
     for (let joiner = joiners?.first; joiner; joiner = joiner.after) joiner.taskEnded();
+    this.ended();
   }
+
+  protected ended(): void {}
 }

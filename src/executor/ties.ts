@@ -1,5 +1,8 @@
+import type { CallSite } from '../core/call-site.js';
 import { type NodeTimer, timerLinks } from '../core/timer-links.js';
 import { context } from './context.js';
+import type { Enclosure } from './enclosure.js';
+import type { Frame } from './frame.js';
 import type { Keeper } from './keeper.js';
 import type { TaskFrame } from './task.js';
 
@@ -18,6 +21,12 @@ export class Ties {
   hasSignal = false;
   abortReason: unknown;
   promise: Promise<unknown> | undefined;
+  /** The user's line that it runs for, where its own stack may show none. */
+  site: CallSite | undefined;
+  /** The scopes whose clean-up may release its guards: those that it has deferred to, or dropped. */
+  deferredTo: Set<Enclosure> | undefined;
+  /** How its future ended, while it waits for the clean-up of dropped scopes. */
+  ending: Pick<Frame, 'state' | 'outcome'> | undefined;
 }
 
 const MOST_TIMERS = 8;

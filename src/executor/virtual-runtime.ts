@@ -102,11 +102,14 @@ export class VirtualRuntime implements Runtime {
 
   schedule(runnable: Runnable): void {
     const task = runnable as TaskFrame;
-    if (task.state === 'unstarted') {
-      this.tasks.add(task);
-      task.onEnd(() => this.tasks.delete(task));
-    }
+    if (task.state === 'unstarted') this.enroll(task);
     if (this.#ready.push(task) === 1) this.onWake?.();
+  }
+
+  enroll(runnable: Runnable): void {
+    const task = runnable as TaskFrame;
+    this.tasks.add(task);
+    task.onEnd(() => this.tasks.delete(task));
   }
 
   startTimer(ms: number, alarm: Alarm): unknown {

@@ -1,8 +1,12 @@
+import { types } from 'node:util';
+import { List } from '../core/list.js';
 import { linkPromise } from '../core/promise-links.js';
+import { taskOf } from '../executor/ancestry.js';
 import { invalidArgument } from '../executor/arguments.js';
-import type { Frame } from '../executor/frame.js';
 import { type Future, isFuture, PENDING, type Pending } from '../executor/future.js';
 import { Leaf, type Need } from '../executor/leaf.js';
+import { BUILT_IN } from '../executor/marks.js';
+import type { Ties } from '../executor/ties.js';
 
 type Start<T> = (signal: AbortSignal) => T | PromiseLike<T>;
 
@@ -23,10 +27,42 @@ export function wait<T>(source: PromiseLike<T> | Start<T>): Future<T> {
   );
 }
 
+/** The pending promises that have been waited for. */
+const subscriptions = new WeakMap<object, Subscription>();
+
+/** A reaction cannot be taken off a promise, so all waits for one promise share one, and a dropped wait leaves it. */
+export class Subscription {
+  /** The waits that will get the outcome, or that have. */
+  readonly waits = new List<PromiseWait<unknown>>();
+  /** Of the task whose wait was dropped last. Clean-up that it has deferred may wait for the promise again. */
+  droppedBy: Ties | undefined = undefined;
+
+  constructor(promise: Promise<unknown>) {
+    const settle = (stage: 'fulfilled' | 'rejected', outcome: unknown): void => {
+      subscriptions.delete(promise);
+      for (let wait = this.waits.first; wait; wait = wait.after) wait.settle(stage, outcome);
+    };
+    // Through a native promise, since the `then` of a subclass may call back at once.
+    const settled = Promise.resolve(promise).then(
+      (value) => settle('fulfilled', value),
+      (error) => settle('rejected', error),
+    );
+    subscriptions.set(promise, this);
+    linkPromise(settled, this);
+  }
+
+  get [BUILT_IN](): true {
+    return true;
+  }
+}
+
 export class PromiseWait<T> extends Leaf<T> {
-  stage: 'new' | 'pending' | 'fulfilled' | 'rejected' | 'delivered' | 'dropped' = 'new';
+  before: PromiseWait<unknown> | undefined = undefined;
+  after: PromiseWait<unknown> | undefined = undefined;
+  private stage: 'new' | 'pending' | 'fulfilled' | 'rejected' | 'over' = 'new';
   /** What to wait for, then its promise, then that promise's outcome. */
   private subject: unknown;
+  private subscription: Subscription | undefined = undefined;
   private controller: AbortController | undefined = undefined;
 
   constructor(source: PromiseLike<T> | Start<T>) {
@@ -38,45 +74,46 @@ export class PromiseWait<T> extends Leaf<T> {
     return { on: 'promise', promise: this.subject as object };
   }
 
-  protected poll(frame: Frame): T | Pending {
-    if (this.stage === 'new') this.start(frame);
+  settle(stage: 'fulfilled' | 'rejected', outcome: unknown): void {
+    this.stage = stage;
+    this.subject = outcome;
+    this.frame!.wake();
+  }
+
+  protected poll(): T | Pending {
+    if (this.stage === 'new') this.start();
     const { stage, subject } = this;
     if (stage === 'pending') return PENDING;
-    this.stage = 'delivered';
-    this.subject = undefined;
+    this.stage = 'over';
+    this.subject = this.subscription = undefined;
     if (stage === 'rejected') throw subject;
     return subject as T;
   }
 
   protected cancel(): void {
-    const { stage, subject } = this;
-    this.stage = 'dropped';
-    this.subject = undefined;
+    const { stage, subject, subscription } = this;
+    this.stage = 'over';
+    this.subject = this.subscription = undefined;
+    if (subscription) {
+      subscription.waits.remove(this);
+      subscription.droppedBy = taskOf(this.frame!)?.ties;
+    }
     if (stage === 'pending') this.controller?.abort();
     // An arm that was never reached loses as one in Promise.race does: its rejection is not left unhandled.
-    else if (stage === 'new' && subject instanceof Promise) this.listen(subject, undefined);
+    else if (stage === 'new' && types.isPromise(subject)) subscribe(subject);
   }
 
-  private start(frame: Frame): void {
+  private start(): void {
     let source = this.subject;
     if (typeof source === 'function') source = source((this.controller = new AbortController()).signal);
-    const promise = Promise.resolve(source);
+    // Any other thenable may start its work anew at each call of `then`, so it gets a promise of its own.
+    const promise = types.isPromise(source) ? source : Promise.resolve(source);
     this.stage = 'pending';
     this.subject = promise;
-    this.listen(promise, frame);
+    (this.subscription = subscribe(promise)).waits.push(this);
   }
+}
 
-  private listen(promise: Promise<unknown>, frame: Frame | undefined): void {
-    const settle = (stage: 'fulfilled' | 'rejected', outcome: unknown): void => {
-      if (this.stage !== 'pending') return;
-      this.stage = stage;
-      this.subject = outcome;
-      frame!.wake();
-    };
-    const settled = promise.then(
-      (value) => settle('fulfilled', value),
-      (error) => settle('rejected', error),
-    );
-    linkPromise(settled, this);
-  }
+function subscribe(promise: Promise<unknown>): Subscription {
+  return subscriptions.get(promise) ?? new Subscription(promise);
 }

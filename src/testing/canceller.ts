@@ -6,6 +6,7 @@ import { context } from '../executor/context.js';
 import type { Frame } from '../executor/frame.js';
 import type { TaskFrame } from '../executor/task.js';
 import type { Claim as LibraryClaim } from '../record/claim.js';
+import { scopeOf } from '../snapshot/executor/scopes.js';
 import { Stacks } from '../snapshot/executor/stacks.js';
 import type { Listener } from './scope.js';
 
@@ -23,6 +24,8 @@ export class Canceller implements Listener {
   /** Where futures were waiting when the task itself dropped them. */
   readonly cutShort: Stack[] = [];
   readonly lostSends: Stack[] = [];
+  /** The tasks of the scopes that it has opened, whose waits are its own. */
+  readonly #inScopes = new Set<TaskFrame>();
   readonly #claims = new Set<Claim<unknown>>();
   readonly #libraryClaims: LibraryClaim[] = [];
   #pointsLeft: number;
@@ -56,22 +59,26 @@ export class Canceller implements Listener {
   }
 
   reached(): boolean {
-    return context.task === this.task && this.#isNextPoint();
+    return this.#isPart(context.task) && this.#isNextPoint();
   }
 
   polled(task: TaskFrame): void {
-    if (task === this.task && task.state === 'waiting' && (this.#isDue || this.#isNextPoint())) this.#cancel(task);
+    if (this.#isPart(task) && task.state === 'waiting' && (this.#isDue || this.#isNextPoint())) this.#cancel();
   }
 
   polling(task: TaskFrame): void {
-    if (task === this.task && task.state === 'waiting' && this.#isNextPoint()) this.#cancel(task);
+    const home = scopeOf(task)?.home;
+    if (home && this.#isPart(taskOf(home))) this.#inScopes.add(task);
+    // One that is being aborted has had its last point.
+    if (this.#isPart(task) && task.state === 'waiting' && task.woken && this.#isNextPoint()) this.#cancel();
   }
 
   dropping(frame: Frame): void {
-    if (!this.#isListening || frame.state !== 'waiting' || taskOf(frame) !== this.task) return;
+    if (!this.#isListening || frame.state !== 'waiting' || !this.#isPart(taskOf(frame))) return;
     const need = frame.leaf?.need();
     // Only the innermost lines say anything new.
-    if (need?.on === 'frames' && [...need.polls].some(({ state }) => state === 'waiting')) return;
+    if (need?.on === 'frames' && [...(need.scope?.members ?? need.polls)].some(({ state }) => state === 'waiting'))
+      return;
     const stack = new Stacks(STACK_BUDGET).of(frame);
     // An arm that is only a sleep or a receive has no work of its own to cut short.
     const places = this.hasCancelled ? this.cancelledAt : frame.steps === (frame.leaf as object) ? [] : this.cutShort;
@@ -79,7 +86,7 @@ export class Canceller implements Listener {
   }
 
   granted(claim: Claim<unknown>): void {
-    if (claim.frame && taskOf(claim.frame) === this.task) this.#claims.add(claim);
+    if (claim.frame && this.#isPart(taskOf(claim.frame))) this.#claims.add(claim);
   }
 
   messageLost(claim: Claim<unknown>): void {
@@ -88,17 +95,21 @@ export class Canceller implements Listener {
 
   asked(claim: LibraryClaim): void {
     // Outside any task, it is an async function that the operation waits for.
-    if (this.#isListening && (context.task ?? this.task) === this.task) this.#libraryClaims.push(claim);
+    if (this.#isListening && this.#isPart(context.task ?? this.task)) this.#libraryClaims.push(claim);
   }
 
   #isNextPoint(): boolean {
-    if (this.#isDue || !this.#isListening || this.#pointsLeft-- > 0) return false;
+    if (this.#isDue || !this.#isListening || this.task!.isFinished || this.#pointsLeft-- > 0) return false;
     return (this.#isDue = true);
   }
 
-  #cancel(task: TaskFrame): void {
-    if (this.hasCancelled) return;
+  #isPart(task: TaskFrame | undefined): boolean {
+    return task !== undefined && (task === this.task || this.#inScopes.has(task));
+  }
+
+  #cancel(): void {
+    if (this.hasCancelled || this.task!.isFinished) return;
     this.hasCancelled = true;
-    task.abort();
+    this.task!.abort();
   }
 }

@@ -9,6 +9,9 @@ import { Stacks } from '../snapshot/executor/stacks.js';
 import { placeOf } from './failure.js';
 import { mapFramesAsVitestDoes } from './vitest/frames.js';
 
+/** Clean-up that never ends must not hang the test. */
+const MOST_CLEANUP_STEPS = 100_000;
+
 /** A future that runs only when it is told to, on a virtual clock of its own. */
 export interface Stepper<T> extends Disposable {
   /** Whether a poll would get anywhere. True before the first one. */
@@ -23,7 +26,7 @@ export interface Stepper<T> extends Disposable {
   assertNotWoken(): void;
   /** Moves its clock on. That fires its timers and runs the tasks that it has spawned, but does not poll it. */
   advance(ms: number): void;
-  /** Cancels it and the tasks that it has spawned, as does the end of a `using` scope. Throws what its cleanup throws. */
+  /** Cancels it and its tasks, as does the end of a `using` scope. Runs deferred clean-up, and throws what that throws. */
   drop(): void;
 }
 
@@ -99,12 +102,22 @@ class SteppedFuture<T> implements Stepper<T> {
     const task = this.#task;
     const wasOver = task.isOver;
     this.#runtime.enter(() => task.abort());
+    this.#finishCleanup();
     this.#runtime.abortAll();
     if (!wasOver && task.state === 'threw') throw task.outcome;
   }
 
   [Symbol.dispose](): void {
     this.drop();
+  }
+
+  /** The task outlasts its abort for as long as the scopes that it dropped are cleaning up. */
+  #finishCleanup(): void {
+    const [task, runtime] = [this.#task, this.#runtime];
+    for (let steps = 0; task.isFinished && !task.isOver && steps < MOST_CLEANUP_STEPS; steps++) {
+      if (task.woken) runtime.enter(() => task.run());
+      else if (runtime.runWoken(1) === 0 && !runtime.fireNextTimer()) return;
+    }
   }
 
   #fail(expected: string): never {

@@ -49,7 +49,7 @@ test('a join of loose futures asks for an array', () =>
   }));
 
 test('awaiting a future says how to run it', async () => {
-  await expect(async () => void (await sleep(1))).rejects.toEqual(refusal('OUTSIDE_TASK', 'spawn(future).promise'));
+  await expect(async () => void (await sleep(1))).rejects.toEqual(refusal('OUTSIDE_TASK', 'toPromise(future)'));
 });
 
 test('yield without its star fails the future, and runs its cleanup', () => {
@@ -118,7 +118,7 @@ describe('a wait in a finally block, during a drop', () => {
       const [log, mutex] = [[], new Mutex()];
       const guard = mutex.tryLock();
       const error = yield* errorOf(select({ loser: careless(log, mutex), timer: sleep(1) }));
-      expect(error).toEqual(refusal('WAIT_IN_CLEANUP', 'spawn()'));
+      expect(error).toEqual(refusal('WAIT_IN_CLEANUP', 'defer()'));
       expect(error.stack).toContain('waitsInCleanup');
       guard.release();
       expect([log, mutex.isLocked]).toEqual([['outer'], false]);

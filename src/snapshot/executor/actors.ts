@@ -1,11 +1,13 @@
-import { isTask, nameOf } from '../../executor/ancestry.js';
+import { isTask } from '../../executor/ancestry.js';
+import type { Enclosure } from '../../executor/enclosure.js';
 import type { Frame } from '../../executor/frame.js';
 import type { ActorNode, Escape, NodeId } from '../graph.js';
-import { ESCAPES, possibly } from './escapes.js';
+import { ESCAPES, possibly, via } from './escapes.js';
 import type { Scene } from './index.js';
 import { firstOf, MOST } from './limits.js';
 import { eventWaitNode, waitNode } from './resources.js';
-import { needOf, sampleOf } from './sample.js';
+import { needOf, type Sample, sampleOf } from './sample.js';
+import { pathOf } from './scopes.js';
 
 type Condition = Pick<ActorNode, 'needs' | 'on' | 'escapes'>;
 
@@ -20,12 +22,33 @@ export function resumes(scene: Scene, frame: Frame): NodeId {
 /** Can any code run in the frame, or in what it polls? One branch of a join can, while the join cannot end. */
 export function stirs(scene: Scene, frame: Frame): NodeId {
   const need = needOf(frame);
-  const polled = sampleOf(scene, need?.on === 'frames' ? need.polls : []);
+  const polled = sampleOf(scene, need?.on === 'frames' ? (need.scope?.members ?? need.polls) : []);
   if (polled.some.length === 0) return resumes(scene, frame);
-  return scene.graph.node('stirs', frame, () => {
-    const on = polled.some.map((child) => stirs(scene, child));
-    return actorOf(frame, { needs: 'any', on, escapes: polled.isAll ? [] : [ESCAPES.tooMany] });
-  });
+  return scene.graph.node('stirs', frame, () => actorOf(frame, anyStirs(scene, polled)));
+}
+
+/** Can the scope get to its clean-up, or past the one that is running? */
+export function scopeProceeds(scene: Scene, scope: Enclosure): NodeId {
+  return scene.graph.node('proceeds', scope, () => ({
+    type: 'actor',
+    role: 'scope',
+    needs: 'all',
+    on: sampleOf(scene, scope.members).some.map((member) => resumes(scene, member)),
+  }));
+}
+
+/** A failure of any task of a scope aborts the others. */
+export function failureIn(scene: Scene, scope: Enclosure): Escape {
+  const anyMember = scene.graph.node('stirs', scope, () => ({
+    type: 'actor',
+    role: 'scope',
+    ...anyStirs(scene, sampleOf(scene, scope.members)),
+  }));
+  return via(ESCAPES.scopeMayFail, anyMember);
+}
+
+function anyStirs(scene: Scene, { some, isAll }: Sample): Condition {
+  return { needs: 'any', on: some.map((frame) => stirs(scene, frame)), escapes: isAll ? [] : [ESCAPES.tooMany] };
 }
 
 /** Whether a timer will wake the frame, whatever else happens. */
@@ -35,7 +58,7 @@ export function hasTimer(frame: Frame): boolean {
 }
 
 export function actorOf(frame: Frame, condition: Condition): ActorNode {
-  const name = nameOf(frame);
+  const name = pathOf(frame);
   return { type: 'actor', role: isTask(frame) ? 'task' : 'future', ...(name !== undefined && { name }), ...condition };
 }
 
@@ -59,6 +82,7 @@ function conditionOf(scene: Scene, frame: Frame): Condition {
       const { some, isAll } = sampleOf(scene, need.frames);
       // Leaving out some of `all` can only hide a hang, but leaving out some of `any` could invent one.
       if (!isAll && need.needs === 'any') escapes.push(ESCAPES.tooMany);
+      if (need.scope?.stage === 'running') escapes.push(failureIn(scene, need.scope));
       return { needs: need.needs, on: some.map((other) => resumes(scene, other)), escapes };
     }
   }

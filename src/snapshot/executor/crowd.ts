@@ -1,9 +1,10 @@
-import { nameOf, undrivenAround } from '../../executor/ancestry.js';
+import { undrivenAround } from '../../executor/ancestry.js';
 import type { Claim } from '../../executor/claim.js';
 import type { Permits } from '../../executor/permits.js';
 import type { GraphBuilder } from '../builder.js';
 import type { NodeId, WaitNode } from '../graph.js';
 import type { Stacks } from './stacks.js';
+import { pathOf } from './scopes.js';
 
 /** Adds the waits on one resource that have no node of their own, equal ones folded. The queue may change at any yield. */
 export function* foldWaits(graph: GraphBuilder, stacks: Stacks, permits: Permits, resource: NodeId): Generator<void> {
@@ -17,7 +18,7 @@ export function* foldWaits(graph: GraphBuilder, stacks: Stacks, permits: Permits
       if (wait) wait.count!++;
       else {
         const first: WaitNode = { type: 'wait', resource, wants, since: claim.since, stack, count: 1 };
-        folded.set(key, { ...first, name: nameOf(claim.frame!) });
+        folded.set(key, { ...first, name: pathOf(claim.frame!) });
         graph.add(folded.get(key)!);
       }
     }

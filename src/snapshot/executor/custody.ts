@@ -1,15 +1,18 @@
 /** Who could make a frame let go of what it has: by running it on, or by dropping it. */
 import { framesOf } from '../../core/call-site.js';
-import { ancestryOf, isTask, isWoken, nameOf, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
+import { ancestryOf, isTask, isWoken, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
 import type { Claim } from '../../executor/claim.js';
+import type { Enclosure } from '../../executor/enclosure.js';
 import type { Frame } from '../../executor/frame.js';
 import type { Keeper } from '../../executor/keeper.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';
-import { actorOf, hasTimer, resumes, stirs } from './actors.js';
+import { actorOf, failureIn, hasTimer, resumes, scopeProceeds, stirs } from './actors.js';
 import { ESCAPES, via } from './escapes.js';
 import type { Scene } from './index.js';
+import { firstOf, MOST } from './limits.js';
 import { offspringOf } from './offspring.js';
 import { needOf } from './sample.js';
+import { aborterOf, pathOf } from './scopes.js';
 
 export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
   escapes: Escape[];
@@ -20,7 +23,7 @@ export function custodyOf(scene: Scene, frame: Frame, progress?: NodeId[]): Cust
   const undriven = undrivenAround(frame);
   if (undriven.length > 0) return undrivenCustody(scene, frame, undriven);
   const { by, escapes } = droppersOf(scene, frame);
-  return { name: nameOf(frame), by: [...(progress ?? [resumes(scene, frame)]), ...by], escapes };
+  return { name: pathOf(frame), by: [...(progress ?? [resumes(scene, frame)]), ...by], escapes };
 }
 
 /** The custody of a guard, which may have been passed on since `receiver` got it. */
@@ -73,7 +76,7 @@ export function blameNeglected(
   const task = keeper.lastPolledBy ?? keeper.owner;
   const driver = keeper.home && !keeper.home.isOver && taskOf(keeper.home) === task ? keeper.home : task;
   return {
-    name: keeper.nameOf(frame) ?? nameOf(frame),
+    name: keeper.nameOf(frame) ?? pathOf(frame),
     fault: 'unpolled',
     parkedAt: scene.faultStacks.of(holder),
     stoppedAt: driver && scene.faultStacks.of(driver),
@@ -85,7 +88,7 @@ function undrivenCustody(scene: Scene, holder: Frame, undriven: Undriven[]): Cus
   const { by, escapes } = keepersOf(scene, undriven[0]!.keeper);
   // Until it is woken it would be no further on if it were polled, so follow what it waits for.
   if (!neglected)
-    return { name: nameOf(holder), by: [...undriven.map(({ frame }) => stirs(scene, frame)), ...by], escapes };
+    return { name: pathOf(holder), by: [...undriven.map(({ frame }) => stirs(scene, frame)), ...by], escapes };
   const blame = blameNeglected(scene, holder, neglected);
   if (!isWoken(neglected.frame)) return { ...blame, by, escapes };
   // A task that can run may yet come back to it, but not for ever.
@@ -101,7 +104,10 @@ function undrivenCustody(scene: Scene, holder: Frame, undriven: Undriven[]): Cus
 
 function finishedCustody(scene: Scene, frame: Frame): Custody {
   const { parent } = frame;
-  const name = nameOf(frame);
+  const name = pathOf(frame);
+  const deferredTo = taskOf(frame)?.ties?.deferredTo;
+  // A result that is only waiting for its join, or for its stream to be read, has not been put aside for clean-up.
+  if (deferredTo?.size && (isTask(frame) || !mayReturnGuard(frame))) return { name, ...cleanupsOf(scene, deferredTo) };
   if (!mayReturnGuard(frame)) {
     const task = taskOf(frame);
     const escapes: Escape[] = [ESCAPES.keptElsewhere];
@@ -113,6 +119,21 @@ function finishedCustody(scene: Scene, frame: Frame): Custody {
   const joiner = parent?.frame;
   if (joiner && Object.is(joiner.leaf, parent)) return custodyOf(scene, joiner);
   return { name, by: [], escapes: [ESCAPES.inResult] };
+}
+
+/** The clean-up that these scopes have yet to run, which may release a guard. */
+export function cleanupsOf(scene: Scene, scopes: Iterable<Enclosure>): Pick<Custody, 'by' | 'escapes'> {
+  const { some, isAll } = firstOf(scopes, MOST.scopes);
+  const ways: Pick<Custody, 'by' | 'escapes'> = {
+    by: some.map((scope) => scopeProceeds(scene, scope)),
+    escapes: isAll ? [] : [ESCAPES.tooMany],
+  };
+  for (const scope of some.filter(({ stage }) => stage === 'running')) {
+    const { by = [], escapes = [] } = scope.waiter ? droppersOf(scene, scope.waiter) : {};
+    ways.by.push(...by);
+    ways.escapes.push(failureIn(scene, scope), ...escapes);
+  }
+  return ways;
 }
 
 /**
@@ -131,13 +152,20 @@ function mayReturnGuard({ state, outcome }: Frame): boolean {
   return state === 'returned' && Object(outcome) === outcome;
 }
 
-/** What could drop a frame that is being polled: a race around it, or whatever has a pin around it, or an abort. */
+/** What could drop a frame that is being polled: a race around it, whatever has a pin around it, an abort, or its scope. */
 function droppersOf(scene: Scene, frame: Frame): Pick<Custody, 'by' | 'escapes'> {
   const by: NodeId[] = [];
   const escapes: Escape[] = [];
-  for (const outer of ancestryOf(frame)) {
+  const path = new Set(ancestryOf(frame));
+  let scopes = 0;
+  for (const outer of path) {
     const { parent } = outer;
     if (isTask(outer) && outer.ties?.hasSignal) escapes.push(ESCAPES.signal);
+    const scope = isTask(outer) ? aborterOf(outer) : undefined;
+    if (scope) {
+      escapes.push(++scopes > MOST.scopes ? ESCAPES.tooMany : failureIn(scene, scope));
+      if (scope.waiter && scopes <= MOST.scopes) for (const further of ancestryOf(scope.waiter)) path.add(further);
+    }
     if (parent?.keepsChildren) {
       const keepers = keepersOf(scene, parent);
       escapes.push(...keepers.by.map((task) => via(ESCAPES.mayResume, task)), ...keepers.escapes);

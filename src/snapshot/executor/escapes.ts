@@ -25,6 +25,7 @@ export const ESCAPES = {
   ownerless: { certainty: 'possible', why: 'It was made outside any task, so any code may poll it or drop it.' },
   spawnedSince: { certainty: 'possible', why: 'A task that was spawned since may poll it or drop it.' },
   bystander: { certainty: 'possible', why: 'Whether that future would end this wait cannot be seen.' },
+  scopeMayFail: { certainty: 'possible', why: 'Another task of its scope can still run, and may fail or abort it.' },
   cancellable: { certainty: 'possible', why: 'The wait may be cancelled.' },
 } satisfies Record<string, Escape>;
 

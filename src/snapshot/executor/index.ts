@@ -3,13 +3,14 @@ import { context } from '../../executor/context.js';
 import type { Frame } from '../../executor/frame.js';
 import { BUILT_IN } from '../../executor/marks.js';
 import type { Permits } from '../../executor/permits.js';
-import type { PromiseWait } from '../../futures/wait.js';
+import type { Subscription } from '../../futures/wait.js';
 import type { GraphBuilder, Source } from '../builder.js';
 import type { ActorNode } from '../graph.js';
 import { resumes } from './actors.js';
 import { foldWaits, isDriven } from './crowd.js';
-import { resultCustody } from './custody.js';
-import { MOST } from './limits.js';
+import { cleanupsOf, resultCustody } from './custody.js';
+import { ESCAPES } from './escapes.js';
+import { firstOf, MOST } from './limits.js';
 import { waitNode } from './resources.js';
 import type { Sample } from './sample.js';
 import { Stacks } from './stacks.js';
@@ -55,7 +56,7 @@ export const executorSource: Source = {
     if (!(BUILT_IN in subject)) return undefined;
     const scene = sceneOf(graph);
     if ('steps' in subject) return resumes(scene, subject as object as Frame);
-    return graph.node('receiver', subject, () => receiverOf(scene, subject as PromiseWait<unknown>));
+    return graph.node('receiver', subject, () => receiverOf(scene, subject as Subscription));
   },
 };
 
@@ -82,9 +83,19 @@ function longestWaitedFor(cutoff: number): Permits[] {
 }
 
 /** Can a guard that a promise gave to `wait` be released? */
-function receiverOf(scene: Scene, { stage, frame }: PromiseWait<unknown>): ActorNode {
+function receiverOf(scene: Scene, { waits, droppedBy }: Subscription): ActorNode {
   const actor = { type: 'actor', role: 'future', needs: 'any' } as const;
-  if (stage === 'dropped' || !frame) return { ...actor, on: [], fault: 'abandoned' };
-  const { by, name, fault, escapes, parkedAt } = resultCustody(scene, frame);
-  return { ...actor, on: by, name, fault, escapes, stack: parkedAt };
+  const { some, isAll } = firstOf(waits, MOST.children);
+  const receivers = some.map(({ frame }): ActorNode => {
+    const { by, name, fault, escapes, parkedAt } = resultCustody(scene, frame!);
+    return { ...actor, on: by, name, fault, escapes, stack: parkedAt };
+  });
+  if (receivers.length === 1) return receivers[0]!;
+  if (receivers.length > 1) {
+    return { ...actor, on: receivers.map((one) => scene.graph.add(one)), escapes: isAll ? [] : [ESCAPES.tooMany] };
+  }
+  const deferredTo = droppedBy?.deferredTo;
+  if (!deferredTo?.size) return { ...actor, on: [], fault: 'abandoned' };
+  const { by, escapes } = cleanupsOf(scene, deferredTo);
+  return { ...actor, on: by, escapes };
 }

@@ -7,6 +7,8 @@ export const MOST = {
   holds: 500,
   /** For each join, stream or set of tasks. */
   children: 250,
+  /** How many enclosing scopes are searched for something that could abort a task. */
+  scopes: 64,
   /** How many of those are looked at, to find ones that can stand for others. */
   scanned: 150_000,
   /** Futures that are suspected only because they are neglected. */

@@ -1,5 +1,5 @@
 import { framesOf } from '../../core/call-site.js';
-import { isWoken, nameOf, taskOf } from '../../executor/ancestry.js';
+import { isWoken, taskOf } from '../../executor/ancestry.js';
 import type { Claim } from '../../executor/claim.js';
 import { context } from '../../executor/context.js';
 import type { Frame } from '../../executor/frame.js';
@@ -10,6 +10,7 @@ import { blameNeglected, cancellationsOf, type Custody, custodyOf, guardCustody 
 import { ESCAPES } from './escapes.js';
 import type { Scene } from './index.js';
 import { firstOf, MOST } from './limits.js';
+import { pathOf } from './scopes.js';
 
 export function waitNode(scene: Scene, claim: Claim<unknown>): NodeId {
   return scene.graph.node('wait', claim, () => ({
@@ -17,7 +18,7 @@ export function waitNode(scene: Scene, claim: Claim<unknown>): NodeId {
     resource: permitsNode(scene, claim.permits),
     wants: claim.wanted - claim.collected,
     since: claim.since,
-    name: nameOf(claim.frame!),
+    name: pathOf(claim.frame!),
     stack: scene.stacks.ofRequest(claim),
     escapes: cancellationsOf(scene, claim.frame!),
   }));
@@ -34,7 +35,7 @@ export function eventWaitNode(scene: Scene, frame: Frame, { subject, since }: Ne
     resource,
     wants: 1,
     since,
-    name: nameOf(frame),
+    name: pathOf(frame),
     stack: scene.stacks.of(frame),
     escapes: [ESCAPES.event],
   }));

@@ -1,10 +1,13 @@
-import { framesOf, type Stack } from '../../core/call-site.js';
-import { ancestryOf } from '../../executor/ancestry.js';
+import { framesOf, type Stack, type StackFrame } from '../../core/call-site.js';
+import { ancestryOf, isTask } from '../../executor/ancestry.js';
 import type { Claim } from '../../executor/claim.js';
 import type { Frame } from '../../executor/frame.js';
 import { parkedAt } from '../../executor/parked-at.js';
+import { scopeOf } from './scopes.js';
 
 const DEEPEST = 16;
+/** Frames may have no line, as when the budget is spent. */
+const LONGEST_PATH = 64;
 
 /** Works out stacks for one snapshot, up to a budget: each costs some 30 µs of the main thread. */
 export class Stacks {
@@ -15,14 +18,23 @@ export class Stacks {
     this.#budget = budget;
   }
 
-  /** Where a frame is waiting, and then where those that poll it are, or else where it was pinned. */
+  /** Where a frame is waiting, and then where those that poll it are, or else where it was pinned; and so on out through its scopes. */
   of(frame: Frame): Stack {
-    const stack = [];
-    for (const outer of ancestryOf(frame)) {
+    const stack: StackFrame[] = [];
+    const path = new Set(ancestryOf(frame));
+    let visited = 0;
+    for (const outer of path) {
       stack.push(...this.#ownStack(outer));
       const { parent } = outer;
       if (parent?.keepsChildren && !parent.frame) return [...stack, ...framesOf(parent.site).slice(0, 1)];
-      if (stack.length >= DEEPEST) break;
+      if (stack.length >= DEEPEST || ++visited > LONGEST_PATH) break;
+      if (!isTask(outer)) continue;
+      const scope = scopeOf(outer);
+      // A clean-up with a line of its own needs no line for its `defer`.
+      if (!scope || stack.length === 0) stack.push(...framesOf(outer.ties?.site).slice(0, scope ? 1 : undefined));
+      if (scope?.waiter && scope.waiter === scope.home)
+        for (const further of ancestryOf(scope.waiter)) path.add(further);
+      else if (scope) stack.push(...framesOf(scope.site));
     }
     return stack;
   }

@@ -1,0 +1,152 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { CallSite } from '../core/call-site.js';
+import { context, currentRuntime } from '../executor/context.js';
+import { Enclosure, nearestOpen } from '../executor/enclosure.js';
+import type { Frame } from '../executor/frame.js';
+import type { Steps } from '../executor/future.js';
+import type { Need } from '../executor/leaf.js';
+import { Member } from '../executor/member.js';
+import { withSuppressed } from '../executor/suppressed.js';
+import type { Role, TaskFrame } from '../executor/task.js';
+import type { Ties } from '../executor/ties.js';
+import { discard } from './discard.js';
+
+/** A body starts within the first poll of its scope, unless so many are starting inside each other. */
+const MOST_NESTED_STARTS = 16;
+let nestedStarts = 0;
+
+interface Cleanup {
+  steps: Steps<unknown>;
+  site: CallSite | undefined;
+  /** The `AsyncLocalStorage` context in which it was deferred. */
+  asyncContext: AsyncResource;
+}
+
+/**
+ * The state of one scope. The body, the children and each clean-up are tasks, so scopes nest to any depth, and clean-up
+ * needs nobody to poll it. The end of each task moves the scope on.
+ */
+export class Supervisor<T = unknown> extends Enclosure {
+  private readonly runtime = currentRuntime();
+  private body: Member<T> | undefined = undefined;
+  private cleanups: Cleanup[] | undefined = undefined;
+  private deferrers: Ties[] | undefined = undefined;
+  private errors: unknown[] | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+
+  get signal(): AbortSignal {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      if (this.stage !== 'running') this.controller.abort(this.errors?.[0]);
+    }
+    return this.controller.signal;
+  }
+
+  open(steps: Steps<T>, home: Frame): void {
+    this.home = home;
+    this.outer = nearestOpen(context.task!.enclose());
+    const body = (this.body = this.admit(steps, undefined, 'body'));
+    if (nestedStarts >= MOST_NESTED_STARTS) return this.runtime.schedule(body);
+    this.runtime.enroll?.(body);
+    nestedStarts++;
+    try {
+      body.run();
+    } finally {
+      nestedStarts--;
+    }
+  }
+
+  spawn<Result>(steps: Steps<Result>, name: string | undefined): TaskFrame<Result> {
+    const child = this.admit(steps, name, 'child');
+    this.runtime.schedule(child);
+    return child;
+  }
+
+  defer(steps: Steps<unknown>, site: CallSite | undefined): void {
+    (this.cleanups ??= []).push({ steps, site, asyncContext: new AsyncResource('FuturelockCleanup') });
+    this.noteDeferrer();
+  }
+
+  /** Aborts the children, newest first, and then the body. */
+  stop(): void {
+    if (this.stage !== 'running') return;
+    this.stage = 'stopping';
+    this.controller?.abort(this.errors?.[0]);
+    for (const member of this.abortable()) member.abort();
+  }
+
+  /** Hands a scope that was dropped to its enclosure, as a task that waits for `end`. */
+  handOver(end: Steps<unknown>): void {
+    const enclosure = nearestOpen(this.outer);
+    const ending = new Member(end, this.name, this.runtime, enclosure, 'ending');
+    this.runtime.schedule(ending);
+    this.noteDeferrer();
+  }
+
+  need(): Need {
+    return { on: 'frames', needs: 'all', frames: this.members, polls: [], aborts: () => this.abortable(), scope: this };
+  }
+
+  /** Once it is closed, gives the body's result to `heir`, or to nobody, or throws. */
+  deliver(heir: Frame | undefined): T | undefined {
+    const { body, errors } = this;
+    this.body = this.errors = undefined;
+    if (heir && !errors) return body!.deliver(heir);
+    if (body) discard(body);
+    if (errors) throw withSuppressed(errors);
+  }
+
+  memberEnded(member: Member): void {
+    if (member.state === 'threw') {
+      (this.errors ??= []).push(member.outcome);
+      // The end of the last member that this aborts goes on from here.
+      if (this.members.first) return this.stop();
+    }
+    if (!this.members.first) this.proceed();
+  }
+
+  override add(member: Member): void {
+    super.add(member);
+    member.isClaimed = true;
+  }
+
+  letsEnd(): boolean {
+    return true;
+  }
+
+  private admit<Result>(steps: Steps<Result>, name: string | undefined, role: Role): Member<Result> {
+    return new Member(steps, name, this.runtime, this, role);
+  }
+
+  private noteDeferrer(): void {
+    const ties = context.task?.tie();
+    if (!ties || ties.deferredTo?.has(this)) return;
+    (ties.deferredTo ??= new Set()).add(this);
+    (this.deferrers ??= []).push(ties);
+  }
+
+  private abortable(): Member[] {
+    return [...this.members].filter(({ isShielded }) => !isShielded).reverse();
+  }
+
+  /** Every member has ended, so it is the turn of the next clean-up. */
+  private proceed(): void {
+    this.stage = 'cleaning';
+    this.controller?.abort(this.errors?.[0]);
+    // A listener may have dropped a scope inside this one.
+    if (this.members.first) return;
+    const next = this.cleanups?.pop();
+    if (next) {
+      const cleanup = next.asyncContext.runInAsyncScope(() => this.admit(next.steps, undefined, 'clean-up'));
+      cleanup.tie().site = next.site;
+      return this.runtime.schedule(cleanup);
+    }
+    const { waiter } = this;
+    this.stage = 'closed';
+    // A task that outlives this scope would otherwise keep a chain of closed ones alive.
+    this.outer = nearestOpen(this.outer);
+    for (const ties of this.deferrers ?? []) ties.deferredTo!.delete(this);
+    this.home = this.waiter = this.deferrers = undefined;
+    waiter?.wake();
+  }
+}
