@@ -12,6 +12,7 @@ export interface Facts {
   requests?: RequestFact[];
   closes?: CloseFact[];
   queries?: QueryFact[];
+  pools?: PoolFact[];
   /** Whole sentences: what could not be seen, and what would show it. */
   unseen?: string[];
 }
@@ -24,6 +25,8 @@ export interface Fact {
   count?: number;
   /** Who started it, such as a test. */
   owner?: string;
+  /** Set by a second look, a moment after the first: it has ended, or made progress. */
+  hasMoved?: boolean;
 }
 
 /** A chain of functions that await each other. `stack` is its await stack. */
@@ -48,6 +51,18 @@ export interface Awaited {
   /** What was started or listened to while it was being made. */
   events?: EventFact[];
   handles?: HandleFact[];
+  /** The pool in whose queue it stands. */
+  pool?: PoolFact;
+}
+
+/** A pool, a queue or a lock that was recognised on the heap, and not recorded. */
+export interface PoolFact {
+  /** With its library: `pg pool`, `async-mutex lock`. */
+  name: string;
+  /** Absent where the library does not keep them. */
+  inUse?: number;
+  capacity?: number;
+  waiting: number;
 }
 
 export interface EventFact {
