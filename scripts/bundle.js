@@ -1,6 +1,6 @@
 // Replaces the files that a watched process and its threads start from with bundles. Node takes about a millisecond to load
 // each of our modules, which was most of the watchdog's start-up time.
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
 import { build } from 'esbuild';
 
@@ -39,6 +39,20 @@ if (existsSync(inDist('cli/attach/payload.js'))) {
     globalName: 'payload',
     define: { 'import.meta.url': 'undefined' },
   });
+}
+
+// To import one of Node's modules is to read all of its lazy exports. That loads dozens of others, and one of them, behind
+// node:util, makes the stderr that we share with other processes non-blocking.
+const BUILTIN_IMPORT = /^import (?!type )([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
+for (const name of readdirSync(inDist('.'), { recursive: true }).filter((file) => file.endsWith('.js'))) {
+  const source = readFileSync(inDist(name), 'utf8');
+  writeFileSync(inDist(name), source.replace(BUILTIN_IMPORT, withoutImport));
+}
+
+function withoutImport(_, clause, builtin) {
+  const [, whole, names] = /^(?:(?:\* as )?([\w$]+),?\s*)?(\{[^}]*\})?$/.exec(clause);
+  const targets = [whole, names?.replaceAll(' as ', ': ')].filter(Boolean);
+  return `const ${targets.map((target) => `${target} = process.getBuiltinModule('${builtin}')`).join(', ')};`;
 }
 
 // An incremental tsc would leave the bundles in place, with the old code in them.

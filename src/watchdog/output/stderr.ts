@@ -1,12 +1,20 @@
-import { type BigIntStats, fstatSync, writeSync } from 'node:fs';
+import { type BigIntStats, closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
+import { isMainThread } from 'node:worker_threads';
 import { elapsed, pause, setTimeout } from '../../core/timers.js';
+import { WriterThread } from './writer-thread.js';
 
 const STDERR = 2;
 const MAX_BYTES = 1 << 20;
 const RETRY_MS = 100;
 const LAST_CHANCE_MS = 200;
+const WRITER_PATIENCE_MS = 500;
 
-/** Writes to stderr from any thread, without ever waiting for its reader. What does not fit is dropped and counted. */
+/**
+ * Writes to stderr from any thread, without waiting for its reader. What does not fit is dropped and counted.
+ *
+ * Whether descriptor 2 blocks is a flag that other processes share, so it is never changed. A pipe is opened again, which
+ * gives us flags of our own. A socket cannot be, and is left to a thread.
+ */
 export class Stderr {
   dropped = 0;
   readonly #queue: Buffer[] = [];
@@ -14,6 +22,8 @@ export class Stderr {
   #bytes = 0;
   #admitted = 0;
   #retrying = false;
+  #isFinishing = false;
+  #writer: WriterThread | undefined;
 
   /** `onRecovery` is told how many lines were lost, once stderr takes lines again. */
   constructor(onRecovery: (dropped: number) => void) {
@@ -33,31 +43,69 @@ export class Stderr {
 
   /** Gives a slow reader a moment, when the process is about to end. */
   finish(): void {
+    if (this.#writer?.withdraw()) this.#writer = undefined;
+    this.#isFinishing = true;
     const deadline = elapsed() + LAST_CHANCE_MS;
     while (this.#queue.length > 0 && elapsed() < deadline) {
       pause(5);
       this.#flush();
     }
+    this.#isFinishing = false;
   }
 
   #flush(): void {
     try {
-      stopBlocking();
-      for (let line; (line = this.#queue[0]);) {
-        const written = writeSync(STDERR, line);
-        this.#bytes -= written;
-        if (written < line.length) this.#queue[0] = line.subarray(written);
-        else this.#queue.shift();
-      }
+      this.#writeQueue();
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'EAGAIN') return this.#retryLater();
-      this.dropped += this.#queue.splice(0).length;
-      this.#bytes = 0;
-      return;
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') {
+        this.dropped += this.#queue.splice(0).length;
+        this.#bytes = 0;
+        return;
+      }
     }
+    if (this.#queue.length > 0) return this.#retryLater();
     const lost = this.dropped - this.#admitted;
     this.#admitted = this.dropped;
     if (lost > 0) this.#onRecovery(lost);
+  }
+
+  #writeQueue(): void {
+    if (this.#writer) return this.#writeThrough(this.#writer);
+    const stats = statStderr();
+    const reopened = stats.isFIFO() ? reopenStderr() : undefined;
+    if (reopened !== undefined) {
+      try {
+        return this.#writeTo(reopened);
+      } finally {
+        closeSync(reopened);
+      }
+    }
+    // A thread would hold up the exit just as long.
+    const isEnding = this.#isFinishing || Reflect.get(process, '_exiting') === true;
+    this.#writer = (stats.isFIFO() || stats.isSocket()) && !isEnding ? startWriter() : undefined;
+    if (this.#writer) this.#writeThrough(this.#writer);
+    else this.#writeTo(STDERR);
+  }
+
+  #writeTo(descriptor: number): void {
+    for (let line; (line = this.#queue[0]); ) {
+      const written = writeSync(descriptor, line);
+      this.#bytes -= written;
+      if (written < line.length) this.#queue[0] = line.subarray(written);
+      else this.#queue.shift();
+    }
+  }
+
+  #writeThrough(writer: WriterThread): void {
+    const wasIdle = writer.outstanding === 0;
+    for (const line of this.#queue.slice(writer.outstanding)) writer.send(line);
+    // Only the main thread is sure to reach `finish`. Any other may be ended as soon as it has spoken.
+    if (wasIdle && !isMainThread) writer.wait(WRITER_PATIENCE_MS);
+    const { ended, failed } = writer.collect();
+    for (const line of this.#queue.splice(0, ended)) this.#bytes -= line.length;
+    this.dropped += failed;
+    // To say that these were lost would fail in the same way.
+    this.#admitted += failed;
   }
 
   #retryLater(): void {
@@ -70,19 +118,22 @@ export class Stderr {
   }
 }
 
-/**
- * A thread that blocks on a full pipe keeps the process from exiting. Wrapping the pipe in a socket makes it
- * non-blocking, as the first `console.error` does, and libuv never closes descriptor 2. A child process that inherits
- * the pipe undoes this, so it is done before every write.
- */
-function stopBlocking(): void {
-  const stats = statStderr();
-  if (process.platform === 'win32' || !(stats.isFIFO() || stats.isSocket())) return;
+/** Only Linux makes a new opening of it, and only for the pipe's owner. Elsewhere /dev/fd shares the flags. */
+function reopenStderr(): number | undefined {
+  if (process.platform !== 'linux') return undefined;
   try {
-    const { Socket } = process.getBuiltinModule('node:net');
-    new Socket({ fd: STDERR, readable: false }).destroy();
+    return openSync(`/proc/self/fd/${STDERR}`, constants.O_WRONLY | constants.O_NONBLOCK);
   } catch {
-    // This thread's own process.stderr is waiting on it, so it is non-blocking already.
+    return undefined;
+  }
+}
+
+/** Node's permission model may forbid threads. */
+function startWriter(): WriterThread | undefined {
+  try {
+    return new WriterThread();
+  } catch {
+    return undefined;
   }
 }
 
