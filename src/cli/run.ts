@@ -2,13 +2,13 @@
  * `futurelock run`. The program runs in this very process, so its PID, stdio, signals and exit code are the command's
  * own: a parent that relayed them would deliver Ctrl-C twice, and leave an orphan after SIGKILL.
  */
-import { createRequire, runMain, syncBuiltinESMExports } from 'node:module';
+import { createRequire, runMain } from 'node:module';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import threads from 'node:worker_threads';
 import { FuturelockError } from '../core/errors.js';
 import { printable, quoted } from '../report/render/phrases.js';
 import { acquireWatchdog, currentWatchdog } from '../watchdog/control.js';
+import { passPreloadOn } from '../watchdog/descendants.js';
 import {
   flagOf,
   isSwitch,
@@ -45,8 +45,6 @@ const FLAGS = {
   help: { type: 'boolean', short: 'h' },
 } as const;
 
-const PRELOAD = ['--import', new URL('../register.js', import.meta.url).href];
-
 export function run(args: string[]): void {
   const { tokens } = parseArgs({ args, options: FLAGS, strict: false, tokens: true });
   const scriptAt = tokens.find(({ kind }) => kind === 'positional')?.index ?? args.length;
@@ -66,7 +64,7 @@ export function run(args: string[]): void {
   if (acquireWatchdog({ options, preload: true })) {
     // An earlier run's report would pass for this one's.
     if (options.report) currentWatchdog()?.writeReport();
-    watchDescendants();
+    passPreloadOn(new URL('../register.js', import.meta.url).href, { add: true });
   }
   // From a turn of its own, a CommonJS program's ticks and promises run in their usual order.
   setImmediate(() => runMain());
@@ -95,14 +93,4 @@ function findScript(script: string): string {
     const message = `There is no script ${quoted(script)} in ${printable(process.cwd())}. Name a file that \`node\` can run.`;
     throw new FuturelockError('ERR_FUTURELOCK_NO_SCRIPT', message, { cause });
   }
-}
-
-/** Forks and worker threads inherit the preload, as they would from `node --import futurelock/register`. */
-function watchDescendants(): void {
-  process.execArgv.push(...PRELOAD);
-  threads.Worker = new Proxy(threads.Worker, {
-    construct: (Worker, [file, options], target) =>
-      Reflect.construct(Worker, [file, { ...options, execArgv: options?.execArgv ?? PRELOAD }], target),
-  });
-  syncBuiltinESMExports();
 }

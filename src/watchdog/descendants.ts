@@ -1,0 +1,105 @@
+/**
+ * Children and worker threads inherit the flags that preloaded us, and resolve them from their own folder, where
+ * `futurelock/register` may mean nothing. They are given its absolute location.
+ */
+import { syncBuiltinESMExports } from 'node:module';
+import threads, { type WorkerOptions } from 'node:worker_threads';
+import { warnOnce } from '../core/faults.js';
+import { shared } from '../core/shared.js';
+import { tracing } from '../core/tracing.js';
+import { optionsWithAbsolutePreload, preloadIn, withAbsolutePreload } from './preload-flags.js';
+
+/** What a thread or a process was started with. */
+interface Flags {
+  execArgv: string[];
+  nodeOptions: string | undefined;
+}
+
+/** Names the flags that a worker thread would have found in `process`, had we not chosen others for it. */
+const INHERITED = 'futurelock.flags.v1';
+const state = shared('descendants', () => ({ isPassedOn: false }));
+
+/** `register` is the URL of our register.js. With `add`, no flag of this process need name it yet. */
+export function passPreloadOn(register: string, { add = false } = {}): void {
+  if (state.isPassedOn && !add) return;
+  state.isPassedOn = true;
+  try {
+    const inherited = threads.getEnvironmentData(INHERITED) as Flags | undefined;
+    bequeath(undefined);
+    const { execArgv, nodeOptions } = inherited ?? currentFlags();
+    const added = add && !preloadIn(execArgv, register) ? ['--import', register] : [];
+    const flags: Flags = {
+      execArgv: [...withAbsolutePreload(execArgv, register), ...added],
+      nodeOptions: nodeOptions && optionsWithAbsolutePreload(nodeOptions, register),
+    };
+    const differ = inherited !== undefined || JSON.stringify(flags) !== JSON.stringify(currentFlags());
+    // In place, because `cluster` may hold the array already.
+    process.execArgv.splice(0, Infinity, ...flags.execArgv);
+    setNodeOptions(flags.nodeOptions);
+    const preload = tracing.isDisabled ? undefined : preloadIn(flags.execArgv, register);
+    if (differ || preload) wrapWorker(flags, differ, preload);
+  } catch (error) {
+    warnOnce('A child in another folder may not find futurelock/register', error);
+  }
+}
+
+/**
+ * A thread copies its parent's flags inside Node, where we cannot change them, unless it is given flags of its own.
+ * One that is given an `env` copies none, so it gets `preload` alone.
+ */
+function wrapWorker(flags: Flags, differFromNodes: boolean, preload: string[] | undefined): void {
+  let allowed: string[] | undefined;
+  const { prototype } = threads.Worker;
+  threads.Worker = prototype.constructor = new Proxy(threads.Worker, {
+    construct(Worker, args, target) {
+      const [file, options = {}] = args as [unknown, WorkerOptions?];
+      const hasEnv = Boolean(options?.env) && typeof options.env === 'object';
+      const isLeftAlone = Object(options) !== options || options.execArgv || !(hasEnv ? preload : differFromNodes);
+      if (isLeftAlone) return Reflect.construct(Worker, args, target);
+      const execArgv = hasEnv ? preload : (allowed ??= allowedInThreads(flags.execArgv, Worker));
+      const { nodeOptions } = currentFlags();
+      bequeath({ ...flags, nodeOptions: hasEnv ? (options.env as NodeJS.ProcessEnv).NODE_OPTIONS : nodeOptions });
+      // A thread that is given flags reads NODE_OPTIONS again, and the program may have changed that for its children.
+      if (!hasEnv) setNodeOptions(flags.nodeOptions);
+      try {
+        return Reflect.construct(Worker, [file, Object.create(options, { execArgv: { value: execArgv } })], target);
+      } finally {
+        setNodeOptions(nodeOptions);
+        bequeath(undefined);
+      }
+    },
+  });
+  syncBuiltinESMExports();
+}
+
+/** Node refuses a thread the flags that apply to the whole process, and only its error says which those are. */
+function allowedInThreads(execArgv: string[], Worker: typeof threads.Worker): string[] {
+  let refused = '';
+  try {
+    // The unknown flag makes sure that it throws.
+    new Worker('', { eval: true, execArgv: ['--futurelock', ...execArgv] }).unref();
+  } catch (error) {
+    refused = `${(error as Error).message},`;
+  }
+  let isRefused = false;
+  const rest = execArgv.filter((word) => {
+    // A word without a dash is the value of the flag before it.
+    if (word.startsWith('-')) isRefused = refused.includes(` ${word},`);
+    return !isRefused;
+  });
+  // Node stops reading at such a value, so there may be more.
+  return rest.length < execArgv.length ? allowedInThreads(rest, Worker) : rest;
+}
+
+function currentFlags(): Flags {
+  return { execArgv: process.execArgv, nodeOptions: process.env.NODE_OPTIONS };
+}
+
+function bequeath(flags: Flags | undefined): void {
+  threads.setEnvironmentData(INHERITED, flags as Flags);
+}
+
+function setNodeOptions(options: string | undefined): void {
+  if (options === undefined) delete process.env.NODE_OPTIONS;
+  else process.env.NODE_OPTIONS = options;
+}

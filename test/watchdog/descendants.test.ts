@@ -1,0 +1,55 @@
+import { expect, test } from 'vitest';
+import { optionsWithAbsolutePreload, withAbsolutePreload } from '../../dist/watchdog/preload-flags.js';
+import { appFolder, scratchFolder } from '../support/app.js';
+import { COMMAND, REGISTER, runProgram } from '../support/program.js';
+import { fixture } from './support.js';
+
+const cwd = appFolder('descendants');
+const elsewhere = scratchFolder('elsewhere');
+const ALL = ['fork', 'spawn', 'cluster', 'thread', 'nested', 'own env', 'shared env', 'options cleared'];
+const some = (...kinds) => (process.env.ALL_CASES ? ALL : kinds);
+
+async function descendants(kinds, options, script = fixture('moves.cjs'), args = []) {
+  const result = await runProgram(script, { register: false, cwd, args: [...args, elsewhere, ...kinds], ...options });
+  expect(result.code, result.stderr).toBe(0);
+  const lines = result.stdout.trim().split('\n');
+  expect(lines, result.stderr).toHaveLength(kinds.length);
+  return lines.map((line) => JSON.parse(line));
+}
+
+test.concurrent.for([
+  ['--import', { nodeArgs: ['--import', 'futurelock/register'] }, some('cluster', 'nested', 'own env')],
+  ['--require', { nodeArgs: ['-r', 'futurelock/register'] }, some('fork', 'thread')],
+  ['a relative path', { nodeArgs: ['--import=./node_modules/futurelock/dist/register.js'] }, some('thread')],
+  ['NODE_OPTIONS', { env: { NODE_OPTIONS: '--import futurelock/register' } }, some('spawn', 'options cleared')],
+  ['NODE_OPTIONS, required', { env: { NODE_OPTIONS: '--require="futurelock/register"' } }, some('shared env')],
+])('descendants in another folder start and are watched, with %s', async ([, options, kinds]) => {
+  for (const { kind, watched } of await descendants(kinds, options)) expect(watched, kind).toBe(true);
+});
+
+test.concurrent('so are those of `futurelock run`', async () => {
+  const started = await descendants(some('fork', 'thread'), {}, COMMAND, ['run', fixture('moves.cjs')]);
+  for (const { kind, watched } of started) expect(watched, kind).toBe(true);
+});
+
+test.concurrent('they start when we are disabled', async () => {
+  const options = { nodeArgs: ['--import', 'futurelock/register'], env: { FUTURELOCK_DISABLED: '1' } };
+  for (const { kind, watched } of await descendants(some('thread'), options)) expect(watched, kind).toBe(false);
+});
+
+test.concurrent('a thread starts beside flags that only a process may have, and sees what its parent has', async () => {
+  const flags = ['--expose-gc', '--title', 'a title', '--max-old-space-size=500', '--import'];
+  const options = { nodeArgs: [...flags, 'futurelock/register'], env: { NODE_OPTIONS: '--no-warnings' } };
+  expect(await descendants(['options cleared'], options)).toEqual([
+    { kind: 'options cleared', watched: true, execArgv: [...flags, REGISTER] },
+  ]);
+});
+
+test('only our own flag is rewritten', () => {
+  const register = 'file:///an%20app/dist/register.js';
+  const others = ['--title', 'futurelock/register', '--import=tsx', 'futurelock/register', '-r', 'ts-node/register'];
+  expect(withAbsolutePreload(others, register)).toEqual(others);
+  expect(optionsWithAbsolutePreload('--title="a \\" b"  -r futurelock/register --no-warnings', register)).toBe(
+    '--title="a \\" b"  -r "/an app/dist/register.cjs" --no-warnings',
+  );
+});
