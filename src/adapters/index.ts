@@ -1,7 +1,7 @@
 import { FuturelockError } from '../core/errors.js';
 import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
-import { noteUncovered } from '../core/uncovered.js';
+import { noteTracked, noteUncovered } from '../core/uncovered.js';
 import { tracker } from '../record/tracker.js';
 import { adapters } from './list.js';
 
@@ -33,12 +33,13 @@ function cover(instance: object): object {
   try {
     for (const adapter of adapters) {
       const covered = adapter.track?.(instance);
-      if (covered) return covered;
+      if (!covered) continue;
+      if ('name' in adapter) noteTracked(adapter.name);
+      return covered;
     }
     const why = 'track() does not recognise it. Cover a lock of your own with trackResource().';
     const library = `an instance of ${instance.constructor?.name || 'an unnamed class'}`;
     noteUncovered({ library, why });
-    warnOnce(`${library} is not watched`, why);
   } catch (error) {
     warnOnce('track() failed', error);
   }

@@ -29,6 +29,10 @@ export function noteTracked(library: string): void {
   tracked.add(library);
 }
 
+export function isTracked(library: string): boolean {
+  return tracked.has(library);
+}
+
 export function forgetUncovered(note: Omit<Uncovered, 'why'>): void {
   uncovered.delete(keyOf(note));
 }

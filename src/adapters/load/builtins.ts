@@ -13,10 +13,12 @@ export function hookBuiltins(adapters: readonly BuiltinAdapter[]): void {
   const waiting = new Map<BuiltinAdapter, unknown[]>(
     adapters.map((adapter) => [adapter, [adapter.builtin, ...(adapter.alsoWhen ?? [])].map(entryFor)]),
   );
+  const arrayPrototype = Object.getPrototypeOf(log) as object;
   const onLoaded = (entry: unknown): void => {
     for (const [adapter, entries] of waiting) if (entries.includes(entry) && waiting.delete(adapter)) patch(adapter);
+    if (waiting.size === 0) Object.setPrototypeOf(log, arrayPrototype);
   };
-  const listener = new Proxy(Object.getPrototypeOf(log) as object, {
+  const listener = new Proxy(Object.create(arrayPrototype) as object, {
     set(prototype, key, entry, receiver) {
       const isSet = Reflect.set(prototype, key, entry, receiver);
       // Patching may load more modules, and the append that is under way would then cut the list short. That is harmless.

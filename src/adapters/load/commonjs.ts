@@ -3,7 +3,8 @@ import { types } from 'node:util';
 import { patchMethod } from '../../core/patch.js';
 import type { Exports } from '../adapter.js';
 import { hasEpilogueRun, withEpilogue } from './epilogue.js';
-import { applyPatch, type Target, targetAt } from './targets.js';
+import { locate } from './packages.js';
+import { applyPatch, noteEvaluated, type Target, targetAt } from './targets.js';
 
 /** `_compile` sees every CommonJS file, whether required or imported, and every ES module that is required. */
 export function hookCommonJs(): void {
@@ -16,6 +17,7 @@ export function hookCommonJs(): void {
         const target = typeof path === 'string' && typeof source === 'string' && targetAt(path);
         const result: unknown = compile.apply(this, target ? args.with(0, withEpilogue(source, path, target)) : args);
         if (target && !hasEpilogueRun(path)) patchModule(this, target);
+        if (typeof path === 'string') noteEvaluated(locate(path)?.copy);
         return result;
       },
   );

@@ -1,7 +1,8 @@
 /** An ES module's exports can be replaced only from inside, so it gets one more line, which hands them to its adapter. */
 import { fileURLToPath } from 'node:url';
 import type { Exports } from '../adapter.js';
-import { applyPatch, isUnknownVersion, type Target, targetAt } from './targets.js';
+import { locate } from './packages.js';
+import { applyPatch, noteEvaluated, type Target, targetAt } from './targets.js';
 
 export interface Loaded {
   format?: string | null;
@@ -12,9 +13,10 @@ const RECEIVER = 'futurelock.evaluated.v1';
 const reached = new Set<string>();
 
 export function receiveEpilogues(): void {
-  const receive = (path: string, exports: Exports): void => {
+  const receive = (path: string, exports?: Exports): void => {
+    noteEvaluated(locate(path)?.copy);
     const target = targetAt(path);
-    if (!target) return;
+    if (!target?.file.bindings || !exports) return;
     reached.add(path);
     applyPatch(target, exports);
   };
@@ -29,24 +31,34 @@ export function withEpilogue(source: string, path: string, { file }: Target): st
   return file.bindings ? append(source, path, file.bindings) : source;
 }
 
-/** For a load hook, which may be on another thread. There, a version that is not known has to announce itself too. */
+/** For a load hook, which may be on another thread. */
 export function rewrite<T extends Loaded>(url: string, loaded: T): T {
   const { format, source } = loaded;
   const path = format === 'module' && source && pathOf(url);
-  const bindings = path && (targetAt(path)?.file.bindings ?? (isUnknownVersion(path) && {}));
-  if (!bindings) return loaded;
+  if (!path || !isLibraryScript(path)) return loaded;
   const text = typeof source === 'string' ? source : new TextDecoder().decode(source);
-  return { ...loaded, source: append(text, path, bindings) };
+  return { ...loaded, source: announcing(text, path) };
+}
+
+export function isLibraryScript(path: string): boolean {
+  return /\.m?js$/.test(path) && locate(path) !== undefined;
+}
+
+/** Every ES module of a known library says that it has run, which is how one that goes unwatched is noticed. */
+export function announcing(source: string, path: string): string {
+  return append(source, path, targetAt(path)?.file.bindings ?? {});
 }
 
 export function pathOf(url: string): string | undefined {
   return url.startsWith('file:///') ? fileURLToPath(url) : undefined;
 }
 
-/** Existing lines keep their numbers. If a compiler has renamed the bindings, the new one does nothing. */
+/** Existing lines keep their numbers. If a compiler has renamed the bindings, the new one only says that it ran. */
 function append(source: string, path: string, bindings: Record<string, string>): string {
   if (source.includes(RECEIVER)) return source;
   const fields = Object.entries(bindings).map(([exported, local]) => `${exported}: ${local}`);
-  const receive = `globalThis[Symbol.for('${RECEIVER}')](${JSON.stringify(path)}, $exports)`;
-  return `${source}\n;try { const $exports = { ${fields} }; ${receive}; ({ ${fields} } = $exports); } catch {}\n`;
+  const receive = (exports: string): string =>
+    `globalThis[Symbol.for('${RECEIVER}')]?.(${JSON.stringify(path)}, ${exports});`;
+  const handOver = `const $exports = { ${fields} }; ${receive('$exports')} ({ ${fields} } = $exports);`;
+  return `${source}\n;try { ${handOver} } catch { ${receive('undefined')} }\n`;
 }

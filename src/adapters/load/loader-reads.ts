@@ -1,14 +1,18 @@
 /**
  * For the versions of Node whose official hooks cost a thread or change how CommonJS loads. They are all final, and
- * their loaders read each ES module through `fs`, naming it by a URL.
+ * their loaders read each ES module through `fs`, naming it by a URL. Any other reader gets what is on disk.
  */
 import fs from 'node:fs';
 import { devNull } from 'node:os';
 // Not the global, which a test's DOM environment replaces.
 import { URL } from 'node:url';
+import { captureSite, rawFramesOf } from '../../core/call-site.js';
 import { patchMethod } from '../../core/patch.js';
-import { pathOf, withEpilogue } from './epilogue.js';
-import { type Target, targetAt } from './targets.js';
+import { announcing, isLibraryScript, pathOf } from './epilogue.js';
+
+const LOADER = 'node:internal/modules/esm/load';
+/** Leaves room for other wrappers of `fs`, between the loader and ours. */
+const DEPTH = 16;
 
 export function hookLoaderReads(): void {
   patchMethod(
@@ -17,8 +21,8 @@ export function hookLoaderReads(): void {
     (readFile) =>
       function (...args: unknown[]) {
         const reading = readFile.apply(this, args) as Promise<Buffer>;
-        const module = args.length === 1 && moduleAt(args[0]);
-        return module ? reading.then((source) => Buffer.from(withEpilogue(source.toString(), ...module))) : reading;
+        const path = args.length === 1 && pathBeingLoaded(args[0]);
+        return path ? reading.then((source) => Buffer.from(announcing(source.toString(), path))) : reading;
       },
   );
   // The loader keeps its own reference to `readFileSync`, which looks up `openSync` and `readSync` on each call.
@@ -28,10 +32,10 @@ export function hookLoaderReads(): void {
     'openSync',
     (openSync) =>
       function (...args: unknown[]) {
-        const module = args[1] === 'r' && moduleAt(args[0]);
-        if (!module) return openSync.apply(this, args);
+        const path = args[1] === 'r' && pathBeingLoaded(args[0]);
+        if (!path) return openSync.apply(this, args);
         try {
-          const source = withEpilogue(readFileSync(module[0], 'utf8'), ...module);
+          const source = announcing(readFileSync(path, 'utf8'), path);
           // A device has no size, so it is read until it gives no more.
           return serve(openSync(devNull, 'r'), Buffer.from(source));
         } catch {
@@ -41,10 +45,11 @@ export function hookLoaderReads(): void {
   );
 }
 
-function moduleAt(url: unknown): [path: string, target: Target] | undefined {
+function pathBeingLoaded(url: unknown): string | undefined {
   const path = url instanceof URL && pathOf(url.href);
-  const target = path && targetAt(path);
-  return target && target.file.bindings ? [path, target] : undefined;
+  if (!path || !isLibraryScript(path)) return undefined;
+  const frames = rawFramesOf(captureSite(DEPTH));
+  return frames.some((frame) => frame.getFileName() === LOADER && !frame.isAsync()) ? path : undefined;
 }
 
 /** Answers the reads of `descriptor` from `content`, to its end. */

@@ -1,9 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { noteUncovered } from '../../core/uncovered.js';
-import { tracker } from '../../record/tracker.js';
-import type { Exports, FileAdapter, Files, LibraryAdapter } from '../adapter.js';
-import { adapters } from '../list.js';
-import { isAtLeast } from '../version.js';
+import { forgetUncovered, noteUncovered, noteUncoveredUnlessTracked } from '../../core/uncovered.js';
+import { expectPromises } from '../../record/index.js';
+import type { Exports, FileAdapter } from '../adapter.js';
+import { type Copy, locate } from './packages.js';
 
 /** A file that an adapter wants, in one copy of its library. */
 export interface Target {
@@ -12,64 +10,59 @@ export interface Target {
   file: FileAdapter;
 }
 
-/** It has no files if its version is not known. */
-type Copy = Omit<Target, 'file'> & { files?: Files };
+const { nextTick } = process;
+/** By name and version. `missed` has been reported, and `reached` has had a file given to its adapter. */
+const progress = new Map<string, 'evaluated' | 'missed' | 'reached'>();
 
-const IN_PACKAGE = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\/(.+)$/;
-const libraries = adapters.filter((adapter): adapter is LibraryAdapter => 'name' in adapter);
-const copies = new Map<string, Copy | undefined>();
-
-/** Called for every file that the program loads. */
 export function targetAt(path: string): Target | undefined {
-  const [copy, inner] = locate(path) ?? [];
-  const file = copy?.files?.[inner!];
-  return file && { library: copy.library, version: copy.version, file };
+  const found = locate(path);
+  return found && targetIn(found.copy, found.inner);
 }
 
-export function isUnknownVersion(path: string): boolean {
-  const [copy] = locate(path) ?? [];
-  return copy !== undefined && !copy.files;
+export function targetIn({ library, version, known, files }: Copy, inner: string): Target | undefined {
+  if (files) return Object.hasOwn(files, inner) ? { library, version, file: files[inner]! } : undefined;
+  const range = `Only versions from ${known.from} and below ${known.below} are known, so it was left untouched.`;
+  noteUncovered({ library, version, why: `${range} Install one of those, or a newer futurelock.` });
+}
+
+/**
+ * For any file of a known library, once it has run. A library evaluates its files in one turn, so if none of them has
+ * reached the adapter by the end of that, its layout is not the one that the adapter knows.
+ */
+export function noteEvaluated(copy: Copy | undefined): void {
+  if (!copy?.files || progress.has(keyOf(copy))) return;
+  const { library, version } = copy;
+  progress.set(keyOf(copy), 'evaluated');
+  nextTick(() => {
+    if (progress.get(keyOf(copy)) === 'reached') return;
+    progress.set(keyOf(copy), 'missed');
+    const why = 'None of the files that futurelock patches in it was loaded.';
+    const remedy = 'Import it by its name alone, try another version, or give its instances to track().';
+    noteUncoveredUnlessTracked({ library, version, why: `${why} ${remedy}` });
+  });
 }
 
 /** Returns what replaces the exports, if anything. */
 export function applyPatch(target: Target, exports: Exports): unknown {
+  const { library, version, file } = target;
+  if (progress.get(keyOf(target)) === 'missed') forgetUncovered(target);
+  progress.set(keyOf(target), 'reached');
   try {
-    if (!target.file.isOftenIncidental) tracker.expectPromises();
-    return target.file.patch(exports, target.version);
+    if (!file.isOftenIncidental) expectPromises();
+    return file.patch(exports, version);
   } catch {
-    return reportMissed(target, 'Its code is not what its version suggests.');
+    const why = 'Its code is not what its version suggests. Install it again unmodified, or try another version.';
+    noteUncovered({ library, version, why });
   }
 }
 
-export function reportMissed({ library, version }: Omit<Target, 'file'>, why: string): undefined {
-  noteUncovered({ library, version, why });
+/** For a file that was patched only after the program had had its exports. */
+export function noteLate({ library, version, file: { missedIfLate } }: Target, remedy: string): void {
+  if (missedIfLate === undefined) return;
+  const why = `It was loaded before watching began, so ${missedIfLate}. ${remedy}`;
+  noteUncoveredUnlessTracked({ library, version, why });
 }
 
-function locate(path: string): [Copy | undefined, inner: string] | undefined {
-  const [, root, folder, inner] = IN_PACKAGE.exec(path.replaceAll('\\', '/')) ?? [];
-  // An alias usually contains the name, and this spares reading every package's manifest.
-  if (!root || !libraries.some(({ name }) => folder!.includes(name))) return undefined;
-  if (!copies.has(root)) copies.set(root, copyAt(root));
-  return [copies.get(root), inner!];
-}
-
-function copyAt(root: string): Copy | undefined {
-  const manifest = manifestAt(root);
-  const adapter = libraries.find(({ name }) => name === manifest?.name);
-  if (!adapter) return undefined;
-  const copy = { library: adapter.name, version: String(manifest!.version) };
-  const { from, below } = adapter.versions;
-  if (!isAtLeast(copy.version, from) || isAtLeast(copy.version, below)) {
-    reportMissed(copy, `Only versions from ${from} and below ${below} are known, so it was left untouched.`);
-    return copy;
-  }
-  return { ...copy, files: typeof adapter.files === 'function' ? adapter.files(copy.version) : adapter.files };
-}
-
-function manifestAt(root: string): { name?: unknown; version?: unknown } | undefined {
-  try {
-    return JSON.parse(readFileSync(`${root}/package.json`, 'utf8'));
-  } catch {
-    return undefined;
-  }
+function keyOf({ library, version }: Pick<Target, 'library' | 'version'>): string {
+  return `${library}@${version}`;
 }
