@@ -1,5 +1,11 @@
 /** Plugins that keep the libraries inside a bundle within the watchdog's reach. Only a build loads this. */
-import { createUnplugin, type EsbuildPlugin, type RollupPlugin, type VitePlugin, type WebpackPluginInstance } from 'unplugin';
+import {
+  createUnplugin,
+  type EsbuildPlugin,
+  type RollupPlugin,
+  type VitePlugin,
+  type WebpackPluginInstance,
+} from 'unplugin';
 import { offerFor } from '../adapters/load/bundled.js';
 import { locate } from '../adapters/load/packages.js';
 import { sourceMapDefaults } from './source-maps.js';
@@ -27,7 +33,10 @@ export function esbuild(): EsbuildPlugin {
 export function rollup(): RollupPlugin {
   const made = plugin.rollup();
   const { transform } = made;
-  return { ...made, transform: { ...(typeof transform === 'function' ? { handler: transform } : transform!), order: 'pre' } };
+  return {
+    ...made,
+    transform: { ...(typeof transform === 'function' ? { handler: transform } : transform!), order: 'pre' },
+  };
 }
 
 export function vite(): VitePlugin {

@@ -38,14 +38,18 @@ function unwatchedIn(entry: string): string[] {
   const code = read(path);
   const files = `${code.match(HEADING)?.join('\n')}\n${sourcesOf(code, path)}`;
   const names = libraries.map(({ name }) => name);
-  return names.filter((name) => files.includes(`node_modules/${name}/`) && !code.includes(labelOf(name)) && !isTracked(name));
+  return names.filter(
+    (name) => files.includes(`node_modules/${name}/`) && !code.includes(labelOf(name)) && !isTracked(name),
+  );
 }
 
 /** The `sources` of its source map, as text. To parse the whole map would hold up the program. */
 function sourcesOf(code: string, path: string): string {
   const link = /^\/\/# sourceMappingURL=(\S+)/.exec(code.slice(code.lastIndexOf('//# sourceMappingURL=')))?.[1];
   const inline = link && /^data:[^,]*;base64,(.*)/.exec(link)?.[1];
-  const map = inline ? Buffer.from(inline, 'base64').toString('latin1') : read(resolve(dirname(path), link ?? `${path}.map`));
+  const map = inline
+    ? Buffer.from(inline, 'base64').toString('latin1')
+    : read(resolve(dirname(path), link ?? `${path}.map`));
   return /"sources":\s*\[(?:\s*(?:"[^"]*"|null),?)*/.exec(map)?.[0] ?? '';
 }
 

@@ -88,7 +88,7 @@ export class Stderr {
   }
 
   #writeTo(descriptor: number): void {
-    for (let line; (line = this.#queue[0]); ) {
+    for (let line; (line = this.#queue[0]);) {
       const written = writeSync(descriptor, line);
       this.#bytes -= written;
       if (written < line.length) this.#queue[0] = line.subarray(written);

@@ -59,7 +59,7 @@ export class WriterThread {
 
   /** Blocks until every line has ended, or one has taken `ms`. */
   wait(ms: number): void {
-    for (let ended; (ended = Atomics.load(this.#counts, ENDED)) < this.#sent; ) {
+    for (let ended; (ended = Atomics.load(this.#counts, ENDED)) < this.#sent;) {
       if (Atomics.wait(this.#counts, ENDED, ended, ms) === 'timed-out') return;
     }
   }
