@@ -1,22 +1,11 @@
 import type { Claim } from '../../record/claim.js';
 import type { Call } from '../intercept.js';
+import { lend as lendItem, takeBack } from '../loans.js';
 
-/** For pools, where a release names the item and not the request that got it. */
-const loans = new WeakMap<object, Map<unknown, Claim>>();
+export { takeBack };
 
 export function lend(pool: object, item: unknown, claim: Claim): void {
-  claim.granted(claim.form === 'guard' ? item : undefined);
-  let lent = loans.get(pool);
-  if (!lent) loans.set(pool, (lent = new Map()));
-  lent.get(item)?.ended();
-  lent.set(item, claim);
-}
-
-/** Whether the item was seen to be lent. */
-export function takeBack(pool: object, item: unknown): boolean {
-  const lent = loans.get(pool);
-  lent?.get(item)?.ended();
-  return lent?.delete(item) ?? false;
+  lendItem(pool, item, claim, claim.form === 'guard');
 }
 
 /** Lends whatever the library resolves its record of a request with. */

@@ -1,0 +1,31 @@
+/** The steps that most libraries' requests have in common. Each is for use inside an interceptor. */
+import { types } from 'node:util';
+import type { AnyFunction } from '../core/patch.js';
+import { noteUncovered } from '../core/uncovered.js';
+import { type AskOptions, type Call, intercepted, type TrackedClaim, type TrackedResource } from '../record/index.js';
+
+/** Makes the request of `call`, which ends if the library throws. The call then runs as the library's own code. */
+export function ask(call: Call<unknown>, resource: TrackedResource, options: AskOptions = {}): TrackedClaim {
+  options.above = call.entry;
+  const claim = (call.claim = resource.ask(options));
+  call.asLibrary();
+  return claim;
+}
+
+/** Ties `claim` to the library's promise. If that cannot be seen to settle, the claim is dropped rather than leaked. */
+export function follow<P>(claim: TrackedClaim, promise: P, library: string): P {
+  if (types.isPromise(promise)) return claim.promised(promise);
+  noteUncovered({ library, why: 'Requests that it answers with a promise that is not native are not followed.' });
+  claim.ended();
+  return promise;
+}
+
+/** What an interceptor returns, so that the call's result is followed. */
+export function following(claim: TrackedClaim, library: string): (promise: unknown) => unknown {
+  return (promise) => follow(claim, promise, library);
+}
+
+/** Gives the library this in place of the user's `job`: calling it grants `claim`. */
+export function asJob(claim: TrackedClaim, job: AnyFunction): AnyFunction {
+  return intercepted(job, (call) => call.asHolder(claim));
+}
