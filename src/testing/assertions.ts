@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import type { Finding, FindingKind } from '../diagnose/finding.js';
 import { FuturelockError } from '../core/errors.js';
 import { renderFinding } from '../report/render/text.js';
@@ -78,7 +78,7 @@ export async function provoke(
 }
 
 function matcherFor(expected: ExpectedHang = {}): (finding: Finding) => boolean {
-  if (expected instanceof RegExp) return (finding) => renderFinding(finding).search(expected) >= 0;
+  if (types.isRegExp(expected)) return (finding) => renderFinding(finding).search(expected) >= 0;
   const fields = typeof expected === 'string' ? { kind: expected } : expected;
   if (typeof fields !== 'object' || fields === null) {
     throw invalidSetting('The expected hang', "a kind, a RegExp, or an object such as { kind: 'leak' }", expected);

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Stack, StackFrame } from '../core/call-site.js';
 import type { FuturelockError } from '../core/errors.js';
 import { inFunction, location, workingDirectory } from '../report/render/phrases.js';
@@ -22,6 +23,11 @@ export function append<E extends Error>(error: E, paragraph: string): E {
   return error;
 }
 
+/** An error for a runner's message that is only a string. It has the frames of `origin`, and none of ours. */
+export function withExplanation(message: string, explanation: string, origin?: Error): Error {
+  return append(Object.assign(new Error(message), { stack: origin?.stack ?? '' }), explanation);
+}
+
 /** `src/jobs.ts:12:5 in save` */
 export function placeOf(stack: Stack): string {
   const frame: StackFrame | undefined = mapStack(stack)[0];
@@ -29,5 +35,5 @@ export function placeOf(stack: Stack): string {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return types.isNativeError(error) ? error.message : String(error);
 }

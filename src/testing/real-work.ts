@@ -29,7 +29,10 @@ const TIMERS = new Set(['Timeout', 'Immediate']);
 const RUNNERS_OWN = new Set(['PipeWrap', 'TTYWrap']);
 const SWEEP_AT = 1000;
 
-const state = shared('real-work', () => ({ isWatching: false }));
+const state = shared('real-work', () => ({
+  isWatching: false,
+  realm: undefined as WeakRef<typeof globalThis> | undefined,
+}));
 
 /** The timers, sockets and requests that one scope has started. */
 export class RealWork {
@@ -106,9 +109,14 @@ export function isIdle(): boolean {
   return activeResources().length === 0 && fakeTime() === undefined;
 }
 
+/** The tests run in a realm of their own, whose timers are the ones that are faked. */
+export function setTestRealm(global: typeof globalThis): void {
+  state.realm = new WeakRef(global);
+}
+
 /** What the fake timers of vitest, jest or sinon take the time to be, if any of them is pending. */
 export function fakeTime(): number | undefined {
-  const { clock } = globalThis.setTimeout as { clock?: Partial<FakeClock> };
+  const { clock } = (state.realm?.deref() ?? globalThis).setTimeout as { clock?: Partial<FakeClock> };
   return clock?.countTimers?.() ? clock.now : undefined;
 }
 

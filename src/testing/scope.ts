@@ -6,6 +6,7 @@ import type { Observer } from '../executor/observer.js';
 import type { Hang, Look } from '../monitor/look.js';
 import { Monitor } from '../monitor/monitor.js';
 import type { Claim } from '../record/claim.js';
+import { setOwnerSource } from '../record/pending/sources.js';
 import { tracker } from '../record/tracker.js';
 import { startRecording } from '../watchdog/recording.js';
 import { ExecutorHazards } from './hazards/executor.js';
@@ -15,7 +16,7 @@ import { NeverPolled } from './hazards/never-polled.js';
 import type { TestSettings } from './options.js';
 import { RealWork, watchRealWork } from './real-work.js';
 import { Requested } from './requested.js';
-import { mapFramesAsVitestDoes } from './vitest/frames.js';
+import { mapFramesIfInVitest } from './runner/frames.js';
 
 export interface Listener extends Observer {
   /** A library was asked for a lock, a slot or a connection. */
@@ -45,6 +46,8 @@ const LISTENERS_ELSEWHERE = [recorderFor(requestedElsewhere)];
 /** One test, or one run of an assertion's body, with all that it starts. It keeps concurrent tests apart. */
 export class Scope {
   readonly settings: TestSettings;
+  /** Of the test that it is, or that it is inside. */
+  readonly name: string | undefined;
   readonly hazards: HazardLog;
   readonly work = new RealWork();
   readonly requested = new Requested();
@@ -58,7 +61,8 @@ export class Scope {
   readonly #outer = currentScope();
   #monitor: Monitor | undefined;
 
-  constructor(settings: TestSettings) {
+  constructor(settings: TestSettings, name?: string) {
+    this.name = name ?? this.#outer?.name;
     this.settings = settings;
     this.hazards = new HazardLog(settings);
     this.listeners = [recorderFor(this.requested)];
@@ -113,7 +117,8 @@ export function startWatching({ trace, disabled }: TestSettings, { preload }: { 
   }
   if (state.isObserving) return;
   state.isObserving = true;
-  mapFramesAsVitestDoes();
+  mapFramesIfInVitest();
+  setOwnerSource(() => state.storage.getStore()?.name);
   context.observer = Object.fromEntries(EVENTS.map((event) => [event, relay(event)]));
   tracker.askObservers.add(relay('asked'));
 }

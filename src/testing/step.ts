@@ -7,7 +7,7 @@ import type { TaskFrame } from '../executor/task.js';
 import { VirtualRuntime } from '../executor/virtual-runtime.js';
 import { Stacks } from '../snapshot/executor/stacks.js';
 import { placeOf } from './failure.js';
-import { mapFramesAsVitestDoes } from './vitest/frames.js';
+import { mapFramesIfInVitest } from './runner/frames.js';
 
 /** Clean-up that never ends must not hang the test. */
 const MOST_CLEANUP_STEPS = 100_000;
@@ -32,7 +32,7 @@ export interface Stepper<T> extends Disposable {
 
 /** Takes a future to poll by hand. */
 export function step<T>(future: FutureLike<T>): Stepper<T> {
-  mapFramesAsVitestDoes();
+  mapFramesIfInVitest();
   return new SteppedFuture(future);
 }
 

@@ -1,13 +1,29 @@
 import { installAdapters } from '../adapters/install.js';
 import { warnOnce } from '../core/faults.js';
+import { shared } from '../core/shared.js';
 import { startNativeTracking } from '../record/control.js';
+
+const state = shared('recording', () => ({
+  isStarted: false,
+  /** Under Jest, where the program's modules are in a sandbox and those outside it are the runner's. */
+  extendToSandbox: undefined as (() => void) | undefined,
+}));
 
 /** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
 export function startRecording({ preload }: { preload: boolean }): void {
   try {
     startNativeTracking();
-    installAdapters({ preload });
+    installAdapters({ preload, builtinsOnly: state.extendToSandbox !== undefined });
+    state.extendToSandbox?.();
+    state.extendToSandbox = undefined;
+    state.isStarted = true;
   } catch (error) {
     warnOnce('Libraries could not be watched', error);
   }
+}
+
+/** Calls `extend` now if recording has started, and otherwise when it does. */
+export function recordInSandbox(extend: () => void): void {
+  if (state.isStarted) extend();
+  else state.extendToSandbox = extend;
 }

@@ -2,9 +2,14 @@ import { setFrameMapper, type StackFrame } from '../../core/call-site.js';
 
 const PLACE = /^\s*at (?:.*? \()?(.+?):(\d+):(\d+)\)?$/;
 
-/** vitest compiles modules itself, and only its `Error.prepareStackTrace` knows their source maps. */
-export function mapFramesAsVitestDoes(): void {
-  if ('__vitest_worker__' in globalThis) setFrameMapper(mapFrame);
+/** Jest says so itself, as its sandbox is entered. */
+export function mapFramesIfInVitest(): void {
+  if ('__vitest_worker__' in globalThis) mapFramesAsRunnerDoes();
+}
+
+/** vitest and Jest compile modules themselves, and only their `Error.prepareStackTrace` knows the source maps. */
+export function mapFramesAsRunnerDoes(): void {
+  setFrameMapper(mapFrame);
 }
 
 function mapFrame(raw: NodeJS.CallSite): StackFrame | undefined {

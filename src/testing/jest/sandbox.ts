@@ -1,0 +1,44 @@
+/** Extends what is recorded to the sandbox in which Jest runs one test file. */
+import { hookJest } from '../../adapters/load/jest.js';
+import { patchLoadedCommonJs } from '../../adapters/load/loaded.js';
+import { recordInSandbox } from '../../watchdog/recording.js';
+import { setTestRealm } from '../real-work.js';
+import { mapFramesAsRunnerDoes } from '../runner/frames.js';
+import { fromJest } from './packages.js';
+
+type Global = typeof globalThis;
+
+/** Node's globals that recording replaces. The first sandbox of a worker may have copied them before that. */
+const REPLACED = ['setTimeout', 'setInterval', 'setImmediate', 'fetch', 'ReadableStream', 'WritableStream'];
+
+const entered = new WeakSet<Global>();
+const originals = new Map(REPLACED.map((name) => [name, Reflect.get(globalThis, name) as unknown]));
+
+/** `modules` are those that the sandbox has loaded so far. */
+export function enterSandbox(global: Global, modules: NodeJS.Dict<NodeJS.Module> = {}): void {
+  if (entered.has(global)) return;
+  entered.add(global);
+  setTestRealm(global);
+  mapFramesAsRunnerDoes();
+  shareState(global);
+  recordInSandbox(() => {
+    hookJest();
+    patchLoadedCommonJs(modules);
+    shareState(global);
+    for (const [name, original] of originals) if (Reflect.get(global, name) === original) share(global, name);
+  });
+}
+
+/** With --experimental-vm-modules, an `import` of this package loads a second copy, inside the sandbox. */
+function shareState(global: Global): void {
+  for (const key of Object.getOwnPropertySymbols(globalThis)) {
+    if (key.description?.startsWith('futurelock.')) share(global, key);
+  }
+}
+
+function share(global: Global, key: string | symbol): void {
+  const value: unknown = Reflect.get(globalThis, key);
+  // Jest 30 would otherwise strip it of its properties when the file ends.
+  fromJest<{ protectProperties?(value: unknown): void }>('jest-util').protectProperties?.(value);
+  Reflect.set(global, key, value);
+}

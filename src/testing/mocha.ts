@@ -1,0 +1,47 @@
+/** `mocha --require futurelock/mocha` guards every test and hook. */
+import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { shared } from '../core/shared.js';
+import { append } from './failure.js';
+import { callGuarded } from './runner/call.js';
+import { Guard } from './runner/guard.js';
+import { checkExitAfterEachTest } from './runner/leftovers.js';
+import { startGuarding } from './runner/start.js';
+
+/** The part of a mocha test or hook that is used. */
+interface Runnable {
+  fn?: AnyFunction;
+  /** It takes `done`. */
+  async?: boolean | number;
+  ctx: unknown;
+  fullTitle(): string;
+}
+
+// Another --require may have loaded a library already.
+const isGuarding = startGuarding({ preload: false });
+
+/** Root hooks, which mocha runs before any others, and in parallel mode for each file. */
+export const mochaHooks: { beforeAll?(this: { test?: object }): void } = isGuarding ? { beforeAll: guardTests } : {};
+
+function guardTests(this: { test?: object }): void {
+  // The mocha that is running may not be the one that an import would find.
+  const runnablePrototype = Object.getPrototypeOf(Object.getPrototypeOf(this.test)) as object;
+  checkExitAfterEachTest();
+  shared('mocha', () => patchMethod(runnablePrototype, 'run', withGuard));
+}
+
+function withGuard(run: AnyFunction): AnyFunction {
+  return function (this: Runnable, report: AnyFunction) {
+    const { fn } = this;
+    if (typeof fn !== 'function') return run.call(this, report);
+    const takesDone = Boolean(this.async);
+    let guard: Guard | undefined;
+    this.fn = (...args) => callGuarded((guard = new Guard(this.fullTitle())), fn, this.ctx, args, takesDone);
+    return run.call(this, (error?: NodeJS.ErrnoException) => {
+      // A retry is a copy of this test, and gets a guard of its own.
+      this.fn = fn;
+      const explanation = error?.code === 'ERR_MOCHA_TIMEOUT' && guard?.timeOut();
+      guard?.end();
+      report(explanation ? append(error, explanation) : error);
+    });
+  };
+}

@@ -1,0 +1,86 @@
+import { warnOnce } from '../../core/faults.js';
+import { elapsed } from '../../core/timers.js';
+import { tracker } from '../../record/tracker.js';
+import { type Hang, hangError, hasCause, isConfirmedFault, lookForHang, narrowed } from '../hang.js';
+import { awaitHang } from '../judge.js';
+import { settingsFor, type TestOptions } from '../options.js';
+import { Scope } from '../scope.js';
+import { noteTestEnded, noteTestStarted } from './leftovers.js';
+import { explainTimeout, pendingText } from './timeout.js';
+
+/** For the lines of bare promises and awaits. This many take some 40 ms. */
+export const STACKS_PER_TEST = 2000;
+
+/** Watches one run of a test or a hook, under any runner. */
+export class Guard {
+  readonly #name: string;
+  readonly #optionsOf: () => TestOptions;
+  readonly #scope: Scope;
+  readonly #startedAt = elapsed();
+  #stop: (() => void) | undefined;
+
+  /** `optionsOf` is asked again later, since a test may opt out while it runs. */
+  constructor(name: string, optionsOf: () => TestOptions = () => ({})) {
+    tracker.rationStacks(STACKS_PER_TEST);
+    this.#name = name;
+    this.#optionsOf = optionsOf;
+    this.#scope = new Scope(settingsFor(optionsOf()), name);
+    noteTestStarted(this);
+  }
+
+  get isRunning(): boolean {
+    return this.#scope.state === 'open';
+  }
+
+  /** Whatever `action` starts belongs to the test. */
+  run<T>(action: () => T): T {
+    return this.#scope.run(action);
+  }
+
+  /** Calls `fail` as soon as the test is confirmed to be stuck. One that ends by a callback has no `subject`. */
+  watch(subject: object | undefined, fail: (error: Error) => void): void {
+    const scope = this.#scope;
+    if (!this.isRunning || scope.settings.disabled) return;
+    const look = (scope.look = (options) => lookForHang(scope, { subject, ...options }));
+    // Nothing shows what will call back, but a test that has nothing else under way can only be waiting for its fault.
+    const judge = (seen: Hang | undefined): Hang | undefined =>
+      subject || scope.work.isUnderWay || scope.work.hasHandle ? undefined : narrowed(seen, isConfirmedFault);
+    this.#stop = awaitHang({ scope, look }, judge, (hang) => {
+      if (this.#isWanted) fail(hangError(hang, scope, hang.findings.some(hasCause) ? undefined : pendingText(scope)));
+    });
+  }
+
+  /** For a test that ends by a callback. Call it before the test starts. */
+  followWork(): void {
+    this.#scope.followRealWork();
+  }
+
+  /** The test has passed. Throws if a hazard fails it. */
+  conclude(): void {
+    if (this.isRunning && this.#isWanted) this.#scope.hazards.conclude({ test: this.#name });
+  }
+
+  /** The runner has given up on the test. Gives what to add to its error. */
+  timeOut(): string | undefined {
+    if (!this.isRunning) return undefined;
+    try {
+      return this.#isWanted ? explainTimeout(this.#scope, this.#startedAt) : undefined;
+    } catch (error) {
+      warnOnce('A test that timed out could not be examined', error);
+      return undefined;
+    } finally {
+      this.#scope.state = 'abandoned';
+      this.end();
+    }
+  }
+
+  end(): void {
+    this.#stop?.();
+    this.#scope.close();
+    noteTestEnded(this);
+  }
+
+  get #isWanted(): boolean {
+    return !this.#scope.settings.disabled && !settingsFor(this.#optionsOf()).disabled;
+  }
+}
