@@ -2,6 +2,7 @@
 import { defaultOf } from './lock-versions.js';
 
 const DEADLOCK = 'confirmed deadlock';
+const SUSPECTED = 'suspected deadlock';
 const LEAK = 'suspected leak';
 const DISCARDED = 'confirmed stall';
 const NOTHING = undefined;
@@ -16,10 +17,11 @@ const items = { create: async () => ({}), destroy: nothing };
 
 /** `make(exports, options)` gives the instance, and `program(instance, exports)` uses it. */
 function surfaces(make, rows) {
-  return rows.map(([title, finds, program, { from, ...options } = {}]) => ({
+  return rows.map(([title, finds, program, { from, below, ...options } = {}]) => ({
     title,
     finds,
     from,
+    below,
     program: (exports, track) => program(track(make(exports, options)), exports),
   }));
 }
@@ -47,7 +49,7 @@ const pQueue = surfaces(
     ],
     [
       'concurrency was raised before',
-      'suspected deadlock',
+      SUSPECTED,
       (queue) =>
         queue.add(nothing).then(() => ((queue.concurrency = 2), queue.add(() => queue.add(() => queue.add(nothing))))),
     ],
@@ -76,6 +78,31 @@ const pQueue = surfaces(
       'an awaited job is cleared',
       DISCARDED,
       (queue) => (queue.add(slowly), awaiting(queue.add(nothing)), queue.clear()),
+      { below: '10' },
+    ],
+    [
+      'cleared jobs are rejected',
+      NOTHING,
+      (queue) => (queue.add(slowly), awaiting(queue.add(nothing)).catch(nothing), queue.clear()),
+      { from: '10' },
+    ],
+    [
+      'a timeout is set before the job starts',
+      NOTHING,
+      (queue) => (queue.add(tick), queue.add(() => queue.add(nothing)), (queue.timeout = LONG)),
+      { below: '7' },
+    ],
+    [
+      'the timeout is taken away before the job starts',
+      DEADLOCK,
+      (queue) => (queue.add(tick), queue.add(() => queue.add(nothing)), (queue.timeout = undefined)),
+      { below: '7', timeout: LONG },
+    ],
+    [
+      'the job turns the timeout off',
+      DEADLOCK,
+      (queue) => queue.add(() => queue.add(nothing), { timeout: undefined }),
+      { from: '7', timeout: LONG },
     ],
     ['an unawaited job is cleared', NOTHING, (queue) => (queue.add(slowly), queue.add(nothing), queue.clear())],
   ],
@@ -167,6 +194,22 @@ const asyncMutex = surfaces(
       { permits: 3, from: '0.5' },
     ],
     [
+      'a priority lets waitForUnlock overtake it',
+      NOTHING,
+      (lock) => (
+        lock.runExclusive(() => tick().then(() => lock.waitForUnlock(2, 5))),
+        lock.runExclusive(slowly, 2),
+        lock.acquire(3)
+      ),
+      { permits: 3, from: '0.5' },
+    ],
+    [
+      'waitForUnlock is behind it',
+      DEADLOCK,
+      (lock) => (lock.runExclusive(() => lock.waitForUnlock()), lock.acquire(3)),
+      { permits: 3, from: '0.5' },
+    ],
+    [
       'the inner wait has a timeout',
       NOTHING,
       (mutex, { withTimeout }) => reenter(mutex, () => withTimeout(mutex, LONG).acquire()),
@@ -227,7 +270,7 @@ const asyncLock = surfaces(
     ],
     [
       'a task waits for a callback before done',
-      'suspected deadlock',
+      SUSPECTED,
       (lock) => lock.acquire(KEY, (done) => lock.acquire(KEY, (inner) => inner(), done), nothing),
     ],
     [
@@ -240,6 +283,12 @@ const asyncLock = surfaces(
       'the call has a timeout',
       NOTHING,
       (lock) => lock.acquire(KEY, () => lock.acquire(KEY, nothing, { timeout: LONG })),
+    ],
+    [
+      'a limit on occupation does not free the key',
+      DEADLOCK,
+      (lock) => lock.acquire(KEY, () => lock.acquire(KEY, nothing), { maxOccupationTime: LONG }),
+      { from: '1.3' },
     ],
     [
       'execution is limited',
@@ -313,7 +362,7 @@ const fastq = surfaces(
     ],
     [
       'a worker waits for a callback before done',
-      'suspected deadlock',
+      SUSPECTED,
       (queue) => queue.push((done) => queue.push((inner) => inner(), done)),
       { callbacks: true },
     ],
@@ -341,7 +390,7 @@ const genericPool = surfaces(
       LEAK,
       (pool) => (pool.use(() => JSON.parse('')).catch(nothing), pool.use(nothing)),
     ],
-    ['acquiring has a timeout', NOTHING, (pool) => reenter(pool), { acquireTimeoutMillis: LONG }],
+    ['acquiring has a timeout', SUSPECTED, (pool) => reenter(pool), { acquireTimeoutMillis: LONG }],
     ['the factory is at work', NOTHING, (pool) => awaiting(pool.acquire()), { create: slowly }],
     [
       'an item is destroyed',
@@ -355,7 +404,7 @@ const promising = (pool) => ({ acquire: () => pool.acquire().promise });
 const tarn = surfaces(
   ({ Pool }, options) => new Pool({ ...items, min: 0, max: 1, ...options }),
   [
-    ['acquire is nested', DEADLOCK, (pool) => reenter(promising(pool)).catch(nothing)],
+    ['acquire is nested', SUSPECTED, (pool) => reenter(promising(pool)).catch(nothing)],
     ['a borrower awaits destroy', DEADLOCK, (pool) => reenter(promising(pool), () => pool.destroy()), { max: 3 }],
     ['a borrower throws', LEAK, (pool) => leak(promising(pool).acquire).catch(nothing)],
     [
@@ -363,7 +412,7 @@ const tarn = surfaces(
       LEAK,
       async (pool) => (pool.release(await pool.acquire().promise), leak(promising(pool).acquire).catch(nothing)),
     ],
-    ['acquiring has a timeout', NOTHING, (pool) => reenter(promising(pool)), { acquireTimeoutMillis: LONG }],
+    ['acquiring has a timeout', SUSPECTED, (pool) => reenter(promising(pool)), { acquireTimeoutMillis: LONG }],
     [
       'a request is aborted',
       NOTHING,

@@ -40,7 +40,9 @@ afterEach(() => {
 });
 
 describe.each(copies)('%s', (copy, library, load) => {
-  const surfaces = SURFACES[library].filter(({ from = '0' }) => isAtLeast(versionOf(copy), from));
+  const surfaces = SURFACES[library].filter(
+    ({ from = '0', below }) => isAtLeast(versionOf(copy), from) && !(below && isAtLeast(versionOf(copy), below)),
+  );
 
   test.for(surfaces.map((surface) => [surface.title, surface]))('%s', async ([, { program, finds }]) => {
     const exports = await load();

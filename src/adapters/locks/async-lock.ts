@@ -1,11 +1,19 @@
 import type { CallSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Activity,
+  type Call,
+  intercept,
+  intercepted,
+  type TrackedClaim,
+  type TrackedResource,
+  watchPromises,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
+import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { ask, follow, following } from '../requests.js';
 import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';
-import { ask, ending, follow, isTooDeep, submit } from './requests.js';
+import { ending, watchTask } from './backlog.js';
 
 interface Limits {
   timeout?: number;
@@ -21,14 +29,17 @@ interface Lock extends KeyedLock, Limits {
 interface Batch {
   task: unknown;
   site?: CallSite;
-  latest?: Claim;
+  latest?: TrackedClaim;
   promise?: unknown;
 }
 
+type After = ((result: unknown) => unknown) | undefined;
+
+const library = 'async-lock';
 const batches = new WeakMap<Limits, Batch>();
 
 export const asyncLock: LibraryAdapter = {
-  name: 'async-lock',
+  name: library,
   versions: { from: '1.2.0', below: '2.0.0' },
   files: { 'lib/index.js': { patch: (AsyncLock) => patch(AsyncLock.prototype) } },
   track(instance) {
@@ -45,64 +56,68 @@ function patch(prototype: object): void {
     acquire(call) {
       const [key, task, third, fourth] = call.args;
       const mayReenter = call.self.domainReentrant && Reflect.get(process, 'domain');
-      if (typeof task !== 'function' || mayReenter) return call.proceed();
+      if (typeof task !== 'function' || mayReenter) return undefined;
       const callback = typeof third === 'function' ? third : undefined;
       const options = (callback ? fourth : third) || undefined;
-      if (!callback) tracker.watchPromises();
+      if (!callback) watchPromises();
       return (Array.isArray(key) ? acquireAll : acquireOne)(call, callback, options);
     },
   });
 }
 
-function acquireAll(call: Call<Lock>, callback: AnyFunction | undefined, options: Limits | undefined): unknown {
+function acquireAll(call: Call<Lock>, callback: AnyFunction | undefined, options: Limits | undefined): After {
   const [keys, task] = call.args;
   const batch: Batch = { task };
   const tagged = Object.create(typeof options === 'object' ? options : null) as Limits;
   batches.set(tagged, batch);
-  batch.promise = call.quietly(callback ? [keys, task, callback, tagged] : [keys, task, tagged]);
-  if (!callback && batch.latest) follow(batch.latest, batch.promise);
-  return batch.promise;
+  call.args = callback ? [keys, task, callback, tagged] : [keys, task, tagged];
+  call.asLibrary();
+  if (callback) return undefined;
+  return (promise) => (batch.promise = batch.latest ? follow(batch.latest, promise, library) : promise);
 }
 
-function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options: Limits | undefined): unknown {
+function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options: Limits | undefined): After {
   const [key, task] = call.args;
-  const limit = (name: keyof Limits): boolean => Boolean(options?.[name] || call.self[name]);
+  const has = (limit: keyof Limits): boolean => Boolean(options?.[limit] || call.self[limit]);
   const batch = options && batches.get(options);
   // Exactly one parameter selects the callback form.
   const takesDone = task.length === 1;
-  const claim = ask(call, resourceOfKey(call.self, key), {
-    form: takesDone && (!batch || task === batch.task) ? 'callback' : 'job',
-    waitCanEnd: limit('timeout') || limit('maxOccupationTime'),
-    holdCanEnd: limit('maxExecutionTime') || limit('maxOccupationTime'),
-    site: batch?.site,
-  });
+  const form = takesDone && (!batch || task === batch.task) ? 'callback' : 'job';
+  const limitsOccupation = has('maxOccupationTime');
+  const holdCanEnd = has('maxExecutionTime');
+  const resource = resourceOfKey(call.self, key);
+  const waitCanEnd = limitsOccupation || has('timeout');
+  const claim = ask(call, resource, { form, waitCanEnd, holdCanEnd, site: batch?.site });
   if (batch) joinBatch(batch, claim);
 
-  const withDone = (done: AnyFunction): unknown => {
-    if (!isTooDeep()) return start(claim, task, ending(claim, done));
-    claim.ended();
-    return task(done);
+  const start = (taskCall: Call<unknown>, args: AnyFunction[] = []): void => {
+    // `maxExecutionTime` takes a key from its holder unseen.
+    for (const previous of resource.holders) previous.ended();
+    const hold = (taskCall.claim = limitsOccupation ? holdApart(resource, claim, form) : claim);
+    if (takesDone) args[0] = ending(hold, args[0]!);
+    taskCall.asHolder(hold, args[0]);
   };
-  const watched = takesDone ? withDone : () => start(claim, task);
-  if (callback) return submit(call, claim, [key, watched, ending(claim, callback), options]);
-  return follow(claim, submit(call, claim, [key, watched, options]));
+  call.args[1] = takesDone ? watchTask(task, start, () => claim.ended()) : intercepted(task, start);
+  if (!callback) return following(claim, library);
+  call.args[2] = ending(claim, callback);
+  return undefined;
+}
+
+/** `maxOccupationTime` answers the caller with an error and leaves the key held, so the hold outlives the request. */
+function holdApart(resource: TrackedResource, request: TrackedClaim, form: 'job' | 'callback'): TrackedClaim {
+  const hold = resource.ask({ form, holdCanEnd: request.holdCanEnd, site: request.site });
+  request.ended();
+  return hold;
 }
 
 /** The keys taken so far, and the caller, now wait for this one. */
-function joinBatch(batch: Batch, claim: Claim): void {
-  if (batch.latest) batch.latest.activity = () => ({ drivenBy: [claim] });
+function joinBatch(batch: Batch, claim: TrackedClaim): void {
+  batch.latest?.describe(claim, waitsForNextKey);
   batch.site ??= claim.site;
   batch.latest = claim;
   claim.promised(batch.promise);
 }
 
-function start(claim: Claim, task: AnyFunction, done?: AnyFunction): unknown {
-  // `maxExecutionTime` takes a key from its holder unseen.
-  for (const previous of claim.resource.holding) previous.ended();
-  try {
-    return claim.run(task, undefined, done ? [done] : [], done);
-  } catch (error) {
-    claim.ended();
-    throw error;
-  }
+function waitsForNextKey(next: TrackedClaim | undefined): Activity | undefined {
+  return next && { waitsFor: [next] };
 }

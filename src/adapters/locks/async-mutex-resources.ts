@@ -1,9 +1,7 @@
-import type { ResourceOptions } from '../../record/tracked.js';
-import type { LibraryResourceOptions, Resource } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
+import { type ResourceOptions, type TrackedResource, trackResource } from '../../record/index.js';
 
 type Ticket = [value: number, release: () => void];
-export type Entry = { weight?: number; resolve(ticket: Ticket): void };
+export type Entry = { weight?: number; priority?: number; resolve(ticket: Ticket): void };
 
 export interface Semaphore {
   _value: number;
@@ -19,17 +17,17 @@ export const library = 'async-mutex';
 const MUTEX: ResourceOptions<{ _semaphore: Semaphore }> = {
   kind: 'mutex',
   library,
-  capacity: (mutex) => Math.max(1, mutex._semaphore._value + heldIn(mutex)),
+  capacity: (mutex, held) => Math.max(1, mutex._semaphore._value + held),
 };
-const SEMAPHORE: LibraryResourceOptions<Semaphore> = {
+const SEMAPHORE: ResourceOptions<Semaphore> = {
   kind: 'semaphore',
   library,
-  capacity: (semaphore) => semaphore._maxConcurrency ?? Math.max(0, semaphore._value + heldIn(semaphore)),
+  capacity: (semaphore, held) => semaphore._maxConcurrency ?? Math.max(0, semaphore._value + held),
   // Since 0.5 nobody overtakes the first in line.
-  headWants: (semaphore) => (semaphore._queue?.[0] as Entry | undefined)?.weight ?? 0,
+  firstWants: (semaphore) => (semaphore._queue?.[0] as Entry | undefined)?.weight ?? 0,
 };
 
-const resources = new WeakMap<Semaphore, Resource>();
+const resources = new WeakMap<Semaphore, TrackedResource>();
 /** Since 0.4 a semaphore knows only what is free, so its capacity is certain only if every holder was seen. */
 export const seenWhole = new WeakMap<Semaphore, boolean>();
 
@@ -41,11 +39,11 @@ export function semaphoreOf(lock: Lock): Semaphore {
   return '_semaphore' in lock ? lock._semaphore : lock;
 }
 
-export function resourceOf(lock: Lock): Resource {
+export function resourceOf(lock: Lock): TrackedResource {
   const semaphore = semaphoreOf(lock);
   let resource = resources.get(semaphore);
   if (!resource) {
-    resource = '_semaphore' in lock ? tracker.resourceOf(lock, MUTEX) : tracker.resourceOf(lock, SEMAPHORE);
+    resource = '_semaphore' in lock ? trackResource(lock, MUTEX) : trackResource(lock, SEMAPHORE);
     resources.set(semaphore, resource);
   }
   return resource;
@@ -73,8 +71,7 @@ export function noticeConstruction(prototype: object): void {
   });
 }
 
-function heldIn(lock: Lock): number {
-  let held = 0;
-  for (const claim of resourceOf(lock).holding) held += claim.permits as number;
-  return held;
+/** Whether a wait for free permits may end while the first in line still waits, as one with a higher priority does. */
+export function overtakesQueue({ _queue }: Semaphore, priority = 0): boolean {
+  return priority > ((_queue?.at(-1) as Entry | undefined)?.priority ?? -Infinity);
 }

@@ -4,10 +4,19 @@
  */
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
-import type { Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Call,
+  intercept,
+  intercepted,
+  type Interceptor,
+  isStarted,
+  nameOf,
+  type TrackedClaim,
+  type TrackedResource,
+} from '../../record/index.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
-import { type Around, basePrototype, type Call, hasMethods, intercept, isFirstPatch, isPatched } from '../intercept.js';
+import { basePrototype, hasMethods, isFirstPatch, isPatched } from '../intercept.js';
+import { asJob, ask, following } from '../requests.js';
 import {
   doubtAbout,
   type Entry,
@@ -16,16 +25,24 @@ import {
   library,
   type Lock,
   noticeConstruction,
+  overtakesQueue,
   resourceOf,
   seenWhole,
   type Semaphore,
   semaphoreOf,
 } from './async-mutex-resources.js';
-import { ask, follow, submit, submitJob } from './requests.js';
+
+interface Request {
+  claim: TrackedClaim;
+  resource: TrackedResource;
+  permits: number;
+  isJob: boolean;
+  isQueued: boolean;
+}
 
 const WATCHED = Symbol('watched');
 /** The request that is on its way through the layers. */
-let current: { claim: Claim; isQueued: boolean } | undefined;
+let current: Request | undefined;
 let isReleasingByGuard = false;
 
 const patchWithTimeout = (exports: Exports): void => void patchMethod(exports, 'withTimeout', watchTimeouts);
@@ -70,19 +87,20 @@ function patchSemaphore(prototype: object): void {
   intercept(prototype, waitingMethods());
   intercept<Semaphore>(prototype, { release, setValue });
   noticeConstruction(prototype);
+  // `track` may patch it before any watchdog runs, and the grants until then go unrecorded.
   patchMethod(
     prototype,
-    'acquire',
-    (acquire) =>
+    '_newReleaser',
+    (newReleaser) =>
       function (...args) {
-        if (!tracker.isStarted()) seenWhole.set(this, false);
-        return acquire.apply(this, args);
+        if (!isStarted()) seenWhole.set(this, false);
+        return newReleaser.apply(this, args);
       },
   );
   // With permits to spare, an entry is granted before `acquire` returns: by the first up to 0.4, by the second since.
   intercept<Semaphore>(prototype, {
-    _dispatch: (call) => (watchNewestEntry(call.self), call.proceed()),
-    _dispatchItem: (call) => (watchNewestEntry(call.self, call.args), call.proceed()),
+    _dispatch: (call) => watchNewestEntry(current, call.self),
+    _dispatchItem: (call) => watchNewestEntry(current, call.self, call.args),
   });
 }
 
@@ -95,29 +113,33 @@ function watchTimeouts(withTimeout: AnyFunction): AnyFunction {
 }
 
 /** For a lock, or for the object through which `withTimeout` limits the waits for `timed`. */
-function waitingMethods(timed?: Lock): Record<string, Around<Lock>> {
-  const request = (call: Call<Lock>, kind: 'guard' | 'job' | 'look'): unknown => {
+function waitingMethods(timed?: Lock): Record<string, Interceptor<Lock>> {
+  const request = (call: Call<Lock>, kind: 'guard' | 'job' | 'look'): ReturnType<Interceptor<Lock>> => {
     const lock = timed ?? call.self;
     const resource = resourceOf(lock);
-    const permits: unknown = (hasWeights(lock) ? call.args[kind === 'job' ? 1 : 0] : undefined) ?? 1;
-    const isValid =
-      typeof permits === 'number' && permits > 0 && (kind !== 'job' || typeof call.args[0] === 'function');
-    if (current?.claim.resource === resource || !isValid) return call.proceed();
-    if (timed) resource.name ??= tracker.nameOf(call.self);
+    const isJob = kind === 'job';
+    const permits: unknown = (hasWeights(lock) ? call.args[isJob ? 1 : 0] : undefined) ?? 1;
+    const isValid = typeof permits === 'number' && permits > 0 && (!isJob || typeof call.args[0] === 'function');
+    if (current?.resource === resource || !isValid) return undefined;
+    if (timed) resource.name ??= nameOf(call.self);
 
-    const claim = ask(call, resource, { form: kind === 'job' ? 'job' : 'guard', permits, waitCanEnd: Boolean(timed) });
+    const claim = ask(call, resource, {
+      form: isJob ? 'job' : 'guard',
+      permits,
+      waitCanEnd: Boolean(timed),
+      overtakes: kind === 'look' && hasWeights(lock) && overtakesQueue(lock, call.args[1]),
+    });
     claim.doubt = doubtAbout(lock);
+    if (isJob) call.args[0] = asJob(claim, call.args[0]);
     const outer = current;
-    current = { claim, isQueued: kind === 'look' };
-    try {
-      const promise = kind === 'job' ? submitJob(call, claim) : follow(claim, submit(call, claim));
-      watchNewestEntry(semaphoreOf(lock));
-      return promise;
-    } finally {
-      // It was refused, or a subclass has put it off.
-      if (!current.isQueued) claim.ended();
+    const inner = (current = { claim, resource, permits, isJob, isQueued: kind === 'look' });
+    call.onExit = (didThrow) => {
       current = outer;
-    }
+      if (!didThrow) watchNewestEntry(inner, semaphoreOf(lock));
+      // It was refused, or a subclass has put it off.
+      if (!inner.isQueued) claim.ended();
+    };
+    return following(claim, library);
   };
   return {
     acquire: (call) => request(call, 'guard'),
@@ -126,50 +148,48 @@ function waitingMethods(timed?: Lock): Record<string, Around<Lock>> {
   };
 }
 
-function watchNewestEntry(semaphore: Semaphore, dispatched?: Semaphore['_queue']): void {
-  if (!current || current.isQueued || current.claim.resource !== resourceOf(semaphore)) return;
-  const { claim } = current;
-  const queue = dispatched ?? semaphore._queue ?? semaphore._weightedQueues![(claim.permits as number) - 1] ?? [];
+function watchNewestEntry(request: Request | undefined, semaphore: Semaphore, dispatched?: Semaphore['_queue']): void {
+  if (!request || request.isQueued || request.resource !== resourceOf(semaphore)) return;
+  const queue = dispatched ?? semaphore._queue ?? semaphore._weightedQueues![request.permits - 1] ?? [];
   const at = queue.findLastIndex((entry) => !(WATCHED in (typeof entry === 'function' ? entry : entry.resolve)));
   const entry = queue[at];
   if (!entry) return;
-  current.isQueued = true;
-  if (typeof entry === 'function') queue[at] = granting(claim, entry);
-  else entry.resolve = granting(claim, entry.resolve);
+  request.isQueued = true;
+  if (typeof entry === 'function') queue[at] = granting(request, entry);
+  else entry.resolve = granting(request, entry.resolve);
 }
 
-function granting(claim: Claim, resolve: Entry['resolve']): Entry['resolve'] {
-  const grant: Entry['resolve'] = ([value, release]) => {
-    const guard = (): void => {
+function granting({ claim, isJob }: Request, resolve: Entry['resolve']): Entry['resolve'] {
+  const grant = ([value, release]: Parameters<Entry['resolve']>[0]): void => {
+    const guard = intercepted(release, (call) => {
       claim.ended();
+      call.asLibrary();
       isReleasingByGuard = true;
-      try {
-        tracker.quietly(release);
-      } finally {
-        isReleasingByGuard = false;
-      }
-    };
-    claim.granted(claim.form === 'guard' ? guard : undefined);
+      call.onExit = leaveGuard;
+    });
+    claim.granted(isJob ? undefined : guard);
     resolve([value, guard]);
   };
-  return Object.assign(grant, { [WATCHED]: true });
+  grant[WATCHED] = true;
+  return grant;
 }
 
-function release(call: Call<Semaphore>): unknown {
-  if (isReleasingByGuard) return call.proceed();
+function leaveGuard(): void {
+  isReleasingByGuard = false;
+}
+
+function release(call: Call<Semaphore>): void {
+  if (isReleasingByGuard) return;
   const { _maxConcurrency, _value } = call.self;
   // Up to 0.3 it takes no weight, and does nothing unless it is a locked mutex.
   const permits = _maxConcurrency === undefined ? (call.args[0] ?? 1) : Number(_maxConcurrency === 1 && _value <= 0);
   if (permits > 0) resourceOf(call.self).released(permits);
-  return call.quietly();
+  call.asLibrary();
 }
 
 /** Raising the value past its holders makes it a bucket of tokens, which nobody is expected to give back. */
-function setValue(call: Call<Semaphore>): unknown {
+function setValue(call: Call<Semaphore>): void {
   const resource = resourceOf(call.self);
-  if (call.args[0] > call.self._value && resource.holding.size > 0) {
-    resource.seen.asSignal = true;
-    for (const claim of resource.holding) if (claim.form === 'guard') claim.ended();
-  }
-  return call.quietly();
+  if (call.args[0] > call.self._value && resource.holders.size > 0) resource.refilled();
+  call.asLibrary();
 }

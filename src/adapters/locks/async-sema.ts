@@ -1,11 +1,9 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/tracked.js';
-import type { Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
+import { intercept, intercepted, type ResourceOptions, type TrackedClaim, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, intercept, isFirstPatch } from '../intercept.js';
-import { lend, takeBack } from './loans.js';
-import { ask, follow, submit } from './requests.js';
+import { basePrototype, disguised, hasMethods, isFirstPatch } from '../intercept.js';
+import { lend, takeBack } from '../loans.js';
+import { ask, follow } from '../requests.js';
 
 interface Deque<T> {
   length: number;
@@ -19,11 +17,12 @@ interface Sema {
   waiting: Deque<{ resolve(token: unknown): void }>;
 }
 
+const library = 'async-sema';
 const SEMAPHORE: ResourceOptions<Sema> = {
   kind: 'semaphore',
-  library: 'async-sema',
+  library,
   // Releasing too often adds tokens.
-  capacity: (sema) => Math.max(sema.nrTokens, sema.free.length + (tracker.existingResource(sema)?.holding.size ?? 0)),
+  capacity: (sema, held) => Math.max(sema.nrTokens, sema.free.length + held),
 };
 const RATE_LIMIT: ResourceOptions<Sema> = {
   ...SEMAPHORE,
@@ -32,11 +31,11 @@ const RATE_LIMIT: ResourceOptions<Sema> = {
 };
 
 /** The `acquire` that is on the stack. It calls `tryAcquire` itself. */
-let current: { sema: Sema; claim: Claim } | undefined;
+let current: { sema: Sema; claim: TrackedClaim } | undefined;
 let isInRateLimit = false;
 
 export const asyncSema: LibraryAdapter = {
-  name: 'async-sema',
+  name: library,
   versions: { from: '3.0.0', below: '4.0.0' },
   files: {
     'lib/index.js': {
@@ -59,40 +58,37 @@ function patch(prototype: object): void {
   intercept<Sema>(prototype, {
     acquire(call) {
       const sema = call.self;
-      const claim = ask(call, tracker.resourceOf(sema, isInRateLimit ? RATE_LIMIT : SEMAPHORE));
+      const claim = ask(call, trackResource(sema, isInRateLimit ? RATE_LIMIT : SEMAPHORE));
       const outer = current;
       const queued = sema.waiting.length;
       current = { sema, claim };
-      try {
-        const promise = submit(call, claim);
+      call.onExit = () => void (current = outer);
+      return (promise) => {
         if (sema.waiting.length > queued) grantOnResolve(sema, claim);
         // Before 3.1 there is no `tryAcquire` to tell of the token.
         else if (claim.state === 'waiting') claim.granted();
-        return follow(claim, promise);
-      } finally {
-        current = outer;
-      }
+        return follow(claim, promise, library);
+      };
     },
-    tryAcquire(call) {
-      const sema = call.self;
-      const token = call.proceed();
+    tryAcquire: (call) => (token) => {
       if (token === undefined) return token;
+      const sema = call.self;
       if (current?.sema === sema) grant(sema, token, current.claim);
       else {
-        const claim = ask(call, tracker.resourceOf(sema, SEMAPHORE));
+        const claim = trackResource(sema, SEMAPHORE).ask({ above: call.entry });
         grant(sema, token, claim);
-        claim.keptByCaller(isDistinct(token) ? token : undefined);
+        claim.handedToCaller(isDistinct(token) ? token : undefined);
       }
       return token;
     },
     release(call) {
-      if (!takeBack(call.self, call.args[0])) tracker.resourceOf(call.self, SEMAPHORE).released();
-      return call.quietly();
+      if (!takeBack(call.self, call.args[0])) trackResource(call.self, SEMAPHORE).released();
+      call.asLibrary();
     },
   });
 }
 
-function grantOnResolve(sema: Sema, claim: Claim): void {
+function grantOnResolve(sema: Sema, claim: TrackedClaim): void {
   const entry = sema.waiting.pop();
   const { resolve } = entry;
   entry.resolve = (token) => {
@@ -102,7 +98,7 @@ function grantOnResolve(sema: Sema, claim: Claim): void {
   sema.waiting.push(entry);
 }
 
-function grant(sema: Sema, token: unknown, claim: Claim): void {
+function grant(sema: Sema, token: unknown, claim: TrackedClaim): void {
   if (isDistinct(token)) lend(sema, token, claim);
   else claim.granted();
 }
@@ -114,17 +110,11 @@ function isDistinct(token: unknown): boolean {
 
 function watchRateLimits(factory: AnyFunction): AnyFunction {
   return function (...args) {
-    const limiter = { take: factory.apply(this, args) as AnyFunction };
-    intercept(limiter, {
-      take(call) {
-        isInRateLimit = true;
-        try {
-          return call.proceed();
-        } finally {
-          isInRateLimit = false;
-        }
-      },
+    const take: AnyFunction = factory.apply(this, args);
+    const watched = intercepted(take, (call) => {
+      isInRateLimit = true;
+      call.onExit = () => void (isInRateLimit = false);
     });
-    return limiter.take;
+    return disguised(watched, take);
   };
 }

@@ -1,18 +1,18 @@
-import type { Claim } from '../../record/claim.js';
+import type { TrackedClaim } from '../../record/index.js';
 
 interface Task {
   value: unknown;
-  claim: Claim;
+  claim: TrackedClaim;
   previous: Task | undefined;
   next: Task | undefined;
 }
 
-/** Mirrors a queue whose worker is told only a task's value, to find the claim that goes with it. */
-export class TaskMirror {
+/** A queue's waiting tasks, in its order. Its worker is told only a task's value, and this finds the claim. */
+export class WaitingTasks {
   #first: Task | undefined;
   #last: Task | undefined;
 
-  add(value: unknown, claim: Claim, end: 'push' | 'unshift'): void {
+  add(value: unknown, claim: TrackedClaim, end: 'push' | 'unshift'): void {
     const [previous, next] = end === 'push' ? [this.#last, undefined] : [undefined, this.#first];
     const task = { value, claim, previous, next };
     this.#link(previous, task);
@@ -20,20 +20,20 @@ export class TaskMirror {
   }
 
   /** A task starts from the front, or as it is being pushed. One that is at neither end was added before watching began. */
-  take(value: unknown): Claim | undefined {
+  take(value: unknown): TrackedClaim | undefined {
     if (this.#first && Object.is(this.#first.value, value)) return this.#remove(this.#first);
     return this.#last && Object.is(this.#last.value, value) ? this.#remove(this.#last) : undefined;
   }
 
-  get next(): Claim | undefined {
+  get next(): TrackedClaim | undefined {
     return this.#first?.claim;
   }
 
-  shift(): Claim | undefined {
+  shift(): TrackedClaim | undefined {
     return this.#first && this.#remove(this.#first);
   }
 
-  #remove(task: Task): Claim {
+  #remove(task: Task): TrackedClaim {
     this.#link(task.previous, task.next);
     return task.claim;
   }

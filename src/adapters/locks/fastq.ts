@@ -1,11 +1,21 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/tracked.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Call,
+  intercept,
+  type Interceptor,
+  resourceOf,
+  type ResourceOptions,
+  trackResource,
+  watchPromises,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { type Call, disguised, hasMethods, intercept, isFirstPatch } from '../intercept.js';
-import { noteConcurrency } from './concurrency.js';
-import { TaskMirror } from './fastq-tasks.js';
-import { ask, ending, follow, isTooDeep, observe } from './requests.js';
+import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
+import { ask, follow, following } from '../requests.js';
+import { ending, isTooDeep, watchTask } from './backlog.js';
+import { WaitingTasks } from './fastq-tasks.js';
+import { noteConcurrency } from './queues.js';
+
+type Form = 'job' | 'callback';
 
 interface Queue {
   concurrency: number;
@@ -13,9 +23,10 @@ interface Queue {
   running(): number;
 }
 
+const library = 'fastq';
 const QUEUE: ResourceOptions<Queue> = {
   kind: 'queue',
-  library: 'fastq',
+  library,
   capacity(queue) {
     catchUp(queue);
     return queue.concurrency;
@@ -24,10 +35,10 @@ const QUEUE: ResourceOptions<Queue> = {
 };
 
 /** The queues that `track` found already made, with their workers out of reach. */
-const unseenWorkers = new WeakMap<Queue, TaskMirror>();
+const unseenWorkers = new WeakMap<Queue, WaitingTasks>();
 
 export const fastq: LibraryAdapter = {
-  name: 'fastq',
+  name: library,
   versions: { from: '1.13.0', below: '2.0.0' },
   files: {
     'queue.js': {
@@ -39,7 +50,7 @@ export const fastq: LibraryAdapter = {
   track(instance) {
     if (typeof instance === 'function' && hasMethods(instance, 'promise')) return standIn(instance as AnyFunction);
     if (!hasMethods(instance, 'push', 'unshift', 'running', 'killAndDrain', 'getQueue')) return undefined;
-    const tasks = new TaskMirror();
+    const tasks = new WaitingTasks();
     if (patch(instance as Queue, tasks, 'drained' in instance ? 'job' : 'callback')) {
       unseenWorkers.set(instance as Queue, tasks);
     }
@@ -53,56 +64,57 @@ function standIn(original: AnyFunction): AnyFunction {
   return disguised(watchFactory(original, 'callback'), original);
 }
 
-function watchFactory(factory: AnyFunction, form: 'job' | 'callback'): AnyFunction {
+function watchFactory(factory: AnyFunction, form: Form): AnyFunction {
   return function (...args) {
     // A context for the worker may come first.
     const at = typeof args[0] === 'function' ? 0 : 1;
     if (typeof args[at] !== 'function') return factory.apply(this, args);
-    if (form === 'job') tracker.watchPromises();
-    const tasks = new TaskMirror();
-    const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks))) as Queue;
+    if (form === 'job') watchPromises();
+    const tasks = new WaitingTasks();
+    const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks, form))) as Queue;
     patch(queue, tasks, form);
     return queue;
   };
 }
 
-function watchWorker(worker: AnyFunction, tasks: TaskMirror): AnyFunction {
-  return function (...args) {
+function watchWorker(worker: AnyFunction, tasks: WaitingTasks, form: Form): AnyFunction {
+  const start = (call: Call<unknown>, args: AnyFunction[]): void => {
     const claim = tasks.take(args[0]);
-    if (!claim || isTooDeep()) {
-      claim?.ended();
-      return worker.apply(this, args);
-    }
-    if (claim.form === 'job') return claim.run(worker, this, args);
-    const done = ending(claim, args[1]);
-    return claim.run(worker, this, [args[0], done], done);
+    if (claim) call.asHolder(claim, form === 'job' ? undefined : (args[1] = ending(claim, args[1]!)));
   };
+  return watchTask(worker, start, () => tasks.shift()?.ended());
 }
 
-function patch(queue: Queue, tasks: TaskMirror, form: 'job' | 'callback'): boolean {
+function patch(queue: Queue, tasks: WaitingTasks, form: Form): boolean {
   if (!isFirstPatch(queue)) return false;
-  const add = (call: Call<unknown>, end: 'push' | 'unshift'): unknown => {
+  const add = (call: Call<unknown>, end: 'push' | 'unshift'): ReturnType<Interceptor<unknown>> => {
+    // It might start at once and unseen, and would then pass for waiting.
+    if (isTooDeep()) return undefined;
     const [value, done] = call.args;
     catchUp(queue);
-    const claim = ask(call, tracker.resourceOf(queue, QUEUE), { form });
-    tasks.add(value, noteConcurrency(claim, queue.concurrency), end);
-    const needsEnd = form === 'callback' && unseenWorkers.has(queue);
+    const resource = trackResource(queue, QUEUE);
+    const claim = ask(call, resource, { form });
     // If the worker throws, its slot stays taken.
-    const result = call.quietly(needsEnd ? [value, ending(claim, done || ignore)] : undefined);
-    catchUp(queue);
-    return form === 'job' ? follow(claim, result) : result;
+    call.claim = undefined;
+    noteConcurrency(resource, claim, queue.concurrency);
+    tasks.add(value, claim, end);
+    if (form === 'callback' && unseenWorkers.has(queue)) call.args[1] = ending(claim, done || ignore);
+    return (result) => {
+      catchUp(queue);
+      return form === 'job' ? follow(claim, result, library) : result;
+    };
   };
-  const drop = (call: Call<unknown>, fate: 'discarded' | 'ended'): unknown => {
+  const drop = (call: Call<unknown>, fate: 'discarded' | 'ended'): void => {
     catchUp(queue);
     for (let claim; (claim = tasks.shift());) claim[fate]();
-    return call.quietly();
+    call.asLibrary();
   };
   // Only a promise is left unsettled. That a callback is not called is what `kill` is for.
-  const kill = (call: Call<unknown>): unknown => drop(call, form === 'job' ? 'discarded' : 'ended');
+  const kill = (call: Call<unknown>): void => drop(call, form === 'job' ? 'discarded' : 'ended');
   intercept(queue, {
     push: (call) => add(call, 'push'),
     unshift: (call) => add(call, 'unshift'),
-    drained: (call) => observe(call, tracker.resourceOf(queue, QUEUE), { permits: 'idle' }),
+    drained: (call) => following(ask(call, trackResource(queue, QUEUE), { permits: 'idle' }), library),
     kill,
     killAndDrain: kill,
     abort: (call) => drop(call, 'ended'),
@@ -113,7 +125,7 @@ function patch(queue: Queue, tasks: TaskMirror, form: 'job' | 'callback'): boole
 /** Where the worker is not seen, the count of running tasks says how many have started since the last look. */
 function catchUp(queue: Queue): void {
   const tasks = unseenWorkers.get(queue);
-  while (tasks?.next && (tasks.next.state === 'ended' || tasks.next.resource.holding.size < queue.running())) {
+  while (tasks?.next && (tasks.next.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
     tasks.shift()!.granted();
   }
 }

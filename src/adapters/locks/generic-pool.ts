@@ -1,29 +1,29 @@
-import type { ResourceOptions } from '../../record/tracked.js';
-import type { Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
+import { intercept, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, intercept, isFirstPatch } from '../intercept.js';
-import { giveBack, lendOnResolve } from './loans.js';
-import { ask, follow, observe, submit } from './requests.js';
+import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { giveBack } from '../loans.js';
+import { ask, following } from '../requests.js';
+import { type PoolRequest, watchRequest } from './pool-requests.js';
 
 interface Pool {
   _config: { max: number; acquireTimeoutMillis?: number };
   _waitingClientsQueue: object;
 }
 
+const library = 'generic-pool';
 // A factory at work needs no mention: it only ever runs while fewer than `max` are lent.
 const POOL: ResourceOptions<Pool> = {
   kind: 'pool',
-  library: 'generic-pool',
+  library,
   capacity: (pool) => pool._config.max,
   releasedOnlyByGuard: true,
 };
 
 /** The `acquire` that is on the stack. Its request may be granted before it returns. */
-let current: { pool: Pool; claim: Claim } | undefined;
+let current: PoolRequest<Pool> | undefined;
 
 export const genericPool: LibraryAdapter = {
-  name: 'generic-pool',
+  name: library,
   versions: { from: '3.4.0', below: '4.0.0' },
   files: { 'lib/Pool.js': { patch: (Pool) => patch(Pool.prototype) } },
   track(instance) {
@@ -43,18 +43,15 @@ function patch(prototype: object): void {
       const pool = call.self;
       patchQueue(Object.getPrototypeOf(pool._waitingClientsQueue));
       const waitCanEnd = pool._config.acquireTimeoutMillis !== undefined;
-      const claim = ask(call, tracker.resourceOf(pool, POOL), { waitCanEnd });
+      const claim = ask(call, trackResource(pool, POOL), { waitCanEnd });
       const outer = current;
       current = { pool, claim };
-      try {
-        return follow(claim, submit(call, claim));
-      } finally {
-        current = outer;
-      }
+      call.onExit = () => void (current = outer);
+      return following(claim, library);
     },
     release: giveBack,
     destroy: giveBack,
-    drain: (call) => observe(call, tracker.resourceOf(call.self, POOL), { permits: 'idle' }),
+    drain: (call) => following(ask(call, trackResource(call.self, POOL), { permits: 'idle' }), library),
   });
 }
 
@@ -62,9 +59,8 @@ function patchQueue(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
   intercept(prototype, {
     enqueue(call) {
-      if (current && current.pool._waitingClientsQueue === call.self)
-        lendOnResolve(current.pool, call.args[0], current.claim);
-      return call.proceed();
+      // The pool rejects a queued request only when its time is up.
+      if (current && current.pool._waitingClientsQueue === call.self) watchRequest(call.args[0], current, 'timedOut');
     },
   });
 }

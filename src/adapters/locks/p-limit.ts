@@ -1,17 +1,23 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/tracked.js';
-import { tracker } from '../../record/tracker.js';
+import { intercepted, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
-import { disguised, hasMethods, intercepted, isFirstPatch, isPatched } from '../intercept.js';
+import { disguised, hasMethods, isFirstPatch, isPatched } from '../intercept.js';
+import { asJob, ask, following } from '../requests.js';
 import { isAtLeast } from '../version.js';
-import { noteConcurrency } from './concurrency.js';
-import { ask, discardJobs, submitJob } from './requests.js';
+import { discardJobs, noteConcurrency } from './queues.js';
 
-type Limit = AnyFunction & { activeCount: number; concurrency?: number; clearQueue: AnyFunction; map?: AnyFunction };
+interface Limit extends AnyFunction {
+  activeCount: number;
+  pendingCount: number;
+  concurrency?: number;
+  clearQueue: AnyFunction;
+  map?: AnyFunction;
+}
 
+const library = 'p-limit';
 const LIMITER: ResourceOptions<Limit> = {
   kind: 'limiter',
-  library: 'p-limit',
+  library,
   // Older versions do not tell. It matters only while jobs wait, and then every slot is in use.
   capacity: (limit) => limit.concurrency ?? Math.max(1, limit.activeCount),
 };
@@ -35,7 +41,7 @@ const COMMON_JS: Files = {
 };
 
 export const pLimit: LibraryAdapter = {
-  name: 'p-limit',
+  name: library,
   versions: { from: '2.3.0', below: '8.0.0' },
   files: (version) => (isAtLeast(version, '4.0.0') ? ES_MODULE : COMMON_JS),
   track: (instance) => (isLimit(instance) ? standIn(instance) : undefined),
@@ -56,31 +62,37 @@ function isLimit(value: unknown): value is Limit {
 function standIn(limit: Limit): Limit {
   if (isPatched(limit)) return limit;
   const watched = intercepted(limit, (call) => {
-    if (typeof call.args[0] !== 'function') return call.proceed();
-    const claim = ask(call, tracker.resourceOf(watched, LIMITER), { form: 'job' });
-    return submitJob(call, noteConcurrency(claim, limit.concurrency));
+    const [job] = call.args;
+    if (typeof job !== 'function') return undefined;
+    const claim = ask(call, resource, { form: 'job' });
+    noteConcurrency(resource, claim, limit.concurrency);
+    call.args[0] = asJob(claim, job);
+    return following(claim, library);
   }) as Limit;
+  const resource = trackResource(watched, LIMITER);
   const clearQueue = intercepted(limit.clearQueue, (call) => {
-    discardJobs(tracker.existingResource(watched));
-    return call.quietly();
+    discardJobs(resource, limit.pendingCount);
+    call.asLibrary();
   });
   const properties = Object.getOwnPropertyDescriptors<object>(limit) as PropertyDescriptorMap;
-  properties.clearQueue!.value = clearQueue;
-  if (limit.map && !String(limit.map).includes('this('))
-    properties.map!.value = (items: Iterable<unknown>, job: AnyFunction) => map(watched, items, job);
+  properties.clearQueue!.value = disguised(clearQueue, limit.clearQueue);
+  if (limit.map) properties.map!.value = disguised(mapThrough(watched, limit.map), limit.map);
   isFirstPatch(watched);
   return Object.defineProperties(watched, properties);
 }
 
-/** In later versions the library's `map` calls the limiter that it closed over, not `this`, and would go unseen. */
-async function map(limit: Limit, items: Iterable<unknown>, job: AnyFunction): Promise<unknown[]> {
-  const results: Promise<unknown>[] = [];
-  try {
-    Array.from(items, (item, index) => results.push(limit(job, item, index)));
-    return Promise.all(results);
-  } catch (error) {
-    // The caller hears of the iterator's error, and of no other.
-    void Promise.allSettled(results);
-    throw error;
-  }
+/** The library's `map` may call the limiter that it closed over, where its jobs would go unseen. */
+function mapThrough(limit: Limit, original: AnyFunction): AnyFunction {
+  return async (items: Iterable<unknown>, job: AnyFunction): Promise<unknown> => {
+    const results: Promise<unknown>[] = [];
+    try {
+      Array.from(items, (item, index) => results.push(limit(job, item, index)));
+    } catch (error) {
+      // The caller hears of the iterator's error, and of no other.
+      void Promise.allSettled(results);
+      throw error;
+    }
+    // The array must be of the library's realm, which under Jest is not ours.
+    return results[0] ? (results[0].constructor as PromiseConstructor).all(results) : original([], job);
+  };
 }

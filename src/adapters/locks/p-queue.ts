@@ -1,9 +1,18 @@
-import type { ResourceOptions } from '../../record/tracked.js';
-import { tracker } from '../../record/tracker.js';
+import type { AnyFunction } from '../../core/patch.js';
+import {
+  type AskOptions,
+  type Call,
+  intercept,
+  intercepted,
+  resourceOf,
+  type ResourceOptions,
+  type TrackedClaim,
+  trackResource,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
-import { noteConcurrency } from './concurrency.js';
-import { ask, discardJobs, observe, submitJob } from './requests.js';
+import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { asJob, ask, following } from '../requests.js';
+import { discardJobs, noteConcurrency, observe } from './queues.js';
 
 interface Queue {
   concurrency: number;
@@ -12,10 +21,16 @@ interface Queue {
   timeout: number | undefined;
 }
 
+interface JobOptions {
+  signal?: AbortSignal;
+  timeout?: number;
+}
+
+const library = 'p-queue';
 // A rate window needs no mention: it only ever delays a job for which there is a free slot.
 const QUEUE: ResourceOptions<Queue> = {
   kind: 'queue',
-  library: 'p-queue',
+  library,
   capacity: (queue) => queue.concurrency,
   wayOut: (queue) => (queue.isPaused ? 'The queue is paused, and may be started.' : undefined),
 };
@@ -23,8 +38,8 @@ const QUEUE: ResourceOptions<Queue> = {
 const givenSignals = new WeakSet<Queue>();
 
 export const pQueue: LibraryAdapter = {
-  name: 'p-queue',
-  versions: { from: '6.6.0', below: '10.0.0' },
+  name: library,
+  versions: { from: '6.6.0', below: '11.0.0' },
   files: {
     'dist/index.js': { bindings: { default: 'PQueue' }, patch: (exports) => patch(exports.default.prototype) },
   },
@@ -38,38 +53,51 @@ export const pQueue: LibraryAdapter = {
 
 function patch(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
+  const isVersion6 = hasMethods(prototype, '_tryToStartAnother');
   // Before version 9, a signal is looked at only when the job's turn comes.
   const signalEndsWait = hasMethods(prototype, 'onPendingZero');
   intercept<Queue>(prototype, {
     add(call) {
-      const [job, options] = call.args;
-      if (typeof job !== 'function') return call.proceed();
+      const queue = call.self;
+      const [job, options] = call.args as [AnyFunction, JobOptions | undefined];
+      if (typeof job !== 'function') return undefined;
       const hasSignal = Boolean(options?.signal);
-      if (hasSignal && signalEndsWait) givenSignals.add(call.self);
-      const claim = ask(call, tracker.resourceOf(call.self, QUEUE), {
+      if (hasSignal && signalEndsWait) givenSignals.add(queue);
+      const { timeout } = options && Object.hasOwn(options, 'timeout') ? options : queue;
+      const resource = trackResource(queue, QUEUE);
+      const claim = ask(call, resource, {
         form: 'job',
         waitCanEnd: hasSignal && signalEndsWait,
-        holdCanEnd: hasSignal || Number.isFinite(options?.timeout ?? call.self.timeout),
+        holdCanEnd: hasSignal || Number.isFinite(timeout),
       });
-      return submitJob(call, noteConcurrency(claim, call.self.concurrency));
+      noteConcurrency(resource, claim, queue.concurrency);
+      call.args[0] = isVersion6 ? asVersion6Job(claim, job, queue, options) : asJob(claim, job);
+      return following(claim, library);
     },
-    onIdle: untilIdle,
-    onPendingZero: untilIdle,
+    onIdle: (call) => until(call, { permits: 'idle' }),
+    onPendingZero: (call) => until(call, { permits: 'idle' }),
     onEmpty: (call) => untilShorterThan(call, 1),
     onSizeLessThan: (call) => untilShorterThan(call, call.args[0]),
     clear(call) {
-      discardJobs(tracker.existingResource(call.self));
-      return call.quietly();
+      discardJobs(resourceOf(call.self), call.self.size);
+      call.asLibrary();
     },
   });
 }
 
-function untilIdle(call: Call<Queue>): unknown {
-  return observe(call, tracker.resourceOf(call.self, QUEUE), { permits: 'idle' });
+/** Version 6 has no signals, and reads the timeout when the job starts. */
+function asVersion6Job(claim: TrackedClaim, job: AnyFunction, queue: Queue, options?: JobOptions): AnyFunction {
+  return intercepted(job, (call) => {
+    claim.holdCanEnd = Number.isFinite(options?.timeout ?? queue.timeout);
+    call.asHolder(claim);
+  });
+}
+
+function until(call: Call<Queue>, options: AskOptions): (promise: unknown) => unknown {
+  return following(observe(call, trackResource(call.self, QUEUE), options), library);
 }
 
 /** The queue shortens when a slot comes free, or when a queued job is aborted. */
-function untilShorterThan(call: Call<Queue>, limit: number): unknown {
-  if (call.self.size < limit) return call.proceed();
-  return observe(call, tracker.resourceOf(call.self, QUEUE), { waitCanEnd: givenSignals.has(call.self) });
+function untilShorterThan(call: Call<Queue>, limit: number): ((promise: unknown) => unknown) | undefined {
+  return call.self.size < limit ? undefined : until(call, { waitCanEnd: givenSignals.has(call.self) });
 }

@@ -1,37 +1,42 @@
-import type { ResourceOptions } from '../../record/tracked.js';
-import { detailOf } from '../../record/promise.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  intercept,
+  resourceOf,
+  type ResourceOptions,
+  type TrackedResource,
+  trackResource,
+} from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { basePrototype, intercept, isFirstPatch } from '../intercept.js';
-import { giveBack, lendOnResolve } from './loans.js';
-import { ask, follow, observe, submit } from './requests.js';
+import { basePrototype, isFirstPatch } from '../intercept.js';
+import { giveBack } from '../loans.js';
+import { ask, follow, following } from '../requests.js';
+import { claimOf, watchRequest } from './pool-requests.js';
 
 interface Pool {
   max: number;
-  acquireTimeoutMillis: number;
   pendingAcquires: PendingAcquire[];
-  free: unknown[];
+  on(event: 'acquireFail', listener: () => void): void;
 }
 
 interface PendingAcquire {
   promise: Promise<unknown>;
-  resolve(item: unknown): void;
+  isRejected: boolean;
 }
 
+const library = 'tarn';
 const POOL: ResourceOptions<Pool> = {
   kind: 'pool',
-  library: 'tarn',
+  library,
   capacity: (pool) => pool.max,
   releasedOnlyByGuard: true,
 };
 
-/** Tarn's own, and the one that knex gives it. A pool does not remember whether the user chose its timeout. */
-const DEFAULT_TIMEOUTS = [30_000, 60_000];
+/** The other pools are knex's, whose adapter makes their requests. */
+const ownPools = new WeakSet<Pool>();
 
 const POOL_FILE: FileAdapter = { patch: ({ Pool }) => patch(Pool.prototype) };
 
 export const tarn: LibraryAdapter = {
-  name: 'tarn',
+  name: library,
   versions: { from: '3.0.0', below: '4.0.0' },
   files: { 'dist/Pool.js': POOL_FILE, 'lib/Pool.js': POOL_FILE },
   track(instance) {
@@ -47,42 +52,33 @@ function patch(prototype: object): void {
   intercept<Pool>(prototype, {
     acquire(call) {
       const pool = call.self;
-      const resource = tracker.resourceOf(pool, POOL);
-      // Knex's adapter makes the requests of knex's pools.
-      if (resource.options.library !== POOL.library) return call.proceed();
-      const waitCanEnd = !DEFAULT_TIMEOUTS.includes(pool.acquireTimeoutMillis);
-      const claim = ask(call, resource, { waitCanEnd });
-      const pending = submit<PendingAcquire>(call, claim);
-      lendOnResolve(pool, pending, claim);
-      follow(claim, pending.promise);
-      return pending;
+      const resource = resourceFor(pool);
+      if (!ownPools.has(pool)) return undefined;
+      // Every pool has a timeout, and does not remember whether the user chose it.
+      const claim = ask(call, resource, { waitCanEnd: true });
+      return (pending: PendingAcquire) => {
+        watchRequest(pending, { pool, claim }, 'ended');
+        follow(claim, pending.promise, library);
+        return pending;
+      };
     },
-    _doAcquire(call) {
-      const { pendingAcquires, free } = call.self;
-      const restorers = pendingAcquires.slice(0, free.length).map(setAsideCatch);
-      try {
-        return call.proceed();
-      } finally {
-        for (const restore of restorers) restore();
-      }
-    },
+    // It adds a `catch` to the caller's promise. The item flows through that, which makes it no holder.
+    _doAcquire: (call) => call.asLibrary(),
     release: giveBack,
-    destroy: (call) => observe(call, tracker.resourceOf(call.self, POOL), { permits: 'idle' }),
+    destroy: (call) => following(ask(call, resourceFor(call.self), { permits: 'idle' }), library),
   });
 }
 
-/** Tarn is about to add a `catch` to the caller's promise. The item flows through it, but that makes it no holder. */
-function setAsideCatch(pending: { promise: Pick<Promise<unknown>, 'catch'> }): () => void {
-  const { promise } = pending;
-  const restore = (): void => void (pending.promise = promise);
-  pending.promise = {
-    catch(handler) {
-      restore();
-      const derived = promise.catch(handler);
-      const record = tracker.recordOf(derived);
-      if (record) detailOf(record).isLibrarys = true;
-      return derived;
-    },
-  };
-  return restore;
+function resourceFor(pool: Pool): TrackedResource {
+  if (!resourceOf(pool)) {
+    ownPools.add(pool);
+    pool.on('acquireFail', () => noteTimeout(pool));
+  }
+  return trackResource(pool, POOL);
+}
+
+/** Every other failure goes through the request's `reject`, which has ended its claim by now. */
+function noteTimeout({ pendingAcquires }: Pool): void {
+  const expired = pendingAcquires.find((pending) => pending.isRejected && claimOf(pending)?.state === 'waiting');
+  if (expired) claimOf(expired)!.timedOut();
 }
