@@ -16,7 +16,7 @@ const LAYERS = {
   sync: ['core', 'executor', 'futures'],
   'cancel-safety': ['core', 'executor', 'futures', 'sync'],
   record: ['core'],
-  adapters: ['core', 'record/index.js', 'record/streams/index.js', 'record/pending/index.js'],
+  adapters: ['core', 'record/index.js', 'record/\\w+/index.js'],
   bundler: ['core', 'adapters'],
   inspect: ['core', FACTS],
   snapshot: ['core', 'executor', 'futures', 'record', 'inspect'],
@@ -25,7 +25,7 @@ const LAYERS = {
   monitor: ['core', 'record', 'inspect', 'snapshot', 'diagnose', 'report'],
   watchdog: ['core', 'executor', ...PLAIN_ASYNC],
   testing: ['core', 'executor', 'futures', ...PLAIN_ASYNC, 'watchdog'],
-  cli: ['core', 'inspect', FACTS, 'diagnose', 'report', 'monitor', 'watchdog'],
+  cli: ['core', 'inspect', FACTS, 'snapshot/pending/map.js', 'diagnose', 'report', 'monitor', 'watchdog'],
   eslint: [],
 };
 

@@ -1,107 +1,135 @@
-import { findSourceMap } from 'node:module';
+/** Captures stacks as plain data. V8's own frames keep their receivers and functions alive, so none is ever stored. */
+import { existsSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
-import { unescape as unescapePath } from 'node:querystring';
-import { fileURLToPath } from 'node:url';
 import { shared } from './shared.js';
+import { type CompiledFrame, mapLoadedFrame } from './source-maps.js';
+import { isLibraryFile, type Stack, type StackFrame, toPath, usersFrames } from './stack.js';
 
-export interface StackFrame {
-  file: string;
-  line: number;
-  column: number;
-  function?: string;
+export { isLibraryFile, type Stack, type StackFrame } from './stack.js';
+
+/** One position in the code. Equal ones are the same object. */
+export interface Place {
+  /** `engine` is a built-in function of the language, such as `Promise`. */
+  readonly whose: 'user' | 'library' | 'node' | 'engine';
+  /** Mapped to its source, if Node or the test runner has the map. For the engine, only `function` is known. */
+  readonly frame: StackFrame;
+  /** The function is not on the stack, but awaits what is. */
+  readonly isAsync: boolean;
+  /** Where its function starts in the compiled file, which tells one function from another. */
+  readonly start: { line: number; column: number };
 }
 
-/** Innermost frame first. */
-export type Stack = readonly StackFrame[];
-
-/** A captured stack, left unformatted until `framesOf` is asked. Until then V8 keeps its receivers alive. */
+/** A captured stack. Equal ones may be the same object. */
 export interface CallSite {
-  stack?: unknown;
-  frames?: Stack;
-  /** The user's call into a library, in case this site is in that library's own continuation of it. */
-  fallback?: CallSite;
+  /** The user's frames, or its libraries' if it has none. Equal stacks are the same array. */
+  readonly frames: Stack;
+  /** Every frame but ours. */
+  readonly places?: readonly Place[];
 }
 
 /** Maps a raw frame to its source, for runners that compile code themselves. */
 export type FrameMapper = (site: NodeJS.CallSite) => StackFrame | undefined;
 
-const MAX_INTERNED = 5000;
+type Above = (...args: never[]) => unknown;
+
+/** Stacks that begin alike share a path from the root, so that a known one costs no allocation. */
+interface Branch {
+  place: Place | undefined;
+  inner: Branch | undefined;
+  outer: Map<Place, Branch> | undefined;
+  site: CallSite | undefined;
+}
+
+interface Script {
+  whose: Place['whose'] | 'ours';
+  /** It has a map beside it, with which its frames will be mapped later. */
+  hasMap: boolean;
+  places: Map<number | string, Place>;
+}
+
+const MAX_BRANCHES = 50_000;
 const NO_FRAMES: Stack = [];
 const state = shared('call-sites', () => ({
   ownRoots: [] as string[],
   mapper: undefined as FrameMapper | undefined,
-  interned: new Map<string, Stack>(),
+  ...nothingKnown(),
 }));
 
 // In a bundle our code shares the app's file, so there is no folder to leave out.
 if (import.meta.url?.endsWith('/core/call-site.js')) {
-  state.ownRoots.push(dirname(dirname(fileURLToPath(import.meta.url))) + sep);
+  state.ownRoots.push(dirname(dirname(toPath(import.meta.url))) + sep);
+  Object.assign(state, nothingKnown());
 }
 
-/** Captures up to `depth` frames below `above`, which is left out with everything that it called. Costs about 3 µs. */
-export function captureSite(depth = 12, above: (...args: never[]) => unknown = captureSite): CallSite {
-  const site: CallSite = {};
-  const limit = Error.stackTraceLimit;
+/** Captures up to `depth` frames below `above`, which is left out with everything that it called. */
+export function captureSite(depth = 12, above: Above = captureSite): CallSite {
+  return siteOf(captureFrames(depth, above));
+}
+
+/** As `captureSite`, but V8's own frames, ours among them. They must not be kept. */
+export function captureFrames(depth: number, above: Above = captureFrames): NodeJS.CallSite[] {
+  const { stackTraceLimit, prepareStackTrace } = Error;
+  const holder: { stack?: unknown } = {};
   // Reflect.set, because hardened programs freeze Error.
   Reflect.set(Error, 'stackTraceLimit', depth);
-  Error.captureStackTrace(site, above);
-  Reflect.set(Error, 'stackTraceLimit', limit);
-  return site;
-}
-
-export function withFallback(site: CallSite, fallback: CallSite | undefined): CallSite {
-  if (fallback && fallback !== site && !site.frames) site.fallback ??= fallback;
-  return site;
-}
-
-/** V8's own frames of a site. It can be read once, and not after `framesOf`. */
-export function rawFramesOf(site: CallSite): NodeJS.CallSite[] {
-  const prepare = Error.prepareStackTrace;
   Reflect.set(Error, 'prepareStackTrace', keepRaw);
   try {
-    return Array.isArray(site.stack) ? (site.stack as NodeJS.CallSite[]) : [];
+    Error.captureStackTrace(holder, above);
+    return Array.isArray(holder.stack) ? (holder.stack as NodeJS.CallSite[]) : [];
   } finally {
-    Reflect.set(Error, 'prepareStackTrace', prepare);
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
   }
 }
 
-function keepRaw(_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] {
-  return frames;
+export function siteOf(raws: readonly NodeJS.CallSite[]): CallSite {
+  if (state.branches > MAX_BRANCHES) Object.assign(state, nothingKnown());
+  let branch = state.root;
+  for (const raw of raws) {
+    const place = placeOf(raw);
+    if (!place) continue;
+    let outer = branch.outer?.get(place);
+    if (!outer) {
+      (branch.outer ??= new Map()).set(place, (outer = { place, inner: branch, outer: undefined, site: undefined }));
+      state.branches++;
+    }
+    branch = outer;
+  }
+  return (branch.site ??= siteAt(branch));
 }
 
-/**
- * The user's frames of a site, or its libraries' if it has none. Ours and Node's are left out.
- * Equal stacks are the same array.
- */
 export function framesOf(site: CallSite | undefined): Stack {
-  if (!site) return NO_FRAMES;
-  if (!site.frames) {
-    const raws = rawFramesOf(site);
-    const frames =
-      site.fallback && !raws.some(isUsersCall) ? framesOf(site.fallback) : raws.flatMap((raw) => toFrame(raw) ?? []);
-    const users = frames.filter((frame) => !isLibraryFile(frame.file));
-    site.frames = intern(users.length > 0 ? users : frames);
-    // Deleting alone would leave V8's hidden copy of the frames, and with it their receivers.
-    site.stack = undefined;
-    delete site.stack;
-    delete site.fallback;
-  }
-  return site.frames;
+  return site?.frames ?? NO_FRAMES;
+}
+
+/** The innermost place of a site that is the user's or a library's. */
+export function callerAt(site: CallSite | undefined): Place | undefined {
+  return site?.places?.find(isPrograms);
+}
+
+/** Whether the user's code is on the stack. An async frame only awaits the result. */
+export function isUsersCall({ places = [] }: CallSite): boolean {
+  return places.some(({ whose, isAsync }) => whose === 'user' && !isAsync);
+}
+
+/** `fallback` is the user's call into a library, in case `site` is in that library's own continuation of it. */
+export function withFallback(site: CallSite, fallback: CallSite | undefined): CallSite {
+  return fallback && site.places && !isUsersCall(site) ? fallback : site;
+}
+
+/** A module's own code is a function that starts where its file does. */
+export function isTopLevel({ start }: Place): boolean {
+  return start.line === 1 && start.column === 1;
+}
+
+export function isSameFunction(a: Place | undefined, b: Place | undefined): boolean {
+  if (!a || !b || a.whose === 'engine') return false;
+  return a.frame.file === b.frame.file && a.start.line === b.start.line && a.start.column === b.start.column;
 }
 
 /** For an interrupt of Node's own code, which shares buffers with the URL parser that source maps need. */
-export function unmappedFramesOf(site: CallSite): Stack {
-  return rawFramesOf(site).flatMap((raw) => toFrame(raw, false) ?? []);
-}
-
-/** An async frame is only someone who awaits the result, and skips a function that returned the promise. */
-function isUsersCall(raw: NodeJS.CallSite): boolean {
-  const frame = raw.isAsync() ? undefined : toFrame(raw);
-  return frame !== undefined && !isLibraryFile(frame.file);
-}
-
-export function isLibraryFile(file: string): boolean {
-  return /[\\/]node_modules[\\/]/.test(file);
+export function unmappedFramesOf(raws: readonly NodeJS.CallSite[]): Stack {
+  return raws.flatMap((raw) => (isPrograms({ whose: ownerOf(raw.getFileName() ?? '') }) ? compiledFrame(raw) : []));
 }
 
 export function isOwnFile(script: string): boolean {
@@ -110,40 +138,68 @@ export function isOwnFile(script: string): boolean {
 }
 
 export function setFrameMapper(mapper: FrameMapper | undefined): void {
-  state.mapper = mapper;
+  Object.assign(state, { mapper }, nothingKnown());
 }
 
-function toFrame(raw: NodeJS.CallSite, isMapped = true): StackFrame | undefined {
-  const script = raw.getFileName();
-  if (!script || script.startsWith('node:')) return undefined;
-  const file = toPath(script);
-  if (isOwnFile(file)) return undefined;
-  const compiled = { file, line: raw.getLineNumber() ?? 0, column: raw.getColumnNumber() ?? 0 };
-  const frame = isMapped ? (state.mapper?.(raw) ?? toSource(script, compiled)) : compiled;
-  const name = raw.getFunctionName();
-  return name ? { ...frame, function: name } : frame;
+function nothingKnown(): { scripts: Map<string, Script>; stacks: Map<string, Stack>; root: Branch; branches: number } {
+  const root = { place: undefined, inner: undefined, outer: undefined, site: undefined };
+  return { scripts: new Map(), stacks: new Map(), root, branches: 0 };
 }
 
-function toSource(script: string, frame: StackFrame): StackFrame {
-  const entry = findSourceMap(script)?.findEntry(frame.line - 1, frame.column - 1);
-  if (!entry || !('originalSource' in entry) || !entry.originalSource) return frame;
-  return { file: toPath(entry.originalSource), line: entry.originalLine + 1, column: entry.originalColumn + 1 };
-}
-
-function toPath(script: string): string {
-  // A data: URL is the module's whole text.
-  if (script.startsWith('data:')) return 'data:';
-  if (!script.startsWith('file:///')) return script;
-  // Without the URL parser, for the sake of `unmappedFramesOf`.
-  const path = unescapePath(script.replace(/[?#].*/, '').slice('file://'.length));
-  return sep === '/' ? path : path.slice(1).replaceAll('/', sep);
-}
-
-function intern(frames: Stack): Stack {
-  const key = frames.map(({ file, line, column }) => `${file}:${line}:${column}`).join('\n');
-  const known = state.interned.get(key);
-  if (known) return known;
-  if (state.interned.size >= MAX_INTERNED) state.interned.clear();
-  state.interned.set(key, frames);
+function keepRaw(_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] {
   return frames;
+}
+
+function isPrograms({ whose }: Pick<Script, 'whose'>): boolean {
+  return whose === 'user' || whose === 'library';
+}
+
+function ownerOf(script: string): Script['whose'] {
+  if (script === '') return 'engine';
+  if (script.startsWith('node:')) return 'node';
+  return isOwnFile(script) ? 'ours' : isLibraryFile(toPath(script)) ? 'library' : 'user';
+}
+
+function placeOf(raw: NodeJS.CallSite): Place | undefined {
+  const name = raw.getFileName() ?? '';
+  let script = state.scripts.get(name);
+  if (!script) {
+    const whose = ownerOf(name);
+    const hasMap = whose === 'user' && existsSync(`${toPath(name)}.map`);
+    state.scripts.set(name, (script = { whose, hasMap, places: new Map() }));
+  }
+  if (script.whose === 'ours') return undefined;
+  const isAsync = raw.isAsync();
+  const key = script.whose === 'engine' ? `${isAsync} ${raw.getFunctionName()}` : raw.getPosition() * 2 + +isAsync;
+  let place = script.places.get(key);
+  if (!place) script.places.set(key, (place = newPlace(raw, name, script)));
+  return place;
+}
+
+function newPlace(raw: NodeJS.CallSite, name: string, script: Script): Place {
+  const start = { line: raw.getEnclosingLineNumber() ?? 0, column: raw.getEnclosingColumnNumber() ?? 0 };
+  const compiled = compiledFrame(raw);
+  const place = { whose: script.whose as Place['whose'], frame: compiled, isAsync: raw.isAsync(), start };
+  if (!isPrograms(script)) return place;
+  const withStart: CompiledFrame = isTopLevel(place) ? compiled : { ...compiled, start: [start.line, start.column] };
+  const byRunner = script.whose === 'user' ? state.mapper?.(raw) : undefined;
+  const mapped = byRunner ? { ...compiled, ...byRunner } : mapLoadedFrame(name, withStart);
+  if (!mapped) return script.hasMap ? { ...place, frame: withStart } : place;
+  // A bundle has libraries in it.
+  return { ...place, frame: mapped, whose: isLibraryFile(mapped.file) ? 'library' : place.whose };
+}
+
+function compiledFrame(raw: NodeJS.CallSite): StackFrame {
+  const name = raw.getFunctionName();
+  const [line, column] = [raw.getLineNumber() ?? 0, raw.getColumnNumber() ?? 0];
+  return { file: toPath(raw.getFileName() ?? ''), line, column, ...(name && { function: name }) };
+}
+
+function siteAt(outermost: Branch): CallSite {
+  const places: Place[] = [];
+  for (let branch = outermost; branch.inner; branch = branch.inner) places.unshift(branch.place!);
+  const frames = usersFrames(places.filter(isPrograms).map(({ frame }) => frame));
+  const key = frames.map(({ file, line, column }) => `${file}:${line}:${column}`).join('\n');
+  if (!state.stacks.has(key)) state.stacks.set(key, frames);
+  return { frames: state.stacks.get(key)!, places };
 }

@@ -1,15 +1,13 @@
-import { type CallSite, captureSite, framesOf, rawFramesOf, type Stack } from '../core/call-site.js';
+import { captureFrames, siteOf, type Stack } from '../core/call-site.js';
 import type { Frame } from './frame.js';
 
 const DEPTH = 16;
 
 /** The lines at which the generators of a waiting frame are parked, innermost first. Costs nothing until asked. */
 export function parkedAt(frame: Frame): Stack {
-  let site: CallSite | undefined;
-  frame.visit(() => (site = captureSite(DEPTH)));
-  if (!site) return [];
-  const frames = rawFramesOf(site);
+  let frames: NodeJS.CallSite[] = [];
+  frame.visit(() => (frames = captureFrames(DEPTH)));
   // Below this function are the frames of whoever asked.
   const end = frames.findIndex((raw) => raw.getFunctionName() === parkedAt.name);
-  return framesOf({ stack: end < 0 ? frames : frames.slice(0, end) });
+  return siteOf(end < 0 ? frames : frames.slice(0, end)).frames;
 }

@@ -3,7 +3,7 @@
  * subscriber. So we take a stack inside a promise of our own, whose subscriber leads V8 on to the target. Our promise never
  * settles, so the target is not touched. The trail stops at a promise with two subscribers.
  */
-import { captureSite, framesOf, rawFramesOf, type Stack } from '../core/call-site.js';
+import { captureFrames, siteOf, type Stack } from '../core/call-site.js';
 
 const DEPTH = 64;
 const ignore = (): void => {};
@@ -16,7 +16,7 @@ let nativeThen: Promise<unknown>['then'] | undefined;
  * The stack is empty if it has settled, or has no subscriber or several. Costs about 40 µs each, and a few microtasks.
  */
 export async function awaitStacksOf(targets: readonly object[]): Promise<Stack[]> {
-  return (await rawAwaitStacksOf(targets)).map((stack) => framesOf({ stack }));
+  return (await rawAwaitStacksOf(targets)).map((stack) => siteOf(stack).frames);
 }
 
 /** V8's own frames, with Node's and those of `Promise.all`. They keep their functions alive, so do not store them. */
@@ -26,7 +26,7 @@ export async function rawAwaitStacksOf(targets: readonly object[]): Promise<Node
   const stacks = targets.map((): NodeJS.CallSite[] => []);
   targets.forEach((target, index) => {
     const probe = then.call(settled, () => {
-      stacks[index] = rawFramesOf(captureSite(DEPTH)).filter((frame) => frame.isAsync());
+      stacks[index] = captureFrames(DEPTH).filter((frame) => frame.isAsync());
       return NEVER_SETTLES;
     });
     if (typeof target === 'function') then.call(probe, target as () => void);

@@ -1,5 +1,5 @@
 /** What `trace: all` adds to the await graph: the line of every wait, and who has each bare promise's resolver. */
-import { type CallSite, captureSite, framesOf, isLibraryFile, rawFramesOf, type Stack } from '../core/call-site.js';
+import { type CallSite, captureSite, framesOf, isLibraryFile, captureFrames, type Stack } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { TokenBucket } from '../core/site-budget.js';
 import { Custody } from './guard.js';
@@ -30,7 +30,7 @@ export function rationStacks(stacks: number): void {
 /** The frame that makes a parentless promise tells an async function from `new Promise`. */
 export function classify(record: PromiseRecord, hook: Hook): void {
   if (!budget.take(now())) return;
-  const frames = rawFramesOf(captureSite(3, hook)).filter((frame) => !frame.getFileName()?.endsWith('/promise_hooks'));
+  const frames = captureFrames(3, hook).filter((frame) => !frame.getFileName()?.endsWith('/promise_hooks'));
   const [maker, caller] = frames;
   if (!maker) return;
   const builtin = maker.getLineNumber() === null ? maker.getFunctionName() : undefined;

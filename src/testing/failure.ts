@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Stack, StackFrame } from '../core/call-site.js';
 import type { FuturelockError } from '../core/errors.js';
 import { inFunction, location, workingDirectory } from '../report/render/phrases.js';
-import { mapStack } from '../snapshot/source-maps.js';
+import { mapStack } from '../core/source-maps.js';
 
 /** Gives `error` the user's lines in place of ours, so that a runner shows the code at fault. */
 export function pointAt<E extends FuturelockError>(error: E, stack: Stack): E {

@@ -1,4 +1,4 @@
-import { captureSite, rawFramesOf } from '../core/call-site.js';
+import { captureFrames } from '../core/call-site.js';
 import { openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
 import { setImmediate } from '../core/timers.js';
 
@@ -59,7 +59,7 @@ function whenRevived(callback: () => void): void {
 
 /** A revived loop may exit before its first immediate, so the stack has the last word. */
 function isForcedExit(): boolean {
-  return rawFramesOf(captureSite(30)).some((frame) =>
+  return captureFrames(30).some((frame) =>
     /^node:internal\/process\/(per_thread|execution)$/.test(frame.getFileName() ?? ''),
   );
 }

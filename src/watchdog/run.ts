@@ -79,8 +79,8 @@ function hangErrorOf(verdict: Verdict, keys: readonly string[]): HangError {
 }
 
 /** Node prints the stack of an uncaught error. Our own frames, or a second copy of the diagnosis, would bury the first. */
-function thrownFrom({ stack }: CallSite, error: Error): Error {
-  const frames = typeof stack === 'string' ? stack.split('\n').slice(1) : [];
+function thrownFrom(caller: CallSite, error: Error): Error {
+  const frames = caller.frames.map(({ file, line, column }) => `    at ${file}:${line}:${column}`);
   const text = logsToScreen() ? 'The entry is stuck, as diagnosed above.' : `${error.message}\n`;
   error.stack = [`${error.name}: ${text}`, ...frames].join('\n');
   return error;

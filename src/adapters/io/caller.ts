@@ -1,4 +1,4 @@
-import { type CallSite, captureSite, framesOf, isLibraryFile, isOwnFile, rawFramesOf } from '../../core/call-site.js';
+import { type CallSite, captureFrames, framesOf, isLibraryFile, isOwnFile } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 
 const FORWARDER = /(^|\.)(on|once|addListener|prependListener|prependOnceListener|write|end)$/;
@@ -8,7 +8,7 @@ const FORWARDER = /(^|\.)(on|once|addListener|prependListener|prependOnceListene
  * The first `skipped` frames of Node's are known to be such an override, which may have no name.
  */
 export function callerOf(entry: AnyFunction, skipped = 0): 'user' | 'library' | 'node' {
-  for (const frame of rawFramesOf(captureSite(12, entry))) {
+  for (const frame of captureFrames(12, entry)) {
     const file = frame.getFileName();
     if (!file || file === 'node:events' || isOwnFile(file)) continue;
     const caller = file.startsWith('node:') ? 'node' : isLibraryFile(file) ? 'library' : 'user';

@@ -6,7 +6,7 @@ import fs from 'node:fs';
 import { devNull } from 'node:os';
 // Not the global, which a test's DOM environment replaces.
 import { URL } from 'node:url';
-import { captureSite, rawFramesOf } from '../../core/call-site.js';
+import { captureFrames } from '../../core/call-site.js';
 import { patchMethod } from '../../core/patch.js';
 import { announcing, isLibraryScript, pathOf } from './epilogue.js';
 
@@ -48,7 +48,7 @@ export function hookLoaderReads(): void {
 function pathBeingLoaded(url: unknown): string | undefined {
   const path = url instanceof URL && pathOf(url.href);
   if (!path || !isLibraryScript(path)) return undefined;
-  const frames = rawFramesOf(captureSite(DEPTH));
+  const frames = captureFrames(DEPTH);
   return frames.some((frame) => frame.getFileName() === LOADER && !frame.isAsync()) ? path : undefined;
 }
 

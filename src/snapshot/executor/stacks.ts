@@ -42,7 +42,7 @@ export class Stacks {
   /** Where permits were asked for. If the line was missed, a request that is still waiting is parked on it. */
   ofRequest(claim: Claim<unknown>): Stack {
     const { site, frame } = claim;
-    const recorded = site?.frames || (site && this.#budget-- > 0) ? framesOf(site) : [];
+    const recorded = framesOf(site);
     const parked = frame?.leaf === claim ? this.of(frame) : [];
     // On the same line, the parked stack may say more: it goes on to where an undriven future was pinned.
     if (recorded.length > 0 && recorded[0]!.line !== parked[0]?.line) return recorded;

@@ -28,8 +28,6 @@ export function describeBarePromises(graph: GraphBuilder): void {
   let awaiters = 0;
   let sitesRead = 0;
   for (const step of subscriptions) {
-    const site = step.detail?.site;
-    if (site && !site.frames && sitesRead++ < MAX_SITES_READ) framesOf(site);
     const isBehind = suspects.length > 0 && step.parent && graph.find('promise', step.parent) !== undefined;
     if (isBehind && awaiters++ < MAX_AWAITERS)
       promiseNode(graph, step.kind === 'await' || step.exact ? (step.owner ?? step) : step);

@@ -2,7 +2,7 @@ import { type CallSite, framesOf } from '../../core/call-site.js';
 import { FuturelockError } from '../../core/errors.js';
 import { shared } from '../../core/shared.js';
 import { printable } from '../../report/render/phrases.js';
-import { mapStack } from '../../snapshot/source-maps.js';
+import { mapStack } from '../../core/source-maps.js';
 import { pointAt } from '../failure.js';
 import type { TestSettings } from '../options.js';
 import { fixFor, type Hazard, HAZARD_NAMES, type HazardLevel, type HazardName, renderHazard } from './hazard.js';

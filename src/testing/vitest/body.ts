@@ -1,5 +1,5 @@
 import { promiseHooks } from 'node:v8';
-import { captureSite, rawFramesOf } from '../../core/call-site.js';
+import { captureFrames } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 
 export interface StartedBody {
@@ -41,6 +41,6 @@ export function startBody(call: () => unknown): StartedBody {
 }
 
 function isMadeByHand(hook: AnyFunction): boolean {
-  const maker = rawFramesOf(captureSite(4, hook)).find((frame) => !frame.getFileName()?.startsWith('node:'));
+  const maker = captureFrames(4, hook).find((frame) => !frame.getFileName()?.startsWith('node:'));
   return maker?.getFunctionName() === 'Promise';
 }

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { type Diagnosed, fingerprintOf } from '../../diagnose/index.js';
 import type { Stack } from '../../core/call-site.js';
-import { mapStack } from '../../snapshot/source-maps.js';
+import { mapStack } from '../../core/source-maps.js';
 import type { Sighting } from './inspector.js';
 
 /** After this many thresholds, a blocked loop counts as hung, and slow housekeeping, such as loading modules, as a blocked loop. */

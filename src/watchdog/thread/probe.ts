@@ -1,12 +1,5 @@
 import { closeSync } from 'node:fs';
-import {
-  captureSite,
-  framesOf,
-  isLibraryFile,
-  isOwnFile,
-  rawFramesOf,
-  unmappedFramesOf,
-} from '../../core/call-site.js';
+import { captureFrames, isLibraryFile, isOwnFile, siteOf, unmappedFramesOf } from '../../core/call-site.js';
 import { type Probe, PROBE_KEY, type Sample } from './protocol.js';
 
 const DEPTH = 40;
@@ -26,10 +19,11 @@ export function installProbe(exit: () => void): void {
 
 /** Runs in an interrupt, on top of whatever the thread is busy with. */
 function sample(): Sample {
-  const files = rawFramesOf(captureSite(DEPTH, sample)).map((frame) => frame.getFileName() ?? '');
+  const frames = captureFrames(DEPTH, sample);
+  const files = frames.map((frame) => frame.getFileName() ?? '');
   // Wherever the program's own code is running, Node is ready for any other.
   const isInNode = files.find((file) => file !== '')?.startsWith('node:');
-  const stack = (isInNode ? unmappedFramesOf : framesOf)(captureSite(DEPTH, sample));
+  const stack = isInNode ? unmappedFramesOf(frames) : siteOf(frames).frames;
   return {
     stack,
     housekeeping: stack.length === 0 || isLoading(files),

@@ -75,7 +75,7 @@ export class Wait {
     this.#claim?.ended();
     this.jam = this.#claim = this.#kept = undefined;
     // An unread stack has the stream in it.
-    this.#options.site = {};
+    this.#options.site = { frames: [] };
   }
 
   /** Brings its claim up to date. Once its stream has been collected, what was last seen stays true. */
