@@ -3,6 +3,7 @@ import { assignBlame } from './blame.js';
 import { findCauses } from './causes.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
+import { findStalls } from './pending/stalls.js';
 
 export type { Diagnosed, UntimedFinding } from './describe.js';
 export type { AnalysisOptions } from './examination.js';
@@ -43,5 +44,6 @@ export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis
       entries[index]!.stuck ||= blame.confirmed && exam.hopeless.has(node);
     }
   }
-  return { takenAt: snapshot.takenAt, findings: [...findings.values()], entries, stuck: [...exam.stuck] };
+  const stalls = findStalls(snapshot.facts, options.threshold);
+  return { takenAt: snapshot.takenAt, findings: [...findings.values(), ...stalls], entries, stuck: [...exam.stuck] };
 }

@@ -1,8 +1,8 @@
-import { framesOf, type StackFrame } from '../core/call-site.js';
+import { siteOf, type StackFrame } from '../core/call-site.js';
 
 /** A call site as a report shows it. Node's frames and ours have none. */
 export function frameOf(raw: NodeJS.CallSite): StackFrame | undefined {
-  return framesOf({ stack: [raw] })[0];
+  return siteOf([raw]).frames[0];
 }
 
 /** The same for a place in a script, where lines and columns count from one. */

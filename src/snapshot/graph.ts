@@ -12,6 +12,7 @@
  */
 import type { Stack } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
+import type { Facts } from './pending/facts.js';
 
 /** An index into `Snapshot.nodes`. */
 export type NodeId = number;
@@ -128,4 +129,6 @@ export interface Snapshot {
   unexamined?: number;
   entries: { id: number; node: NodeId }[];
   uncovered: Uncovered[];
+  /** What else is waiting, if that was asked for. */
+  facts?: Facts;
 }

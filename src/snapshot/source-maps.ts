@@ -1,6 +1,7 @@
 import { mapStack } from '../core/source-maps.js';
 import type { Stack } from '../core/stack.js';
 import type { Snapshot } from './graph.js';
+import { mapFacts } from './pending/map.js';
 
 /** Maps the frames of compiled files to their sources, which Node does only under `--enable-source-maps`. */
 export function mapSnapshot(snapshot: Snapshot): Snapshot {
@@ -18,5 +19,5 @@ export function mapSnapshot(snapshot: Snapshot): Snapshot {
     if (node.type === 'wait' && node.discardedAt) node.discardedAt = map(node.discardedAt);
     return node;
   });
-  return { ...snapshot, nodes };
+  return { ...snapshot, nodes, facts: snapshot.facts && mapFacts(snapshot.facts, mapStack) };
 }
