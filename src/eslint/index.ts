@@ -5,7 +5,9 @@ import { noAbandonedAcquire } from './rules/no-abandoned-acquire.js';
 import { noBorrowInSelect } from './rules/no-borrow-in-select.js';
 import { noCancelUnsafeSend } from './rules/no-cancel-unsafe-send.js';
 import { noUnpolledFuture } from './rules/no-unpolled-future.js';
+import { noWaitInFinally } from './rules/no-wait-in-finally.js';
 import { noWaitInSelectArm } from './rules/no-wait-in-select-arm.js';
+import { noYieldStarPromise } from './rules/no-yield-star-promise.js';
 import { noYieldWhileHolding } from './rules/no-yield-while-holding.js';
 import { pollThemAll } from './rules/poll-them-all.js';
 import { releaseOnAllPaths } from './rules/release-on-all-paths.js';
@@ -14,6 +16,8 @@ import { releaseOnAllPaths } from './rules/release-on-all-paths.js';
 const RULES: Record<string, [Rule.RuleModule, Linter.StringSeverity]> = {
   'poll-them-all': [pollThemAll, 'error'],
   'no-unpolled-future': [noUnpolledFuture, 'error'],
+  'no-yield-star-promise': [noYieldStarPromise, 'error'],
+  'no-wait-in-finally': [noWaitInFinally, 'warn'],
   'no-cancel-unsafe-send': [noCancelUnsafeSend, 'warn'],
   'no-borrow-in-select': [noBorrowInSelect, 'off'],
   'no-wait-in-select-arm': [noWaitInSelectArm, 'off'],

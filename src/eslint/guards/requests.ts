@@ -4,7 +4,7 @@ import type { File } from '../analysis/file.js';
 import type { Site } from '../analysis/frame.js';
 import { memo } from '../analysis/memo.js';
 import { pathIn, typeOf, valueAt, valueOf, type Value, type ValueOf } from '../analysis/values.js';
-import { OUR_RESOURCES } from '../known/api.js';
+import { API, apiName, OUR_RESOURCES } from '../known/api.js';
 import { IMPATIENT_VIEWS, LIBRARY_RESOURCES, MODEL_CLASS } from '../known/libraries.js';
 import { Arguments, type Operation, type ResourceType } from '../known/resource-type.js';
 
@@ -62,6 +62,7 @@ export function requestOf(value: Value): Request | undefined {
 }
 
 function recognise(call: ValueOf<'result'>): Request | undefined {
+  if (apiName(call.callee) === API.withGuard) return guardedJob(call);
   const names: string[] = [];
   let resource: Resource | undefined;
   for (let at: Value = call; !resource; resource = resourceOf(at, call.frame.file)) {
@@ -78,6 +79,16 @@ function recognise(call: ValueOf<'result'>): Request | undefined {
   const method = isMethod ? type.methods[name] : type.chain?.(names, argumentsOf(call));
   const operation = typeof method === 'function' ? method(argumentsOf(call), made) : method;
   return operation && { ...operation, resource, node: call.node, frame: call.frame };
+}
+
+/** `withGuard(lock.lock(), job)` is to our locks what `runExclusive(job)` is to a library's. */
+function guardedJob(call: ValueOf<'result'>): Request | undefined {
+  const given = argumentsOf(call);
+  const acquire = requestOf(given.at(0));
+  if (!acquire) return undefined;
+  const { resource, isShared } = acquire;
+  const { node, frame } = call;
+  return { role: 'run', jobs: [given.at(1)], hasWayOut: given.maySet('2.signal'), isShared, resource, node, frame };
 }
 
 function databaseOfModel(model: ValueOf<'class'>): Value | undefined {
@@ -99,7 +110,7 @@ export function allRequests(file: File): Request[] {
   const mayBeRequest = ({ node, frame }: Site<Call>): boolean => {
     const name = methodCall(node)?.name;
     const isCallable = ({ methods, chain }: ResourceType): boolean => chain !== undefined || '()' in methods;
-    if (name !== undefined && !types.some((type) => name in type.methods || isCallable(type))) return false;
+    if (name !== undefined && name !== API.withGuard && !types.some((type) => name in type.methods || isCallable(type))) return false;
     return valueOf(node.callee, frame).kind !== 'function';
   };
   return file.sites('CallExpression').flatMap((site) => (mayBeRequest(site) && requestOf(valueAt(site))) || []);

@@ -120,6 +120,7 @@ export class NestedRequests {
 
     if (first && waitsForAll) this.#awaitEach(first, facts);
     else if (first && apiName(callee) === API.wait) this.#await(first, facts);
+    else if (first && apiName(callee) === API.scope) this.#enter(invoke(valueAt(first), site), facts);
     else if (second && pathIn('p-map', callee) === '') this.#enter(invoke(valueAt(second), site), facts);
     else if (method && /^(then|catch|finally)$/.test(method.name ?? '')) {
       this.#await({ node: method.receiver, frame }, facts);

@@ -5,13 +5,18 @@ import type { Operation, ResourceType } from './resource-type.js';
 export const OUR_MODULE = 'futurelock';
 
 export const API = {
-  run: 'run',
   pin: 'pin',
   pinType: 'Pin',
   spawn: 'spawn',
   select: 'select',
   timeout: 'timeout',
   wait: 'wait',
+  scope: 'scope',
+  toPromise: 'toPromise',
+  withGuard: 'withGuard',
+  /** Each runs the generator function that it is given as a future. */
+  runners: ['run', 'spawn', 'pin', 'scope', 'toPromise'],
+  promises: ['run', 'toPromise', 'withGuard'],
   /** Polls its stream only between calls of its callback. */
   forEach: 'forEachThenTry',
   /** Each polls a list of futures, or a stream, to its end. */
@@ -32,6 +37,8 @@ export const MEMBERS = {
   size: 'size',
   state: 'state',
   name: 'name',
+  promise: 'promise',
+  defer: 'defer',
 };
 
 /** What the `state` of a pin can be, by what the analysis knows of it. */
@@ -117,6 +124,7 @@ const FUTURE_MAKERS = [
   API.select,
   API.timeout,
   API.wait,
+  API.scope,
   API.forEach,
   ...API.joins,
   ...API.timers,

@@ -1,11 +1,10 @@
 import type { Rule } from 'eslint';
-import { isFunction, operandOfWait, outermost, unwrap, type Node } from '../analysis/ast.js';
-import { calledFrame } from '../analysis/calls.js';
-import type { Frame, Site } from '../analysis/frame.js';
-import { memo } from '../analysis/memo.js';
+import { isFunction, outermost, unwrap } from '../analysis/ast.js';
+import type { Site } from '../analysis/frame.js';
 import { flowFrom, isOnlyLookedAt, type Use } from '../analysis/uses.js';
-import { valueAt, valueOf, type Value } from '../analysis/values.js';
-import { API, isBuiltInFuture, madeBy, MEMBERS, OUR_MODULE } from '../known/api.js';
+import { valueAt } from '../analysis/values.js';
+import { isFuture, isMeantAsFuture } from '../futures/generators.js';
+import { API, madeBy, MEMBERS, OUR_MODULE } from '../known/api.js';
 import { defineRule } from '../rule.js';
 
 /** The members through which a future could be polled or handed on. Using any other mistakes it for its result. */
@@ -16,7 +15,7 @@ export const noUnpolledFuture = defineRule({
   hasSuggestions: true,
   messages: {
     unpolled: 'This future is never polled, so it does nothing. Wait for it with `yield*`, or start it with `spawn`.',
-    awaited: '`await` does not poll a future. Use `yield*` in a generator, or `await spawn(...).promise`.',
+    awaited: '`await` does not poll a future. Use `yield*` in a generator, or `await toPromise(...)`.',
     yielded: '`yield` does not poll a future. Use `yield*`.',
     addYield: 'Wait for it with `yield*`.',
   },
@@ -37,21 +36,6 @@ export const noUnpolledFuture = defineRule({
   },
 });
 
-function isFuture(value: Value): boolean {
-  const frame = value.kind === 'result' ? calledFrame(value) : undefined;
-  return frame ? isFutureGenerator(frame) : isBuiltInFuture(value);
-}
-
-const futureGenerators = new WeakMap<Node, boolean>();
-
-/** Tells a future from an ordinary generator: it waits for another future. */
-function isFutureGenerator(frame: Frame): boolean {
-  const { owner, file } = frame;
-  if (!isFunction(owner) || !owner.generator || owner.async) return false;
-  const operands = file.nodesIn(owner, 'YieldExpression').flatMap((node) => operandOfWait(node) ?? []);
-  return memo(futureGenerators, owner, () => operands.some((node) => isFuture(valueOf(node, frame))), false);
-}
-
 function leavesUnpolled(use: Use): boolean {
   const [member] = use.path;
   const parent = use.node.parent!;
@@ -60,12 +44,6 @@ function leavesUnpolled(use: Use): boolean {
   // An ordinary generator may hand out futures for others to poll.
   if (parent.type === 'YieldExpression') return !parent.delegate && isMeantAsFuture(use.frame);
   return isOnlyLookedAt(use);
-}
-
-function isMeantAsFuture(frame: Frame): boolean {
-  const { parent } = outermost(frame.owner);
-  const taker = parent?.type === 'CallExpression' && frame.closure && madeBy(valueOf(parent, frame.closure));
-  return isFutureGenerator(frame) || taker === API.run || taker === API.spawn || taker === API.pin;
 }
 
 /** Offered where `yield*` needs no parentheses. */
