@@ -12,8 +12,9 @@ const shareOf = (contender) => (contender === 'effection' ? 0.02 : 1);
 /** For each peer, the speed-up that is the target, or null if there is none. */
 const RACES = [
   ['Mutex hand-over among 100 tasks', 'mutex', 300_000, { 'async-mutex': 5, 'p-queue': 2, effect: null }],
-  ['Spawn and join, of 200,000 tasks', 'spawnJoin', 200_000, { effect: 1, effection: null }],
+  ['Spawn and join, of 200,000 tasks', 'spawnJoin', 200_000, { effect: 1.5, effection: null }],
   ['The same, with `Effect.succeed` in place of a generator', 'spawnJoinConstant', 200_000, { effect: null }],
+  ['A child of a scope with ten, and one clean-up', 'scopes', 100_000, { effect: 1, effection: null }],
   ['Bounded-channel round trip', 'pingPong', 200_000, { effect: 1, effection: null }],
   ['Two-arm `select`', 'selectLoop', 200_000, { effect: 1, effection: null }],
   ['A `timeout` that does not expire', 'timeouts', 100_000, { effect: null }],

@@ -3,7 +3,8 @@ import { performance } from 'node:perf_hooks';
 import { cpuMs, liveBytes, median } from '../support/measure.js';
 
 const REPEATS = 3;
-const CONTENDING_TASKS = 100;
+/** How many tasks contend for the mutex, and how many children each scope has. */
+const GROUP_SIZES = { mutex: 100, scopes: 10 };
 const WAITERS = 100_000;
 const CANCELLED = 500;
 
@@ -40,4 +41,4 @@ async function cancelInQueue() {
 }
 
 const special = { park, cancelInQueue }[workload];
-console.log(JSON.stringify(special ? await special() : { ns: await timeEach(() => work(count, CONTENDING_TASKS)) }));
+console.log(JSON.stringify(special ? await special() : { ns: await timeEach(() => work(count, GROUP_SIZES[workload])) }));

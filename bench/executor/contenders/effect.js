@@ -26,6 +26,26 @@ export const spawnJoin = (count) => run(() => forkAndJoin(count, identity));
 /** Effect can fork a constant, which needs no generator. The executor has no such shortcut. */
 export const spawnJoinConstant = (count) => run(() => forkAndJoin(count, Effect.succeed));
 
+const pause = Effect.fnUntraced(function* (value) {
+  yield* Effect.yieldNow;
+  return value;
+});
+
+/** The end of a scope interrupts its fibers, so the body joins them. */
+export const scopes = (count, children) =>
+  run(function* () {
+    for (let i = 0; i < count / children; i++) {
+      yield* Effect.scoped(
+        Effect.gen(function* () {
+          yield* Effect.addFinalizer(() => Effect.yieldNow);
+          const fibers = [];
+          for (let j = 0; j < children; j++) fibers.push(yield* Effect.forkScoped(pause(j)));
+          yield* Fiber.joinAll(fibers);
+        }),
+      );
+    }
+  });
+
 export const pingPong = (count) =>
   run(function* () {
     const [ping, pong] = [yield* Queue.bounded(1), yield* Queue.bounded(1)];

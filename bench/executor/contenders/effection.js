@@ -1,5 +1,5 @@
 // Effection has no mutex and no bounded channel, so its unbounded queue stands in for the channel.
-import { createQueue, race, run, spawn } from 'effection';
+import { action, createQueue, ensure, race, run, scoped, spawn } from 'effection';
 
 export const spawnJoin = (count) =>
   run(function* () {
@@ -12,6 +12,26 @@ export const spawnJoin = (count) =>
       );
     }
     for (const task of tasks) yield* task;
+  });
+
+/** Effection has no `yieldNow`, and its `sleep(0)` would set a timer. */
+const yieldNow = () =>
+  action((resolve) => {
+    queueMicrotask(resolve);
+    return () => {};
+  });
+
+/** The end of a scope halts its tasks, so the body joins them. */
+export const scopes = (count, children) =>
+  run(function* () {
+    for (let i = 0; i < count / children; i++) {
+      yield* scoped(function* () {
+        yield* ensure(yieldNow);
+        const tasks = [];
+        for (let j = 0; j < children; j++) tasks.push(yield* spawn(yieldNow));
+        for (const task of tasks) yield* task;
+      });
+    }
   });
 
 export const pingPong = (count) =>

@@ -1,4 +1,4 @@
-import { channel, Mutex, Notify, run, select, spawn, timeout, yieldNow } from 'futurelock';
+import { channel, Mutex, Notify, run, scope, select, spawn, timeout, yieldNow } from 'futurelock';
 
 function* joinAll(tasks) {
   for (const task of tasks) yield* task;
@@ -24,6 +24,11 @@ function* identity(value) {
   return value;
 }
 
+function* pause(value) {
+  yield* yieldNow();
+  return value;
+}
+
 export const spawnJoin = (count) =>
   run(function* () {
     const tasks = [];
@@ -32,6 +37,16 @@ export const spawnJoin = (count) =>
   });
 
 export const spawnJoinConstant = spawnJoin;
+
+export const scopes = (count, children) =>
+  run(function* () {
+    for (let i = 0; i < count / children; i++) {
+      yield* scope(function* (s) {
+        s.defer(() => yieldNow());
+        for (let j = 0; j < children; j++) s.spawn(pause(j));
+      });
+    }
+  });
 
 export const pingPong = (count) =>
   run(function* () {
