@@ -41,4 +41,6 @@ async function cancelInQueue() {
 }
 
 const special = { park, cancelInQueue }[workload];
-console.log(JSON.stringify(special ? await special() : { ns: await timeEach(() => work(count, GROUP_SIZES[workload])) }));
+console.log(
+  JSON.stringify(special ? await special() : { ns: await timeEach(() => work(count, GROUP_SIZES[workload])) }),
+);

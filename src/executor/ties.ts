@@ -40,9 +40,11 @@ timerLinks.listener ??= (timer, callback) => {
 
 /** Records that `task` may have been handed whatever its spawner has, or may have been handed in turn. */
 export function noteDescent(task: TaskFrame, spawner: TaskFrame): void {
-  const sponsors = [...(spawner.ties?.sponsors ?? []), spawner].filter(
-    ({ guards, ties }) => guards > 0 || ties?.kept?.size,
-  );
+  noteSponsors(task, [...(spawner.ties?.sponsors ?? []), spawner]);
+}
+
+export function noteSponsors(task: TaskFrame, candidates: TaskFrame[]): void {
+  const sponsors = candidates.filter(({ guards, ties }) => guards > 0 || ties?.kept?.size);
   for (const sponsor of sponsors) (sponsor.tie().offspring ??= new Set()).add(task);
   if (sponsors.length > 0) task.tie().sponsors = sponsors;
 }

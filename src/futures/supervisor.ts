@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { CallSite } from '../core/call-site.js';
+import { taskOf } from '../executor/ancestry.js';
 import { context, currentRuntime } from '../executor/context.js';
 import { Enclosure, nearestOpen } from '../executor/enclosure.js';
 import type { Frame } from '../executor/frame.js';
@@ -8,7 +9,7 @@ import type { Need } from '../executor/leaf.js';
 import { Member } from '../executor/member.js';
 import { withSuppressed } from '../executor/suppressed.js';
 import type { Role, TaskFrame } from '../executor/task.js';
-import type { Ties } from '../executor/ties.js';
+import { noteSponsors, type Ties } from '../executor/ties.js';
 import { discard } from './discard.js';
 
 /** A body starts within the first poll of its scope, unless so many are starting inside each other. */
@@ -31,6 +32,8 @@ export class Supervisor<T = unknown> extends Enclosure {
   private body: Member<T> | undefined = undefined;
   private cleanups: Cleanup[] | undefined = undefined;
   private deferrers: Ties[] | undefined = undefined;
+  /** The tasks whose guards its body could reach, and so its clean-up can. */
+  private sponsors: TaskFrame[] | undefined = undefined;
   private errors: unknown[] | undefined = undefined;
   private controller: AbortController | undefined = undefined;
 
@@ -46,6 +49,7 @@ export class Supervisor<T = unknown> extends Enclosure {
     this.home = home;
     this.outer = nearestOpen(context.task!.enclose());
     const body = (this.body = this.admit(steps, undefined, 'body'));
+    this.sponsors = body.ties?.sponsors;
     if (nestedStarts >= MOST_NESTED_STARTS) return this.runtime.schedule(body);
     this.runtime.enroll?.(body);
     nestedStarts++;
@@ -64,7 +68,7 @@ export class Supervisor<T = unknown> extends Enclosure {
 
   defer(steps: Steps<unknown>, site: CallSite | undefined): void {
     (this.cleanups ??= []).push({ steps, site, asyncContext: new AsyncResource('FuturelockCleanup') });
-    this.noteDeferrer();
+    this.noteDeferrer(context.task);
   }
 
   /** Aborts the children, newest first, and then the body. */
@@ -77,10 +81,8 @@ export class Supervisor<T = unknown> extends Enclosure {
 
   /** Hands a scope that was dropped to its enclosure, as a task that waits for `end`. */
   handOver(end: Steps<unknown>): void {
-    const enclosure = nearestOpen(this.outer);
-    const ending = new Member(end, this.name, this.runtime, enclosure, 'ending');
-    this.runtime.schedule(ending);
-    this.noteDeferrer();
+    this.startShielded(end, nearestOpen(this.outer), 'ending');
+    this.noteDeferrer(taskOf(this.home!));
   }
 
   need(): Need {
@@ -118,8 +120,19 @@ export class Supervisor<T = unknown> extends Enclosure {
     return new Member(steps, name, this.runtime, this, role);
   }
 
-  private noteDeferrer(): void {
-    const ties = context.task?.tie();
+  /** Whichever task happens to be running is not its spawner. */
+  private startShielded(steps: Steps<unknown>, enclosure: Enclosure | undefined, role: Role): Member {
+    const { task } = context;
+    context.task = undefined;
+    const member = new Member(steps, role === 'ending' ? this.name : undefined, this.runtime, enclosure, role);
+    context.task = task;
+    if (this.sponsors) noteSponsors(member, this.sponsors);
+    this.runtime.schedule(member);
+    return member;
+  }
+
+  private noteDeferrer(task: TaskFrame | undefined): void {
+    const ties = task?.tie();
     if (!ties || ties.deferredTo?.has(this)) return;
     (ties.deferredTo ??= new Set()).add(this);
     (this.deferrers ??= []).push(ties);
@@ -137,16 +150,16 @@ export class Supervisor<T = unknown> extends Enclosure {
     if (this.members.first) return;
     const next = this.cleanups?.pop();
     if (next) {
-      const cleanup = next.asyncContext.runInAsyncScope(() => this.admit(next.steps, undefined, 'clean-up'));
+      const cleanup = next.asyncContext.runInAsyncScope(() => this.startShielded(next.steps, this, 'clean-up'));
       cleanup.tie().site = next.site;
-      return this.runtime.schedule(cleanup);
+      return;
     }
     const { waiter } = this;
     this.stage = 'closed';
     // A task that outlives this scope would otherwise keep a chain of closed ones alive.
     this.outer = nearestOpen(this.outer);
     for (const ties of this.deferrers ?? []) ties.deferredTo!.delete(this);
-    this.home = this.waiter = this.deferrers = undefined;
+    this.home = this.waiter = this.deferrers = this.sponsors = undefined;
     waiter?.wake();
   }
 }

@@ -2,7 +2,19 @@ import { describe, expect, test } from 'vitest';
 import { analyse } from '../../dist/diagnose/index.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { VirtualRuntime } from '../../dist/executor/virtual-runtime.js';
-import { channel, join, Mutex, Notify, pin, select, Semaphore, sleep, spawn, timeout } from '../../dist/index.js';
+import {
+  channel,
+  join,
+  Mutex,
+  Notify,
+  pin,
+  scope,
+  select,
+  Semaphore,
+  sleep,
+  spawn,
+  timeout,
+} from '../../dist/index.js';
 import { takeSnapshot } from '../../dist/snapshot/take.js';
 import { holding } from './support.js';
 
@@ -33,6 +45,11 @@ function* neglect(lock) {
   const pinned = pin(holding(lock.lock(), sleep(5)), { name: 'neglected' });
   yield* select({ pinned, timer: sleep(1) });
   return pinned;
+}
+
+function* lockFor(s, lock) {
+  const guard = yield* lock.lock();
+  s.defer(() => guard.release());
 }
 
 function* reenter(lock = new Mutex()) {
@@ -130,6 +147,106 @@ const PROGRAMS = {
       yield* new Notify().notified();
     },
   ],
+  'clean-up that asks for the lock that a later clean-up releases': [
+    (lock) =>
+      scope(function* (s) {
+        yield* lockFor(s, lock);
+        s.defer(() => lock.lock());
+      }),
+    'confirmed deadlock',
+    'confirmed deadlock',
+  ],
+  'a child that asks for the lock that its scope holds': [
+    (lock) =>
+      scope(function* (s) {
+        s.spawn(lock.lock());
+        yield* lockFor(s, lock);
+      }),
+    'confirmed deadlock',
+    'confirmed deadlock',
+  ],
+  're-entry in a child, beside one that may yet fail': [
+    (lock) =>
+      scope(function* (s) {
+        s.spawn(reenter(lock));
+        s.spawn(sleep(AGES));
+      }),
+    'suspected deadlock',
+    'suspected deadlock',
+  ],
+  're-entry in a child, under a timeout two scopes out': [
+    (lock) =>
+      timeout(
+        AGES,
+        scope(() => scope((s) => s.spawn(reenter(lock)))),
+      ),
+  ],
+  're-entry in clean-up, which no timeout can end': [
+    (lock) =>
+      timeout(
+        AGES,
+        scope(function* (s) {
+          s.defer(() => reenter(lock));
+        }),
+      ),
+    'confirmed deadlock',
+    'confirmed deadlock',
+  ],
+  'a guard that slow clean-up will release': [
+    function* (lock) {
+      const slow = scope(function* (s) {
+        yield* lockFor(s, lock);
+        s.defer(() => sleep(AGES));
+        yield* sleep(AGES);
+      });
+      yield* select({ slow, timer: sleep(1) });
+      yield* lock.lock();
+    },
+  ],
+  'a guard that a dropped scope will release for the task that opened it': [
+    function* (lock) {
+      const guard = yield* lock.lock();
+      const slow = scope(function* (s) {
+        s.defer(() => releaseLater(guard));
+      });
+      yield* select({ slow, timer: sleep(1) });
+      yield* lock.lock();
+    },
+  ],
+  "a guard that an aborted task's scope will release": [
+    function* (lock) {
+      const guard = yield* lock.lock();
+      const task = spawn(
+        scope(function* (s) {
+          s.defer(() => releaseLater(guard));
+        }),
+      );
+      yield* sleep(1);
+      task.abort();
+      yield* lock.lock();
+    },
+    undefined,
+    'suspected deadlock',
+  ],
+  'a guard that a finished child left to a busy scope': [
+    (lock) =>
+      scope(function* (s) {
+        yield* s.spawn(lockFor(s, lock));
+        spawn(lock.lock());
+        yield* sleep(AGES);
+      }),
+  ],
+  'a guard that no clean-up released': [
+    function* (lock) {
+      yield* scope(function* (s) {
+        s.defer(() => sleep(1));
+        yield* lock.lock();
+      });
+      yield* lock.lock();
+    },
+    'suspected leak',
+    'suspected leak',
+  ],
   'a semaphore that is a signal': [() => new Semaphore(0).acquire()],
   'a full channel with a slow receiver': [
     function* () {
@@ -177,6 +294,23 @@ describe('when nothing can run', () => {
     };
     expect(verdictOf(main, SOON, true)).toEqual(['confirmed stall']);
   });
+});
+
+test('a party is named by its place in the tree of scopes, and its stack goes out through them', () => {
+  function* flush() {
+    yield* new Notify().notified();
+  }
+  function* checkout() {
+    yield* scope(function* (s) {
+      s.defer(flush);
+    });
+  }
+  function* serve() {
+    yield* scope((s) => s.spawn(checkout, { name: 'order' }), { name: 'server' });
+  }
+  const [{ waiters }] = findingsOf(serve, SOON, true);
+  expect(waiters[0].name).toBe('server > order > scope > clean-up');
+  expect(waiters[0].stack.map((frame) => frame.function)).toEqual(['flush', 'checkout', 'serve']);
 });
 
 test('a crowd of waiters is counted in full, and located beyond the budget for call sites', () => {

@@ -156,3 +156,19 @@ describe("on Node's event loop", () => {
     }
   });
 });
+
+test('waits for one promise, dropped or not, leave one reaction on it', async () => {
+  let resolve;
+  const promise = new Promise((settle) => (resolve = settle));
+  const then = vi.spyOn(promise, 'then');
+  const waiters = [spawn(wait(promise)), spawn(wait(() => promise))];
+  await spawn(function* () {
+    for (let turn = 0; turn < 100; turn++) {
+      yield* select({ polled: wait(promise), timer: yieldNow() });
+      yield* select({ ready: function* () {}, unreached: wait(promise) });
+    }
+  }).promise;
+  resolve('value');
+  expect(await Promise.all(waiters.map((task) => task.promise))).toEqual(['value', 'value']);
+  expect(then).toHaveBeenCalledOnce();
+});

@@ -110,7 +110,8 @@ export function allRequests(file: File): Request[] {
   const mayBeRequest = ({ node, frame }: Site<Call>): boolean => {
     const name = methodCall(node)?.name;
     const isCallable = ({ methods, chain }: ResourceType): boolean => chain !== undefined || '()' in methods;
-    if (name !== undefined && name !== API.withGuard && !types.some((type) => name in type.methods || isCallable(type))) return false;
+    if (name !== undefined && name !== API.withGuard && !types.some((type) => name in type.methods || isCallable(type)))
+      return false;
     return valueOf(node.callee, frame).kind !== 'function';
   };
   return file.sites('CallExpression').flatMap((site) => (mayBeRequest(site) && requestOf(valueAt(site))) || []);

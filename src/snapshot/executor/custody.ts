@@ -12,7 +12,7 @@ import type { Scene } from './index.js';
 import { firstOf, MOST } from './limits.js';
 import { offspringOf } from './offspring.js';
 import { needOf } from './sample.js';
-import { aborterOf, pathOf } from './scopes.js';
+import { aborterOf, pathOf, scopeOf } from './scopes.js';
 
 export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
   escapes: Escape[];
@@ -53,8 +53,14 @@ export function resultCustody(scene: Scene, receiver: Frame): Custody {
   while (frame.heir && mayReturnGuard(frame)) frame = frame.heir;
   if (frame.isOver) return finishedCustody(scene, frame);
   const custody = custodyOf(scene, frame);
+  // Its own scope cleans up only once it has ended, but any other may do so first.
+  const task = taskOf(frame);
+  const others = [...(task?.ties?.deferredTo ?? [])].filter((scope) => scope !== scopeOf(task));
+  const cleanups = cleanupsOf(scene, others);
+  custody.by.push(...cleanups.by);
+  custody.escapes.push(...cleanups.escapes);
   // What the new task has done with it since was not recorded.
-  if (frame !== receiver && taskOf(frame) !== taskOf(receiver)) custody.escapes.push(ESCAPES.inResult);
+  if (frame !== receiver && task !== taskOf(receiver)) custody.escapes.push(ESCAPES.inResult);
   return custody;
 }
 
