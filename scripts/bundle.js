@@ -1,30 +1,25 @@
-// Replaces the files that a watched process and its threads start from with bundles. Node takes about a millisecond to load
-// each of our modules, which was most of the watchdog's start-up time.
+// Makes the compiled files in dist start faster. It runs after tsc.
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, relative, resolve, sep } from 'node:path';
+import { relative, resolve, sep } from 'node:path';
 import { build } from 'esbuild';
 
-const inDist = (file) => resolve(import.meta.dirname, '../dist', file);
+const DIST = resolve(import.meta.dirname, '../dist');
+const inDist = (file) => resolve(DIST, file);
 
-const ENTRIES = ['register.js', 'watchdog/thread/main.js', 'adapters/load/loader-thread.js'].map(inDist);
-/** These tell from their own location whether the app has bundled us, so they stay where they are. */
-const KEPT_APART = ['core/call-site.js', 'watchdog/thread/location.js', 'adapters/load/location.js'].map(inDist);
+/** What a watched process and its threads start from. Node takes about a millisecond to load each of our modules. */
+const ENTRIES = ['register.js', 'watchdog/thread/main.js', 'adapters/load/loader-thread.js'];
+const BUILTIN_IMPORT = /^import ([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
 
 for (const entry of ENTRIES) {
-  const keepApart = ({ path, resolveDir }) => {
-    const file = resolve(resolveDir, path);
-    if (KEPT_APART.includes(file))
-      return { path: `./${relative(dirname(entry), file).replaceAll(sep, '/')}`, external: true };
-  };
   await build({
-    entryPoints: [entry],
-    outfile: entry,
+    entryPoints: [inDist(entry)],
+    outfile: inDist(entry),
     allowOverwrite: true,
     bundle: true,
     packages: 'external',
     platform: 'node',
     format: 'esm',
-    plugins: [{ name: 'keep-apart', setup: ({ onResolve }) => onResolve({ filter: /^\./ }, keepApart) }],
+    plugins: [keepLocations(entry)],
   });
 }
 
@@ -41,19 +36,31 @@ if (existsSync(inDist('cli/attach/payload.js'))) {
   });
 }
 
-// To import one of Node's modules is to read all of its lazy exports. That loads dozens of others, and one of them, behind
-// node:util, makes the stderr that we share with other processes non-blocking.
-const BUILTIN_IMPORT = /^import (?!type )([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
-for (const name of readdirSync(inDist('.'), { recursive: true }).filter((file) => file.endsWith('.js'))) {
-  const source = readFileSync(inDist(name), 'utf8');
-  writeFileSync(inDist(name), source.replace(BUILTIN_IMPORT, withoutImport));
-}
-
-function withoutImport(_, clause, builtin) {
-  const [, whole, names] = /^(?:(?:\* as )?([\w$]+),?\s*)?(\{[^}]*\})?$/.exec(clause);
-  const targets = [whole, names?.replaceAll(' as ', ': ')].filter(Boolean);
-  return `const ${targets.map((target) => `${target} = process.getBuiltinModule('${builtin}')`).join(', ')};`;
+for (const name of readdirSync(DIST, { recursive: true }).filter((file) => file.endsWith('.js'))) {
+  writeFileSync(inDist(name), withoutBuiltinImports(readFileSync(inDist(name), 'utf8')));
 }
 
 // An incremental tsc would leave the bundles in place, with the old code in them.
 rmSync(inDist('.tsbuildinfo'), { force: true });
+
+/** Modules find their neighbours, and tell whether an app has bundled us, by `import.meta.url`. Each keeps its own. */
+function keepLocations(entry) {
+  const load = ({ path }) => {
+    const own = relative(DIST, path).replaceAll(sep, '/');
+    const url = `(import.meta.url?.endsWith('/dist/${entry}') ? import.meta.url.slice(0, -${entry.length}) + '${own}' : import.meta.url)`;
+    return { contents: withoutBuiltinImports(readFileSync(path, 'utf8')).replaceAll('import.meta.url', url) };
+  };
+  return { name: 'keep-locations', setup: ({ onLoad }) => onLoad({ filter: /\.js$/ }, load) };
+}
+
+/**
+ * To import one of Node's modules is to read all of its lazy exports. That loads dozens of others, and one of them, behind
+ * node:util, makes the stderr that we share with other processes non-blocking.
+ */
+function withoutBuiltinImports(source) {
+  return source.replace(BUILTIN_IMPORT, (_, clause, builtin) => {
+    const [, whole, names] = /^(?:(?:\* as )?([\w$]+),?\s*)?(\{[^}]*\})?$/.exec(clause);
+    const targets = [whole, names?.replaceAll(' as ', ': ')].filter(Boolean);
+    return `const ${targets.map((target) => `${target} = process.getBuiltinModule('${builtin}')`).join(', ')};`;
+  });
+}

@@ -4,9 +4,10 @@ export type Exports = any;
 export interface FileAdapter {
   /**
    * Called once for each copy of the file, as soon as it has been evaluated. It may throw if the file is not as expected.
-   * A CommonJS file's `module.exports` is replaced by what it returns, if anything.
+   * A CommonJS file's `module.exports` is replaced by what it returns, if anything. It `isLate` if the program
+   * already has the exports.
    */
-  patch(exports: Exports, version: string): unknown;
+  patch(exports: Exports, version: string, isLate: boolean): unknown;
   /**
    * For an ES module: the exports that `patch` is given, each with the name of its top-level class or function.
    * Assigning to one replaces it for the module itself and for all who import it.

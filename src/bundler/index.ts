@@ -1,4 +1,6 @@
 /** Plugins that keep the libraries inside a bundle within the watchdog's reach. Only a build loads this. */
+import { normalize } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import {
   createUnplugin,
   type EsbuildPlugin,
@@ -6,22 +8,21 @@ import {
   type VitePlugin,
   type WebpackPluginInstance,
 } from 'unplugin';
-import { offerFor } from '../adapters/load/bundled.js';
+import { withOffer } from '../adapters/load/bundled.js';
 import { locate } from '../adapters/load/packages.js';
 import { sourceMapDefaults } from './source-maps.js';
 
-const LIBRARY_SCRIPT = /[\\/]node_modules[\\/].*\.[cm]?js$/;
+const OWN_FOLDER = fileURLToPath(new URL('..', import.meta.url));
+const SCRIPT = /^[^\0].*\.[cm]?js$/;
+const OWN_URL = 'import.meta.url';
 
 const plugin = createUnplugin<undefined, false>(() => ({
   name: 'futurelock',
   // Before CommonJS is converted, and before anything renames a binding.
   enforce: 'pre',
-  transformInclude: (id) => !id.startsWith('\0') && LIBRARY_SCRIPT.test(id) && locate(id) !== undefined,
-  transform(source, id) {
-    const { copy, inner } = locate(id)!;
-    // No line moves, so whatever map there is still holds.
-    return { code: source + offerFor(source, copy, inner), map: null };
-  },
+  transformInclude: (id) => SCRIPT.test(id) && (isOwn(id) || locate(id) !== undefined),
+  // No line moves, so whatever map there is still holds.
+  transform: (source, id) => ({ code: rewrite(source, id), map: null }),
   ...sourceMapDefaults,
 }));
 
@@ -45,4 +46,15 @@ export function vite(): VitePlugin {
 
 export function webpack(): WebpackPluginInstance {
   return plugin.webpack();
+}
+
+function isOwn(id: string): boolean {
+  return normalize(id).startsWith(OWN_FOLDER);
+}
+
+function rewrite(source: string, id: string): string {
+  // Our other files will not be beside the bundle, and webpack would write in where they were on the build machine.
+  if (isOwn(id)) return source.replaceAll(OWN_URL, 'undefined'.padEnd(OWN_URL.length));
+  const { copy, inner } = locate(id)!;
+  return withOffer(source, copy, inner);
 }

@@ -43,7 +43,8 @@ function preloadAt(
   if (!flag || !written || (!joined && flag !== args[at - 1])) return undefined;
   const imported = fileURLToPath(register);
   const required = imported.replace(/\.js$/, '.cjs');
-  if (written !== 'futurelock/register' && ![imported, required].includes(resolved(written))) return undefined;
+  const isPlainlyOurs = ['futurelock/register', register, imported, required].includes(written);
+  if (!isPlainlyOurs && ![imported, required].includes(resolved(written))) return undefined;
   const isAnchored = isAbsolute(written) || written.startsWith('file:');
   return { flag, written, location: isAnchored ? written : flag === '--import' ? register : required };
 }

@@ -4,6 +4,7 @@
  */
 import type { Exports } from '../adapter.js';
 import { patchModule } from './commonjs.js';
+import { withLiveDefault } from './live-default.js';
 import { type Copy, copyOf } from './packages.js';
 import { applyPatch, noteEvaluated, noteLate, targetIn } from './targets.js';
 
@@ -18,8 +19,8 @@ export function labelOf(library: string): string {
   return `futurelock:${library}@`;
 }
 
-/** The line to append to a file, whose `source` is only read. */
-export function offerFor(source: string, { library, version, files }: Copy, inner: string): string {
+/** No line of `source` moves. */
+export function withOffer(source: string, { library, version, files }: Copy, inner: string): string {
   const file = files?.[inner];
   const offer = [labelOf(library) + version, ...(file ? [inner] : [])].map((text) => JSON.stringify(text));
   if (file?.bindings) {
@@ -32,7 +33,7 @@ export function offerFor(source: string, { library, version, files }: Copy, inne
     // Naming `module` alone keeps a bundler from renaming or dropping its exports.
     offer.push("() => Reflect.get(module, 'exports')", "($exports) => { Reflect.set(module, 'exports', $exports); }");
   }
-  return `\n;(globalThis[Symbol.for('${OFFERS}')] ||= []).push([${offer.join(', ')}]);\n`;
+  return `${withLiveDefault(source, file?.bindings)}\n;(globalThis[Symbol.for('${OFFERS}')] ||= []).push([${offer.join(', ')}]);\n`;
 }
 
 export function receiveBundledFiles(): void {
@@ -51,8 +52,8 @@ function accept([label, inner = '', read, write]: Offer, isLate: boolean): void 
   if (!target || !read || !write) return;
   try {
     const module = { exports: read() };
-    if (target.file.bindings) applyPatch(target, module.exports);
-    else patchModule(module, target);
+    if (target.file.bindings) applyPatch(target, module.exports, isLate);
+    else patchModule(module, target, isLate);
     write(module.exports);
   } catch {
     // It lacks a binding that its adapter names, which `noteEvaluated` reports.

@@ -23,14 +23,14 @@ export function hookCommonJs(): void {
   );
 }
 
-export function patchModule(module: { exports: Exports }, target: Target): void {
+export function patchModule(module: { exports: Exports }, target: Target, isLate = false): void {
   if (!target.file.bindings) {
-    const replacement = applyPatch(target, module.exports);
+    const replacement = applyPatch(target, module.exports, isLate);
     if (replacement !== undefined) module.exports = replacement;
     return;
   }
   // An ES module's exports are read-only, even once compiled to CommonJS, as by tsx.
   const copy = Object.defineProperty({ ...module.exports }, '__esModule', { value: true });
-  applyPatch(target, copy);
+  applyPatch(target, copy, isLate);
   if (!types.isModuleNamespaceObject(module.exports)) module.exports = copy;
 }

@@ -1,6 +1,7 @@
 /** An ES module's exports can be replaced only from inside, so it gets one more line, which hands them to its adapter. */
 import { fileURLToPath } from 'node:url';
 import type { Exports } from '../adapter.js';
+import { withLiveDefault } from './live-default.js';
 import { locate } from './packages.js';
 import { applyPatch, noteEvaluated, type Target, targetAt } from './targets.js';
 
@@ -60,5 +61,5 @@ function append(source: string, path: string, bindings: Record<string, string>):
   const receive = (exports: string): string =>
     `globalThis[Symbol.for('${RECEIVER}')]?.(${JSON.stringify(path)}, ${exports});`;
   const handOver = `const $exports = { ${fields} }; ${receive('$exports')} ({ ${fields} } = $exports);`;
-  return `${source}\n;try { ${handOver} } catch { ${receive('undefined')} }\n`;
+  return `${withLiveDefault(source, bindings)}\n;try { ${handOver} } catch { ${receive('undefined')} }\n`;
 }

@@ -36,7 +36,7 @@ export function patchLoadedEsModules(): void {
 }
 
 function patchLate(module: { exports: Exports }, target: Target): void {
-  patchModule(module, target);
+  patchModule(module, target, true);
   noteLate(target, REMEDY);
 }
 

@@ -43,13 +43,13 @@ export function noteEvaluated(copy: Copy | undefined): void {
 }
 
 /** Returns what replaces the exports, if anything. */
-export function applyPatch(target: Target, exports: Exports): unknown {
+export function applyPatch(target: Target, exports: Exports, isLate = false): unknown {
   const { library, version, file } = target;
   if (progress.get(keyOf(target)) === 'missed') forgetUncovered(target);
   progress.set(keyOf(target), 'reached');
   try {
     if (!file.isOftenIncidental) expectPromises();
-    return file.patch(exports, version);
+    return file.patch(exports, version, isLate);
   } catch {
     const why = 'Its code is not what its version suggests. Install it again unmodified, or try another version.';
     noteUncovered({ library, version, why });
