@@ -34,6 +34,19 @@ class Place {
   getFunctionName(): string | null {
     return this.name;
   }
+  /** Only a key, which no real frame has. */
+  getPosition(): number {
+    return -(this.line * 2 ** 26 + this.column);
+  }
+  getEnclosingLineNumber(): number {
+    return this.line;
+  }
+  getEnclosingColumnNumber(): number {
+    return this.column;
+  }
+  isAsync(): boolean {
+    return false;
+  }
   isToplevel(): boolean {
     return true;
   }
