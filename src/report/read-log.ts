@@ -1,10 +1,14 @@
 /** Recovers findings from log lines, whatever a log collector has put before or around them. */
 import type { Finding } from '../diagnose/finding.js';
+import { csvCells, escapedStrings, unwrapped } from './read-exports.js';
 import { REPORT_VERSION, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
 
 export interface LogEntry {
-  finding: unknown;
+  finding?: unknown;
+  pending?: unknown;
+  unseen?: unknown;
+  time?: unknown;
   pid?: unknown;
   threadId?: unknown;
 }
@@ -13,9 +17,31 @@ export interface LogEntry {
 const MAX_BRACES = 8;
 const MAX_ENVELOPES = 4;
 
-/** Every finding has this field, and little else does. The quotes may be escaped by an envelope. */
-export function mentionsFinding(text: string): boolean {
-  return /"finding\\*":\s*\{|"fingerprint\\*":.{0,200}"summary\\*":/s.test(text);
+const EMPTY: Report = {
+  version: REPORT_VERSION,
+  pid: 0,
+  takenAt: new Date(0).toISOString(),
+  findings: [],
+  graph: { nodes: [], edges: [] },
+  uncovered: [],
+};
+
+/** Our lines have these fields, and little else does. An envelope or a CSV file may have escaped the quotes. */
+export function mentionsEntry(text: string): boolean {
+  return /"finding[\\"]*":\s*\{|"fingerprint[\\"]*":.{0,200}"summary[\\"]*":|"event[\\"]*":\s*[\\"]*"pending[\\"]/s.test(
+    text,
+  );
+}
+
+/** The entries of each line, or each CSV cell, that seems to hold one. A damaged line has none. */
+export function entriesByLine(text: string): LogEntry[][] {
+  const isCsv = /""(finding|fingerprint|event)\\*"":/.test(text);
+  const records = isCsv ? csvCells(text) : unwrapped(text.split(/\r\n|[\r\n]/));
+  return records.filter(mentionsEntry).map((record) => {
+    const entries = entriesIn(embeddedObject(record));
+    // The other columns may have braces of their own.
+    return entries.length > 0 ? entries : entriesIn([...escapedStrings(record), ...record.split('\t')]);
+  });
 }
 
 /** The JSON object that ends at the last closing brace of `text`, if there is one. */
@@ -39,19 +65,24 @@ export function entriesIn(value: unknown, envelopes = MAX_ENVELOPES): LogEntry[]
   if (isRecord(value)) {
     if ('holders' in value && 'waiters' in value) return [{ finding: value }];
     if (isRecord(value.finding) && 'fingerprint' in value.finding) return [value as unknown as LogEntry];
+    if (value.event === 'pending' && Array.isArray(value.pending)) return [value];
   }
   if (envelopes === 0) return [];
-  if (typeof value === 'string') return mentionsFinding(value) ? entriesIn(embeddedObject(value), envelopes - 1) : [];
+  if (typeof value === 'string') return mentionsEntry(value) ? entriesIn(embeddedObject(value), envelopes - 1) : [];
   if (typeof value !== 'object' || value === null) return [];
   return Object.values(value).flatMap((inner) => entriesIn(inner, envelopes - 1));
 }
 
-/** Each finding's last state in each thread. A log has no graph. Returns nothing if no entry is sound. */
+/** Each finding's last state in each thread, and the last word on what is pending. A log has no graph. Returns nothing if no entry is sound. */
 export function reportOfLog(entries: readonly LogEntry[], damagedLines: number): Report | undefined {
   const sound = entries.filter(({ finding }) => !shapeProblem('finding', finding));
+  const listings = entries.filter(
+    (entry) => entry.pending && !shapeProblem('report', { ...EMPTY, ...pendingIn(entry) }),
+  );
+  const listing = listings.toSorted((a, b) => timeOf(a) - timeOf(b)).at(-1);
   const latest = new Map<string, Finding>();
-  const pids = new Set<number>();
-  let takenAt = '';
+  const pids = new Set<number>(listing ? [wholeOrZero(listing.pid)] : []);
+  let takenAt = listing ? new Date(timeOf(listing)).toISOString() : '';
   for (const entry of sound) {
     const finding = entry.finding as Finding;
     const pid = wholeOrZero(entry.pid);
@@ -62,18 +93,26 @@ export function reportOfLog(entries: readonly LogEntry[], damagedLines: number):
     if (changedAt(finding) > takenAt) takenAt = changedAt(finding);
     pids.add(pid);
   }
-  if (latest.size === 0) return undefined;
+  if (latest.size === 0 && !listing) return undefined;
   const [pid = 0] = pids.size === 1 ? pids : [];
-  const unreadable = damagedLines + entries.length - sound.length;
+  const unreadable = damagedLines + entries.length - sound.length - listings.length;
   return {
-    version: REPORT_VERSION,
+    ...EMPTY,
     pid,
     takenAt,
     findings: [...latest.values()],
-    graph: { nodes: [], edges: [] },
-    uncovered: [],
+    ...(listing && pendingIn(listing)),
     ...(unreadable > 0 && { dropped: { 'unreadable log lines': unreadable } }),
   };
+}
+
+function pendingIn({ pending, unseen }: LogEntry): Pick<Report, 'pending' | 'unseen'> {
+  return { pending, ...(unseen !== undefined && { unseen }) } as Pick<Report, 'pending' | 'unseen'>;
+}
+
+/** pino writes a number of milliseconds, or an ISO time if it is told to. */
+function timeOf({ time }: LogEntry): number {
+  return (typeof time === 'number' || typeof time === 'string' ? new Date(time).getTime() : 0) || 0;
 }
 
 function changedAt({ resolvedAt, confirmedAt, foundAt }: Finding): string {

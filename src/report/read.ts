@@ -1,7 +1,8 @@
 /** Reads a report as people hand it over. A refusal never quotes the input, which may be some other, secret file. */
 import { isUtf8 } from 'node:buffer';
 import { FuturelockError } from '../core/errors.js';
-import { embeddedObject, entriesIn, mentionsFinding, reportOfLog, type LogEntry } from './read-log.js';
+import { unwrapped } from './read-exports.js';
+import { embeddedObject, entriesByLine, entriesIn, mentionsEntry, reportOfLog, type LogEntry } from './read-log.js';
 import { REPORT_VERSION, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
 
@@ -45,24 +46,54 @@ function encodingOf([first, second]: Buffer): string {
 function parseText(text: string, source: string): Report {
   if (text === '') throw refusal(`${source} is empty. ${EXPECTED}`);
   const foreign = refusal(`${source} is not a futurelock report, and holds no finding. ${EXPECTED}`);
-  const mentionsReport = /^\{\s*"version":\s*\d+,\s*"pid"|"findings":/.test(text);
+  const joined = text.replace(/[\r\n]+ */g, '');
   // Parsing a large file of some other kind would take seconds.
-  if (!mentionsReport && !mentionsFinding(text)) throw foreign;
+  if (!mentionsReport(joined) && !mentionsEntry(joined)) {
+    throw /(^|[,;\t])"?[\w.@]*finding\.fingerprint"?([,;\t]|$)/m.test(text) ? flattened(source) : foreign;
+  }
 
   const whole = parseJson(text);
   // A banner, such as npm's, may come before a report.
-  const value = whole ?? embeddedObject(text);
-  if (isRecord(value) && 'findings' in value && ('version' in value || 'graph' in value)) return checked(value, source);
+  const value =
+    whole ?? embeddedObject(text) ?? embeddedObject(unwrapped(text.split(/\r?\n/)).find(mentionsReport) ?? '');
+  if (isReport(value)) return checked(value, source);
 
-  const lines = whole === undefined ? text.split(/[\r\n]+/).filter(mentionsFinding) : [];
-  const entries = lines.map((line) => entriesIn(embeddedObject(line)));
-  const damaged = entries.filter(({ length }) => length === 0).length;
+  const lines = whole === undefined ? entriesByLine(text) : [];
+  const entries = lines.flat();
+  const damaged = lines.filter(({ length }) => length === 0).length;
   // A pretty-printer spreads one entry over many lines.
-  const report = fromLog(lines.length > 0 ? entries.flat() : entriesIn(value), damaged, source);
+  const report = entries.length > 0 ? fromLog(entries, damaged, source) : fromLog(entriesIn(value), 0, source);
   if (report) return report;
   if (whole !== undefined) throw foreign;
+  if (seemsWrapped(text)) {
+    throw refusal(
+      `${source} has had its long lines wrapped, as by a terminal or a mail program, and they cannot be rejoined exactly. Redirect the log to a file, and give it that.`,
+    );
+  }
   throw refusal(
     `${source} is cut short or damaged: its JSON does not parse. Copy the whole file, or the whole log line, again.`,
+  );
+}
+
+function mentionsReport(text: string): boolean {
+  return /^\{\s*"version":\s*\d+,\s*"pid"|"findings":/.test(text);
+}
+
+function isReport(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && 'findings' in value && ('version' in value || 'graph' in value);
+}
+
+/** Its JSON would parse, but for the line breaks. */
+function seemsWrapped(text: string): boolean {
+  const records = text
+    .split(/[\r\n]+(?=.{0,200}?\{"(?:level|version)":)/)
+    .map((record) => record.replace(/[\r\n]+\s*/g, ''));
+  return records.map(embeddedObject).some((value) => isReport(value) || entriesIn(value).length > 0);
+}
+
+function flattened(source: string): FuturelockError {
+  return refusal(
+    `${source} has each field of a finding in a column of its own. Export the log again with the whole message in one column, or as JSON.`,
   );
 }
 
@@ -89,7 +120,7 @@ function checked(value: Record<string, unknown>, source: string): Report {
 
 function fromLog(entries: LogEntry[], damagedLines: number, source: string): Report | undefined {
   const report = reportOfLog(entries, damagedLines);
-  const problem = !report && entries[0] && shapeProblem('finding', entries[0].finding);
+  const problem = !report && entries[0]?.finding !== undefined && shapeProblem('finding', entries[0].finding);
   if (problem) throw malformed(source, problem);
   return report;
 }

@@ -77,6 +77,82 @@ describe('a log', () => {
   });
 });
 
+describe("a log tool's export", () => {
+  const line = logLine();
+  const cell = (text) => `"${text.replaceAll('"', '""')}"`;
+  const csv = (separator, ...rows) => rows.map((row) => row.join(separator)).join('\r\n');
+  const labels = cell('{"pod":"web-1"}');
+
+  test.each([
+    ['with commas', csv(',', ['time', 'message'], ['1', cell('{"msg":"up"}')], ['2', cell(line)])],
+    ['with semicolons, and JSON in other columns', csv(';', ['a', 'message', 'b'], [labels, cell(line), labels])],
+    ['with tabs and no quoting', csv('\t', ['{a}', line, '{"pod":"web-1"}'])],
+    ['under a title with a stray quote', `A 19" rack\n\n${csv(',', ['1', cell(line), '""'])}`],
+    ['with a line break in the cell', csv(',', ['1', cell(`${pretty(JSON.parse(line))}\n`)])],
+    ['with an envelope in the cell', csv(',', ['1', cell(JSON.stringify({ log: line }))])],
+    ['with the finding in a column', csv(',', ['event', 'finding'], ['found', cell(JSON.stringify(finding()))])],
+    ['with backslashes for escapes', csv(',', ['1', JSON.stringify(line), 'web'])],
+    ["with Excel's mark and separator line", `\ufeffsep=;\r\n${csv(';', ['1', cell(line)])}`],
+  ])('is read %s', (_how, input) => {
+    expect(read(input).findings).toEqual([finding()]);
+    expect(read(input).dropped).toBeUndefined();
+  });
+
+  test('counts a cell that the tool has cut short', () => {
+    const input = csv(',', ['1', cell(line.slice(0, 400))], ['2', cell(line)]);
+    expect(read(input)).toMatchObject({ findings: [finding()], dropped: { 'unreadable log lines': 1 } });
+  });
+
+  test('is refused, with the cause, if it has a column for each field', () => {
+    const input = csv(',', ['time', 'finding.kind', 'finding.fingerprint'], ['1', 'deadlock', '4288fd6eab20']);
+    expect(refusalOf(input)).toContain('a column of its own');
+  });
+});
+
+describe('wrapped lines', () => {
+  const line = logLine();
+  const wrap = (text, width) => text.match(new RegExp(`.{1,${width}}`, 'g'));
+
+  test('are rejoined at any width, even with the spaces at their ends trimmed', () => {
+    for (let width = 60; width < 140; width++) {
+      const pieces = ['$ kubectl logs web', ...wrap(`web-1 | ${line}`, width), ...wrap(line, width), '$'];
+      expect(read(pieces.join('\r\n')).findings, `at ${width}`).toEqual([finding()]);
+      expect(read(pieces.map((piece) => piece.trimEnd()).join('\n')).findings, `at ${width}`).toEqual([finding()]);
+    }
+  });
+
+  test('are rejoined in a report', () => {
+    expect(read(wrap(JSON.stringify(report()), 80).join('\n'))).toEqual(report());
+  });
+
+  test.each([
+    ['at spaces', line.replace(/(.{60,}?) /g, '$1\n')],
+    ['with an indent', wrap(line, 76).join('\n    ')],
+  ])('are named as the cause when they were wrapped %s', (_how, input) => {
+    expect(refusalOf(input)).toContain('long lines wrapped');
+  });
+});
+
+describe('a log of what is pending', () => {
+  const pending = (label) => [{ type: 'await', label, count: 1, stack: [] }];
+  const line = (time, label) =>
+    JSON.stringify({ time, pid: 7, name: 'futurelock', event: 'pending', pending: pending(label) });
+
+  test('gives the latest listing, in either order of lines', () => {
+    const expected = { pid: 7, takenAt: new Date(2000).toISOString(), findings: [], pending: pending('late') };
+    expect(read(`${line(1000, 'early')}\n${line(2000, 'late')}`)).toMatchObject(expected);
+    expect(read(`${line(2000, 'late')}\n${line(1000, 'early')}`)).toMatchObject(expected);
+  });
+
+  test('gives it beside the findings, and counts one that is malformed', () => {
+    expect(read([logLine(), line(1000, 'sound'), line(2000, 5)].join('\n'))).toMatchObject({
+      findings: [finding()],
+      pending: pending('sound'),
+      dropped: { 'unreadable log lines': 1 },
+    });
+  });
+});
+
 describe('a refusal', () => {
   const edited = (changes) => JSON.stringify({ ...saved, ...changes });
 
