@@ -1,10 +1,12 @@
+import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
 import { threadId } from 'node:worker_threads';
+import type { pino as Pino } from 'pino';
 import { printable } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Logger } from '../options.js';
 import type { Announcement } from './repeats.js';
-import { statStderr, Stderr } from './stderr.js';
+import { statStderr, Stderr, withoutOpeningStderr } from './stderr.js';
 
 const NAME = 'futurelock';
 const THREAD = threadId === 0 ? {} : { threadId };
@@ -74,9 +76,15 @@ export function warnTo(logger: Logger, message: string): void {
   logger.warn({ name: NAME, event: 'warning' }, message);
 }
 
-/** Writes pino's lines. pino itself loads node:assert, which makes the stderr that we share non-blocking. */
+/** pino is loaded only now that there is something to say, and synchronously, since the process may be exiting. */
 function createLogger(destination: Stderr, base: object): Logger {
-  const at = (level: number) => (fields: object, msg: string) =>
-    destination.write(`${JSON.stringify({ level, time: Date.now(), ...base, ...fields, msg })}\n`);
-  return { info: at(30), warn: at(40), error: at(50) };
+  try {
+    const pino = withoutOpeningStderr(() => createRequire(import.meta.url)('pino')) as typeof Pino;
+    return pino({ base }, destination);
+  } catch {
+    // A bundle may have no node_modules beside it. The lines are the same.
+    const at = (level: number) => (fields: object, msg: string) =>
+      destination.write(`${JSON.stringify({ level, time: Date.now(), ...base, ...fields, msg })}\n`);
+    return { info: at(30), warn: at(40), error: at(50) };
+  }
 }

@@ -137,6 +137,21 @@ function startWriter(): WriterThread | undefined {
   }
 }
 
+/**
+ * The first read of `process.stderr` makes a pipe or a socket non-blocking, and node:assert reads it as it loads, only to
+ * ask whether it is a terminal. For when it is not.
+ */
+export function withoutOpeningStderr<T>(load: () => T): T {
+  const descriptor = Object.getOwnPropertyDescriptor(process, 'stderr');
+  if (!descriptor?.get || !descriptor.configurable) return load();
+  Object.defineProperty(process, 'stderr', { get: () => ({ isTTY: false }) });
+  try {
+    return load();
+  } finally {
+    Object.defineProperty(process, 'stderr', descriptor);
+  }
+}
+
 /** As bigints, because Node keeps the last plain result, and stops resolving symlinks if that was a pipe's. */
 export function statStderr(): BigIntStats {
   return fstatSync(STDERR, { bigint: true });
