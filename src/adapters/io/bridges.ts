@@ -1,10 +1,19 @@
 /** `toWeb` and `fromWeb`, through which a jam in one kind of stream holds up the other kind. */
 import { Duplex, Readable, Writable } from 'node:stream';
-import { type Call, intercept } from '../intercept.js';
-import { type End, link } from './flow/end.js';
-import { nodeInlet, nodeOutlet, type NodeStream } from './flow/node-ends.js';
-import { isFollowed, noteConnected, noteMade } from './flow/notes.js';
-import { webInlet, webOutlet } from './flow/web-ends.js';
+import type { CallSite } from '../../core/call-site.js';
+import { intercept, type Interceptor } from '../../record/index.js';
+import {
+  isFollowed,
+  link,
+  nodeInlet,
+  nodeOutlet,
+  type NodeStream,
+  noteConnected,
+  noteMade,
+  webInlet,
+  webOutlet,
+} from '../../record/streams/index.js';
+import { siteAbove } from './calls.js';
 
 export interface Pair {
   readable: object;
@@ -12,38 +21,40 @@ export interface Pair {
 }
 
 export function watchBridges(): void {
-  const outward = (node: NodeStream, readable: object, call: Call<unknown>): void =>
-    bridge(nodeOutlet(node), webOutlet(readable), call);
-  const inward = (readable: object, node: NodeStream, call: Call<unknown>): void =>
-    bridge(webOutlet(readable), nodeOutlet(node), call);
-  intercept(Readable, { toWeb: bridging(outward), fromWeb: bridging(inward) });
+  intercept(Readable, {
+    toWeb: bridging((node: NodeStream, readable: object, site) => toWeb(node, { readable }, site)),
+    fromWeb: bridging((readable: object, node: NodeStream, site) => fromWeb({ readable }, node, site)),
+  });
   intercept(Writable, {
-    toWeb: bridging((node: NodeStream, writable: object) => link(webInlet(writable), nodeInlet(node))),
-    fromWeb: bridging((writable: object, node: NodeStream) => link(nodeInlet(node), webInlet(writable))),
+    toWeb: bridging((node: NodeStream, writable: object, site) => toWeb(node, { writable }, site)),
+    fromWeb: bridging((writable: object, node: NodeStream, site) => fromWeb({ writable }, node, site)),
   });
-  intercept(Duplex, {
-    toWeb: bridging((node: NodeStream, { readable, writable }: Pair, call) => {
-      link(webInlet(writable), nodeInlet(node));
-      outward(node, readable, call);
-    }),
-    fromWeb: bridging(({ readable, writable }: Pair, node: NodeStream, call) => {
-      link(nodeInlet(node), webInlet(writable));
-      inward(readable, node, call);
-    }),
-  });
+  intercept(Duplex, { toWeb: bridging(toWeb), fromWeb: bridging(fromWeb) });
 }
 
-function bridging<From extends object, To extends object>(connect: (from: From, to: To, call: Call<unknown>) => void) {
-  return (call: Call<unknown>): To => {
-    const made = call.proceed<To>();
-    if (!isFollowed(call.args[0])) return made;
-    noteConnected(call.args[0], made);
-    connect(call.args[0], made, call);
-    return made;
+function toWeb(node: NodeStream, { readable, writable }: Partial<Pair>, site: CallSite): void {
+  if (writable) link(webInlet(writable), nodeInlet(node));
+  if (!readable) return;
+  link(nodeOutlet(node), webOutlet(readable));
+  noteMade([readable], 'ReadableStream', site);
+}
+
+function fromWeb({ readable, writable }: Partial<Pair>, node: NodeStream, site: CallSite): void {
+  if (writable) link(nodeInlet(node), webInlet(writable));
+  if (!readable) return;
+  link(webOutlet(readable), nodeOutlet(node));
+  noteMade([node], node.constructor.name, site);
+}
+
+function bridging<From extends object, To extends object>(
+  connect: (from: From, to: To, site: CallSite) => void,
+): Interceptor<unknown> {
+  return ({ args: [from], entry }) => {
+    if (!isFollowed(from)) return;
+    return (to: To) => {
+      noteConnected(from, to);
+      connect(from, to, siteAbove(entry));
+      return to;
+    };
   };
-}
-
-function bridge(source: End, target: End, call: Call<unknown>): void {
-  link(source, target);
-  noteMade([target.stream!], target.stream!.constructor.name, call.entry);
 }

@@ -1,43 +1,48 @@
 /** A child is a stream from its stdin to its other pipes. Watching one does not turn the promise hooks on. */
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { basename } from 'node:path';
+import { type Call, intercept } from '../../record/index.js';
+import {
+  childEnd,
+  link,
+  nodeInlet,
+  nodeOutlet,
+  type NodeStream,
+  noteMade,
+  notesOf,
+} from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
-import { type Call, intercept } from '../intercept.js';
-import { link } from './flow/end.js';
-import { nodeInlet, nodeOutlet, type NodeStream, ProcessEnd } from './flow/node-ends.js';
-import { noteMade, notesOf } from './flow/notes.js';
+import { siteAbove } from './calls.js';
 import { watchNodeWaits } from './node-streams.js';
 
-const PIPE_NAMES = ['stdin', 'stdout', 'stderr'];
+const OUTPUT_NAMES = ['stdout', 'stderr'];
 
 export const childProcess: BuiltinAdapter = {
   builtin: 'child_process',
   patch({ ChildProcess }: typeof import('node:child_process')) {
-    intercept(ChildProcess.prototype, { spawn });
+    intercept<ChildProcess>(ChildProcess.prototype, { spawn: (call) => void (call.onExit = () => noteChild(call)) });
   },
 };
 
-function spawn(call: Call<ChildProcess>): unknown {
-  const result = call.proceed();
-  const child = call.self;
+function noteChild({ self: child, args, entry }: Call<ChildProcess>): void {
   const [stdin, ...outputs] = (child.stdio ?? []) as (NodeStream | null)[];
-  if (child.pid === undefined || !outputs.some(Boolean)) return result;
+  if (child.pid === undefined || !outputs.some(Boolean)) return;
   watchNodeWaits();
 
-  const { timeout, signal } = call.args[0] as SpawnOptions;
-  const end = new ProcessEnd(child);
-  Object.assign(notesOf(child), { inlet: end, isNearChild: true });
+  const { timeout, signal } = args[0] as SpawnOptions;
+  const end = childEnd(child);
+  Object.assign(notesOf(child), { isChild: true, isNearChild: true });
   if (stdin) {
     notesOf(stdin).isNearChild = true;
     link(nodeInlet(stdin), end);
   }
   // Only the executable's own name: with a shell, that is the shell's.
   const program = basename(child.spawnfile);
+  const site = siteAbove(entry);
   for (const [index, pipe] of outputs.entries()) {
     if (!pipe) continue;
-    noteMade([pipe], `${PIPE_NAMES[index + 1] ?? `descriptor ${index + 1}`} of ${program}`, call.entry);
+    noteMade([pipe], `${OUTPUT_NAMES[index] ?? `descriptor ${index + 1}`} of ${program}`, site);
     Object.assign(notesOf(pipe), { isNearChild: true, child: { canEnd: Boolean(timeout || signal) } });
     link(end, nodeOutlet(pipe));
   }
-  return result;
 }

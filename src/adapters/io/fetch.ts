@@ -1,76 +1,83 @@
-/** `fetch` reaches its dispatcher before it returns, which ties a request to the promise and the Response it is for. */
-import type { CallSite } from '../../core/call-site.js';
+/** Ties the requests that `fetch` dispatches to the line that called it, to its promise and to its Response. */
+import { type CallSite, captureSite } from '../../core/call-site.js';
+import { symbolOn } from '../../core/hidden-fields.js';
+import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
-import type { Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
-import { type Call, intercept } from '../intercept.js';
-import type { End } from './flow/end.js';
-import { notesOf } from './flow/notes.js';
-import { webOutlet } from './flow/web-ends.js';
-import { hasSignal } from './internals.js';
+import { type Call, currentOrigin, intercept, type Interceptor, type TrackedClaim } from '../../record/index.js';
+import { notesOf } from '../../record/streams/index.js';
+import { hasSignal } from './calls.js';
 import { watchWebReaders } from './web-streams.js';
 
-/** One call of `fetch`. A redirect makes it dispatch again. */
+const byOrigin = shared('fetches', () => new WeakMap<CallSite, Fetch>());
+
+/** One call of `fetch`. It dispatches before it returns, and again after each redirect. */
 export class Fetch {
+  /** Filled in only if the dispatcher is watched. It is also the origin by which later requests are known. */
+  readonly site: CallSite = { frames: [] };
   readonly hasSignal: boolean;
-  site: CallSite | undefined;
-  body: End | undefined;
-  #claim: Claim | undefined;
+  isStarting = true;
+  body: WeakRef<object> | undefined;
+  readonly #entry: AnyFunction;
+  #claim: TrackedClaim | undefined;
   #promise: WeakRef<Promise<Response>> | undefined;
 
-  constructor(options: unknown) {
-    this.hasSignal = hasSignal(options);
+  constructor({ entry, args: [input, options] }: Call<unknown>) {
+    this.#entry = entry;
+    this.hasSignal = hasSignal(options) || followsSignal(input) || followsSignal(options);
   }
 
-  dispatched(claim: Claim): void {
+  dispatched(claim: TrackedClaim): void {
+    if (!this.#claim) Object.assign(this.site, captureSite(undefined, this.#entry));
     this.#claim = claim;
-    if (this.site) return void claim.promised(this.#promise?.deref());
-    calls.byOrigin.set((this.site = claim.site!), this);
-    tracker.keepOrigin(this.site);
+    claim.promised(this.#promise?.deref());
   }
 
   /** Subscribing to `promise` hides its rejection, so the caller is given the promise that comes of that. */
   returned(promise: Promise<Response>): Promise<Response> {
-    if (!this.#claim) return promise;
+    this.isStarting = false;
+    if (!this.#claim) {
+      byOrigin.delete(this.site);
+      return promise;
+    }
     watchWebReaders();
     this.#promise = new WeakRef(this.#claim.promised(promise));
-    return promise.then((response) => this.#responded(response));
+    return promise.then(this.#responded.bind(this));
   }
 
   #responded(response: Response): Response {
-    calls.byOrigin.delete(this.site!);
-    if (!response.body || this.#claim!.state !== 'held') return response;
+    byOrigin.delete(this.site);
+    const claim = this.#claim!;
+    if (claim.state !== 'held' || !response.body) return response;
     Object.assign(notesOf(response.body), { site: this.site, name: 'response' });
-    this.body = webOutlet(response.body);
+    this.body = new WeakRef(response.body);
     // Weakly, since undici frees the connection of a Response that is collected.
-    this.#claim!.keptByCaller(new WeakRef(response));
+    const guard = new WeakRef(response);
+    claim.granted(guard);
+    claim.handedToCaller(guard);
     return response;
   }
 }
 
-const calls = shared('fetch', () => ({
-  starting: undefined as Fetch | undefined,
-  byOrigin: new WeakMap<CallSite, Fetch>(),
-}));
+/** Every Request has a signal of its own. One that was given the user's also keeps the controller that joins the two. */
+function followsSignal(request: unknown): boolean {
+  return Object(request) === request && symbolOn(request as object, 'abortController') !== undefined;
+}
 
 /** The call that the request now being dispatched belongs to. */
 export function currentFetch(): Fetch | undefined {
-  const origin = tracker.currentOrigin();
-  return calls.starting ?? (origin && calls.byOrigin.get(origin));
+  const origin = currentOrigin();
+  return origin && byOrigin.get(origin);
 }
 
 export function watchFetch(owner: object): void {
   intercept(owner, { fetch });
 }
 
-function fetch(call: Call<unknown>): unknown {
+const fetch: Interceptor<unknown> = (call) => {
   // An instrumented fetch may call another that is watched.
-  if (calls.starting) return call.proceed();
-  const current = (calls.starting = new Fetch(call.args[1]));
-  try {
-    return current.returned(call.quietly());
-  } finally {
-    // The request's stack has `call` in it, which must not keep the Response alive.
-    calls.starting = call.result = undefined;
-  }
-}
+  if (currentFetch()?.isStarting) return;
+  const current = new Fetch(call);
+  byOrigin.set(current.site, current);
+  call.asLibrary(current.site);
+  return (promise) => current.returned(promise);
+};

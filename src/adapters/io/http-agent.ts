@@ -1,18 +1,25 @@
 /** A request waits for one of its agent's sockets, and keeps it until the response has been read to its end. */
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
-import { now } from '../../core/clock.js';
-import type { AnyFunction } from '../../core/patch.js';
+import type { Socket } from 'node:net';
+import type { CallSite } from '../../core/call-site.js';
+import { hiddenField } from '../../core/hidden-fields.js';
 import { tracing } from '../../core/tracing.js';
-import type { Activity, Claim } from '../../record/claim.js';
-import type { Resource } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Activity,
+  type Call,
+  intercept,
+  nameOf,
+  resourceOf,
+  type TrackedClaim,
+  type TrackedResource,
+  trackResource,
+  watchPromises,
+} from '../../record/index.js';
+import { describeBody, notesOf } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
-import { basePrototype, type Call, hasMethods, intercept, isFirstPatch, sharedInterceptor } from '../intercept.js';
-import { nodeOutlet } from './flow/node-ends.js';
-import { notesOf, SITE_DEPTH } from './flow/notes.js';
-import { hiddenField } from './internals.js';
+import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { AWAITING_RESPONSE, interceptOwn, RECEIVING_BODY } from './calls.js';
 import { watchNodeReaders } from './node-streams.js';
-import { AWAITING_RESPONSE, bodyActivity } from './response.js';
 
 /** The sockets that one limit applies to. */
 interface Sockets {
@@ -21,7 +28,11 @@ interface Sockets {
 }
 
 const MIN_SWEEP = 64;
+const IDLE_SOCKET = 'An idle keep-alive socket counts against maxTotalSockets until one side closes it.';
+
 const pools = new WeakMap<Agent, { byOrigin: Map<string, Sockets>; sweepAt: number }>();
+/** Under `maxTotalSockets`: the request that last had each socket, and the socket's own hold while it is idle. */
+const lastUses = new WeakMap<Socket, { resource: TrackedResource; site: CallSite | undefined; idle?: TrackedClaim }>();
 const idleTimerOf = hiddenField<{ _destroyed: boolean } | null>('timeout');
 
 export const http: BuiltinAdapter = {
@@ -40,84 +51,97 @@ export const https: BuiltinAdapter = {
 };
 
 function watchAgents(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept(prototype, { addRequest });
+  if (isFirstPatch(prototype)) intercept(prototype, { addRequest, keepSocketAlive, removeSocket });
 }
 
-function addRequest(call: Call<Agent>): unknown {
+function addRequest(call: Call<Agent>): void {
   const agent = call.self;
+  if (agent.maxSockets === Infinity && agent.maxTotalSockets === Infinity && !tracing.all) return;
   const [request, options] = call.args as [ClientRequest, RequestOptions];
-  if (agent.maxSockets === Infinity && agent.maxTotalSockets === Infinity && !tracing.all) return call.proceed();
-  tracker.watchPromises();
+  watchPromises();
   watchNodeReaders();
   // A signal is taken out of the options before this, but is the only thing that can have added a listener so soon.
   const hasSignal = request.listenerCount('error') > 0;
-  const claim = resourceFor(agent, options).ask({
-    form: 'callback',
-    above: call.entry,
-    depth: SITE_DEPTH,
-    waitCanEnd: hasSignal,
-    holdCanEnd: hasSignal,
-  });
+  const isTotal = agent.maxTotalSockets <= agent.maxSockets;
+  const resource = resourceFor(agent, options, isTotal ? 'maxTotalSockets' : 'maxSockets');
+  const claim = resource.ask({ form: 'callback', above: call.entry, waitCanEnd: hasSignal, holdCanEnd: hasSignal });
+  call.claim = claim;
   claim.promisedByCaller();
-  claim.activity = activityOf.bind(undefined, new WeakRef(request), claim, hasSignal);
-  follow(request, claim);
-  try {
-    return call.quietly();
-  } catch (error) {
-    claim.ended();
-    throw error;
-  }
+  describeBody(claim, request, activityOf.bind(undefined, hasSignal));
+  follow(request, claim, isTotal && agent.maxTotalSockets < Infinity ? resource : undefined);
+  call.asLibrary();
 }
 
-function resourceFor(agent: Agent, { host, port, socketPath, localAddress }: RequestOptions): Resource {
+function resourceFor(agent: Agent, options: RequestOptions, limit: Sockets['limit']): TrackedResource {
+  const { host, port, socketPath, localAddress } = options;
   let pool = pools.get(agent);
   if (!pool) pools.set(agent, (pool = { byOrigin: new Map(), sweepAt: MIN_SWEEP }));
-  const limit = agent.maxTotalSockets <= agent.maxSockets ? 'maxTotalSockets' : 'maxSockets';
   const key = limit === 'maxSockets' ? `${host}:${port}:${socketPath}:${localAddress}` : '';
   let sockets = pool.byOrigin.get(key);
-  if (!sockets) {
-    if (pool.byOrigin.size >= pool.sweepAt) {
-      for (const [origin, other] of pool.byOrigin) if (isIdle(other)) pool.byOrigin.delete(origin);
-      pool.sweepAt = Math.max(MIN_SWEEP, pool.byOrigin.size * 2);
-    }
-    pool.byOrigin.set(key, (sockets = { agent, limit }));
+  if (sockets) return resourceOf(sockets)!;
+
+  if (pool.byOrigin.size >= pool.sweepAt) {
+    for (const [origin, other] of pool.byOrigin) if (isUnused(resourceOf(other)!)) pool.byOrigin.delete(origin);
+    pool.sweepAt = Math.max(MIN_SWEEP, pool.byOrigin.size * 2);
   }
-  const name = tracker.nameOf(agent) ?? (key && !socketPath ? `${host}:${port}` : undefined);
-  return tracker.resourceOf(sockets, { kind: 'agent', library: 'node:http', name, capacity: capacityOf });
+  pool.byOrigin.set(key, (sockets = { agent, limit }));
+  const name = nameOf(agent) ?? (key && !socketPath ? `${host}:${port}` : undefined);
+  return trackResource(sockets, { kind: 'agent', library: 'node:http', name, capacity: capacityOf });
 }
 
 function capacityOf({ agent, limit }: Sockets): number {
   return agent[limit];
 }
 
-function isIdle(sockets: Sockets): boolean {
-  const resource = tracker.existingResource(sockets);
-  return !resource || resource.waiting.size + resource.holding.size === 0;
+function isUnused({ waiters, holders }: TrackedResource): boolean {
+  return waiters.size + holders.size === 0;
 }
 
 /** A `response` listener of ours would keep Node from discarding a response that has none, so `emit` is wrapped. */
-const follow = sharedInterceptor<ClientRequest, Claim>({
-  emit(call, claim) {
-    const [event, response] = call.args as [string, IncomingMessage];
-    if (event === 'socket') claim.granted();
-    else if (event === 'close') claim.ended();
-    if (event !== 'response') return call.proceed();
-    claim.since = now();
-    Object.assign(notesOf(response), { site: claim.site, name: 'response' });
-    return claim.run(call.proceed as AnyFunction, call, [], new WeakRef(response));
-  },
-  destroy(call, claim) {
-    // A queued request that is destroyed says nothing until its turn comes.
-    if (claim.state === 'waiting') claim.ended();
-    return call.proceed();
-  },
-});
+function follow(request: ClientRequest, claim: TrackedClaim, total: TrackedResource | undefined): void {
+  interceptOwn(request, 'emit', (call) => {
+    const [event, subject] = call.args;
+    if (event === 'close') claim.ended();
+    else if (event === 'socket') {
+      if (total) lastUses.get(subject)?.idle?.ended();
+      if (total) lastUses.set(subject, { resource: total, site: claim.site });
+      claim.granted();
+    } else if (event === 'response') {
+      claim.progressed();
+      Object.assign(notesOf(subject), { site: claim.site, name: 'response' });
+      call.asHolder(claim, new WeakRef(subject));
+    }
+  });
+  // A queued request that is destroyed says nothing until its turn comes.
+  interceptOwn(request, 'destroy', () => void (claim.state === 'waiting' && claim.ended()));
+}
 
-function activityOf(requestRef: WeakRef<ClientRequest>, claim: Claim, hasSignal: boolean): Activity {
-  const request = requestRef.deref() as (ClientRequest & { res: IncomingMessage | null }) | undefined;
+function activityOf(hasSignal: boolean, request: (ClientRequest & { res?: IncomingMessage }) | undefined): Activity {
   const socket = request?.socket;
-  if (!socket) return AWAITING_RESPONSE;
-  claim.holdCanEnd = hasSignal || (request.listenerCount('timeout') > 0 && idleTimerOf(socket)?._destroyed === false);
-  if (request.res) return bodyActivity(nodeOutlet(request.res), socket.bytesRead);
-  return { ...AWAITING_RESPONSE, progress: socket.bytesWritten - socket.writableLength };
+  if (!socket) return { busy: AWAITING_RESPONSE };
+  const canEnd = hasSignal || (request.listenerCount('timeout') > 0 && hasIdleTimer(socket));
+  if (request.res) return { busy: RECEIVING_BODY, progress: socket.bytesRead, stream: request.res, canEnd };
+  return { busy: AWAITING_RESPONSE, progress: socket.bytesWritten - socket.writableLength, canEnd };
+}
+
+function hasIdleTimer(socket: Socket | undefined): boolean {
+  return socket !== undefined && idleTimerOf(socket)?._destroyed === false;
+}
+
+/** Node does not close an idle socket to make room for a request to another origin. */
+function keepSocketAlive({ args: [socket] }: Call<Agent>): void {
+  const use = lastUses.get(socket);
+  if (!use) return;
+  use.idle?.ended();
+  use.idle = use.resource.ask({ form: 'library', site: use.site });
+  use.idle.granted();
+  use.idle.describe(socket as Socket, describeIdle);
+}
+
+function describeIdle(socket: Socket | undefined): Activity {
+  return { busy: IDLE_SOCKET, canEnd: hasIdleTimer(socket) };
+}
+
+function removeSocket({ args: [socket] }: Call<Agent>): void {
+  if (!socket.writable) lastUses.get(socket)?.idle?.ended();
 }

@@ -1,26 +1,34 @@
+/** Node's streams, in three degrees. Each is patched only once something needs it. */
 import { EventEmitter } from 'node:events';
 import { Duplex, Readable, Writable } from 'node:stream';
-import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { tracker } from '../../record/tracker.js';
-import { type Call, intercept, isFirstPatch } from '../intercept.js';
-import { callerOf } from './caller.js';
-import { addSource, type End } from './flow/end.js';
-import { isNodeStream, nodeInlet, nodeOutlet, type NodeStream } from './flow/node-ends.js';
-import { existingNotes, areWaitsRecorded, isFollowed, noteConnected, noteMade, SITE_DEPTH } from './flow/notes.js';
-import { watchIteration } from './flow/reading.js';
-import { Wait } from './flow/waits.js';
+import { type Call, intercept, type Interceptor } from '../../record/index.js';
+import {
+  addSource,
+  areWaitsRecorded,
+  existingNotes,
+  isFollowed,
+  isInsideNewPromise,
+  isNodeStream,
+  nodeInlet,
+  nodeOutlet,
+  type NodeStream,
+  noteConnected,
+  noteMade,
+  noteMoved,
+  noteWait,
+} from '../../record/streams/index.js';
+import { isFirstPatch } from '../intercept.js';
+import { callerOf, siteAbove } from './calls.js';
+import { watchIteration } from './iteration.js';
 import { watchListeners } from './listeners.js';
-
-/** The one wait that stands for all of an inlet's plain write callbacks. */
-const callbackWaits = new WeakMap<End, Wait>();
 
 let made: NodeStream[] | undefined;
 
 /** Who reads each followed stream, and where it is piped. */
 export function watchNodeReaders(): void {
   if (!isFirstPatch(Readable.prototype)) return;
-  const iterate = watchIteration((stream: NodeStream) => stream, nodeOutlet);
+  const iterate = watchIteration(nodeOutlet);
   intercept<NodeStream>(Readable.prototype, { [Symbol.asyncIterator]: iterate, iterator: iterate, pipe });
 }
 
@@ -29,8 +37,12 @@ export function watchNodeWaits(): void {
   watchNodeReaders();
   if (!isFirstPatch(Duplex.prototype)) return;
   watchListeners();
-  watchReadline();
-  for (const { prototype } of [Writable, Duplex]) intercept<NodeStream>(prototype, { write, end: write });
+  // A loop over lines waits for the stream that they come from.
+  intercept(Object.getPrototypeOf(process.getBuiltinModule('node:readline').Interface.prototype), {
+    [Symbol.asyncIterator]: watchIteration(nodeOutlet, (lines) => Reflect.get(lines, 'input')),
+  });
+  for (const { prototype } of [Writable, Duplex])
+    intercept(prototype, { write: writing('write'), end: writing('end') });
 }
 
 /** Where every stream is made, and whether it is being read. */
@@ -38,79 +50,56 @@ export function watchAllNodeStreams(): void {
   watchNodeWaits();
   // Every stream's constructor ends up here, those of Node's own and of readable-stream included.
   intercept<NodeStream>(EventEmitter, {
-    init(call) {
-      const stream = call.self;
-      if (Object.hasOwn(stream, '_readableState') && !existingNotes(stream)) {
-        // The line with `new` says more than a subclass's `super()`.
-        noteMade([stream], stream.constructor.name, stream.constructor as AnyFunction);
-        made?.push(stream);
-      }
-      return call.proceed();
+    init({ self: stream }) {
+      if (!Object.hasOwn(stream, '_readableState') || existingNotes(stream)) return;
+      // The line with `new` says more than a subclass's `super()`.
+      noteMade([stream], stream.constructor.name, siteAbove(stream.constructor as AnyFunction));
+      made?.push(stream);
     },
   });
   intercept<NodeStream>(Readable.prototype, {
-    read(call) {
-      const chunk = call.proceed();
-      const notes = existingNotes(call.self);
-      if (notes && chunk !== null) notes.moves++;
+    read: (call) => (chunk) => {
+      if (chunk !== null) noteMoved(call.self);
       return chunk;
     },
   });
 }
 
-/** Under `trace: all`, the streams that `work` makes before it returns. */
-export function streamsMadeBy(work: () => void): NodeStream[] {
+/** Under `trace: all`, a list that fills with the streams which `call` makes before it returns. */
+export function streamsMadeBy(call: Call<unknown>): NodeStream[] {
   const outer = made;
-  const own: NodeStream[] = (made = []);
-  try {
-    work();
-    return own;
-  } finally {
-    made = outer;
-  }
+  call.onExit = () => void (made = outer);
+  return (made = []);
 }
 
-/** A loop over lines waits for the stream that they come from. */
-function watchReadline(): void {
-  const { Interface } = process.getBuiltinModule('node:readline');
-  const inputOf = (lines: object): NodeStream => Reflect.get(lines, 'input');
-  const iterate = watchIteration(inputOf, nodeOutlet);
-  intercept(Object.getPrototypeOf(Interface.prototype), { [Symbol.asyncIterator]: iterate });
-}
-
-function pipe(call: Call<NodeStream>): unknown {
-  const [target] = call.args;
-  if (!isNodeStream(call.self) || Object(target) !== target) return call.proceed();
-  if (!isFollowed(call.self) && !isFollowed(target)) return call.proceed();
-  noteConnected(call.self, target);
-  const result = call.proceed();
-  addSource(nodeOutlet(call.self), nodeInlet(target));
-  return result;
-}
-
-function write(call: Call<NodeStream>): unknown {
-  const result = call.proceed();
-  const stream = call.self;
-  const notes = existingNotes(stream);
-  if (!notes) return result;
-  notes.moves++;
-  if (!stream._writableState?.length || !call.args.some(isFunction) || !areWaitsRecorded(stream)) {
+const pipe: Interceptor<NodeStream> = ({ self: source, args: [target] }) => {
+  if (!isNodeStream(source) || Object(target) !== target || !(isFollowed(source) || isFollowed(target))) return;
+  noteConnected(source, target);
+  return (result) => {
+    addSource(nodeOutlet(source), nodeInlet(target));
     return result;
-  }
-  const end = nodeInlet(stream);
-  const promise = tracker.promiseBeingMade();
-  if (promise?.kind !== 'bare' && !notes.isNearChild && callerOf(call.entry) !== 'user') return result;
-  if (promise?.kind !== 'bare') callbackWaits.get(end)?.end();
-  const site = captureSite(SITE_DEPTH, call.entry);
-  const wait = new Wait({ end, wants: 'room', site, promise, isPending: hasBacklog.bind(undefined, end) });
-  if (promise?.kind !== 'bare') callbackWaits.set(end, wait);
-  return result;
+  };
+};
+
+/** A callback that is not called at once waits for room. */
+function writing(method: 'write' | 'end'): Interceptor<NodeStream> {
+  return ({ self: stream, args, entry }) => {
+    const notes = existingNotes(stream);
+    if (!notes) return;
+    return (result) => {
+      noteMoved(stream);
+      if (!hasBacklog(stream) || !args.some((arg) => typeof arg === 'function') || !areWaitsRecorded(stream))
+        return result;
+      const isPromised = isInsideNewPromise();
+      if (isPromised || notes.isNearChild || callerOf(Reflect.get(stream, method), entry) === 'user') {
+        const site = siteAbove(entry);
+        noteWait({ end: nodeInlet(stream), wants: 'room', site, isPending: hasBacklog, replacesLast: !isPromised });
+      }
+      return result;
+    };
+  };
 }
 
-function isFunction(value: unknown): boolean {
-  return typeof value === 'function';
-}
-
-function hasBacklog(end: End): boolean {
-  return end.isFull(end.stream!);
+function hasBacklog(stream: NodeStream): boolean {
+  return Boolean(stream._writableState?.length);
 }

@@ -1,22 +1,29 @@
+/** The functions of node:stream that wait for streams, and the start of all that `trace: all` watches. */
 import { syncBuiltinESMExports } from 'node:module';
 import { types } from 'node:util';
-import { captureSite } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
-import { tracker } from '../../record/tracker.js';
+import { type Call, intercept, type Interceptor, whenTracingAll } from '../../record/index.js';
+import {
+  areWaitsRecorded,
+  type End,
+  existingNotes,
+  isInsideNewPromise,
+  isNodeStream,
+  link,
+  nodeInlet,
+  nodeOutlet,
+  noteMade,
+  noteWait,
+  type WaitTarget,
+  webInlet,
+  webOutlet,
+  webStateOf,
+} from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
-import { type Call, intercept } from '../intercept.js';
-import { callerOf } from './caller.js';
-import { type End, link } from './flow/end.js';
-import { isNodeStream, nodeInlet, nodeOutlet } from './flow/node-ends.js';
-import { areWaitsRecorded, existingNotes, noteMade, SITE_DEPTH } from './flow/notes.js';
-import { Wait, type WaitOptions } from './flow/waits.js';
-import { webInlet, webOutlet, webStateOf } from './flow/web-ends.js';
-import { hasSignal } from './internals.js';
+import { callerOf, hasSignal, siteAbove } from './calls.js';
 import { closingOf } from './listeners.js';
 import { streamsMadeBy, watchAllNodeStreams } from './node-streams.js';
 import { watchAllWebStreams } from './web-streams.js';
-
-type Target = Pick<WaitOptions, 'end' | 'wants'>;
 
 /** Programs keep their own references to `pipeline` and `finished`, so those are wrapped at once. The rest can wait. */
 export const streams: BuiltinAdapter = {
@@ -24,7 +31,7 @@ export const streams: BuiltinAdapter = {
   patch(stream: typeof import('node:stream')) {
     for (const functions of [stream, stream.promises]) intercept(functions, { pipeline, finished });
     syncBuiltinESMExports();
-    tracker.whenTracingAll(() => {
+    whenTracingAll(() => {
       try {
         watchAllNodeStreams();
         watchAllWebStreams();
@@ -39,51 +46,56 @@ export const streams: BuiltinAdapter = {
 export const cryptoStreams: BuiltinAdapter = {
   builtin: 'crypto',
   patch(crypto: object) {
-    tracker.whenTracingAll(() => {
+    whenTracingAll(() => {
       intercept(crypto, { createCipheriv: create, createDecipheriv: create, createHash: create, createHmac: create });
       syncBuiltinESMExports();
     });
   },
 };
 
-function create(call: Call<unknown>): unknown {
-  const stream = call.proceed<object>();
-  noteMade([stream], stream.constructor.name, call.entry);
+const create: Interceptor<unknown> = (call) => (stream: object) => {
+  noteMade([stream], stream.constructor.name, siteAbove(call.entry));
   return stream;
-}
+};
 
-function pipeline(call: Call<unknown>): unknown {
+const pipeline: Interceptor<unknown> = (call) => {
   const given: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
-  if (!given.some(areWaitsRecorded)) return call.proceed();
-  // What a final generator yields is pumped into a stream of the pipeline's own, which nobody may be reading.
-  const hidden = streamsMadeBy(() => call.proceed()).findLast((made) => made.listenerCount('drain') > 0);
-  const isLastGenerator = types.isGeneratorFunction(
-    given.findLast((stage) => endsOf(stage) || types.isGeneratorFunction(stage)),
-  );
-  const stages = hidden && isLastGenerator ? [...given, hidden] : given;
-  // Node streams that are next to each other are piped. Any others are pumped by a loop, perhaps through a generator.
+  if (!given.some(areWaitsRecorded)) return;
+  const made = streamsMadeBy(call);
+  return (result) => {
+    // What a final generator yields is pumped into a stream of the pipeline's own, which nobody may be reading.
+    const last = given.findLast((stage) => endsOf(stage) || types.isGeneratorFunction(stage));
+    const hidden = types.isGeneratorFunction(last) && made.findLast((stream) => stream.listenerCount('drain') > 0);
+    const target = linkStages(hidden ? [...given, hidden] : given);
+    if (target) waitFor(call, result, target, call.args.at(-1));
+    return result;
+  };
+};
+
+/** Node streams that are next to each other are piped. Any others are pumped by a loop, perhaps through a generator. */
+function linkStages(stages: unknown[]): WaitTarget | undefined {
   let outlet: End | undefined;
-  let target: Target | undefined;
+  let last: WaitTarget | undefined;
   for (const [index, stage] of stages.entries()) {
     const ends = endsOf(stage);
     if (!ends) continue;
     const inlet = index > 0 ? ends.inlet : undefined;
     if (outlet && inlet && !(isNodeStream(stage) && isNodeStream(stages[index - 1]))) link(outlet, inlet);
     outlet = ends.outlet;
-    target = inlet ? { end: inlet, wants: 'room' } : outlet && { end: outlet, wants: 'data' };
+    last = inlet ? { end: inlet, wants: 'room' } : outlet && { end: outlet, wants: 'data' };
   }
-  if (target) waitFor(call, target, hasSignal(call.args.at(-1)));
-  return call.result;
+  return last;
 }
 
-function finished(call: Call<unknown>): unknown {
-  const result = call.proceed();
+const finished: Interceptor<unknown> = (call) => {
   const [stream, options] = call.args;
-  if (!areWaitsRecorded(stream) || !isNodeStream(stream)) return result;
-  const isOnlyWriting = typeof options === 'object' && options?.readable === false;
-  waitFor(call, isOnlyWriting ? { end: nodeInlet(stream), wants: 'room' } : closingOf(stream), hasSignal(options));
-  return result;
-}
+  if (!areWaitsRecorded(stream) || !isNodeStream(stream)) return;
+  return (result) => {
+    const isOnlyWriting = Object.getOwnPropertyDescriptor(options ?? {}, 'readable')?.value === false;
+    waitFor(call, result, isOnlyWriting ? { end: nodeInlet(stream), wants: 'room' } : closingOf(stream), options);
+    return result;
+  };
+};
 
 function endsOf(stage: unknown): { inlet?: End; outlet?: End } | undefined {
   if (isNodeStream(stage)) return { inlet: nodeInlet(stage), outlet: stage._readableState && nodeOutlet(stage) };
@@ -97,10 +109,8 @@ function endsOf(stage: unknown): { inlet?: End; outlet?: End } | undefined {
   return inlet && { inlet };
 }
 
-function waitFor(call: Call<unknown>, target: Target, canEnd: boolean): void {
-  const own = tracker.recordOf(call.result as object);
-  const promise = own ?? tracker.promiseBeingMade();
+function waitFor({ entry }: Call<unknown>, result: unknown, target: WaitTarget, options: unknown): void {
   // A library that returns the last stream gives a callback only to swallow errors.
-  if (!types.isPromise(call.result) && promise?.kind !== 'bare' && callerOf(call.entry) !== 'user') return;
-  new Wait({ ...target, site: captureSite(SITE_DEPTH, call.entry), canEnd, promise, isOwnPromise: own !== undefined });
+  if (!types.isPromise(result) && !isInsideNewPromise() && callerOf(entry) !== 'user') return;
+  noteWait({ ...target, site: siteAbove(entry), canEnd: hasSignal(options), result });
 }

@@ -2,19 +2,23 @@
  * A request passes through `dispatch` at each level: Agent, Pool, Client. It is tracked at the one that can make it
  * wait, which is a Pool or a Client that is not part of a Pool.
  */
-import { captureSite } from '../../core/call-site.js';
+import { hiddenField, symbolOn } from '../../core/hidden-fields.js';
 import { tracing } from '../../core/tracing.js';
-import type { Resource } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Call,
+  intercept,
+  intercepted,
+  resourceOf,
+  type TrackedResource,
+  trackResource,
+  watchPromises,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
+import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { hasSignal, siteAbove } from './calls.js';
 import { currentFetch, watchFetch } from './fetch.js';
-import { hasSignal, hiddenField, symbolOn } from './internals.js';
 import { watchNodeReaders } from './node-streams.js';
-import { Exchange } from './undici-exchange.js';
-
-/** Global fetch is some twenty frames deep by the time that it dispatches. */
-const SITE_DEPTH = 40;
+import { watchHandler } from './undici-request.js';
 
 const urlOf = hiddenField<URL>('url');
 const connectionsOf = hiddenField<number | null>('connections');
@@ -31,91 +35,76 @@ export const undici: LibraryAdapter = {
   files: {
     'index.js': {
       patch(exports) {
-        watchDispatchers(basePrototype(exports.Pool.prototype, 'destroyed')!);
-        watchPools(exports.Pool.prototype);
+        const { Client, Pool } = exports;
+        // An Agent only passes requests on, so it is spared a frame of ours.
+        watchDispatchers(Pool.prototype, [Client.prototype, watchPools(Pool.prototype)]);
         watchFetch(exports);
       },
     },
   },
   track(instance) {
-    const base = hasMethods(instance, 'dispatch', 'close') && basePrototype(instance, 'destroyed');
-    if (!base) return undefined;
-    watchDispatchers(base);
-    return instance;
+    return hasMethods(instance, 'dispatch', 'close') && watchDispatchers(instance) ? instance : undefined;
   },
 };
 
-function watchDispatchers(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept(prototype, { dispatch, close });
+/** Patches `prototypes`, or else the one that all dispatchers of this copy of undici share. False if it has none. */
+function watchDispatchers(dispatcher: object, prototypes?: object[]): boolean {
+  const base = basePrototype(dispatcher, 'destroyed');
+  if (!base) return false;
+  if (isFirstPatch(base)) for (const prototype of prototypes ?? [base]) intercept(prototype, { dispatch, close });
   if (isFirstPatch(globalThis)) watchFetch(globalThis);
+  return true;
 }
 
-function watchPools(pool: object): void {
+/** Returns the prototype that all kinds of pool share. */
+function watchPools(pool: object): object {
   const addClient = symbolOn(pool, 'add client')!;
   const prototype = basePrototype(pool, addClient)!;
-  if (!isFirstPatch(prototype)) return;
-  intercept(prototype, {
-    [addClient](call) {
-      roles.set(call.args[0], 'passes-on');
-      return call.proceed();
-    },
-  });
+  if (isFirstPatch(prototype))
+    intercept(prototype, { [addClient]: ({ args }) => void roles.set(args[0], 'passes-on') });
+  return prototype;
 }
 
-function dispatch(call: Call<object>): unknown {
+function dispatch(call: Call<object>): void {
   const [options, handler] = call.args;
   const resource = resourceFor(call.self);
-  if (!resource || Object(handler) !== handler) return call.proceed();
-  tracker.watchPromises();
+  if (!resource || Object(handler) !== handler) return;
+  watchPromises();
   watchNodeReaders();
   const fetch = currentFetch();
   const canEnd = fetch?.hasSignal ?? hasSignal(options);
-  // A fetch is known by its site when a redirect makes it dispatch again, so it always has one.
-  const site = fetch && (fetch.site ?? captureSite(SITE_DEPTH, call.entry));
   const claim = resource.ask({
     form: 'callback',
-    site,
+    site: fetch?.site,
     above: call.entry,
-    depth: SITE_DEPTH,
     waitCanEnd: canEnd,
     holdCanEnd: canEnd,
   });
+  call.claim = claim;
   if (fetch) fetch.dispatched(claim);
   else claim.promisedByCaller();
-  try {
-    return call.quietly([options, new Exchange(claim, fetch, isPipelined(call.self)).watch(handler)]);
-  } catch (error) {
-    claim.ended();
-    throw error;
-  }
+  call.args[1] = watchHandler(handler, claim, fetch, isPipelined(call.self));
+  call.asLibrary();
 }
 
 /** `close()` waits for every response. Without a callback, it calls itself with one. */
-function close(call: Call<object>): unknown {
+function close(call: Call<object>): void {
   const [callback] = call.args;
-  const resource = tracker.existingResource(call.self);
-  if (!resource?.holding.size || typeof callback !== 'function') return call.proceed();
-  const claim = resource.ask({ form: 'library', permits: 'idle', site: captureSite(SITE_DEPTH, call.entry) });
+  const resource = resourceOf(call.self);
+  if (!resource?.holders.size || typeof callback !== 'function') return;
+  const claim = (call.claim = resource.ask({ form: 'library', permits: 'idle', site: siteAbove(call.entry) }));
   claim.promisedByCaller();
-  return call.quietly([
-    (...results: unknown[]) => {
-      claim.ended();
-      return callback(...results);
-    },
-  ]);
+  call.args[0] = intercepted(callback, () => claim.ended());
+  call.asLibrary();
 }
 
-function resourceFor(dispatcher: object): Resource | undefined {
+function resourceFor(dispatcher: object): TrackedResource | undefined {
   const role = roleOf(dispatcher);
   if (role === 'passes-on' || (capacityOf(dispatcher) === Infinity && !tracing.all)) return undefined;
+  const kind = role === 'client' ? 'client' : 'pool';
   return (
-    tracker.existingResource(dispatcher) ??
-    tracker.resourceOf(dispatcher, {
-      kind: role === 'client' ? 'client' : 'pool',
-      library: 'undici',
-      name: urlOf(dispatcher)?.host,
-      capacity: capacityOf,
-    })
+    resourceOf(dispatcher) ??
+    trackResource(dispatcher, { kind, library: 'undici', name: urlOf(dispatcher)?.host, capacity: capacityOf })
   );
 }
 

@@ -1,16 +1,28 @@
+/** Web streams, in two degrees. Each is patched only once something needs it. */
 import { syncBuiltinESMExports } from 'node:module';
-import { type CallSite, captureSite, withFallback } from '../../core/call-site.js';
+import { type CallSite, withFallback } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { tracker } from '../../record/tracker.js';
-import { type Call, intercept, intercepted, isFirstPatch } from '../intercept.js';
+import { type Call, intercept, intercepted, type Interceptor } from '../../record/index.js';
+import {
+  areWaitsRecorded,
+  existingNotes,
+  isFollowed,
+  link,
+  noteConnected,
+  noteMade,
+  noteRead,
+  noteWait,
+  webInlet,
+  webOutlet,
+  webStateOf,
+} from '../../record/streams/index.js';
+import { isFirstPatch } from '../intercept.js';
 import { type Pair, watchBridges } from './bridges.js';
-import { link } from './flow/end.js';
-import { areWaitsRecorded, existingNotes, isFollowed, noteConnected, noteMade, SITE_DEPTH } from './flow/notes.js';
-import { noteRead, watchIteration } from './flow/reading.js';
-import { Wait, type WaitOptions } from './flow/waits.js';
-import { webInlet, webOutlet, webStateOf } from './flow/web-ends.js';
-import { hasSignal } from './internals.js';
+import { hasSignal, siteAbove } from './calls.js';
+import { watchIteration } from './iteration.js';
+
+type Transform = new (...args: never[]) => Pair;
 
 const TRANSFORMS = [
   'TransformStream',
@@ -25,19 +37,12 @@ const firstReads = new WeakMap<object, CallSite>();
 /** Who reads each followed stream, and where it is piped. */
 export function watchWebReaders(): void {
   const web = process.getBuiltinModule('node:stream/web');
-  if (!isFirstPatch(web.ReadableStream.prototype)) return;
-  const iterate = watchIteration((stream: object) => stream, webOutlet);
-  intercept<object>(web.ReadableStream.prototype, {
-    [Symbol.asyncIterator]: iterate,
-    values: iterate,
-    pipeTo,
-    pipeThrough,
-    tee,
-    cancel,
-  });
-  for (const { prototype } of [web.ReadableStreamDefaultReader, web.ReadableStreamBYOBReader]) {
-    intercept<object>(prototype, { read });
-  }
+  const { prototype } = web.ReadableStream;
+  if (!isFirstPatch(prototype)) return;
+  const values = watchIteration(webOutlet);
+  intercept(prototype, { [Symbol.asyncIterator]: values, values, pipeTo, pipeThrough, tee, cancel });
+  for (const reader of [web.ReadableStreamDefaultReader, web.ReadableStreamBYOBReader])
+    intercept(reader.prototype, { read });
   watchBridges();
 }
 
@@ -46,67 +51,93 @@ export function watchAllWebStreams(): void {
   watchWebReaders();
   const web = process.getBuiltinModule('node:stream/web');
   const writer = web.WritableStreamDefaultWriter.prototype;
-  intercept<object>(writer, { write: waitForRoom, close: waitForRoom });
+  intercept(writer, { write: waitForRoom, close: waitForRoom });
   const { get } = Object.getOwnPropertyDescriptor(writer, 'ready')!;
   Object.defineProperty(writer, 'ready', { get: intercepted(get!, waitForRoom) });
   for (const name of TRANSFORMS) {
     const watched = watchTransform(name, web[name]);
-    if (Reflect.get(globalThis, name) === web[name]) Reflect.set(globalThis, name, watched);
+    replaceGlobal(name, web[name], watched);
     Reflect.set(web, name, watched);
   }
   syncBuiltinESMExports();
 }
 
-function watchTransform(name: string, original: new (...args: never[]) => Pair): object {
+/** A global that Node loads on its first use stays an accessor until then. */
+function replaceGlobal(name: string, original: object, watched: object): void {
+  const { get, value } = Object.getOwnPropertyDescriptor(globalThis, name) ?? {};
+  if (value === original) Reflect.set(globalThis, name, watched);
+  if (!get) return;
+  const getWatched = (): unknown => {
+    const loaded: unknown = get.call(globalThis);
+    if (loaded !== original) return loaded;
+    Reflect.set(globalThis, name, watched);
+    return watched;
+  };
+  Reflect.defineProperty(globalThis, name, { get: getWatched });
+}
+
+function watchTransform(name: string, original: Transform): object {
   const prototype = original.prototype as Pair;
-  const construct = (target: typeof original, args: never[], subclass: typeof original): Pair => {
+  const construct = (target: Transform, args: never[], subclass: Transform): Pair => {
     const made = Reflect.construct(target, args, subclass === watched ? target : subclass) as Pair;
     try {
       const [readable, writable] = [Reflect.get(prototype, 'readable', made), Reflect.get(prototype, 'writable', made)];
-      noteMade([readable], name, (subclass === watched ? construct : subclass) as AnyFunction);
+      noteMade([readable], name, siteAbove((subclass === watched ? construct : subclass) as AnyFunction));
       link(webInlet(writable), webOutlet(readable));
     } catch (error) {
       warnOnce(`watching ${name} failed`, error);
     }
     return made;
   };
-  const watched: typeof original = new Proxy(original, { construct } as ProxyHandler<typeof original>);
+  const watched: Transform = new Proxy(original, { construct } as ProxyHandler<Transform>);
   Object.defineProperty(prototype, 'constructor', { value: watched });
   return watched;
 }
 
-function read(call: Call<object>): unknown {
-  const result = call.proceed();
-  const stream = webStateOf(call.self)?.stream;
-  if (!stream || !isFollowed(stream)) return result;
+/** The stream of a reader or a writer, if the call is on a real one. */
+function streamOf({ self }: Call<object>): object | undefined {
+  return Object(self) === self ? webStateOf(self)?.stream : undefined;
+}
+
+const read: Interceptor<object> = (call) => {
+  const stream = streamOf(call);
+  if (!stream || !isFollowed(stream)) return;
   const end = webOutlet(stream);
   // Only a stream with a known source can be found starved.
-  const isWait = end.fedBy.length > 0 && areWaitsRecorded(stream);
-  noteRead(end, result, isWait ? siteOfRead(call) : undefined);
-  return result;
-}
+  const site = end.fedBy.length > 0 && areWaitsRecorded(stream) ? siteOfRead(call) : undefined;
+  return (result) => {
+    noteRead(end, result, site);
+    return result;
+  };
+};
 
 /** Of the reads that `response.text()` makes, only the first has the user's line on its stack. */
 function siteOfRead({ self, entry }: Call<object>): CallSite {
-  const site = captureSite(SITE_DEPTH, entry);
+  const site = siteAbove(entry);
   if (!firstReads.has(self)) firstReads.set(self, site);
   return withFallback(site, firstReads.get(self));
 }
 
-function pipeTo(call: Call<object>): unknown {
-  const result = call.quietly();
+const pipeTo: Interceptor<object> = (call) => {
   const [target, options] = call.args;
-  if (!isFollowed(call.self) || !webStateOf(target)) return result;
-  pipe(call.self, target);
-  if (areWaitsRecorded(target)) waitFor(call, { end: webInlet(target), wants: 'room', canEnd: hasSignal(options) });
-  return result;
-}
+  call.asLibrary();
+  if (!isFollowed(call.self) || Object(target) !== target || !webStateOf(target)) return;
+  return (result) => {
+    pipe(call.self, target);
+    if (!areWaitsRecorded(target)) return result;
+    noteWait({ end: webInlet(target), wants: 'room', site: siteAbove(call.entry), canEnd: hasSignal(options), result });
+    return result;
+  };
+};
 
-function pipeThrough(call: Call<object>): unknown {
-  const result = call.quietly<object>();
-  if (isFollowed(call.self)) pipe(call.self, (call.args[0] as Pair).writable);
-  return result;
-}
+const pipeThrough: Interceptor<object> = (call) => {
+  call.asLibrary();
+  if (!isFollowed(call.self)) return;
+  return (result) => {
+    pipe(call.self, (call.args[0] as Pair).writable);
+    return result;
+  };
+};
 
 function pipe(source: object, target: object): void {
   noteConnected(source, target);
@@ -115,39 +146,37 @@ function pipe(source: object, target: object): void {
   link(outlet, webInlet(target));
 }
 
-function tee(call: Call<object>): unknown {
-  const branches = call.proceed<object[]>();
-  if (!isFollowed(call.self)) return branches;
-  const source = webOutlet(call.self);
-  source.outrunsSlowest = true;
-  for (const branch of branches) {
-    noteConnected(call.self, branch);
-    link(source, webOutlet(branch));
-  }
-  noteMade(branches, 'tee branch', call.entry);
-  return branches;
-}
+const tee: Interceptor<object> = ({ self: stream, entry }) => {
+  if (!isFollowed(stream)) return;
+  return (branches: object[]) => {
+    const source = webOutlet(stream);
+    source.outrunsSlowest = true;
+    for (const branch of branches) {
+      noteConnected(stream, branch);
+      link(source, webOutlet(branch));
+    }
+    noteMade(branches, 'tee branch', siteAbove(entry));
+    return branches;
+  };
+};
 
 /** Cancelling one branch of a tee waits until the other has been read to its end, or cancelled too. */
-function cancel(call: Call<object>): unknown {
-  const result = call.proceed();
-  const own = existingNotes(call.self)?.outlet;
+const cancel: Interceptor<object> = ({ self: stream, entry }) => {
+  const own = existingNotes(stream)?.outlet;
   const source = own?.fedBy[0];
   const other = source?.outrunsSlowest ? source.feeds.find((branch) => branch !== own) : undefined;
-  if (other && areWaitsRecorded(call.self)) waitFor(call, { end: other, wants: 'end', mustBeAwaited: true });
-  return result;
-}
+  if (!other || !areWaitsRecorded(stream)) return;
+  return (result) => {
+    noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true, result });
+    return result;
+  };
+};
 
-function waitForRoom(call: Call<object>): unknown {
-  const result = call.proceed();
-  const stream = webStateOf(call.self)?.stream;
-  const end = existingNotes(stream)?.inlet;
-  if (end && areWaitsRecorded(stream)) waitFor(call, { end, wants: 'room' });
-  return result;
-}
-
-function waitFor(call: Call<object>, options: Omit<WaitOptions, 'site'>): void {
-  const promise = tracker.recordOf(call.result as object);
-  if (promise?.settled) return;
-  new Wait({ ...options, site: captureSite(SITE_DEPTH, call.entry), promise, isOwnPromise: true });
-}
+const waitForRoom: Interceptor<object> = (call) => {
+  const end = existingNotes(streamOf(call))?.inlet;
+  if (!end) return;
+  return (result) => {
+    noteWait({ end, wants: 'room', site: siteAbove(call.entry), result });
+    return result;
+  };
+};

@@ -1,6 +1,6 @@
-import type { PromiseRecord } from '../../../record/promise.js';
-import { tracker } from '../../../record/tracker.js';
-import { hasUserFrame } from '../caller.js';
+import type { PromiseRecord } from './recorder.js';
+import { tracker } from './recorder.js';
+import { type CallSite, framesOf, isLibraryFile } from '../../core/call-site.js';
 
 /** Who would notice if a promise settled: a user's async `function`, a mere `callback`, or `nobody`, as after a race. */
 export type Audience = 'function' | 'callback' | 'nobody';
@@ -42,4 +42,9 @@ export class Audiences {
     }
     return steps;
   }
+}
+
+export function hasUserFrame(site: CallSite | undefined): boolean {
+  const [innermost] = framesOf(site);
+  return innermost !== undefined && !isLibraryFile(innermost.file);
 }

@@ -11,13 +11,9 @@ export function symbolOn(target: object, description: string): symbol | undefine
 export function hiddenField<T>(description: string): (target: object) => T | undefined {
   const known: symbol[] = [];
   return (target) => {
-    let key = known.find((symbol) => symbol in target);
-    if (!key && (key = symbolOn(target, description))) known.push(key);
+    for (const key of known) if (key in target) return Reflect.get(target, key) as T;
+    const key = symbolOn(target, description);
+    if (key) known.push(key);
     return key && (Reflect.get(target, key) as T);
   };
-}
-
-/** Whether options carry an abort signal. No getter of the user's runs. */
-export function hasSignal(options: unknown): boolean {
-  return Object(options) === options && Boolean(Object.getOwnPropertyDescriptor(options, 'signal')?.value);
 }

@@ -2,7 +2,7 @@
  * Data flows through ends: into an inlet, through a buffer or a process, out of an outlet, and on to the next inlet.
  * Node streams, web streams and child processes differ only in how each end's state is read.
  */
-import type { Custody } from '../../../record/guard.js';
+import type { Custody } from './recorder.js';
 
 export abstract class End<Stream extends object = object> {
   /** What it feeds and what feeds it, where the streams themselves do not say. */

@@ -1,9 +1,8 @@
 /** A reader either waits for a chunk, or has one and will come back for more. */
-import { type CallSite, captureSite } from '../../../core/call-site.js';
-import { tracker } from '../../../record/tracker.js';
-import { type Around, sharedInterceptor } from '../../intercept.js';
+import { type CallSite } from '../../core/call-site.js';
+import { tracker } from './recorder.js';
 import type { End } from './end.js';
-import { areWaitsRecorded, isFollowed, notesOf, SITE_DEPTH } from './notes.js';
+import { notesOf } from './notes.js';
 import { Wait } from './waits.js';
 
 const ALWAYS_SWEPT = 32;
@@ -26,30 +25,6 @@ export function noteRead(end: End, result: unknown, site: CallSite | undefined):
   const promise = tracker.recordOf(result as object);
   if (!site || promise?.settled) return;
   lastWaits.set(end, new Wait({ end, wants: 'data', site, promise, isOwnPromise: true }));
-}
-
-const followIterator = sharedInterceptor<object, { end: End; site: CallSite | undefined }>({
-  next(step, { end, site }) {
-    const result = step.proceed();
-    noteRead(end, result, site);
-    return result;
-  },
-});
-
-/** For a method that returns an async iterator over the stream that `streamOf` gives. */
-export function watchIteration<Self, Stream extends object>(
-  streamOf: (self: Self) => Stream,
-  outletOf: (stream: Stream) => End,
-): Around<Self> {
-  return (call) => {
-    const iterator = call.proceed<object>();
-    const stream = streamOf(call.self);
-    if (!isFollowed(stream)) return iterator;
-    const end = outletOf(stream);
-    const site = areWaitsRecorded(stream) ? captureSite(SITE_DEPTH, call.entry) : undefined;
-    followIterator(iterator, { end, site });
-    return iterator;
-  };
 }
 
 /** Nothing marks a stream's last read, so finished ones are let go of when the next begins. */

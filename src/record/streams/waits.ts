@@ -2,14 +2,13 @@
  * Waits for streams and children. Nearly all are idle or soon over, so they are only listed as they begin. Before each
  * snapshot, those that are behind a jam become claims on the jammed buffer.
  */
-import { type CallSite, framesOf } from '../../../core/call-site.js';
-import { now } from '../../../core/clock.js';
-import { warnOnce } from '../../../core/faults.js';
-import type { Claim } from '../../../record/claim.js';
-import { isTimerPending, type PromiseRecord } from '../../../record/promise.js';
-import { tracker } from '../../../record/tracker.js';
-import { hasUserFrame } from '../caller.js';
-import { Audiences } from './audience.js';
+import { type CallSite, framesOf } from '../../core/call-site.js';
+import { now } from '../../core/clock.js';
+import { warnOnce } from '../../core/faults.js';
+import type { Claim } from './recorder.js';
+import { isTimerPending, type PromiseRecord } from './recorder.js';
+import { tracker } from './recorder.js';
+import { Audiences, hasUserFrame } from './audience.js';
 import type { End } from './end.js';
 import { JammedBuffer } from './jammed-buffer.js';
 import { jamAhead, jamBehind } from './jam.js';
@@ -28,7 +27,7 @@ export interface WaitOptions {
   /** A signal can end it. */
   canEnd?: boolean;
   /** It must not capture the stream. */
-  isPending?(): boolean;
+  isPending?(stream: never): boolean;
 }
 
 const MAX_WAITS = 100_000;
@@ -67,7 +66,7 @@ export class Wait {
     const { end, isPending } = this.#options;
     if (this.#promise?.settled) return true;
     if (!end.stream) return this.jam === undefined;
-    return !end.open || isPending?.() === false;
+    return !end.open || isPending?.(end.stream as never) === false;
   }
 
   end(): void {
@@ -138,4 +137,23 @@ function survey(cutoff: number): void {
     }
   }
   for (const [jam, buffer] of buffers) if (!buffer.refresh()) buffers.delete(jam);
+}
+
+export type WaitTarget = Pick<WaitOptions, 'end' | 'wants'>;
+
+const plainWrites = new WeakMap<End, Wait>();
+
+export function isInsideNewPromise(): boolean {
+  return tracker.promiseBeingMade()?.kind === 'bare';
+}
+
+/** `result` is what the call returned. With `replacesLast`, one wait stands for all such waits on its end. */
+export function noteWait(options: WaitOptions & { result?: unknown; replacesLast?: boolean }): void {
+  const { result, replacesLast, ...rest } = options;
+  const own = Object(result) === result ? tracker.recordOf(result as object) : undefined;
+  if (own?.settled) return;
+  const wait = new Wait({ ...rest, promise: own ?? tracker.promiseBeingMade(), isOwnPromise: own !== undefined });
+  if (!replacesLast) return;
+  plainWrites.get(rest.end)?.end();
+  plainWrites.set(rest.end, wait);
 }

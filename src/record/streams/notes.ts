@@ -1,9 +1,8 @@
-import { type CallSite, captureSite } from '../../../core/call-site.js';
-import type { AnyFunction } from '../../../core/patch.js';
-import { shared } from '../../../core/shared.js';
-import { tracing } from '../../../core/tracing.js';
-import type { PromiseRecord } from '../../../record/promise.js';
-import { tracker } from '../../../record/tracker.js';
+import { type CallSite } from '../../core/call-site.js';
+import { shared } from '../../core/shared.js';
+import { tracing } from '../../core/tracing.js';
+import type { PromiseRecord } from './recorder.js';
+import { tracker } from './recorder.js';
 import type { End } from './end.js';
 
 /** What is known of one stream or child. It lives no longer than they do. */
@@ -18,12 +17,10 @@ export class Notes {
   moves = 0;
   /** It is a child, one of its pipes, or connected to one: waits for it are recorded at any `trace`. */
   isNearChild = false;
+  isChild = false;
   /** For a child's pipe. `canEnd` if a timeout or a signal will kill the child. */
   child: { canEnd: boolean } | undefined = undefined;
 }
-
-/** Enough for the frames that Node and a library put above the user's. */
-export const SITE_DEPTH = 24;
 
 const notes = shared('stream-notes', () => new WeakMap<object, Notes>());
 
@@ -47,8 +44,8 @@ export function areWaitsRecorded(stream: unknown): boolean {
 }
 
 /** Says that the running code has just made these. */
-export function noteMade(streams: object[], name: string, above: AnyFunction): void {
-  const made = { name, site: captureSite(SITE_DEPTH, above), maker: tracker.currentActor() };
+export function noteMade(streams: object[], name: string, site: CallSite): void {
+  const made = { name, site, maker: tracker.currentActor() };
   for (const stream of streams) Object.assign(notesOf(stream), made);
 }
 
@@ -56,4 +53,9 @@ export function noteMade(streams: object[], name: string, above: AnyFunction): v
 export function noteConnected(first: object, second: object): void {
   const [a, b] = [notesOf(first), notesOf(second)];
   a.isNearChild = b.isNearChild = a.isNearChild || b.isNearChild;
+}
+
+export function noteMoved(stream: object): void {
+  const known = notes.get(stream);
+  if (known) known.moves++;
 }

@@ -100,7 +100,7 @@ class NodeInlet extends End<NodeStream> {
 }
 
 /** A child stands between its stdin and its other pipes, and stops when any of those is full. */
-export class ProcessEnd extends End<ChildProcess> {
+class ProcessEnd extends End<ChildProcess> {
   protected isDone(child: ChildProcess): boolean {
     const handle = (child as { _handle?: { hasRef?(): boolean } | null })._handle;
     // Nobody is waiting for a child that was unreferenced.
@@ -114,4 +114,8 @@ export class ProcessEnd extends End<ChildProcess> {
 
 function pipesOf(stream: NodeStream): NodeStream[] {
   return [stream._readableState!.pipes ?? []].flat();
+}
+
+export function childEnd(child: ChildProcess): End {
+  return (notesOf(child).inlet ??= new ProcessEnd(child));
 }

@@ -1,8 +1,8 @@
-import { type CallSite, framesOf } from '../../../core/call-site.js';
-import type { Activity, Claim } from '../../../record/claim.js';
-import type { PromiseRecord } from '../../../record/promise.js';
-import type { Resource } from '../../../record/resource.js';
-import { tracker } from '../../../record/tracker.js';
+import { type CallSite, framesOf } from '../../core/call-site.js';
+import type { Activity, Claim } from './recorder.js';
+import type { PromiseRecord } from './recorder.js';
+import type { Resource } from './recorder.js';
+import { tracker } from './recorder.js';
 import type { End } from './end.js';
 import { describeJam } from './jam.js';
 import { notesOf } from './notes.js';

@@ -1,5 +1,5 @@
 /** The one rule for streams: follow the data to the buffer that is holding it up, if there is one. */
-import type { IdleBuffer } from '../../../record/claim.js';
+import type { IdleBuffer } from './recorder.js';
 import type { End } from './end.js';
 import { notesOf } from './notes.js';
 

@@ -1,4 +1,4 @@
-import { hiddenField } from '../internals.js';
+import { hiddenField } from '../../core/hidden-fields.js';
 import { End } from './end.js';
 import { notesOf } from './notes.js';
 
