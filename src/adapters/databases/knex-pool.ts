@@ -1,17 +1,19 @@
 import type { CallSite } from '../../core/call-site.js';
-import type { ResourceOptions } from '../../record/tracked.js';
-import type { Claim, ClaimOptions } from '../../record/claim.js';
-import type { Resource } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
-import type { Call } from '../intercept.js';
-import { submit } from '../locks/requests.js';
+import {
+  type AskOptions,
+  type Call,
+  resourceOf,
+  type ResourceOptions,
+  type TrackedResource,
+  trackResource,
+} from '../../record/index.js';
 import { tarn } from '../locks/tarn.js';
-import { lendWhenResolved } from './connection.js';
-import { Relay } from './relay.js';
+import type { Loan } from './connection.js';
+import { askForLoan, endLoan, lendWhenResolved } from './loans.js';
+import { PassedDown } from './passed-down.js';
 
 interface Pool {
   max: number;
-  acquireTimeoutMillis: number;
 }
 
 /** A transaction has a client of its own, with no pool. */
@@ -21,34 +23,40 @@ export interface Client {
 }
 
 const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'knex', capacity: (pool) => pool.max };
+const TIMEOUTS = ['KnexTimeoutError'];
 
-const requests = new Relay<Claim>();
+const loans = new PassedDown<Loan>();
+const resources = new WeakMap<Pool, TrackedResource | undefined>();
 
-/** Nothing for a driver's own pool, which is that driver's adapter's to watch. */
-export function resourceOf({ pool }: Client): Resource | undefined {
+/** Nothing for a driver's own pool, or for one that tarn's adapter met first: those are theirs to watch. */
+export function poolOf({ pool }: Client): TrackedResource | undefined {
   if (!pool) return undefined;
-  return tracker.existingResource(pool) ?? (tarn.track!(pool) && tracker.resourceOf(pool, POOL));
+  if (!resources.has(pool)) {
+    resources.set(pool, !resourceOf(pool) && tarn.track!(pool) ? trackResource(pool, POOL) : undefined);
+  }
+  return resources.get(pool);
 }
 
-export function askForConnection(client: Client, options: ClaimOptions): Claim | undefined {
-  const resource = resourceOf(client);
-  if (resource?.options.library !== POOL.library) return undefined;
-  const { acquireConnectionTimeout, pool } = client.config;
-  options.waitCanEnd = (acquireConnectionTimeout ?? pool?.acquireTimeoutMillis) !== undefined;
-  return resource!.ask(options);
+export function askForConnection(call: Call<unknown>, client: Client, options: AskOptions): Loan | undefined {
+  const pool = poolOf(client);
+  if (!pool) return undefined;
+  const { acquireConnectionTimeout, pool: settings } = client.config;
+  options.waitCanEnd = (acquireConnectionTimeout ?? settings?.acquireTimeoutMillis) !== undefined;
+  return askForLoan(call, pool, options);
 }
 
-/** Proceeds with a call that asks for a connection at once. With no claim, whatever else it waits for gets `site`. */
-export function onBehalfOf(claim: Claim | undefined, call: Call<unknown>, site?: CallSite): unknown {
-  if (!claim) return tracker.quietly(() => tracker.withOrigin(site, () => call.proceed()));
-  return requests.offer(
-    claim,
-    () => submit(call, claim),
-    () => claim.ended(),
-  );
+/** For a call that asks for a connection at once. With no loan, whatever else it waits for gets `site`. */
+export function passDown(call: Call<unknown>, loan: Loan | undefined, site?: CallSite): void {
+  if (loan) loans.during(call, loan, endLoan);
+  call.asLibrary(loan ? undefined : site);
 }
 
-export function acquireConnection(call: Call<Client>): unknown {
-  const claim = requests.take() ?? askForConnection(call.self, { above: call.entry });
-  return claim ? lendWhenResolved(call.self.pool!, submit(call, claim), claim) : call.proceed();
+export function acquireConnection(call: Call<Client>): ((acquiring: Promise<object>) => unknown) | void {
+  const loan = loans.take() ?? askForConnection(call, call.self, {});
+  if (!loan) return;
+  call.asLibrary();
+  return (acquiring) => {
+    const lent = lendWhenResolved(loan, acquiring, TIMEOUTS);
+    return loan.isPromised ? lent : loan.claim.promised(lent);
+  };
 }

@@ -2,71 +2,95 @@
 import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
-import type { Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
-import { type Call, intercept, isFirstPatch } from '../intercept.js';
-import { askForConnection, type Client, onBehalfOf } from './knex-pool.js';
+import {
+  type Call,
+  currentHoldings,
+  explain,
+  intercept,
+  intercepted,
+  type Interceptor,
+  type TrackedClaim,
+  watchPromises,
+} from '../../record/index.js';
+import { isFirstPatch } from '../intercept.js';
+import type { Loan } from './connection.js';
+import { askForConnection, type Client, passDown } from './knex-pool.js';
+import { PassedDown } from './passed-down.js';
+
+/** What the methods of a `knex` or a `trx` forward to. */
+export interface Context {
+  _transaction: AnyFunction;
+  withUserParams: AnyFunction;
+}
 
 interface Transactor {
   /** Settles on commit or rollback. */
   executionPromise: Promise<unknown>;
 }
 
-const claims = new WeakMap<object, Claim>();
+const loans = new WeakMap<object, Loan>();
+/** The user gave no callback. Knex then passes its client the `resolve` of the promise that it returns. */
+const unmanaged = new PassedDown<true>();
 
-export function transaction(call: Call<Client>): unknown {
+export function watchContext(knex: { context: Context }): unknown {
+  if (isFirstPatch(knex.context)) {
+    intercept<Context>(knex.context, {
+      _transaction: (call) => void (call.args[0] || unmanaged.during(call, true)),
+      withUserParams: () => watchContext,
+    });
+  }
+  return knex;
+}
+
+export function transaction(call: Call<Client>): ((started: object) => object) | void {
   const [container, config] = call.args;
-  if (typeof container !== 'function') return call.proceed();
-  const isManaged = !isResolveFunction(container);
+  if (typeof container !== 'function') return;
+  const form = unmanaged.take() ? 'guard' : 'callback';
   const site = captureSite(undefined, call.entry);
-  const claim = config?.connection
-    ? undefined
-    : askForConnection(call.self, { form: isManaged ? 'callback' : 'guard', site });
-  tracker.watchPromises();
-  if (!isManaged) claim?.promisedByCaller();
-
-  const args = call.args.with(0, isManaged ? asWork(container, claim) : asDelivery(container, claim));
-  const started = tracker.quietly(() => tracker.withOrigin(claim ? undefined : site, () => call.proceed<object>(args)));
-  if (claim) relayLater(started, claim);
-  return started;
+  watchPromises();
+  const loan = config?.connection ? undefined : askForConnection(call, call.self, { form, site });
+  if (form === 'callback') call.args[0] = asWork(container, loan?.claim);
+  else if (loan) {
+    loan.claim.promisedByCaller();
+    loan.isPromised = true;
+    call.args[0] = intercepted(container, ({ args: [trx] }) => loan.claim.granted(trx));
+  }
+  call.asLibrary(loan ? undefined : site);
+  return loan && ((started) => passDownLater(started, loan));
 }
 
-/** With no callback of the user's, knex passes the `resolve` of the promise that it returns. */
-function isResolveFunction(container: AnyFunction): boolean {
-  return container.name === '' && Function.prototype.toString.call(container).endsWith('{ [native code] }');
-}
-
-function asWork(container: AnyFunction, claim: Claim | undefined): AnyFunction {
-  const inCallersScope = tracker.inScope((step: () => unknown) => step());
-  return (trx: Transactor) => {
-    const perform = (step: () => unknown): unknown => {
-      const work = claim ? claim.run(step, undefined, [], trx) : inCallersScope(step);
-      tracker.explain(trx.executionPromise, work);
-      return work;
+function asWork(container: AnyFunction, claim: TrackedClaim | undefined): AnyFunction {
+  const holdings = currentHoldings();
+  const asStepOf =
+    (trx: Transactor): Interceptor<unknown> =>
+    (call) => {
+      if (claim) call.asHolder(claim, trx);
+      else call.asContinuation(holdings);
+      return (work) => {
+        explain(trx.executionPromise, work);
+        return work;
+      };
     };
-    const work = perform(() => container(trx)) as { then?: AnyFunction } | undefined;
-    if (types.isPromise(work) || typeof work?.then !== 'function') return work;
+  return intercepted(container, (call) => {
+    const asStep = asStepOf(call.args[0]);
+    const explained = asStep(call)!;
     // A builder that is returned runs only once knex subscribes to it.
-    return { then: (...handlers: unknown[]) => perform(() => work.then!(...handlers)) };
-  };
-}
-
-function asDelivery(resolve: AnyFunction, claim: Claim | undefined): AnyFunction {
-  return (trx: Transactor) => {
-    claim?.granted(trx);
-    return resolve(trx);
-  };
+    return (work) =>
+      types.isPromise(work) || typeof work?.then !== 'function'
+        ? explained(work)
+        : { then: intercepted(work.then.bind(work), asStep) };
+  });
 }
 
 /** The transaction asks for its connection a microtask after it is made. */
-function relayLater(started: object, claim: Claim): void {
-  claims.set(started, claim);
+function passDownLater(started: object, loan: Loan): object {
+  loans.set(started, loan);
   const prototype = Object.getPrototypeOf(started);
-  if (!isFirstPatch(prototype)) return;
-  intercept<object>(prototype, {
-    acquireConnection(call) {
-      const claim = claims.get(call.self);
-      return claims.delete(call.self) ? onBehalfOf(claim, call) : call.proceed();
-    },
-  });
+  if (isFirstPatch(prototype)) intercept<object>(prototype, { acquireConnection });
+  return started;
+}
+
+function acquireConnection(call: Call<object>): void {
+  const loan = loans.get(call.self);
+  if (loans.delete(call.self)) passDown(call, loan);
 }

@@ -1,17 +1,28 @@
 /**
  * Knex asks its pool from deep inside, when the user's call is long gone. So each request is made here, at the public
- * method that leads to it, and relayed to `acquireConnection`. The tarn adapter sees the connections come back.
+ * method that leads to it, and passed down to `acquireConnection`.
  */
 import { type CallSite, captureSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import { SiteBudget } from '../../core/site-budget.js';
-import type { Activity, Claim } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Activity,
+  type Call,
+  currentHoldings,
+  intercept,
+  intercepted,
+  type Interceptor,
+  setParts,
+  trustThenable,
+  watchPromises,
+} from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { type Around, type Call, hasMethods, intercept, isFirstPatch } from '../intercept.js';
-import { acquireConnection, askForConnection, type Client, onBehalfOf, resourceOf } from './knex-pool.js';
-import { transaction } from './knex-transactions.js';
-import { IN_FLIGHT, unreadRows } from './pg-state.js';
+import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
+import { IN_FLIGHT, type Loan, NO_SITE } from './connection.js';
+import { acquireConnection, askForConnection, type Client, passDown, poolOf } from './knex-pool.js';
+import { type Context, transaction, watchContext } from './knex-transactions.js';
+import { giveBack } from './loans.js';
+import { unreadRows } from './pg-driver.js';
 
 interface Builder {
   client: Client;
@@ -33,30 +44,33 @@ interface RowStream {
 const DIALECTS = 'postgres cockroachdb redshift mysql mysql2 mariadb mssql sqlite3 oracledb'.split(' ');
 const CLIENT_FILE: FileAdapter = { patch: (Client) => patchClient(Client.prototype) };
 
-/** A stack taken when a builder runs would show only knex. */
-const NO_SITE: CallSite = { frames: [] };
-
 /** A builder runs when it is awaited, by which time no frame of the user's is on the stack. */
 const builderSites = new WeakMap<object, CallSite>();
-/** For builders that have a connection already, and can wait only behind a cursor. */
+/** For builders that have a connection already, and can wait only on that. */
 const transactingBudget = new SiteBudget();
 
 export const knex: LibraryAdapter = {
   name: 'knex',
   versions: { from: '1.0.0', below: '4.0.0' },
-  files: Object.fromEntries(
-    ['client', ...DIALECTS.map((dialect) => `dialects/${dialect}/index`)].map((file) => [
-      `lib/${file}.js`,
-      CLIENT_FILE,
-    ]),
-  ),
+  files: {
+    'lib/client.js': CLIENT_FILE,
+    'lib/knex-builder/make-knex.js': {
+      patch: (makeKnex) =>
+        disguised(
+          intercepted(makeKnex, () => watchContext),
+          makeKnex,
+        ),
+    },
+    ...Object.fromEntries(DIALECTS.map((dialect) => [`lib/dialects/${dialect}/index.js`, CLIENT_FILE])),
+  },
   track(instance) {
     const client: Client | undefined = typeof instance === 'function' ? Reflect.get(instance, 'client') : undefined;
     if (!client || !hasMethods(client, 'queryBuilder', 'acquireConnection')) return undefined;
     for (let link = Object.getPrototypeOf(client); 'runner' in link; link = Object.getPrototypeOf(link)) {
       patchClient(link);
     }
-    if (client.pool) tracker.setParts(instance, [client.pool]);
+    watchContext(instance as { context: Context });
+    if (client.pool) setParts(instance, [client.pool]);
     return instance;
   },
 };
@@ -64,73 +78,77 @@ export const knex: LibraryAdapter = {
 /** The base client, or a dialect, which replaces some of its methods. */
 function patchClient(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
-  const build: Around<Client> = (call) => noteLine(call, call.self);
+  const build: Interceptor<Client> = (call) => noteLine(call, call.self);
   const methods = { queryBuilder: build, schemaBuilder: build, raw: build, runner, transaction };
   intercept(prototype, Object.fromEntries(Object.entries(methods).filter(([name]) => Object.hasOwn(prototype, name))));
   // Only the base client's: a dialect that has its own calls that one.
-  if (!('acquireConnection' in Object.getPrototypeOf(prototype))) intercept(prototype, { acquireConnection });
+  if ('acquireConnection' in Object.getPrototypeOf(prototype)) return;
+  intercept<Client>(prototype, { acquireConnection, releaseConnection: giveBack });
 }
 
-function noteLine(call: Call<unknown>, client: Client): object {
+function noteLine(call: Call<unknown>, client: Client): (builder: object) => object {
   // The promises that lead to a request must be seen being made, and a new client's first act is to make a `raw`.
-  tracker.watchPromises();
-  const builder = call.proceed<object>();
-  const prototype = Object.getPrototypeOf(builder);
-  if (isFirstPatch(prototype)) intercept<Builder>(prototype, { clone: (call) => noteLine(call, call.self.client) });
-  const pool = resourceOf(client);
-  const site = pool ? pool.siteAhead(call.entry) : siteInTransaction(call);
-  if (site) builderSites.set(builder, site);
-  return builder;
+  watchPromises();
+  const pool = poolOf(client);
+  const site = pool ? pool.callSite(call.entry) : siteInTransaction(call);
+  return (builder) => {
+    const prototype = Object.getPrototypeOf(builder);
+    if (isFirstPatch(prototype)) intercept<Builder>(prototype, { clone: (call) => noteLine(call, call.self.client) });
+    if (site) builderSites.set(builder, site);
+    return builder;
+  };
 }
 
 function siteInTransaction(call: Call<unknown>): CallSite | undefined {
   return transactingBudget.spend(now()) ? captureSite(undefined, call.entry) : undefined;
 }
 
-function runner(call: Call<Client>): object {
-  const made = call.proceed<object>();
-  const prototype = Object.getPrototypeOf(made);
-  if (isFirstPatch(prototype)) intercept<Runner>(prototype, { run, stream });
-  return made;
+function runner(): (made: object) => object {
+  return (made) => {
+    const prototype = Object.getPrototypeOf(made);
+    if (isFirstPatch(prototype)) intercept<Runner>(prototype, { run, stream });
+    return made;
+  };
 }
 
-function run(call: Call<Runner>): unknown {
+function askForRunner(call: Call<Runner>, site: CallSite): Loan | undefined {
   const { client, builder } = call.self;
-  const site = builderSites.get(builder);
-  tracker.trustThenable();
-  const claim = builder._connection ? undefined : askForConnection(client, { form: 'library', site: site ?? NO_SITE });
-  return onBehalfOf(claim, call, site);
+  return builder._connection ? undefined : askForConnection(call, client, { form: 'library', site });
+}
+
+function run(call: Call<Runner>): void {
+  const site = builderSites.get(call.self.builder);
+  trustThenable();
+  passDown(call, askForRunner(call, site ?? NO_SITE), site);
 }
 
 /** The connection is held until the stream's last row has been read. */
-function stream(call: Call<Runner>): unknown {
-  const { client, builder } = call.self;
-  const site = builderSites.get(builder) ?? captureSite(undefined, call.entry);
-  const claim = builder._connection ? undefined : askForConnection(client, { form: 'library', site });
-  const watch = (rows: RowStream): RowStream => (claim ? watchRows(rows, claim) : rows);
+function stream(call: Call<Runner>): ((rows: RowStream) => RowStream) | void {
+  const site = builderSites.get(call.self.builder) ?? captureSite(undefined, call.entry);
+  const loan = askForRunner(call, site);
   const [handler] = call.args;
   if (typeof handler === 'function') {
-    const handle = tracker.inScope(handler);
-    call.args[0] = (rows: RowStream) => handle(watch(rows));
-    return onBehalfOf(claim, call, site);
+    const holdings = currentHoldings();
+    call.args[0] = intercepted(handler, (handling) => {
+      if (loan) watchRows(handling.args[0], loan);
+      handling.asContinuation(holdings);
+    });
   }
-  const rows = watch(onBehalfOf(claim, call, site) as RowStream);
-  claim?.handedToCaller(rows);
-  return rows;
+  passDown(call, loan, site);
+  if (!loan || typeof handler === 'function') return;
+  return (rows) => {
+    watchRows(rows, loan);
+    loan.claim.handedToCaller(rows);
+    return rows;
+  };
 }
 
-function watchRows(rows: RowStream, claim: Claim): RowStream {
-  claim.activity = streamActivity.bind(undefined, new WeakRef(rows));
-  intercept(rows, {
-    _transform(call) {
-      claim.progressed();
-      return call.proceed();
-    },
-  });
-  return rows;
+function watchRows(rows: RowStream, loan: Loan): void {
+  loan.isDescribed = true;
+  loan.claim.describe(rows, streamActivity);
+  intercept(rows, { _transform: () => loan.claim.progressed() });
 }
 
-function streamActivity(ref: WeakRef<RowStream>): Activity {
-  const rows = ref.deref();
+function streamActivity(rows: RowStream | undefined): Activity {
   return rows && !rows._writableState.needDrain ? IN_FLIGHT : unreadRows(rows);
 }

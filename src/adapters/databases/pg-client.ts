@@ -1,20 +1,15 @@
-/**
- * A client runs one query at a time. Plain queries finish by themselves, so its queue is recorded only while a cursor
- * is in it: that holds the client until someone reads it to its end.
- *
- * The methods that every query passes through have wrappers of their own, which cost a fraction of `intercept`'s.
- */
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/tracked.js';
-import { tracker } from '../../record/tracker.js';
+/** A client runs one query at a time. A cursor stays that query until someone reads it to its end. */
+import { type Call, intercept, type TrackedClaim, watchPromises } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, intercepted, isFirstPatch } from '../intercept.js';
-import { ask, submit } from '../locks/requests.js';
+import { basePrototype, isFirstPatch } from '../intercept.js';
 import { Connection } from './connection.js';
-import { Backlog } from './pg-backlog.js';
-import { activeQueryOf, type Client, isCursor, type Query, queueOf } from './pg-state.js';
+import { followCallback } from './loans.js';
+import { activeQueryOf, type Client, isCursor, lastQueuedOf, lastStreams, PG, type Query } from './pg-driver.js';
 
-const CONNECTION: ResourceOptions<Client> = { kind: 'connection', library: 'pg', capacity: 1 };
+const SERVER_TIMEOUT = 'The server will end the session if it stays idle in a transaction, which may release it.';
+
+/** The claims of each client's queries, oldest first. */
+const queues = new WeakMap<Client, Map<Query, TrackedClaim>>();
 
 export const pgClient: LibraryAdapter = {
   name: 'pg',
@@ -31,62 +26,65 @@ export const pgClient: LibraryAdapter = {
 export function patchClient(prototype: object): void {
   // pg-native's client has a queue of another shape.
   if (!Object.hasOwn(prototype, 'getStartupConf') || !isFirstPatch(prototype)) return;
-  patchMethod(prototype, 'query', watchQuery);
-  patchMethod(prototype, '_pulseQueryQueue', watchQueueMove);
-  patchMethod(prototype, '_errorAllQueries', watchQueueMove);
-  patchMethod(prototype, '_handlePortalSuspended', watchRows);
+  intercept<Client>(prototype, { query, _pulseQueryQueue: (call) => () => followQueue(call.self) });
 }
 
-/** Callback code carries on with what it holds in the callbacks of its queries. */
-export function withCallbackInScope(args: unknown[]): unknown[] {
-  const last = args[args.length - 1];
-  return typeof last === 'function' && tracker.hooks.on ? args.with(-1, tracker.inScope(last as AnyFunction)) : args;
-}
-
-function watchQuery(query: AnyFunction): AnyFunction {
-  const recorded = intercepted(query, enqueue);
-  return function (this: Client, ...args) {
-    if (isCursor(args[0]) || Connection.find(this)?.backlog) return recorded.apply(this, args);
-    return tracker.hooks.on ? tracker.quietly(query, this, withCallbackInScope(args)) : query.apply(this, args);
-  };
-}
-
-function watchQueueMove(move: AnyFunction): AnyFunction {
-  return function (this: Client, error: unknown) {
-    move.call(this, error);
-    const connection = Connection.find(this);
-    connection?.noteTraffic();
-    connection?.backlog?.follow(this);
-  };
-}
-
-function watchRows(handle: AnyFunction): AnyFunction {
-  return function (this: Client, message: unknown) {
-    const connection = Connection.find(this);
-    connection?.noteTraffic();
-    connection?.backlog?.noteRows();
-    handle.call(this, message);
-  };
-}
-
-function enqueue(call: Call<Client>): unknown {
+function query(call: Call<Client>): (result: unknown) => unknown {
   const { self: client } = call;
   const config: Query | undefined = call.args[0];
-  tracker.watchPromises();
-  const args = withCallbackInScope(call.args);
-  const hasTimeout = Boolean(config?.query_timeout || client.connectionParameters?.query_timeout);
-  const options = { form: 'library', waitCanEnd: hasTimeout, holdCanEnd: hasTimeout } as const;
-  const claim = ask(call, tracker.resourceOf(client, CONNECTION), options);
+  const connection = Connection.of(client);
+  const queue = queues.get(client) ?? watchClient(client, connection);
+  const { query_timeout, idle_in_transaction_session_timeout } = client.connectionParameters;
+  if (idle_in_transaction_session_timeout && connection.loan) connection.loan.claim.doubt = SERVER_TIMEOUT;
+  if (isCursor(config)) watchPromises();
+  const text = typeof config === 'string' ? config : config?.text;
+  const claim = connection.ask(call, PG, Boolean(config?.query_timeout || query_timeout), text);
   if (isCursor(config)) claim.handedToCaller(config);
+  followCallback(call);
+  call.asLibrary();
+  const before = lastQueuedOf(client) ?? activeQueryOf(client);
+  return (result) => {
+    const accepted = lastQueuedOf(client) ?? activeQueryOf(client);
+    if (accepted && accepted !== before && !queue.has(accepted)) queue.set(accepted, claim);
+    else claim.ended();
+    followQueue(client);
+    return claim.promised(result);
+  };
+}
 
-  const queued = queueOf(client).length;
-  const result = submit(call, claim, args);
-  const accepted = activeQueryOf(client) === config ? config : queueOf(client)[queued];
-  if (accepted) {
-    const connection = Connection.of(client);
-    connection.backlog ??= new Backlog(connection);
-    connection.backlog.add(accepted, claim);
-    connection.backlog.follow(client);
-  } else claim.ended();
-  return claim.promised(result);
+function watchClient(client: Client, connection: Connection): Map<Query, TrackedClaim> {
+  const queue = new Map<Query, TrackedClaim>();
+  queues.set(client, queue);
+  const onRows = (): void => {
+    connection.running?.progressed();
+    connection.loan?.claim.progressed();
+  };
+  // These come before pg's own listeners, which call the user back.
+  client.connection
+    .prependListener('readyForQuery', ({ status }) => connection.noteTransaction(status !== 'I'))
+    .prependListener('portalSuspended', onRows)
+    .prependListener('end', () => {
+      queue.clear();
+      connection.finishAll();
+    });
+  return queue;
+}
+
+/** Catches up with the client's queue. What was ahead of its active query has been answered, or has timed out. */
+function followQueue(client: Client): void {
+  const queue = queues.get(client);
+  if (!queue?.size) return;
+  const active = activeQueryOf(client);
+  // It is still connecting, or its active query is one that was not seen.
+  if (active ? !queue.has(active) : lastQueuedOf(client)) return;
+  const connection = Connection.of(client);
+  for (const [query, claim] of queue) {
+    if (query === active) {
+      if (claim.state !== 'waiting') return;
+      if (query._readableState) lastStreams.set(client, new WeakRef(query));
+      return connection.start(client, claim);
+    }
+    connection.finish(claim);
+    queue.delete(query);
+  }
 }

@@ -1,27 +1,33 @@
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import type { ResourceOptions } from '../../record/tracked.js';
-import type { Claim, ClaimOptions } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
+import {
+  type Call,
+  intercept,
+  intercepted,
+  type ResourceOptions,
+  trackResource,
+  watchPromises,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, intercept, intercepted, isFirstPatch } from '../intercept.js';
-import { ask, follow, observe, submit } from '../locks/requests.js';
-import { Connection } from './connection.js';
-import { patchClient, withCallbackInScope } from './pg-client.js';
-import { Relay } from './relay.js';
+import { basePrototype, isFirstPatch } from '../intercept.js';
+import { Connection, type Loan } from './connection.js';
+import { askForLoan, endLoan, followCallback, giveBack, lendingCallback } from './loans.js';
+import { PassedDown } from './passed-down.js';
+import { patchClient } from './pg-client.js';
+import { type Client, lastStreams } from './pg-driver.js';
 
-const CLAIM = Symbol('claim');
+const LOAN = Symbol('loan');
 
 /** The pool's private record of a request. */
 interface Request {
-  [CLAIM]?: Claim;
+  [LOAN]?: Loan;
 }
 
 interface Pool {
   options: { max: number; connectionTimeoutMillis?: number };
   Client: { prototype: object };
   _pendingQueue: Request[];
-  _events: { acquire?: unknown };
 }
+
+type After = (result: unknown) => unknown;
 
 const POOL: ResourceOptions<Pool> = {
   kind: 'pool',
@@ -30,12 +36,19 @@ const POOL: ResourceOptions<Pool> = {
   releasedOnlyByGuard: true,
 };
 
-const ACQUIRE_LISTENER = "A listener for the pool's 'acquire' event was given the client, and may release it.";
+/** The pool sets this on a request just before it fails it. */
+const TIMED_OUT: PropertyDescriptor & ThisType<Request> = {
+  set(value: boolean) {
+    Object.defineProperty(this, 'timedOut', { value });
+    this[LOAN]!.claim.timedOut();
+  },
+  configurable: true,
+};
 
 /** From `query` to the `connect` that it calls. */
-const querying = new Relay<Claim>();
+const querying = new PassedDown<Loan>();
 /** From `connect` to `newClient`, for a request that never enters the queue. */
-const connecting = new Relay<Claim>();
+const connecting = new PassedDown<Loan>();
 
 export const pgPool: LibraryAdapter = {
   name: 'pg-pool',
@@ -52,118 +65,63 @@ export const pgPool: LibraryAdapter = {
 
 function patch(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
-  intercept<Pool>(prototype, { query, newClient, end });
-  // Every query passes through these, so they have wrappers of their own, which cost a fraction of `intercept`'s.
-  patchMethod(prototype, 'connect', watchConnect);
-  patchMethod(prototype, '_acquireClient', watchGrant);
-  patchMethod(prototype, '_release', watchRelease);
+  intercept<Pool>(prototype, { query, connect, newClient, end, _acquireClient: grant, _release: giveBack });
 }
 
-function watchConnect(connect: AnyFunction): AnyFunction {
-  const withCallback = intercepted(connect, connectWithCallback);
-  const withPromise = intercepted(connect, connectWithPromise);
-  return function (...args) {
-    if (typeof args[0] !== 'function') return withPromise.apply(this, args);
-    const claim = querying.take();
-    if (!claim) return withCallback.apply(this, args);
-    const queued = this._pendingQueue.length;
-    const result: unknown = connect.call(this, lendingToQuery(claim, args[0]));
-    markQueued(this, queued, claim);
-    return result;
-  };
-}
-
-/** `queued` is how long the queue was before the request. */
-function markQueued({ _pendingQueue: queue }: Pool, queued: number, claim: Claim): void {
-  if (queue.length > queued) queue[queued]![CLAIM] = claim;
-}
-
-function watchGrant(acquire: AnyFunction): AnyFunction {
-  return function (client: object, request: Request, idleListener: unknown, isNew: unknown) {
-    const claim = request[CLAIM];
-    // A callback is told of its client, but a promise must be granted before it resolves.
-    if (claim?.form === 'guard') Connection.of(client).lendTo(claim, client);
-    return acquire.call(this, client, request, idleListener, isNew);
-  };
-}
-
-function watchRelease(release: AnyFunction): AnyFunction {
-  return function (...args) {
-    Connection.find(args[0])?.takeBack();
-    return tracker.hooks.on ? tracker.quietly(release, this, args) : release.apply(this, args);
-  };
-}
-
-function askForClient(call: Call<Pool>, form: ClaimOptions['form']): Claim {
+function ask(call: Call<Pool>, form: Loan['form']): Loan {
   const waitCanEnd = Boolean(call.self.options.connectionTimeoutMillis);
-  const claim = ask(call, tracker.resourceOf(call.self, POOL), { form, waitCanEnd });
-  if (call.self._events.acquire) claim.doubt = ACQUIRE_LISTENER;
-  return claim;
+  return askForLoan(call, trackResource(call.self, POOL), { form, waitCanEnd });
 }
 
 /** The pool gives the client back by itself, so a service that only calls this pays for no promise hooks. */
-function query(call: Call<Pool>): unknown {
-  const claim = askForClient(call, 'library');
-  if (!tracker.hooks.on) return querying.offer(claim, () => call.proceed(), endClaim);
-  const args = withCallbackInScope(call.args);
-  return claim.promised(querying.offer(claim, () => submit(call, claim, args), endClaim));
+function query(call: Call<Pool>): After {
+  const loan = ask(call, 'library');
+  followCallback(call);
+  querying.during(call, loan, endLoan);
+  call.asLibrary();
+  return (result) => loan.claim.promised(result);
 }
 
-function endClaim(claim: Claim): void {
-  claim.ended();
-}
-
-function lendingToQuery(claim: Claim, callback: AnyFunction): AnyFunction {
-  return (error: unknown, client: object | undefined, release: unknown) => {
-    // If the query has to wait again, behind a cursor, it is still the user's line that waits.
-    if (!answer(claim, client)?.backlog) return callback(error, client, release);
-    return tracker.withOrigin(claim.site, callback, undefined, [error, client, release]);
+function connect(call: Call<Pool>): After {
+  const { self: pool, args } = call;
+  const hasCallback = typeof args[0] === 'function';
+  const loan = querying.take() ?? ask(call, hasCallback ? 'callback' : 'guard');
+  if (loan.form === 'callback') {
+    // The callback may be async, or resolve a promise with the client.
+    watchPromises();
+    loan.claim.promisedByCaller();
+  }
+  if (hasCallback) args[0] = lendingCallback(loan, args[0]);
+  else connecting.during(call, loan);
+  if (loan.form !== 'library') call.asLibrary();
+  const queued = pool._pendingQueue.length;
+  return (result) => {
+    const request = pool._pendingQueue[queued];
+    if (request) request[LOAN] = loan;
+    if (request && loan.claim.waitCanEnd) Object.defineProperty(request, 'timedOut', TIMED_OUT);
+    return hasCallback ? result : loan.claim.promised(result);
   };
 }
 
-function answer(claim: Claim, client: object | undefined): Connection | undefined {
-  const connection = client && Connection.of(client);
-  if (connection) connection.lendTo(claim, client);
-  else claim.ended();
-  return connection;
+function newClient({ args: [request] }: Call<Pool>): void {
+  (request as Request)[LOAN] ??= connecting.take();
 }
 
-function connectWithCallback(call: Call<Pool>): unknown {
-  const [callback] = call.args;
-  // The callback may be async, or resolve a promise with the client.
-  tracker.watchPromises();
-  const claim = askForClient(call, 'callback');
-  function onClient(this: unknown, ...args: [unknown, object | undefined]): unknown {
-    answer(claim, args[1]);
-    return claim.run(callback, this, args, args[1]);
-  }
-  return submit(call, claim, [onClient]);
+/** A callback is told of its client, but a promise must be granted before it resolves. */
+function grant({ args }: Call<Pool>): void {
+  const [client, { [LOAN]: loan }] = args as [Client, Request];
+  lastStreams.delete(client);
+  if (loan?.form === 'guard') Connection.of(client).lend(client, loan);
 }
 
-function connectWithPromise(call: Call<Pool>): unknown {
-  const claim = askForClient(call, 'guard');
-  const queued = call.self._pendingQueue.length;
-  const result = connecting.offer(claim, () => submit(call, claim));
-  markQueued(call.self, queued, claim);
-  return follow(claim, result);
-}
-
-function newClient(call: Call<Pool>): unknown {
-  const request: Request = call.args[0];
-  request[CLAIM] ??= connecting.take();
-  return call.proceed();
-}
-
-function end(call: Call<Pool>): unknown {
-  const resource = tracker.resourceOf(call.self, POOL);
+function end(call: Call<Pool>): After {
+  const { self: pool, args } = call;
   // An ending pool serves its queue no more, and rejects none of it.
-  for (const { [CLAIM]: claim } of call.self._pendingQueue) if (!claim?.waitCanEnd) claim?.discarded();
-  const [callback] = call.args;
-  if (typeof callback !== 'function') return observe(call, resource, { permits: 'idle' });
-  const claim = ask(call, resource, { form: 'callback', permits: 'idle' });
-  function onEnd(this: unknown, ...args: unknown[]): unknown {
-    claim.ended();
-    return callback.apply(this, args);
-  }
-  return submit(call, claim, [onEnd]);
+  for (const { [LOAN]: loan } of pool._pendingQueue) if (!loan?.claim.waitCanEnd) loan?.claim.discarded();
+  const hasCallback = typeof args[0] === 'function';
+  const form = hasCallback ? 'callback' : 'guard';
+  const { claim } = askForLoan(call, trackResource(pool, POOL), { form, permits: 'idle' });
+  if (hasCallback) args[0] = intercepted(args[0], () => claim.ended());
+  call.asLibrary();
+  return (result) => claim.promised(result);
 }

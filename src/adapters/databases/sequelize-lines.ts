@@ -1,7 +1,7 @@
 /** A model reaches the pool some awaits after the user's call, so that call's line is carried there. */
 import { types } from 'node:util';
-import { tracker } from '../../record/tracker.js';
-import { type Call, intercept, isFirstPatch } from '../intercept.js';
+import { type Call, intercept } from '../../record/index.js';
+import { isFirstPatch } from '../intercept.js';
 import { poolFor, resourceOf, type Sequelize } from './sequelize-pool.js';
 
 /** A model, one of its instances, or an association. */
@@ -21,16 +21,12 @@ export function noteLines(library: { prototype: object }): void {
   }
 }
 
-function withLine(call: Call<Subject | undefined>): unknown {
+function withLine(call: Call<Subject | undefined>): void {
   const outer = current;
   const manager =
     call.self === outer ? undefined : (call.self?.sequelize ?? call.self?.source?.sequelize)?.connectionManager;
-  if (!manager) return call.proceed();
-  const site = resourceOf(poolFor(manager)).siteAhead(call.entry);
+  if (!manager) return;
+  call.asCaller(resourceOf(poolFor(manager)).callSite(call.entry));
   current = call.self;
-  try {
-    return tracker.withOrigin(site, () => call.proceed());
-  } finally {
-    current = outer;
-  }
+  call.onExit = () => (current = outer);
 }

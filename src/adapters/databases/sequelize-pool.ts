@@ -1,6 +1,4 @@
-import type { ResourceOptions } from '../../record/tracked.js';
-import type { Resource } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
+import { type ResourceOptions, type TrackedResource, trackResource } from '../../record/index.js';
 
 export interface Pool {
   _factory: { max: number };
@@ -24,8 +22,8 @@ interface QueryOptions {
 
 const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'sequelize', capacity: (pool) => pool._factory.max };
 
-export function resourceOf(pool: Pool): Resource {
-  return tracker.resourceOf(pool, POOL);
+export function resourceOf(pool: Pool): TrackedResource {
+  return trackResource(pool, POOL);
 }
 
 /** The choice that sequelize is about to make between its replicas. */

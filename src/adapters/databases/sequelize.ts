@@ -1,39 +1,35 @@
 /**
  * Sequelize asks its pool for a query or for a transaction, and the two are held differently. So `query` and
- * `transaction` each relay their purpose to `getConnection`.
+ * `transaction` each pass their purpose down to `getConnection`.
  */
 import { captureSite } from '../../core/call-site.js';
-import type { AnyFunction } from '../../core/patch.js';
-import type { Claim, ClaimOptions } from '../../record/claim.js';
-import { tracker } from '../../record/tracker.js';
-import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { basePrototype, type Call, intercept, isFirstPatch } from '../intercept.js';
-import { giveBack } from '../locks/loans.js';
-import { follow, observe, submit } from '../locks/requests.js';
-import { lendWhenResolved } from './connection.js';
-import { Relay } from './relay.js';
+import { type AskOptions, type Call, intercept, intercepted, setParts, watchPromises } from '../../record/index.js';
+import type { FileAdapter, Files, LibraryAdapter } from '../adapter.js';
+import { basePrototype, isFirstPatch } from '../intercept.js';
+import type { Loan } from './connection.js';
+import { askForLoan, giveBack, lendWhenResolved } from './loans.js';
+import { PassedDown } from './passed-down.js';
 import { noteLines } from './sequelize-lines.js';
 import { type ConnectionManager, poolFor, poolsOf, type Pool, resourceOf, type Sequelize } from './sequelize-pool.js';
 
-interface Request extends ClaimOptions {
+interface Request extends AskOptions {
   /** Filled in if the call does ask the pool. */
-  claim?: Claim;
+  loan?: Loan;
 }
+
+type After = (result: Promise<object>) => unknown;
 
 const ASSOCIATIONS = ['belongs-to', 'belongs-to-many', 'has-many', 'has-one'];
 const ENTRY_POINTS: FileAdapter = { patch: noteLines };
+const TIMEOUTS = ['SequelizeConnectionAcquireTimeoutError'];
 
-const requests = new Relay<Request>();
+const requests = new PassedDown<Request>();
 
 export const sequelize: LibraryAdapter = {
   name: 'sequelize',
   versions: { from: '6.0.0', below: '7.0.0' },
-  files: {
-    'lib/sequelize.js': { patch: (Sequelize) => patchSequelize(Sequelize.prototype) },
-    'lib/dialects/abstract/connection-manager.js': { patch: (Manager) => patchManager(Manager.prototype) },
-    'lib/model.js': ENTRY_POINTS,
-    ...Object.fromEntries(ASSOCIATIONS.map((name) => [`lib/associations/${name}.js`, ENTRY_POINTS])),
-  },
+  // Versions 6.12 to 6.15 load from dist/.
+  files: { ...filesIn('lib'), ...filesIn('dist/lib') },
   track(instance) {
     const prototype = 'connectionManager' in instance && basePrototype(instance, 'getQueryInterface');
     if (!prototype) return undefined;
@@ -43,60 +39,65 @@ export const sequelize: LibraryAdapter = {
     for (const name of ['Model', 'BelongsTo', 'BelongsToMany', 'HasMany', 'HasOne']) {
       noteLines(Reflect.get(prototype.constructor, name));
     }
-    tracker.setParts(instance, poolsOf(connectionManager));
+    setParts(instance, poolsOf(connectionManager));
     return instance;
   },
 };
 
+function filesIn(folder: string): Files {
+  return {
+    [`${folder}/sequelize.js`]: { patch: (Sequelize) => patchSequelize(Sequelize.prototype) },
+    [`${folder}/dialects/abstract/connection-manager.js`]: { patch: (Manager) => patchManager(Manager.prototype) },
+    [`${folder}/model.js`]: ENTRY_POINTS,
+    ...Object.fromEntries(ASSOCIATIONS.map((name) => [`${folder}/associations/${name}.js`, ENTRY_POINTS])),
+  };
+}
+
 function patchSequelize(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Sequelize>(prototype, { query, transaction });
+  if (isFirstPatch(prototype)) intercept<Sequelize>(prototype, { query, transaction });
 }
 
-function query(call: Call<Sequelize>): unknown {
+function query(call: Call<Sequelize>): After {
   const waitCanEnd = Boolean((call.args[1]?.retry ?? call.self.options.retry)?.timeout);
-  return proceedAs({ form: 'library', waitCanEnd }, call);
+  return passDown(call, { form: 'library', waitCanEnd });
 }
 
-function transaction(call: Call<Sequelize>): unknown {
+function transaction(call: Call<Sequelize>): After {
   const at = call.args.findIndex((argument) => typeof argument === 'function');
-  const site = captureSite(undefined, call.entry);
-  if (at < 0) return proceedAs({ form: 'guard', site }, call);
-
-  const work: AnyFunction = call.args[at];
-  const request: Request = { form: 'callback', site };
-  const watched = (started: object): unknown =>
-    request.claim ? request.claim.run(work, undefined, [started], started) : work(started);
-  return proceedAs(request, call, call.args.with(at, watched));
+  const request: Request = { form: at < 0 ? 'guard' : 'callback', site: captureSite(undefined, call.entry) };
+  if (at >= 0) {
+    call.args[at] = intercepted(call.args[at], (work) => {
+      if (request.loan) work.asHolder(request.loan.claim, work.args[0]);
+    });
+  }
+  return passDown(call, request);
 }
 
-function proceedAs(request: Request, call: Call<Sequelize>, args?: unknown[]): unknown {
-  tracker.watchPromises();
+function passDown(call: Call<Sequelize>, request: Request): After {
+  watchPromises();
   request.above = call.entry;
-  const result = requests.offer(request, () => call.proceed(args));
+  requests.during(call, request);
   // A managed transaction awaits its callback, as the promise hooks can see for themselves.
-  return request.claim && request.form !== 'callback' ? follow(request.claim, result) : result;
+  return (result) => (request.loan && request.form !== 'callback' ? request.loan.claim.promised(result) : result);
 }
 
 function patchManager(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<ConnectionManager>(prototype, { getConnection });
+  if (isFirstPatch(prototype)) intercept<ConnectionManager>(prototype, { getConnection });
 }
 
-function getConnection(call: Call<ConnectionManager>): unknown {
+function getConnection(call: Call<ConnectionManager>): After {
   const pool = poolFor(call.self, call.args[0]);
-  patchPool(Object.getPrototypeOf(pool));
-  const request: Request = requests.take() ?? { above: call.entry };
+  const prototype = Object.getPrototypeOf(pool);
+  if (isFirstPatch(prototype)) intercept<Pool>(prototype, { release: giveBack, destroy: giveBack, drain });
+  const request: Request = requests.take() ?? {};
   request.waitCanEnd ||= call.self.sequelize.options.pool?.acquire !== undefined;
-  const claim = (request.claim = resourceOf(pool).ask(request));
-  return lendWhenResolved(pool, submit(call, claim), claim);
+  const loan = (request.loan = askForLoan(call, resourceOf(pool), request));
+  call.asLibrary();
+  return (acquiring) => loan.claim.promised(lendWhenResolved(loan, acquiring, TIMEOUTS));
 }
 
-function patchPool(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Pool>(prototype, {
-    release: giveBack,
-    destroy: giveBack,
-    drain: (call) => observe(call, resourceOf(call.self), { permits: 'idle' }),
-  });
+function drain(call: Call<Pool>): After {
+  const { claim } = askForLoan(call, resourceOf(call.self), { permits: 'idle' });
+  call.asLibrary();
+  return (draining) => claim.promised(draining);
 }

@@ -13,6 +13,7 @@ const RUNS = [
   { title: 'knex', file: 'knex.js' },
   { title: 'knex 2', file: 'knex.js', env: { KNEX: 'knex-2' }, only: /ransaction|Builder|streamLoopQueries/ },
   { title: 'sequelize', file: 'sequelize.cjs' },
+  { title: 'sequelize 6.12', file: 'sequelize.cjs', env: { SEQUELIZE: 'sequelize-6.12' }, only: /ransaction/ },
 ];
 
 describe.for(RUNS)('$title', ({ file, env, only = /./ }) => {

@@ -1,17 +1,17 @@
+import type { Call } from '../../record/index.js';
+
 /** Carries a value from one intercepted method to another, which the library calls before the first returns. */
-export class Relay<T> {
+export class PassedDown<T> {
   #value: T | undefined;
 
-  /** Offers `value` for as long as `fn` runs. `untaken` is told if nothing took it. */
-  offer<R>(value: T, fn: () => R, untaken?: (value: T) => void): R {
+  /** Offers `value` until `call` ends. `onUntaken` is told if nothing took it. */
+  during(call: Call<unknown>, value: T, onUntaken?: (value: T) => void): void {
     const outer = this.#value;
     this.#value = value;
-    try {
-      return fn();
-    } finally {
-      if (this.#value === value) untaken?.(value);
+    call.onExit = () => {
+      if (this.#value === value) onUntaken?.(value);
       this.#value = outer;
-    }
+    };
   }
 
   take(): T | undefined {

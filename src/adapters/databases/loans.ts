@@ -1,0 +1,63 @@
+/** The steps that the adapters of pools and drivers have in common. */
+import type { AnyFunction } from '../../core/patch.js';
+import { type AskOptions, type Call, currentHoldings, intercepted, type TrackedResource } from '../../record/index.js';
+import { Connection, type Loan } from './connection.js';
+
+/** Runs a step of ours whose promises are to pass for the library's. */
+export const asLibrary = intercepted(
+  (step: () => unknown) => step(),
+  (call) => call.asLibrary(),
+) as <R>(step: () => R) => R;
+
+export function askForLoan(call: Call<unknown>, pool: TrackedResource, options: AskOptions): Loan {
+  options.above ??= call.entry;
+  return { claim: (call.claim = pool.ask(options)), form: options.form ?? 'guard' };
+}
+
+export function endLoan({ claim }: Loan): void {
+  claim.ended();
+}
+
+/** For a library whose async method gives a connection. The caller gets it one microtask later. */
+export function lendWhenResolved(loan: Loan, acquiring: Promise<object>, timeoutNames: string[]): Promise<object> {
+  const onConnection = (client: object): object => {
+    Connection.of(client).lend(client, loan);
+    return client;
+  };
+  const onError = (error: Error | undefined): never => {
+    if (timeoutNames.includes(error?.name ?? '')) loan.claim.timedOut();
+    loan.claim.ended();
+    throw error;
+  };
+  return asLibrary(() => acquiring.then(onConnection, onError));
+}
+
+/** For a pool that calls back with an error or a connection. */
+export function lendingCallback(loan: Loan, callback: AnyFunction): AnyFunction {
+  return intercepted(callback, (call) => {
+    const client: object | undefined = call.args[1];
+    if (client) Connection.of(client).lend(client, loan);
+    else loan.claim.ended();
+    if (loan.form === 'callback') call.asHolder(loan.claim, client);
+  });
+}
+
+/** Intercepts a call whose first argument is the connection that comes back. */
+export function giveBack(call: Call<unknown>): void {
+  Connection.find(call.args[0])?.takeBack();
+  call.asLibrary();
+}
+
+/** Callback code carries on with what it holds in the callbacks of its queries. */
+export function withHoldings(callback: AnyFunction): AnyFunction {
+  const holdings = currentHoldings();
+  return holdings ? intercepted(callback, (call) => call.asContinuation(holdings)) : callback;
+}
+
+/** For a query that takes a callback last, or else returns a promise. Call it before `asLibrary`. */
+export function followCallback({ args, claim }: Call<unknown>): void {
+  const last = args.length - 1;
+  if (typeof args[last] !== 'function') return;
+  claim!.promisedByCaller();
+  args[last] = withHoldings(args[last]);
+}

@@ -1,0 +1,62 @@
+/** What each open connection to a database is doing. Adapters say so only when somebody looks. */
+import { shared } from '../../core/shared.js';
+import type { TrackedClaim } from '../tracked.js';
+
+/** Runs one statement of ours, and gives its rows. */
+export type RunQuery = (sql: string) => Promise<Record<string, unknown>[]>;
+
+/** A way to reach the server of a session, for `askDatabase`. */
+export interface ServerAccess {
+  dialect: 'postgres' | 'mysql';
+  /** Opens a connection with the session's settings, which keeps no process alive. Nothing, if they cannot be copied. */
+  connect(): { query: RunQuery; id(): number | undefined; close(): void } | undefined;
+}
+
+export interface Session {
+  library: string;
+  /** `query` if absent. */
+  noun?: string;
+  /** The server's `host:port`, or its socket's path. */
+  address?: string;
+  /** What a SQL server calls this session, once it is connected. */
+  id?: number;
+  /** The query that has been sent and not answered. */
+  running?: TrackedClaim;
+  /** The pool's request that `running` serves, where the user awaits that instead. */
+  request?: TrackedClaim;
+  /** The queries behind `running`, oldest first. */
+  queued?: Iterable<TrackedClaim>;
+  /** It is open, by the server's word. Whoever holds `claim` is the one to end it. */
+  transaction?: { claim: TrackedClaim; since: number };
+  /**
+   * Why `running` is not answered, where the driver can tell.
+   * - `blocking`: it waits for data by design, with no time limit; `polling` is the same with one.
+   * - `down`: the connection has failed, and the driver is trying again.
+   * - `unread`: its rows wait for their reader.
+   */
+  state?: 'blocking' | 'polling' | 'down' | 'unread';
+  server?: ServerAccess;
+}
+
+type Reader = (subject: never) => Iterable<Session>;
+
+const state = shared('sessions', () => ({ readers: new Map<WeakRef<object>, Reader>(), sweepAt: 64 }));
+
+/** `read` gets `subject` until that is collected, and must not capture it. */
+export function watchSessions<S extends object>(subject: S, read: (subject: S) => Iterable<Session>): void {
+  const { readers } = state;
+  if (readers.size >= state.sweepAt) {
+    for (const ref of readers.keys()) if (!ref.deref()) readers.delete(ref);
+    state.sweepAt = Math.max(64, readers.size * 2);
+  }
+  readers.set(new WeakRef(subject), read);
+}
+
+/** Those with a query or a transaction under way. */
+export function* busySessions(): Iterable<Session> {
+  for (const [ref, read] of state.readers) {
+    const subject = ref.deref();
+    if (subject) yield* read(subject as never);
+    else state.readers.delete(ref);
+  }
+}
