@@ -26,6 +26,9 @@ export const sourceMapDefaults: Pick<UnpluginOptions, 'esbuild' | 'rollup' | 'vi
   webpack({ options }) {
     if (![options.target].flat().some((target) => typeof target === 'string' && target.includes('node'))) return;
     options.devtool ??= 'source-map';
+    if (!options.devtool) return;
+    // webpack's own minifier loses the lines inside each function that its compressor moves.
+    (options.optimization.minimizeOptions ??= {}).javascript ??= { compress: false };
     // Its own `webpack://` names do not say where a file is.
     options.output.devtoolModuleFilenameTemplate ??= ({ absoluteResourcePath }: { absoluteResourcePath: string }) =>
       relative(options.output.path!, absoluteResourcePath).replaceAll('\\', '/');

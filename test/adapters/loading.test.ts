@@ -124,3 +124,11 @@ test.concurrent("Node's own modules are patched only once they load", async () =
     '',
   ]);
 });
+
+test.concurrent.for(['import', 'require'])(
+  'what the program reads from fs is what is on disk, around %s()',
+  async (how) => {
+    const { stdout, stderr } = await runProgram(fixture('reads-library.mjs'), { args: [how] });
+    expect(stdout, stderr).toBe(`[${readFileSync(installed('p-limit/index.js')).length}]\n`);
+  },
+);

@@ -1,5 +1,5 @@
 /**
- * A bundle has no files to hook as they load, so futurelock/bundler ends each file of a known library with a line that
+ * A bundle has no files to hook as they load, so futurelock/bundler ends a known library's files with a line that
  * offers it to us. The offers wait in a list, which does nothing until a watchdog starts.
  */
 import type { Exports } from '../adapter.js';

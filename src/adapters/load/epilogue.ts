@@ -45,7 +45,7 @@ export function isLibraryScript(path: string): boolean {
   return /\.m?js$/.test(path) && locate(path) !== undefined;
 }
 
-/** Every ES module of a known library says that it has run, which is how one that goes unwatched is noticed. */
+/** A library's entry says that it has run too, which is how one that goes unwatched is noticed. */
 export function announcing(source: string, path: string): string {
   return append(source, path, targetAt(path)?.file.bindings ?? {});
 }

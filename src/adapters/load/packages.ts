@@ -13,22 +13,29 @@ export interface Copy {
   files?: Files;
 }
 
+type Manifest = Partial<Record<'name' | 'version' | 'main' | 'module' | 'exports', unknown>>;
+
 const IN_PACKAGE = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\/(.+)$/;
-const copies = new Map<string, Copy | undefined>();
+const copies = new Map<string, (Copy & { entries: string[] }) | undefined>();
 
 export const libraries = adapters.filter((adapter): adapter is LibraryAdapter => 'name' in adapter);
 
-/** Called for every file that the program loads. `inner` is its path inside the package. */
+/**
+ * Called for every file that the program loads. Finds a known library's entries and the files that its adapter wants, and
+ * not its helpers, which others may borrow without using the library. `inner` is the path inside the package.
+ */
 export function locate(path: string): { copy: Copy; inner: string } | undefined {
   const [, root, folder, inner] = IN_PACKAGE.exec(path.replaceAll('\\', '/')) ?? [];
   // An alias usually contains the name, and this spares reading every package's manifest.
   if (!root || !libraries.some(({ name }) => folder!.includes(name))) return undefined;
   if (!copies.has(root)) {
     const manifest = manifestAt(root);
-    copies.set(root, copyOf(manifest?.name, String(manifest?.version)));
+    const copy = manifest && copyOf(manifest.name, String(manifest.version));
+    copies.set(root, copy && { ...copy, entries: entriesOf(manifest) });
   }
   const copy = copies.get(root);
-  return copy && { copy, inner: inner! };
+  const matters = copy && (copy.files?.[inner!] !== undefined || copy.entries.includes(stemOf(inner!)));
+  return matters ? { copy, inner: inner! } : undefined;
 }
 
 export function copyOf(name: unknown, version: string): Copy | undefined {
@@ -40,7 +47,21 @@ export function copyOf(name: unknown, version: string): Copy | undefined {
   return { ...copy, files: typeof files === 'function' ? files(version) : files };
 }
 
-function manifestAt(root: string): { name?: unknown; version?: unknown } | undefined {
+/** What the package's bare name may stand for, under any condition. */
+function entriesOf({ main = 'index.js', module, exports }: Manifest): string[] {
+  const leaves = (value: unknown): string[] => {
+    if (typeof value === 'string') return [stemOf(value)];
+    return Object.entries(value ?? {}).flatMap(([key, each]) => (key.startsWith('./') ? [] : leaves(each)));
+  };
+  return leaves([main, module, exports]);
+}
+
+/** `./lib`, `lib/index` and `lib/index.js` are one file. */
+function stemOf(path: string): string {
+  return path.replace(/^\.\//, '').replace(/(\/index)?(\.[cm]?js)?\/?$/, '');
+}
+
+function manifestAt(root: string): Manifest | undefined {
   try {
     return JSON.parse(readFileSync(`${root}/package.json`, 'utf8'));
   } catch {

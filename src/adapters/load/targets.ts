@@ -26,7 +26,7 @@ export function targetIn({ library, version, known, files }: Copy, inner: string
 }
 
 /**
- * For any file of a known library, once it has run. A library evaluates its files in one turn, so if none of them has
+ * For a file that `locate` finds, once it has run. A library evaluates its files in one turn, so if none of them has
  * reached the adapter by the end of that, its layout is not the one that the adapter knows.
  */
 export function noteEvaluated(copy: Copy | undefined): void {
@@ -37,7 +37,7 @@ export function noteEvaluated(copy: Copy | undefined): void {
     if (progress.get(keyOf(copy)) === 'reached') return;
     progress.set(keyOf(copy), 'missed');
     const why = 'None of the files that futurelock patches in it was loaded.';
-    const remedy = 'Import it by its name alone, try another version, or give its instances to track().';
+    const remedy = 'Try another version, or give its instances to track().';
     noteUncoveredUnlessTracked({ library, version, why: `${why} ${remedy}` });
   });
 }

@@ -36,11 +36,10 @@ function unwatchedIn(entry: string): string[] {
   // What a tool has inside it is not the user's to rebuild.
   if (isLibraryFile(path)) return [];
   const code = read(path);
+  if (libraries.some(({ name }) => code.includes(labelOf(name)))) return [];
   const files = `${code.match(HEADING)?.join('\n')}\n${sourcesOf(code, path)}`;
   const names = libraries.map(({ name }) => name);
-  return names.filter(
-    (name) => files.includes(`node_modules/${name}/`) && !code.includes(labelOf(name)) && !isTracked(name),
-  );
+  return names.filter((name) => files.includes(`node_modules/${name}/`) && !isTracked(name));
 }
 
 /** The `sources` of its source map, as text. To parse the whole map would hold up the program. */
