@@ -1,12 +1,24 @@
 import { Pool } from 'undici';
+import { startPostgres } from '../../test/support/postgres.js';
 import { lineOf, withProgram } from '../../test/support/program.js';
-import { CONNECTIONS, load } from './requests.js';
+import { CONNECTIONS, load } from './load.js';
 
 const SERVICE = new URL('../../test/watchdog/fixtures/service.js', import.meta.url);
-const PATIENCE_MS = 300_000;
+const PATIENCE_MS = 120_000;
+
+export async function* leak() {
+  yield ['A leak under full load', 'Put down to the guilty line', 'Line missed', 'Wrong line'];
+  const database = await startPostgres();
+  try {
+    const { named, missed, wrong } = await findLeak({ period: 5000, poolSize: 5, env: { DATABASE_URL: database.url } });
+    yield ['1 request in 5,000, pool of 5', named, missed, wrong];
+  } finally {
+    await database.stop();
+  }
+}
 
 /** Loads a service until its pool has leaked away, and counts the lost connections by the line that they are put down to. */
-export function findLeak({ period, poolSize, env }) {
+function findLeak({ period, poolSize, env }) {
   const options = { args: [period, poolSize].map(String), env: { ...env, FUTURELOCK_THRESHOLD: undefined } };
   return withProgram(SERVICE, options, async (program) => {
     const client = new Pool((await program.until(({ stdout }) => stdout)).trim(), { connections: CONNECTIONS });

@@ -1,46 +1,75 @@
+// CPU per request of a Fastify service, all threads included.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { Pool } from 'undici';
+import { startPostgres } from '../../test/support/postgres.js';
 import { median } from '../support/measure.js';
 import { start } from './child.js';
+import { CONNECTIONS, load } from './load.js';
 
-export const CONNECTIONS = 32;
-const WARM_UP_BURSTS = 20;
+const WARM_UP_BURSTS = 4;
+/** A burst that warms up is this many times as long. */
+const WARM_UP_LENGTH = 6;
+const BURSTS = 24;
+const MODES = ['unwatched', 'unwatched', 'light', 'resources'];
 
-/**
- * CPU per request, all threads included, of a service with and without the watchdog. The two run side by side and take
- * short bursts in turn, so that a change in the machine's speed falls on both. Each pair is a fresh draw of the JIT.
- */
-export async function compareServices(route, { pairs, bursts, requests, env, watched = true }) {
-  const results = [];
-  for (let pair = 0; pair < pairs; pair++) {
-    const services = await Promise.all([false, watched].map((each) => startService(route, each, env)));
-    try {
-      results.push(await comparePair(services, bursts, requests));
-    } finally {
-      await Promise.all(services.map((service) => service.stop()));
+/** By their names in programs/service.js. `burst` is a number of requests that takes about 50 ms. */
+export const SERVICES = {
+  query: { title: 'pg, `pool.query`', burst: 300, needs: 'DATABASE_URL', hasPeer: true },
+  connect: { title: 'pg, `pool.connect`', burst: 300, needs: 'DATABASE_URL', hasPeer: true },
+  'p-limit': { title: 'p-limit, no I/O', burst: 1000 },
+  'p-queue': { title: 'p-queue, no I/O', burst: 1000 },
+  knex: { title: 'knex', burst: 250, needs: 'DATABASE_URL' },
+  sequelize: { title: 'Sequelize', burst: 250, needs: 'DATABASE_URL' },
+  undici: { title: 'undici, `connections: 10`', burst: 300, needs: 'UPSTREAM_URL' },
+  agent: { title: '`http.Agent`, `maxSockets: 10`', burst: 300, needs: 'UPSTREAM_URL' },
+  plain: { title: 'Nothing to watch', burst: 1000 },
+};
+
+const SERVERS = { DATABASE_URL: startPostgres, UPSTREAM_URL: startUpstream };
+
+export async function* requests({ rounds, services }) {
+  yield ['CPU per request', 'Unwatched', 'Its twin', '`light`', '`resources`', 'OpenTelemetry'];
+  const servers = {};
+  try {
+    for (const name of services) {
+      const { title, burst, needs, hasPeer } = SERVICES[name];
+      const env = needs && { [needs]: (servers[needs] ??= await SERVERS[needs]()).url };
+      const modes = hasPeer ? [...MODES, 'opentelemetry'] : MODES;
+      const runs = [];
+      for (let round = 0; round < rounds; round++) runs.push(await compare(name, modes, burst, env));
+      const ratio = (at, baseOf) => `${median(runs.map((run) => run[at] / baseOf(run))).toFixed(2)}×`;
+      const [first, both] = [(run) => run[0], (run) => (run[0] + run[1]) / 2];
+      const base = `${median(runs.map(both)).toFixed(0)} µs`;
+      yield [title, base, ratio(1, first), ratio(2, both), ratio(3, both), hasPeer ? ratio(4, both) : ''];
     }
+  } finally {
+    await Promise.all(Object.values(servers).map((server) => server.stop()));
   }
-  const ratios = results.map(([bare, other]) => other / bare);
-  return {
-    unwatchedUs: median(results.map(([bare]) => bare)),
-    watchedUs: median(results.map(([, other]) => other)),
-    ratio: median(ratios),
-    range: [Math.min(...ratios), Math.max(...ratios)],
-  };
 }
 
-async function comparePair(services, bursts, requests) {
-  const totals = [0, 0];
-  for (let burst = -WARM_UP_BURSTS; burst < bursts; burst++) {
-    for (const side of burst % 2 === 0 ? [0, 1] : [1, 0]) {
-      const us = await services[side].burst(requests);
-      if (burst >= 0) totals[side] += us;
+/** Microseconds for each mode. The copies take short bursts in turn, so a change in the machine's speed falls on all. */
+async function compare(name, modes, burst, env) {
+  const copies = await Promise.all(modes.map((mode) => startService(name, mode, env)));
+  try {
+    for (let turn = 0; turn < WARM_UP_BURSTS; turn++) {
+      for (const copy of copies) await copy.burst(burst * WARM_UP_LENGTH);
     }
+    const totals = modes.map(() => 0);
+    for (let turn = 0; turn < BURSTS; turn++) {
+      for (const place of copies.keys()) {
+        const at = (turn + place) % copies.length;
+        totals[at] += await copies[at].burst(burst);
+      }
+    }
+    return totals.map((us) => us / BURSTS / burst);
+  } finally {
+    await Promise.all(copies.map((copy) => copy.stop()));
   }
-  return totals.map((us) => us / bursts / requests);
 }
 
-async function startService(route, watched, env) {
-  const program = start('service', { watched, args: [route], env });
+async function startService(name, mode, env) {
+  const program = start('service', { mode, args: [name], env });
   const client = new Pool(await program.next(), { connections: CONNECTIONS });
   const cpu = async () => {
     program.ask();
@@ -48,9 +77,9 @@ async function startService(route, watched, env) {
     return user + system;
   };
   return {
-    async burst(requests) {
+    async burst(count) {
       const before = await cpu();
-      await load(client, requests);
+      await load(client, count);
       return (await cpu()) - before;
     },
     async stop() {
@@ -60,14 +89,8 @@ async function startService(route, watched, env) {
   };
 }
 
-export function load(client, requests, folder = '/items') {
-  let sent = 0;
-  const connection = async () => {
-    while (sent < requests) {
-      const { statusCode, body } = await client.request({ method: 'GET', path: `${folder}/${sent++}` });
-      if (statusCode !== 200) throw new Error(`The service answered ${statusCode}: ${await body.text()}`);
-      await body.dump();
-    }
-  };
-  return Promise.all(Array.from({ length: CONNECTIONS }, connection));
+async function startUpstream() {
+  const server = createServer((_, response) => response.end('{"id":1}')).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  return { url: `http://127.0.0.1:${server.address().port}`, stop: () => server.close() };
 }

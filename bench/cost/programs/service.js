@@ -1,4 +1,5 @@
 // A Fastify service. Its first argument says what a request does.
+import { createRequire } from 'node:module';
 import Fastify from 'fastify';
 
 const ROUTES = {
@@ -6,19 +7,25 @@ const ROUTES = {
     return async (id) => ({ id, name: await Promise.resolve(`item ${id}`) });
   },
 
-  async limit() {
+  async 'p-limit'() {
     const { default: pLimit } = await import('p-limit');
     const limit = pLimit(10);
     return (id) => limit(async () => ({ id, name: `item ${id}` }));
   },
 
-  async query() {
-    const pool = await openPool();
+  async 'p-queue'() {
+    const { default: PQueue } = await import('p-queue');
+    const queue = new PQueue({ concurrency: 10 });
+    return (id) => queue.add(async () => ({ id, name: `item ${id}` }));
+  },
+
+  query() {
+    const pool = openPool();
     return async (id) => (await pool.query(SQL, [id])).rows[0];
   },
 
-  async connect() {
-    const pool = await openPool();
+  connect() {
+    const pool = openPool();
     return async (id) => {
       const client = await pool.connect();
       try {
@@ -54,16 +61,13 @@ const ROUTES = {
     const pool = new Pool(process.env.UPSTREAM_URL, { connections: 10 });
     return async () => (await pool.request({ method: 'GET', path: '/' })).body.json();
   },
-
-  async fetch() {
-    return async () => (await fetch(process.env.UPSTREAM_URL)).json();
-  },
 };
 
 const SQL = "SELECT $1::int AS id, 'item ' || $1 AS name";
 
-async function openPool() {
-  const { default: pg } = await import('pg');
+function openPool() {
+  // OpenTelemetry's hook sees only `require`.
+  const pg = createRequire(import.meta.url)('pg');
   return new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 10 });
 }
 

@@ -1,5 +1,5 @@
 /** Long enough for the watchdog's thread to have started too. */
-const SETTLE_MS = 500;
+const SETTLE_MS = 300;
 
 export function started() {
   const readyMs = performance.now();
