@@ -33,7 +33,12 @@ export async function* startUp({ rounds }) {
     }
     const base = (key) => median(runs.map(([bare]) => bare[key])).toFixed(0);
     const added = (key) => median(runs.map(([bare, watched]) => watched[key] - bare[key])).toFixed(0);
-    yield [title, `${base('readyMs')} ms, ${base('megabytes')} MB`, `${added('readyMs')} ms`, `${added('megabytes')} MB`];
+    yield [
+      title,
+      `${base('readyMs')} ms, ${base('megabytes')} MB`,
+      `${added('readyMs')} ms`,
+      `${added('megabytes')} MB`,
+    ];
   }
 }
 

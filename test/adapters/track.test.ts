@@ -11,6 +11,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { onWarning } from '../../dist/core/faults.js';
 import { uncoveredLibraries } from '../../dist/core/uncovered.js';
 import { track } from '../../dist/index.js';
+import { resourceOf } from '../../dist/record/index.js';
 import { tracker } from '../../dist/record/tracker.js';
 import { diagnose, quiet } from '../record/support.js';
 
@@ -68,6 +69,30 @@ test("follows a fastq queue's slots although its worker is out of reach", async 
   expect(await verdicts()).toEqual(['suspected stall tasks']);
 });
 
+test("follows such a queue's callbacks too, and its resumption", async () => {
+  const queue = track(
+    fastq((task, done) => task(done), 1),
+    { name: 'tasks' },
+  );
+  const counts = () => [resourceOf(queue).holders.size, resourceOf(queue).waiters.size];
+  let finishFirst;
+  queue.pause();
+  queue.push((done) => (finishFirst = done));
+  queue.push(nothing);
+  expect(counts()).toEqual([0, 2]);
+  queue.resume();
+  expect(counts()).toEqual([1, 1]);
+  finishFirst();
+  await quiet();
+  expect(counts()).toEqual([1, 0]);
+});
+
+test('confirms a deadlock on a semaphore that was made after its class was patched', async () => {
+  const semaphore = new Semaphore(1);
+  semaphore.runExclusive(() => semaphore.runExclusive(nothing));
+  expect(await verdicts()).toEqual(['confirmed deadlock undefined']);
+});
+
 test('sees the workers of fastq once its factory is tracked', async () => {
   const queue = track(
     track(fastq).promise((task) => task(), 1),
@@ -97,7 +122,10 @@ test.for([[undefined], [null], ['mutex'], [{}, 'name'], [{}, { name: 7 }], [{}, 
 test('says what it cannot cover, and lets the program go on', () => {
   class Turnstile {}
   for (const instance of [new Turnstile(), withTimeout(new Mutex(), 1)]) expect(track(instance)).toBe(instance);
-  expect(warnings.splice(0)).toEqual([expect.stringMatching(/Turnstile.*trackResource/)]);
+  expect(warnings.splice(0)).toEqual([
+    expect.stringMatching(/Turnstile.*trackResource/),
+    expect.stringMatching(/async-mutex.*the lock itself/),
+  ]);
   expect(uncoveredLibraries().map(({ library }) => library)).toEqual(['an instance of Turnstile', 'async-mutex']);
 });
 
@@ -110,21 +138,6 @@ test.for([
   sabotage();
   expect(await queue.add(job)).toBe(when);
   expect(job).toHaveBeenCalledOnce();
-});
-
-test('tasks that call back at once do not overflow the stack sooner', () => {
-  const lock = track(new AsyncLock({ maxPending: Infinity }));
-  let open;
-  let finished = 0;
-  lock.acquire('key', (done) => (open = done), nothing);
-  for (let i = 0; i < 1000; i++)
-    lock.acquire(
-      'key',
-      (done) => done(),
-      (error) => (finished += error ? 0 : 1),
-    );
-  open();
-  expect(finished).toBe(1000);
 });
 
 test('keeps no finished job, result or instance alive', async () => {

@@ -1,4 +1,6 @@
-import { type ResourceOptions, type TrackedResource, trackResource } from '../../record/index.js';
+import { patchMethod } from '../../core/patch.js';
+import { isStarted, type ResourceOptions, type TrackedResource, trackResource } from '../../record/index.js';
+import { basePrototype } from '../intercept.js';
 
 type Ticket = [value: number, release: () => void];
 export type Entry = { weight?: number; priority?: number; resolve(ticket: Ticket): void };
@@ -29,7 +31,8 @@ const SEMAPHORE: ResourceOptions<Semaphore> = {
 
 const resources = new WeakMap<Semaphore, TrackedResource>();
 /** Since 0.4 a semaphore knows only what is free, so its capacity is certain only if every holder was seen. */
-export const seenWhole = new WeakMap<Semaphore, boolean>();
+const isSeenWhole = new WeakMap<Semaphore, boolean>();
+const patchedLate = new WeakSet<object>();
 
 export function isLock(value: unknown): value is Lock {
   return Object(value) === value && typeof semaphoreOf(value as Lock)?._value === 'number';
@@ -50,7 +53,9 @@ export function resourceOf(lock: Lock): TrackedResource {
 }
 
 export function doubtAbout(lock: Lock): string | undefined {
-  if (!hasWeights(lock) || seenWhole.get(lock)) return undefined;
+  if (!hasWeights(lock)) return undefined;
+  if (!isSeenWhole.has(lock)) isSeenWhole.set(lock, !patchedLate.has(basePrototype(lock, 'acquire')!));
+  if (isSeenWhole.get(lock)) return undefined;
   return 'The semaphore is older than the watchdog, and may have holders that were not seen.';
 }
 
@@ -59,14 +64,32 @@ export function hasWeights(lock: Lock): lock is Semaphore {
   return !('_semaphore' in lock) && lock._maxConcurrency === undefined;
 }
 
-/** Its constructor cannot be replaced once the program has it, but it assigns this field. */
-export function noticeConstruction(prototype: object): void {
+/** Nobody has held it yet, unless that has been seen. */
+export function noteUnused(semaphore: Semaphore): void {
+  if (!isSeenWhole.has(semaphore)) isSeenWhole.set(semaphore, true);
+}
+
+/** `isLate` says that the program had the class before it was patched. */
+export function noticeUnseenHolders(prototype: object, isLate: boolean): void {
+  // `track` may patch it before any watchdog runs, and the grants until then go unrecorded.
+  const isWeighted = patchMethod(
+    prototype,
+    '_newReleaser',
+    (newReleaser) =>
+      function (...args) {
+        if (!isStarted()) isSeenWhole.set(this, false);
+        return newReleaser.apply(this, args);
+      },
+  );
+  if (!isWeighted || !isLate) return;
+  patchedLate.add(prototype);
+  // It is too late to replace the constructor, but that assigns this field. The instance gets the usual property.
   const field = '_weightedWaiters';
   Object.defineProperty(prototype, field, {
     configurable: true,
     set(this: Semaphore, value: unknown) {
       Object.defineProperty(this, field, { value, writable: true, enumerable: true, configurable: true });
-      seenWhole.set(this, true);
+      noteUnused(this);
     },
   });
 }

@@ -9,7 +9,6 @@ import {
   intercept,
   intercepted,
   type Interceptor,
-  isStarted,
   nameOf,
   type TrackedClaim,
   type TrackedResource,
@@ -24,10 +23,10 @@ import {
   isLock,
   library,
   type Lock,
-  noticeConstruction,
+  noteUnused,
+  noticeUnseenHolders,
   overtakesQueue,
   resourceOf,
-  seenWhole,
   type Semaphore,
   semaphoreOf,
 } from './async-mutex-resources.js';
@@ -53,13 +52,13 @@ export const asyncMutex: LibraryAdapter = {
   files: {
     'index.mjs': {
       bindings: { Mutex: 'Mutex', Semaphore: 'Semaphore', withTimeout: 'withTimeout' },
-      patch(exports) {
-        patchSemaphore(exports.Semaphore.prototype);
+      patch(exports, _version, isLate) {
+        patchSemaphore(exports.Semaphore.prototype, isLate);
         patchMutex(exports.Mutex.prototype);
         patchWithTimeout(exports);
       },
     },
-    'lib/Semaphore.js': { patch: (exports) => patchSemaphore(exports.default.prototype) },
+    'lib/Semaphore.js': { patch: (exports, _version, isLate) => patchSemaphore(exports.default.prototype, isLate) },
     'lib/Mutex.js': { patch: (exports) => patchMutex(exports.default.prototype) },
     'lib/withTimeout.js': { patch: patchWithTimeout },
   },
@@ -68,8 +67,8 @@ export const asyncMutex: LibraryAdapter = {
     if (isLock(instance)) {
       const semaphore = semaphoreOf(instance);
       // `track` is meant to be called where the lock is made.
-      seenWhole.set(semaphore, seenWhole.get(semaphore) ?? true);
-      patchSemaphore(basePrototype(semaphore, 'acquire')!);
+      noteUnused(semaphore);
+      patchSemaphore(basePrototype(semaphore, 'acquire')!, true);
       if ('_semaphore' in instance) patchMutex(basePrototype(instance, 'acquire')!);
     } else if (!Object.hasOwn(instance, 'runExclusive')) return undefined;
     else if (!isPatched(instance))
@@ -82,21 +81,11 @@ function patchMutex(prototype: object): void {
   if (isFirstPatch(prototype)) intercept(prototype, waitingMethods());
 }
 
-function patchSemaphore(prototype: object): void {
+function patchSemaphore(prototype: object, isLate: boolean): void {
   if (!isFirstPatch(prototype)) return;
   intercept(prototype, waitingMethods());
   intercept<Semaphore>(prototype, { release, setValue });
-  noticeConstruction(prototype);
-  // `track` may patch it before any watchdog runs, and the grants until then go unrecorded.
-  patchMethod(
-    prototype,
-    '_newReleaser',
-    (newReleaser) =>
-      function (...args) {
-        if (!isStarted()) seenWhole.set(this, false);
-        return newReleaser.apply(this, args);
-      },
-  );
+  noticeUnseenHolders(prototype, isLate);
   // With permits to spare, an entry is granted before `acquire` returns: by the first up to 0.4, by the second since.
   intercept<Semaphore>(prototype, {
     _dispatch: (call) => watchNewestEntry(current, call.self),

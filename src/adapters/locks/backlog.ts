@@ -14,9 +14,10 @@ export function isTooDeep(): boolean {
 }
 
 /** Ends `claim`, then calls `done`. The callbacks and tasks that this runs hold nothing of the caller's. */
-export function ending(claim: TrackedClaim, done: AnyFunction): AnyFunction {
+export function ending(claim: TrackedClaim, done: AnyFunction, onEnded?: () => void): AnyFunction {
   return intercepted(done, (call) => {
     claim.ended();
+    onEnded?.();
     call.asContinuation(undefined);
     depth++;
     call.onExit = leaveDone;

@@ -27,15 +27,9 @@ const library = 'fastq';
 const QUEUE: ResourceOptions<Queue> = {
   kind: 'queue',
   library,
-  capacity(queue) {
-    catchUp(queue);
-    return queue.concurrency;
-  },
+  capacity: (queue) => queue.concurrency,
   wayOut: (queue) => (queue.paused ? 'The queue is paused, and may be resumed.' : undefined),
 };
-
-/** The queues that `track` found already made, with their workers out of reach. */
-const unseenWorkers = new WeakMap<Queue, WaitingTasks>();
 
 export const fastq: LibraryAdapter = {
   name: library,
@@ -50,10 +44,7 @@ export const fastq: LibraryAdapter = {
   track(instance) {
     if (typeof instance === 'function' && hasMethods(instance, 'promise')) return standIn(instance as AnyFunction);
     if (!hasMethods(instance, 'push', 'unshift', 'running', 'killAndDrain', 'getQueue')) return undefined;
-    const tasks = new WaitingTasks();
-    if (patch(instance as Queue, tasks, 'drained' in instance ? 'job' : 'callback')) {
-      unseenWorkers.set(instance as Queue, tasks);
-    }
+    patch(instance as Queue, new WaitingTasks(), 'drained' in instance ? 'job' : 'callback', false);
     return instance;
   },
 };
@@ -72,7 +63,7 @@ function watchFactory(factory: AnyFunction, form: Form): AnyFunction {
     if (form === 'job') watchPromises();
     const tasks = new WaitingTasks();
     const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks, form))) as Queue;
-    patch(queue, tasks, form);
+    patch(queue, tasks, form, true);
     return queue;
   };
 }
@@ -85,27 +76,35 @@ function watchWorker(worker: AnyFunction, tasks: WaitingTasks, form: Form): AnyF
   return watchTask(worker, start, () => tasks.shift()?.ended());
 }
 
-function patch(queue: Queue, tasks: WaitingTasks, form: Form): boolean {
-  if (!isFirstPatch(queue)) return false;
+function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: boolean): void {
+  if (!isFirstPatch(queue)) return;
+  // The worker of a queue that `track` found already made is out of reach, so its starts are counted afterwards.
+  const catchUp = (): void => void (isWorkerSeen || grantStarted(queue, tasks));
   const add = (call: Call<unknown>, end: 'push' | 'unshift'): ReturnType<Interceptor<unknown>> => {
     // It might start at once and unseen, and would then pass for waiting.
     if (isTooDeep()) return undefined;
     const [value, done] = call.args;
-    catchUp(queue);
+    catchUp();
     const resource = trackResource(queue, QUEUE);
     const claim = ask(call, resource, { form });
     // If the worker throws, its slot stays taken.
     call.claim = undefined;
     noteConcurrency(resource, claim, queue.concurrency);
     tasks.add(value, claim, end);
-    if (form === 'callback' && unseenWorkers.has(queue)) call.args[1] = ending(claim, done || ignore);
+    if (form === 'callback' && !isWorkerSeen) {
+      call.args[1] = ending(claim, done || ignore, () => queueMicrotask(catchUp));
+    }
     return (result) => {
-      catchUp(queue);
-      return form === 'job' ? follow(claim, result, library) : result;
+      catchUp();
+      if (form === 'callback') return result;
+      follow(claim, result, library);
+      // fastq has marked it as handled already.
+      if (!isWorkerSeen) result.then(catchUp, catchUp);
+      return result;
     };
   };
   const drop = (call: Call<unknown>, fate: 'discarded' | 'ended'): void => {
-    catchUp(queue);
+    catchUp();
     for (let claim; (claim = tasks.shift());) claim[fate]();
     call.asLibrary();
   };
@@ -115,17 +114,15 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form): boolean {
     push: (call) => add(call, 'push'),
     unshift: (call) => add(call, 'unshift'),
     drained: (call) => following(ask(call, trackResource(queue, QUEUE), { permits: 'idle' }), library),
+    resume: (call) => void (call.onExit = catchUp),
     kill,
     killAndDrain: kill,
     abort: (call) => drop(call, 'ended'),
   });
-  return true;
 }
 
-/** Where the worker is not seen, the count of running tasks says how many have started since the last look. */
-function catchUp(queue: Queue): void {
-  const tasks = unseenWorkers.get(queue);
-  while (tasks?.next && (tasks.next.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
+function grantStarted(queue: Queue, tasks: WaitingTasks): void {
+  while (tasks.next && (tasks.next.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
     tasks.shift()!.granted();
   }
 }

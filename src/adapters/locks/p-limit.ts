@@ -83,16 +83,18 @@ function standIn(limit: Limit): Limit {
 
 /** The library's `map` may call the limiter that it closed over, where its jobs would go unseen. */
 function mapThrough(limit: Limit, original: AnyFunction): AnyFunction {
-  return async (items: Iterable<unknown>, job: AnyFunction): Promise<unknown> => {
+  return (items: Iterable<unknown>, job: AnyFunction): Promise<unknown> => {
     const results: Promise<unknown>[] = [];
     try {
       Array.from(items, (item, index) => results.push(limit(job, item, index)));
     } catch (error) {
       // The caller hears of the iterator's error, and of no other.
       void Promise.allSettled(results);
-      throw error;
+      return Promise.reject(error);
     }
-    // The array must be of the library's realm, which under Jest is not ours.
-    return results[0] ? (results[0].constructor as PromiseConstructor).all(results) : original([], job);
+    if (!results[0]) return original([], job);
+    // Under Jest the library has a realm of its own. The outer promise takes as many turns as its async function.
+    const LibrarysPromise = results[0].constructor as PromiseConstructor;
+    return new LibrarysPromise((resolve) => resolve(LibrarysPromise.all(results)));
   };
 }
