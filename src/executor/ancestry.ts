@@ -1,19 +1,17 @@
-import type { Frame } from './frame.js';
-import type { Keeper } from './keeper.js';
-import type { TaskFrame } from './task.js';
+import type { FrameRecord, KeeperRecord, TaskRecord } from './records.js';
 
 /** A pinned future or stream member that nobody is polling. */
 export interface Undriven {
-  frame: Frame;
-  keeper: Keeper;
+  frame: FrameRecord;
+  keeper: KeeperRecord;
 }
 
-export function isTask(frame: Frame): frame is TaskFrame {
+export function isTask(frame: FrameRecord): frame is TaskRecord {
   return frame.parent === undefined;
 }
 
 /** `frame` and the frames around it, innermost first. An undriven future counts as inside the frame that made it. */
-export function ancestryOf(frame: Frame): Frame[] {
+export function ancestryOf(frame: FrameRecord): FrameRecord[] {
   // A pin can be polled from inside one that it made itself, so the path may loop.
   const path = new Set([frame]);
   for (const { parent } of path) {
@@ -24,7 +22,7 @@ export function ancestryOf(frame: Frame): Frame[] {
 }
 
 /** The undriven futures that `frame` is, or is inside, innermost first. With none, a wake gets it polled. */
-export function undrivenAround(frame: Frame): Undriven[] {
+export function undrivenAround(frame: FrameRecord): Undriven[] {
   if (isTask(frame)) return [];
   return ancestryOf(frame).flatMap((outer) => {
     const { parent } = outer;
@@ -33,8 +31,8 @@ export function undrivenAround(frame: Frame): Undriven[] {
 }
 
 /** The task that polls `frame`, or that last did. */
-export function taskOf(frame: Frame): TaskFrame | undefined {
-  for (let at: Frame | undefined = frame; at; at = at.parent?.frame) {
+export function taskOf(frame: FrameRecord): TaskRecord | undefined {
+  for (let at: FrameRecord | undefined = frame; at; at = at.parent?.frame) {
     if (isTask(at)) return at;
     if (at.parent?.keepsChildren && !at.parent.frame) return at.parent.lastPolledBy ?? at.parent.owner;
   }
@@ -42,7 +40,7 @@ export function taskOf(frame: Frame): TaskFrame | undefined {
 }
 
 /** The name of the nearest pin, stream member or task that has one. */
-export function nameOf(frame: Frame): string | undefined {
+export function nameOf(frame: FrameRecord): string | undefined {
   for (const outer of ancestryOf(frame)) {
     const name = isTask(outer) ? outer.name : outer.parent?.keepsChildren ? outer.parent.nameOf(outer) : undefined;
     if (name !== undefined) return name;
@@ -51,6 +49,6 @@ export function nameOf(frame: Frame): string | undefined {
 }
 
 /** Whether it has begun, and is ready to go on. */
-export function isWoken(frame: Frame): boolean {
+export function isWoken(frame: FrameRecord): boolean {
   return frame.woken && frame.state === 'waiting';
 }

@@ -1,21 +1,18 @@
 import type { CallSite } from '../core/call-site.js';
 import { context } from './context.js';
 import { PENDING, type Pending } from './future.js';
-import { Leaf, type Need } from './leaf.js';
+import { Leaf } from './leaf.js';
 import type { Permits } from './permits.js';
-import type { TaskFrame } from './task.js';
+import type { ClaimRecord, Need, TaskRecord } from './records.js';
 
-/** A request for permits: first a future, then a place in the queue, then the record of a hold. */
-export abstract class Claim<T> extends Leaf<T> {
+/** The future of a request for permits. */
+export abstract class Claim<T> extends Leaf<T> implements ClaimRecord {
   declare before: Claim<unknown> | undefined;
   declare after: Claim<unknown> | undefined;
-  /** `granted` permits are its own, but only `guarded` ones have reached the user's code. */
-  declare stage: 'new' | 'queued' | 'granted' | 'guarded' | 'over';
+  declare stage: ClaimRecord['stage'];
   declare collected: number;
-  /** When it was queued, and then when it was granted. */
   declare since: number;
-  /** The task that received the guard, and `context.sequence` at the time. */
-  declare task: TaskFrame | undefined;
+  declare task: TaskRecord | undefined;
   declare guardedAt: number;
   declare readonly permits: Permits;
   declare readonly wanted: number;

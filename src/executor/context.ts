@@ -1,18 +1,15 @@
 import { now } from '../core/clock.js';
 import { shared } from '../core/shared.js';
 import { EventLoopRuntime, ring } from './event-loop-runtime.js';
-import type { Frame } from './frame.js';
-import type { Keeper } from './keeper.js';
 import type { Observer } from './observer.js';
-import type { Permits } from './permits.js';
+import type { FrameRecord, KeeperRecord, PermitsRecord, TaskRecord } from './records.js';
 import { Roster } from './roster.js';
 import type { Runtime } from './runtime.js';
-import type { TaskFrame } from './task.js';
 
 /** What is running now, and where a snapshot starts looking. One for all copies of the package. */
 export const context = shared('executor', () => ({
-  frame: undefined as Frame | undefined,
-  task: undefined as TaskFrame | undefined,
+  frame: undefined as FrameRecord | undefined,
+  task: undefined as TaskRecord | undefined,
   /** How many leaves `frame` has reached in this poll. */
   streak: 0,
   /** For tasks that are spawned from outside any task. */
@@ -25,9 +22,9 @@ export const context = shared('executor', () => ({
   /** Where the drop that is under way collects the errors of its cleanup. */
   cleanupErrors: undefined as unknown[] | undefined,
   /** Locks and channels with a queue. */
-  contended: new Roster<Permits>(),
+  contended: new Roster<PermitsRecord>(),
   /** Pins and streams that were woken while nobody was polling them. */
-  neglected: new Roster<Keeper>(),
+  neglected: new Roster<KeeperRecord>(),
 }));
 
 export function currentRuntime(): Runtime {

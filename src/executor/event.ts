@@ -1,7 +1,8 @@
 import { context, stamp } from './context.js';
 import { PENDING, type Pending } from './future.js';
-import { Leaf, type Need, type Subject } from './leaf.js';
+import { Leaf } from './leaf.js';
 import { List } from '../core/list.js';
+import type { Need, Subject } from './records.js';
 
 /** The futures that wait for something to happen, oldest first. It holds no state of the thing itself. */
 export class EventSource implements Subject {

@@ -2,47 +2,23 @@ import { FuturelockError } from '../core/errors.js';
 import { describeValue } from './arguments.js';
 import { context } from './context.js';
 import { isFuture, PENDING, type Steps } from './future.js';
-import type { Keeper } from './keeper.js';
-import type { Leaf } from './leaf.js';
-
-/**
- * `running` covers a drop's cleanup too. A `doomed` frame was dropped while it ran, which takes effect when it next
- * waits. The last three are final.
- */
-export type FrameState = 'unstarted' | 'waiting' | 'running' | 'doomed' | 'returned' | 'threw' | 'dropped';
-
-/** What polls a frame that is not a task: a `select`, a join, a pin or a stream. */
-export type Parent = Combinator | Keeper;
-
-/** A leaf that owns its children: it polls them while it waits, and drops them when it ends. */
-export interface Combinator {
-  readonly keepsChildren: false;
-  readonly frame: Frame | undefined;
-  /** Whether one child's end can drop the others. */
-  readonly endsEarly: boolean;
-  childWoken(child: Frame, wasWoken: boolean): void;
-}
+import type { FrameRecord, FrameState, LeafRecord, Parent } from './records.js';
 
 /** Cleanup that answers every `return()` with another wait is given up on. */
 const MOST_UNWINDS = 10_000;
 
 /**
- * One future that is being run: a task, a pin, an arm, a branch or a stream member. Frames form a tree under each task.
+ * Polls and drops one future.
  * A wake marks the path up to the task, and a poll follows only marked paths down.
  */
-export class Frame<T = unknown> {
+export class Frame<T = unknown> implements FrameRecord {
   state: FrameState = 'unstarted';
-  /** Whether a poll would get anywhere. */
   woken = true;
-  /** Where it is waiting. */
-  leaf: Leaf<unknown> | undefined = undefined;
-  /** What it returned or threw. */
+  leaf: LeafRecord | undefined = undefined;
   outcome: unknown = undefined;
-  /** The frame that received the outcome, and any guard in it. */
-  heir: Frame | undefined = undefined;
+  heir: FrameRecord | undefined = undefined;
   steps: Steps<T> | undefined;
   readonly parent: Parent | undefined;
-  /** Its key or position in its parent. */
   readonly key: string | number | undefined;
 
   constructor(steps: Steps<T>, parent: Parent | undefined, key: string | number | undefined) {
@@ -100,13 +76,12 @@ export class Frame<T = unknown> {
   }
 
   /** Returns or throws the outcome of a frame that is over. */
-  deliver(heir: Frame | undefined): T {
+  deliver(heir: FrameRecord | undefined): T {
     this.heir = heir;
     if (this.state === 'returned') return this.outcome as T;
     throw this.outcome;
   }
 
-  /** Calls `look` from inside the parked generators, where a stack trace shows each at its line. No user code runs. */
   visit(look: () => void): void {
     if (this.state === 'waiting' && this.leaf && isFuture(this.steps)) this.steps.next(look);
   }

@@ -3,31 +3,23 @@ import { FuturelockError } from '../core/errors.js';
 import { labelOf } from './arguments.js';
 import { callerSite } from './caller-site.js';
 import { context, stamp } from './context.js';
-import type { Frame } from './frame.js';
 import { PENDING, type Pending } from './future.js';
-import { Leaf, type Need } from './leaf.js';
-import type { TaskFrame } from './task.js';
+import { Leaf } from './leaf.js';
+import type { FrameRecord, KeeperRecord, Need, TaskRecord } from './records.js';
 
 /**
  * Keeps futures alive between polls: a pin keeps one and a stream many. Only these can be left woken with nobody
  * polling them, so every futurelock on the executor starts at a keeper.
  */
-export abstract class Keeper<T = unknown> {
+export abstract class Keeper<T = unknown> implements KeeperRecord {
   readonly keepsChildren = true;
-  /** The task whose end drops it. */
-  owner: TaskFrame | undefined = context.task;
-  /** The frame that made it. */
-  readonly home: Frame | undefined = context.frame;
-  /** Where it was made, if the budget allowed. Its futures' own stacks end at their generators. */
+  owner: TaskRecord | undefined = context.task;
+  readonly home: FrameRecord | undefined = context.frame;
   readonly site: CallSite | undefined = callerSite();
-  /** The frame that is waiting for it now. With none, its futures are undriven. */
-  frame: Frame | undefined = undefined;
-  lastPolledBy: TaskFrame | undefined = undefined;
-  /** `context.sequence` at its first poll. Tasks spawned since may have been given it to finish. */
+  frame: FrameRecord | undefined = undefined;
+  lastPolledBy: TaskRecord | undefined = undefined;
   startedAt = Infinity;
-  /** `context.sequence` when it was last left undriven. */
   leftAt = 0;
-  /** When it was first both woken and undriven, while it is in `context.neglected`. */
   neglectedSince = 0;
   rosterIndex = -1;
 
@@ -36,11 +28,10 @@ export abstract class Keeper<T = unknown> {
     readonly name: string | undefined,
   ) {}
 
-  /** Its futures that have not finished. */
-  abstract children(): Iterable<Frame>;
-  abstract nameOf(child: Frame): string | undefined;
+  abstract children(): Iterable<FrameRecord>;
+  abstract nameOf(child: FrameRecord): string | undefined;
   /** Polls for `frame`, which is waiting for the next result. */
-  abstract pollFor(frame: Frame): T | Pending;
+  abstract pollFor(frame: FrameRecord): T | Pending;
   abstract need(): Need;
   abstract drop(): void;
   protected abstract hasWokenChild(): boolean;
@@ -49,12 +40,12 @@ export abstract class Keeper<T = unknown> {
     this.drop();
   }
 
-  childWoken(_child: Frame, _wasWoken: boolean): void {
+  childWoken(_child: FrameRecord, _wasWoken: boolean): void {
     if (this.frame) this.frame.wake();
     else this.noteNeglect();
   }
 
-  attach(frame: Frame): void {
+  attach(frame: FrameRecord): void {
     if (this.frame) {
       throw new FuturelockError(
         'ERR_FUTURELOCK_ALREADY_POLLED',
@@ -112,7 +103,7 @@ export class Borrow<T> extends Leaf<T> {
     return this.keeper.need();
   }
 
-  protected poll(frame: Frame): T | Pending {
+  protected poll(frame: FrameRecord): T | Pending {
     if (!this.isAttached) this.keeper.attach(frame);
     this.isAttached = true;
     let result: T | Pending | undefined;

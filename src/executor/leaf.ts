@@ -1,36 +1,8 @@
 import { FuturelockError } from '../core/errors.js';
-import type { Claim } from './claim.js';
 import { context } from './context.js';
-import type { Enclosure } from './enclosure.js';
-import type { Frame } from './frame.js';
 import { type Future, PENDING, type Pending, refuseReuse, type Waiting } from './future.js';
 import { BUILT_IN } from './marks.js';
-
-/** Something that can be waited for, as a report names it. */
-export interface Subject {
-  readonly id: number;
-  readonly kind: string;
-  readonly name: string | undefined;
-}
-
-/** What a leaf is waiting for, as a snapshot asks it. */
-export type Need =
-  | { on: 'timer' }
-  | { on: 'permits'; claim: Claim<unknown> }
-  /** Something that any code could bring about, such as a message. */
-  | { on: 'event'; subject: Subject; since: number }
-  | { on: 'promise'; promise: object }
-  /** The end of any or all of `frames`. Meanwhile it polls `polls`. */
-  | {
-      on: 'frames';
-      needs: 'any' | 'all';
-      frames: Iterable<Frame>;
-      polls: Iterable<Frame>;
-      /** The tasks that dropping the leaf aborts, in order. */
-      aborts?(): Iterable<Frame>;
-      /** The scope whose members `frames` are. */
-      scope?: Enclosure;
-    };
+import type { FrameRecord, LeafRecord, Need } from './records.js';
 
 /** A frame that gets this far without waiting is made to, so that a loop of ready futures starves nothing. */
 const LONGEST_STREAK = 256;
@@ -38,10 +10,9 @@ const WAITING: IteratorYieldResult<Waiting> = { done: false, value: PENDING as n
 const DROPPED: IteratorReturnResult<never> = { done: true, value: undefined as never };
 
 /** A future that is not a generator. It is its own iterator: `yield*` polls it with `next`, and drops it with `return`. */
-export abstract class Leaf<T> implements Future<T> {
+export abstract class Leaf<T> implements Future<T>, LeafRecord {
   // Here and in the other bases, fields are assigned: V8 is three times slower to define one for many subclasses.
-  /** The frame that polls it, from its first poll on. */
-  declare frame: Frame | undefined;
+  declare frame: FrameRecord | undefined;
   declare private isTaken: boolean;
 
   constructor() {
@@ -51,7 +22,7 @@ export abstract class Leaf<T> implements Future<T> {
   }
 
   /** Gives the result, or arranges for `frame` to be woken. It may be called again without a wake. */
-  protected abstract poll(frame: Frame): T | Pending;
+  protected abstract poll(frame: FrameRecord): T | Pending;
 
   /** Undoes what polling began. It may never have been polled. */
   protected abstract cancel(): void;

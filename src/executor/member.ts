@@ -1,30 +1,25 @@
-import type { Enclosure } from './enclosure.js';
 import type { Steps } from './future.js';
+import type { EnclosureRecord, MemberRecord, Role } from './records.js';
 import type { Runtime } from './runtime.js';
-import { type Role, TaskFrame } from './task.js';
+import { TaskFrame } from './task.js';
 
 /** A task that its enclosure waits for. */
-export class Member<T = unknown> extends TaskFrame<T> {
+export class Member<T = unknown> extends TaskFrame<T> implements MemberRecord {
   declare readonly role: Role;
-  declare before: Member | undefined;
-  declare after: Member | undefined;
+  declare before: MemberRecord | undefined;
+  declare after: MemberRecord | undefined;
 
   constructor(
     steps: Steps<T>,
     name: string | undefined,
     runtime: Runtime,
-    enclosure: Enclosure | undefined,
+    enclosure: EnclosureRecord | undefined,
     role: Role,
   ) {
     super(steps, name, runtime, enclosure);
     this.role = role;
     this.before = this.after = undefined;
     enclosure?.add(this);
-  }
-
-  /** Whether it runs on when its scope fails or is dropped. */
-  get isShielded(): boolean {
-    return this.role === 'clean-up' || this.role === 'ending';
   }
 
   protected override ended(): void {

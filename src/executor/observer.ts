@@ -1,7 +1,4 @@
-import type { Claim } from './claim.js';
-import type { Frame } from './frame.js';
-import type { Leaf } from './leaf.js';
-import type { TaskFrame } from './task.js';
+import type { ClaimRecord, FrameRecord, LeafRecord, TaskRecord } from './records.js';
 
 /**
  * Events for the testing tools, set as `context.observer`. Each is called synchronously, so `captureSite` in it sees the
@@ -9,24 +6,24 @@ import type { TaskFrame } from './task.js';
  */
 export interface Observer {
   /** One of the built-in futures was made. Its `frame` stays unset until it is polled. */
-  created?(leaf: Leaf<unknown>): void;
+  created?(leaf: LeafRecord): void;
   /** `spawn`, `pin`, `select`, a join or a stream took a future. Its `state` stays `unstarted` until it is polled. */
-  taken?(frame: Frame): void;
+  taken?(frame: FrameRecord): void;
   /** A leaf is about to be polled for the first time. Return true to make it wait one turn first. */
-  reached?(leaf: Leaf<unknown>, frame: Frame): boolean | void;
+  reached?(leaf: LeafRecord, frame: FrameRecord): boolean | void;
   /** A poll of a leaf found that it must wait. */
-  waiting?(leaf: Leaf<unknown>, frame: Frame): void;
+  waiting?(leaf: LeafRecord, frame: FrameRecord): void;
   /** A task is about to be polled, or aborted. It is still parked where it waited. */
-  polling?(task: TaskFrame): void;
+  polling?(task: TaskRecord): void;
   /** A future is about to be dropped. It is still parked where it waited. */
-  dropping?(frame: Frame): void;
+  dropping?(frame: FrameRecord): void;
   /** A poll of a task is over. */
-  polled?(task: TaskFrame): void;
+  polled?(task: TaskRecord): void;
   /** Permits were asked for, by a request that is prepared to wait. */
-  requested?(claim: Claim<unknown>): void;
-  granted?(claim: Claim<unknown>): void;
+  requested?(claim: ClaimRecord): void;
+  granted?(claim: ClaimRecord): void;
   /** Granted permits were given back, or forgotten, or passed to a message in a channel. */
-  released?(claim: Claim<unknown>): void;
+  released?(claim: ClaimRecord): void;
   /** A `send` was dropped with its message, polled or not. */
-  messageLost?(claim: Claim<unknown>): void;
+  messageLost?(claim: ClaimRecord): void;
 }

@@ -1,10 +1,10 @@
 import { captureFrames, siteOf, type Stack } from '../core/call-site.js';
-import type { Frame } from './frame.js';
+import type { FrameRecord } from './records.js';
 
 const DEPTH = 16;
 
 /** The lines at which the generators of a waiting frame are parked, innermost first. Costs nothing until asked. */
-export function parkedAt(frame: Frame): Stack {
+export function parkedAt(frame: FrameRecord): Stack {
   let frames: NodeJS.CallSite[] = [];
   frame.visit(() => (frames = captureFrames(DEPTH)));
   // Below this function are the frames of whoever asked.

@@ -10,32 +10,28 @@ import { FuturelockError } from '../core/errors.js';
 import { type Countable, noteNamed } from '../core/named.js';
 import { SiteBudget } from '../core/site-budget.js';
 import { labelOf } from './arguments.js';
-import type { Claim } from './claim.js';
 import { context, stamp } from './context.js';
-import type { Frame } from './frame.js';
-import type { Subject } from './leaf.js';
 import { List } from '../core/list.js';
+import type { ClaimRecord, FrameRecord, PermitsRecord } from './records.js';
 
-export type PermitsKind = 'mutex' | 'read-write lock' | 'semaphore' | 'channel';
+/** A guard whose task ended this long ago has probably been leaked. */
+const LEAKED_AFTER_MS = 1000;
 
-export class Permits implements Subject {
+export class Permits implements PermitsRecord {
   readonly id = context.sequence++;
-  readonly queue = new List<Claim<unknown>>();
-  readonly holds = new List<Claim<unknown>>();
-  readonly sites = new SiteBudget();
+  readonly queue = new List<ClaimRecord>();
+  readonly holds = new List<ClaimRecord>();
+  private readonly sites = new SiteBudget();
   free: number;
   isClosed = false;
-  /** Permits are added or forgotten, so no count of them proves a hang. */
   isElastic = false;
-  /** A guard has been released by something other than the task that took it. */
   isHandedAround = false;
-  /** For a channel: the slots that buffered messages fill, and the frame that last asked for one. */
   buffered = 0;
-  consumer: Frame | undefined = undefined;
+  consumer: FrameRecord | undefined = undefined;
   rosterIndex = -1;
 
   constructor(
-    readonly kind: PermitsKind,
+    readonly kind: PermitsRecord['kind'],
     readonly name: string | undefined,
     public capacity: number,
   ) {
@@ -55,11 +51,11 @@ export class Permits implements Subject {
 
   /** The line of the request that is being made, if the budget allows. */
   site(): CallSite | undefined {
-    return this.sites.spend(stamp()) ? captureSite() : undefined;
+    return this.sites.spend(stamp()) || this.hasUnplacedLeak() ? captureSite() : undefined;
   }
 
   /** Grants `claim` at once, or queues it. */
-  request(claim: Claim<unknown>): void {
+  request(claim: ClaimRecord): void {
     claim.since = stamp();
     claim.collected = Math.min(this.free, claim.wanted);
     this.free -= claim.collected;
@@ -71,12 +67,12 @@ export class Permits implements Subject {
   }
 
   /** Ends a claim, queued or granted, and gives back the permits that it has. */
-  release(claim: Claim<unknown>): void {
+  release(claim: ClaimRecord): void {
     this.supply(this.withdraw(claim));
   }
 
   /** Ends a claim, and leaves its permits, whose number this returns, to the caller. */
-  withdraw(claim: Claim<unknown>): number {
+  withdraw(claim: ClaimRecord): number {
     if (claim.stage === 'queued') {
       this.dequeue(claim);
     } else {
@@ -117,13 +113,19 @@ export class Permits implements Subject {
     );
   }
 
-  private grant(claim: Claim<unknown>): void {
+  /** The line that leaked it was missed, so the next leak's must not be. */
+  private hasUnplacedLeak(): boolean {
+    const oldest = this.holds.first;
+    return !!oldest?.task?.isOver && !oldest.site && !this.isHandedAround && stamp() - oldest.since > LEAKED_AFTER_MS;
+  }
+
+  private grant(claim: ClaimRecord): void {
     claim.stage = 'granted';
     this.holds.push(claim);
     context.observer?.granted?.(claim);
   }
 
-  private dequeue(claim: Claim<unknown>): void {
+  private dequeue(claim: ClaimRecord): void {
     this.queue.remove(claim);
     if (this.queue.first === undefined) context.contended.delete(this);
   }

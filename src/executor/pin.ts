@@ -4,8 +4,7 @@ import { dropFrames, Frame } from './frame.js';
 import { type Future, type FutureLike, type Named, PENDING, type Pending, take, type Waiting } from './future.js';
 import { BUILT_IN } from './marks.js';
 import { Borrow, Keeper } from './keeper.js';
-import type { Need } from './leaf.js';
-import type { TaskFrame } from './task.js';
+import type { Need, TaskRecord } from './records.js';
 
 /**
  * A future that can be polled again and again. `yield*` and `select` only borrow it.
@@ -60,7 +59,7 @@ export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
     }
   }
 
-  moveTo(owner: TaskFrame | undefined): void {
+  moveTo(owner: TaskRecord | undefined): void {
     this.owner?.ties?.kept?.delete(this);
     this.owner = owner;
     if (!this.child.isOver) this.enlist();

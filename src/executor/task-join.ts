@@ -1,24 +1,15 @@
-import type { Link } from '../core/list.js';
-import type { Frame } from './frame.js';
 import { PENDING, type Pending } from './future.js';
-import { Leaf, type Need } from './leaf.js';
-import type { TaskFrame } from './task.js';
-
-/** Told when a task ends. */
-export interface Joiner extends Link<Joiner> {
-  /** Whether it means to read the outcome, though perhaps not at once. */
-  readonly willRead: boolean;
-  taskEnded(): void;
-}
+import { Leaf } from './leaf.js';
+import type { FrameRecord, Joiner, Need, TaskRecord } from './records.js';
 
 export class TaskJoin<T> extends Leaf<T> implements Joiner {
   before: Joiner | undefined = undefined;
   after: Joiner | undefined = undefined;
   private isListening = false;
-  private readonly task: TaskFrame<T>;
+  private readonly task: TaskRecord;
   private readonly abortsOnDrop: boolean;
 
-  constructor(task: TaskFrame<T>, abortsOnDrop: boolean) {
+  constructor(task: TaskRecord, abortsOnDrop: boolean) {
     super();
     this.task = task;
     this.abortsOnDrop = abortsOnDrop;
@@ -37,8 +28,8 @@ export class TaskJoin<T> extends Leaf<T> implements Joiner {
     this.frame!.wake();
   }
 
-  protected poll(frame: Frame): T | Pending {
-    if (this.task.isOver) return this.task.deliver(frame);
+  protected poll(frame: FrameRecord): T | Pending {
+    if (this.task.isOver) return this.task.deliver(frame) as T;
     if (!this.isListening) this.task.addJoiner(this);
     this.isListening = true;
     return PENDING;

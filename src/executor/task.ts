@@ -4,14 +4,15 @@ import { List } from '../core/list.js';
 import { linkPromise } from '../core/promise-links.js';
 import { checkSignal, labelOf, nameFrom } from './arguments.js';
 import { context, currentRuntime } from './context.js';
-import { type Enclosure, Root } from './enclosure.js';
+import { Root } from './enclosure.js';
 import { combineErrors, Frame } from './frame.js';
 import { type Future, type FutureLike, type Named, type Steps, take, type Waiting } from './future.js';
 import { BUILT_IN } from './marks.js';
 import { PinKeeper } from './pin.js';
+import { type EnclosureRecord, type FrameRecord, type Joiner, type Role, type TaskRecord, Ties } from './records.js';
 import type { Runnable, Runtime } from './runtime.js';
-import { type Joiner, TaskJoin } from './task-join.js';
-import { noteDescent, Ties, untie } from './ties.js';
+import { TaskJoin } from './task-join.js';
+import { noteDescent, untie } from './ties.js';
 import { forgetFailure, noteFailure } from './unjoined.js';
 import { unwindTask } from './unwinding.js';
 
@@ -68,28 +69,21 @@ export function nameOfSpawn(options: SpawnOptions | undefined, owner = 'spawn()'
   return name;
 }
 
-/** What a task is to its enclosure. An `ending` waits for the clean-up of a scope that was dropped. */
-export type Role = 'body' | 'child' | 'clean-up' | 'ending';
-
-export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
+export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRecord {
   readonly id = context.sequence++;
-  /** How many guards it has received that are not yet released. */
   guards = 0;
-  /** Whether its outcome has been asked for, so that an error of its is somebody's to handle. */
   isClaimed = false;
-  spawner: TaskFrame | undefined = context.task;
+  spawner: TaskRecord | undefined = context.task;
   ties: Ties | undefined = undefined;
   nextToRun: Runnable | undefined = undefined;
   readonly runtime: Runtime;
-  /** What waits for the scopes that it drops. A root task has none until it needs one. */
-  enclosure: Enclosure | undefined;
-  /** Only a `Member` has one. */
+  enclosure: EnclosureRecord | undefined;
   declare readonly role: Role | undefined;
   private joiners: List<Joiner> | undefined = undefined;
   /** Carries the spawner's `AsyncLocalStorage` context into each poll. */
   private asyncContext: AsyncResource | undefined = new AsyncResource('FuturelockTask');
 
-  constructor(steps: Steps<T>, name: string | undefined, runtime: Runtime, enclosure: Enclosure | undefined) {
+  constructor(steps: Steps<T>, name: string | undefined, runtime: Runtime, enclosure: EnclosureRecord | undefined) {
     super(steps, undefined, name);
     this.runtime = runtime;
     this.enclosure = enclosure;
@@ -115,7 +109,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   [Symbol.iterator](): Iterator<Waiting, T, unknown> {
-    return new TaskJoin(this, false);
+    return new TaskJoin<T>(this, false);
   }
 
   [Symbol.dispose](): void {
@@ -123,7 +117,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
   }
 
   abortOnDrop(): Future<T> {
-    return new TaskJoin(this, true);
+    return new TaskJoin<T>(this, true);
   }
 
   abort(reason?: unknown): void {
@@ -132,7 +126,6 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     unwindTask(this);
   }
 
-  /** The step of an abort that concerns this task alone. */
   abortNow(): void {
     if (this.isFinished) return;
     if (this.isRunning) this.cancel();
@@ -159,8 +152,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     return stopListening;
   }
 
-  /** The enclosure of whatever it starts. */
-  enclose(): Enclosure {
+  enclose(): EnclosureRecord {
     return (this.enclosure ??= new Root(this));
   }
 
@@ -174,7 +166,6 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     this.asyncContext?.runInAsyncScope(this.advance, this, false);
   }
 
-  /** Calls `listener` when it ends, or now if it has. The listener must not throw. */
   onEnd(listener: () => void, willRead = false): void {
     if (this.asyncContext) this.addJoiner({ before: undefined, after: undefined, willRead, taskEnded: listener });
     else listener();
@@ -188,8 +179,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T> {
     this.joiners?.remove(joiner);
   }
 
-  /** Returns or throws the outcome of a task that is over. */
-  override deliver(heir: Frame | undefined): T {
+  override deliver(heir: FrameRecord | undefined): T {
     this.claim();
     if (this.guards > 0) this.heir = heir;
     if (this.state === 'returned') return this.outcome as T;

@@ -6,17 +6,16 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { shared } from '../core/shared.js';
 import { labelOf } from './arguments.js';
-import type { Joiner } from './task-join.js';
-import type { TaskFrame } from './task.js';
+import type { Joiner, TaskRecord } from './records.js';
 
 const PRINT_AFTER_MS = 1000;
 // Kept from before a test runner's fake timers.
 const [startTimer, stopTimer, nextTurn] = [setTimeout, clearTimeout, setImmediate];
 
 /** For each failed task that is still unreported, what stops the watch on it. */
-const failures = shared('unjoined-failures', () => new Map<TaskFrame, () => void>());
+const failures = shared('unjoined-failures', () => new Map<TaskRecord, () => void>());
 
-export function noteFailure(task: TaskFrame, joiners: Iterable<Joiner>): void {
+export function noteFailure(task: TaskRecord, joiners: Iterable<Joiner>): void {
   const isExpected = [...joiners].some(({ willRead }) => willRead);
   const spawner = isExpected || task.spawner?.isOver ? undefined : task.spawner;
   // A turn later, so that whoever gets its handle as the spawner ends can join it.
@@ -33,7 +32,7 @@ export function noteFailure(task: TaskFrame, joiners: Iterable<Joiner>): void {
 }
 
 /** Says whether the failure was still unreported. */
-export function forgetFailure(task: TaskFrame): boolean {
+export function forgetFailure(task: TaskRecord): boolean {
   const stopWatching = failures.get(task);
   if (!stopWatching) return false;
   stopWatching();
@@ -42,11 +41,11 @@ export function forgetFailure(task: TaskFrame): boolean {
   return true;
 }
 
-function raise(task: TaskFrame): void {
+function raise(task: TaskRecord): void {
   if (forgetFailure(task)) void Promise.reject(task.outcome);
 }
 
-function print(task: TaskFrame): void {
+function print(task: TaskRecord): void {
   if (!forgetFailure(task)) return;
   console.error('futurelock: %s failed, and nothing has joined it:', labelOf('task', task.name), task.outcome);
 }

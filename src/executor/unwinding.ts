@@ -4,17 +4,16 @@
  * out. Links that cannot be listed, such as an `abort()` in a `finally` block, wait until the stack has unwound.
  */
 import { isTask } from './ancestry.js';
-import type { Frame } from './frame.js';
-import type { TaskFrame } from './task.js';
+import type { FrameRecord, TaskRecord } from './records.js';
 
 const LIST_AT_DEPTH = 16;
 const POSTPONE_AT_DEPTH = 32;
 
 let depth = 0;
-const postponed: TaskFrame[] = [];
+const postponed: TaskRecord[] = [];
 
 /** Aborts `task`. By the time that the outermost call returns, so has been everything that this sets off. */
-export function unwindTask(task: TaskFrame): void {
+export function unwindTask(task: TaskRecord): void {
   if (depth >= POSTPONE_AT_DEPTH) return void postponed.push(task);
   depth++;
   try {
@@ -27,9 +26,9 @@ export function unwindTask(task: TaskFrame): void {
 }
 
 /** `task` and the tasks that dropping it is known to abort, each after those under it. */
-function insideOut(task: TaskFrame): TaskFrame[] {
-  const seen = new Set<Frame>();
-  const stack: Frame[] = [task];
+function insideOut(task: TaskRecord): TaskRecord[] {
+  const seen = new Set<FrameRecord>();
+  const stack: FrameRecord[] = [task];
   for (let frame; (frame = stack.pop());) {
     if (seen.has(frame)) continue;
     seen.add(frame);

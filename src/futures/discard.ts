@@ -1,11 +1,11 @@
-import type { Frame } from '../executor/frame.js';
 import { GUARD } from '../executor/marks.js';
+import type { FrameRecord } from '../executor/records.js';
 
 /**
  * Throws away a result that nobody will receive. A guard in it is released, as in `timeout(ms, join([a.lock(), b.lock()]))`,
  * where the caller has no other way to reach it.
  */
-export function discard(frame: Frame): void {
+export function discard(frame: FrameRecord): void {
   if (frame.state !== 'returned') return;
   const { outcome } = frame;
   for (const value of Array.isArray(outcome) ? outcome : [outcome]) {

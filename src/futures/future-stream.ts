@@ -10,8 +10,8 @@ import {
   take,
 } from '../executor/future.js';
 import { Borrow, Keeper } from '../executor/keeper.js';
-import type { Need } from '../executor/leaf.js';
 import { Queue } from '../executor/queue.js';
+import type { Need } from '../executor/records.js';
 import { discard } from './discard.js';
 import { FrameSet } from './frame-set.js';
 import { type Stream, toAsyncIterator } from './stream.js';

@@ -1,7 +1,8 @@
 import { checkIterable } from '../executor/arguments.js';
-import { type Combinator, combineErrors, Frame } from '../executor/frame.js';
+import { combineErrors, Frame } from '../executor/frame.js';
 import { type Future, type FutureLike, type Output, PENDING, type Pending, take } from '../executor/future.js';
-import { Leaf, type Need } from '../executor/leaf.js';
+import { Leaf } from '../executor/leaf.js';
+import type { Combinator, Need } from '../executor/records.js';
 import { discard } from './discard.js';
 import { FrameSet } from './frame-set.js';
 

@@ -1,7 +1,8 @@
 import { checkFunction, checkSignal, invalidArgument, nameFrom } from '../executor/arguments.js';
 import { context, stamp } from '../executor/context.js';
 import { type Future, type Named, PENDING, type Pending } from '../executor/future.js';
-import { Leaf, type Need, type Subject } from '../executor/leaf.js';
+import { Leaf } from '../executor/leaf.js';
+import type { Need, Subject } from '../executor/records.js';
 
 export interface LeafDefinition<T> extends Named {
   /**

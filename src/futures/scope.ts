@@ -2,7 +2,6 @@ import type { CallSite } from '../core/call-site.js';
 import { FuturelockError } from '../core/errors.js';
 import { checkFunction, invalidArgument, labelOf, nameFrom } from '../executor/arguments.js';
 import { callerSite } from '../executor/caller-site.js';
-import type { Frame } from '../executor/frame.js';
 import {
   type Future,
   type FutureLike,
@@ -15,7 +14,8 @@ import {
   take,
   type Waiting,
 } from '../executor/future.js';
-import { Leaf, type Need } from '../executor/leaf.js';
+import { Leaf } from '../executor/leaf.js';
+import type { FrameRecord, Need } from '../executor/records.js';
 import { nameOfSpawn, type SpawnOptions, type Task } from '../executor/task.js';
 import { Supervisor } from './supervisor.js';
 import { wait } from './wait.js';
@@ -113,7 +113,7 @@ class ScopeWait<T> extends Leaf<T> {
     return this.supervisor?.need() ?? { on: 'timer' };
   }
 
-  protected poll(frame: Frame): T | Pending {
+  protected poll(frame: FrameRecord): T | Pending {
     if (!this.supervisor) {
       this.supervisor = new Supervisor(this.name, this.site);
       this.supervisor.open(runBody(this.body, new ScopeHandle(this.supervisor)), frame);
@@ -142,7 +142,7 @@ class DroppedScopeEnd extends Leaf<void> {
     return this.supervisor.need();
   }
 
-  protected poll(frame: Frame): void | Pending {
+  protected poll(frame: FrameRecord): void | Pending {
     if (this.supervisor.stage === 'closed') return void this.supervisor.deliver(undefined);
     this.supervisor.waiter = frame;
     return PENDING;

@@ -1,6 +1,6 @@
 import { FuturelockError } from '../core/errors.js';
 import { checkDuration, invalidArgument } from '../executor/arguments.js';
-import { type Combinator, dropFrames, Frame } from '../executor/frame.js';
+import { dropFrames, Frame } from '../executor/frame.js';
 import {
   type Future,
   type FutureLike,
@@ -10,7 +10,8 @@ import {
   type Pending,
   take,
 } from '../executor/future.js';
-import { Leaf, type Need } from '../executor/leaf.js';
+import { Leaf } from '../executor/leaf.js';
+import type { Combinator, Need } from '../executor/records.js';
 import { discard } from './discard.js';
 import { Sleep } from './sleep.js';
 

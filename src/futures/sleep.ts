@@ -1,8 +1,8 @@
 import { checkDuration } from '../executor/arguments.js';
 import { currentRuntime } from '../executor/context.js';
-import type { Frame } from '../executor/frame.js';
 import { type Future, PENDING, type Pending } from '../executor/future.js';
-import { Leaf, type Need } from '../executor/leaf.js';
+import { Leaf } from '../executor/leaf.js';
+import type { FrameRecord, Need } from '../executor/records.js';
 import type { Alarm, Runtime } from '../executor/runtime.js';
 
 /** Node fires a longer timer at once. */
@@ -70,7 +70,7 @@ class YieldNow extends Leaf<void> {
     return { on: 'timer' };
   }
 
-  protected poll(frame: Frame): void | Pending {
+  protected poll(frame: FrameRecord): void | Pending {
     if (this.hasYielded) return;
     this.hasYielded = true;
     frame.wake();

@@ -1,15 +1,15 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { CallSite } from '../core/call-site.js';
+import { List } from '../core/list.js';
 import { taskOf } from '../executor/ancestry.js';
 import { context, currentRuntime } from '../executor/context.js';
-import { Enclosure, nearestOpen } from '../executor/enclosure.js';
-import type { Frame } from '../executor/frame.js';
+import { nearestOpen } from '../executor/enclosure.js';
 import type { Steps } from '../executor/future.js';
-import type { Need } from '../executor/leaf.js';
 import { Member } from '../executor/member.js';
+import type { EnclosureRecord, FrameRecord, MemberRecord, Need, Role, TaskRecord, Ties } from '../executor/records.js';
 import { withSuppressed } from '../executor/suppressed.js';
-import type { Role, TaskFrame } from '../executor/task.js';
-import { noteSponsors, type Ties } from '../executor/ties.js';
+import type { TaskFrame } from '../executor/task.js';
+import { noteSponsors } from '../executor/ties.js';
 import { discard } from './discard.js';
 
 /** A body starts within the first poll of its scope, unless so many are starting inside each other. */
@@ -27,15 +27,25 @@ interface Cleanup {
  * The state of one scope. The body, the children and each clean-up are tasks, so scopes nest to any depth, and clean-up
  * needs nobody to poll it. The end of each task moves the scope on.
  */
-export class Supervisor<T = unknown> extends Enclosure {
+export class Supervisor<T = unknown> implements EnclosureRecord {
+  readonly members = new List<MemberRecord>();
+  stage: EnclosureRecord['stage'] = 'running';
+  outer: EnclosureRecord | undefined = undefined;
+  home: FrameRecord | undefined = undefined;
+  waiter: FrameRecord | undefined = undefined;
   private readonly runtime = currentRuntime();
   private body: Member<T> | undefined = undefined;
   private cleanups: Cleanup[] | undefined = undefined;
   private deferrers: Ties[] | undefined = undefined;
   /** The tasks whose guards its body could reach, and so its clean-up can. */
-  private sponsors: TaskFrame[] | undefined = undefined;
+  private sponsors: TaskRecord[] | undefined = undefined;
   private errors: unknown[] | undefined = undefined;
   private controller: AbortController | undefined = undefined;
+
+  constructor(
+    readonly name: string | undefined,
+    readonly site: CallSite | undefined,
+  ) {}
 
   get signal(): AbortSignal {
     if (!this.controller) {
@@ -45,7 +55,7 @@ export class Supervisor<T = unknown> extends Enclosure {
     return this.controller.signal;
   }
 
-  open(steps: Steps<T>, home: Frame): void {
+  open(steps: Steps<T>, home: FrameRecord): void {
     this.home = home;
     this.outer = nearestOpen(context.task!.enclose());
     const body = (this.body = this.admit(steps, undefined, 'body'));
@@ -90,7 +100,7 @@ export class Supervisor<T = unknown> extends Enclosure {
   }
 
   /** Once it is closed, gives the body's result to `heir`, or to nobody, or throws. */
-  deliver(heir: Frame | undefined): T | undefined {
+  deliver(heir: FrameRecord | undefined): T | undefined {
     const { body, errors } = this;
     this.body = this.errors = undefined;
     if (heir && !errors) return body!.deliver(heir);
@@ -98,7 +108,7 @@ export class Supervisor<T = unknown> extends Enclosure {
     if (errors) throw withSuppressed(errors);
   }
 
-  memberEnded(member: Member): void {
+  memberEnded(member: MemberRecord): void {
     if (member.state === 'threw') {
       (this.errors ??= []).push(member.outcome);
       // The end of the last member that this aborts goes on from here.
@@ -107,8 +117,8 @@ export class Supervisor<T = unknown> extends Enclosure {
     if (!this.members.first) this.proceed();
   }
 
-  override add(member: Member): void {
-    super.add(member);
+  add(member: MemberRecord): void {
+    this.members.push(member);
     member.isClaimed = true;
   }
 
@@ -121,7 +131,7 @@ export class Supervisor<T = unknown> extends Enclosure {
   }
 
   /** Whichever task happens to be running is not its spawner. */
-  private startShielded(steps: Steps<unknown>, enclosure: Enclosure | undefined, role: Role): Member {
+  private startShielded(steps: Steps<unknown>, enclosure: EnclosureRecord | undefined, role: Role): Member {
     const { task } = context;
     context.task = undefined;
     const member = new Member(steps, role === 'ending' ? this.name : undefined, this.runtime, enclosure, role);
@@ -131,15 +141,15 @@ export class Supervisor<T = unknown> extends Enclosure {
     return member;
   }
 
-  private noteDeferrer(task: TaskFrame | undefined): void {
+  private noteDeferrer(task: TaskRecord | undefined): void {
     const ties = task?.tie();
     if (!ties || ties.deferredTo?.has(this)) return;
     (ties.deferredTo ??= new Set()).add(this);
     (this.deferrers ??= []).push(ties);
   }
 
-  private abortable(): Member[] {
-    return [...this.members].filter(({ isShielded }) => !isShielded).reverse();
+  private abortable(): MemberRecord[] {
+    return [...this.members].filter(({ role }) => role === 'body' || role === 'child').reverse();
   }
 
   /** Every member has ended, so it is the turn of the next clean-up. */

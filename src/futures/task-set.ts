@@ -1,8 +1,8 @@
 import { nameFrom } from '../executor/arguments.js';
 import { EventSource, EventWait } from '../executor/event.js';
 import { type Future, type FutureLike, type Named, PENDING, type Pending } from '../executor/future.js';
-import type { Need } from '../executor/leaf.js';
 import { Queue } from '../executor/queue.js';
+import type { Need } from '../executor/records.js';
 import { spawnFrame, type SpawnOptions, type Task, type TaskFrame } from '../executor/task.js';
 import { type Stream, toAsyncIterator } from './stream.js';
 

@@ -4,9 +4,9 @@ import { linkPromise } from '../core/promise-links.js';
 import { taskOf } from '../executor/ancestry.js';
 import { invalidArgument } from '../executor/arguments.js';
 import { type Future, isFuture, PENDING, type Pending } from '../executor/future.js';
-import { Leaf, type Need } from '../executor/leaf.js';
+import { Leaf } from '../executor/leaf.js';
 import { BUILT_IN } from '../executor/marks.js';
-import type { Ties } from '../executor/ties.js';
+import type { Need, Ties } from '../executor/records.js';
 
 type Start<T> = (signal: AbortSignal) => T | PromiseLike<T>;
 

@@ -1,10 +1,8 @@
 import { framesOf, type Stack } from '../core/call-site.js';
 import { labelOf } from '../executor/arguments.js';
 import { taskOf } from '../executor/ancestry.js';
-import type { Claim } from '../executor/claim.js';
 import { context } from '../executor/context.js';
-import type { Frame } from '../executor/frame.js';
-import type { TaskFrame } from '../executor/task.js';
+import type { ClaimRecord, FrameRecord, TaskRecord } from '../executor/records.js';
 import type { Claim as LibraryClaim } from '../record/claim.js';
 import { scopeOf } from '../snapshot/executor/scopes.js';
 import { Stacks } from '../snapshot/executor/stacks.js';
@@ -18,15 +16,15 @@ const STACK_BUDGET = 16;
  * points: before it has begun, as when a lock is busy; while it lasts; and once it is over but the task has not run.
  */
 export class Canceller implements Listener {
-  task: TaskFrame | undefined;
+  task: TaskRecord | undefined;
   hasCancelled = false;
   readonly cancelledAt: Stack[] = [];
   /** Where futures were waiting when the task itself dropped them. */
   readonly cutShort: Stack[] = [];
   readonly lostSends: Stack[] = [];
   /** The tasks of the scopes that it has opened, whose waits are its own. */
-  readonly #inScopes = new Set<TaskFrame>();
-  readonly #claims = new Set<Claim<unknown>>();
+  readonly #inScopes = new Set<TaskRecord>();
+  readonly #claims = new Set<ClaimRecord>();
   readonly #libraryClaims: LibraryClaim[] = [];
   #pointsLeft: number;
   #isDue = false;
@@ -62,18 +60,18 @@ export class Canceller implements Listener {
     return this.#isPart(context.task) && this.#isNextPoint();
   }
 
-  polled(task: TaskFrame): void {
+  polled(task: TaskRecord): void {
     if (this.#isPart(task) && task.state === 'waiting' && (this.#isDue || this.#isNextPoint())) this.#cancel();
   }
 
-  polling(task: TaskFrame): void {
+  polling(task: TaskRecord): void {
     const home = scopeOf(task)?.home;
     if (home && this.#isPart(taskOf(home))) this.#inScopes.add(task);
     // One that is being aborted has had its last point.
     if (this.#isPart(task) && task.state === 'waiting' && task.woken && this.#isNextPoint()) this.#cancel();
   }
 
-  dropping(frame: Frame): void {
+  dropping(frame: FrameRecord): void {
     if (!this.#isListening || frame.state !== 'waiting' || !this.#isPart(taskOf(frame))) return;
     const need = frame.leaf?.need();
     // Only the innermost lines say anything new.
@@ -85,11 +83,11 @@ export class Canceller implements Listener {
     if (stack.length > 0 && places.length < MOST_PLACES) places.push(stack);
   }
 
-  granted(claim: Claim<unknown>): void {
+  granted(claim: ClaimRecord): void {
     if (claim.frame && this.#isPart(taskOf(claim.frame))) this.#claims.add(claim);
   }
 
-  messageLost(claim: Claim<unknown>): void {
+  messageLost(claim: ClaimRecord): void {
     if (this.#isListening && this.lostSends.length < MOST_PLACES) this.lostSends.push(framesOf(claim.site));
   }
 
@@ -103,7 +101,7 @@ export class Canceller implements Listener {
     return (this.#isDue = true);
   }
 
-  #isPart(task: TaskFrame | undefined): boolean {
+  #isPart(task: TaskRecord | undefined): boolean {
     return task !== undefined && (task === this.task || this.#inScopes.has(task));
   }
 

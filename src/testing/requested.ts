@@ -1,4 +1,4 @@
-import type { Permits } from '../executor/permits.js';
+import type { PermitsRecord } from '../executor/records.js';
 import { isPending } from '../record/hand-offs.js';
 import type { Resource } from '../record/resource.js';
 import { uidOf } from '../snapshot/executor/resources.js';
@@ -7,7 +7,7 @@ const SWEEP_AT = 1000;
 
 /** The resources that some code has asked for, the executor's and the libraries'. Those with no queue are forgotten. */
 export class Requested {
-  readonly #resources = new Set<Resource | Permits>();
+  readonly #resources = new Set<Resource | PermitsRecord>();
   #sweepAt = SWEEP_AT;
 
   /** The uids, as a snapshot has them, of those that have a queue now. */
@@ -26,7 +26,7 @@ export class Requested {
     return keepers.some(({ isSure, handOffs }) => isSure && handOffs?.some(isPending));
   }
 
-  add(resource: Resource | Permits): void {
+  add(resource: Resource | PermitsRecord): void {
     if (this.#resources.size >= this.#sweepAt) {
       for (const known of this.#resources) if (!hasQueue(known)) this.#resources.delete(known);
       this.#sweepAt = Math.max(SWEEP_AT, this.#resources.size * 2);
@@ -39,6 +39,6 @@ export class Requested {
   }
 }
 
-function hasQueue(resource: Resource | Permits): boolean {
+function hasQueue(resource: Resource | PermitsRecord): boolean {
   return 'uid' in resource ? resource.waiting.size > 0 : resource.queue.first !== undefined;
 }

@@ -1,7 +1,6 @@
 import { isTask } from '../executor/ancestry.js';
-import type { Frame } from '../executor/frame.js';
 import type { FutureLike } from '../executor/future.js';
-import type { Leaf, Need } from '../executor/leaf.js';
+import type { FrameRecord, LeafRecord, Need, TaskRecord } from '../executor/records.js';
 import type { TaskFrame } from '../executor/task.js';
 import { forgetFailure } from '../executor/unjoined.js';
 import { type Schedule, VirtualRuntime } from '../executor/virtual-runtime.js';
@@ -24,7 +23,7 @@ const RECHECK_MS = 10;
 export class Simulation {
   readonly runtime: VirtualRuntime;
   readonly #scope: Scope;
-  readonly #failed: TaskFrame[] = [];
+  readonly #failed: TaskRecord[] = [];
   /** When a task last began to wait for a promise or a callback, in real time. */
   #lastOutsideAt: number | undefined;
   #interrupt: (() => void) | undefined;
@@ -34,7 +33,7 @@ export class Simulation {
     this.runtime.onWake = () => this.#interrupt?.();
     this.#scope = scope;
     scope.listeners.push({
-      waiting: (leaf: Leaf<unknown>) => {
+      waiting: (leaf: LeafRecord) => {
         if (this.#isOutside(leaf.need())) this.#lastOutsideAt = elapsed();
       },
       polled: (task) => {
@@ -55,7 +54,7 @@ export class Simulation {
   }
 
   /** The first task that failed, and that nothing has joined. */
-  get unjoinedFailure(): TaskFrame | undefined {
+  get unjoinedFailure(): TaskRecord | undefined {
     return this.#failed.find((task) => !task.isClaimed);
   }
 
@@ -168,7 +167,7 @@ export class Simulation {
   }
 }
 
-function needsOf(frame: Frame): Need[] {
+function needsOf(frame: FrameRecord): Need[] {
   const need = frame.leaf?.need();
   const polled = need?.on === 'frames' ? [...need.polls] : [];
   return polled.length > 0 ? polled.flatMap(needsOf) : need ? [need] : [];

@@ -15,6 +15,7 @@ import {
   spawn,
   timeout,
 } from '../../dist/index.js';
+import { parkedFutures } from '../../dist/snapshot/executor/parked.js';
 import { takeSnapshot } from '../../dist/snapshot/take.js';
 import { holding } from './support.js';
 
@@ -311,6 +312,24 @@ test('a party is named by its place in the tree of scopes, and its stack goes ou
   const [{ waiters }] = findingsOf(serve, SOON, true);
   expect(waiters[0].name).toBe('server > order > scope > clean-up');
   expect(waiters[0].stack.map((frame) => frame.function)).toEqual(['flush', 'checkout', 'serve']);
+});
+
+test("the futures that are parked under a task include a dropped scope's clean-up", () => {
+  function* flush() {
+    yield* new Notify({ name: 'flushed' }).notified();
+  }
+  function* main() {
+    yield* select({ dropped: scope((s) => (s.defer(flush), sleep(AGES)), { name: 'job' }), timer: sleep(1) });
+    yield* spawn(sleep(AGES), { name: 'sleeper' });
+  }
+  const runtime = new VirtualRuntime();
+  const task = runtime.spawn(main, { name: 'main' });
+  runtime.run(SOON);
+  expect(parkedFutures([task, Promise.resolve()])).toMatchObject([
+    { name: 'sleeper', on: 'timer' },
+    { name: 'main > job > clean-up', on: { name: 'flushed' }, stack: [{ function: 'flush' }, { function: 'main' }] },
+  ]);
+  runtime.abortAll();
 });
 
 test('a crowd of waiters is counted in full, and located beyond the budget for call sites', () => {

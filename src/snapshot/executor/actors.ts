@@ -1,18 +1,16 @@
 import { isTask } from '../../executor/ancestry.js';
-import type { Enclosure } from '../../executor/enclosure.js';
-import type { Frame } from '../../executor/frame.js';
+import type { EnclosureRecord, FrameRecord } from '../../executor/records.js';
 import type { ActorNode, Escape, NodeId } from '../graph.js';
 import { ESCAPES, possibly, via } from './escapes.js';
-import type { Scene } from './index.js';
 import { firstOf, MOST } from './limits.js';
-import { eventWaitNode, waitNode } from './resources.js';
-import { needOf, type Sample, sampleOf } from './sample.js';
+import { needOf, sampleOf } from './sample.js';
+import type { Sample, Scene } from './scene.js';
 import { pathOf } from './scopes.js';
 
 type Condition = Pick<ActorNode, 'needs' | 'on' | 'escapes'>;
 
 /** Can the frame get past its wait, if it is polled? */
-export function resumes(scene: Scene, frame: Frame): NodeId {
+export function resumes(scene: Scene, frame: FrameRecord): NodeId {
   return scene.graph.node('resumes', frame, () => {
     const actor = actorOf(frame, conditionOf(scene, frame));
     return { ...actor, stack: scene.stacks.of(frame) };
@@ -20,7 +18,7 @@ export function resumes(scene: Scene, frame: Frame): NodeId {
 }
 
 /** Can any code run in the frame, or in what it polls? One branch of a join can, while the join cannot end. */
-export function stirs(scene: Scene, frame: Frame): NodeId {
+export function stirs(scene: Scene, frame: FrameRecord): NodeId {
   const need = needOf(frame);
   const polled = sampleOf(scene, need?.on === 'frames' ? (need.scope?.members ?? need.polls) : []);
   if (polled.some.length === 0) return resumes(scene, frame);
@@ -28,7 +26,7 @@ export function stirs(scene: Scene, frame: Frame): NodeId {
 }
 
 /** Can the scope get to its clean-up, or past the one that is running? */
-export function scopeProceeds(scene: Scene, scope: Enclosure): NodeId {
+export function scopeProceeds(scene: Scene, scope: EnclosureRecord): NodeId {
   return scene.graph.node('proceeds', scope, () => ({
     type: 'actor',
     role: 'scope',
@@ -38,7 +36,7 @@ export function scopeProceeds(scene: Scene, scope: Enclosure): NodeId {
 }
 
 /** A failure of any task of a scope aborts the others. */
-export function failureIn(scene: Scene, scope: Enclosure): Escape {
+export function failureIn(scene: Scene, scope: EnclosureRecord): Escape {
   const anyMember = scene.graph.node('stirs', scope, () => ({
     type: 'actor',
     role: 'scope',
@@ -52,17 +50,17 @@ function anyStirs(scene: Scene, { some, isAll }: Sample): Condition {
 }
 
 /** Whether a timer will wake the frame, whatever else happens. */
-export function hasTimer(frame: Frame): boolean {
+export function hasTimer(frame: FrameRecord): boolean {
   const need = needOf(frame);
   return need?.on === 'frames' ? firstOf(need.polls, MOST.children).some.some(hasTimer) : need?.on === 'timer';
 }
 
-export function actorOf(frame: Frame, condition: Condition): ActorNode {
+export function actorOf(frame: FrameRecord, condition: Condition): ActorNode {
   const name = pathOf(frame);
   return { type: 'actor', role: isTask(frame) ? 'task' : 'future', ...(name !== undefined && { name }), ...condition };
 }
 
-function conditionOf(scene: Scene, frame: Frame): Condition {
+function conditionOf(scene: Scene, frame: FrameRecord): Condition {
   const need = needOf(frame);
   // How long a signal is believed in is up to each hold, which has an age.
   const escapes: Escape[] = isTask(frame) && frame.ties?.hasSignal ? [possibly(ESCAPES.signal)] : [];
@@ -73,9 +71,8 @@ function conditionOf(scene: Scene, frame: Frame): Condition {
     case 'timer':
       return { needs: 'any', on: [], escapes: [ESCAPES.timer] };
     case 'permits':
-      return waitingOn(waitNode(scene, need.claim));
     case 'event':
-      return waitingOn(eventWaitNode(scene, frame, need));
+      return waitingOn(scene.waitOf(frame, need));
     case 'promise':
       return waitingOn(scene.graph.actorFor(need.promise));
     case 'frames': {

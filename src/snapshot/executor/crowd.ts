@@ -1,13 +1,17 @@
 import { undrivenAround } from '../../executor/ancestry.js';
-import type { Claim } from '../../executor/claim.js';
-import type { Permits } from '../../executor/permits.js';
+import type { ClaimRecord, PermitsRecord } from '../../executor/records.js';
 import type { GraphBuilder } from '../builder.js';
 import type { NodeId, WaitNode } from '../graph.js';
 import type { Stacks } from './stacks.js';
 import { pathOf } from './scopes.js';
 
 /** Adds the waits on one resource that have no node of their own, equal ones folded. The queue may change at any yield. */
-export function* foldWaits(graph: GraphBuilder, stacks: Stacks, permits: Permits, resource: NodeId): Generator<void> {
+export function* foldWaits(
+  graph: GraphBuilder,
+  stacks: Stacks,
+  permits: PermitsRecord,
+  resource: NodeId,
+): Generator<void> {
   const folded = new Map<string, WaitNode>();
   for (let claim = permits.queue.first; claim && claim.since <= graph.takenAt;) {
     if (graph.find('wait', claim) === undefined && isDriven(claim)) {
@@ -22,7 +26,7 @@ export function* foldWaits(graph: GraphBuilder, stacks: Stacks, permits: Permits
         graph.add(folded.get(key)!);
       }
     }
-    const next: Claim<unknown> | undefined = claim.after;
+    const next: ClaimRecord | undefined = claim.after;
     yield;
     // If both have left the queue, the place is lost, and the count stays short.
     claim = claim.stage === 'queued' ? claim.after : next?.stage === 'queued' ? next : undefined;
@@ -30,6 +34,6 @@ export function* foldWaits(graph: GraphBuilder, stacks: Stacks, permits: Permits
 }
 
 /** A wait that nobody polls keeps nobody waiting, unless it holds something else. */
-export function isDriven(claim: Claim<unknown>): boolean {
+export function isDriven(claim: ClaimRecord): boolean {
   return undrivenAround(claim.frame!).length === 0;
 }

@@ -1,25 +1,22 @@
-/** Who could make a frame let go of what it has: by running it on, or by dropping it. */
+/** Who has a guard now, and who could make them let go of it. */
 import { framesOf } from '../../core/call-site.js';
-import { ancestryOf, isTask, isWoken, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
-import type { Claim } from '../../executor/claim.js';
-import type { Enclosure } from '../../executor/enclosure.js';
-import type { Frame } from '../../executor/frame.js';
-import type { Keeper } from '../../executor/keeper.js';
+import { isTask, isWoken, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
+import type { ClaimRecord, FrameRecord } from '../../executor/records.js';
 import type { Escape, HoldNode, NodeId } from '../graph.js';
-import { actorOf, failureIn, hasTimer, resumes, scopeProceeds, stirs } from './actors.js';
+import { actorOf, hasTimer, resumes, stirs } from './actors.js';
+import { cleanupsOf, droppersOf, keepersOf } from './droppers.js';
 import { ESCAPES, via } from './escapes.js';
-import type { Scene } from './index.js';
-import { firstOf, MOST } from './limits.js';
 import { offspringOf } from './offspring.js';
 import { needOf } from './sample.js';
-import { aborterOf, pathOf, scopeOf } from './scopes.js';
+import type { Scene } from './scene.js';
+import { pathOf, scopeOf } from './scopes.js';
 
 export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
   escapes: Escape[];
 }
 
 /** The custody of whatever `frame` holds while it waits. `progress` replaces the frame as what gets it past that wait. */
-export function custodyOf(scene: Scene, frame: Frame, progress?: NodeId[]): Custody {
+export function custodyOf(scene: Scene, frame: FrameRecord, progress?: NodeId[]): Custody {
   const undriven = undrivenAround(frame);
   if (undriven.length > 0) return undrivenCustody(scene, frame, undriven);
   const { by, escapes } = droppersOf(scene, frame);
@@ -27,7 +24,7 @@ export function custodyOf(scene: Scene, frame: Frame, progress?: NodeId[]): Cust
 }
 
 /** The custody of a guard, which may have been passed on since `receiver` got it. */
-export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
+export function guardCustody(scene: Scene, claim: ClaimRecord): Custody {
   const { task, permits, guardedAt } = claim;
   if (!claim.frame || !task) return { by: [], escapes: [ESCAPES.outsideTask] };
   const custody = resultCustody(scene, claim.frame);
@@ -48,7 +45,7 @@ export function guardCustody(scene: Scene, claim: Claim<unknown>): Custody {
 }
 
 /** The custody of something that `receiver` was given. Once that has returned, it follows the result. */
-export function resultCustody(scene: Scene, receiver: Frame): Custody {
+export function resultCustody(scene: Scene, receiver: FrameRecord): Custody {
   let frame = receiver;
   while (frame.heir && mayReturnGuard(frame)) frame = frame.heir;
   if (frame.isOver) return finishedCustody(scene, frame);
@@ -64,19 +61,9 @@ export function resultCustody(scene: Scene, receiver: Frame): Custody {
   return custody;
 }
 
-/** The ways in which a wait of `frame` could end without being granted. */
-export function cancellationsOf(scene: Scene, frame: Frame): Escape[] {
-  const [undriven] = undrivenAround(frame);
-  const { by, escapes } = undriven ? keepersOf(scene, undriven.keeper) : droppersOf(scene, frame);
-  return [
-    ...by.map((node) => via(ESCAPES.cancellable, node)),
-    ...escapes.map((escape) => ({ ...escape, ...ESCAPES.cancellable })),
-  ];
-}
-
 export function blameNeglected(
   scene: Scene,
-  holder: Frame,
+  holder: FrameRecord,
   { frame, keeper }: Undriven,
 ): Omit<Custody, 'by' | 'escapes'> {
   const task = keeper.lastPolledBy ?? keeper.owner;
@@ -89,7 +76,7 @@ export function blameNeglected(
   };
 }
 
-function undrivenCustody(scene: Scene, holder: Frame, undriven: Undriven[]): Custody {
+function undrivenCustody(scene: Scene, holder: FrameRecord, undriven: Undriven[]): Custody {
   const neglected = undriven.find(({ frame }) => isWoken(frame)) ?? undriven.find(({ frame }) => hasTimer(frame));
   const { by, escapes } = keepersOf(scene, undriven[0]!.keeper);
   // Until it is woken it would be no further on if it were polled, so follow what it waits for.
@@ -108,7 +95,7 @@ function undrivenCustody(scene: Scene, holder: Frame, undriven: Undriven[]): Cus
   return { ...blame, by: inTime, escapes };
 }
 
-function finishedCustody(scene: Scene, frame: Frame): Custody {
+function finishedCustody(scene: Scene, frame: FrameRecord): Custody {
   const { parent } = frame;
   const name = pathOf(frame);
   const deferredTo = taskOf(frame)?.ties?.deferredTo;
@@ -127,26 +114,11 @@ function finishedCustody(scene: Scene, frame: Frame): Custody {
   return { name, by: [], escapes: [ESCAPES.inResult] };
 }
 
-/** The clean-up that these scopes have yet to run, which may release a guard. */
-export function cleanupsOf(scene: Scene, scopes: Iterable<Enclosure>): Pick<Custody, 'by' | 'escapes'> {
-  const { some, isAll } = firstOf(scopes, MOST.scopes);
-  const ways: Pick<Custody, 'by' | 'escapes'> = {
-    by: some.map((scope) => scopeProceeds(scene, scope)),
-    escapes: isAll ? [] : [ESCAPES.tooMany],
-  };
-  for (const scope of some.filter(({ stage }) => stage === 'running')) {
-    const { by = [], escapes = [] } = scope.waiter ? droppersOf(scene, scope.waiter) : {};
-    ways.by.push(...by);
-    ways.escapes.push(failureIn(scene, scope), ...escapes);
-  }
-  return ways;
-}
-
 /**
  * A loop that comes back to the same acquire without releasing has usually given the guard to a callback, as in
  * `request().finally(() => permit.release())`. Re-entry comes from another line, or through a deeper stack.
  */
-function isAskingAgainInLoop({ frame, permits, site }: Claim<unknown>): boolean {
+function isAskingAgainInLoop({ frame, permits, site }: ClaimRecord): boolean {
   const need = needOf(frame!);
   if (need?.on !== 'permits' || need.claim.permits !== permits) return false;
   // A lock that is busy enough to have missed a site has also shown by now whether its guards are handed around.
@@ -154,42 +126,6 @@ function isAskingAgainInLoop({ frame, permits, site }: Claim<unknown>): boolean 
   return framesOf(site) === framesOf(need.claim.site);
 }
 
-function mayReturnGuard({ state, outcome }: Frame): boolean {
+function mayReturnGuard({ state, outcome }: FrameRecord): boolean {
   return state === 'returned' && Object(outcome) === outcome;
-}
-
-/** What could drop a frame that is being polled: a race around it, whatever has a pin around it, an abort, or its scope. */
-function droppersOf(scene: Scene, frame: Frame): Pick<Custody, 'by' | 'escapes'> {
-  const by: NodeId[] = [];
-  const escapes: Escape[] = [];
-  const path = new Set(ancestryOf(frame));
-  let scopes = 0;
-  for (const outer of path) {
-    const { parent } = outer;
-    if (isTask(outer) && outer.ties?.hasSignal) escapes.push(ESCAPES.signal);
-    const scope = isTask(outer) ? aborterOf(outer) : undefined;
-    if (scope) {
-      escapes.push(++scopes > MOST.scopes ? ESCAPES.tooMany : failureIn(scene, scope));
-      if (scope.waiter && scopes <= MOST.scopes) for (const further of ancestryOf(scope.waiter)) path.add(further);
-    }
-    if (parent?.keepsChildren) {
-      const keepers = keepersOf(scene, parent);
-      escapes.push(...keepers.by.map((task) => via(ESCAPES.mayResume, task)), ...keepers.escapes);
-    } else if (parent?.endsEarly) by.push(resumes(scene, parent.frame!));
-  }
-  return { by, escapes };
-}
-
-/** What could poll or drop a pin or a stream. */
-function keepersOf(scene: Scene, { owner, lastPolledBy, startedAt }: Keeper): Pick<Custody, 'by' | 'escapes'> {
-  const by: NodeId[] = [];
-  const escapes: Escape[] = owner && !owner.isOver ? [] : [ESCAPES.ownerless];
-  for (const task of new Set([lastPolledBy, owner])) {
-    if (!task) continue;
-    if (!task.isOver) by.push(stirs(scene, task));
-    if (task.ties?.hasSignal) escapes.push(ESCAPES.signal);
-    const offspring = offspringOf(scene, task, startedAt);
-    if (offspring !== undefined) escapes.push(via(ESCAPES.spawnedSince, offspring));
-  }
-  return { by, escapes };
 }

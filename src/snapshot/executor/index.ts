@@ -1,30 +1,19 @@
 import { taskOf } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
-import type { Frame } from '../../executor/frame.js';
 import { BUILT_IN } from '../../executor/marks.js';
-import type { Permits } from '../../executor/permits.js';
+import type { FrameRecord, PermitsRecord } from '../../executor/records.js';
 import type { Subscription } from '../../futures/wait.js';
 import type { GraphBuilder, Source } from '../builder.js';
 import type { ActorNode } from '../graph.js';
 import { resumes } from './actors.js';
 import { foldWaits, isDriven } from './crowd.js';
-import { cleanupsOf, resultCustody } from './custody.js';
+import { resultCustody } from './custody.js';
+import { cleanupsOf } from './droppers.js';
 import { ESCAPES } from './escapes.js';
 import { firstOf, MOST } from './limits.js';
-import { waitNode } from './resources.js';
-import type { Sample } from './sample.js';
+import { eventWaitNode, waitNode } from './resources.js';
+import type { Scene } from './scene.js';
 import { Stacks } from './stacks.js';
-
-/** What the parts of one snapshot share. */
-export interface Scene {
-  readonly graph: GraphBuilder;
-  readonly stacks: Stacks;
-  readonly faultStacks: Stacks;
-  readonly samples: Map<Iterable<Frame>, Sample>;
-  readonly examined: Permits[];
-  /** The slice in which the stacks and samples were remembered. */
-  slice: number;
-}
 
 const scenes = new WeakMap<GraphBuilder, Scene>();
 
@@ -55,24 +44,35 @@ export const executorSource: Source = {
   actorFor(graph, subject) {
     if (!(BUILT_IN in subject)) return undefined;
     const scene = sceneOf(graph);
-    if ('steps' in subject) return resumes(scene, subject as object as Frame);
+    if ('steps' in subject) return resumes(scene, subject as object as FrameRecord);
     return graph.node('receiver', subject, () => receiverOf(scene, subject as Subscription));
   },
 };
 
 function sceneOf(graph: GraphBuilder): Scene {
-  let scene = scenes.get(graph);
-  if (!scene) {
-    const [stacks, faultStacks] = [new Stacks(MOST.coreStacks), new Stacks(MOST.faultStacks)];
-    scenes.set(graph, (scene = { graph, stacks, faultStacks, samples: new Map(), examined: [], slice: graph.slice }));
-  } else if (scene.slice !== graph.slice) {
+  const scene = scenes.get(graph) ?? newScene(graph);
+  if (scene.slice !== graph.slice) {
     scene.slice = graph.slice;
     for (const remembered of [scene.stacks, scene.faultStacks, scene.samples]) remembered.clear();
   }
   return scene;
 }
 
-function longestWaitedFor(cutoff: number): Permits[] {
+function newScene(graph: GraphBuilder): Scene {
+  const scene: Scene = {
+    graph,
+    stacks: new Stacks(MOST.coreStacks),
+    faultStacks: new Stacks(MOST.faultStacks),
+    samples: new Map(),
+    examined: [],
+    slice: graph.slice,
+    waitOf: (frame, need) => (need.on === 'permits' ? waitNode(scene, need.claim) : eventWaitNode(scene, frame, need)),
+  };
+  scenes.set(graph, scene);
+  return scene;
+}
+
+function longestWaitedFor(cutoff: number): PermitsRecord[] {
   const { members } = context.contended;
   const times = new Float64Array(members.length);
   for (let index = 0; index < members.length; index++) times[index] = members[index]!.queue.first!.since;

@@ -13,6 +13,9 @@ export const MOST = {
   scanned: 150_000,
   /** Futures that are suspected only because they are neglected. */
   suspects: 20,
+  /** For the list of what is pending: the waits that it shows, and the frames that are searched for them. */
+  parked: 200,
+  walked: 10_000,
   coreStacks: 200,
   /** Kept apart for holders at fault, so that a crowd of bystanders cannot use them up. */
   faultStacks: 100,

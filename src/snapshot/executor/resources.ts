@@ -1,18 +1,16 @@
 import { framesOf } from '../../core/call-site.js';
 import { isWoken, taskOf } from '../../executor/ancestry.js';
-import type { Claim } from '../../executor/claim.js';
 import { context } from '../../executor/context.js';
-import type { Frame } from '../../executor/frame.js';
-import type { Need, Subject } from '../../executor/leaf.js';
-import type { Permits } from '../../executor/permits.js';
+import type { ClaimRecord, FrameRecord, Need, PermitsRecord, Subject } from '../../executor/records.js';
 import type { Escape, HoldNode, NodeId, ResourceNode } from '../graph.js';
-import { blameNeglected, cancellationsOf, type Custody, custodyOf, guardCustody } from './custody.js';
+import { blameNeglected, type Custody, custodyOf, guardCustody } from './custody.js';
+import { cancellationsOf } from './droppers.js';
 import { ESCAPES } from './escapes.js';
-import type { Scene } from './index.js';
 import { firstOf, MOST } from './limits.js';
+import type { Scene } from './scene.js';
 import { pathOf } from './scopes.js';
 
-export function waitNode(scene: Scene, claim: Claim<unknown>): NodeId {
+export function waitNode(scene: Scene, claim: ClaimRecord): NodeId {
   return scene.graph.node('wait', claim, () => ({
     type: 'wait',
     resource: permitsNode(scene, claim.permits),
@@ -24,7 +22,7 @@ export function waitNode(scene: Scene, claim: Claim<unknown>): NodeId {
   }));
 }
 
-export function eventWaitNode(scene: Scene, frame: Frame, { subject, since }: Need & { on: 'event' }): NodeId {
+export function eventWaitNode(scene: Scene, frame: FrameRecord, { subject, since }: Need & { on: 'event' }): NodeId {
   const { graph } = scene;
   const resource = graph.node('event', subject, () => {
     addSuspects(scene, resource);
@@ -41,7 +39,7 @@ export function eventWaitNode(scene: Scene, frame: Frame, { subject, since }: Ne
   }));
 }
 
-function permitsNode(scene: Scene, permits: Permits): NodeId {
+function permitsNode(scene: Scene, permits: PermitsRecord): NodeId {
   const id = scene.graph.node('permits', permits, () => {
     const escapes: Escape[] = permits.isElastic ? [ESCAPES.elastic] : [];
     const { some: holds, isAll } = firstOf(permits.holds, MOST.holds);
@@ -69,14 +67,13 @@ function resourceOf(subject: Subject, free: number): ResourceNode {
   return { type: 'resource', uid: uidOf(subject), kind, name, free };
 }
 
-function holdOf(scene: Scene, resource: NodeId, claim: Claim<unknown>): HoldNode {
+function holdOf(scene: Scene, resource: NodeId, claim: ClaimRecord): HoldNode {
   const custody = custodyOfClaim(scene, claim);
-  if (custody.fault === 'not-released' && !claim.site) claim.permits.sites.recordAll();
   const stack = (custody.fault ? scene.faultStacks : scene.stacks).ofRequest(claim);
   return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, ...custody };
 }
 
-function custodyOfClaim(scene: Scene, claim: Claim<unknown>): Custody {
+function custodyOfClaim(scene: Scene, claim: ClaimRecord): Custody {
   if (claim.stage === 'guarded') return guardCustody(scene, claim);
   if (claim.stage === 'granted') return custodyOf(scene, claim.frame!);
   // What a waiter has collected comes back once it has the rest. When nothing can run, that edge would be a false cycle.
@@ -84,7 +81,7 @@ function custodyOfClaim(scene: Scene, claim: Claim<unknown>): Custody {
 }
 
 /** Buffered messages hold their slots on behalf of whoever has been receiving. Gives the channel's own escapes. */
-function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }: Permits): Escape[] {
+function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }: PermitsRecord): Escape[] {
   addSuspects(scene, resource);
   let frame = consumer;
   while (frame?.isOver) frame = frame.parent?.frame ?? (frame.parent && taskOf(frame));

@@ -1,8 +1,7 @@
 import { framesOf, type Stack, type StackFrame } from '../../core/call-site.js';
 import { ancestryOf, isTask } from '../../executor/ancestry.js';
-import type { Claim } from '../../executor/claim.js';
-import type { Frame } from '../../executor/frame.js';
 import { parkedAt } from '../../executor/parked-at.js';
+import type { ClaimRecord, FrameRecord } from '../../executor/records.js';
 import { scopeOf } from './scopes.js';
 
 const DEEPEST = 16;
@@ -11,7 +10,7 @@ const LONGEST_PATH = 64;
 
 /** Works out stacks for one snapshot, up to a budget: each costs some 30 µs of the main thread. */
 export class Stacks {
-  readonly #own = new Map<Frame, Stack>();
+  readonly #own = new Map<FrameRecord, Stack>();
   #budget: number;
 
   constructor(budget: number) {
@@ -19,7 +18,7 @@ export class Stacks {
   }
 
   /** Where a frame is waiting, and then where those that poll it are, or else where it was pinned; and so on out through its scopes. */
-  of(frame: Frame): Stack {
+  of(frame: FrameRecord): Stack {
     const stack: StackFrame[] = [];
     const path = new Set(ancestryOf(frame));
     let visited = 0;
@@ -40,7 +39,7 @@ export class Stacks {
   }
 
   /** Where permits were asked for. If the line was missed, a request that is still waiting is parked on it. */
-  ofRequest(claim: Claim<unknown>): Stack {
+  ofRequest(claim: ClaimRecord): Stack {
     const { site, frame } = claim;
     const recorded = framesOf(site);
     const parked = frame?.leaf === claim ? this.of(frame) : [];
@@ -54,7 +53,7 @@ export class Stacks {
     this.#own.clear();
   }
 
-  #ownStack(frame: Frame): Stack {
+  #ownStack(frame: FrameRecord): Stack {
     let stack = this.#own.get(frame);
     if (!stack && this.#budget-- > 0) this.#own.set(frame, (stack = parkedAt(frame)));
     return stack ?? [];

@@ -1,10 +1,8 @@
 import { framesOf } from '../../core/call-site.js';
 import { ancestryOf, isWoken, nameOf, taskOf, undrivenAround } from '../../executor/ancestry.js';
-import type { Claim } from '../../executor/claim.js';
-import type { Frame } from '../../executor/frame.js';
 import type { Observer } from '../../executor/observer.js';
 import { parkedAt } from '../../executor/parked-at.js';
-import type { TaskFrame } from '../../executor/task.js';
+import type { ClaimRecord, FrameRecord, TaskRecord } from '../../executor/records.js';
 import type { HazardLog } from './log.js';
 import { noteNesting, type Use } from './nesting.js';
 
@@ -14,27 +12,27 @@ const MOST_HOLDS = 32;
 /** Watches what the executor's tasks hold, and what they do meanwhile. */
 export class ExecutorHazards implements Observer {
   readonly #log: HazardLog;
-  readonly #holds = new Map<TaskFrame, Set<Claim<unknown>>>();
-  readonly #holders = new WeakMap<Claim<unknown>, TaskFrame>();
+  readonly #holds = new Map<TaskRecord, Set<ClaimRecord>>();
+  readonly #holders = new WeakMap<ClaimRecord, TaskRecord>();
 
   constructor(log: HazardLog) {
     this.#log = log;
   }
 
-  granted(claim: Claim<unknown>): void {
+  granted(claim: ClaimRecord): void {
     const task = claim.frame && taskOf(claim.frame);
     if (!task) return;
     this.#holders.set(claim, task);
     this.#holds.set(task, (this.#holds.get(task) ?? new Set()).add(claim));
   }
 
-  released(claim: Claim<unknown>): void {
+  released(claim: ClaimRecord): void {
     const task = this.#holders.get(claim)!;
     const holds = this.#holds.get(task);
     if (holds?.delete(claim) && holds.size === 0) this.#holds.delete(task);
   }
 
-  requested(claim: Claim<unknown>): void {
+  requested(claim: ClaimRecord): void {
     const holds = isLock(claim) ? this.#holdsOf(taskOf(claim.frame!)) : [];
     if (holds.length === 0) return;
     const ancestry = ancestryOf(claim.frame!);
@@ -47,7 +45,7 @@ export class ExecutorHazards implements Observer {
     if (waiting.length > 0) noteNesting(useOf(claim), waiting.map(useOf), this.#log);
   }
 
-  polling(task: TaskFrame): void {
+  polling(task: TaskRecord): void {
     if (!task.ties?.kept?.size || task.state !== 'waiting') return;
     for (const held of this.#holdsOf(task)) {
       const holder = keeperOf(held);
@@ -66,7 +64,7 @@ export class ExecutorHazards implements Observer {
     }
   }
 
-  messageLost({ permits, site }: Claim<unknown>): void {
+  messageLost({ permits, site }: ClaimRecord): void {
     if (permits.isClosed) return;
     this.#log.note({
       name: 'lost-message',
@@ -76,24 +74,24 @@ export class ExecutorHazards implements Observer {
     });
   }
 
-  #holdsOf(task: TaskFrame | undefined): Claim<unknown>[] {
+  #holdsOf(task: TaskRecord | undefined): ClaimRecord[] {
     const holds = task && this.#holds.get(task);
     return holds && holds.size <= MOST_HOLDS ? [...holds] : [];
   }
 }
 
-function isLock({ permits, wanted }: Claim<unknown>): boolean {
+function isLock({ permits, wanted }: ClaimRecord): boolean {
   return permits.kind !== 'channel' && !permits.isElastic && wanted > 0;
 }
 
 /** The frame that has the guard now. An arm or a branch that has finished has passed it to its parent. */
-function keeperOf(claim: Claim<unknown>): Frame {
+function keeperOf(claim: ClaimRecord): FrameRecord {
   let frame = claim.frame!;
   while (frame.heir) frame = frame.heir;
   return frame;
 }
 
-function useOf({ permits, wanted, site }: Claim<unknown>): Use {
+function useOf({ permits, wanted, site }: ClaimRecord): Use {
   return {
     resource: permits,
     name: permits.name,

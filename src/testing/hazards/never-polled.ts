@@ -1,11 +1,7 @@
 import { type CallSite, captureSite } from '../../core/call-site.js';
-import type { Claim } from '../../executor/claim.js';
 import { context } from '../../executor/context.js';
-import type { Frame } from '../../executor/frame.js';
-import type { Keeper } from '../../executor/keeper.js';
-import type { Leaf } from '../../executor/leaf.js';
 import type { Observer } from '../../executor/observer.js';
-import type { TaskFrame } from '../../executor/task.js';
+import type { ClaimRecord, FrameRecord, KeeperRecord, LeafRecord, TaskRecord } from '../../executor/records.js';
 import type { HazardLog, Sighting } from './log.js';
 
 const SITE_DEPTH = 10;
@@ -13,36 +9,36 @@ const MOST_UNUSED = 10_000;
 
 /** Notices built-in futures, pins and streams that nothing goes on to use. An arm that never got its turn was used. */
 export class NeverPolled implements Observer {
-  readonly #unused = new Map<object, { site: CallSite | undefined; maker: TaskFrame | undefined }>();
+  readonly #unused = new Map<object, { site: CallSite | undefined; maker: TaskRecord | undefined }>();
 
   constructor(log: HazardLog) {
     log.lastChecks.push(() => this.#sightings());
   }
 
-  created(future: Leaf<unknown> | Keeper): void {
+  created(future: LeafRecord | KeeperRecord): void {
     if (this.#unused.size >= MOST_UNUSED) return;
     // A request for permits is about to record its own line.
     const site = 'takeNow' in future ? undefined : captureSite(SITE_DEPTH);
     this.#unused.set(future, { site, maker: context.task });
   }
 
-  taken({ steps, parent }: Frame): void {
-    if (this.#unused.has(steps!)) this.reached(steps as unknown as Leaf<unknown>);
+  taken({ steps, parent }: FrameRecord): void {
+    if (this.#unused.has(steps!)) this.reached(steps as unknown as LeafRecord);
     if (parent?.keepsChildren && parent.startedAt === Infinity && !this.#unused.has(parent)) this.created(parent);
   }
 
-  reached(leaf: Leaf<unknown>): void {
+  reached(leaf: LeafRecord): void {
     this.#unused.delete(leaf);
-    if ('keeper' in leaf) this.#unused.delete(leaf.keeper as Keeper);
+    if ('keeper' in leaf) this.#unused.delete(leaf.keeper as KeeperRecord);
   }
 
   /** `tryLock` and its kin use a future without polling it. */
-  granted(claim: Claim<unknown>): void {
+  granted(claim: ClaimRecord): void {
     this.#unused.delete(claim);
   }
 
   /** Dropping it on purpose is a use. The end of its task is not. */
-  dropping({ parent }: Frame): void {
+  dropping({ parent }: FrameRecord): void {
     if (parent?.keepsChildren && !parent.owner?.isOver) this.#unused.delete(parent);
   }
 
@@ -53,7 +49,7 @@ export class NeverPolled implements Observer {
       .map(([future, { site }]) => ({
         name: 'never-polled',
         summary: 'a future was created and never polled, so it did nothing.',
-        places: [['created', site ?? (future as Claim<unknown>).site]],
+        places: [['created', site ?? (future as ClaimRecord).site]],
       }));
   }
 }
