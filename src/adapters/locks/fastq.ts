@@ -13,7 +13,7 @@ import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { ask, follow, following } from '../requests.js';
 import { ending, isTooDeep, watchTask } from './backlog.js';
 import { WaitingTasks } from './fastq-tasks.js';
-import { noteConcurrency } from './queues.js';
+import { ConcurrencyHistory } from './queues.js';
 
 type Form = 'job' | 'callback';
 
@@ -80,16 +80,16 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
   if (!isFirstPatch(queue)) return;
   // The worker of a queue that `track` found already made is out of reach, so its starts are counted afterwards.
   const catchUp = (): void => void (isWorkerSeen || grantStarted(queue, tasks));
+  const history = new ConcurrencyHistory();
   const add = (call: Call<unknown>, end: 'push' | 'unshift'): ReturnType<Interceptor<unknown>> => {
     // It might start at once and unseen, and would then pass for waiting.
     if (isTooDeep()) return undefined;
     const [value, done] = call.args;
     catchUp();
-    const resource = trackResource(queue, QUEUE);
-    const claim = ask(call, resource, { form });
+    const claim = ask(call, trackResource(queue, QUEUE), { form });
     // If the worker throws, its slot stays taken.
     call.claim = undefined;
-    noteConcurrency(resource, claim, queue.concurrency);
+    claim.doubt = history.doubtAt(queue.concurrency);
     tasks.add(value, claim, end);
     if (form === 'callback' && !isWorkerSeen) {
       call.args[1] = ending(claim, done || ignore, () => queueMicrotask(catchUp));

@@ -1,10 +1,10 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import { intercepted, type ResourceOptions, trackResource } from '../../record/index.js';
+import { intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
-import { disguised, hasMethods, isFirstPatch, isPatched } from '../intercept.js';
+import { disguised, hasMethods } from '../intercept.js';
 import { asJob, ask, following } from '../requests.js';
 import { isAtLeast } from '../version.js';
-import { discardJobs, noteConcurrency } from './queues.js';
+import { ConcurrencyHistory, discardJobs } from './queues.js';
 
 interface Limit extends AnyFunction {
   activeCount: number;
@@ -60,12 +60,13 @@ function isLimit(value: unknown): value is Limit {
 
 /** A limiter is a closure with nothing to patch, so the program gets another function in its place. */
 function standIn(limit: Limit): Limit {
-  if (isPatched(limit)) return limit;
+  if (resourceOf(limit)) return limit;
+  const history = new ConcurrencyHistory();
   const watched = intercepted(limit, (call) => {
     const [job] = call.args;
     if (typeof job !== 'function') return undefined;
     const claim = ask(call, resource, { form: 'job' });
-    noteConcurrency(resource, claim, limit.concurrency);
+    claim.doubt = history.doubtAt(limit.concurrency);
     call.args[0] = asJob(claim, job);
     return following(claim, library);
   }) as Limit;
@@ -74,27 +75,28 @@ function standIn(limit: Limit): Limit {
     discardJobs(resource, limit.pendingCount);
     call.asLibrary();
   });
+  // Programs make a limiter for each batch, so this must be cheap. Each `value` has the name and length of the library's.
   const properties = Object.getOwnPropertyDescriptors<object>(limit) as PropertyDescriptorMap;
-  properties.clearQueue!.value = disguised(clearQueue, limit.clearQueue);
-  if (limit.map) properties.map!.value = disguised(mapThrough(watched, limit.map), limit.map);
-  isFirstPatch(watched);
+  properties.clearQueue = { value: () => clearQueue() };
+  if (limit.map)
+    properties.map = {
+      value: (items: Iterable<unknown>, job: AnyFunction) => map(watched, items, job) ?? limit.map!([], job),
+    };
   return Object.defineProperties(watched, properties);
 }
 
-/** The library's `map` may call the limiter that it closed over, where its jobs would go unseen. */
-function mapThrough(limit: Limit, original: AnyFunction): AnyFunction {
-  return (items: Iterable<unknown>, job: AnyFunction): Promise<unknown> => {
-    const results: Promise<unknown>[] = [];
-    try {
-      Array.from(items, (item, index) => results.push(limit(job, item, index)));
-    } catch (error) {
-      // The caller hears of the iterator's error, and of no other.
-      void Promise.allSettled(results);
-      return Promise.reject(error);
-    }
-    if (!results[0]) return original([], job);
-    // Under Jest the library has a realm of its own. The outer promise takes as many turns as its async function.
-    const LibrarysPromise = results[0].constructor as PromiseConstructor;
-    return new LibrarysPromise((resolve) => resolve(LibrarysPromise.all(results)));
-  };
+/** The library's `map` may call the limiter that it closed over, where its jobs would go unseen. Nothing for no items. */
+function map(limit: Limit, items: Iterable<unknown>, job: AnyFunction): Promise<unknown> | undefined {
+  const results: Promise<unknown>[] = [];
+  try {
+    Array.from(items, (item, index) => results.push(limit(job, item, index)));
+  } catch (error) {
+    // The caller hears of the iterator's error, and of no other.
+    void Promise.allSettled(results);
+    return Promise.reject(error);
+  }
+  if (!results[0]) return undefined;
+  // Under Jest the library has a realm of its own. The outer promise takes as many turns as its async function.
+  const LibrarysPromise = results[0].constructor as PromiseConstructor;
+  return new LibrarysPromise((resolve) => resolve(LibrarysPromise.all(results)));
 }

@@ -12,7 +12,7 @@ import {
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
 import { asJob, ask, following } from '../requests.js';
-import { discardJobs, noteConcurrency, observe } from './queues.js';
+import { ConcurrencyHistory, discardJobs, observe } from './queues.js';
 
 interface Queue {
   concurrency: number;
@@ -35,6 +35,7 @@ const QUEUE: ResourceOptions<Queue> = {
   wayOut: (queue) => (queue.isPaused ? 'The queue is paused, and may be started.' : undefined),
 };
 
+const histories = new WeakMap<Queue, ConcurrencyHistory>();
 const givenSignals = new WeakSet<Queue>();
 
 export const pQueue: LibraryAdapter = {
@@ -64,13 +65,14 @@ function patch(prototype: object): void {
       const hasSignal = Boolean(options?.signal);
       if (hasSignal && signalEndsWait) givenSignals.add(queue);
       const { timeout } = options && Object.hasOwn(options, 'timeout') ? options : queue;
-      const resource = trackResource(queue, QUEUE);
-      const claim = ask(call, resource, {
+      const claim = ask(call, trackResource(queue, QUEUE), {
         form: 'job',
         waitCanEnd: hasSignal && signalEndsWait,
         holdCanEnd: hasSignal || Number.isFinite(timeout),
       });
-      noteConcurrency(resource, claim, queue.concurrency);
+      let history = histories.get(queue);
+      if (!history) histories.set(queue, (history = new ConcurrencyHistory()));
+      claim.doubt = history.doubtAt(queue.concurrency);
       call.args[0] = isVersion6 ? asVersion6Job(claim, job, queue, options) : asJob(claim, job);
       return following(claim, library);
     },

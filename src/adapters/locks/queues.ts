@@ -2,18 +2,19 @@
 import type { AskOptions, Call, TrackedClaim, TrackedResource } from '../../record/index.js';
 import { ask } from '../requests.js';
 
-const RAISED_BEFORE = 'Its concurrency has been raised before, and may be again.';
-const concurrencies = new WeakMap<TrackedResource, { last: number; wasRaised: boolean }>();
 const observers = new WeakSet<TrackedClaim>();
 
 /** A program that adapts its concurrency can end what would otherwise be a deadlock. */
-export function noteConcurrency(resource: TrackedResource, claim: TrackedClaim, concurrency: number | undefined): void {
-  if (concurrency === undefined) return;
-  let seen = concurrencies.get(resource);
-  if (!seen) concurrencies.set(resource, (seen = { last: concurrency, wasRaised: false }));
-  seen.wasRaised ||= concurrency > seen.last;
-  seen.last = concurrency;
-  if (seen.wasRaised) claim.doubt = RAISED_BEFORE;
+export class ConcurrencyHistory {
+  #last = Infinity;
+  #wasRaised = false;
+
+  /** The doubt of a request that is made now. */
+  doubtAt(concurrency = Infinity): string | undefined {
+    this.#wasRaised ||= concurrency > this.#last;
+    this.#last = concurrency;
+    return this.#wasRaised ? 'Its concurrency has been raised before, and may be again.' : undefined;
+  }
 }
 
 /** A wait that is no job: for the queue to be idle, or shorter. */
