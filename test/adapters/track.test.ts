@@ -89,6 +89,7 @@ test("follows such a queue's callbacks too, and its resumption", async () => {
 
 test('confirms a deadlock on a semaphore that was made after its class was patched', async () => {
   const semaphore = new Semaphore(1);
+  // eslint-disable-next-line futurelock/no-self-deadlock -- it is meant to
   semaphore.runExclusive(() => semaphore.runExclusive(nothing));
   expect(await verdicts()).toEqual(['confirmed deadlock undefined']);
 });

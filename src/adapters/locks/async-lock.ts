@@ -11,9 +11,9 @@ import {
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
-import { ask, follow, following } from '../requests.js';
 import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';
 import { ending, watchTask } from './backlog.js';
+import { type After, ask, follow, following } from './requests.js';
 
 interface Limits {
   timeout?: number;
@@ -32,8 +32,6 @@ interface Batch {
   latest?: TrackedClaim;
   promise?: unknown;
 }
-
-type After = ((result: unknown) => unknown) | undefined;
 
 const library = 'async-lock';
 const batches = new WeakMap<Limits, Batch>();

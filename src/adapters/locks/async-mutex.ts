@@ -15,7 +15,6 @@ import {
 } from '../../record/index.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch, isPatched } from '../intercept.js';
-import { asJob, ask, following } from '../requests.js';
 import {
   doubtAbout,
   type Entry,
@@ -30,6 +29,7 @@ import {
   type Semaphore,
   semaphoreOf,
 } from './async-mutex-resources.js';
+import { type After, asJob, ask, following } from './requests.js';
 
 interface Request {
   claim: TrackedClaim;
@@ -103,7 +103,7 @@ function watchTimeouts(withTimeout: AnyFunction): AnyFunction {
 
 /** For a lock, or for the object through which `withTimeout` limits the waits for `timed`. */
 function waitingMethods(timed?: Lock): Record<string, Interceptor<Lock>> {
-  const request = (call: Call<Lock>, kind: 'guard' | 'job' | 'look'): ReturnType<Interceptor<Lock>> => {
+  const request = (call: Call<Lock>, kind: 'guard' | 'job' | 'look'): After => {
     const lock = timed ?? call.self;
     const resource = resourceOf(lock);
     const isJob = kind === 'job';

@@ -2,8 +2,8 @@ import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { intercept, intercepted, type ResourceOptions, type TrackedClaim, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, disguised, hasMethods, isFirstPatch } from '../intercept.js';
-import { lend, takeBack } from '../loans.js';
-import { ask, follow } from '../requests.js';
+import { lend, takeBack } from './loans.js';
+import { ask, follow } from './requests.js';
 
 interface Deque<T> {
   length: number;

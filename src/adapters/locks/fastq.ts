@@ -10,10 +10,10 @@ import {
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
-import { ask, follow, following } from '../requests.js';
 import { ending, isTooDeep, watchTask } from './backlog.js';
 import { WaitingTasks } from './fastq-tasks.js';
 import { ConcurrencyHistory } from './queues.js';
+import { ask, follow, following } from './requests.js';
 
 type Form = 'job' | 'callback';
 

@@ -1,9 +1,8 @@
 import { intercept, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
-import { giveBack } from '../loans.js';
-import { ask, following } from '../requests.js';
-import { type PoolRequest, watchRequest } from './pool-requests.js';
+import { giveBack, type PoolRequest, watchRequest } from './loans.js';
+import { ask, following } from './requests.js';
 
 interface Pool {
   _config: { max: number; acquireTimeoutMillis?: number };

@@ -11,8 +11,8 @@ import {
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
-import { asJob, ask, following } from '../requests.js';
 import { ConcurrencyHistory, discardJobs, observe } from './queues.js';
+import { type After, asJob, ask, following } from './requests.js';
 
 interface Queue {
   concurrency: number;
@@ -95,11 +95,11 @@ function asVersion6Job(claim: TrackedClaim, job: AnyFunction, queue: Queue, opti
   });
 }
 
-function until(call: Call<Queue>, options: AskOptions): (promise: unknown) => unknown {
+function until(call: Call<Queue>, options: AskOptions): After {
   return following(observe(call, trackResource(call.self, QUEUE), options), library);
 }
 
 /** The queue shortens when a slot comes free, or when a queued job is aborted. */
-function untilShorterThan(call: Call<Queue>, limit: number): ((promise: unknown) => unknown) | undefined {
+function untilShorterThan(call: Call<Queue>, limit: number): After {
   return call.self.size < limit ? undefined : until(call, { waitCanEnd: givenSignals.has(call.self) });
 }

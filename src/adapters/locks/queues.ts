@@ -1,6 +1,6 @@
 /** What the queues and limiters of jobs have in common. */
 import type { AskOptions, Call, TrackedClaim, TrackedResource } from '../../record/index.js';
-import { ask } from '../requests.js';
+import { ask } from './requests.js';
 
 const observers = new WeakSet<TrackedClaim>();
 

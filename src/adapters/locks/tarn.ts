@@ -7,9 +7,8 @@ import {
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
-import { giveBack } from '../loans.js';
-import { ask, follow, following } from '../requests.js';
-import { claimOf, watchRequest } from './pool-requests.js';
+import { giveBack, poolRequests, watchRequest } from './loans.js';
+import { ask, follow, following } from './requests.js';
 
 interface Pool {
   max: number;
@@ -79,6 +78,8 @@ function resourceFor(pool: Pool): TrackedResource {
 
 /** Every other failure goes through the request's `reject`, which has ended its claim by now. */
 function noteTimeout({ pendingAcquires }: Pool): void {
-  const expired = pendingAcquires.find((pending) => pending.isRejected && claimOf(pending)?.state === 'waiting');
-  if (expired) claimOf(expired)!.timedOut();
+  for (const pending of pendingAcquires) {
+    const claim = pending.isRejected ? poolRequests.get(pending)?.claim : undefined;
+    if (claim?.state === 'waiting') return claim.timedOut();
+  }
 }

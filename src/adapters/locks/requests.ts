@@ -1,8 +1,14 @@
-/** The steps that most libraries' requests have in common. Each is for use inside an interceptor. */
+/** The steps that most lock libraries' requests have in common. Each is for use inside an interceptor. */
 import { types } from 'node:util';
-import type { AnyFunction } from '../core/patch.js';
-import { noteUncovered } from '../core/uncovered.js';
-import { type AskOptions, type Call, intercepted, type TrackedClaim, type TrackedResource } from '../record/index.js';
+import type { AnyFunction } from '../../core/patch.js';
+import { noteUncovered } from '../../core/uncovered.js';
+import {
+  type AskOptions,
+  type Call,
+  intercepted,
+  type TrackedClaim,
+  type TrackedResource,
+} from '../../record/index.js';
 
 /** Makes the request of `call`, which ends if the library throws. The call then runs as the library's own code. */
 export function ask(call: Call<unknown>, resource: TrackedResource, options: AskOptions = {}): TrackedClaim {
@@ -20,8 +26,11 @@ export function follow<P>(claim: TrackedClaim, promise: P, library: string): P {
   return promise;
 }
 
-/** What an interceptor returns, so that the call's result is followed. */
-export function following(claim: TrackedClaim, library: string): (promise: unknown) => unknown {
+/** What an interceptor returns, if anything: it is given the library's result. */
+export type After = ((result: unknown) => unknown) | undefined;
+
+/** For an interceptor to return, so that the call's result is followed. */
+export function following(claim: TrackedClaim, library: string): After {
   return (promise) => follow(claim, promise, library);
 }
 
