@@ -1,4 +1,5 @@
-import { relative } from 'node:path';
+import { isAbsolute } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import type { UnpluginOptions } from 'unplugin';
 
 /**
@@ -30,7 +31,7 @@ export const sourceMapDefaults: Pick<UnpluginOptions, 'esbuild' | 'rollup' | 'vi
     // webpack's own minifier loses the lines inside each function that its compressor moves.
     (options.optimization.minimizeOptions ??= {}).javascript ??= { compress: false };
     // Its own `webpack://` names do not say where a file is.
-    options.output.devtoolModuleFilenameTemplate ??= ({ absoluteResourcePath }: { absoluteResourcePath: string }) =>
-      relative(options.output.path!, absoluteResourcePath).replaceAll('\\', '/');
+    options.output.devtoolModuleFilenameTemplate ??= ({ absoluteResourcePath: path }: { absoluteResourcePath: string }) =>
+      isAbsolute(path) ? pathToFileURL(path).href : `webpack:///${path}`;
   },
 };
