@@ -31,7 +31,10 @@ export const sourceMapDefaults: Pick<UnpluginOptions, 'esbuild' | 'rollup' | 'vi
     // webpack's own minifier loses the lines inside each function that its compressor moves.
     (options.optimization.minimizeOptions ??= {}).javascript ??= { compress: false };
     // Its own `webpack://` names do not say where a file is.
-    options.output.devtoolModuleFilenameTemplate ??= ({ absoluteResourcePath: path }: { absoluteResourcePath: string }) =>
-      isAbsolute(path) ? pathToFileURL(path).href : `webpack:///${path}`;
+    options.output.devtoolModuleFilenameTemplate ??= ({
+      absoluteResourcePath: path,
+    }: {
+      absoluteResourcePath: string;
+    }) => (isAbsolute(path) ? pathToFileURL(path).href : `webpack:///${path}`);
   },
 };
