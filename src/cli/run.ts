@@ -19,6 +19,7 @@ import {
   unknownSetting,
   variableOf,
 } from '../watchdog/settings.js';
+import { speakUnasked } from '../watchdog/pending/teller.js';
 import { usageError } from './usage.js';
 
 const USAGE = 'Usage: futurelock run [flags] SCRIPT [args]';
@@ -62,6 +63,7 @@ export function run(args: string[]): void {
   process.argv.splice(1, Infinity, findScript(script), ...scriptArgs);
 
   if (acquireWatchdog({ options, preload: true })) {
+    speakUnasked();
     // An earlier run's report would pass for this one's.
     if (options.report) currentWatchdog()?.writeReport();
     passPreloadOn(new URL('../register.js', import.meta.url).href, { add: true });
@@ -74,7 +76,11 @@ function variablesOf(flags: { name: string; rawName: string; value?: string }[])
   const variables: Record<string, string> = {};
   for (const { name, rawName, value: given } of flags) {
     const setting = SETTING_OF_FLAG.get(name);
-    if (!setting) throw unknownSetting(`flag ${printable(rawName)}`, SETTING_NAMES.map(flagOf));
+    if (!setting)
+      throw unknownSetting(
+        `flag ${printable(rawName)}`,
+        SETTING_NAMES.map((each) => `--${flagOf(each)}`),
+      );
     const value = given ?? (isSwitch(setting) ? 'true' : undefined);
     if (value === undefined || value.startsWith('--')) throw usageError(`${rawName} needs a value.`, USAGE);
     const parsed = String(parseSetting(setting, value, rawName)[setting]);

@@ -69,4 +69,6 @@ export interface Finding {
   /** What keeps a suspicion from being confirmed. */
   unknown?: string[];
   fix: string;
+  /** Only in a report that covers several processes. */
+  pid?: number;
 }

@@ -35,11 +35,20 @@ export interface ReportGraph {
   edges: ReportEdge[];
 }
 
+export interface ReportProcess {
+  pid: number;
+  script: string;
+  /** Why it is not included. */
+  problem?: string;
+}
+
 export interface Report {
   version: typeof REPORT_VERSION;
   pid: number;
   /** Absent on the main thread. */
   threadId?: number;
+  /** In a dump: the Node processes below `pid`. */
+  processes?: ReportProcess[];
   /** ISO 8601. */
   takenAt: string;
   /** Cleared ones included. */

@@ -3,7 +3,7 @@ import type { CycleStep, Finding, FindingRequest, FindingResource, Party } from 
 import type { Pending, Related } from '../diagnose/pending/entry.js';
 import type { StackFrame } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
-import type { Report, ReportEdge, ReportGraph, ReportNode } from './report.js';
+import type { Report, ReportEdge, ReportGraph, ReportNode, ReportProcess } from './report.js';
 
 /** Returns the rest of a sentence that starts with the value's name: `.holders[0].stack is missing`. */
 type Check = (value: unknown) => string | undefined;
@@ -101,6 +101,7 @@ const finding = record<Finding>({
   cycle: optional(list(record<CycleStep>({ text, stack: optional(stack) }))),
   unknown: optional(list(text)),
   fix: text,
+  pid: optional(whole),
 });
 
 const pending = record<Pending>({
@@ -114,6 +115,7 @@ const pending = record<Pending>({
   related: optional(list(record<Related>({ caption: text, stack, label: optional(text) }))),
   hint: optional(text),
   idle: optional(flag),
+  pid: optional(whole),
 });
 
 const node = record<ReportNode>({
@@ -141,6 +143,7 @@ const report = record<Report>({
   version: whole,
   pid: whole,
   threadId: optional(whole),
+  processes: optional(list(record<ReportProcess>({ pid: whole, script: text, problem: optional(text) }))),
   takenAt: text,
   findings: list(finding),
   pending: optional(list(pending)),

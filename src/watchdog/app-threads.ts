@@ -12,7 +12,6 @@ import {
   type Worker,
 } from 'node:worker_threads';
 import type { Report } from '../report/report.js';
-import { isConfirmedHang } from './hang-error.js';
 import type { Announcement } from './output/repeats.js';
 import type { Settings } from './settings.js';
 
@@ -43,8 +42,8 @@ export function tellMainThread(news: ThreadNews): void {
 export class ThreadInbox {
   readonly #channel = new BroadcastChannel(CHANNEL);
   readonly #receive: (news: ThreadNews) => void;
-  /** The running threads that have a confirmed finding open. */
-  readonly hung = new Set<number>();
+  /** The running threads that have reported. */
+  readonly running = new Set<number>();
 
   constructor(receive: (news: ThreadNews) => void) {
     this.#receive = receive;
@@ -64,9 +63,7 @@ export class ThreadInbox {
   }
 
   #hear(news: ThreadNews): void {
-    const { threadId, findings } = news.report;
-    if (findings.some(isConfirmedHang)) this.hung.add(threadId!);
-    else this.hung.delete(threadId!);
+    this.running.add(news.report.threadId!);
     this.#receive(news);
   }
 
@@ -74,7 +71,7 @@ export class ThreadInbox {
     const { threadId } = worker;
     worker.once('exit', () => {
       this.flush();
-      this.hung.delete(threadId);
+      this.running.delete(threadId);
     });
   };
 }

@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import { warnOnce } from '../core/faults.js';
 import type { Hooks, Logger } from './options.js';
-import { announceTo, Log, warnTo } from './output/log.js';
+import { announceTo, Log, type Telling, tellTo, warnTo } from './output/log.js';
 import type { Announcement } from './output/repeats.js';
 
 const findings = channel('futurelock:finding');
@@ -40,6 +40,12 @@ export class Audience {
       }
     }
     findings.publish({ event, finding });
+  }
+
+  tell(telling: Telling): void {
+    const toStderr = (): void => this.log.tell(telling);
+    if (this.#logger) this.#toLogger((logger) => tellTo(logger, telling), toStderr);
+    else toStderr();
   }
 
   warn(message: string): void {

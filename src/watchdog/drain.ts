@@ -3,6 +3,8 @@ import { openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
 import { setImmediate } from '../core/timers.js';
 
 export interface DrainListener {
+  /** The event loop has run dry, perhaps not for good. Microtasks will still run. */
+  onDry(): void;
   /** Nothing can run, and an entry is still open. Whatever is done about it may revive the event loop. */
   onStuckEntries(): void;
   /** The thread is ending: by itself if `drained`, or else through `process.exit()` or an uncaught error. */
@@ -22,6 +24,7 @@ export function watchForDrain(listener: DrainListener): () => void {
   let codeWhenDry: typeof process.exitCode;
 
   const onBeforeExit = (): void => {
+    listener.onDry();
     dry = true;
     drains++;
     codeWhenDry = process.exitCode;

@@ -1,7 +1,10 @@
 import { isMainThread, threadId } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
+import type { Finding } from '../diagnose/finding.js';
+import { recordPending } from '../record/pending/start.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
+import { catchUpWithAwaits } from '../snapshot/pending/late.js';
 import { takeSnapshot } from '../snapshot/take.js';
 import {
   bequeathSettings,
@@ -14,15 +17,19 @@ import {
 import type { Audience } from './audience.js';
 import { watchForDrain } from './drain.js';
 import { removeSocket, socketFolders } from './dump/address.js';
-import { serveDumps } from './dump/server.js';
+import { type DumpRequest, serveDumps } from './dump/server.js';
 import { type Config, Examiner, type Update } from './examiner.js';
-import { isConfirmedHang } from './hang-error.js';
+import type { Telling } from './output/log.js';
+import { pendingFor } from './pending/answer.js';
+import { Overdue } from './pending/overdue.js';
+import { Teller } from './pending/teller.js';
 import { Sampler, snapshotSoon } from '../monitor/sampler.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
 import { mapSnapshot } from '../snapshot/source-maps.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
+import type { DumpAnswer } from './thread/protocol.js';
 import { keepTickShape } from './tick-shape.js';
 import { clearInterval, setInterval } from '../core/timers.js';
 import type { Verdict } from './verdict.js';
@@ -36,12 +43,15 @@ export class Watchdog {
   readonly #onVerdict: (verdict: Verdict) => void;
   readonly #examiner: Examiner;
   readonly #sampler = new Sampler();
+  readonly #overdue = new Overdue();
+  readonly #teller = new Teller();
   readonly #undo: (() => void)[] = [];
   /** In one of the app's worker threads, when the main thread is watched too, and keeps the report. */
   readonly #reportsToMain = inheritedSettings() !== undefined;
   readonly #inbox: ThreadInbox | undefined;
   #thread: ThreadHandle | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #stopRecording: (() => void) | undefined;
   #sentRevision = 0;
   /** The last examination found an entry stuck, and its HangError may be what ends the process. */
   #justRejected = false;
@@ -53,6 +63,7 @@ export class Watchdog {
     this.#examiner = new Examiner(config, audience.log, warnOnce, threadId);
     this.#undo.push(
       watchForDrain({
+        onDry: () => guarded(catchUpWithAwaits),
         onStuckEntries: () => guarded(() => this.#examineDrained()),
         onExit: (drained, codeIsTheApps) => guarded(() => this.#finish(drained, codeIsTheApps)),
       }),
@@ -64,9 +75,13 @@ export class Watchdog {
     keepTickShape();
   }
 
-  /** No confirmed finding is open, here or in a running worker thread. */
+  /** No finding that counts as a hang is open, here or in a running worker thread. */
   get healthy(): boolean {
-    return !this.#examiner.openFindings.some(isConfirmedHang) && !this.#inbox?.hung.size;
+    return !this.#examiner.isHung(this.#inbox?.running);
+  }
+
+  get openFindings(): Finding[] {
+    return this.#examiner.openFindingsWith(this.#inbox?.running);
   }
 
   configure(config: Config): void {
@@ -74,6 +89,7 @@ export class Watchdog {
     if (isMainThread) bequeathSettings(config);
     this.#thread?.configure(config);
     if (this.#timer) this.#startTimer();
+    this.#record(config.trace === 'all');
   }
 
   writeReport(): void {
@@ -86,6 +102,7 @@ export class Watchdog {
     this.#thread?.stop();
     this.#inbox?.close();
     clearInterval(this.#timer);
+    this.#record(false);
     for (const undo of this.#undo) undo();
     if (isMainThread) bequeathSettings(undefined);
     removeOwnSocket();
@@ -93,6 +110,11 @@ export class Watchdog {
 
   get #openCount(): number {
     return this.#examiner.openFindings.length;
+  }
+
+  #record(isWanted: boolean): void {
+    if (!isWanted) this.#stopRecording?.();
+    this.#stopRecording = isWanted ? (this.#stopRecording ?? recordPending()) : undefined;
   }
 
   #startThread(file: URL): void {
@@ -113,6 +135,7 @@ export class Watchdog {
             this.#examiner.history = update.history;
             guarded(() => this.#apply(update, snapshot));
           },
+          onDump: (request, signal) => this.#answerDump(request, signal),
           onDeath,
         },
       );
@@ -124,12 +147,20 @@ export class Watchdog {
   #watchFromHere(): void {
     this.#startTimer();
     if (!isMainThread) return;
-    const report = async (): Promise<Report> => {
-      const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
-      return this.#examiner.preview(snapshot && this.#examiner.diagnose(snapshot));
+    const report = async (request: DumpRequest, signal: AbortSignal): Promise<Report> => {
+      const { snapshot, ...pending } = await this.#answerDump(request, signal);
+      return { ...this.#examiner.preview(snapshot && this.#examiner.diagnose(snapshot)), ...pending };
     };
     this.#undo.push(serveDumps({ script: scriptName(), openFindings: () => this.#openCount, report }, warnOnce));
   }
+
+  async #answerDump(request: DumpRequest, signal: AbortSignal): Promise<DumpAnswer> {
+    const pending = await pendingFor(request, signal, this.#excuse);
+    const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
+    return { ...pending, snapshot: snapshot && this.#overdue.addTo(snapshot, this.#examiner.config.threshold) };
+  }
+
+  readonly #excuse = <T>(work: () => T): T => (this.#thread ? this.#thread.excuse(work) : work());
 
   #startTimer(): void {
     clearInterval(this.#timer);
@@ -148,12 +179,31 @@ export class Watchdog {
   }
 
   #tick(): void {
+    if (this.#examiner.mustExit) return this.#exitHung();
     if (this.#thread?.busy) return;
-    this.#sampler.tick(this.#examiner.config.threshold, (snapshot) => {
+    const { threshold } = this.#examiner.config;
+    guarded(() =>
+      this.#excuse(() => {
+        catchUpWithAwaits();
+        this.#overdue.look(threshold);
+        this.#tell(this.#teller.look(threshold, this.#examiner.openFindings));
+      }),
+    );
+    this.#sampler.tick(threshold, (taken) => {
+      const snapshot = this.#overdue.addTo(taken, threshold);
       this.#justRejected = false;
-      if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && this.#openCount === 0)) return;
+      if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && !snapshot.facts && this.#openCount === 0))
+        return;
       guarded(() => (this.#thread ? this.#thread.examine(snapshot) : this.#examineHere(snapshot)));
     });
+  }
+
+  #tell(telling: Telling | undefined): void {
+    if (!telling) return;
+    this.#audience.tell(telling);
+    const part = (this.#examiner.pending = { pending: telling.pending, unseen: telling.unseen });
+    if (this.#thread && this.#state === 'watching') this.#thread.send({ type: 'pending', part });
+    else this.#examiner.writeReport();
   }
 
   #examineHere(snapshot: Snapshot): void {
@@ -202,8 +252,14 @@ export class Watchdog {
     const { threshold, exit } = this.#examiner.config;
     // What `hung` or an uncaught HangError ends the process for has not cleared.
     const worthChecking = this.#openCount > 0 && !hung && !this.#justRejected;
-    if (drained || worthChecking) this.#examineHere(takeSnapshot({ olderThan: threshold, drained }));
+    if (drained) {
+      this.#examineHere(takeSnapshot({ olderThan: threshold, drained }));
+    } else if (worthChecking) {
+      this.#overdue.lookNow(threshold);
+      this.#examineHere(this.#overdue.addTo(takeSnapshot({ olderThan: threshold }), threshold));
+    }
     if (drained && this.#openCount > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
+    if (drained) guarded(() => this.#tell(this.#teller.lookAtExit(this.#examiner.openFindings)));
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));

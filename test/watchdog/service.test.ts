@@ -30,7 +30,7 @@ test('a service under load leaks its pool away, and both the log and a dump name
         const lines = holders.flatMap(({ stack: [frame] }) => (frame ? `${frame.file}:${frame.line}` : []));
         expect(new Set(lines)).toEqual(new Set([`${SERVICE}:${lineOf(SERVICE, '// guilty')}`]));
       }
-      expect(dump.stdout).not.toMatch(/SELECT|\/orders/);
+      expect(dump.stdout).not.toMatch(/SELECT|\/orders\/\d/);
     } finally {
       await client.destroy();
       await load;

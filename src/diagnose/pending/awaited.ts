@@ -3,23 +3,30 @@ import type { Awaited, EventFact, HandleFact } from '../../snapshot/pending/fact
 import { type Draft, RANK } from './draft.js';
 import type { Related } from './entry.js';
 import { folded, libraryOf } from './frames.js';
-import { handleHint, handleLabel, handleNotes } from './handles.js';
+import { handleHint, handleLabel, handleNotes, OPEN_STDIN } from './handles.js';
+import { poolBottom } from './pools.js';
 
 export type Bottom = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank'>;
 
 const MAX_EVENTS = 3;
+/** Behind `events.on`, readline and a stream's iterator. */
+const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator']);
 const HINTS = {
+  iterator:
+    'Begin the loop before its source can emit or end, with no await in between, and make sure that the source ends.',
   cycle: 'These functions await each other. Take one of the awaits out.',
   thenable:
     'An object with a `then` method is awaited as if it were a promise. Make `then` call back, rename it, or return the object inside another.',
   promise: 'Check that every path through the code that made the promise calls resolve or reject.',
   event: 'If the event can fire before this line, check the state first. Otherwise find what should emit it.',
-  gone: "Settle the promise on the emitter's other endings too: 'error', and 'exit' or 'close'.",
+  gone: "Check whether the emitter has ended before you listen, and settle on its other endings too: 'error', and 'exit' or 'close'.",
   poll: 'Give the loop a deadline, and check that its condition can still come true.',
 };
 
 export function describeAwaited(on: Awaited | undefined, isPolling: boolean, takenAt: number): Bottom {
   if (!on) return { label: 'a promise', rank: RANK.wait };
+  if (on.pool) return poolBottom(on.pool);
+  if (on.resource) return { label: on.resource, rank: RANK.wait };
   const stack = folded(on.stack);
   if (on.kind === 'cycle') return { label: 'itself', hint: HINTS.cycle, rank: RANK.deadEnd };
   if (on.kind === 'thenable') {
@@ -46,7 +53,7 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   if (handle) {
     const isSleep = isTimer(handle);
     related.push({ caption: handle.socket?.exchange ? 'sent at' : 'started at', stack: folded(handle.stack) });
-    const hint = isPolling && isSleep ? HINTS.poll : handle.socket?.exchange ? handleHint(handle) : undefined;
+    const hint = isPolling && isSleep ? HINTS.poll : hintFor(handle);
     const rank = isSleep && !isPolling ? RANK.sleep : handle.kind === 'server' ? RANK.idle : RANK.wait;
     return { label: handleLabel(handle) + (library ? `, in ${library}` : ''), notes, related, hint, rank };
   }
@@ -64,10 +71,18 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   }
   const rank = isDeadEnd ? RANK.deadEnd : RANK.wait;
   if (library) return { label: `a promise inside ${library}`, notes, related, rank };
+  if (on.api && ITERATORS.has(on.api))
+    return { label: 'the next item of a `for await`', notes, related, hint: HINTS.iterator, rank };
   if (on.api) return { label: `Node's ${on.api}`, notes, related, hint: isPolling ? HINTS.poll : undefined, rank };
   return stack.length > 0
     ? { label: 'a new Promise', notes, related, hint: HINTS.promise, rank }
     : { label: 'a promise', notes, rank };
+}
+
+/** How to let go of a handle is no advice for whoever waits for it. */
+function hintFor(handle: HandleFact): string | undefined {
+  if (handle.hasOpenStdin) return OPEN_STDIN;
+  return handle.socket?.exchange ? handleHint(handle) : undefined;
 }
 
 function isTimer({ kind }: HandleFact): boolean {

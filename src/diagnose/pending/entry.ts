@@ -20,6 +20,8 @@ export interface Pending {
   hint?: string;
   /** It usually waits by design, or no line of the user's is involved. */
   idle?: boolean;
+  /** Only in a report that covers several processes. */
+  pid?: number;
 }
 
 export interface Related {

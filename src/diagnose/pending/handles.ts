@@ -19,13 +19,16 @@ const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
   other: undefined,
 };
 const SILENT_PEER = 'Give the call a deadline that covers the body too, such as { signal: AbortSignal.timeout(ms) }.';
+export const OPEN_STDIN =
+  "If it reads its input to the end, call child.stdin.end(), or spawn it with stdio: ['ignore', 'pipe', 'pipe'].";
 const PHASES: Record<Exchange['phase'], string> = {
   sending: 'the request has not been sent in full: it may lack its end()',
   'awaiting-headers': 'no response has begun',
   'reading-body': 'the response has begun',
 };
 
-export function handleDraft(handle: HandleFact, takenAt: number): Draft {
+/** `isAlone` if nothing is being waited for, so that the question is why the process has not exited. */
+export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: number): Draft {
   const { stack, callback, owner } = handle;
   const isRecorded = hasUserFrame(stack) || !callback || (stack.length > 0 && !hasUserFrame([callback]));
   const lines = isRecorded ? stack : [callback];
@@ -37,7 +40,7 @@ export function handleDraft(handle: HandleFact, takenAt: number): Draft {
     stack: folded(lines),
     caption: isRecorded ? (handle.socket?.exchange ? 'sent at' : 'made at') : 'callback at',
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
-    hint: handleHint(handle),
+    hint: isAlone || handle.socket?.exchange ? handleHint(handle) : undefined,
     rank: rankOf(handle, lines.length > 0 && !hasUserFrame(lines)),
   };
 }
@@ -70,7 +73,11 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
     case 'watcher':
       return 'a file watcher';
     case 'port':
-      return 'a message port';
+      return name === 'worker'
+        ? "a worker thread's message port"
+        : name
+          ? `the ${name} to the parent`
+          : 'a message port';
     case 'stdin':
       return 'standard input';
     case 'udp':
@@ -82,7 +89,8 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
 
 export function handleNotes(handle: HandleFact, takenAt: number): (string | false | undefined)[] {
   const { kind, id, repeats, socket, timeoutMs } = handle;
-  if (kind === 'child') return [id !== undefined && `pid ${id}`];
+  if (kind === 'child')
+    return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
   if (!socket) return [repeats !== undefined && repeats > 1 && `this line has polled ${numeral(repeats)} times`];
   const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused } = socket;
   if (state === 'pooled') return [];
@@ -95,7 +103,10 @@ export function handleNotes(handle: HandleFact, takenAt: number): (string | fals
   ];
 }
 
-export function handleHint({ kind, socket }: HandleFact): string | undefined {
+export function handleHint({ kind, socket, name }: HandleFact): string | undefined {
+  if (kind === 'port' && name === 'worker')
+    return "A 'message' listener undoes unref(), so call worker.unref() after adding it.";
+  if (kind === 'port' && name) return 'To let the process exit, call process.disconnect().';
   if (socket?.exchange?.phase === 'sending' && socket.state !== 'connecting') {
     return 'Call end() on the request, or end the stream that is its body.';
   }

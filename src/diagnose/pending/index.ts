@@ -4,8 +4,9 @@ import { countAndAge, type Draft, mergeAndRank, RANK } from './draft.js';
 import type { Pending } from './entry.js';
 import { folded, isSameLine, lineKey } from './frames.js';
 import { handleDraft, handleKey } from './handles.js';
+import { poolDraft } from './pools.js';
 import { closeDraft, requestDraft } from './requests.js';
-import { waitDraft, withoutTails, withPeers } from './waits.js';
+import { waitDraft, waitsOf } from './waits.js';
 
 export type { Pending } from './entry.js';
 
@@ -23,13 +24,14 @@ export function pendingOf(facts: Facts): Pending[] {
 
 function* draftsOf(facts: Facts): Generator<Draft> {
   const { takenAt, handles = [], requests = [], closes = [], queries = [] } = facts;
-  const waits = withPeers(withoutTails(facts.waits ?? []), handles);
+  const waits = waitsOf(facts);
   const handlers = new Set(
     requests.flatMap(({ state, stack: [line] }) => (line && state === 'unanswered' ? lineKey(line) : [])),
   );
   const waitingAt = new Map<string, Stack>();
   const awaitedHandles = new Set<string>();
   const closeDrafts = closes.map((close) => closeDraft(close, takenAt));
+  let isAlone = handlers.size === 0;
 
   for (const wait of waits) {
     // The `close()` that it waits for says more, and takes over its await stack.
@@ -43,6 +45,7 @@ function* draftsOf(facts: Facts): Generator<Draft> {
     for (const line of served) if (!waitingAt.has(line)) waitingAt.set(line, wait.stack);
     const draft = waitDraft(wait, served.length > 0, takenAt);
     if (draft.rank < RANK.idle) for (const handle of wait.on?.handles ?? []) awaitedHandles.add(handleKey(handle));
+    isAlone &&= draft.rank >= RANK.idle;
     yield draft;
   }
   yield* closeDrafts;
@@ -52,8 +55,9 @@ function* draftsOf(facts: Facts): Generator<Draft> {
     if (request.state === 'streaming' && ofClosing.has(request.route)) continue;
     yield requestDraft(request, request.stack[0] && waitingAt.get(lineKey(request.stack[0])), takenAt);
   }
+  for (const pool of facts.pools ?? []) yield poolDraft(pool);
   for (const query of queries) yield queryDraft(query, takenAt);
-  for (const handle of handles) if (!awaitedHandles.has(handleKey(handle))) yield handleDraft(handle, takenAt);
+  for (const handle of handles) if (!awaitedHandles.has(handleKey(handle))) yield handleDraft(handle, isAlone, takenAt);
 }
 
 function queryDraft(query: QueryFact, takenAt: number): Draft {

@@ -35,6 +35,8 @@ export function requestLabel({ method, route }: RequestFact): string {
 }
 
 export function requestFix({ entered = 'handler' }: RequestFact): string {
+  if (entered === 'route')
+    return 'Its handler has not been called yet. Check that the body arrives, and that nothing has read it before the parser.';
   const duty = entered === 'handler' ? 'ends the response' : 'ends the response or passes the request on';
   return `Check that every path through this ${entered} ${duty}, and give what it waits for a time-out.`;
 }

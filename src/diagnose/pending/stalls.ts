@@ -4,6 +4,7 @@ import type { CloseFact, Facts, RequestFact } from '../../snapshot/pending/facts
 import type { Diagnosed } from '../describe.js';
 import type { Party } from '../finding.js';
 import { fingerprintOf } from '../fingerprint.js';
+import { bottomInside } from './bottoms.js';
 import { countAndAge } from './draft.js';
 import { folded, linesKey } from './frames.js';
 import { bodyNote, CLOSE_FIX, groupConnections, requestFix, requestLabel } from './requests.js';
@@ -30,7 +31,7 @@ export function findStalls(facts: Facts | undefined, threshold: number): Diagnos
       .filter(isOverdue)
       .slice(0, MAX_STALLS)
       .map((close) => closeStall(close, takenAt)),
-    ...groups.slice(0, MAX_STALLS).map((routes) => requestStall(routes, takenAt)),
+    ...groups.slice(0, MAX_STALLS).map((routes) => requestStall(routes, facts)),
   ];
 }
 
@@ -43,10 +44,12 @@ function mergeByRoute(requests: RequestFact[]): RequestFact[] {
   }));
 }
 
-function requestStall(routes: RequestFact[], takenAt: number): Diagnosed {
+function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
+  const { takenAt } = facts;
   const oldest = routes[0]!;
   const { method, route, traceId, entered = 'handler' } = oldest;
   const stack = folded(oldest.stack);
+  const bottom = bottomInside(oldest.stack[0], facts);
   const count = totalOf(routes);
   const subject = routes.length > 1 ? `${counted(routes.length, 'route')}` : requestLabel(oldest);
   const fingerprint = fingerprintOf('stall', [stack], routes.length > 1 ? 'requests' : subject);
@@ -54,7 +57,10 @@ function requestStall(routes: RequestFact[], takenAt: number): Diagnosed {
     name: requestLabel(request),
     stack,
     ...partyAge(request, takenAt),
-    state: [`last entered this ${entered}`, bodyNote(request)].filter(Boolean).join('; '),
+    state: [`last entered this ${entered}`, bodyNote(request), bottom && `it is waiting for ${bottom.phrase}`]
+      .filter(Boolean)
+      .join('; '),
+    ...(bottom && { parkedAt: bottom.stack }),
   }));
   const unlisted = routes.slice(MAX_ROUTES_LISTED);
   if (unlisted[0]) waiters.push({ stack, ...partyAge({ ...unlisted[0], count: totalOf(unlisted) }, takenAt) });
@@ -69,7 +75,9 @@ function requestStall(routes: RequestFact[], takenAt: number): Diagnosed {
       holders: [],
       waiters,
       unknown: ['The response may yet come. If this route waits by design, as a long poll does, add it to `ignore`.'],
-      fix: `${requestFix(oldest)} \`futurelock dump PID\` shows the line at which it is waiting.`,
+      fix:
+        requestFix(oldest) +
+        (bottom || facts.waits ? '' : ' `futurelock dump PID` shows any await at which it is waiting.'),
     },
   };
 }
@@ -87,12 +95,11 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
       summary: `server.close() is waiting for ${counted(totalOf(groups), 'connection')} to end.`,
       resource: { kind: 'server', ...(close.address && { name: close.address }) },
       holders: groups.map((group) => ({
-        name: 'connection',
         stack: group.stack,
         ...partyAge(group, takenAt),
         state: group.state,
       })),
-      waiters: [{ name: 'close()', stack, ...partyAge(close, takenAt) }],
+      waiters: [{ stack, ...partyAge(close, takenAt) }],
       unknown: ['The connections may yet end.'],
       fix: CLOSE_FIX,
     },

@@ -1,29 +1,25 @@
 import { numeral } from '../../core/numeral.js';
-import type { HandleFact, WaitFact } from '../../snapshot/pending/facts.js';
+import type { Facts, HandleFact, WaitFact } from '../../snapshot/pending/facts.js';
 import { describeAwaited } from './awaited.js';
 import { countAndAge, type Draft, RANK } from './draft.js';
-import { folded, hasUserFrame, isSameLine, libraryOf, lineKey, linesKey } from './frames.js';
+import { folded, hasUserFrame, isSameLine, libraryOf, lineKey } from './frames.js';
 
-/** One stall shows as several stacks that are tails of each other. Only the longest says where it is. */
-export function withoutTails(waits: readonly WaitFact[]): WaitFact[] {
-  const tails = new Set<string>();
-  for (const { stack } of waits) for (let from = 1; from < stack.length; from++) tails.add(linesKey(stack.slice(from)));
-  return waits.filter(({ stack, on }) => stack.length > 0 && (on || !tails.has(linesKey(stack))));
-}
-
-/** A call such as `fetch` opens its socket later than it makes its promise. The line that called it ties the two. */
-export function withPeers(waits: readonly WaitFact[], handles: readonly HandleFact[]): WaitFact[] {
-  const peers = new Map<string, HandleFact>();
+/** The waits, each with its peer. `fetch` and `exec` open it outside their promise, and only the calling line ties the two. */
+export function waitsOf({ waits: all = [], handles = [] }: Facts): WaitFact[] {
+  const waits = all.filter(({ stack }) => stack.length > 0);
+  const opened = new Map<string, HandleFact>();
   for (const handle of handles) {
     const [line] = folded(handle.stack);
-    if (line && handle.socket?.exchange && !peers.has(lineKey(line))) peers.set(lineKey(line), handle);
+    const isPeer = handle.kind === 'socket' || handle.kind === 'child';
+    if (line && isPeer && !opened.has(lineKey(line))) opened.set(lineKey(line), handle);
   }
   return waits.map((wait) => {
     const { on } = wait;
-    if (on?.kind !== 'promise' || on.handles?.some(({ socket }) => socket)) return wait;
+    if (on?.kind !== 'promise' || on.handles?.some(({ kind }) => kind === 'socket' || kind === 'child')) return wait;
     const [line] = folded(hasUserFrame(on.stack) ? on.stack : wait.stack);
-    const peer = line && peers.get(lineKey(line));
-    return peer ? { ...wait, on: { ...on, handles: [peer, ...(on.handles ?? [])] } } : wait;
+    const peer = line && opened.get(lineKey(line));
+    const isIts = peer && (on.api !== undefined || peer.socket?.exchange !== undefined);
+    return isIts ? { ...wait, on: { ...on, handles: [peer, ...(on.handles ?? [])] } } : wait;
   });
 }
 
@@ -42,8 +38,9 @@ export function waitDraft(wait: WaitFact, isBlocking: boolean, takenAt: number):
     ...countAndAge(wait, takenAt),
     stack,
     notes: [
-      repeats > 1 && `this loop has polled ${numeral(repeats)} times`,
+      repeats > 1 && `this line has polled ${numeral(repeats)} times`,
       ...(bottom.notes ?? []),
+      wait.name && `in task "${wait.name}"`,
       owner && `started by "${owner}"`,
     ],
     related: bottom.related?.filter(({ stack: lines }) => {

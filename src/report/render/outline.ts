@@ -1,6 +1,7 @@
 /** What a finding says, and in what order. The text form and the HTML page only dress it. */
 import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import { numeral } from '../../core/numeral.js';
+import { inboundSections } from './inbound.js';
 import { note, places, type Item, type Section } from './items.js';
 import { holderSection, waiterSection } from './parties.js';
 import { counted, isFlow, printable, resourceName } from './phrases.js';
@@ -22,17 +23,26 @@ export function outline(finding: Finding, limits: Limits): Section[] {
   }));
   const more = cycle.length > steps.length ? `${counted(cycle.length - steps.length, 'more step')}, ` : '';
   return [
-    { title: 'Resource', items: resource ? [resourceItem(resource)] : [] },
-    { ...holders, items: [...holders.items, ...knownSites(resource, limits.sites)] },
-    waiterSection(finding, limits.parties),
+    ...(inboundSections(finding, limits.parties) ?? [
+      { title: 'Resource', items: resource ? [resourceItem(resource)] : [] },
+      { ...holders, items: [...holders.items, ...knownSites(resource, limits.sites)] },
+      waiterSection(finding, limits.parties),
+    ]),
     { title: 'Cycle', items: steps.length > 0 ? [...steps, note(`${more}and back to 1`)] : [] },
     { title: 'Unknown', items: unknown.map(note) },
     { title: 'Fix', items: finding.fix ? [note(finding.fix)] : [] },
   ].filter(({ items }) => items.length > 0);
 }
 
-export function footnote({ fingerprint, foundAt, resolvedAt }: Finding): string {
-  return printable(`fingerprint ${fingerprint}, found ${foundAt}${resolvedAt ? `, cleared ${resolvedAt}` : ''}`);
+export function footnote({ fingerprint, foundAt, resolvedAt, pid, request }: Finding): string {
+  const parts = [
+    pid && `process ${pid}`,
+    request?.traceId && `trace ${request.traceId}`,
+    `fingerprint ${fingerprint}`,
+    `found ${foundAt}`,
+    resolvedAt && `cleared ${resolvedAt}`,
+  ];
+  return printable(parts.filter(Boolean).join(', '));
 }
 
 function resourceItem(resource: FindingResource): Item {

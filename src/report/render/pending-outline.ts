@@ -16,7 +16,7 @@ export function pendingOutline(entry: Pending): Section {
   );
   const head: Item = {
     text: (count > 1 ? `${numeral(count)} × ` : '') + printable(label, 200),
-    aside: age,
+    aside: [age, entry.pid && `in process ${entry.pid}`].filter(Boolean).join(', '),
     places: places(
       { caption: printable(caption, 30), stack, key: true },
       ...own.map((each) => ({

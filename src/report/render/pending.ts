@@ -2,8 +2,9 @@ import type { Pending } from '../../diagnose/pending/entry.js';
 import { numeral } from '../../core/numeral.js';
 import type { Section } from './items.js';
 import { newHint, pendingOutline } from './pending-outline.js';
-import type { RenderOptions } from './phrases.js';
-import { type Page, pageOf, sectionLines } from './sections.js';
+import { printable, type RenderOptions } from './phrases.js';
+import { painter, wrap } from './terminal.js';
+import { columnsOf, MARGIN, type Page, pageOf, sectionLines } from './sections.js';
 
 /** Entries are given in full until they fill this many lines, and then on a line each. */
 const FULL_LINES = 30;
@@ -36,6 +37,28 @@ export function renderPending(entries: readonly Pending[], options: RenderOption
     .filter((lines) => lines.length > 0)
     .map((lines) => lines.join('\n'))
     .join('\n\n');
+}
+
+/** The same between a heading and closing `remarks`. */
+export function renderTelling(
+  heading: string,
+  entries: readonly Pending[],
+  remarks: readonly string[],
+  options: RenderOptions,
+): string {
+  const paint = painter(options.color);
+  const columns = columnsOf(options);
+  return [
+    wrap(printable(heading), columns)
+      .map((line) => paint(line, 'bold'))
+      .join('\n'),
+    renderPending(entries, options),
+    ...remarks.map((remark) =>
+      wrap(printable(remark), columns - MARGIN.length)
+        .map((line) => MARGIN + line)
+        .join('\n'),
+    ),
+  ].join('\n\n');
 }
 
 function briefLines({ title, items: [head] }: Section, page: Page): string[] {

@@ -31,10 +31,12 @@ export interface Fact {
 
 /** A chain of functions that await each other. `stack` is its await stack. */
 export interface WaitFact extends Fact {
-  /** What the innermost function awaits. A wait without it is dropped if its stack is only the tail of another's. */
+  /** What the innermost function awaits. */
   on?: Awaited;
   /** Where each function of `stack` begins, which ties a wait to the request whose handler it runs in. */
   functions?: StackFrame[];
+  /** Of a task on the executor: `main > server`. */
+  name?: string;
   /** How often one call has come round to the same `await`, if more than once. */
   repeats?: number;
 }
@@ -46,6 +48,8 @@ export interface Awaited {
   stack: Stack;
   /** The function of Node's that made it: `timers/promises.setTimeout`. */
   api?: string;
+  /** For a task on the executor, which waits for no promise: `mutex "settings"`. */
+  resource?: string;
   /** The promise was garbage collected, so nothing can settle it. */
   isCollected?: boolean;
   /** What was started or listened to while it was being made. */
@@ -81,7 +85,7 @@ export interface HandleFact extends Fact {
     'timer' | 'interval' | 'socket' | 'server' | 'child' | 'worker' | 'watcher' | 'port' | 'stdin' | 'udp' | 'other';
   /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
   callback?: StackFrame;
-  /** A child's program without its arguments, or the class of an `other`. */
+  /** A child's program without its arguments, the class of an `other`, or whose a `port` is. */
   name?: string;
   /** `host:port` or a path: a socket's peer, or where a server listens. */
   address?: string;
@@ -91,6 +95,8 @@ export interface HandleFact extends Fact {
   timeoutMs?: number;
   /** How often a timer has been set again from its own callback. */
   repeats?: number;
+  /** A child that reads its standard input to the end cannot finish. */
+  hasOpenStdin?: boolean;
   /** Only inside `Awaited`: it has fired, been cleared, closed or exited. */
   isOver?: boolean;
   socket?: SocketFact;

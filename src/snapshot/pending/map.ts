@@ -1,12 +1,13 @@
 import type { Stack, StackFrame } from '../../core/call-site.js';
 import type { Facts, HandleFact, RequestFact } from './facts.js';
 
-/** The same facts, with every stack passed through `mapStack`, such as to apply source maps. */
+/** The same facts, with every frame passed through `mapStack`, such as to apply source maps. */
 export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts {
-  const mapped = new Map<Stack, Stack>();
-  const map = (stack: Stack): Stack => mapped.get(stack) ?? mapped.set(stack, mapStack(stack)).get(stack)!;
-  const frame = (compiled: StackFrame): StackFrame => mapStack([compiled])[0] ?? compiled;
-  const plain = <T extends { stack: Stack }>(fact: T): T => ({ ...fact, stack: map(fact.stack) });
+  const mapped = new Map<StackFrame, StackFrame>();
+  // One at a time, since a whole stack would lose the frames that say which library was called.
+  const frame = (compiled: StackFrame): StackFrame =>
+    mapped.get(compiled) ?? mapped.set(compiled, mapStack([compiled])[0] ?? compiled).get(compiled)!;
+  const plain = <T extends { stack: Stack }>(fact: T): T => ({ ...fact, stack: fact.stack.map(frame) });
   const handle = (fact: HandleFact): HandleFact => ({
     ...plain(fact),
     callback: fact.callback && frame(fact.callback),

@@ -13,13 +13,22 @@ import {
   socketPath,
 } from './address.js';
 
+export interface DumpRequest {
+  /** Walk the heap for await stacks, however long the pause. */
+  deep?: boolean;
+  /** Record as `trace: all` does for this long first. */
+  traceMs?: number;
+}
+
 export interface DumpSource {
   script: string;
   openFindings(): number;
-  report(): Promise<Report>;
+  /** `signal` says that whoever asked has gone. */
+  report(request: DumpRequest, signal: AbortSignal): Promise<Report>;
 }
 
 const MAX_CLIENTS = 16;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 const IDLE_MS = 60_000;
 const UNAVAILABLE = '`futurelock dump` cannot reach this process';
 
@@ -62,12 +71,33 @@ function answer(socket: Socket, source: DumpSource, warn: (place: string, error:
   socket.unref().setTimeout(IDLE_MS, () => socket.destroy());
   socket.on('error', () => socket.destroy());
   socket.write(`${JSON.stringify(greeting)}\n`);
-  socket.once('data', async (request) => {
+  socket.once('data', async (line) => {
+    const request = parseRequest(line.toString());
+    if (!request) return void socket.end();
+    const asker = new AbortController();
+    socket.setTimeout(0).once('close', () => asker.abort());
     try {
-      socket.end(request.toString() === REQUEST ? `${JSON.stringify(await source.report())}\n` : '');
+      const report = await source.report(request, asker.signal);
+      socket.setTimeout(IDLE_MS).end(`${JSON.stringify(report)}\n`);
     } catch (error) {
       warn('A dump failed', error);
       socket.destroy();
     }
   });
+}
+
+/** The word of `REQUEST`, and then any options as JSON. */
+function parseRequest(line: string): DumpRequest | undefined {
+  if (line === REQUEST) return {};
+  const word = `${REQUEST.trim()} `;
+  if (!line.startsWith(word)) return undefined;
+  try {
+    const { deep, traceMs } = JSON.parse(line.slice(word.length));
+    return {
+      deep: deep === true,
+      ...(typeof traceMs === 'number' && traceMs > 0 && { traceMs: Math.min(traceMs, MAX_TIMER_MS) }),
+    };
+  } catch {
+    return undefined;
+  }
 }

@@ -2,7 +2,9 @@ import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
 import { threadId } from 'node:worker_threads';
 import type { pino as Pino } from 'pino';
-import { printable } from '../../report/render/phrases.js';
+import type { Pending } from '../../diagnose/pending/entry.js';
+import { renderTelling } from '../../report/render/pending.js';
+import { printable, type RenderOptions } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Logger } from '../options.js';
 import type { Announcement } from './repeats.js';
@@ -10,6 +12,14 @@ import { statStderr, Stderr, withoutOpeningStderr } from './stderr.js';
 
 const NAME = 'futurelock';
 const THREAD = threadId === 0 ? {} : { threadId };
+
+/** What is pending, said unasked. */
+export interface Telling {
+  summary: string;
+  pending: Pending[];
+  unseen?: string[];
+  advice?: string;
+}
 
 /** Our own log on stderr: readable text on a terminal, pino's JSON lines otherwise. */
 export class Log {
@@ -31,12 +41,17 @@ export class Log {
   announce(announcement: Announcement): void {
     if (!isTerminal()) return announceTo(this.#json(), announcement);
     const { event, finding } = announcement;
-    const color = !process.env.NO_COLOR && process.env.TERM !== 'dumb';
     const text =
       event === 'cleared'
         ? `${NAME}: cleared: ${printable(finding.summary)}`
-        : `\n${renderFinding(finding, { color, columns: this.#columns ?? terminalColumns() })}\n`;
+        : `\n${renderFinding(finding, this.#screen())}\n`;
     this.#stderr.write(`${text}\n`);
+  }
+
+  tell(telling: Telling): void {
+    if (!isTerminal()) return tellTo(this.#json(), telling);
+    const { summary, pending, unseen = [], advice = [] } = telling;
+    this.#stderr.write(`\n${renderTelling(`${NAME}: ${summary}`, pending, unseen.concat(advice), this.#screen())}\n\n`);
   }
 
   warn(message: string): void {
@@ -46,6 +61,11 @@ export class Log {
 
   finish(): void {
     this.#stderr.finish();
+  }
+
+  #screen(): RenderOptions {
+    const color = !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+    return { color, columns: this.#columns ?? terminalColumns(), source: true };
   }
 
   #json(): Logger {
@@ -70,6 +90,10 @@ export function announceTo(logger: Logger, announcement: Announcement): void {
   const { event, finding } = announcement;
   const level = event === 'cleared' ? 'info' : finding.confidence === 'confirmed' ? 'error' : 'warn';
   logger[level]({ name: NAME, ...announcement }, finding.summary);
+}
+
+export function tellTo(logger: Logger, { summary, ...fields }: Telling): void {
+  logger.info({ name: NAME, event: 'pending', ...fields }, summary);
 }
 
 export function warnTo(logger: Logger, message: string): void {

@@ -1,15 +1,16 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { warnOnce } from '../../core/faults.js';
 import type { Snapshot } from '../../snapshot/graph.js';
+import type { DumpRequest } from '../dump/server.js';
 import type { Config, Examiner, Update } from '../examiner.js';
 import { terminalColumns } from '../output/log.js';
-import { snapshotSoon } from '../../monitor/sampler.js';
-import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
+import { Baton, type DumpAnswer, type ThreadData, type ToMain, type ToThread } from './protocol.js';
 
 export interface ThreadListener {
   onTick(): void;
   /** `snapshot` is the one that `update.diagnosis` is about. */
   onUpdate(update: Update, snapshot?: Snapshot): void;
+  onDump(request: DumpRequest, signal: AbortSignal): Promise<DumpAnswer>;
   onDeath(error: unknown): void;
 }
 
@@ -19,6 +20,7 @@ export class ThreadHandle {
   readonly #listener: ThreadListener;
   readonly #port: MessagePort;
   readonly #worker: Worker;
+  readonly #dumps = new Map<number, AbortController>();
   #examining: Snapshot | undefined;
   #takeovers = 0;
   #stopped = false;
@@ -65,6 +67,11 @@ export class ThreadHandle {
     this.send({ type: 'configure', config });
   }
 
+  /** Runs work of ours that stops the event loop, which is then not reported as blocked. */
+  excuse<T>(work: () => T): T {
+    return this.#baton.excuse(work);
+  }
+
   send(message: ToThread): void {
     this.#port.postMessage(message);
   }
@@ -86,6 +93,7 @@ export class ThreadHandle {
 
   stop(): void {
     this.#stopped = true;
+    for (const asker of this.#dumps.values()) asker.abort();
     this.#port.close();
     void this.#worker.terminate();
   }
@@ -96,7 +104,9 @@ export class ThreadHandle {
         this.#baton.beat();
         return this.#listener.onTick();
       case 'dump':
-        return snapshotSoon(0, (snapshot) => this.send({ type: 'dump', snapshot }));
+        return void this.#dump(message.id, message.request);
+      case 'cancel-dump':
+        return this.#dumps.get(message.id)?.abort();
       case 'examined': {
         const snapshot = this.#examining;
         this.#examining = undefined;
@@ -107,6 +117,14 @@ export class ThreadHandle {
       case 'warning':
         return warnOnce(message.place, message.message);
     }
+  }
+
+  async #dump(id: number, request: DumpRequest): Promise<void> {
+    const asker = new AbortController();
+    this.#dumps.set(id, asker);
+    const answer = await this.#listener.onDump(request, asker.signal);
+    this.#dumps.delete(id);
+    this.send({ type: 'dump', id, answer });
   }
 
   #die(error: unknown): void {

@@ -3,14 +3,14 @@ import { workerData } from 'node:worker_threads';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import { keepReport } from '../app-threads.js';
-import { serveDumps } from '../dump/server.js';
+import { type DumpRequest, serveDumps } from '../dump/server.js';
 import { Examiner, type Update } from '../examiner.js';
 import { Log } from '../output/log.js';
 import { tickOf } from '../settings.js';
 import { elapsed } from '../../core/timers.js';
 import { Blockage, describeBlockage } from './blocked-loop.js';
 import { interruptWithExit, lookAtMainThread, type Sighting } from './inspector.js';
-import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
+import { Baton, type DumpAnswer, type ThreadData, type ToMain, type ToThread } from './protocol.js';
 import { starvedMs } from './starvation.js';
 
 /** How long the app's `exit` listeners get before SIGKILL. */
@@ -39,7 +39,10 @@ let pingedAt: number | undefined;
 let unansweredMs = 0;
 let lastTick = elapsed();
 let timer = setInterval(tick, tickOf(config));
-let pendingDump: { promise: Promise<Snapshot | undefined>; resolve(snapshot?: Snapshot): void } | undefined;
+let isExiting = false;
+let lastDump = 0;
+/** The dumps that wait for the main thread. */
+const dumps = new Map<number, (answer?: DumpAnswer) => void>();
 
 port.on('message', receive);
 serveDumps({ script, openFindings: () => examiner.openFindings.length, report: dump }, warn);
@@ -50,9 +53,12 @@ function tick(): void {
   // Time in which this thread did not run either, as in a suspended process, is not held against the main one.
   const step = Math.min(time - lastTick, 2 * tickOf(examiner.config));
   lastTick = time;
-  if (pingedAt === baton.beats) {
+  if (baton.isExcused) {
+    blockage.end();
+  } else if (pingedAt === baton.beats) {
     void blockage.extend(step, examiner.config.threshold);
-    if ((unansweredMs += step) >= DUMP_PATIENCE_MS) pendingDump?.resolve();
+    if ((unansweredMs += step) >= DUMP_PATIENCE_MS) for (const giveUp of dumps.values()) giveUp();
+    if (examiner.mustExit && !isExiting) void exit();
   } else {
     blockage.end();
     unansweredMs = 0;
@@ -77,7 +83,10 @@ function receive(message: ToThread): void {
     case 'exiting':
       return killSoon();
     case 'dump':
-      return pendingDump?.resolve(message.snapshot);
+      return dumps.get(message.id)?.(message.answer);
+    case 'pending':
+      examiner.pending = message.part;
+      return void writing(() => examiner.writeReport());
     case 'adopt':
       keepReport(examiner.threads, message.report);
       return void writing(() => examiner.writeReport());
@@ -95,15 +104,16 @@ function examine(snapshot: Snapshot): Update {
   return update;
 }
 
-async function dump(): Promise<Report> {
-  if (!pendingDump) {
-    let resolve!: (snapshot?: Snapshot) => void;
-    pendingDump = { promise: new Promise((settle) => (resolve = settle)), resolve };
-    send({ type: 'dump' });
-  }
-  const snapshot = await pendingDump.promise;
-  pendingDump = undefined;
-  if (snapshot) return examiner.preview(examiner.diagnose(snapshot));
+async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> {
+  const id = ++lastDump;
+  const cancel = (): void => send({ type: 'cancel-dump', id });
+  signal.addEventListener('abort', cancel);
+  send({ type: 'dump', id, request });
+  const { snapshot, ...pending } =
+    (await new Promise<DumpAnswer | undefined>((resolve) => dumps.set(id, resolve))) ?? {};
+  dumps.delete(id);
+  if (snapshot) return { ...examiner.preview(examiner.diagnose(snapshot)), ...pending };
+  cancel();
   const sighting = blockage.silentMs > 0 ? await look() : undefined;
   const blocked = sighting && sighting !== 'paused' ? describeBlockage(sighting, blockage.silentMs) : undefined;
   return examiner.preview(undefined, blocked);
@@ -119,6 +129,7 @@ async function look(): Promise<Sighting | undefined> {
 }
 
 async function exit(): Promise<void> {
+  isExiting = true;
   log.finish();
   await interruptWithExit();
   killSoon();

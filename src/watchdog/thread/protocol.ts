@@ -2,6 +2,8 @@ import type { MessagePort } from 'node:worker_threads';
 import type { Stack } from '../../core/call-site.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
+import type { DumpRequest } from '../dump/server.js';
+import type { PendingPart } from '../pending/answer.js';
 import type { Config, Examined, History, Update } from '../examiner.js';
 
 export interface ThreadData {
@@ -14,17 +16,24 @@ export interface ThreadData {
   columns: number | undefined;
 }
 
+/** The main thread's part of a dump. */
+export interface DumpAnswer extends PendingPart {
+  snapshot: Snapshot | undefined;
+}
+
 export type ToThread =
   | { type: 'configure'; config: Config }
   | { type: 'examine'; snapshot: Snapshot }
-  | { type: 'dump'; snapshot: Snapshot | undefined }
+  | { type: 'dump'; id: number; answer: DumpAnswer }
+  | { type: 'pending'; part: PendingPart }
   | { type: 'exiting' }
   | { type: 'adopt'; report: Report }
   | { type: 'resume'; history: History; latest: Examined; takeovers: number };
 
 export type ToMain =
   | { type: 'ping' }
-  | { type: 'dump' }
+  | { type: 'dump'; id: number; request: DumpRequest }
+  | { type: 'cancel-dump'; id: number }
   /** Every `examine` is answered, with no update if it was skipped. */
   | { type: 'examined'; update: Update | undefined }
   | { type: 'update'; update: Update }
@@ -49,6 +58,7 @@ export const PROBE_KEY = 'futurelock.probe.v1';
 const BEATS = 0;
 const TAKEOVERS = 1;
 const WRITING = 2;
+const EXCUSED = 3;
 const TAKEOVER_PATIENCE_MS = 2000;
 
 /** The memory that both threads see: the heartbeat, and which of them may write the log and the report. */
@@ -56,7 +66,7 @@ export class Baton {
   readonly #cells: Int32Array;
   #acknowledged = 0;
 
-  constructor(readonly memory = new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT)) {
+  constructor(readonly memory = new SharedArrayBuffer(4 * Int32Array.BYTES_PER_ELEMENT)) {
     this.#cells = new Int32Array(memory);
   }
 
@@ -66,6 +76,21 @@ export class Baton {
 
   beat(): void {
     Atomics.add(this.#cells, BEATS, 1);
+  }
+
+  /** The main thread is busy with work of ours, so its silence is not the program's. */
+  get isExcused(): boolean {
+    return Atomics.load(this.#cells, EXCUSED) > 0;
+  }
+
+  excuse<T>(work: () => T): T {
+    Atomics.add(this.#cells, EXCUSED, 1);
+    try {
+      return work();
+    } finally {
+      this.beat();
+      Atomics.sub(this.#cells, EXCUSED, 1);
+    }
   }
 
   /** For the main thread: stops the other from writing, and waits for it to finish. Returns what `resume` needs. */

@@ -1,0 +1,95 @@
+/** Node's own handles. Children, workers and `close()` are rare, so their lines are noted at every trace. */
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { warnOnce } from '../../core/faults.js';
+import type { AnyFunction } from '../../core/patch.js';
+import {
+  afterEachCall,
+  noteBodyBytes,
+  noteClose,
+  noteHandle,
+  noteWorker,
+  passOrigin,
+  type Undo,
+  whileRecording,
+} from '../../record/pending/index.js';
+import type { BuiltinAdapter } from '../adapter.js';
+
+const net: BuiltinAdapter = {
+  builtin: 'net',
+  patch({ Server, Socket }: typeof import('node:net')) {
+    afterEachCall(
+      Server.prototype,
+      'close',
+      (server, _, __, entry) => server._connections > 0 && noteClose(server, entry),
+    );
+    whileRecording('net', () => [noteSelf(Socket.prototype, 'connect'), noteSelf(Server.prototype, 'listen')]);
+    whileRecording('undici', () => [
+      listen('undici:request:create', ({ request }, above) => noteHandle(request!, above)),
+      listen('undici:client:sendHeaders', ({ request, socket }) => passOrigin(request!, socket!)),
+    ]);
+  },
+};
+
+const http: BuiltinAdapter = {
+  builtin: 'http',
+  alsoWhen: ['https'],
+  patch({ Agent, IncomingMessage }: typeof import('node:http')) {
+    whileRecording('http', () => [
+      // A socket that is kept alive was opened by an earlier request, at another line.
+      afterEachCall(Agent.prototype, 'addRequest', (_, [request], __, entry) => noteHandle(request, entry)),
+      afterEachCall(IncomingMessage.prototype, 'push', (message, [chunk]) => {
+        if (message.statusCode && chunk) noteBodyBytes(message, chunk.length);
+      }),
+    ]);
+  },
+};
+
+const fs: BuiltinAdapter = {
+  builtin: 'fs',
+  patch(exports: object) {
+    const { syncBuiltinESMExports } = process.getBuiltinModule('node:module');
+    whileRecording('fs', () => {
+      const undos = ['watch', 'watchFile'].map((name) =>
+        afterEachCall(exports, name, (_, __, watcher, entry) => noteHandle(watcher, entry)),
+      );
+      syncBuiltinESMExports();
+      return [syncBuiltinESMExports, ...undos];
+    });
+  },
+};
+
+const childProcess: BuiltinAdapter = {
+  builtin: 'child_process',
+  patch: () => void listen('child_process', (message, above) => noteHandle(message.process!, above)),
+};
+
+const workerThreads: BuiltinAdapter = {
+  builtin: 'worker_threads',
+  patch: () => void listen('worker_threads', ({ worker }, above) => noteWorker(worker!, above)),
+};
+
+const dgram: BuiltinAdapter = {
+  builtin: 'dgram',
+  patch: () => whileRecording('dgram', () => [listen('udp.socket', ({ socket }, above) => noteHandle(socket!, above))]),
+};
+
+export const nodeAdapters: readonly BuiltinAdapter[] = [net, http, fs, childProcess, workerThreads, dgram];
+
+function noteSelf(prototype: object, method: string): Undo {
+  return afterEachCall(prototype, method, (self, _, __, entry) => noteHandle(self, entry));
+}
+
+function listen(
+  channel: string,
+  note: (message: Record<string, object | undefined>, above: AnyFunction) => void,
+): Undo {
+  const listener = (message: unknown): void => {
+    try {
+      note(message as Record<string, object>, listener);
+    } catch (error) {
+      warnOnce(`watching ${channel} failed`, error);
+    }
+  };
+  subscribe(channel, listener);
+  return () => void unsubscribe(channel, listener);
+}

@@ -1,0 +1,64 @@
+/** What is noted of servers at every trace: the last function that each request entered, and each `close()`. */
+import { captureSite, type Stack } from '../../core/call-site.js';
+import { now } from '../../core/clock.js';
+import type { AnyFunction } from '../../core/patch.js';
+import { shared } from '../../core/shared.js';
+import { programFrames } from './origin.js';
+import { currentOwner } from './sources.js';
+
+export interface Step {
+  handler: unknown;
+  /** `handler`, `middleware`, `onRequest hook`. */
+  role: string;
+  route: string | undefined;
+}
+
+export interface Close {
+  server: WeakRef<object>;
+  stack: Stack;
+  since: number;
+  owner: string | undefined;
+}
+
+const CLOSE_DEPTH = 20;
+const MAX_CLOSES = 100;
+
+class Returning {
+  constructor(target: object) {
+    return target;
+  }
+}
+
+/** Private fields on Node's request. A collection of requests would cost a service a tenth of its speed. */
+class Entered extends Returning {
+  #handler: unknown;
+  #role = '';
+  #route: string | undefined;
+
+  static note(request: object, handler: unknown, role: string, route: string | undefined): void {
+    const entered = #role in request ? request : Object.isExtensible(request) ? new Entered(request) : undefined;
+    if (!entered) return;
+    entered.#handler = handler;
+    entered.#role = role;
+    entered.#route = route;
+  }
+
+  static last(request: object): Step | undefined {
+    return #role in request ? { handler: request.#handler, role: request.#role, route: request.#route } : undefined;
+  }
+}
+
+export const { noteEntered, lastEntered, closes } = shared('pending-inbound', () => ({
+  noteEntered: Entered.note,
+  lastEntered: Entered.last,
+  /** Those that had connections to wait for. Whoever reads them removes the finished ones. */
+  closes: new Set<Close>(),
+}));
+
+/** `server` has stopped listening, and still has connections. `above` is the function that the program called. */
+export function noteClose(server: object, above: AnyFunction): void {
+  if ([...closes].some((close) => close.server.deref() === server)) return;
+  if (closes.size >= MAX_CLOSES) closes.delete(closes.values().next().value!);
+  const stack = programFrames(captureSite(CLOSE_DEPTH, above));
+  closes.add({ server: new WeakRef(server), stack, since: now(), owner: currentOwner() });
+}

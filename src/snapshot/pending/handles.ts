@@ -1,0 +1,119 @@
+/** Adds what was recorded to what Node says of a timer, a socket or a child. */
+import { getEventListeners } from 'node:events';
+import { MessagePort } from 'node:worker_threads';
+import { isLibraryFile } from '../../core/call-site.js';
+import { handleFactOf, keepersOfTheLoop, Locator } from '../../inspect/index.js';
+import { classNameOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
+import { handleOf, serverOf } from '../../inspect/sockets.js';
+import { awaits, type Origin, type Started } from '../../record/pending/awaits.js';
+import { unchangedSince } from './activity.js';
+import type { HandleFact } from './facts.js';
+
+/** Asking V8 where a callback is costs far more than reading a line that was recorded. */
+const NO_LOOKUPS = new (class extends Locator {
+  override locate(): undefined {}
+})();
+
+/** What keeps the event loop alive. */
+export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
+  const workers = [...awaits.workers].flatMap((worker) => worker.deref() ?? []);
+  return keepersOfTheLoop(workers)
+    .filter((subject) => !isToldElsewhere(subject))
+    .map((subject) => {
+      const fact = describe(subject, locator, takenAt);
+      const worker = fact.kind === 'port' && workers.find((each) => peekSymbol(each, 'kPublicPort') === subject);
+      return worker ? { ...describe(worker, locator, takenAt), kind: 'port', name: 'worker' } : fact;
+    });
+}
+
+/** Notes which outbound sockets have moved, so that a later look can say for how long they have been silent. */
+export function noteActivity(handles: readonly object[], time: number): void {
+  for (const handle of handles) if (!serverOf(handle)) activeAt(handle, time);
+}
+
+/** What has become of all that a promise's executor started. */
+export function startedFacts(all: readonly Started[], locator: Locator, takenAt: number): HandleFact[] {
+  const socketsOfRequests = all.flatMap(({ subject }) => peekObject(subject?.deref(), 'socket') ?? []);
+  return all
+    .filter(({ subject }) => !socketsOfRequests.includes(subject?.deref() as object))
+    .flatMap((started) => startedFact(started, locator, takenAt) ?? []);
+}
+
+function startedFact(
+  { subject: weak, origin, delayMs }: Started,
+  locator: Locator,
+  takenAt: number,
+): HandleFact | undefined {
+  const started = weak?.deref();
+  if (delayMs !== undefined) {
+    const isOver = weak !== undefined && peek(started, '_destroyed') !== false;
+    return { kind: peek(started, '_repeat') ? 'interval' : 'timer', ...origin, timeoutMs: delayMs, isOver };
+  }
+  // An HTTP request stands for its socket.
+  const subject = peekObject(started, 'socket') ?? started;
+  if (!subject || !handleFactOf(subject, NO_LOOKUPS)) return undefined;
+  const fact = describe(subject, locator, takenAt);
+  return {
+    ...fact,
+    isOver: isOver(subject, fact) || (subject !== started && peek(subject, '_httpMessage') !== started),
+  };
+}
+
+/** For a child or a worker that has exited: with its code or its signal, if that is known. */
+export function exitOf(subject: object): { exit?: number | string } | undefined {
+  if (peekSymbol(subject, 'kPublicPort') === null) return {};
+  const exit =
+    peekString(subject, 'spawnfile') && (peekNumber(subject, 'exitCode') ?? peekString(subject, 'signalCode'));
+  return exit === undefined ? undefined : { exit };
+}
+
+/** A connection is listed as its request or under its server's `close()`, and a channel to a child as that child. */
+function isToldElsewhere(subject: object): boolean {
+  const server = serverOf(subject);
+  if (server) return peekObject(subject, '_httpMessage') !== undefined || peek(server, '_handle') === null;
+  return classNameOf(subject) === 'Pipe' && subject !== peekSymbol(process, 'kChannelHandle');
+}
+
+function isOver(subject: object, { kind }: HandleFact): boolean {
+  return kind === 'socket' || kind === 'server' ? !handleOf(subject) : exitOf(subject) !== undefined;
+}
+
+function describe(subject: object, locator: Locator, takenAt: number): HandleFact {
+  const origin = originOf(subject);
+  const fact = handleFactOf(subject, origin?.stack.some(({ file }) => !isLibraryFile(file)) ? NO_LOOKUPS : locator) ?? {
+    kind: 'other',
+    stack: [],
+    name: classNameOf(subject),
+  };
+  const { socket } = fact;
+  if (socket && socket.state !== 'inbound') {
+    const since = activeAt(subject, takenAt);
+    socket.activeAt = since < takenAt ? since : undefined;
+    const response = peekObject(subject, '_httpMessage', 'res');
+    if (socket.exchange && response) socket.exchange.bytesReceived = awaits.bodyBytes.get(response) ?? (origin && 0);
+  }
+  if (fact.kind === 'child') fact.hasOpenStdin = isWritable(peekObject(subject, 'stdin'));
+  if (subject instanceof MessagePort && !origin) {
+    // `onmessage` is listed as a wrapper of Node's.
+    fact.callback ??= locator.locateBest(
+      getEventListeners(subject, 'message').map((each) => peek(each, 'handler') ?? each),
+    );
+  }
+  return { ...fact, ...origin };
+}
+
+/** The state's getter is Node's own. */
+function isWritable(pipe: object | undefined): boolean {
+  const state = peekObject(pipe, '_writableState') as { ending: boolean } | undefined;
+  return pipe !== undefined && Boolean(handleOf(pipe)) && state?.ending === false;
+}
+
+function originOf(subject: object): Origin | undefined {
+  const request = peekObject(subject, '_httpMessage');
+  return (request && awaits.origins.get(request)) ?? awaits.origins.get(subject);
+}
+
+function activeAt(socket: object, time: number): number {
+  const { bytesRead = 0, bytesWritten = 0 } = handleOf(socket) ?? {};
+  return unchangedSince(socket, bytesRead + bytesWritten, time);
+}

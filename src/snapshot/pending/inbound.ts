@@ -1,0 +1,71 @@
+/** Copies the requests that this thread's servers have open, and the `close()` calls that wait for them. */
+import { activeHandles } from '../../inspect/active.js';
+import { closeFactOf } from '../../inspect/connections.js';
+import { hasBegun, Locator, type OpenResponse, openResponses, requestFactOf } from '../../inspect/index.js';
+import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
+import { expressRouteOf } from '../../inspect/routes.js';
+import { handleOf } from '../../inspect/sockets.js';
+import { closes, lastEntered } from '../../record/pending/inbound.js';
+import { unchangedSince } from './activity.js';
+import type { CloseFact, RequestFact } from './facts.js';
+
+const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-/;
+
+/** One look at the servers. Nothing is kept for a request until a look finds it open. */
+export class Inbound {
+  readonly #takenAt: number;
+  readonly #locator: Locator;
+  readonly #handles: readonly object[];
+
+  constructor(takenAt: number, locator = new Locator(), handles: readonly object[] = activeHandles()) {
+    this.#takenAt = takenAt;
+    this.#locator = locator;
+    this.#handles = handles;
+  }
+
+  requests(): RequestFact[] {
+    return openResponses(this.#handles).map(this.#describe);
+  }
+
+  /** Those with no response begun since `cutoff`. Describing the others would cost a busy service too much. */
+  overdueRequests(cutoff: number): RequestFact[] {
+    const isOverdue = (open: OpenResponse): boolean => this.#sinceOf(open) <= cutoff && !hasBegun(open.response);
+    return openResponses(this.#handles).filter(isOverdue).map(this.#describe);
+  }
+
+  closes(cutoff = Infinity): CloseFact[] {
+    return [...closes].flatMap((close): CloseFact[] => {
+      const { stack, since, owner } = close;
+      const server = close.server.deref();
+      if (!server || !peekNumber(server, '_connections') || peek(server, '_handle')) closes.delete(close);
+      if (!server || !closes.has(close) || since > cutoff) return [];
+      const fact = closeFactOf(server, this.#describe, this.#handles, this.#locator);
+      return [{ ...fact, since, owner, ...(stack.length > 0 && { stack }) }];
+    });
+  }
+
+  readonly #describe = (open: OpenResponse): RequestFact => {
+    const step = lastEntered(open.request);
+    const express = expressRouteOf(open.request);
+    const route = step
+      ? { pattern: step.route ?? express?.pattern, handlers: [step.handler], entered: step.role }
+      : express;
+    const since = this.#sinceOf(open);
+    const fact = requestFactOf(open, this.#locator, route);
+    return { ...fact, since: since < this.#takenAt ? since : undefined, traceId: traceIdOf(open.request) };
+  };
+
+  /** An upload that is still arriving is not waiting for us. */
+  #sinceOf({ request, response }: OpenResponse): number {
+    const socket = peek(request, 'complete') === false ? peekObject(request, 'socket') : undefined;
+    return unchangedSince(response, (socket && handleOf(socket)?.bytesRead) ?? 0, this.#takenAt);
+  }
+}
+
+function traceIdOf(request: object): string | undefined {
+  const headers = itemsOf(peek(request, 'rawHeaders') ?? peekSymbol(request, 'rawHeaders'));
+  const at = headers.findIndex(
+    (name, index) => index % 2 === 0 && typeof name === 'string' && name.toLowerCase() === 'traceparent',
+  );
+  return at < 0 ? undefined : TRACEPARENT.exec(peekString(headers, at + 1) ?? '')?.[1];
+}

@@ -1,0 +1,86 @@
+/** Copies what is waiting in this thread into plain data. It runs none of the program's code. */
+import { now } from '../../core/clock.js';
+import { openEntries } from '../../core/entries.js';
+import { warnOnce } from '../../core/faults.js';
+import { numeral } from '../../core/numeral.js';
+import { activeHandles } from '../../inspect/active.js';
+import { Locator, withSharedMirror } from '../../inspect/index.js';
+import { awaits } from '../../record/pending/awaits.js';
+import { querySources } from '../../record/pending/sources.js';
+import { isRecording } from '../../record/pending/switch.js';
+import type { Fact, Facts, HandleFact, QueryFact, WaitFact } from './facts.js';
+import { handleFacts, noteActivity } from './handles.js';
+import { Inbound } from './inbound.js';
+import { lateFacts } from './late.js';
+import { taskFacts } from './tasks.js';
+import { waitFacts } from './waits.js';
+
+export interface FactsOptions {
+  /** Keeps only what this test has started, and the open requests. */
+  owner?: string;
+  /** The tasks on the executor to look into. By default, those of the open entries. */
+  tasks?: readonly object[];
+}
+
+/** All that is known without a walk of the heap. */
+export function takeFacts({ owner, tasks = [...openEntries].map(({ subject }) => subject) }: FactsOptions = {}): Facts {
+  const takenAt = now();
+  const locator = new Locator();
+  const owned = <T extends Fact>(facts: T[]): T[] =>
+    facts.filter((fact) => owner === undefined || fact.owner === owner);
+  return withSharedMirror(() => {
+    const inbound = new Inbound(takenAt, locator);
+    const waits = [...waitFacts(locator, takenAt, owner), ...owned(lateFacts()), ...taskFacts(tasks)];
+    return {
+      takenAt,
+      waits,
+      handles: owned(withoutSleeps(handleFacts(locator, takenAt), waits)),
+      requests: inbound.requests(),
+      closes: owned(inbound.closes()),
+      queries: owned(queryFacts()),
+      unseen: [
+        ...(awaits.dropped > 0 ? [`The ${numeral(awaits.dropped)} oldest awaits were forgotten, to save memory.`] : []),
+        ...(awaits.hasGaps
+          ? ['Promises were made faster than they could be recorded, so some awaits may be missing.']
+          : []),
+      ],
+    };
+  });
+}
+
+/** Only the requests and the `close()` calls that have waited for `olderThan` milliseconds. Cheap when there are none. */
+export function takeOverdue(olderThan: number): Facts | undefined {
+  const takenAt = now();
+  const handles = activeHandles();
+  noteActivity(handles, takenAt);
+  const inbound = new Inbound(takenAt, new Locator(), handles);
+  const cutoff = takenAt - olderThan;
+  const [requests, closes] = withSharedMirror(() => [inbound.overdueRequests(cutoff), inbound.closes(cutoff)] as const);
+  return requests.length + closes.length > 0 ? { takenAt, requests, closes } : undefined;
+}
+
+/** Only the recorded waits, and the peers that they may be waiting for. Nothing while recording is off. */
+export function takeWaits(): Facts | undefined {
+  if (!isRecording()) return undefined;
+  const { takenAt, waits, handles } = takeFacts();
+  return { takenAt, waits, handles: handles?.filter(({ socket }) => socket?.exchange) };
+}
+
+/** The timer of `timers/promises` has no line of its own, and is already under its wait. */
+function withoutSleeps(handles: HandleFact[], waits: WaitFact[]): HandleFact[] {
+  const delays = new Set(waits.flatMap(({ on }) => on?.handles?.map(({ timeoutMs }) => timeoutMs) ?? []));
+  return handles.filter(
+    ({ kind, stack, callback, timeoutMs }) => kind !== 'timer' || stack[0] || callback || !delays.has(timeoutMs),
+  );
+}
+
+function queryFacts(): QueryFact[] {
+  return [...querySources].flatMap((source) => {
+    try {
+      return [...source()];
+    } catch (error) {
+      warnOnce('Queries in flight could not be listed', error);
+      return [];
+    }
+  });
+}

@@ -1,0 +1,79 @@
+/** The watched thread's answer to `futurelock dump`. */
+import { warnOnce } from '../../core/faults.js';
+import { duration } from '../../core/quantities.js';
+import { clearTimeout, setTimeout } from '../../core/timers.js';
+import { tracing } from '../../core/tracing.js';
+import { folded, lineKey } from '../../diagnose/pending/frames.js';
+import { pendingOf } from '../../diagnose/pending/index.js';
+import { inspectWaits } from '../../inspect/index.js';
+import { awaits } from '../../record/pending/awaits.js';
+import { recordPending } from '../../record/pending/start.js';
+import type { Report } from '../../report/report.js';
+import type { WaitFact } from '../../snapshot/pending/facts.js';
+import { takeFacts } from '../../snapshot/pending/index.js';
+import { mapFacts } from '../../snapshot/pending/map.js';
+import { mapStack } from '../../core/source-maps.js';
+import type { DumpRequest } from '../dump/server.js';
+
+export type PendingPart = Pick<Report, 'pending' | 'unseen'>;
+
+/** Runs work that stops the event loop, without that passing for the program's doing. */
+export type Excuse = <T>(work: () => T) => T;
+
+const NEEDS_TRACE =
+  'Not seen: an await whose promise nobody can settle any more, and the line that made each promise, timer and socket. ' +
+  'Add --trace 30s to see those that begin in the next 30s.';
+
+/** `signal` says that whoever asked has gone. */
+export async function pendingFor(
+  { deep, traceMs }: DumpRequest,
+  signal: AbortSignal,
+  excuse: Excuse,
+): Promise<PendingPart> {
+  const stopRecording = traceMs ? recordPending() : undefined;
+  try {
+    if (traceMs) await sleep(traceMs, signal);
+    if (signal.aborted) return {};
+    // The walk comes first, since it collects the promises that nobody can settle.
+    const walked = await excuse(() => inspectWaits({ heap: deep ? 'always' : 'if-cheap' }));
+    return excuse(() => {
+      const facts = takeFacts();
+      const waits = combined(facts.waits ?? [], walked.waits);
+      const blind = traceMs
+        ? `Only what began in the last ${duration(traceMs)} has its age and the line that made it.`
+        : NEEDS_TRACE;
+      const unseen = [...walked.unseen, ...(facts.unseen ?? []), ...(tracing.all ? [] : [blind])];
+      return { pending: pendingOf(mapFacts({ ...facts, waits }, mapStack)), ...(unseen.length > 0 && { unseen }) };
+    });
+  } catch (error) {
+    warnOnce('What is pending could not be listed', error);
+    return { unseen: ['What is pending could not be listed. The log of the process says why.'] };
+  } finally {
+    stopRecording?.();
+  }
+}
+
+/** The records know more of each wait, and the heap also has those that began before the recording did. */
+function combined(recorded: WaitFact[], walked: WaitFact[]): WaitFact[] {
+  const lineOf = ({ stack }: WaitFact): string => folded(stack).slice(0, 1).map(lineKey).join();
+  const atLine = new Map<string, { first: WaitFact; unmatched: number }>();
+  for (const wait of recorded) {
+    const { first = wait, unmatched = 0 } = atLine.get(lineOf(wait)) ?? {};
+    atLine.set(lineOf(wait), { first, unmatched: unmatched + (wait.count ?? 1) });
+  }
+  const earlier = walked.flatMap((wait) => {
+    const known = atLine.get(lineOf(wait));
+    if (!known) return [wait];
+    const count = (wait.count ?? 1) - known.unmatched;
+    known.unmatched = Math.max(0, -count);
+    return count > 0 && (!tracing.all || awaits.hasGaps) ? [{ ...wait, count, on: known.first.on }] : [];
+  });
+  return [...recorded, ...earlier];
+}
+
+function sleep(ms: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms).unref();
+    signal.addEventListener('abort', () => resolve(clearTimeout(timer)));
+  });
+}

@@ -1,0 +1,32 @@
+import { STALL_THRESHOLDS } from '../../diagnose/pending/stalls.js';
+import type { Snapshot } from '../../snapshot/graph.js';
+import type { Facts } from '../../snapshot/pending/facts.js';
+import { takeOverdue, takeWaits } from '../../snapshot/pending/index.js';
+import { Pace } from './pace.js';
+
+/** Keeps an eye on inbound requests and on `close()`, at every trace and with no cost for each request. */
+export class Overdue {
+  readonly #requestPace = new Pace(50);
+  readonly #waitPace = new Pace(20);
+  #overdue: Facts | undefined;
+  #waits: Facts | undefined;
+
+  look(threshold: number): void {
+    this.#requestPace.run(threshold / 2, () => this.lookNow(threshold));
+  }
+
+  lookNow(threshold: number): void {
+    this.#overdue = takeOverdue(threshold * STALL_THRESHOLDS);
+  }
+
+  /** `snapshot`, with what the last look found, and with any recorded waits that could explain a finding. */
+  addTo(snapshot: Snapshot, threshold: number): Snapshot {
+    if (!this.#overdue && snapshot.nodes.length === 0) {
+      this.#waits = undefined;
+      return snapshot;
+    }
+    this.#waitPace.run(threshold / 2, () => (this.#waits = takeWaits()));
+    const facts = this.#overdue ? { ...this.#waits, ...this.#overdue } : this.#waits;
+    return facts ? { ...snapshot, facts } : snapshot;
+  }
+}

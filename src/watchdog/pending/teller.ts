@@ -1,0 +1,120 @@
+/** Under `futurelock run`, says what the program is waiting for without being asked. */
+import { isLibraryFile } from '../../core/call-site.js';
+import { counted, duration } from '../../core/quantities.js';
+import { elapsed } from '../../core/timers.js';
+import { tracing } from '../../core/tracing.js';
+import type { Finding } from '../../diagnose/finding.js';
+import { lineKey, linesKey } from '../../diagnose/pending/frames.js';
+import { type Pending, pendingOf } from '../../diagnose/pending/index.js';
+import { takeFacts } from '../../snapshot/pending/index.js';
+import { mapFacts } from '../../snapshot/pending/map.js';
+import { mapStack } from '../../core/source-maps.js';
+import type { Telling } from '../output/log.js';
+import { Pace } from './pace.js';
+
+const MAX_LOOK_GAP_MS = 500;
+const DUTY = 10;
+const MAX_TOLD = 1000;
+const NEEDS_ALL = 'Await stacks, and the lines that made timers and sockets, are only recorded with --trace all.';
+const MAKE_IT_AN_ERROR =
+  'To make this an error, await the entry at the top level of an ES module, or pass it to run() from futurelock.';
+
+let isWanted = false;
+
+export function speakUnasked(): void {
+  isWanted = true;
+}
+
+export class Teller {
+  readonly #pace = new Pace(DUTY);
+  readonly #told = new Set<string>();
+  /** When each entry of the last look was first seen, and whether it had stood for a threshold by then. */
+  #seen = new Map<string, { at: number; hadStood: boolean }>();
+
+  /** Gives something only when the program has stood still at lines that have not been told of. */
+  look(threshold: number, findings: readonly Finding[]): Telling | undefined {
+    if (!isWanted) return undefined;
+    return this.#pace.run(Math.min(threshold / 2, MAX_LOOK_GAP_MS), () => this.#look(threshold, findings));
+  }
+
+  /** For when the event loop has run dry for good. */
+  lookAtExit(findings: readonly Finding[]): Telling | undefined {
+    if (!isWanted) return undefined;
+    const pending = look().pending.filter(
+      (entry) => entry.type === 'await' && !isLibraryFile(entry.stack[0]?.file ?? '') && !isExplained(entry, findings),
+    );
+    if (pending.length === 0) return undefined;
+    const count = pending.reduce((sum, entry) => sum + entry.count, 0);
+    return {
+      summary: `The process is ending because nothing is left to run, with ${counted(count, 'call')} still waiting.`,
+      pending,
+      advice: process.exitCode ? undefined : MAKE_IT_AN_ERROR,
+    };
+  }
+
+  #look(threshold: number, findings: readonly Finding[]): Telling | undefined {
+    const { pending: all, unseen } = look();
+    const standing = this.#standing(all, threshold);
+    const unexplained = all.filter((entry) => !isExplained(entry, findings));
+    const waits = unexplained.filter((entry) => standing.has(entry) && isWait(entry));
+    // What began a moment later belongs to the same picture.
+    const pending = unexplained.filter((entry) => standing.has(entry) || (entry.durationMs ?? 0) >= threshold / 4);
+    // An old timer is no news while the program is still at work, or while a finding says why it is not.
+    if (waits.length === 0 && all.some((entry) => isWait(entry) || (!entry.idle && !standing.has(entry))))
+      return undefined;
+    const telling =
+      waits.length > 0 ? waits : pending.filter((entry, index) => standing.has(entry) && (!entry.idle || index === 0));
+    const news = telling.map(keyOf).filter((key) => !this.#told.has(key));
+    if (news.length === 0 || this.#told.size >= MAX_TOLD) return undefined;
+    for (const entry of waits.length > 0 ? pending.filter(isWait) : pending) this.#told.add(keyOf(entry));
+    const summary =
+      waits.length > 0
+        ? `The program has waited at the same lines for over ${duration(threshold)}.`
+        : `The program has not exited, and this has kept it alive for over ${duration(threshold)}.`;
+    return { summary, pending, unseen: tracing.all ? unseen : [NEEDS_ALL] };
+  }
+
+  /** Those that had stood for a threshold at the last look already, which leaves a finding the time to speak first. */
+  #standing(entries: readonly Pending[], threshold: number): Set<Pending> {
+    const time = elapsed();
+    const before = this.#seen;
+    this.#seen = new Map();
+    const standing = new Set<Pending>();
+    for (const entry of entries) {
+      const key = keyOf(entry);
+      const { at = time, hadStood = false } = before.get(key) ?? {};
+      const age = entry.durationMs ?? time - at;
+      const hasStood = age >= threshold;
+      this.#seen.set(key, { at, hadStood: hasStood || (this.#seen.get(key)?.hadStood ?? false) });
+      if (hasStood && (hadStood || age >= threshold * 2)) standing.add(entry);
+    }
+    return standing;
+  }
+}
+
+function look(): { pending: Pending[]; unseen?: string[] } {
+  const facts = mapFacts(takeFacts(), mapStack);
+  return { pending: pendingOf(facts), unseen: facts.unseen?.length ? facts.unseen : undefined };
+}
+
+function isWait({ type, idle, related }: Pending): boolean {
+  // A server that is closing lists its connections.
+  return !idle && (type !== 'handle' || related !== undefined);
+}
+
+/** Without the label, which may hold a delay that changes with each retry. */
+function keyOf({ type, label, stack }: Pending): string {
+  return `${type} ${linesKey(stack) || label}`;
+}
+
+/** A finding has named this line as a waiter, and what it waits behind. */
+function isExplained({ stack }: Pending, findings: readonly Finding[]): boolean {
+  return findings.some(({ holders, waiters, cycle }) => {
+    if (!cycle && holders.every((holder) => holder.stack.length === 0)) return false;
+    const named = new Set(
+      waiters.flatMap((waiter) => [...waiter.stack.slice(0, 1), ...(waiter.parkedAt ?? []).slice(0, 1)].map(lineKey)),
+    );
+    // A cycle has no innermost line.
+    return stack.slice(0, cycle ? undefined : 1).some((frame) => named.has(lineKey(frame)));
+  });
+}
