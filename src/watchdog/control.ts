@@ -63,7 +63,7 @@ export function onVerdict(listener: (verdict: Verdict) => void): () => void {
   return () => void state.listeners.delete(listener);
 }
 
-export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'writeReport'> | undefined {
+export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'openFindings' | 'writeReport'> | undefined {
   return state.watchdog;
 }
 

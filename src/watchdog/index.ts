@@ -1,3 +1,4 @@
+export type { ResourceStats, WatchdogStats } from '../monitor/stats.js';
 export { HangError } from './hang-error.js';
 export type { WatchdogOptions } from './options.js';
 export { run } from './run.js';

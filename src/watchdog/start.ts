@@ -1,9 +1,14 @@
+import { now } from '../core/clock.js';
+import { statsOf, type WatchdogStats } from '../monitor/stats.js';
+import { takeCounts } from '../snapshot/counts.js';
 import { acquireWatchdog, currentWatchdog, type Lease, releaseWatchdog } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
 
 export interface WatchdogHandle {
-  /** False while a confirmed finding is open. Cheap enough for a liveness probe. */
+  /** False while a finding is confirmed, or has been open for `unhealthyAfter`. Cheap enough for a liveness probe. */
   readonly healthy: boolean;
+  /** Open findings, the oldest wait, and the load of each named resource. Cheap enough to scrape. */
+  stats(): WatchdogStats;
   /** Withdraws this call's options. The watchdog stops once nobody else has asked for it. */
   stop(): void;
 }
@@ -19,6 +24,7 @@ export function startWatchdog(options?: WatchdogOptions): WatchdogHandle {
     get healthy() {
       return currentWatchdog()?.healthy ?? true;
     },
+    stats: () => statsOf(currentWatchdog()?.openFindings ?? [], takeCounts(), now()),
     stop: () => releaseWatchdog(lease),
   };
 }
