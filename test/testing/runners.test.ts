@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { runProgram, withProgram } from '../support/program.js';
+import { expectTitlesToHold } from './guarded-suite.js';
 import { placesIn } from './support.js';
 
 const fixture = (path: string) => new URL(`fixtures/${path}`, import.meta.url);
@@ -10,17 +11,6 @@ const VITEST = join(dirname(createRequire(import.meta.url).resolve('vitest/packa
 const OPTIONS = { register: false, env: { FUTURELOCK_THRESHOLD: undefined, FUTURELOCK_REPORT: undefined } };
 const inJobs = placesIn(fixture('vitest/jobs.ts'));
 const inFeatures = placesIn(fixture('vitest/features.test.ts'));
-
-/** Each sample's title begins with what must become of it. */
-function expectTitlesToHold(results: { title: string; failure?: string }[]) {
-  for (const { title, failure } of results) {
-    if (title.startsWith('passes')) expect(failure, title).toBeUndefined();
-    else if (title.startsWith('hangs')) expect(failure, title).toMatch(/^HangError: /);
-    else if (title.startsWith('times out'))
-      expect(failure, title).toMatch(/^Error: (Test timed out|STACK_TRACE_ERROR)/);
-    else expect(failure, title).toBeDefined();
-  }
-}
 
 describe('vitest with futurelock/vitest', () => {
   let run;
