@@ -88,3 +88,15 @@ describe.concurrent('unhealthyAfter', () => {
     expect(findings).toMatchObject([{ kind: 'leak', confidence: 'suspected' }]);
   });
 });
+
+test.concurrent.for(['tracing', 'futurelock', 'no tracing'])(
+  'a deadlock names the route and the trace of its request, with %s first',
+  (first) =>
+    withProgram(fixture('traced.cjs'), { args: [first], register: false }, async (program) => {
+      const { request } = await program.finding(({ kind, request }) => kind === 'deadlock' && request);
+      const { traceId, spans } = JSON.parse(await program.until(({ stdout }) => stdout));
+      expect(request).toEqual({ method: 'POST', route: '/orders/:id', traceId });
+      expect([traceId?.length, spans]).toEqual(first === 'no tracing' ? [undefined, 0] : [32, 1]);
+      expect(JSON.stringify(program.report)).not.toMatch(/secret|token/);
+    }),
+);

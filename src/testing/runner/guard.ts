@@ -5,15 +5,16 @@ import { type Hang, hangError, hasCause, isConfirmedFault, lookForHang, narrowed
 import { awaitHang } from '../judge.js';
 import { settingsFor, type TestOptions } from '../options.js';
 import { Scope } from '../scope.js';
-import { noteTestEnded, noteTestStarted } from './leftovers.js';
-import { explainTimeout, pendingText } from './timeout.js';
+import { noteTestEnded, noteTestStarted, runningTests } from './leftovers.js';
+import { pendingOfTest } from './pending.js';
+import { explainTimeout } from './timeout.js';
 
 /** For the lines of bare promises and awaits. This many take some 40 ms. */
 export const STACKS_PER_TEST = 2000;
 
 /** Watches one run of a test or a hook, under any runner. */
 export class Guard {
-  readonly #name: string;
+  readonly name: string;
   readonly #optionsOf: () => TestOptions;
   readonly #scope: Scope;
   readonly #startedAt = elapsed();
@@ -22,7 +23,7 @@ export class Guard {
   /** `optionsOf` is asked again later, since a test may opt out while it runs. */
   constructor(name: string, optionsOf: () => TestOptions = () => ({})) {
     tracker.rationStacks(STACKS_PER_TEST);
-    this.#name = name;
+    this.name = name;
     this.#optionsOf = optionsOf;
     this.#scope = new Scope(settingsFor(optionsOf()), name);
     noteTestStarted(this);
@@ -46,7 +47,7 @@ export class Guard {
     const judge = (seen: Hang | undefined): Hang | undefined =>
       subject || scope.work.isUnderWay || scope.work.hasHandle ? undefined : narrowed(seen, isConfirmedFault);
     this.#stop = awaitHang({ scope, look }, judge, (hang) => {
-      if (this.#isWanted) fail(hangError(hang, scope, hang.findings.some(hasCause) ? undefined : pendingText(scope)));
+      if (this.#isWanted) fail(hangError(hang, scope, hang.findings.some(hasCause) ? undefined : this.#pending()));
     });
   }
 
@@ -57,14 +58,14 @@ export class Guard {
 
   /** The test has passed. Throws if a hazard fails it. */
   conclude(): void {
-    if (this.isRunning && this.#isWanted) this.#scope.hazards.conclude({ test: this.#name });
+    if (this.isRunning && this.#isWanted) this.#scope.hazards.conclude({ test: this.name });
   }
 
   /** The runner has given up on the test. Gives what to add to its error. */
   timeOut(): string | undefined {
     if (!this.isRunning) return undefined;
     try {
-      return this.#isWanted ? explainTimeout(this.#scope, this.#startedAt) : undefined;
+      return this.#isWanted ? explainTimeout(this.#scope, this.#startedAt, () => this.#pending()) : undefined;
     } catch (error) {
       warnOnce('A test that timed out could not be examined', error);
       return undefined;
@@ -78,6 +79,10 @@ export class Guard {
     this.#stop?.();
     this.#scope.close();
     noteTestEnded(this);
+  }
+
+  #pending(): string | undefined {
+    return pendingOfTest(this.name, this.#startedAt, runningTests());
   }
 
   get #isWanted(): boolean {

@@ -2,15 +2,19 @@
 import { warnOnce } from '../../core/faults.js';
 import { shared } from '../../core/shared.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
+import { leftovers } from './pending.js';
 
 /** A process that outlives its last test by this long is not about to exit. */
 const GRACE_MS = 1000;
 
+interface Test {
+  name: string;
+}
+
 const state = shared('leftovers', () => ({
-  running: new Set<object>(),
+  running: new Set<Test>(),
   timer: undefined as NodeJS.Timeout | undefined,
   isAfterEachTest: false,
-  told: '',
 }));
 
 /** For a runner that does not say which test is its last. */
@@ -28,15 +32,24 @@ export function cancelExitCheck(): void {
   clearTimeout(state.timer);
 }
 
-export function noteTestStarted(test: object): void {
+export function runningTests(): string[] {
+  return [...state.running].map(({ name }) => name);
+}
+
+export function noteTestStarted(test: Test): void {
   cancelExitCheck();
   state.running.add(test);
 }
 
-export function noteTestEnded(test: object): void {
+export function noteTestEnded(test: Test): void {
   if (state.running.delete(test) && state.running.size === 0 && state.isAfterEachTest) checkExitAfter();
 }
 
 function tell(): void {
-  void warnOnce;
+  try {
+    const text = leftovers();
+    if (text) process.stderr.write(`futurelock: the tests are over, but this keeps the process alive:\n\n${text}\n\n`);
+  } catch (error) {
+    warnOnce('What keeps the process alive could not be examined', error);
+  }
 }

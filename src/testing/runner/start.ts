@@ -1,5 +1,6 @@
 import { onWarning } from '../../core/faults.js';
 import { shared } from '../../core/shared.js';
+import { recordPending } from '../../record/pending/start.js';
 import { tracker } from '../../record/tracker.js';
 import { printable } from '../../report/render/phrases.js';
 import { changeDefaults } from '../../watchdog/control.js';
@@ -14,6 +15,7 @@ export function startGuarding({ preload }: { preload: boolean }): boolean {
   shared('guarding', () => {
     onWarning(warn);
     startWatching(settings, { preload });
+    if (settings.trace === 'all') recordPending();
     tracker.rationStacks(STACKS_PER_TEST);
     changeDefaults({ threshold: TEST_DEFAULTS.threshold, trace: TEST_DEFAULTS.trace });
   });

@@ -10,8 +10,8 @@ import { requestedElsewhere, type Scope } from '../scope.js';
 const MOST_FINDINGS = 3;
 const MOST_FRAMES = 3;
 
-/** Why a test has used up the time since `startedAt`: a suspicion, or else what it was waiting for. */
-export function explainTimeout(scope: Scope, startedAt: number): string | undefined {
+/** Why a test has used up the time since `startedAt`: a suspicion with a cause, or else what was `pending`. */
+export function explainTimeout(scope: Scope, startedAt: number, pending: () => string | undefined): string | undefined {
   const innermostFirst = [...scope.inner, scope];
   const looks = innermostFirst.map((each) => each.look?.({ impatient: true }));
   // A request to the test's own server is stuck out of the test's sight.
@@ -21,13 +21,10 @@ export function explainTimeout(scope: Scope, startedAt: number): string | undefi
   );
   const seen = [...looks, elsewhere];
   const hang = seen.map((each) => narrowed(each, hasCause)).find(Boolean) ?? seen.find(Boolean);
-  const text = hang ? explain(hang) : lastLine(innermostFirst[0]!);
+  const waits = hang?.findings.some(hasCause) ? undefined : pending();
+  const text = hang ? explain(hang) : noHang(innermostFirst[0]!, waits !== undefined);
   const frozen = fakeTime() !== undefined && 'Fake timers were pending. Does the test advance them?';
-  return [text, frozen, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined;
-}
-
-export function pendingText(_scope: Scope): string | undefined {
-  return undefined;
+  return [text, waits, frozen, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined;
 }
 
 function explain({ findings }: Hang): string {
@@ -35,8 +32,9 @@ function explain({ findings }: Hang): string {
   return ['futurelock found this when the time ran out:', ...texts].join('\n\n');
 }
 
-function lastLine(scope: Scope): string | undefined {
+function noHang(scope: Scope, isPendingShown: boolean): string | undefined {
   const stack = scope.look?.({ drained: true })?.findings[0]?.waiters[0]?.stack;
   const places = stack?.slice(0, MOST_FRAMES).map((frame) => placeOf([frame]));
-  return places?.length ? `futurelock found no hang. It was waiting at ${places.join(', from ')}.` : undefined;
+  if (places?.length) return `futurelock found no hang. It was waiting at ${places.join(', from ')}.`;
+  return isPendingShown ? 'futurelock found no hang. This was pending:' : undefined;
 }
