@@ -1,26 +1,45 @@
-import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { execFileSync } from 'node:child_process';
+import { cpSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { scratchFolder } from '../support/app.js';
 import { runProgram, withProgram } from '../support/program.js';
 import { expectTitlesToHold } from './guarded-suite.js';
 import { placesIn } from './support.js';
 
 const fixture = (path: string) => new URL(`fixtures/${path}`, import.meta.url);
-const VITEST = join(dirname(createRequire(import.meta.url).resolve('vitest/package.json')), 'vitest.mjs');
+const ROOT = join(import.meta.dirname, '../..');
 const OPTIONS = { register: false, env: { FUTURELOCK_THRESHOLD: undefined, FUTURELOCK_REPORT: undefined } };
 const inJobs = placesIn(fixture('vitest/jobs.ts'));
 const inFeatures = placesIn(fixture('vitest/features.test.ts'));
 
-describe('vitest with futurelock/vitest', () => {
+const scratch = scratchFolder('vitest');
+const hasVitest5 = process.env.ALL_CASES && parseInt(process.versions.node) >= 22;
+
+/** Two versions of vitest cannot share a node_modules, so this one gets a folder that falls back on the checkout's. */
+function installVitest5() {
+  const cwd = join(scratch, 'app');
+  cpSync(fixture('vitest'), cwd, { recursive: true });
+  writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
+  execFileSync('npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', 'vitest@5.1.2'], { cwd, stdio: 'pipe' });
+  for (const part of ['dist', 'package.json']) {
+    cpSync(join(ROOT, part), join(cwd, 'node_modules/futurelock', part), { recursive: true });
+  }
+  symlinkSync(join(ROOT, 'node_modules'), join(scratch, 'node_modules'));
+  return { cwd, root: cwd };
+}
+
+describe.for(hasVitest5 ? [4, 5] : [4])('vitest %i with futurelock/vitest', (version) => {
   let run;
   const resultsOf = (project: string) => run.results.filter((result) => result.project === project);
   const failureOf = (title: string) => run.results.find((result) => result.title === title).failure;
 
   beforeAll(async () => {
     const args = ['run', '--reporter', './reporter.js'];
-    const options = { ...OPTIONS, args, cwd: fixture('vitest') };
-    const { code, stdout, stderr } = await withProgram(VITEST, options, (program) =>
+    const { cwd, root } = version === 5 ? installVitest5() : { cwd: fixture('vitest'), root: ROOT };
+    const vitest = join(root, 'node_modules/vitest/vitest.mjs');
+    const { code, stdout, stderr } = await withProgram(vitest, { ...OPTIONS, args, cwd }, (program) =>
       program.exit(110_000).then(() => program),
     );
     run = { code, stderr, ...JSON.parse(stdout) };
