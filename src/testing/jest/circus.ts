@@ -82,7 +82,7 @@ function watchWorker(): void {
     'unstable_shouldLoadAsEsm',
     (original) =>
       function (this: Runtime, ...args) {
-        if (waiting && subscribe(waiting, this)) waiting = undefined;
+        if (waiting && hasRunnerStarted(waiting)) subscribe(waiting, this);
         return original.apply(this, args);
       },
   );
@@ -90,18 +90,18 @@ function watchWorker(): void {
   process.on('removeListener', (event) => event === 'message' && checkExitAfter(WORKER_EXIT_MS));
 }
 
-/** False if the runner has not started yet. */
-function subscribe(global: Global, runtime: Runtime): boolean {
+function hasRunnerStarted(global: Global): boolean {
   const key = Object.getOwnPropertySymbols(global).find(({ description }) => description === 'JEST_STATE_SYMBOL');
-  if (!key || !(Reflect.get(global, key) as State).parentProcess) return false;
+  return key !== undefined && Boolean((Reflect.get(global, key) as State).parentProcess);
+}
+
+function subscribe(global: Global, runtime: Runtime): void {
+  waiting = undefined;
   (Reflect.get(global, 'expect') as { extend?(matchers: object): void } | undefined)?.extend?.({ toDeadlock });
   const ofJest30 = Reflect.get(global, Symbol.for('EVENT_HANDLERS')) as Handler[] | undefined;
-  if (ofJest30) ofJest30.push(handle);
-  else
-    runtime
-      .requireInternalModule(loadedFileOf('jest-circus').replace(/(.*build.).*/, '$1state.js'))
-      .addEventHandler(handle);
-  return true;
+  if (ofJest30) return void ofJest30.push(handle);
+  const stateModule = loadedFileOf('jest-circus').replace(/(.*build.).*/, '$1state.js');
+  runtime.requireInternalModule(stateModule).addEventHandler(handle);
 }
 
 const handle: Handler = ({ name, test, hook, error }, state) => {
