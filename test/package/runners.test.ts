@@ -19,8 +19,15 @@ beforeAll(async () => {
   mkdirSync(app);
   cpSync(SAMPLES, app, { recursive: true });
   writeFileSync(join(app, 'package.json'), '{ "private": true }');
-  const packages = [inject('tarball'), 'jest@29.7.0', 'mocha@10.8.2', ...LIBRARIES.map((name) => `${name}@${devDependencies[name]}`)];
-  await promisify(execFile)('npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', ...packages], { cwd: app });
+  const packages = [
+    inject('tarball'),
+    'jest@29.7.0',
+    'mocha@10.8.2',
+    ...LIBRARIES.map((name) => `${name}@${devDependencies[name]}`),
+  ];
+  await promisify(execFile)('npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', ...packages], {
+    cwd: app,
+  });
 });
 
 describe('node:test', () => {

@@ -59,7 +59,8 @@ export function expectTitlesToHold(results: Result[]) {
   for (const { title, failure } of results) {
     if (title.startsWith('passes')) expect(failure, title).toBeUndefined();
     else if (title.startsWith('hangs')) expect(failure, title).toMatch(/^HangError: /);
-    else if (title.startsWith('times out')) expect(failure, title).toMatch(/^\w*Error: .*(time(d )?out|STACK_TRACE_ERROR)/i);
+    else if (title.startsWith('times out'))
+      expect(failure, title).toMatch(/^\w*Error: .*(time(d )?out|STACK_TRACE_ERROR)/i);
     else expect(failure, title).toBeDefined();
   }
 }

@@ -22,7 +22,10 @@ function installVitest5() {
   const cwd = join(scratch, 'app');
   cpSync(fixture('vitest'), cwd, { recursive: true });
   writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
-  execFileSync('npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', 'vitest@5.1.2'], { cwd, stdio: 'pipe' });
+  execFileSync('npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', 'vitest@5.1.2'], {
+    cwd,
+    stdio: 'pipe',
+  });
   for (const part of ['dist', 'package.json']) {
     cpSync(join(ROOT, part), join(cwd, 'node_modules/futurelock', part), { recursive: true });
   }

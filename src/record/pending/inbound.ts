@@ -3,6 +3,7 @@ import { captureSite, type Stack } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
+import { activeTraceId } from '../../core/trace-id.js';
 import { programFrames } from './origin.js';
 import { currentOwner } from './sources.js';
 
@@ -11,6 +12,8 @@ export interface Step {
   /** `handler`, `middleware`, `onRequest hook`. */
   role: string;
   route: string | undefined;
+  /** OpenTelemetry's, if that is in use. */
+  traceId: string | undefined;
 }
 
 export interface Close {
@@ -34,17 +37,21 @@ class Entered extends Returning {
   #handler: unknown;
   #role = '';
   #route: string | undefined;
+  #traceId: string | undefined;
 
   static note(request: object, handler: unknown, role: string, route: string | undefined): void {
     const entered = #role in request ? request : Object.isExtensible(request) ? new Entered(request) : undefined;
     if (!entered) return;
     entered.#handler = handler;
     entered.#role = role;
+    entered.#traceId ??= activeTraceId();
     entered.#route = route;
   }
 
   static last(request: object): Step | undefined {
-    return #role in request ? { handler: request.#handler, role: request.#role, route: request.#route } : undefined;
+    return #role in request
+      ? { handler: request.#handler, role: request.#role, route: request.#route, traceId: request.#traceId }
+      : undefined;
   }
 }
 

@@ -52,7 +52,11 @@ export class Inbound {
       : express;
     const since = this.#sinceOf(open);
     const fact = requestFactOf(open, this.#locator, route);
-    return { ...fact, since: since < this.#takenAt ? since : undefined, traceId: traceIdOf(open.request) };
+    return {
+      ...fact,
+      since: since < this.#takenAt ? since : undefined,
+      traceId: step?.traceId ?? traceIdOf(open.request),
+    };
   };
 
   /** An upload that is still arriving is not waiting for us. */

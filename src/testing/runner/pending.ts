@@ -12,7 +12,7 @@ import { mapFacts } from '../../snapshot/pending/map.js';
  * test, as those of a server that a hook has started do.
  */
 export function pendingOfTest(name: string, startedAt: number, running: readonly string[]): string | undefined {
-  const { waits = [], handles = [], queries = [], closes = [], ...rest } = mapFacts(takeFacts(), mapStack);
+  const { waits = [], handles = [], queries = [], closes = [], ...rest } = mapFacts(takeFacts({ tasks: [] }), mapStack);
   const isOwn = ({ owner }: Fact): boolean => owner === name;
   const isServing = (fact: Fact): boolean =>
     (fact.since ?? 0) >= startedAt && !running.includes(fact.owner ?? '') && isUsers(fact);
@@ -25,8 +25,12 @@ export function pendingOfTest(name: string, startedAt: number, running: readonly
 
 /** What keeps this thread alive, but for the runner's own timers and channels. */
 export function leftovers(): string | undefined {
-  const { takenAt, handles = [], closes } = mapFacts(takeFacts(), mapStack);
-  return textOf({ takenAt, closes, handles: handles.filter((handle) => handle.owner !== undefined || isUsers(handle)) });
+  const { takenAt, handles = [], closes } = mapFacts(takeFacts({ tasks: [] }), mapStack);
+  return textOf({
+    takenAt,
+    closes,
+    handles: handles.filter((handle) => handle.owner !== undefined || isUsers(handle)),
+  });
 }
 
 function isUsers({ stack }: Fact): boolean {
@@ -34,5 +38,5 @@ function isUsers({ stack }: Fact): boolean {
 }
 
 function textOf(facts: Facts): string | undefined {
-  return renderPending(pendingOf(facts)) || undefined;
+  return renderPending(pendingOf(facts), { source: true }) || undefined;
 }

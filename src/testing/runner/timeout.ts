@@ -24,7 +24,9 @@ export function explainTimeout(scope: Scope, startedAt: number, pending: () => s
   const waits = hang?.findings.some(hasCause) ? undefined : pending();
   const text = hang ? explain(hang) : noHang(innermostFirst[0]!, waits !== undefined);
   const frozen = fakeTime() !== undefined && 'Fake timers were pending. Does the test advance them?';
-  return [text, waits, frozen, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined;
+  return (
+    [text, waits, frozen, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined
+  );
 }
 
 function explain({ findings }: Hang): string {
