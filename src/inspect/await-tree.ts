@@ -4,6 +4,7 @@
  */
 import type { Stack, StackFrame } from '../core/call-site.js';
 import type { Awaited, WaitFact } from '../snapshot/pending/facts.js';
+import type { Bottom } from './bottoms.js';
 import { frameAt, frameOf } from './frames.js';
 
 /** One `await`, reached through one chain of callers. */
@@ -14,6 +15,8 @@ interface Branch {
   /** How many promises have exactly this stack. */
   promises: number;
   on?: Awaited;
+  /** The waits whose bottom was found, and how many each stands for. */
+  explained?: Map<unknown, number>;
 }
 
 interface Site {
@@ -26,6 +29,9 @@ interface Site {
   api?: string;
 }
 
+/** How many promises one wait may plausibly have between its bottom and its first `await`. */
+const MAX_PROMISES_PER_WAIT = 4;
+
 export class AwaitTree {
   readonly #root: Branch = { promises: 0 };
   readonly #sites = new Map<string, Site>();
@@ -35,15 +41,18 @@ export class AwaitTree {
   }
 
   /** Notes what would end the wait with this stack. */
-  explain(stack: NodeJS.CallSite[], extend: (known: Awaited) => void): void {
-    extend((this.#branchOf(stack).on ??= { kind: 'promise', stack: [] }));
+  explain(stack: NodeJS.CallSite[], { describe, identity, sample }: Bottom): void {
+    const branch = this.#branchOf(stack);
+    describe((branch.on ??= { kind: 'promise', stack: [] }));
+    const explained = (branch.explained ??= new Map<unknown, number>());
+    explained.set(identity, Math.max(explained.get(identity) ?? 0, sample.seen / sample.taken));
   }
 
   waits(): WaitFact[] {
     const merged = new Map<string, WaitFact>();
     const visit = (branch: Branch, ceiling: number): number => {
       // Extra promises only ever add to a count, so the least along a chain is nearest to the number of calls.
-      const calls = Math.min(ceiling, branch.promises || Infinity);
+      const calls = Math.min(ceiling, countOf(branch));
       let deeper = 0;
       for (const callee of branch.callees?.values() ?? []) {
         const count = visit(callee, calls);
@@ -75,6 +84,15 @@ export class AwaitTree {
     if (!this.#sites.has(key)) this.#sites.set(key, describeSite(key, raw));
     return this.#sites.get(key)!;
   }
+}
+
+/** A `then` on the way repeats a stack. The timers and listeners at the bottom tell by how much. */
+function countOf({ promises, explained, callees }: Branch): number {
+  const estimate = [...(explained?.values() ?? [])].reduce((sum, weight) => sum + weight, 0);
+  if (promises === 0) return callees ? Infinity : Math.round(estimate);
+  const repeats = Math.round(promises / estimate);
+  if (callees || repeats <= 1 || repeats > MAX_PROMISES_PER_WAIT) return promises;
+  return promises % repeats === 0 ? promises / repeats : Math.round(estimate);
 }
 
 function describeSite(key: string, raw: NodeJS.CallSite): Site {

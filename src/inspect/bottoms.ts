@@ -1,10 +1,10 @@
-/** What is at the bottom of a wait: the timer or the listener that holds the function that would resolve it. */
+/** What is at the bottom of a wait: the timer, listener or pool that holds the function that would resolve it. */
+import { types } from 'node:util';
 import type { Awaited, EventFact } from '../snapshot/pending/facts.js';
 import { isStreamSocket } from './active.js';
 import { isResolver, type Locator, resolversOf, sourceOf } from './functions.js';
 import { handleFactOf } from './handles.js';
 import {
-  type AnyFunction,
   classNameOf,
   eventNamesOf,
   isFunction,
@@ -13,25 +13,41 @@ import {
   peekNumber,
   peekObject,
   peekString,
+  valuesOf,
 } from './peek.js';
+import type { Pool } from './pools.js';
 import { handleOf } from './sockets.js';
 
-/** A promise's resolver, and how to say who holds it. */
+/** A promise or its resolver, and how to say who holds it. */
 export interface Bottom {
-  resolver: AnyFunction;
+  target: object;
   describe(on: Awaited): void;
+  /** The same for all the targets of one wait. */
+  identity: unknown;
+  /** Of the callbacks of its kind, how many there are, and how many were looked into. */
+  sample: Sample;
 }
+
+interface Sample {
+  seen: number;
+  taken: number;
+}
+
+type Lead = Omit<Bottom, 'describe'>;
 
 /** Opening a closure costs about 0.4 ms, and closures of one kind lead to much the same stacks. */
 const CLOSURES_PER_KIND = 8;
 const MAX_CLOSURES = 400;
 const MAX_RESOLVERS_PER_KIND = 2000;
 const MAX_CAUSES = 4;
+const WAITERS_PER_END = 12;
+/** A pool wraps the callback that resolves a promise in others, for its time-out and for `query`. */
+const CALLBACK_DEPTH = 3;
 
 export class Bottoms {
   readonly found: Bottom[] = [];
   readonly #locator: Locator;
-  readonly #taken = new Map<string, number>();
+  readonly #samples = new Map<string, Sample>();
   #closures = 0;
 
   constructor(locator: Locator) {
@@ -59,24 +75,36 @@ export class Bottoms {
     }
   }
 
-  /** For a callback that something else keeps, such as a pool. `kind` groups those that are alike. */
-  addCallback(callback: unknown, kind: string, describe: Bottom['describe']): void {
-    this.#add(this.#resolversOf(callback, kind), describe);
+  addPool({ fact, waiters }: Pool): void {
+    // The first and the last to come are the likeliest to have come from different lines.
+    const chosen = new Set([...waiters.slice(0, WAITERS_PER_END), ...waiters.slice(-WAITERS_PER_END)]);
+    const sample = { seen: waiters.length, taken: chosen.size };
+    const targetsIn = (part: unknown): object[] => {
+      if (types.isPromise(part)) return [part];
+      if (!isFunction(part)) return [];
+      return isResolver(part) || this.#closures++ < MAX_CLOSURES / 2 ? resolversOf(part, CALLBACK_DEPTH) : [];
+    };
+    for (const identity of chosen) {
+      const targets = (isFunction(identity) ? [identity] : valuesOf(identity)).flatMap(targetsIn);
+      this.#add(targets.map((target) => ({ target, identity, sample })), (on) => (on.pool = fact));
+    }
   }
 
-  #add(resolvers: AnyFunction[], describe: Bottom['describe']): void {
-    for (const resolver of resolvers) this.found.push({ resolver, describe });
+  #add(leads: Lead[], describe: Bottom['describe']): void {
+    for (const lead of leads) this.found.push({ ...lead, describe });
   }
 
-  #resolversOf(callback: unknown, kind: string): AnyFunction[] {
+  #resolversOf(callback: unknown, kind: string): Lead[] {
     if (!isFunction(callback)) return [];
     const isClosure = !isResolver(callback);
     const key = `${kind}\n${sourceOf(callback)}`;
-    const taken = this.#taken.get(key) ?? 0;
-    if (taken >= (isClosure ? CLOSURES_PER_KIND : MAX_RESOLVERS_PER_KIND)) return [];
+    const sample = this.#samples.get(key) ?? { seen: 0, taken: 0 };
+    this.#samples.set(key, sample);
+    sample.seen++;
+    if (sample.taken >= (isClosure ? CLOSURES_PER_KIND : MAX_RESOLVERS_PER_KIND)) return [];
     if (isClosure && this.#closures++ >= MAX_CLOSURES) return [];
-    this.#taken.set(key, taken + 1);
-    return resolversOf(callback);
+    sample.taken++;
+    return resolversOf(callback).map((target) => ({ target, identity: target, sample }));
   }
 }
 

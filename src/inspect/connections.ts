@@ -18,9 +18,11 @@ export function connectionFactsOf(
   describe ??= (open) => requestFactOf(open, locator);
   const idle = new Set(parsersOf(server, 'idle').map((parser) => peek(parser, 'socket')));
   const speaksHttp = peekSymbol(server, 'http.server.connections') !== undefined;
+  const isSecure = peekSymbol(server, 'handshake-timeout') !== undefined;
   const stateOf = (socket: object): ConnectionFact['state'] => {
     if (idle.has(socket) || http2SessionOn(socket)) return 'idle';
-    if (!speaksHttp) return 'open';
+    // A TLS connection that has no parser may have been upgraded, or may have yet to shake hands.
+    if (!speaksHttp || (isSecure && peek(socket, '_secureEstablished') !== true)) return 'open';
     if (!peek(socket, 'parser')) return 'upgraded';
     return handleOf(socket)?.bytesRead ? 'partial' : 'idle';
   };

@@ -3,11 +3,12 @@ import type { Debugger } from 'node:inspector';
 import { isLibraryFile, type StackFrame } from '../core/call-site.js';
 import { frameAt } from './frames.js';
 import { type Mirror, withMirror } from './mirror.js';
-import { type AnyFunction, isFunction, itemsOf, peek, peekString } from './peek.js';
+import { type AnyFunction, isFunction, isObject, itemsOf, peek, peekString } from './peek.js';
 
 /** Each look-up costs about 0.3 ms. */
 const EXACT_LOOKUPS = 300;
 const LOOKUPS_PER_SOURCE = 20;
+const MAX_CALLEES = 3;
 
 const scriptUrls = new Map<string, string>();
 const locations = new WeakMap<object, StackFrame | undefined>();
@@ -78,14 +79,25 @@ export function variablesOf(fn: unknown): Map<string, unknown> {
   return variables;
 }
 
-/** The functions that settle a promise and that `fn` is, or refers to. */
-export function resolversOf(fn: AnyFunction): AnyFunction[] {
+/** The functions that settle a promise and that `fn` is, or refers to, directly or through `depth` other closures. */
+export function resolversOf(fn: AnyFunction, depth = 0): AnyFunction[] {
   if (isResolver(fn)) return [fn];
   // Closures share their scopes, so a variable that is in sight may be another function's.
   const words = new Set(sourceOf(fn).match(/[\p{ID_Continue}$]+/gu));
-  return [...variablesOf(fn)].flatMap(([name, value]) =>
-    words.has(name) && isFunction(value) && isResolver(value) ? value : [],
+  const used = [...variablesOf(fn)].flatMap(([name, value]) => (words.has(name) ? [value] : []));
+  const direct = used.filter(isFunction).filter(isResolver);
+  if (direct.length > 0 || depth === 0) return direct;
+  const callees = used.flatMap((value) =>
+    isFunction(value) ? [value] : [...words].map((word) => ownValue(value, word)),
   );
+  return callees
+    .filter(isFunction)
+    .slice(0, MAX_CALLEES)
+    .flatMap((callee) => resolversOf(callee, depth - 1));
+}
+
+function ownValue(target: unknown, key: string): unknown {
+  return isObject(target) && Object.hasOwn(target, key) ? peek(target, key) : undefined;
 }
 
 /** Whether `fn` looks like the `resolve` or `reject` of a promise: native, and without a name. */

@@ -5,7 +5,7 @@ import { activeHandles, isStreamSocket } from './active.js';
 import { Locator } from './functions.js';
 import { withSharedMirror } from './mirror.js';
 import { classNameOf, isKindOf, itemsOf, listenersOf, peek, peekNumber, peekString, peekSymbol } from './peek.js';
-import { addressOf, endpointOf, handleOf, isActive, socketFact } from './sockets.js';
+import { addressOf, endpointOf, isActive, socketFact } from './sockets.js';
 import { isRefed, pendingTimers, timerFact } from './timers.js';
 
 /** Hears of each fact with the live object behind it, and may add to the fact. */
@@ -37,7 +37,8 @@ export function inspectHandles(annotate?: Annotate<HandleFact>, known: readonly 
 }
 
 export function keepersOfTheLoop(known: readonly object[] = []): object[] {
-  const handles = activeHandles(known);
+  // Node goes on listing a handle until it has finished closing.
+  const handles = activeHandles(known).filter((handle) => peek(handle, '_handle') !== null);
   const pipesOfChildren = new Set(handles.flatMap((handle) => itemsOf(peek(handle, 'stdio'))));
   const workers = known.filter(isRunningWorker);
   const portsOfWorkers = new Set(
@@ -52,7 +53,7 @@ export function keepersOfTheLoop(known: readonly object[] = []): object[] {
 /** Describes a timer, socket, server, child, worker, watcher or port, whether or not it keeps the loop alive. */
 export function handleFactOf(subject: object, locator = new Locator()): HandleFact | undefined {
   if (peekNumber(subject, '_idleTimeout') !== undefined) return timerFact(subject, locator);
-  if (isStreamSocket(subject) && handleOf(subject)?.fd !== 0) return socketFact(subject, locator);
+  if (isStreamSocket(subject) && peek(subject, 'fd') !== 0) return socketFact(subject, locator);
   const fact = particularsOf(subject);
   const listeners = TELLING_EVENTS.flatMap((event) => listenersOf(subject, event));
   return fact && { ...fact, stack: [], callback: locator.locateBest(listeners) };

@@ -48,13 +48,20 @@ export function objectionToWalk({ usedBytes, limitBytes, availableBytes }: HeapS
 /** The objects of this thread that belong to a class. It keeps them all alive, so drop it soon. */
 export class Heap {
   readonly #byPrototype = new Map<object, object[]>();
+  readonly #marked: object[] = [];
 
-  /** One walk for everything costs no more than one for promises alone. */
-  constructor(mirror: Mirror) {
-    const plain = new Set<unknown>([Object.prototype, Array.prototype, Function.prototype]);
+  /**
+   * One walk for everything costs no more than one for promises alone. Of plain objects and functions, it keeps those that
+   * have one of the fields in `marks`.
+   */
+  constructor(mirror: Mirror, marks: readonly string[]) {
     for (const object of mirror.instancesOf(Object.prototype)) {
       const prototype: object = Object.getPrototypeOf(object);
-      if (plain.has(prototype)) continue;
+      if (prototype === Array.prototype) continue;
+      if (prototype === Object.prototype || prototype === Function.prototype) {
+        if (marks.some((mark) => Object.hasOwn(object, mark))) this.#marked.push(object);
+        continue;
+      }
       const group = this.#byPrototype.get(prototype);
       if (group) group.push(object);
       else this.#byPrototype.set(prototype, [object]);
@@ -63,7 +70,8 @@ export class Heap {
 
   /** The objects that pass `test`. A class is skipped if none of a sample of its objects does. */
   filter(test: (object: object) => boolean): object[] {
-    return [...this.#byPrototype.values()].flatMap((group) => (sampleOf(group).some(test) ? group.filter(test) : []));
+    const groups = [...this.#byPrototype.values()].filter((group) => sampleOf(group).some(test));
+    return [...groups, this.#marked].flatMap((group) => group.filter(test));
   }
 }
 

@@ -54,6 +54,11 @@ export function itemsOf(collection: unknown): unknown[] {
   return Array.from({ length: collection.length }, (_, index) => peek(collection, index));
 }
 
+/** The values of an object's own data properties. */
+export function valuesOf(target: unknown): unknown[] {
+  return isObject(target) ? Object.keys(target).map((key) => peek(target, key)) : [];
+}
+
 export function classNameOf(target: unknown): string | undefined {
   return peekString(target, 'constructor', 'name') || undefined;
 }

@@ -36,7 +36,8 @@ export function openResponsesOn(socket: object): OpenResponse[] {
 }
 
 export function http2SessionOn(socket: object): unknown {
-  return peekSymbol(socket, 'kBoundSession') ?? peekSymbol(socket, 'kSession');
+  // Some versions of Node forget to export the symbol, and so key the session by `undefined`.
+  return peekSymbol(socket, 'kBoundSession') ?? peekObject(socket, 'undefined') ?? peekSymbol(socket, 'kSession');
 }
 
 /** `route` is what a framework has on record for the request. Express's can be read from the request itself. */

@@ -56,7 +56,7 @@ export function socketFact(socket: object, locator: Locator): HandleFact {
     ...['data', 'end'].flatMap((event) => listenersOf(peek(request, 'res'), event)),
     ...['data', 'readable', 'connect', 'secureConnect', 'end', 'close'].flatMap((event) => listenersOf(socket, event)),
   ];
-  const exchange = request ? httpExchange(request) : undiciExchange(socket);
+  const exchange = request ? httpExchange(request, handle?.bytesRead ?? 0) : undiciExchange(socket);
   return {
     kind: 'socket',
     stack: [],
@@ -83,14 +83,18 @@ function outboundState(socket: object, exchange: Exchange | undefined): SocketFa
   return hasAgent && !exchange ? 'pooled' : 'open';
 }
 
-function httpExchange(request: object): Exchange {
+function httpExchange(request: object, bytesRead: number): Exchange {
   const method = peekString(request, 'method') ?? 'GET';
   const response = peekObject(request, 'res');
   if (!response) return { method, phase: peek(request, 'finished') === true ? 'awaiting-headers' : 'sending' };
   const headers = itemsOf(peek(response, 'rawHeaders')).filter((item) => typeof item === 'string');
   const lengthAt = headers.findIndex((name, at) => at % 2 === 0 && name.toLowerCase() === 'content-length');
   if (lengthAt < 0) return { method, phase: 'reading-body' };
-  return { method, phase: 'reading-body', bytesAnnounced: Number(headers[lengthAt + 1]) };
+  // Node does not count a body's bytes. On a new socket they are those that followed the head.
+  const lines = [`HTTP/1.1 200 ${peekString(response, 'statusMessage')}`, ...headers, ''];
+  const headBytes = lines.reduce((sum, text) => sum + text.length + 2, 0);
+  const bytesReceived = peek(request, 'reusedSocket') ? undefined : Math.max(0, bytesRead - headBytes);
+  return { method, phase: 'reading-body', bytesReceived, bytesAnnounced: Number(headers[lengthAt + 1]) };
 }
 
 /** For `fetch`, which is undici inside Node, and for the package. */
