@@ -1,30 +1,120 @@
+import type { FuturelockError } from '../core/errors.js';
+import { duration } from '../core/quantities.js';
 import { FORMATS } from '../report/render/index.js';
 import { printable, quoted } from '../report/render/phrases.js';
-import { type Listing, listWatched, requestReport } from '../watchdog/dump/client.js';
-import { parseFormat, printReport } from './show.js';
+import type { Report } from '../report/report.js';
+import { type Listing, listWatched, NOT_WATCHED, requestReport } from '../watchdog/dump/client.js';
+import { parseSetting } from '../watchdog/settings.js';
+import { type Address, isLoopback, parseHostPort } from './attach/address.js';
+import { askFamily, printFamily } from './family.js';
+import { Progress } from './progress.js';
+import { parseFormat } from './show.js';
 import { parseFlags, usageError } from './usage.js';
 
-const USAGE = `Usage: futurelock dump [PID] [--format ${FORMATS.join('|')}]`;
+const USAGE = `Usage: futurelock dump [PID] [--attach [ADDRESS]] [--deep] [--trace TIME] [--format ${FORMATS.join('|')}]`;
 const HELP = `${USAGE}
 
-Prints the findings and the whole graph of a process that runs under futurelock/register.
+Prints what a live process is waiting for, and its findings. It includes the watched Node processes below it.
 With no PID, lists your watched processes, as text or as JSON.
 
-  --format  what to write to standard output; text by default`;
+  --attach          ask a process that runs without futurelock, by opening its inspector on loopback for a moment
+  --attach ADDRESS  use an inspector that you have opened, such as 127.0.0.1:9229; the PID may be left out
+  --allow-exposed   attach even if the inspector would listen on an address that is not loopback
+  --deep            collect await stacks even if that is a long pause, or takes more memory than there is to spare
+  --trace TIME      have a watched process record everything for that long, and then answer: 30s, 2m
+  --format          what to write to standard output; text by default`;
 
-const FLAGS = { format: { type: 'string' }, help: { type: 'boolean', short: 'h' } } as const;
+const FLAGS = {
+  attach: { type: 'boolean' },
+  'allow-exposed': { type: 'boolean' },
+  deep: { type: 'boolean' },
+  trace: { type: 'string' },
+  format: { type: 'string' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
 const MAX_PID = 2 ** 31 - 1;
+const MAX_PORT = 65_535;
+const MAX_TRACE_MS = 60 * 60_000;
+
+interface Question {
+  pid?: number;
+  attach: boolean;
+  address?: Address;
+  allowExposed: boolean;
+  deep: boolean;
+  traceMs?: number;
+  progress: Progress;
+}
 
 export async function dump(args: string[]): Promise<void> {
-  const { values, positionals } = parseFlags(args, FLAGS, USAGE);
+  const { rest, address } = takeAddress(args);
+  const { values, positionals } = parseFlags(rest, FLAGS, USAGE);
   if (values.help) return console.log(HELP);
   const format = parseFormat(values.format);
-  const [pid] = positionals;
   if (positionals.length > 1) throw usageError(`dump takes one PID, but was given ${positionals.length}.`, USAGE);
-  if (pid !== undefined) return printReport(await requestReport(parsePid(pid)), format, true);
-  if (format !== 'text' && format !== 'json') throw usageError(`--format ${format} needs a PID.`, USAGE);
-  const listings = await listWatched();
-  console.log(format === 'json' ? JSON.stringify(listings, null, 2) : tableOf(listings));
+  const { attach = false, deep = false, 'allow-exposed': allowExposed = false } = values;
+  if (allowExposed && !attach) throw usageError('--allow-exposed needs --attach.', USAGE);
+  const pid = positionals[0] === undefined ? undefined : parsePid(positionals[0]);
+
+  if (pid === undefined && !address) {
+    const flag = (['attach', 'deep', 'trace'] as const).find((name) => values[name] !== undefined);
+    if (flag) throw usageError(`--${flag} needs a PID.`, USAGE);
+    if (format !== 'text' && format !== 'json') throw usageError(`--format ${format} needs a PID.`, USAGE);
+    const listings = await listWatched();
+    return console.log(format === 'json' ? JSON.stringify(listings, null, 2) : tableOf(listings));
+  }
+
+  const progress = new Progress();
+  const question = { pid, attach, address, allowExposed, deep, traceMs: parseTrace(values.trace), progress };
+  const family = await askFamily(pid, ask(question), question).finally(() => progress.clear());
+  await printFamily(family, format);
+}
+
+async function ask(question: Question): Promise<Report> {
+  const { pid, attach, address, traceMs, progress } = question;
+  try {
+    progress.show(traceMs ? `Tracing process ${pid} for ${duration(traceMs)}` : 'Asking');
+    if (pid !== undefined) return await requestReport(pid, question);
+  } catch (error) {
+    const { code } = error as FuturelockError;
+    // With an address, the PID may be another user's, or be from another container.
+    const isElsewhere = address && /_(NO|FOREIGN)_PROCESS$/.test(code);
+    if (!attach || (code !== NOT_WATCHED && !isElsewhere)) throw error;
+  }
+  if (traceMs)
+    throw usageError('--trace needs a watched process, since attaching installs no hooks. Leave it out.', USAGE);
+  const { attachToAddress, attachToProcess } = await import('./attach/index.js');
+  return address ? attachToAddress(address, pid, question) : attachToProcess(pid!, question);
+}
+
+/** `--attach` may have a value, which `parseArgs` cannot express. A bare number after it is the PID. */
+function takeAddress(args: string[]): { rest: string[]; address?: Address } {
+  const joined = args.findIndex((arg) => arg.startsWith('--attach='));
+  if (joined >= 0) {
+    return { rest: args.with(joined, '--attach'), address: parseAddress(args[joined]!.slice('--attach='.length)) };
+  }
+  const next = args.indexOf('--attach') + 1;
+  if (next === 0 || !/^[^-].*:/.test(args[next] ?? '')) return { rest: args };
+  return { rest: args.toSpliced(next, 1), address: parseAddress(args[next]!) };
+}
+
+function parseAddress(text: string): Address {
+  const { host = '127.0.0.1', port = 0 } = parseHostPort(text.replace(/^(?:ws|http):\/\/([^/]*).*/, '$1'));
+  if (port < 1 || port > MAX_PORT) {
+    throw usageError(`--attach takes an address such as 127.0.0.1:9229, but was given ${quoted(text)}.`, USAGE);
+  }
+  if (isLoopback(host)) return { host, port };
+  throw usageError(
+    `${quoted(host)} is not a loopback address. Forward the inspector's port to 127.0.0.1, as with \`ssh -L\`.`,
+    USAGE,
+  );
+}
+
+function parseTrace(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const ms = parseSetting('threshold', text, '--trace').threshold!;
+  if (ms > MAX_TRACE_MS) throw usageError(`--trace can be at most 1h, but is ${quoted(text)}.`, USAGE);
+  return Math.ceil(ms);
 }
 
 function parsePid(text: string): number {

@@ -86,7 +86,10 @@ export class Bottoms {
     };
     for (const identity of chosen) {
       const targets = (isFunction(identity) ? [identity] : valuesOf(identity)).flatMap(targetsIn);
-      this.#add(targets.map((target) => ({ target, identity, sample })), (on) => (on.pool = fact));
+      this.#add(
+        targets.map((target) => ({ target, identity, sample })),
+        (on) => (on.pool = fact),
+      );
     }
   }
 

@@ -7,7 +7,8 @@ test('a promise and its resolver give the functions that await it, and it still 
   const inner = async () => await promise;
   const outer = async () => await inner();
   const result = outer();
-  const names = async () => (await awaitStacksOf([promise, resolve])).map((stack) => stack.map((frame) => frame.function));
+  const names = async () =>
+    (await awaitStacksOf([promise, resolve])).map((stack) => stack.map((frame) => frame.function));
 
   expect(await names()).toEqual([
     ['inner', 'outer'],

@@ -20,7 +20,10 @@ test('each wait is counted once, with what is at its bottom', async () => {
   expect(waitAt(facts, 'leaf')).toMatchObject([{ count: 6, stack: [at('leaf'), at('fans out')] }]);
   expect(waitAt(facts, 'sleeps')).toMatchObject([{ count: 1, on: { handles: [{ timeoutMs: 3_600_000 }] } }]);
   const [listens] = waitAt(facts, 'listens');
-  expect(listens).toMatchObject({ count: 30, on: { events: expect.arrayContaining([{ name: 'ready', emitter: 'EventEmitter' }]) } });
+  expect(listens).toMatchObject({
+    count: 30,
+    on: { events: expect.arrayContaining([{ name: 'ready', emitter: 'EventEmitter' }]) },
+  });
   expect(waitAt(facts, 'outlives the child')).toMatchObject([
     { count: 1, on: { events: [{ name: 'message', state: 'exited', exit: 0 }] } },
   ]);

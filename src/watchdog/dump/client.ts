@@ -4,15 +4,19 @@ import { createInterface } from 'node:readline';
 import { FuturelockError } from '../../core/errors.js';
 import type { Report } from '../../report/report.js';
 import { existenceOf, type Greeting, isPrivate, pidsIn, REQUEST, socketFolders, socketPath } from './address.js';
+import type { DumpRequest } from './server.js';
 
 /** A watched process, or why it did not answer. */
 export type Listing = Greeting | { pid: number; problem: string };
 
 const GREETING_MS = 3000;
 const REPORT_MS = 60_000;
+const DEEP_REPORT_MS = 30 * 60_000;
 
-export async function requestReport(pid: number): Promise<Report> {
-  const [, report] = await talkTo(pid, true);
+export const NOT_WATCHED = 'ERR_FUTURELOCK_NOT_WATCHED';
+
+export async function requestReport(pid: number, request: DumpRequest = {}): Promise<Report> {
+  const [, report] = await talkTo(pid, request);
   return JSON.parse(report!) as Report;
 }
 
@@ -23,7 +27,7 @@ export async function listWatched(): Promise<Listing[]> {
     .sort((a, b) => a - b)
     .map(async (pid): Promise<Listing[]> => {
       try {
-        return [JSON.parse((await talkTo(pid, false))[0]!)];
+        return [JSON.parse((await talkTo(pid))[0]!)];
       } catch (error) {
         const { code } = error as FuturelockError;
         if (code === 'ERR_FUTURELOCK_PROCESS_STOPPED') return [{ pid, problem: 'stopped' }];
@@ -33,8 +37,8 @@ export async function listWatched(): Promise<Listing[]> {
   return (await Promise.all(listings)).flat();
 }
 
-/** The greeting's line, and the report's if it is wanted. */
-async function talkTo(pid: number, wantsReport: boolean): Promise<string[]> {
+/** The greeting's line, and the report's if there is a `request`. */
+async function talkTo(pid: number, request?: DumpRequest): Promise<string[]> {
   const path = findSocket(pid);
   const socket = connect(path).setTimeout(GREETING_MS);
   const lines: string[] = [];
@@ -53,13 +57,19 @@ async function talkTo(pid: number, wantsReport: boolean): Promise<string[]> {
       createInterface(socket)
         .on('error', fail)
         .on('line', (line) => {
-          if (lines.push(line) === (wantsReport ? 2 : 1)) resolve(lines);
-          else socket.setTimeout(REPORT_MS).write(REQUEST);
+          if (lines.push(line) === 2 || !request) return resolve(lines);
+          socket.setTimeout((request.deep ? DEEP_REPORT_MS : REPORT_MS) + (request.traceMs ?? 0));
+          socket.write(requestLine(request));
         });
     });
   } finally {
     socket.destroy();
   }
+}
+
+/** With no options it is the plain `REQUEST`, which every version understands. */
+function requestLine({ deep, traceMs }: DumpRequest): string {
+  return deep || traceMs ? `dump ${JSON.stringify({ deep, traceMs })}\n` : REQUEST;
 }
 
 function findSocket(pid: number): string {
@@ -102,7 +112,7 @@ function statusOf(pid: number): { state?: string; uid?: number } {
 
 function notWatched(pid: number, detail = 'It has no socket, or none yet.'): FuturelockError {
   return new FuturelockError(
-    'ERR_FUTURELOCK_NOT_WATCHED',
-    `Process ${pid} is not watched. ${detail} Start it with \`node --import futurelock/register\`, or list the watched ones with \`futurelock dump\`.`,
+    NOT_WATCHED,
+    `Process ${pid} is not watched. ${detail} \`futurelock dump ${pid} --attach\` asks it all the same, by opening Node's inspector on loopback for a moment. To watch it, start it with \`node --import futurelock/register\`.`,
   );
 }

@@ -1,0 +1,23 @@
+/**
+ * A detached process that closes an inspector if the command cannot: it was killed, or it gave up on a process that had yet to
+ * open one. It starts before the signal is sent, and does nothing until its standard input ends.
+ */
+import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { closeInspector, InspectorSearch } from './inspector.js';
+
+const POLL_MS = 100;
+const CLOSE_MS = 10_000;
+
+const [pid = '', ...others] = process.argv.slice(2);
+const search = new InspectorSearch(Number(pid), others);
+process.title = `futurelock: closes the inspector of ${pid}`;
+
+// The command writes just before it signals, so with no text there is nothing to close.
+if (await text(process.stdin)) {
+  while (!search.hasEnded) {
+    const inspector = await search.find();
+    if (inspector && (await closeInspector(Number(pid), inspector, CLOSE_MS))) break;
+    await sleep(POLL_MS);
+  }
+}

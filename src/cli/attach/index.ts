@@ -1,0 +1,131 @@
+/** `dump --attach`: asks a process that was started without us, through its inspector. */
+import { FuturelockError } from '../../core/errors.js';
+import type { Report } from '../../report/report.js';
+import { birthOf } from '../processes.js';
+import type { Progress } from '../progress.js';
+import { type Address, formatAddress } from './address.js';
+import { connect, inspectorUrlAt, pidBehind } from './connection.js';
+import { failure, LOST, refusal } from './errors.js';
+import { withInspector } from './open.js';
+import { listenersOf } from './ports.js';
+import { AGAIN_AFTER_MS, reportOf, type Sighting } from './report.js';
+import { innerPidOf } from './safety.js';
+import type { Session } from './session.js';
+import { NATIVE_MS, Thread, workersOf } from './thread.js';
+
+export interface AttachOptions {
+  deep: boolean;
+  allowExposed: boolean;
+  progress: Progress;
+}
+
+interface Asking extends AttachOptions {
+  signal: AbortSignal;
+}
+
+const INTERRUPTIONS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** Another `dump --attach` may close the inspector that we found open. */
+const ATTEMPTS = 3;
+
+export function attachToProcess(pid: number, options: AttachOptions): Promise<Report> {
+  return untilInterrupted(options, async (asking) => {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await withInspector(pid, asking, (url) => ask(url, pid, asking));
+      } catch (error) {
+        if ((error as FuturelockError).code !== LOST) throw error;
+        if (!birthOf(pid)) throw failure(`Process ${pid} ended while it was being asked.`);
+        if (attempt === ATTEMPTS) throw error;
+      }
+    }
+  });
+}
+
+/** For an inspector that the user has opened. It is left open. */
+export async function attachToAddress(
+  address: Address,
+  pid: number | undefined,
+  options: AttachOptions,
+): Promise<Report> {
+  const place = formatAddress(address);
+  if (pid !== undefined && birthOf(pid) && !listenersOf(pid).some(({ port }) => port === address.port)) {
+    throw refusal(
+      pid,
+      `it does not listen on ${place}. If that port is forwarded or in another container, leave the PID out.`,
+    );
+  }
+  const url = await inspectorUrlAt(address);
+  if (!url) throw failure(`No inspector of Node's answers on ${place}. Check the address that the process printed.`);
+  return untilInterrupted(options, (asking) => ask(url, pid, asking));
+}
+
+/** Lets `work` clean up before a signal ends the command. A second signal ends it at once. */
+async function untilInterrupted<T>(options: AttachOptions, work: (asking: Asking) => Promise<T>): Promise<T> {
+  const interruption = new AbortController();
+  let received: NodeJS.Signals | undefined;
+  const stopListening = (): void => INTERRUPTIONS.forEach((name) => process.off(name, interrupt));
+  function interrupt(name: NodeJS.Signals): void {
+    received = name;
+    stopListening();
+    interruption.abort(failure('Interrupted.'));
+  }
+  for (const name of INTERRUPTIONS) process.on(name, interrupt);
+  try {
+    return await work({ ...options, signal: interruption.signal });
+  } finally {
+    stopListening();
+    options.progress.clear();
+    if (received) process.kill(process.pid, received);
+  }
+}
+
+async function ask(url: string, pid: number | undefined, asking: Asking): Promise<Report> {
+  const { session, disconnect } = await connect(url);
+  const abort = (): void => session.end(asking.signal.reason);
+  asking.signal.addEventListener('abort', abort);
+  try {
+    asking.signal.throwIfAborted();
+    const found = await pidBehind(session, NATIVE_MS);
+    if (found === undefined) {
+      if (pid === undefined)
+        throw failure('The process does not answer. It may be in a native call, such as execSync.');
+      return reportOf(pid, [{ threadId: 0, blockage: { stack: 'native', forMs: NATIVE_MS } }]);
+    }
+    if (typeof found !== 'number' || (pid !== undefined && found !== innerPidOf(pid))) {
+      throw failure(`That inspector belongs to process ${Number(found)}, not ${pid}. Nothing else was asked of it.`);
+    }
+    // A process that is about to exit waits for its debuggers to leave.
+    session.once('NodeRuntime.waitingForDisconnect', () =>
+      session.end(failure('The process exited while it was being asked.')),
+    );
+    await session.post('NodeRuntime.notifyWhenWaitingForDisconnect', { enabled: true });
+    return reportOf(pid ?? found, await lookAtThreads(session, asking));
+  } finally {
+    asking.signal.removeEventListener('abort', abort);
+    disconnect();
+  }
+}
+
+async function lookAtThreads(main: Session, { deep, progress, signal }: Asking): Promise<Sighting[]> {
+  const threads = [new Thread(0, main), ...(await workersOf(main))];
+  progress.show('Checking that the event loop turns');
+  const blockages = await Promise.allSettled(threads.map((thread) => thread.blockage()));
+  const sightings: Sighting[] = [];
+  // One at a time, since the guard on memory judges each heap alone.
+  for (const [index, thread] of threads.entries()) {
+    const threadId = thread.id;
+    try {
+      const checked = blockages[index]!;
+      if (checked.status === 'rejected') throw checked.reason;
+      progress.show(`Looking twice at what waits in ${threadId ? `worker thread ${threadId}` : 'the main thread'}`);
+      const options = { heap: deep ? 'always' : 'if-cheap', againAfterMs: AGAIN_AFTER_MS } as const;
+      sightings.push(
+        checked.value ? { threadId, blockage: checked.value } : { threadId, facts: await thread.facts(options) },
+      );
+    } catch (error) {
+      if (threadId === 0 || signal.aborted || !(error instanceof FuturelockError)) throw error;
+      sightings.push({ threadId, problem: error.message });
+    }
+  }
+  return sightings;
+}

@@ -1,0 +1,67 @@
+/** Finds the inspector of a process, and closes it. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { birthOf } from '../processes.js';
+import { connect, inspectorUrlAt } from './connection.js';
+import { allListeners, type Listener, listenersOf, possibleInspectorsOf } from './ports.js';
+import { innerPidOf } from './safety.js';
+import { within } from './session.js';
+
+export interface Inspector extends Listener {
+  url: string;
+}
+
+/** Looks for the inspector of one process, again and again, and remembers which sockets are not it. */
+export class InspectorSearch {
+  readonly #pid: number;
+  readonly #birth: string | undefined;
+  /** The sockets that are known to be something else. */
+  readonly #others: Set<string>;
+  readonly #failures = new Map<string, number>();
+
+  constructor(pid: number, others: Iterable<string> = []) {
+    this.#pid = pid;
+    this.#birth = birthOf(pid);
+    this.#others = new Set(others);
+  }
+
+  get others(): string[] {
+    return [...this.#others];
+  }
+
+  get hasEnded(): boolean {
+    return this.#birth === undefined || birthOf(this.#pid) !== this.#birth;
+  }
+
+  /** A port that may be the inspector's is given up after `tries`: one time-out must not leave an inspector open. */
+  async find(tries = 5): Promise<Inspector | undefined> {
+    // A busy server has thousands of descriptors, so they are read only when there is a new listener.
+    const fresh = allListeners(this.#pid).filter(({ inode }) => !this.#others.has(inode));
+    if (fresh.length === 0 || this.hasEnded) return undefined;
+    const possible = new Set(possibleInspectorsOf(this.#pid).map(({ inode }) => inode));
+    for (const listener of fresh) {
+      const { inode } = listener;
+      const url = possible.has(inode) && (await inspectorUrlAt(listener));
+      if (url) return { ...listener, url };
+      const failures = (this.#failures.get(inode) ?? 0) + 1;
+      this.#failures.set(inode, failures);
+      if (!possible.has(inode) || failures >= tries) this.#others.add(inode);
+    }
+    return undefined;
+  }
+}
+
+/** Says whether its port has closed within `patienceMs`. A process that is in a native call closes it when that returns. */
+export async function closeInspector(pid: number, inspector: Inspector, patienceMs: number): Promise<boolean> {
+  const isOpen = (): boolean => allListeners(pid).some(({ inode }) => inode === inspector.inode);
+  if (!listenersOf(pid).some(({ inode }) => inode === inspector.inode)) return true;
+  const deadline = Date.now() + patienceMs;
+  const connection = await connect(inspector.url).catch(() => undefined);
+  if (connection) {
+    // What `inspector.close()` calls. It ends the connection, so there is never an answer.
+    const expression = `process.pid === ${innerPidOf(pid)} && process._debugEnd()`;
+    await within(patienceMs, connection.session.run('Runtime.evaluate', { expression })).catch(() => {});
+    connection.disconnect();
+  }
+  while (isOpen() && Date.now() < deadline) await sleep(10);
+  return !isOpen();
+}

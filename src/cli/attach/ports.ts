@@ -1,0 +1,71 @@
+/** The TCP ports on which a process listens, from Linux's /proc. */
+import { readdirSync, readlinkSync } from 'node:fs';
+import { endianness } from 'node:os';
+import { readProc } from '../processes.js';
+import type { Address } from './address.js';
+
+export interface Listener extends Address {
+  /** Names the socket itself. */
+  inode: string;
+}
+
+const LISTEN = '0A';
+/** Node starts with an event loop each for tracing, for delayed tasks and for the main thread. The inspector's comes later. */
+const LOOPS_AT_START = 3;
+
+/** Every process's, on the network of `pid`. */
+export function allListeners(pid: number): Listener[] {
+  return ['tcp', 'tcp6']
+    .flatMap((table) => readProc(pid, `net/${table}`).split('\n'))
+    .map((line) => line.trim().split(/\s+/))
+    .filter((fields) => fields[3] === LISTEN)
+    .map((fields) => {
+      const [host = '', port = ''] = fields[1]!.split(':');
+      return { host: decodeHost(host), port: parseInt(port, 16), inode: fields[9]! };
+    });
+}
+
+export function listenersOf(pid: number): Listener[] {
+  const targets = new Set(descriptorsOf(pid).values());
+  return allListeners(pid).filter(({ inode }) => targets.has(`socket:[${inode}]`));
+}
+
+/** Leaves out those that the main thread serves, so that the program's own servers are sent nothing. */
+export function possibleInspectorsOf(pid: number): Listener[] {
+  const descriptors = descriptorsOf(pid);
+  const loops = [...descriptors.keys()].filter((fd) => descriptors.get(fd) === 'anon_inode:[eventpoll]');
+  const watched = loops
+    .sort((a, b) => a - b)
+    .slice(0, LOOPS_AT_START)
+    .flatMap((loop) => [...readProc(pid, `fdinfo/${loop}`).matchAll(/^tfd:\s*(\d+)/gm)]);
+  const targets = new Set(descriptors.values());
+  for (const [, fd] of watched) targets.delete(descriptors.get(Number(fd)) ?? '');
+  return allListeners(pid).filter(({ inode }) => targets.has(`socket:[${inode}]`));
+}
+
+function descriptorsOf(pid: number): Map<number, string> {
+  const descriptors = new Map<number, string>();
+  const folder = `/proc/${pid}/fd`;
+  for (const fd of unlessGone(() => readdirSync(folder)) ?? []) {
+    descriptors.set(Number(fd), unlessGone(() => readlinkSync(`${folder}/${fd}`)) ?? '');
+  }
+  return descriptors;
+}
+
+/** Descriptors close, and processes end, while we read. */
+export function unlessGone<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** The kernel prints an address as 32-bit words, each in the machine's byte order. */
+function decodeHost(hex: string): string {
+  const bytes = Buffer.from(hex, 'hex');
+  if (endianness() === 'LE') bytes.swap32();
+  if (bytes.length === 4) return bytes.join('.');
+  const groups = bytes.toString('hex').match(/.{4}/g) ?? [];
+  return new URL(`http://[${groups.join(':')}]`).hostname.slice(1, -1);
+}

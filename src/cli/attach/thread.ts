@@ -1,0 +1,123 @@
+/** One thread of the process that is attached to. */
+import { readFileSync } from 'node:fs';
+import type { Stack } from '../../core/call-site.js';
+import type { LookOptions } from '../../inspect/thread.js';
+import type { Facts } from '../../snapshot/pending/facts.js';
+import { failure } from './errors.js';
+import { Session, TIMED_OUT, within } from './session.js';
+
+/** A loop that does not turn. `native` is a thread that does not even answer, as in `execSync`. */
+export interface Blockage {
+  stack: Stack | 'native';
+  forMs: number;
+}
+
+const SAMPLE_EVERY_MS = 50;
+const BLOCKED_MS = 1000;
+/** Each answer shows that the thread has had the CPU, so a busy machine is not taken for a blocked loop. */
+const MIN_SAMPLES = 5;
+export const NATIVE_MS = 4000;
+const TURN_MS = 10_000;
+/** The guard allows a pause of two seconds, but a machine may be slow, and each promise is then followed. */
+const LOOK_MS = 60_000;
+const DEEP_LOOK_MS = 30 * 60_000;
+
+export class Thread {
+  /** 0 for the main thread. */
+  readonly id: number;
+  readonly session: Session;
+  #payload: Promise<string | undefined> | undefined;
+
+  constructor(id: number, session: Session) {
+    this.id = id;
+    this.session = session;
+  }
+
+  /** Undefined if its event loop turns. */
+  async blockage(): Promise<Blockage | undefined> {
+    const start = Date.now();
+    const turned = this.#call('turn');
+    const samples: Stack[] = [];
+    while ((await within(SAMPLE_EVERY_MS, turned)) === TIMED_OUT) {
+      const forMs = Date.now() - start;
+      if (forMs > BLOCKED_MS && samples.length >= MIN_SAMPLES) return { stack: commonest(samples), forMs };
+      const stack = await within(NATIVE_MS, this.#call<Stack>('sample'));
+      if (stack === TIMED_OUT) return { stack: 'native', forMs: Date.now() - start };
+      samples.push(stack);
+    }
+    return undefined;
+  }
+
+  async facts(options: LookOptions): Promise<Facts> {
+    const patienceMs = options.heap === 'always' ? DEEP_LOOK_MS : LOOK_MS;
+    const facts = await within(patienceMs, this.#call<Facts | undefined>('look', options, TURN_MS));
+    if (facts && facts !== TIMED_OUT) return facts;
+    throw failure('Its event loop stopped turning while it was being asked. Ask again, to see where it is.');
+  }
+
+  async #call<T>(name: string, ...args: unknown[]): Promise<T> {
+    const answer = await this.session.run('Runtime.callFunctionOn', {
+      objectId: await (this.#payload ??= this.#load()),
+      functionDeclaration: `function (...args) { return this.${name}(...args); }`,
+      arguments: args.map((value) => ({ value })),
+      // A sample must come back at once, without a microtask.
+      awaitPromise: name !== 'sample',
+      returnByValue: true,
+    });
+    return answer.value;
+  }
+
+  /** Only the session refers to the payload, so it is garbage once we have left. */
+  async #load(): Promise<string | undefined> {
+    const isRecent = await this.session.run('Runtime.evaluate', { expression: `'getBuiltinModule' in process` });
+    const { objectId } = await this.session.run('Runtime.evaluate', {
+      expression: payloadScript(),
+      // Before Node 20.16, the console's `require` is the only way to Node's modules.
+      includeCommandLineAPI: !isRecent.value,
+    });
+    return objectId;
+  }
+}
+
+/** The payload gets a `globalThis` of its own, so that the state which our modules share stays off the real one. */
+function payloadScript(): string {
+  const bundle = readFileSync(new URL('payload.bundle.js', import.meta.url), 'utf8');
+  return `((load, real) => ((require, process, globalThis) => {\n${bundle}\nreturn payload;\n})(
+    load,
+    real.getBuiltinModule ? real : new Proxy(real, { get: (_, key) => (key === 'getBuiltinModule' ? load : real[key]) }),
+    {},
+  ))(process.getBuiltinModule ?? require, process)`;
+}
+
+/** Between two microtasks there is no stack, and a busy loop is found on several lines. */
+function commonest(samples: Stack[]): Stack {
+  const seen = samples.filter((stack) => stack.length > 0);
+  const votes = ([top]: Stack): number =>
+    seen.filter(([each]) => each!.file === top!.file && each!.line === top!.line).length;
+  return seen.toSorted((a, b) => votes(b) - votes(a))[0] ?? [];
+}
+
+/** The worker threads, at any depth. None is paused. */
+export async function workersOf(main: Session): Promise<Thread[]> {
+  const workers = new Map<string, Thread>();
+  main.on('NodeWorker.attachedToWorker', ({ sessionId, workerInfo }) => {
+    const session = new Session((message) => {
+      main.post('NodeWorker.sendMessageToWorker', { sessionId, message }).catch((error) => session.end(error));
+    });
+    workers.set(sessionId, new Thread(threadIdOf(workerInfo), session));
+  });
+  main.on('NodeWorker.receivedMessageFromWorker', ({ sessionId, message }) =>
+    workers.get(sessionId)?.session.receive(message),
+  );
+  main.on('NodeWorker.detachedFromWorker', ({ sessionId }) =>
+    workers.get(sessionId)?.session.end(failure('It has ended.')),
+  );
+  main.on('ended', (reason) => workers.forEach(({ session }) => session.end(reason)));
+  await main.post('NodeWorker.enable', { waitForDebuggerOnStart: false });
+  return [...workers.values()];
+}
+
+/** The title reads `[worker 3] name`. `workerId` only counts the workers that this session has seen. */
+function threadIdOf({ title, workerId }: { title: string; workerId: string }): number {
+  return Number(/\d+/.exec(title)?.[0] ?? workerId);
+}

@@ -1,0 +1,125 @@
+/** A dump of a process together with the Node processes below it, such as a cluster's workers or what `npm start` runs. */
+import { FuturelockError } from '../core/errors.js';
+import { counted } from '../core/quantities.js';
+import type { Format } from '../report/render/index.js';
+import { printable } from '../report/render/phrases.js';
+import type { Report, ReportGraph } from '../report/report.js';
+import type { DumpRequest } from '../watchdog/dump/server.js';
+import { NOT_WATCHED, requestReport } from '../watchdog/dump/client.js';
+import { type NodeProcess, nodesBelow } from './processes.js';
+import { printReport } from './show.js';
+import { USAGE_CODE } from './usage.js';
+
+type Answer = { report: Report; error?: undefined } | { report?: undefined; error: FuturelockError };
+
+export interface Family {
+  pid: number;
+  own: Answer;
+  below: (NodeProcess & Answer)[];
+}
+
+/** A process that cannot be asked is no failure if one below it can. Only the one that was named is ever attached to. */
+export async function askFamily(pid: number | undefined, own: Promise<Report>, request: DumpRequest): Promise<Family> {
+  if (pid === undefined) return own.then((report) => ({ pid: report.pid, own: { report }, below: [] }));
+  const ownAnswer = answerOf(own);
+  const below: Family['below'] = [];
+  const members = nodesBelow(pid);
+  // A trace must cover the same time in all. Otherwise they pause one at a time, and take memory one at a time.
+  const traces = request.traceMs ? members.map((member) => answerOf(requestReport(member.pid, request))) : [];
+  const family = { pid, own: await ownAnswer, below };
+  for (const [index, member] of members.entries()) {
+    below.push({ ...member, ...(await (traces[index] ?? answerOf(requestReport(member.pid, request)))) });
+  }
+  const { error } = family.own;
+  if (!error || (error.code !== USAGE_CODE && below.some(({ report }) => report))) return family;
+  throw new FuturelockError(error.code, [error.message, ...rollOf(family)].join('\n'));
+}
+
+async function answerOf(asked: Promise<Report>): Promise<Answer> {
+  try {
+    return { report: await asked };
+  } catch (error) {
+    if (error instanceof FuturelockError) return { error };
+    throw error;
+  }
+}
+
+export async function printFamily(family: Family, format: Format): Promise<void> {
+  const { own, below } = family;
+  if (own.report && below.length === 0) return printReport(own.report, format, true);
+  if (format !== 'text') return printReport(merge(family), format, true);
+  console.log([...(own.error ? [ownProblemOf(family)] : []), ...rollOf(family)].join('\n'));
+  for (const report of reportsOf(family)) {
+    console.log();
+    await printReport(report, format, true);
+  }
+}
+
+/** Those with findings come first. */
+function reportsOf({ own, below }: Family): Report[] {
+  const reports = [own, ...below].flatMap(({ report }) => report ?? []);
+  return reports.sort((a, b) => Number(openFindings(b) > 0) - Number(openFindings(a) > 0));
+}
+
+function openFindings({ findings }: Report): number {
+  return findings.filter(({ resolvedAt }) => !resolvedAt).length;
+}
+
+function ownProblemOf({ pid, own: { error } }: Family): string {
+  return error?.code === NOT_WATCHED ? `Process ${pid} itself is not watched.` : (error?.message ?? '');
+}
+
+function problemOf({ pid }: NodeProcess, error: FuturelockError): string {
+  return error.code === NOT_WATCHED ? `not watched: try \`futurelock dump ${pid} --attach\`` : error.message;
+}
+
+function rollOf({ pid, below }: Family): string[] {
+  if (below.length === 0) return [];
+  const rows = below.map((member) => {
+    const state = member.error ? problemOf(member, member.error) : counted(openFindings(member.report), 'finding');
+    return `  ${String(member.pid).padEnd(9)}${printable(member.script)}  (${state})`;
+  });
+  return [`Node processes below ${pid}:`, ...rows];
+}
+
+/** One report, in which each finding and each entry says whose it is. */
+function merge(family: Family): Report {
+  const { pid, own, below } = family;
+  const reports = reportsOf(family);
+  const pending = reports.flatMap((report) => report.pending?.map((entry) => ({ ...entry, pid: report.pid })) ?? []);
+  const dropped: Record<string, number> = {};
+  for (const [name, count] of reports.flatMap((report) => Object.entries(report.dropped ?? {}))) {
+    dropped[name] = (dropped[name] ?? 0) + count;
+  }
+  const unseen = [
+    ...(own.error ? [ownProblemOf(family)] : []),
+    ...below.flatMap((member) => (member.error ? `Process ${member.pid}: ${problemOf(member, member.error)}` : [])),
+    ...reports.flatMap((report) => report.unseen?.map((sentence) => `Process ${report.pid}: ${sentence}`) ?? []),
+  ];
+  return {
+    ...reports[0]!,
+    pid,
+    processes: below.map(({ pid, script, error }) => ({
+      pid,
+      script,
+      ...(error && { problem: error.code === NOT_WATCHED ? 'not watched' : error.message }),
+    })),
+    findings: reports.flatMap((report) => report.findings.map((finding) => ({ ...finding, pid: report.pid }))),
+    pending: pending.sort((a, b) => Number(a.idle ?? false) - Number(b.idle ?? false)),
+    unseen,
+    graph: reports.map(({ graph }) => graph).reduce(joinGraphs),
+    uncovered: [...new Map(reports.flatMap(({ uncovered }) => uncovered).map((each) => [each.library, each])).values()],
+    dropped: Object.keys(dropped).length > 0 ? dropped : undefined,
+  };
+}
+
+function joinGraphs(first: ReportGraph, second: ReportGraph): ReportGraph {
+  const offset = first.nodes.reduce((next, { id }) => Math.max(next, id + 1), 0);
+  return {
+    nodes: [...first.nodes, ...second.nodes.map((node) => ({ ...node, id: node.id + offset }))],
+    edges: [
+      ...first.edges,
+      ...second.edges.map((edge) => ({ ...edge, from: edge.from + offset, to: edge.to + offset })),
+    ],
+  };
+}
