@@ -16,15 +16,19 @@ export class Frame<T = unknown> implements FrameRecord {
   woken = true;
   leaf: LeafRecord | undefined = undefined;
   outcome: unknown = undefined;
-  heir: FrameRecord | undefined = undefined;
   steps: Steps<T> | undefined;
-  readonly parent: Parent | undefined;
+  // A task has no room for these two: its size is most of its cost.
+  declare readonly parent: Parent | undefined;
+  declare heir: FrameRecord | undefined;
   readonly key: string | number | undefined;
 
   constructor(steps: Steps<T>, parent: Parent | undefined, key: string | number | undefined) {
     this.steps = steps;
-    this.parent = parent;
     this.key = key;
+    if (parent) {
+      this.parent = parent;
+      this.heir = undefined;
+    }
     context.observer?.taken?.(this);
   }
 

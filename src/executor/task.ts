@@ -1,8 +1,8 @@
-import { AsyncResource } from 'node:async_hooks';
 import { FuturelockError } from '../core/errors.js';
 import { List } from '../core/list.js';
 import { linkPromise } from '../core/promise-links.js';
 import { checkSignal, labelOf, nameFrom } from './arguments.js';
+import { AsyncContext } from './async-context.js';
 import { context, currentRuntime } from './context.js';
 import { Root } from './enclosure.js';
 import { combineErrors, Frame } from './frame.js';
@@ -80,8 +80,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   enclosure: EnclosureRecord | undefined;
   declare readonly role: Role | undefined;
   private joiners: List<Joiner> | undefined = undefined;
-  /** Carries the spawner's `AsyncLocalStorage` context into each poll. */
-  private asyncContext: AsyncResource | undefined = new AsyncResource('FuturelockTask');
+  /** Its spawner's, until it has ended. */
+  private asyncContext: AsyncContext | undefined = new AsyncContext();
 
   constructor(steps: Steps<T>, name: string | undefined, runtime: Runtime, enclosure: EnclosureRecord | undefined) {
     super(steps, undefined, name);

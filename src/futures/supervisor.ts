@@ -1,7 +1,7 @@
-import { AsyncResource } from 'node:async_hooks';
 import type { CallSite } from '../core/call-site.js';
 import { List } from '../core/list.js';
 import { taskOf } from '../executor/ancestry.js';
+import { AsyncContext } from '../executor/async-context.js';
 import { context, currentRuntime } from '../executor/context.js';
 import { nearestOpen } from '../executor/enclosure.js';
 import type { Steps } from '../executor/future.js';
@@ -20,7 +20,7 @@ interface Cleanup {
   steps: Steps<unknown>;
   site: CallSite | undefined;
   /** The `AsyncLocalStorage` context in which it was deferred. */
-  asyncContext: AsyncResource;
+  asyncContext: AsyncContext;
 }
 
 /**
@@ -77,7 +77,7 @@ export class Supervisor<T = unknown> implements EnclosureRecord {
   }
 
   defer(steps: Steps<unknown>, site: CallSite | undefined): void {
-    (this.cleanups ??= []).push({ steps, site, asyncContext: new AsyncResource('FuturelockCleanup') });
+    (this.cleanups ??= []).push({ steps, site, asyncContext: new AsyncContext() });
     this.noteDeferrer(context.task);
   }
 
