@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { lineOf, withProgram } from '../support/program.js';
 
 const ROOT = join(import.meta.dirname, '../..');
@@ -16,7 +16,7 @@ const LIBRARIES = ['p-queue', 'p-limit', 'async-mutex', '@types/node'].map(
 
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'futurelock-package-')));
 const tool = (name) => join(ROOT, 'node_modules/.bin', name);
-let tarball;
+const tarball = inject('tarball');
 
 function exec(command, args, cwd) {
   try {
@@ -26,9 +26,6 @@ function exec(command, args, cwd) {
   }
 }
 
-beforeAll(() => {
-  tarball = join(scratch, exec('npm', ['pack', '--pack-destination', scratch], ROOT).trim().split('\n').at(-1));
-});
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 test('publint has nothing to say', () => {

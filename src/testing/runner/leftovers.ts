@@ -15,6 +15,8 @@ const state = shared('leftovers', () => ({
   running: new Set<Test>(),
   timer: undefined as NodeJS.Timeout | undefined,
   isAfterEachTest: false,
+  /** No test has run since it last spoke. */
+  hasTold: false,
 }));
 
 /** For a runner that does not say which test is its last. */
@@ -38,6 +40,7 @@ export function runningTests(): string[] {
 
 export function noteTestStarted(test: Test): void {
   cancelExitCheck();
+  state.hasTold = false;
   state.running.add(test);
 }
 
@@ -46,6 +49,8 @@ export function noteTestEnded(test: Test): void {
 }
 
 function tell(): void {
+  if (state.hasTold) return;
+  state.hasTold = true;
   try {
     const text = leftovers();
     if (text) process.stderr.write(`futurelock: the tests are over, but this keeps the process alive:\n\n${text}\n\n`);

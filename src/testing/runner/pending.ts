@@ -38,5 +38,6 @@ function isUsers({ stack }: Fact): boolean {
 }
 
 function textOf(facts: Facts): string | undefined {
-  return renderPending(pendingOf(facts), { source: true }) || undefined;
+  // A runner would take a line that starts with "at" for the start of the error's stack.
+  return renderPending(pendingOf(facts), { source: true }).replace(/ {4}at /g, 'now at ') || undefined;
 }

@@ -14,8 +14,9 @@ export function startGuarding({ preload }: { preload: boolean }): boolean {
   if (settings.disabled) return false;
   shared('guarding', () => {
     onWarning(warn);
-    startWatching(settings, { preload });
+    // First, so that a sandbox is given the timers with every patch on them.
     if (settings.trace === 'all') recordPending();
+    startWatching(settings, { preload });
     tracker.rationStacks(STACKS_PER_TEST);
     changeDefaults({ threshold: TEST_DEFAULTS.threshold, trace: TEST_DEFAULTS.trace });
   });
