@@ -39,7 +39,11 @@ export const RECIPES = {
 
   mariadb({ home, password, run }) {
     const programs = ['mariadb-install-db', 'mariadbd'];
-    const { paths, env, root } = debianTools(home, { debianPackage: 'mariadb-server', programs, variable: 'MARIADB_BIN' });
+    const { paths, env, root } = debianTools(home, {
+      debianPackage: 'mariadb-server',
+      programs,
+      variable: 'MARIADB_BIN',
+    });
     const common = ['--no-defaults', `--datadir=${home}/data`, ...(root ? [`--basedir=${root}/usr`] : [])];
     common.push('--innodb-log-file-size=8M', '--innodb-buffer-pool-size=32M', '--innodb-flush-log-at-trx-commit=0');
     run(env, paths[0], ...common, '--skip-test-db');

@@ -5,7 +5,6 @@ import { type Session, watchSessions } from '../../record/databases/index.js';
 import {
   type Activity,
   type AskOptions,
-  type Call,
   type ResourceOptions,
   type TrackedClaim,
   type TrackedResource,
@@ -17,7 +16,7 @@ import {
 export interface Driver<Client = any> {
   resource: ResourceOptions<Client> & { library: string };
   /** Nothing, if it is doing nothing. */
-  activityOf(client: Client): Activity | undefined;
+  activityOf(client: Client, isRunning: boolean): Activity | undefined;
   sessionOf(client: Client): Partial<Session>;
 }
 
@@ -29,6 +28,11 @@ export interface Loan {
   isDescribed?: boolean;
   /** Its claim has been told which promise the user awaits. */
   isPromised?: boolean;
+}
+
+interface QueryOptions extends Pick<AskOptions, 'above' | 'site'> {
+  /** The user has given it a timeout or a signal. */
+  canEnd: boolean;
 }
 
 export const IN_FLIGHT: Activity = { busy: 'Its query may yet finish.' };
@@ -44,6 +48,8 @@ const connections = shared('connections', () => new WeakMap<object, Connection>(
 /** One connection to a database. Its query in flight holds it, and the queries behind that wait for it. */
 export class Connection {
   loan: Loan | undefined;
+  /** It was opened for `askDatabase`, and is left out of reports. */
+  isOurs = false;
   #driver: Driver | undefined;
   #queries: TrackedResource | undefined;
   /** The hold of a transaction that has no loan to stand for it. */
@@ -64,9 +70,9 @@ export class Connection {
     return firstOf(this.#queries?.holders);
   }
 
-  lend(client: object, loan: Loan): void {
+  lend(client: object, loan: Loan, guard = client): void {
     this.takeBack();
-    loan.claim.granted(loan.form === 'guard' ? client : undefined);
+    loan.claim.granted(loan.form === 'guard' ? guard : undefined);
     if (loan.claim.state !== 'held') return;
     this.loan = loan;
     if (!loan.isDescribed) loan.claim.describe(client, Connection.#activityOfLoan);
@@ -77,21 +83,28 @@ export class Connection {
     const { claim } = this.loan;
     this.loan = undefined;
     // A transaction that goes back to the pool unfinished keeps its locks.
-    if (this.#transactionSince !== undefined) this.#holdTransaction({ site: claim.site ?? NO_SITE });
+    if (this.#transactionSince !== undefined) this.#holdTransaction(claim);
     claim.ended();
   }
 
-  /** The claim of the query that `call` sends. `text` is its SQL, which is not kept. */
-  ask(call: Call<object>, driver: Driver, canEnd: boolean, text?: unknown): TrackedClaim {
-    const { self: client, entry: above } = call;
+  /** The claim of a query that is about to be queued. */
+  ask(client: object, driver: Driver, { above, site, canEnd }: QueryOptions): TrackedClaim {
     if (!this.#queries) {
       this.#driver = driver;
       this.#queries = trackResource(client, driver.resource);
-      watchSessions(client, Connection.#sessionsOf);
+      if (!this.isOurs) watchSessions(client, Connection.#sessionsOf);
     }
-    if (!this.loan && typeof text === 'string' && BEGINS.test(text)) this.#begin(client, above);
-    const site = this.loan?.form === 'library' ? (this.loan.claim.site ?? NO_SITE) : undefined;
-    return (call.claim = this.#queries.ask({ form: 'library', above, site, waitCanEnd: canEnd, holdCanEnd: canEnd }));
+    if (this.loan?.form === 'library') site = this.loan.claim.site ?? NO_SITE;
+    return this.#queries.ask({ form: 'library', above, site, waitCanEnd: canEnd, holdCanEnd: canEnd });
+  }
+
+  /**
+   * With no pool, a transaction is held by whoever awaits the query that begins it. If `text` is such a query, this is
+   * the claim that its promise stands for. The text is not kept.
+   */
+  begin(text: unknown, { site = NO_SITE }: TrackedClaim): TrackedClaim | undefined {
+    if (this.loan || this.#transaction || typeof text !== 'string' || !BEGINS.test(text)) return undefined;
+    return (this.#transaction = trackResource(this, TRANSACTIONS).ask({ site }));
   }
 
   /** The query has been sent. With no `claim`, that is the oldest, once no other is in flight. */
@@ -102,9 +115,16 @@ export class Connection {
   }
 
   finish(claim: TrackedClaim): void {
-    if (this.#transactionSince !== undefined && !this.loan) this.#holdTransaction({ site: claim.site ?? NO_SITE });
+    // The server may open a transaction unasked, as it does with autocommit off.
+    if (this.#transactionSince !== undefined && !this.loan) this.#holdTransaction(claim);
     claim.ended();
     this.loan?.claim.progressed();
+  }
+
+  /** For a driver that answers in order, and does not say when it sends. */
+  finishAndStartNext(client: object, claim: TrackedClaim): void {
+    this.finish(claim);
+    this.start(client);
   }
 
   /** It has been closed, or all of its queries have failed. */
@@ -115,33 +135,34 @@ export class Connection {
 
   /** Call it with each answer of the server's, before that query is finished. */
   noteTransaction(isOpen: boolean): void {
-    if (isOpen) return void (this.#transactionSince ??= now());
+    if (isOpen) {
+      this.#transactionSince ??= now();
+      if (this.#transaction?.state === 'waiting') this.#transaction.granted();
+      return;
+    }
     // A `BEGIN` may be among the queries that are still to be sent.
     if (this.#transactionSince === undefined && this.#queries?.waiters.size) return;
     this.#transaction?.ended();
     this.#transaction = this.#transactionSince = undefined;
   }
 
-  /** With no pool, a transaction is held by the code that begins it. */
-  #begin(client: object, above: Call<object>['entry']): void {
-    if (this.#transaction) return;
-    this.#holdTransaction({ above, form: 'guard' }).handedToCaller(client);
-  }
-
-  #holdTransaction(options: AskOptions): TrackedClaim {
-    this.#transaction ??= trackResource(this, TRANSACTIONS).ask({ form: 'library', ...options });
+  /** Nobody is known to hold it, so it has only the line of `from`. */
+  #holdTransaction({ site = NO_SITE }: TrackedClaim): void {
+    if (this.#transaction?.state === 'held') return;
+    this.#transaction?.ended();
+    this.#transaction = trackResource(this, TRANSACTIONS).ask({ form: 'library', site });
     this.#transaction.granted();
-    return this.#transaction;
   }
 
   static #activityOfQuery(client: object | undefined): Activity | undefined {
-    return client && connections.get(client)!.#driver!.activityOf(client);
+    return client && connections.get(client)!.#driver!.activityOf(client, true);
   }
 
   static #activityOfLoan(client: object | undefined): Activity | undefined {
     if (!client) return undefined;
     const connection = connections.get(client)!;
-    const activity = connection.#driver?.activityOf(client);
+    if (!connection.#driver) return connection.loan?.form === 'library' ? IN_FLIGHT : undefined;
+    const activity = connection.#driver.activityOf(client, connection.running !== undefined);
     const queued = connection.#queries?.waiters;
     // The pool's own query may wait behind a cursor that an earlier borrower left open.
     return activity?.unread && connection.loan?.form === 'library' && queued?.size
@@ -154,16 +175,19 @@ export class Connection {
     const { running, loan } = connection;
     const since = connection.#transactionSince;
     const claim = since === undefined ? undefined : (connection.#transaction ?? loan?.claim);
-    if (!running && !claim && !connection.#queries!.waiters.size) return [];
+    const transaction = claim?.state === 'held' ? { claim, since: since! } : undefined;
+    const isLent = loan?.claim.state === 'held' && loan.form !== 'library';
+    if (!running && !transaction && !isLent && !connection.#queries!.waiters.size) return [];
     const driver = connection.#driver!;
     return [
       {
         library: driver.resource.library,
         running,
         request: loan?.form === 'library' ? loan.claim : undefined,
+        loan: isLent ? loan.claim : undefined,
         queued: connection.#queries!.waiters,
-        transaction: claim && { claim, since: since! },
-        state: driver.activityOf(client)?.unread && 'unread',
+        transaction,
+        state: running && driver.activityOf(client, true)?.busy === undefined ? 'unread' : undefined,
         ...driver.sessionOf(client),
       },
     ];

@@ -1,6 +1,11 @@
+import { ioredis } from './ioredis.js';
 import { knex } from './knex.js';
+import { mongodb } from './mongodb.js';
+import { mysql2 } from './mysql2.js';
+import { nodeRedis } from './node-redis.js';
 import { pgClient } from './pg-client.js';
 import { pgPool } from './pg-pool.js';
+import { postgresJs } from './postgres-js.js';
 import { sequelize } from './sequelize.js';
 
-export const databaseAdapters = [pgPool, pgClient, knex, sequelize];
+export const databaseAdapters = [pgPool, pgClient, knex, sequelize, mysql2, postgresJs, ioredis, nodeRedis, mongodb];

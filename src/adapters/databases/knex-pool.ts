@@ -9,7 +9,7 @@ import {
 } from '../../record/index.js';
 import { tarn } from '../locks/tarn.js';
 import type { Loan } from './connection.js';
-import { askForLoan, endLoan, lendWhenResolved } from './loans.js';
+import { askForLoan, endLoan, lendWhenResolved } from './lending.js';
 import { PassedDown } from './passed-down.js';
 
 interface Pool {

@@ -21,7 +21,7 @@ import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { IN_FLIGHT, type Loan, NO_SITE } from './connection.js';
 import { acquireConnection, askForConnection, type Client, passDown, poolOf } from './knex-pool.js';
 import { type Context, transaction, watchContext } from './knex-transactions.js';
-import { giveBack } from './loans.js';
+import { giveBack } from './lending.js';
 import { unreadRows } from './pg-driver.js';
 
 interface Builder {

@@ -3,7 +3,7 @@ import { type Call, intercept, type TrackedClaim, watchPromises } from '../../re
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import { Connection } from './connection.js';
-import { followCallback } from './loans.js';
+import { followCallback } from './lending.js';
 import { activeQueryOf, type Client, isCursor, lastQueuedOf, lastStreams, PG, type Query } from './pg-driver.js';
 
 const SERVER_TIMEOUT = 'The server will end the session if it stays idle in a transaction, which may release it.';
@@ -33,22 +33,24 @@ function query(call: Call<Client>): (result: unknown) => unknown {
   const { self: client } = call;
   const config: Query | undefined = call.args[0];
   const connection = Connection.of(client);
-  const queue = queues.get(client) ?? watchClient(client, connection);
   const { query_timeout, idle_in_transaction_session_timeout } = client.connectionParameters;
   if (idle_in_transaction_session_timeout && connection.loan) connection.loan.claim.doubt = SERVER_TIMEOUT;
   if (isCursor(config)) watchPromises();
   const text = typeof config === 'string' ? config : config?.text;
-  const claim = connection.ask(call, PG, Boolean(config?.query_timeout || query_timeout), text);
+  const canEnd = Boolean(config?.query_timeout || query_timeout);
+  const claim = (call.claim = connection.ask(client, PG, { above: call.entry, canEnd }));
+  const awaited = connection.begin(text, claim) ?? claim;
   if (isCursor(config)) claim.handedToCaller(config);
-  followCallback(call);
+  followCallback(call, awaited);
   call.asLibrary();
+  const queue = queues.get(client) ?? watchClient(client, connection);
   const before = lastQueuedOf(client) ?? activeQueryOf(client);
   return (result) => {
     const accepted = lastQueuedOf(client) ?? activeQueryOf(client);
     if (accepted && accepted !== before && !queue.has(accepted)) queue.set(accepted, claim);
     else claim.ended();
     followQueue(client);
-    return claim.promised(result);
+    return awaited.promised(result);
   };
 }
 

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import type { ServerAccess } from '../../record/databases/index.js';
 import type { Activity } from '../../record/index.js';
-import { type Driver, IN_FLIGHT } from './connection.js';
+import { Connection, type Driver, IN_FLIGHT } from './connection.js';
 
 interface Cursor {
   state: string;
@@ -31,6 +31,7 @@ export interface Client {
   _events?: { notification?: unknown };
   host: string;
   port: number;
+  user: string;
   processID: number | null;
   connection: NodeJS.EventEmitter & { stream: Socket };
   connectionParameters: { query_timeout?: number; idle_in_transaction_session_timeout?: number };
@@ -51,7 +52,7 @@ export const PG: Driver<Client> = {
   sessionOf: (client) => ({
     address: `${client.host}:${client.port}`,
     id: client.processID ?? undefined,
-    server: { dialect: 'postgres', connect: () => connectLike(client) },
+    server: { dialect: 'postgres', user: client.user, connect: () => connectLike(client) },
   }),
 };
 
@@ -97,6 +98,7 @@ function connectLike(client: Client): ReturnType<ServerAccess['connect']> {
     options: Reflect.get(client.connectionParameters, 'options'),
     application_name: 'futurelock',
   });
+  Connection.of(own).isOurs = true;
   const connected = own.on('error', () => {}).connect();
   const { stream } = own.connection;
   stream.unref();

@@ -9,7 +9,7 @@ import {
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
-import { askForLoan, endLoan, followCallback, giveBack, lendingCallback } from './loans.js';
+import { askForLoan, endLoan, followCallback, giveBack, lendingCallback } from './lending.js';
 import { PassedDown } from './passed-down.js';
 import { patchClient } from './pg-client.js';
 import { type Client, lastStreams } from './pg-driver.js';
@@ -76,7 +76,7 @@ function ask(call: Call<Pool>, form: Loan['form']): Loan {
 /** The pool gives the client back by itself, so a service that only calls this pays for no promise hooks. */
 function query(call: Call<Pool>): After {
   const loan = ask(call, 'library');
-  followCallback(call);
+  followCallback(call, loan.claim);
   querying.during(call, loan, endLoan);
   call.asLibrary();
   return (result) => loan.claim.promised(result);

@@ -7,7 +7,7 @@ import { type AskOptions, type Call, intercept, intercepted, setParts, watchProm
 import type { FileAdapter, Files, LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import type { Loan } from './connection.js';
-import { askForLoan, giveBack, lendWhenResolved } from './loans.js';
+import { askForLoan, giveBack, lendWhenResolved } from './lending.js';
 import { PassedDown } from './passed-down.js';
 import { noteLines } from './sequelize-lines.js';
 import { type ConnectionManager, poolFor, poolsOf, type Pool, resourceOf, type Sequelize } from './sequelize-pool.js';

@@ -8,6 +8,8 @@ export type RunQuery = (sql: string) => Promise<Record<string, unknown>[]>;
 /** A way to reach the server of a session, for `askDatabase`. */
 export interface ServerAccess {
   dialect: 'postgres' | 'mysql';
+  /** Only to tell whose sessions may be asked about together. It is never reported. */
+  user: unknown;
   /** Opens a connection with the session's settings, which keeps no process alive. Nothing, if they cannot be copied. */
   connect(): { query: RunQuery; id(): number | undefined; close(): void } | undefined;
 }
@@ -24,6 +26,8 @@ export interface Session {
   running?: TrackedClaim;
   /** The pool's request that `running` serves, where the user awaits that instead. */
   request?: TrackedClaim;
+  /** The hold of whoever has borrowed it. */
+  loan?: TrackedClaim;
   /** The queries behind `running`, oldest first. */
   queued?: Iterable<TrackedClaim>;
   /** It is open, by the server's word. Whoever holds `claim` is the one to end it. */
@@ -52,7 +56,7 @@ export function watchSessions<S extends object>(subject: S, read: (subject: S) =
   readers.set(new WeakRef(subject), read);
 }
 
-/** Those with a query or a transaction under way. */
+/** Those with a query, a transaction or a borrower. */
 export function* busySessions(): Iterable<Session> {
   for (const [ref, read] of state.readers) {
     const subject = ref.deref();

@@ -1,10 +1,14 @@
 /**
  * A scenario file exports small programs. Above each stands `// expect:` and one of
  * - kinds joined by `|`, perhaps after `confirmed`: a finding names lines marked `// <- holder` and `// <- waiter`;
+ * - `quiet`: it finishes, with no finding;
  * - `clean`: it finishes, with no finding but a stall;
  * - `unconfirmed`: it finishes, although it cannot be told from a hang meanwhile.
  */
 import { readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Program } from '../../support/program.js';
 
 export const PLAYER = new URL('fixtures/play.js', import.meta.url);
 
@@ -15,7 +19,7 @@ export function readScenarios(file) {
     const [, confirmed, verdict] = /^\/\/ expect: (confirmed )?(.+)/.exec(text) ?? [];
     if (verdict) {
       const [, name] = /(?:function |exports\.)(\w+)/.exec(lines[index + 1]);
-      const hangs = verdict !== 'clean' && verdict !== 'unconfirmed';
+      const hangs = !['quiet', 'clean', 'unconfirmed'].includes(verdict);
       scenarios.push({
         file,
         name,
@@ -51,7 +55,7 @@ export function faultOf(scenario, program) {
       !resolvedAt &&
       scenario.verdict.split('|').includes(kind) &&
       (confidence === 'confirmed' || !scenario.confirmed) &&
-      innermost(holders).some((line) => scenario.holders.includes(line)) &&
+      (scenario.holders.length === 0 || innermost(holders).some((line) => scenario.holders.includes(line))) &&
       innermost(waiters).some((line) => scenario.waiters.includes(line));
     return findings.some(isRight)
       ? undefined
@@ -60,5 +64,43 @@ export function faultOf(scenario, program) {
   if (!program.stdout.includes(`done ${scenario.name}\n`)) return `unfinished, ${got}`;
   const isFair = ({ kind, confidence, resolvedAt }) =>
     resolvedAt && confidence !== 'confirmed' && (kind === 'stall' || scenario.verdict === 'unconfirmed');
-  return findings.every(isFair) ? undefined : got;
+  return findings.every((finding) => scenario.verdict !== 'quiet' && isFair(finding)) ? undefined : got;
+}
+
+/**
+ * Declares a test for each scenario of `file` that matches `only`. They are played side by side, in one process.
+ * `start` gives the options of that process, and `script` if it is to load something other than `file`.
+ */
+export function testScenarios(file, only, start) {
+  const scenarios = readScenarios(file).filter(({ name }) => only.test(name));
+  let program;
+  beforeAll(async () => {
+    const { script = file, env, ...options } = await start();
+    program = new Program(PLAYER, {
+      ...options,
+      args: [script, ...scenarios.map(({ name }) => name)],
+      keepAlive: true,
+      env: { FUTURELOCK_THRESHOLD: '300ms', ...env },
+    });
+    // Each test says what is missing.
+    await program
+      .until(({ findings, stdout }) => !scenarios.some((each) => faultOf(each, { findings, stdout })))
+      .catch(() => {});
+  });
+  afterAll(() => program?.stop());
+
+  test.for(scenarios)('$name: $verdict', (scenario) => {
+    expect(faultOf(scenario, program), program.code === undefined ? '' : program.stderr).toBeUndefined();
+  });
+  test('nothing is warned about', () => expect(program.log.filter(({ event }) => event === 'warning')).toEqual([]));
+}
+
+/** Random plans for each of the named libraries of `requests`. */
+export function plansOf(requests, ...libraries) {
+  const planOf = (library) =>
+    fc.array(fc.tuple(fc.constantFrom(...Object.keys(requests[library])), fc.constantFrom('fine', 'failing')), {
+      minLength: 4,
+      maxLength: 10,
+    });
+  return Object.fromEntries(libraries.map((library) => [library, planOf(library)]));
 }

@@ -1,39 +1,36 @@
 // The verdicts and marked lines of the scenarios are model-labelled.
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { databaseUrl } from '../../support/postgres.js';
-import { Program } from '../../support/program.js';
-import { faultOf, PLAYER, readScenarios } from './scenarios.js';
+import { describe } from 'vitest';
+import { serverVariables } from '../../support/servers.js';
+import { testScenarios } from './scenarios.js';
 
 const RUNS = [
   { title: 'pg', file: 'pg-hangs.js' },
   { title: 'pg, healthy', file: 'pg-healthy.js' },
   { title: 'pg with callbacks', file: 'pg-callbacks.cjs' },
-  { title: 'pg 8.7', file: 'pg-hangs.js', env: { PG: 'pg-8.7' }, only: /Cursor|Stream|Class/ },
   { title: 'knex', file: 'knex.js' },
-  { title: 'knex 2', file: 'knex.js', env: { KNEX: 'knex-2' }, only: /ransaction|Builder|streamLoopQueries/ },
   { title: 'sequelize', file: 'sequelize.cjs' },
-  { title: 'sequelize 6.12', file: 'sequelize.cjs', env: { SEQUELIZE: 'sequelize-6.12' }, only: /ransaction/ },
+  { title: 'postgres.js', file: 'postgres-js.js', only: /^(?!.*Version3)/ },
+  { title: 'mysql2', file: 'mysql2.js', server: 'mariadb' },
+  { title: 'ioredis and node-redis', file: 'redis.js', server: 'redis' },
 ];
 
-describe.for(RUNS)('$title', ({ file, env, only = /./ }) => {
-  const path = join(import.meta.dirname, 'fixtures', 'scenarios', file);
-  const scenarios = readScenarios(path).filter(({ name }) => only.test(name));
-  let program;
-  beforeAll(async () => {
-    program = new Program(PLAYER, {
-      args: [path, ...scenarios.map(({ name }) => name)],
-      keepAlive: true,
-      env: { ...env, DATABASE_URL: await databaseUrl(), FUTURELOCK_THRESHOLD: '300ms' },
-    });
-    // Each test says what is missing.
-    await program
-      .until(({ findings, stdout }) => !scenarios.some((each) => faultOf(each, { findings, stdout })))
-      .catch(() => {});
-  });
-  afterAll(() => program.stop());
+const OLDER = [
+  { title: 'pg 8.7', file: 'pg-hangs.js', env: { PG: 'pg-8.7' }, only: /Cursor|Stream|Class/ },
+  { title: 'knex 2', file: 'knex.js', env: { KNEX: 'knex-2' }, only: /ransaction|Builder|streamLoopQueries/ },
+  { title: 'sequelize 6.12', file: 'sequelize.cjs', env: { SEQUELIZE: 'sequelize-6.12' }, only: /ransaction/ },
+  { title: 'postgres.js 3', file: 'postgres-js.js', env: { POSTGRES: 'postgres-3' }, only: /^(?!.*Version4)/ },
+  { title: 'mysql2 3.0', file: 'mysql2.js', server: 'mariadb', env: { MYSQL2: 'mysql2-3.0' } },
+  {
+    title: 'ioredis 5, node-redis 4',
+    file: 'redis.js',
+    server: 'redis',
+    env: { IOREDIS: 'ioredis-5', REDIS: 'redis-4' },
+  },
+];
 
-  test.for(scenarios)('$name: $verdict', (scenario) => {
-    expect(faultOf(scenario, program), program.code === undefined ? '' : program.stderr).toBeUndefined();
-  });
+describe.for([...RUNS, ...(process.env.ALL_CASES ? OLDER : [])])('$title', ({ file, server, env, only = /./ }) => {
+  testScenarios(join(import.meta.dirname, 'fixtures', 'scenarios', file), only, async () => ({
+    env: { ...env, ...(await serverVariables(server ?? 'postgres')) },
+  }));
 });

@@ -1,6 +1,13 @@
 /** The steps that the adapters of pools and drivers have in common. */
 import type { AnyFunction } from '../../core/patch.js';
-import { type AskOptions, type Call, currentHoldings, intercepted, type TrackedResource } from '../../record/index.js';
+import {
+  type AskOptions,
+  type Call,
+  currentHoldings,
+  intercepted,
+  type TrackedClaim,
+  type TrackedResource,
+} from '../../record/index.js';
 import { Connection, type Loan } from './connection.js';
 
 /** Runs a step of ours whose promises are to pass for the library's. */
@@ -55,9 +62,9 @@ export function withHoldings(callback: AnyFunction): AnyFunction {
 }
 
 /** For a query that takes a callback last, or else returns a promise. Call it before `asLibrary`. */
-export function followCallback({ args, claim }: Call<unknown>): void {
+export function followCallback({ args }: Call<unknown>, claim: TrackedClaim): void {
   const last = args.length - 1;
   if (typeof args[last] !== 'function') return;
-  claim!.promisedByCaller();
+  claim.promisedByCaller();
   args[last] = withHoldings(args[last]);
 }

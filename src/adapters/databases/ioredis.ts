@@ -1,0 +1,54 @@
+import type { AnyFunction } from '../../core/patch.js';
+import { type Call, intercept } from '../../record/index.js';
+import type { LibraryAdapter } from '../adapter.js';
+import { basePrototype, isFirstPatch } from '../intercept.js';
+import { redisDriver, sendCommand } from './redis-commands.js';
+
+interface Client {
+  options: { host?: string; port?: number; path?: string; commandTimeout?: number };
+  status: string;
+  retryAttempts: number;
+}
+
+interface Command {
+  name: string;
+  args: unknown[];
+  resolve: AnyFunction & { [IS_WATCHED]?: true };
+  reject: AnyFunction;
+}
+
+/** Marks our `resolve`. After a reconnection, the same command is sent again. */
+const IS_WATCHED = Symbol('watched');
+
+const IOREDIS = redisDriver<Client>('ioredis', ({ options, status, retryAttempts }) => ({
+  address: options.path ?? `${options.host}:${options.port}`,
+  isDown: status !== 'ready' && retryAttempts > 0,
+}));
+
+export const ioredis: LibraryAdapter = {
+  name: 'ioredis',
+  versions: { from: '5.0.0', below: '7.0.0' },
+  files: { 'built/Redis.js': { patch: (exports) => patch(exports.default.prototype), isOftenIncidental: true } },
+  track(instance) {
+    const prototype = 'offlineQueue' in instance && basePrototype(instance, 'recoverFromFatalError');
+    if (!prototype) return undefined;
+    patch(prototype);
+    return instance;
+  },
+};
+
+function patch(prototype: object): void {
+  if (isFirstPatch(prototype)) intercept<Client>(prototype, { sendCommand: send });
+}
+
+function send(call: Call<Client>): ((promise: unknown) => unknown) | void {
+  const command: Command = call.args[0];
+  const { name, args, resolve, reject } = command;
+  if (resolve[IS_WATCHED]) return;
+  const canEnd = typeof call.self.options.commandTimeout === 'number';
+  const onAnswer = sendCommand(call, IOREDIS, { name, args, canEnd });
+  command.resolve = (reply) => (onAnswer(), resolve.call(command, reply));
+  command.reject = (error) => (onAnswer(), reject.call(command, error));
+  command.resolve[IS_WATCHED] = true;
+  return (promise) => call.claim!.promised(promise);
+}
