@@ -3,11 +3,13 @@
  * `futurelock/register` may mean nothing. They are given its absolute location.
  */
 import { syncBuiltinESMExports } from 'node:module';
+import { resolve } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { optionsWithAbsolutePreload, preloadIn, withAbsolutePreload } from './preload-flags.js';
+import { variableOf } from './settings.js';
 
 /** What a thread or a process was started with. */
 interface Flags {
@@ -36,6 +38,9 @@ export function passPreloadOn(register: string, { add = false } = {}): void {
     // In place, because `cluster` may hold the array already.
     process.execArgv.splice(0, Infinity, ...flags.execArgv);
     setNodeOptions(flags.nodeOptions);
+    // Or a child would leave its report in its own folder.
+    const report = variableOf('report');
+    if (process.env[report]) process.env[report] = resolve(process.env[report]);
     const preload = tracing.isDisabled ? undefined : preloadIn(flags.execArgv, register);
     if (differ || preload) wrapWorker(flags, differ, preload);
   } catch (error) {
