@@ -7,8 +7,7 @@ import { resolve } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
-import { tracing } from '../core/tracing.js';
-import { optionsWithAbsolutePreload, preloadIn, withAbsolutePreload } from './preload-flags.js';
+import { hasPreload, optionsWithAbsolutePreload, withAbsolutePreload } from './preload-flags.js';
 import { variableOf } from './settings.js';
 
 /** What a thread or a process was started with. */
@@ -29,7 +28,7 @@ export function passPreloadOn(register: string, { add = false } = {}): void {
     const inherited = threads.getEnvironmentData(INHERITED) as Flags | undefined;
     bequeath(undefined);
     const { execArgv, nodeOptions } = inherited ?? currentFlags();
-    const added = add && !preloadIn(execArgv, register) ? ['--import', register] : [];
+    const added = add && !hasPreload(execArgv, register) ? ['--import', register] : [];
     const flags: Flags = {
       execArgv: [...withAbsolutePreload(execArgv, register), ...added],
       nodeOptions: nodeOptions && optionsWithAbsolutePreload(nodeOptions, register),
@@ -41,27 +40,22 @@ export function passPreloadOn(register: string, { add = false } = {}): void {
     // Or a child would leave its report in its own folder.
     const report = variableOf('report');
     if (process.env[report]) process.env[report] = resolve(process.env[report]);
-    const preload = tracing.isDisabled ? undefined : preloadIn(flags.execArgv, register);
-    if (differ || preload) wrapWorker(flags, differ, preload);
+    if (differ) wrapWorker(flags);
   } catch (error) {
     warnOnce('A child in another folder may not find futurelock/register', error);
   }
 }
 
-/**
- * A thread copies its parent's flags inside Node, where we cannot change them, unless it is given flags of its own.
- * One that is given an `env` copies none, so it gets `preload` alone.
- */
-function wrapWorker(flags: Flags, differFromNodes: boolean, preload: string[] | undefined): void {
+/** A thread copies its parent's flags inside Node, where we cannot change them, unless it is given flags of its own. */
+function wrapWorker(flags: Flags): void {
   let allowed: string[] | undefined;
   const { prototype } = threads.Worker;
   threads.Worker = prototype.constructor = new Proxy(threads.Worker, {
     construct(Worker, args, target) {
       const [file, options = {}] = args as [unknown, WorkerOptions?];
-      const hasEnv = Boolean(options?.env) && typeof options.env === 'object';
-      const isLeftAlone = Object(options) !== options || options.execArgv || !(hasEnv ? preload : differFromNodes);
-      if (isLeftAlone) return Reflect.construct(Worker, args, target);
-      const execArgv = hasEnv ? preload : (allowed ??= allowedInThreads(flags.execArgv, Worker));
+      if (Object(options) !== options || options.execArgv) return Reflect.construct(Worker, args, target);
+      const execArgv = (allowed ??= allowedInThreads(flags.execArgv, Worker));
+      const hasEnv = Boolean(options.env) && typeof options.env === 'object';
       const { nodeOptions } = currentFlags();
       bequeath({ ...flags, nodeOptions: hasEnv ? (options.env as NodeJS.ProcessEnv).NODE_OPTIONS : nodeOptions });
       // A thread that is given flags reads NODE_OPTIONS again, and the program may have changed that for its children.

@@ -8,12 +8,8 @@ const PRELOADING = /^(--import|--require|-r)(?:=(.*))?$/s;
 /** As Node splits NODE_OPTIONS: at spaces, but not within double quotes, where a backslash escapes. */
 const WORD = /(?:"(?:\\.|[^"\\])*"|[^ "])+/gs;
 
-/** The first flag in `args` that preloads us, and its value. */
-export function preloadIn(args: readonly string[], register: string): string[] | undefined {
-  for (const at of args.keys()) {
-    const preload = preloadAt(args, at, register);
-    if (preload) return [preload.flag, preload.location];
-  }
+export function hasPreload(args: readonly string[], register: string): boolean {
+  return args.some((_, at) => preloadAt(args, at, register));
 }
 
 /** The result has a word for each word of `args`. */
@@ -37,7 +33,7 @@ function preloadAt(
   args: readonly string[],
   at: number,
   register: string,
-): { flag: string; written: string; location: string } | undefined {
+): { written: string; location: string } | undefined {
   const joined = PRELOADING.exec(args[at]!)?.[2] !== undefined;
   const [, flag, written] = PRELOADING.exec(joined ? args[at]! : `${args[at - 1]}=${args[at]}`) ?? [];
   if (!flag || !written || (!joined && flag !== args[at - 1])) return undefined;
@@ -46,7 +42,7 @@ function preloadAt(
   const isPlainlyOurs = ['futurelock/register', register, imported, required].includes(written);
   if (!isPlainlyOurs && ![imported, required].includes(resolved(written))) return undefined;
   const isAnchored = isAbsolute(written) || written.startsWith('file:');
-  return { flag, written, location: isAnchored ? written : flag === '--import' ? register : required };
+  return { written, location: isAnchored ? written : flag === '--import' ? register : required };
 }
 
 /** A path, a URL, or our package under an alias. */

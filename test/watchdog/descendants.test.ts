@@ -39,10 +39,12 @@ test.concurrent('they start when we are disabled', async () => {
 
 test.concurrent('a thread starts beside flags that only a process may have, and sees what its parent has', async () => {
   const env = { NODE_OPTIONS: '--no-warnings', FUTURELOCK_REPORT: 'report.json' };
-  const flags = ['--expose-gc', '--title', 'a title', '--max-old-space-size=500', '--import'];
+  const flags = ['--expose-gc', '--title', 'a title', '--max-old-space-size=500', '--no-deprecation', '--import'];
   const options = { nodeArgs: [...flags, 'futurelock/register'], env };
-  expect(await descendants(['options cleared'], options)).toEqual([
-    { kind: 'options cleared', watched: true, execArgv: [...flags, REGISTER], report: `${cwd}/report.json` },
+  const inherited = { watched: true, execArgv: [...flags, REGISTER], report: `${cwd}/report.json`, quiet: true };
+  expect(await descendants(['own env', 'options cleared'], options)).toEqual([
+    { kind: 'own env', ...inherited, options: '--no-warnings' },
+    { kind: 'options cleared', ...inherited },
   ]);
 });
 
