@@ -15,7 +15,7 @@ export interface Place {
   readonly frame: StackFrame;
   /** The function is not on the stack, but awaits what is. */
   readonly isAsync: boolean;
-  /** Where its function starts in the compiled file, which tells one function from another. */
+  /** Where its function starts in the compiled file. The places of one function share this object. */
   readonly start: { line: number; column: number };
 }
 
@@ -45,6 +45,7 @@ interface Script {
   /** It has a map beside it, with which its frames will be mapped later. */
   hasMap: boolean;
   places: Map<number | string, Place>;
+  starts: Map<string, Place['start']>;
 }
 
 const MAX_BRANCHES = 50_000;
@@ -123,8 +124,7 @@ export function isTopLevel({ start }: Place): boolean {
 }
 
 export function isSameFunction(a: Place | undefined, b: Place | undefined): boolean {
-  if (!a || !b || a.whose === 'engine') return false;
-  return a.frame.file === b.frame.file && a.start.line === b.start.line && a.start.column === b.start.column;
+  return a !== undefined && a.whose !== 'engine' && a.start === b?.start;
 }
 
 /** For an interrupt of Node's own code, which shares buffers with the URL parser that source maps need. */
@@ -166,7 +166,7 @@ function placeOf(raw: NodeJS.CallSite): Place | undefined {
   if (!script) {
     const whose = ownerOf(name);
     const hasMap = whose === 'user' && existsSync(`${toPath(name)}.map`);
-    state.scripts.set(name, (script = { whose, hasMap, places: new Map() }));
+    state.scripts.set(name, (script = { whose, hasMap, places: new Map(), starts: new Map() }));
   }
   if (script.whose === 'ours') return undefined;
   const isAsync = raw.isAsync();
@@ -177,7 +177,9 @@ function placeOf(raw: NodeJS.CallSite): Place | undefined {
 }
 
 function newPlace(raw: NodeJS.CallSite, name: string, script: Script): Place {
-  const start = { line: raw.getEnclosingLineNumber() ?? 0, column: raw.getEnclosingColumnNumber() ?? 0 };
+  const [line, column] = [raw.getEnclosingLineNumber() ?? 0, raw.getEnclosingColumnNumber() ?? 0];
+  const start = script.starts.get(`${line}:${column}`) ?? { line, column };
+  script.starts.set(`${line}:${column}`, start);
   const compiled = compiledFrame(raw);
   const place = { whose: script.whose as Place['whose'], frame: compiled, isAsync: raw.isAsync(), start };
   if (!isPrograms(script)) return place;

@@ -1,25 +1,51 @@
+import { now } from './clock.js';
 import { shared } from './shared.js';
 
 /** Something whose caller is waiting for a verdict: the entry of a `run`, an assertion's body, a test. */
 export interface Entry {
   readonly id: number;
-  /** A promise, or the executor's record of a task. */
-  readonly subject: object;
+  readonly since: number;
+  /** A promise, or the executor's record of a task. A test that takes a callback has none. */
+  subject: object | undefined;
+  /** A test's work is what `currentEntry` gave it for. The work of any other entry is all that started after it. */
+  readonly isTest: boolean;
+  /** The test that an assertion runs in, whose work its own is too. */
+  readonly outer: Entry | undefined;
 }
 
 /** What Node exits with when a top-level await never settles. */
 export const UNSETTLED_AWAIT = 13;
 
-const state = shared('entries', () => ({ open: new Set<Entry>(), nextId: 1 }));
+const state = shared('entries', () => ({
+  open: new Set<Entry>(),
+  nextId: 1,
+  source: undefined as (() => Entry | undefined) | undefined,
+}));
 
+/** Those that the watchdog gives verdicts on. */
 export const openEntries: ReadonlySet<Entry> = state.open;
 
-export function openEntry(subject: object): Entry {
-  const entry = { id: state.nextId++, subject };
+/** `since` is when its function was called. */
+export function openEntry(subject: object, since = now()): Entry {
+  const entry = { id: state.nextId++, since, subject, isTest: false, outer: undefined };
   state.open.add(entry);
   return entry;
 }
 
 export function closeEntry(entry: Entry): void {
   state.open.delete(entry);
+}
+
+/** An entry that is only in the snapshots that ask for it. */
+export function testEntry(): Entry {
+  return { id: state.nextId++, since: now(), subject: undefined, isTest: true, outer: currentEntry() };
+}
+
+/** `source` gives the entry of the test whose code is running. */
+export function setEntrySource(source: () => Entry | undefined): void {
+  state.source = source;
+}
+
+export function currentEntry(): Entry | undefined {
+  return state.source?.();
 }

@@ -1,5 +1,5 @@
 const registry = ((globalThis as Record<symbol, Map<string, unknown> | undefined>)[
-  Symbol.for('futurelock.shared.v1')
+  Symbol.for('futurelock.shared.v2')
 ] ??= new Map());
 
 /**

@@ -1,4 +1,8 @@
+import { elapsed } from './timers.js';
 import { tracing } from './tracing.js';
+
+const REFUSALS_PER_LOOK = 16;
+const SMALLEST_REFILL = 32;
 
 export class TokenBucket {
   readonly #burst: number;
@@ -22,9 +26,39 @@ export class TokenBucket {
   }
 }
 
+/** A token bucket for a path that is too hot to read the clock on. */
+export class Allowance {
+  readonly #burst: number;
+  readonly #perMs: number;
+  #left: number;
+  #refusals = 0;
+  #refilledAt = elapsed();
+
+  constructor(burst: number, perMs: number) {
+    this.#left = this.#burst = burst;
+    this.#perMs = perMs;
+  }
+
+  take(): boolean {
+    if (this.#left > 0) return this.#left-- > 0;
+    if (++this.#refusals % REFUSALS_PER_LOOK !== 0) return false;
+    const at = elapsed();
+    const earned = Math.floor((at - this.#refilledAt) * this.#perMs);
+    // A few in a row are worth more than as many scattered ones.
+    if (earned < SMALLEST_REFILL) return false;
+    this.#left = Math.min(this.#burst, earned);
+    this.#refilledAt = at;
+    this.#refusals = 0;
+    return this.take();
+  }
+}
+
 const YOUNG_MS = 1000;
 /** A program that makes a resource for each request would otherwise get a fresh burst each time. */
 const youngResources = new TokenBucket(4096, 0.5);
+
+/** Under `trace: all`. */
+const everyLine = new TokenBucket(10_000, 5);
 
 /** Decides, for one resource, which requests are worth a call site. */
 export class SiteBudget {
@@ -35,7 +69,7 @@ export class SiteBudget {
 
   /** Whether to capture now. `at` is the time in milliseconds, and may be coarse. */
   spend(at: number): boolean {
-    if (tracing.all || this.#unlimited) return true;
+    if (this.#unlimited || (tracing.all && everyLine.take(at))) return true;
     return this.#own.take(at) && (at - (this.#bornAt ??= at) > YOUNG_MS || youngResources.take(at));
   }
 

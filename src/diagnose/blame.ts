@@ -1,8 +1,8 @@
 import type { NodeId } from '../snapshot/graph.js';
 import type { Cause } from './causes.js';
-import { hasCycle, shortestCycle } from './components.js';
-import { reach } from './dependencies.js';
+import { reach, shortestCycle } from '../core/graph.js';
 import type { Examination } from './examination.js';
+import { type Delay, delayOf, isWaitedFor } from './rules/confirmation.js';
 
 /** A cause, with the part that each node plays in it. */
 export interface Blame {
@@ -14,36 +14,50 @@ export interface Blame {
   /** Everything that is stuck because of it. */
   behind: Set<NodeId>;
   confirmed: boolean;
+  /** What would keep it from being confirmed just now, and whether nothing else does. */
+  delay?: Delay & { isAll: boolean };
 }
 
 /** Nothing, if nobody has waited long enough behind the cause. */
 export function assignBlame(exam: Examination, cause: Cause): Blame | undefined {
   const behind = reach(cause.nodes, exam.stuckDependents);
   const { holders, waiters } = partiesOf(exam, cause, behind);
+  const { reason } = cause;
+  if (reason === 'timed-out') return { reason, holders, waiters, cycle: undefined, behind, confirmed: false };
   if (!waiters.some((id) => exam.isOverdue(id))) return undefined;
+  // A program may drop a backlog, or leave a consumer idle as it ends.
+  const mustMatter = reason === 'discarded' || (reason === 'left-alone' && exam.snapshot.drained);
+  const waitedFor = mustMatter ? isWaitedFor(exam, behind) : 'surely';
+  if (!waitedFor) return undefined;
 
   const isHopeless = (id: NodeId): boolean => exam.hopeless.has(id);
-  const hasCause = cause.reason !== 'unknown' && cause.reason !== 'discarded';
-  const proved =
-    hasCause &&
-    (cause.reason === 'cycle' ? hasCycle(exam.graph, cause.nodes.filter(isHopeless)) : holders.some(isHopeless));
+  const hasCause = reason !== 'unknown' && reason !== 'discarded';
+  const isCauseProved =
+    reason === 'cycle' ? exam.graph.hasCycle(cause.nodes.filter(isHopeless)) : holders.some(isHopeless);
+  const isProved =
+    reason !== 'bystander' &&
+    waitedFor === 'surely' &&
+    (exam.snapshot.drained || (reason !== 'unknown' && isCauseProved && waiters.some(isHopeless)));
   const start = holders.find(isHopeless) ?? holders[0];
   const within = (id: NodeId): NodeId[] => exam.stuckNeeds(id).filter((target) => behind.has(target));
+  const cycle = hasCause && start !== undefined ? shortestCycle(start, within) : undefined;
+  const delay = hasCause && (cycle || isProved) ? delayOf(exam, cause.nodes, behind) : undefined;
   return {
-    reason: cause.reason,
+    reason,
     holders,
     waiters,
-    cycle: hasCause && start !== undefined ? shortestCycle(start, within) : undefined,
+    cycle,
     behind,
-    confirmed:
-      cause.reason !== 'bystander' &&
-      (exam.snapshot.drained || ((proved || cause.reason === 'discarded') && waiters.some(isHopeless))),
+    confirmed: isProved && !delay,
+    delay: delay && { ...delay, isAll: isProved },
   };
 }
 
 function partiesOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Pick<Blame, 'holders' | 'waiters'> {
   const { graph } = exam;
   if (cause.reason === 'idle') return { holders: [], waiters: cause.nodes };
+  if (cause.reason === 'timed-out')
+    return { holders: graph.needs[graph.resourceOf(cause.nodes[0]!)!]!, waiters: cause.nodes };
   // A discarded wait also stands for the call that discarded it.
   if (cause.reason === 'discarded') return { holders: cause.nodes.slice(0, 1), waiters: cause.nodes };
   const holds = graph.ofType('hold', cause.nodes);

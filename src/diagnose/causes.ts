@@ -1,6 +1,5 @@
 import type { Fault, NodeId } from '../snapshot/graph.js';
-import { components, hasCycle, isCycle } from './components.js';
-import { reach } from './dependencies.js';
+import { components, isCycle, reach } from '../core/graph.js';
 import type { Examination } from './examination.js';
 import { findStuck } from './progress.js';
 
@@ -48,7 +47,7 @@ function isStuckAlone(exam: Examination, component: NodeId[], explained: Set<Nod
     trusts: exam.trusts,
     aliveOutside: (id) => !exam.snapshot.drained || explained.has(id),
   });
-  return hasCycle(exam.graph, left);
+  return exam.graph.hasCycle(left);
 }
 
 /** Whether the holds are what a waiter lacks, rather than a pause or a factory. */

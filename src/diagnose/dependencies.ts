@@ -1,3 +1,4 @@
+import { components, isCycle } from '../core/graph.js';
 import type { Escape, GraphNode, NodeId } from '../snapshot/graph.js';
 
 /** The edges of a snapshot, indexed both ways. */
@@ -41,15 +42,15 @@ export class Dependencies {
     return node.type === 'hold' || node.type === 'wait' ? node.resource : undefined;
   }
 
+  /** Whether `ids` form a cycle among themselves. */
+  hasCycle(ids: Iterable<NodeId>): boolean {
+    const members = new Set(ids);
+    const next = (id: NodeId): NodeId[] => this.needs[id]!.filter((target) => members.has(target));
+    return [...components(members, next)].some((component) => isCycle(component, next));
+  }
+
   #link(from: NodeId, to: NodeId): void {
     this.needs[from]!.push(to);
     this.neededBy[to]!.push(from);
   }
-}
-
-/** `starts` and all that `next` leads to from them, nearest first. */
-export function reach(starts: Iterable<NodeId>, next: (id: NodeId) => Iterable<NodeId>): Set<NodeId> {
-  const reached = new Set(starts);
-  for (const id of reached) for (const target of next(id)) reached.add(target);
-  return reached;
 }

@@ -1,8 +1,8 @@
 import { numeral } from '../core/numeral.js';
-import type { NodeId, ResourceNode } from '../snapshot/graph.js';
+import type { HoldNode, NodeId, ResourceNode } from '../snapshot/graph.js';
 import type { Blame } from './blame.js';
 import { describeCycle } from './cycle.js';
-import { reach } from './dependencies.js';
+import { reach } from '../core/graph.js';
 import type { Examination } from './examination.js';
 import type { Finding, FindingResource } from './finding.js';
 import { fingerprintOf } from './fingerprint.js';
@@ -19,9 +19,15 @@ export interface Diagnosed {
   /** Its nodes in the snapshot. Absent for a finding that no snapshot shows. */
   blamed?: NodeId[];
   cycle?: NodeId[];
+  waiting?: NodeId[];
+  /** It would be confirmed, but that a guard may have been handed on. */
+  isOnlyDelayed?: boolean;
+  /** It is of a moment that has passed, and is told once for this key. */
+  isOver?: boolean;
 }
 
 const MAX_UNKNOWNS = 5;
+const HANDED_ON = 'may have been handed on to other code. If not, it ';
 
 export function describe(exam: Examination, blame: Blame): Diagnosed {
   const { graph } = exam;
@@ -39,15 +45,20 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
     resource && (guilty.some((party) => party.stack.length > 0) ? resource.kind : labelOf(resource)),
   );
   const siteMissed = holders.some((holder) => holder.stack.length === 0);
+  const firstWait = graph.node(blame.waiters[0]!);
+  const timedOutAt = firstWait.type === 'wait' ? firstWait.timedOutAt : undefined;
   return {
-    key: `${blame.reason} ${resource?.uid ?? fingerprint}`,
+    key: `${blame.reason} ${resource?.uid ?? fingerprint}${timedOutAt ? ` ${timedOutAt}` : ''}`,
+    waiting: blame.waiters,
+    ...(blame.delay?.isAll && blame.delay.reason === 'guard' && { isOnlyDelayed: true }),
+    ...(timedOutAt && { isOver: true }),
     blamed: blame.holders,
     ...(blame.cycle && { cycle: blame.cycle }),
     finding: {
       kind,
       confidence: blame.confirmed ? 'confirmed' : 'suspected',
       fingerprint,
-      summary: `${subjectOf(resource)} ${summary}${consequenceOf(exam, blame)}.`,
+      summary: `${subjectOf(resource)} ${mayBeHandedOn(exam, blame) ? HANDED_ON : ''}${summary}${consequenceOf(exam, blame)}.`,
       ...(resource && { resource: describeResource(resource, siteMissed) }),
       holders,
       waiters,
@@ -58,6 +69,14 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
   };
 }
 
+/** A guard can be stored anywhere, so that comes first in a suspicion that rests on who has it. */
+function mayBeHandedOn({ graph }: Examination, { confirmed, reason, delay, holders }: Blame): boolean {
+  const hasGuard = (id: NodeId): boolean => (graph.node(id) as HoldNode).claim?.guard !== undefined;
+  return (
+    !confirmed && (reason === 'not-released' ? holders.some(hasGuard) : reason === 'cycle' && delay?.reason === 'guard')
+  );
+}
+
 function subjectOf(resource: ResourceNode | undefined): string {
   if (!resource) return 'A promise';
   const label = labelOf(resource);
@@ -65,7 +84,7 @@ function subjectOf(resource: ResourceNode | undefined): string {
 }
 
 function consequenceOf({ graph, snapshot }: Examination, { reason, waiters }: Blame): string {
-  if (reason === 'idle') return '';
+  if (reason === 'idle' || reason === 'timed-out') return '';
   const count = waiters.reduce((sum, id) => sum + countOf(graph.node(id)), 0);
   const stuck = `; ${numeral(count)} ${count === 1 ? 'waiter is' : 'waiters are'} stuck`;
   return snapshot.drained ? `${stuck}, and nothing else is left to run` : stuck;
@@ -102,10 +121,11 @@ function unknownsOf(exam: Examination, blame: Blame): string[] {
   const involved = reach([...blame.holders, ...blame.waiters.slice(0, 1)], exam.stuckNeeds);
   const reasons = [...involved].flatMap((id) =>
     (exam.graph.node(id).escapes ?? [])
-      .filter(exam.counts)
       .filter(({ certainty, via }) => certainty !== 'sure' && (via === undefined || !exam.hopeless.has(via)))
       .map((escape) => escape.why),
   );
+  if (blame.reason === 'timed-out') return ['Whether the holders were stuck, or only slow, was not seen.'];
+  if (blame.delay) reasons.unshift(blame.delay.why);
   return reasons.length > 0
     ? [...new Set(reasons)].slice(0, MAX_UNKNOWNS)
     : ['What the holder waits for may yet happen.'];

@@ -1,3 +1,4 @@
+import { reach } from '../core/graph.js';
 import type { Escape, GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
 import { Dependencies } from './dependencies.js';
 import { findStuck } from './progress.js';
@@ -10,7 +11,7 @@ export interface AnalysisOptions {
 }
 
 /** For how many thresholds a `likely` escape is believed. */
-const PATIENCE = 6;
+export const PATIENCE = 6;
 
 /** One snapshot, solved twice: doubting every uncertain way out, and believing every one. */
 export class Examination {
@@ -26,14 +27,12 @@ export class Examination {
   ) {
     this.graph = new Dependencies(snapshot.nodes);
     if (snapshot.drained) {
-      this.stuck = this.hopeless = new Set(snapshot.nodes.keys());
+      this.stuck = this.hopeless = this.#stuckForGood();
     } else {
       this.stuck = findStuck(this.graph, snapshot.nodes.keys(), { trusts: this.trusts });
-      this.hopeless = findStuck(this.graph, snapshot.nodes.keys(), { trusts: this.counts });
+      this.hopeless = findStuck(this.graph, snapshot.nodes.keys(), { trusts: () => true });
     }
   }
-
-  readonly counts = ({ afterMs = 0 }: Escape): boolean => afterMs <= this.options.threshold * PATIENCE;
 
   readonly trusts = ({ certainty }: Escape, node: GraphNode): boolean => {
     if (this.snapshot.drained) return false;
@@ -51,7 +50,26 @@ export class Examination {
     return Math.max(0, this.snapshot.takenAt - (node.since ?? this.snapshot.takenAt));
   }
 
+  /** With the event loop dry: what an entry waits for, and what no timer or child that was unref'd could have freed. */
+  #stuckForGood(): Set<NodeId> {
+    const { nodes, entries, work = [] } = this.snapshot;
+    const outlastsLoop = (escape: Escape, node: GraphNode): boolean =>
+      Boolean(escape.outlastsLoop) || escape.via !== undefined || (work.length > 0 && isResolvedByHand(node));
+    if (work.length === 0 && !nodes.some(({ escapes }) => escapes?.some((escape) => escape.outlastsLoop))) {
+      return new Set(nodes.keys());
+    }
+    const awaited = reach(
+      entries.map(({ node }) => node),
+      (id) => this.graph.needs[id]!,
+    );
+    return new Set([...findStuck(this.graph, nodes.keys(), { trusts: outlastsLoop }), ...awaited]);
+  }
+
   isOverdue(id: NodeId): boolean {
     return this.snapshot.drained || this.options.impatient || this.ageOf(this.graph.node(id)) >= this.options.threshold;
   }
+}
+
+function isResolvedByHand(node: GraphNode): boolean {
+  return node.type === 'actor' && node.role === 'promise' && node.on.length === 0 && !node.fault;
 }

@@ -1,4 +1,5 @@
-import { Dependencies, reach } from './dependencies.js';
+import { reach } from '../core/graph.js';
+import { Dependencies } from './dependencies.js';
 import type { GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
 
 /**
@@ -20,7 +21,7 @@ export function focusOn(snapshot: Snapshot, entryId: number | undefined, uids: S
   return {
     ...snapshot,
     nodes: kept.map((id) => renumbered(nodes[id]!, move)),
-    entries: entries.map(({ id, node }) => ({ id, node: move(node) })),
+    entries: entries.map((entry) => ({ ...entry, node: move(entry.node) })),
   };
 }
 

@@ -4,9 +4,11 @@ import { findCauses } from './causes.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
 import { findStalls } from './pending/stalls.js';
+import { workOf } from './rules/confirmation.js';
 
 export type { Diagnosed, UntimedFinding } from './describe.js';
 export type { AnalysisOptions } from './examination.js';
+export { judge, type Memory } from './judge.js';
 export { fingerprintOf } from './fingerprint.js';
 
 export interface EntryVerdict {
@@ -15,6 +17,8 @@ export interface EntryVerdict {
   stuck: boolean;
   /** The keys of the findings that it waits behind. */
   findings: string[];
+  /** It has no timer, I/O, child or worker of its own under way. */
+  isIdle?: boolean;
 }
 
 export interface Diagnosis {
@@ -28,10 +32,16 @@ export interface Diagnosis {
 /** Each finding walks what is stuck behind it, so their number is bounded. */
 const MAX_FINDINGS = 100;
 
+/** Finds what is stuck in a snapshot that has been through `judge`. */
 export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis {
   const exam = new Examination(snapshot, options);
   const findings = new Map<string, Diagnosed>();
-  const entries = snapshot.entries.map(({ id }): EntryVerdict => ({ id, stuck: false, findings: [] }));
+  const entries = snapshot.entries.map((entry): EntryVerdict => ({
+    id: entry.id,
+    stuck: false,
+    findings: [],
+    isIdle: workOf(exam, [entry]).length === 0,
+  }));
   for (const cause of findCauses(exam)) {
     if (findings.size >= MAX_FINDINGS) break;
     const blame = assignBlame(exam, cause);

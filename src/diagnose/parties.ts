@@ -1,6 +1,6 @@
 import type { Stack } from '../core/call-site.js';
 import type { GraphNode, NodeId } from '../snapshot/graph.js';
-import { reach } from './dependencies.js';
+import { reach } from '../core/graph.js';
 import type { Examination } from './examination.js';
 import type { Party } from './finding.js';
 import type { ResourceNames } from './names.js';

@@ -101,6 +101,18 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     fix: 'Do not await jobs that may be cleared. Cancel them with an AbortSignal instead, so that they reject.',
     poolFix: 'Wait for the requests that have been made before you end the pool.',
   },
+  'timed-out': {
+    kind: 'stall',
+    summary: 'was full, and a request for it timed out',
+    state: 'held it at that moment',
+    fix: 'See what these holders do while they have it. Shorten that, release on every path, or raise the capacity.',
+  },
+  'left-alone': {
+    kind: 'stall',
+    summary: 'has been awaited for a long time, and nothing that its maker started is left to resolve it',
+    state: 'was the last call to get through the same function',
+    fix: 'If that function is a lock, make sure that this caller releases it on every path, and does not ask again while it holds it. If it is a queue that may stand idle, nothing is wrong.',
+  },
   reentry: {
     kind: 'deadlock',
     summary: 'is asked for again by the party that holds it',

@@ -41,7 +41,9 @@ export function lookWith(
   } finally {
     if (entry) closeEntry(entry);
   }
-  const examined = monitor.diagnose(focusOn(snapshot, entry?.id, new Set(resources)), { threshold, impatient });
+  const examined = monitor.diagnose(snapshot, { threshold, impatient }, (whole) =>
+    focusOn(whole, entry?.id, new Set(resources)),
+  );
   // The others ask "what if", and must not change a later verdict.
   if (!drained && !impatient) monitor.record(examined);
   const { diagnosis } = examined;

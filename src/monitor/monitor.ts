@@ -1,6 +1,13 @@
 import { now } from '../core/clock.js';
 import type { Finding } from '../diagnose/finding.js';
-import { analyse, type AnalysisOptions, type Diagnosed, type Diagnosis } from '../diagnose/index.js';
+import {
+  analyse,
+  type AnalysisOptions,
+  type Diagnosed,
+  type Diagnosis,
+  judge,
+  type Memory,
+} from '../diagnose/index.js';
 import { buildReport, type ReportParts } from '../report/build.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
@@ -17,6 +24,7 @@ export interface MonitorSettings {
 export interface Examined {
   snapshot: Snapshot;
   diagnosis: Diagnosis;
+  memory?: Memory;
 }
 
 /** Diagnoses a series of snapshots and keeps their history. It writes nothing, and can run on any thread. */
@@ -24,6 +32,8 @@ export class Monitor<Settings extends MonitorSettings = MonitorSettings> {
   ledger = new Ledger();
   /** What a report's graph is drawn from. */
   latest = nothingExamined();
+  /** What the last look that was recorded leaves for the next. */
+  memory: Memory = new Map();
   #blocked: Diagnosed | undefined;
 
   constructor(public config: Settings) {}
@@ -33,15 +43,17 @@ export class Monitor<Settings extends MonitorSettings = MonitorSettings> {
   }
 
   /** Records nothing, so that asking a question never changes a later verdict. */
-  diagnose(raw: Snapshot, options?: Partial<AnalysisOptions>): Examined {
-    const snapshot = mapSnapshot(raw);
+  diagnose(raw: Snapshot, options?: Partial<AnalysisOptions>, focus = (whole: Snapshot) => whole): Examined {
+    const { snapshot: judged, memory } = judge(raw, this.memory);
+    const snapshot = mapSnapshot(focus(judged));
     const diagnosis = analyse(snapshot, { threshold: this.config.threshold, ...options });
-    return { snapshot, diagnosis: withoutIgnored(diagnosis, this.config.ignore) };
+    return { snapshot, memory, diagnosis: withoutIgnored(diagnosis, this.config.ignore) };
   }
 
   /** Gives what has been found, confirmed or cleared since the last record. */
   record(examined: Examined): LedgerEvent[] {
     this.latest = examined;
+    this.memory = examined.memory ?? this.memory;
     return this.ledger.update(findingsOf(examined, this.#blocked), now());
   }
 

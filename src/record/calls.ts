@@ -2,13 +2,11 @@
 import type { CallSite } from '../core/call-site.js';
 import { warnOnce } from '../core/faults.js';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
-import type { Claim } from './claim.js';
+import type { ClaimRecord } from './claim.js';
+import type { Held } from './records.js';
 import type { Context } from './running.js';
 import type { TrackedClaim } from './tracked.js';
-import { tracker } from './tracker.js';
-
-/** What the running code holds, for a callback that is to carry on with it. */
-export type Holdings = Pick<Context, 'scope' | 'actor'>;
+import { type Holdings, tracker } from './tracker.js';
 
 /** One call, as its adapter sees it before the wrapped function runs. */
 export class Call<Self> {
@@ -23,7 +21,9 @@ export class Call<Self> {
   /** Called when the function has returned or thrown. */
   onExit: ((didThrow: boolean) => void) | undefined = undefined;
   #outer: Context | undefined = undefined;
-  #running: Claim | undefined = undefined;
+  /** What the caller held, after `asCaller`. */
+  #held: Held | undefined | false = false;
+  #running: ClaimRecord | undefined = undefined;
 
   constructor(self: Self, args: unknown[], entry: AnyFunction) {
     this.self = self;
@@ -41,12 +41,13 @@ export class Call<Self> {
 
   /** The function is part of its caller's work, and only passes `origin` on. */
   asCaller(origin: CallSite | undefined): void {
-    this.#outer ??= tracker.enterWithOrigin(origin);
+    tracker.watchPromises();
+    if (origin && this.#held === false) this.#held = tracker.addOrigin(origin);
   }
 
   /** The function is the user's job or callback. This grants `claim`, as its `run` does. */
   asHolder(claim: TrackedClaim, guard?: unknown): void {
-    this.#outer ??= (this.#running = claim as Claim).enter(guard);
+    this.#outer ??= (this.#running = claim as ClaimRecord).enter(guard);
   }
 
   /** The function is a callback of the user's, which carries on with what was held when it was passed. */
@@ -56,8 +57,9 @@ export class Call<Self> {
 
   exit(didThrow: boolean, result: unknown): void {
     if (this.#outer) tracker.leave(this.#outer);
-    this.#running?.returned(result);
+    else if (this.#held !== false) tracker.restoreHeld(this.#held);
     if (didThrow) this.claim?.ended();
+    else this.#running?.returned(result);
     this.onExit?.(didThrow);
   }
 }
@@ -71,31 +73,35 @@ export type Interceptor<Self> = (call: Call<Self>) => ((result: any) => unknown)
  * What the interceptor throws does not: the call goes ahead unwatched.
  */
 export function intercepted<Self>(original: AnyFunction, before: Interceptor<Self>): AnyFunction {
-  return function entry(this: Self, ...args: unknown[]): unknown {
-    if (!tracker.isStarted()) return Reflect.apply(original, this, args);
-    const call = new Call(this, args, entry);
-    let after;
-    try {
-      after = before(call);
-    } catch (error) {
-      call.claim?.ended();
-      warnOnce(`watching ${original.name || 'a library'}() failed`, error);
-    }
-    let result: unknown;
-    let didThrow = true;
-    try {
-      result = Reflect.apply(original, this, call.args);
-      didThrow = false;
-    } finally {
+  // A method, since that has no `prototype`.
+  const { entry } = {
+    entry(this: Self, ...args: unknown[]): unknown {
+      if (!tracker.isStarted()) return Reflect.apply(original, this, args);
+      const call = new Call(this, args, entry);
+      let after;
       try {
-        call.exit(didThrow, result);
-        if (after && !didThrow) result = after(result);
+        after = before(call);
       } catch (error) {
+        call.claim?.ended();
         warnOnce(`watching ${original.name || 'a library'}() failed`, error);
       }
-    }
-    return result;
+      let result: unknown;
+      let didThrow = true;
+      try {
+        result = Reflect.apply(original, this, call.args);
+        didThrow = false;
+      } finally {
+        try {
+          call.exit(didThrow, result);
+          if (after && !didThrow) result = after(result);
+        } catch (error) {
+          warnOnce(`watching ${original.name || 'a library'}() failed`, error);
+        }
+      }
+      return result;
+    },
   };
+  return entry;
 }
 
 /** Intercepts each of the named methods that `target` has. */

@@ -1,5 +1,5 @@
 import { List } from '../core/list.js';
-import type { Claim } from './claim.js';
+import type { Claim } from './records.js';
 
 /** Oldest first. Unlike a Set, it costs the garbage collector nothing; like one, it may change while it is iterated. */
 export class ClaimList extends List<Claim> {

@@ -1,80 +1,61 @@
 import { types } from 'node:util';
-import type { CallSite, Stack } from '../core/call-site.js';
+import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
-import type { Activity as Described, AskOptions, TrackedClaim } from './tracked.js';
-import { Custody } from './guard.js';
+import { activeTraceId } from '../core/trace-id.js';
+import { decide, handOut } from './awaits.js';
+import { currentActor, enter, leave, promiseBeingMade } from './context.js';
+import { endGuard, give, giveToRunning } from './guards.js';
 import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
-import { detailOf, ensureRecord, PromiseRecord } from './promise.js';
-import type { Resource } from './resource.js';
-import { type Context, currentActor, decide, enter, leave, promiseBeingMade, running } from './running.js';
-import { extend, type Scope } from './scope.js';
+import { extend } from './held.js';
+import { hooks } from './hooks.js';
+import { noteDiscarded, noteTimeOut } from './incidents.js';
+import { subscribe } from './outcomes.js';
+import { type Claim, detailOf, Guard, type Held, PromiseRecord, type Resource } from './records.js';
+import { type Context, running } from './running.js';
+import { ensureRecord, identify, privateField } from './stamps.js';
+import type { Activity, AskOptions } from './tracked.js';
 
-/** What a hold is doing, as far as its library can tell. */
-export interface Activity {
-  /** Work is in flight, as a sentence. It is a way out until it has shown no progress for several thresholds. */
-  busy?: string;
-  /** Any number that changes when the holder gets somewhere, such as bytes read. */
-  progress?: number;
-  /** Nobody drives it, and only whoever has the guard could. */
-  undriven?: 'unread-body' | 'unread-pipe' | 'unread-stream' | 'open-cursor';
-  /** Promises and waiting claims, any of which would move it on. They replace whoever has the guard. */
-  drivenBy?: readonly object[];
-  /** Its end would release the hold. So if the holder has finished, this is the fault, rather than a leak. */
-  unfinished?: Activity['undriven'];
-  /** It looks kept on purpose, as a client that listens is. It is blamed only if no other hold can be. */
-  isDedicated?: boolean;
-  /** It lasts until a buffer is read, and nobody is reading just now. */
-  buffer?: IdleBuffer;
+/** What a claim tells its resource. */
+export interface Queue extends Resource {
+  grant(claim: ClaimRecord): void;
+  remove(claim: ClaimRecord): void;
 }
 
-export interface IdleBuffer {
-  /** What is wrong if no reader is left. */
-  fault: NonNullable<Activity['undriven']>;
-  /** Where the last chunk went: whoever has it will come back for more. */
-  reader?: Custody;
-  /** The function that made the buffer, and may be about to read it. */
-  maker?: PromiseRecord;
-}
+type Reader = (subject: never) => Activity | undefined;
 
-export interface ClaimOptions extends AskOptions {
-  /** How many frames to capture, if many of Node's or a library's lie above the user's. */
-  depth?: number;
-}
+/** One call may discard thousands of requests, which share its line. */
+let lastDiscard: { at: number; site: CallSite } | undefined;
 
-export class Claim implements TrackedClaim {
-  readonly resource: Resource;
-  readonly form: NonNullable<ClaimOptions['form']>;
+export class ClaimRecord implements Claim {
+  readonly resource: Queue;
+  readonly form: Claim['form'];
   readonly permits: number | 'idle';
   readonly overtakes: boolean;
-  state: 'waiting' | 'held' | 'ended' = 'waiting';
+  readonly traceId = activeTraceId();
+  isLibrarys = false;
+  state: Claim['state'] = 'waiting';
   since: number;
-  site: CallSite | undefined;
+  readonly site: CallSite | undefined;
   waitCanEnd: boolean;
   holdCanEnd: boolean;
-  /** A way in which the hold might end unobserved, as a sentence. It prevents a confirmation. */
   doubt: string | undefined = undefined;
-  /** Where `clear()` or `kill()` dropped it without settling its promise. */
-  discardedAt: Stack | undefined = undefined;
-  /** Asked for each snapshot while it is held. It must run none of the user's code. */
-  activity: (() => Activity | undefined) | undefined = undefined;
-  lastProgress: { value: number | undefined; at: number } | undefined = undefined;
-
+  discardedAt: CallSite | undefined = undefined;
   asker: PromiseRecord | undefined;
-  askedIn: Scope | undefined;
-  /** The claim that was held where this one was asked for, and those asked for inside this one. */
-  outer: Claim | undefined = undefined;
+  /** The claim that was held where this one was asked for. */
+  outer: ClaimRecord | undefined = undefined;
   inner: Set<Claim> | undefined = undefined;
-  /** The promise that the caller was given. */
   promise: PromiseRecord | undefined = undefined;
-  /** The promise that the job returned. */
+  wrapper: PromiseRecord | undefined = undefined;
+  unwatched: WeakRef<Promise<unknown>> | undefined = undefined;
   job: PromiseRecord | undefined = undefined;
-  custody: Custody | undefined = undefined;
+  guard: Guard | undefined = undefined;
   before: Claim | undefined = undefined;
   after: Claim | undefined = undefined;
-  #isSiteMissed = false;
+  #askedIn: Held | undefined = running.held;
+  #described: { subject: WeakRef<object>; read: Reader } | undefined = undefined;
   readonly #handOffsBefore = handOffs.made;
 
-  constructor(resource: Resource, options: ClaimOptions, since: number, site: CallSite | undefined) {
+  constructor(resource: Queue, options: AskOptions, since: number, site: CallSite | undefined) {
     this.resource = resource;
     this.form = options.form ?? 'guard';
     this.permits = options.permits ?? 1;
@@ -83,171 +64,166 @@ export class Claim implements TrackedClaim {
     this.holdCanEnd = options.holdCanEnd ?? false;
     this.since = since;
     this.site = site;
-    this.asker = this.form === 'guard' ? currentActor() : undefined;
-    this.askedIn = running.scope;
+    this.asker = this.form === 'guard' && hooks.on ? currentActor() : undefined;
   }
 
   promised<P>(promise: P): P {
     if (this.state === 'ended' || !types.isPromise(promise)) return promise;
+    if (!hooks.on) {
+      if (this.state === 'waiting' || this.form === 'job') this.unwatched = new WeakRef(promise);
+      return promise;
+    }
     // If it is an async function's, the `await` at which that has just paused is still to be put down to it.
     decide();
     const record = (this.promise = ensureRecord(promise));
-    if (this.askedIn) {
+    handOut(record);
+    if (this.#askedIn) {
       // What the lock's own code has started has none of the caller's guards, but the caller's job may have.
-      if (this.state === 'waiting') takeBackHandOffs(this.askedIn, this.#handOffsBefore);
-      if (this.form === 'job') noteHelper(this.askedIn, record);
+      if (this.state === 'waiting') takeBackHandOffs(this.#askedIn, this.#handOffsBefore);
+      if (this.form === 'job') noteHelper(this.#askedIn, record);
     }
     if (record.subscriber && this.form === 'guard') detailOf(record.subscriber).isLibrarys = true;
-    if (record.settled) this.promiseSettled(promise);
+    if (record.settled) this.promiseSettled();
     else detailOf(record).claim = this;
     return promise;
   }
 
-  /** The wait is what the enclosing `new Promise` waits for, as with `events.once`. A guard arrives through it. */
   promisedByCaller(): void {
-    const record = promiseBeingMade();
+    const record = hooks.on && this.state !== 'ended' ? promiseBeingMade() : undefined;
     if (!record || record.kind === 'function') return;
-    if (this.form === 'guard') detailOf((this.promise = record)).claim = this;
-    else this.explains(record);
-  }
-
-  /** As `promised`, for a wait that was found only after its promise had been handed out. */
-  standsFor(record: PromiseRecord): void {
-    detailOf(record).claim = this;
-  }
-
-  /** A promise that someone else resolves cannot settle while this waits. */
-  explains(record: PromiseRecord): void {
-    const detail = detailOf(record);
-    const others = detail.explainedBy?.filter((other) => other.detail?.claim?.state !== 'ended') ?? [];
-    detail.explainedBy = [...others, this.#asPromise()];
+    if (this.form !== 'guard') return needs((this.wrapper = record), this);
+    detailOf((this.promise = record)).claim = this;
+    handOut(record);
   }
 
   granted(guard?: unknown): void {
     if (this.permits === 'idle') return this.ended();
     if (this.state === 'waiting') this.resource.grant(this);
-    if (this.state !== 'held' || (this.form !== 'guard' && guard === undefined)) return;
-    (this.custody ??= new Custody(this)).guard = guard;
+    if (this.state === 'held' && (this.form === 'guard' || guard !== undefined)) this.#guardOf(guard);
   }
 
-  /** The guard is in the hands of the code that is running, as a stream is in those of its maker. */
-  keptByCaller(guard: unknown): void {
-    this.granted(guard);
-    if (this.state === 'held') this.handedToCaller(guard);
-  }
-
-  /** The same for a guard that its caller gets ahead of the grant, as with a cursor. */
   handedToCaller(guard?: unknown): void {
-    if (this.state === 'ended') return;
-    const custody = (this.custody ??= new Custody(this, guard));
-    const actor = currentActor();
-    const keeper = actor && custody.give(actor);
-    if (keeper) running.scope = extend(running.scope, { keeper });
+    if (this.state !== 'ended' && hooks.on) giveToRunning(this.#guardOf(guard)!, currentActor());
   }
 
   run<R>(fn: (...args: never[]) => R, thisArg?: unknown, args: ArrayLike<unknown> = [], guard?: unknown): R {
     const outer = this.enter(guard);
-    let result: R | undefined;
+    let result;
     try {
-      return (result = Reflect.apply(fn, thisArg, args) as R);
+      result = Reflect.apply(fn, thisArg, args) as R;
     } finally {
       leave(outer);
-      this.returned(result);
     }
+    this.returned(result);
+    return result;
   }
 
-  enter(guard: unknown): Context {
+  /** Grants it, for a job or a callback that is about to be called. `leave` must follow. */
+  enter(value: unknown): Context {
     if (this.state === 'waiting') this.resource.grant(this);
     if (this.state !== 'held') return enter(undefined, undefined);
-    if (this.form === 'job') return enter(extend(this.askedIn, { job: this }), undefined);
-    const custody = (this.custody ??= new Custody(this));
-    if (guard !== undefined) custody.guard = guard;
+    if (this.form === 'job' || !hooks.on) return enter(extend(this.#askedIn, this), undefined);
     // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
-    const call =
-      custody.keepers.find((keeper) => keeper.isCallback) ??
-      custody.give(new PromiseRecord('derived', undefined, undefined));
+    const guard = this.#guardOf(value)!;
+    const call = guard.holders.find(isCallback) ?? give(guard, new PromiseRecord('derived', undefined, undefined));
     if (!call) return enter(undefined, undefined);
     call.isCallback = call.record.settled = true;
     call.outcome = 'empty';
-    return enter(extend(this.askedIn, { keeper: call }), call.record);
+    return enter(extend(this.#askedIn, undefined, call), call.record);
   }
 
   returned(result: unknown): void {
-    if (this.form === 'job') this.heldUntil(result);
-    else if (types.isPromise(result) && !ensureRecord(result).settled) this.custody?.give(ensureRecord(result));
-  }
-
-  describe<S extends object>(subject: S, read: (subject: S | undefined) => Described | undefined): void {
-    this.activity = readActivity.bind(undefined, new WeakRef(subject), read as never, this);
-  }
-
-  timedOut(): void {
-    this.ended();
-  }
-
-  /** The library lets go once `promise` settles. */
-  heldUntil(promise: unknown): void {
-    if (this.state === 'held' && types.isPromise(promise)) this.job = ensureRecord(promise);
-  }
-
-  /** The holder has just been seen to get somewhere, so the hold's age starts again. */
-  progressed(): void {
     if (this.state !== 'held') return;
-    this.since = now();
-    this.lastProgress = undefined;
+    if (types.isPromise(result)) this.#awaitResult(result);
+    // Any other object may be a thenable, and a job with an activity has more to do.
+    else if (this.form === 'job' && Object(result) !== result && !this.#described) this.ended();
+  }
+
+  describe<S extends object>(subject: S, read: (subject: S | undefined) => Activity | undefined): void {
+    if (this.state !== 'ended') this.#described = { subject: weakly(subject), read };
+  }
+
+  activity(): Activity | undefined {
+    return this.#described?.read(this.#described.subject.deref() as never);
+  }
+
+  progressed(): void {
+    if (this.state === 'held') this.since = now();
   }
 
   discarded(): void {
-    if (this.state === 'waiting' && !this.discardedAt) this.resource.discard(this);
+    if (this.state !== 'waiting') return;
+    const at = now();
+    lastDiscard = { at, site: lastDiscard && at - lastDiscard.at < 1 ? lastDiscard.site : captureSite() };
+    const { promise, unwatched } = this;
+    this.ended();
+    Object.assign(this, { promise, unwatched, discardedAt: lastDiscard.site, waitCanEnd: false });
+    if (promise && !promise.settled) noteDiscarded(this);
+  }
+
+  timedOut(): void {
+    if (this.state === 'waiting') noteTimeOut(this);
+    this.ended();
   }
 
   ended(): void {
     if (this.state === 'ended') return;
-    if (this.#isSiteMissed) this.resource.missedHolders--;
     this.resource.remove(this);
     this.state = 'ended';
-    this.custody?.end();
+    if (this.guard) endGuard(this.guard);
     this.outer?.inner?.delete(this);
-    this.site = this.asker = this.askedIn = this.outer = this.inner = undefined;
-    this.promise = this.job = this.custody = this.activity = undefined;
+    this.asker = this.#askedIn = this.outer = this.inner = undefined;
+    this.promise = this.wrapper = this.unwatched = this.job = this.guard = this.#described = undefined;
   }
 
-  promiseSettled(promise: Promise<unknown>): void {
-    if (this.state === 'waiting' || this.form === 'job') return this.ended();
-    const keeper = this.promise && this.custody?.give(this.promise);
-    if (!keeper) return;
-    keeper.outcome = 'carries';
-    if (this.resource.options.releasedOnlyByGuard) keeper.promise = promise;
+  promiseSettled(): void {
+    if (this.state !== 'held' || this.form === 'job') return this.ended();
+    const holder = this.promise && this.guard && give(this.guard, this.promise);
+    if (holder) holder.outcome = 'carries';
   }
 
-  /** If it has, its line is lost for good; so record every line until it turns out not to have. */
-  mayHaveLeaked(): void {
-    if (!this.resource.seen.handedOn) this.missSite();
+  #guardOf(value: unknown): Guard | undefined {
+    if (!hooks.on) return undefined;
+    this.guard ??= new Guard(this);
+    if (value !== undefined) this.guard.identity = identify(value);
+    return this.guard;
   }
 
-  missSite(): void {
-    if (this.site || this.#isSiteMissed || this.state !== 'held') return;
-    this.#isSiteMissed = true;
-    this.resource.missedHolders++;
-  }
-
-  #asPromise(): PromiseRecord {
-    const record = new PromiseRecord('bare', undefined, undefined);
-    detailOf(record).claim = this;
-    return record;
+  #awaitResult(result: Promise<unknown>): void {
+    if (!hooks.on) {
+      const end = (): void => this.ended();
+      // The library subscribes too, so this hides no rejection.
+      if (this.form === 'job') subscribe(result, end, end);
+      return;
+    }
+    const record = ensureRecord(result);
+    if (this.form !== 'job') return void (record.settled || (this.guard && give(this.guard, record)));
+    if (record.settled) this.ended();
+    else detailOf((this.job = record)).jobOf = this;
   }
 }
 
-function readActivity(
-  subject: WeakRef<object>,
-  read: (subject: object | undefined) => Described | undefined,
-  claim: Claim,
-): Activity {
-  const { busy, progress, unread, isShared, unfinished, waitsFor, isDedicated, canEnd } = read(subject.deref()) ?? {};
-  const faults = { body: 'unread-body', cursor: 'open-cursor' } as const;
-  if (canEnd !== undefined) claim.holdCanEnd = canEnd;
-  return {
-    ...{ busy, progress, isDedicated, drivenBy: waitsFor, unfinished: unfinished && faults[unfinished] },
-    ...(unread && (isShared ? { buffer: { fault: faults[unread] } } : { undriven: faults[unread] })),
-  };
+/** A promise that someone else resolves cannot settle while `other` is pending. It may be said of several. */
+export function needs(record: PromiseRecord, other: PromiseRecord | Claim): void {
+  const detail = detailOf(record);
+  const count = (detail.needs ??= []).push(other);
+  // Swept at each doubling, so that a long-lived promise keeps no history.
+  if (count >= 16 && (count & (count - 1)) === 0) detail.needs = detail.needs.filter(isPending);
+}
+
+export function isPending(subject: PromiseRecord | Claim): boolean {
+  return 'state' in subject ? subject.state !== 'ended' : !subject.settled;
+}
+
+function isCallback(holder: Guard['holders'][number]): boolean {
+  return holder.isCallback;
+}
+
+const references = privateField<WeakRef<object>>();
+
+/** A pool describes the same few connections over and over, and a WeakRef is slow to make. */
+function weakly(subject: object): WeakRef<object> {
+  let reference = references.get(subject);
+  if (!reference) references.set(subject, (reference = new WeakRef(subject)));
+  return reference;
 }

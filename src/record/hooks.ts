@@ -1,58 +1,50 @@
 /** Builds the await graph from V8's promise hooks. These run for every promise, so they do as little as they can. */
-import { promiseHooks } from 'node:v8';
 import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
-import { classify, forgetJob, noteResolved, noteSubscription, subscriptions } from './bare.js';
-import { combining } from './combinators.js';
-import { deliver, offerGuards } from './guard.js';
-import { finish, subscribedLate } from './finishing.js';
+import { addCandidate, decide, disown, endJob, handOut, resume, suspendNamed, topCandidate } from './awaits.js';
+import { catchUp } from './context.js';
+import { deliver, offerGuards } from './guards.js';
 import { noteHelper } from './hand-offs.js';
-import { lookups, NativePromise, watchLookups } from './lookups.js';
-import { detailOf, ensureRecord, PromiseRecord, recordOf, stamp } from './promise.js';
-import {
-  addCandidate,
-  beginJob,
-  catchUp,
-  decide,
-  endJob,
-  resume,
-  ruleOut,
-  running,
-  suspendExactly,
-  topCandidate,
-  unseenFunction,
-} from './running.js';
-import { trim } from './scope.js';
-import { pass } from './turnstiles.js';
+import { trim } from './held.js';
+import { seen } from './language.js';
+import { finish, learnOutcome } from './outcomes.js';
+import { classify, locateAwaitOfThenable, locateStep } from './promise-sites.js';
+import { detailOf, PromiseRecord } from './records.js';
+import { forgetJob, noteMade, noteResolved, noteSubscribed } from './resolvers.js';
+import { running } from './running.js';
+import { ensureRecord, recordOf, stamp } from './stamps.js';
+
+const MAX_OPEN_STEPS = 200_000;
+const NativePromise = (async () => {})().constructor;
 
 export const hooks = { on: false, failed: false };
-/** The subscriber that the last subscription replaced, in case that turns out to be none. */
+/** Under `trace: all`: every `await` and `then` on a pending promise that has yet to run, oldest first. */
+export const openSteps = new Set<PromiseRecord>();
+/** The `Promise.prototype` of each other realm that is watched. Elsewhere, `then` cannot be told from `await`. */
+export const otherRealms = new WeakSet<object>();
+
+/** The subscriber that the last step replaced, in case that turns out to be none. */
 let displaced: PromiseRecord | undefined;
 let stopHooks: (() => void) | undefined;
 
 export function startHooks(): void {
   if (hooks.on || hooks.failed) return;
-  try {
-    const unwatch = watchLookups();
-    const stop = promiseHooks.createHook({ init, before, after, settled }) as () => void;
-    stopHooks = () => {
-      stop();
-      unwatch();
-    };
-    hooks.on = true;
-  } catch (error) {
-    fail(error);
-  }
+  stopHooks = process
+    .getBuiltinModule('node:v8')
+    .promiseHooks.createHook({ init, before, after, settled }) as () => void;
+  hooks.on = true;
 }
 
 export function pauseHooks(): void {
   hooks.on = false;
   stopHooks?.();
+  stopHooks = undefined;
   endJob();
+  openSteps.clear();
 }
 
 /** An error in a hook would end the process, and a graph with a hole in it could raise a false alarm. */
-function fail(error: unknown): void {
+export function fail(error: unknown): void {
   hooks.failed = true;
   hooks.on = false;
   stopHooks?.();
@@ -60,10 +52,9 @@ function fail(error: unknown): void {
 }
 
 function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): void {
-  const isThen = lookups.species;
-  lookups.species = false;
-  // Another realm's `then` cannot be told from `await`.
-  if (!(promise instanceof NativePromise) || running.isUnrecorded) return;
+  const isThen = seen.species;
+  seen.species = false;
+  if (running.isUnrecorded || !(promise instanceof NativePromise || isOfOtherRealm(promise))) return;
   try {
     if (running.adopter) running.adopterSteps++;
     if (parent === undefined) return initRoot(promise, isThen);
@@ -74,11 +65,10 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
       source = ensureRecord(parent, running.unbound);
       running.unbound = undefined;
     }
-    const step = stamp(promise, new PromiseRecord(isThen ? 'derived' : 'await', source, running.scope));
+    const step = stamp(promise, new PromiseRecord(isThen ? 'derived' : 'await', source, running.held));
     displaced = source.subscriber;
-    if (!source.settled && displaced?.kind !== 'await') source.subscriber = step;
-    if (tracing.all) noteSubscription(step, init);
-    if (source.settled && source.detail?.keepers) subscribedLate(parent, source.detail.keepers);
+    if (!source.settled) notePending(step, source);
+    else if (source.detail?.holders) learnOutcome(parent, source);
     if (isThen) initThen(step, source);
     else running.undecided = step;
   } catch (error) {
@@ -86,81 +76,105 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
   }
 }
 
+function isOfOtherRealm(promise: object): boolean {
+  let link = Object.getPrototypeOf(promise);
+  while (link && !otherRealms.has(link)) link = Object.getPrototypeOf(link);
+  return link !== null;
+}
+
 function initRoot(promise: Promise<unknown>, isSubclassThen: boolean): void {
   catchUp();
-  const record = stamp(promise, new PromiseRecord(isSubclassThen ? 'bare' : 'root', undefined, running.scope));
-  if (combining.kind !== undefined && combining.result === undefined) {
-    record.kind = combining.kind;
+  const record = stamp(promise, new PromiseRecord(isSubclassThen ? 'bare' : 'root', undefined, running.held));
+  if (seen.combinator !== undefined && seen.combined === undefined) {
+    record.kind = seen.combinator;
     detailOf(record).inputs = [];
-    combining.result = record;
+    seen.combined = record;
   } else if (!isSubclassThen) {
-    if (tracing.all) classify(record, init);
+    classify(record, init);
+    if (record.site && tracing.all) noteMade(record);
     addCandidate(record);
   }
 }
 
+function notePending(step: PromiseRecord, source: PromiseRecord): void {
+  if (displaced?.kind !== 'await') source.subscriber = step;
+  locateStep(step, init);
+  if (!tracing.all) return;
+  if (source.detail?.resolver) noteSubscribed(source);
+  open(step);
+}
+
+function open(step: PromiseRecord): void {
+  if (openSteps.size >= MAX_OPEN_STEPS) openSteps.delete(openSteps.values().next().value!);
+  openSteps.add(step);
+}
+
 /** To await what is not a promise, V8 wraps it in a promise whose parent is the function's own. */
 function initAwaitOfValue(promise: Promise<unknown>, wrapper: PromiseRecord): void {
-  // A function that is suspended is not the one that awaits: its promise had been guessed wrongly.
-  const named = wrapper.parent!;
-  const owner = named.detail?.guessed && named.waitsOn ? unseenFunction() : named;
+  const owner = wrapper.parent!;
   running.undecided = wrapper.parent = undefined;
-  if (named.subscriber === wrapper) named.subscriber = displaced;
+  if (owner.subscriber === wrapper) owner.subscriber = displaced;
   wrapper.kind = 'bare';
   wrapper.subscribed = true;
-  const step = stamp(promise, new PromiseRecord('await', wrapper, running.scope));
-  if (subscriptions.size > 0 && subscriptions.delete(wrapper) && !wrapper.settled) {
-    subscriptions.add(step);
-    detailOf(step).site = wrapper.detail?.site;
+  const step = stamp(promise, new PromiseRecord('await', wrapper, running.held));
+  step.site = wrapper.site;
+  const wasOpen = openSteps.size > 0 && openSteps.delete(wrapper);
+  if (!wrapper.settled) {
+    wrapper.subscriber = step;
+    locateAwaitOfThenable(step, init);
+    if (wasOpen) open(step);
   }
-  wrapper.detail = undefined;
-  suspendExactly(owner, step);
+  suspendNamed(owner, step);
 }
 
 function initThen(step: PromiseRecord, source: PromiseRecord): void {
-  source.subscribed = source.isOut = true;
-  if (source.detail?.claim?.form === 'guard' && running.isolation > 0 && !running.scope)
-    detailOf(step).isLibrarys = true;
-  if (combining.result) {
-    step.owner = combining.result;
+  source.subscribed = true;
+  handOut(source);
+  if (running.inLibrary && source.detail?.claim?.form === 'guard') detailOf(step).isLibrarys = true;
+  if (seen.combined) {
+    step.owner = seen.combined;
     step.exact = true;
-    combining.result.detail!.inputs!.push(step);
+    seen.combined.detail!.inputs!.push(step);
     return;
   }
   // Inside `new Promise`, a `then` is usually what resolves it.
   const owner = running.adopter ?? topCandidate();
   if (owner && (running.adopter || owner.kind !== 'function')) {
-    if (owner.waitsOn?.rival === owner && !running.adopter) detailOf(owner.waitsOn.owner!).doubtedBy = owner;
     step.owner = owner;
     owner.waitsOn = step;
   }
-  if (step.scope && !running.adopter) noteHelper(step.scope, step);
+  if (step.held && !running.adopter) noteHelper(step.held, step);
 }
 
 function before(promise: Promise<unknown>): void {
   try {
     decide();
+    running.clear();
+    running.inJob = true;
     const record = recordOf(promise);
-    beginJob(trim(record?.scope));
     if (record === undefined) return;
     const source = record.parent;
-    if (source === undefined) {
-      running.adopter = record;
-      running.adopterSteps = 0;
-      if (record.waitsOn) ruleOut(record);
-      record.waitsOn = undefined;
-      return;
-    }
+    if (source === undefined) return beginAdopting(record);
+    running.held = trim(record.held);
     record.parent = undefined;
-    if (subscriptions.size > 0) subscriptions.delete(record);
-    const feeds = record.kind === 'await' ? record.rival : record.owner;
     const actor = record.kind === 'await' ? resume(record) : (running.actor = record);
-    if (actor.detail?.keepers) for (const keeper of actor.detail.keepers) keeper.waited = true;
-    if (source.detail?.keepers) deliver(source.detail.keepers, record, actor, feeds);
-    actor.scope = running.scope;
+    if (actor.detail?.holders) for (const holder of actor.detail.holders) holder.hasWaited = true;
+    if (source.detail?.holders) deliver(source.detail.holders, record, actor);
+    actor.held = running.held;
+    if (openSteps.size > 0) openSteps.delete(record);
   } catch (error) {
     fail(error);
   }
+}
+
+/** The promise was resolved with a thenable, whose `then` this job calls. */
+function beginAdopting(record: PromiseRecord): void {
+  if (record.waitsOn) disown(record);
+  record.waitsOn = record.rival = undefined;
+  record.credit = 'adopting';
+  running.held = trim(record.held);
+  running.adopter = record;
+  running.adopterSteps = 0;
 }
 
 function after(): void {
@@ -168,7 +182,7 @@ function after(): void {
     const step = running.adopter?.waitsOn;
     if (step?.kind === 'derived' && running.adopterSteps <= 1) step.exact = true;
     endJob();
-    if (tracing.all) forgetJob();
+    forgetJob();
   } catch (error) {
     fail(error);
   }
@@ -182,14 +196,13 @@ function settled(promise: Promise<unknown>): void {
     record.settled = true;
     if (record.kind === 'await') return;
 
-    if (record.waitsOn) ruleOut(record);
-    const wasResolvedByHand = record.kind === 'root' || record.kind === 'bare';
-    if (wasResolvedByHand && running.actor?.detail?.keepers && (record.subscribed || running.actor.owner === record)) {
-      offerGuards(record);
-    }
-    record.waitsOn = record.owner = record.scope = undefined;
+    if (record.waitsOn) disown(record);
+    const { actor } = running;
+    const isByHand = record !== actor && (record.kind === 'root' || record.kind === 'bare');
+    if (isByHand && actor?.detail?.holders && (record.subscribed || actor.owner === record)) offerGuards(record, actor);
+    record.waitsOn = record.owner = record.held = record.rival = undefined;
     // A library may settle a request before its adapter has seen who subscribed.
-    if (running.isolation === 0) record.subscriber = undefined;
+    if (running.depth === 0) record.subscriber = undefined;
     if (record.detail) settleDetail(promise, record);
   } catch (error) {
     fail(error);
@@ -198,15 +211,9 @@ function settled(promise: Promise<unknown>): void {
 
 function settleDetail(promise: Promise<unknown>, record: PromiseRecord): void {
   const detail = record.detail!;
-  if (record.kind === 'bare' && detail.site) noteResolved(record);
-  detail.claim?.promiseSettled(promise);
-  if (detail.turn) pass(detail.turn, record);
-  if (detail.keepers) finish(promise, record, settled);
-  detail.site = detail.timer = detail.inputs = detail.claim = detail.explainedBy = undefined;
-  detail.resolver = detail.turn = detail.doubtedBy = undefined;
-}
-
-/** An adapter knows that the thenable now running passes its own promise on, as a query builder does. */
-export function trustThenable(): void {
-  if (running.adopter) running.adopterSteps = -(2 ** 30);
+  if (detail.resolver) noteResolved(record);
+  detail.claim?.promiseSettled();
+  detail.jobOf?.ended();
+  if (detail.holders) finish(promise, record, settled);
+  detail.timer = detail.inputs = detail.claim = detail.jobOf = detail.needs = detail.resolver = undefined;
 }

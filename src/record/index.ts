@@ -3,7 +3,8 @@ import { FuturelockError } from '../core/errors.js';
 import type { ResourceOptions, TrackedResource } from './tracked.js';
 import { tracker } from './tracker.js';
 
-export { type Call, type Holdings, intercept, intercepted, type Interceptor } from './calls.js';
+export { type Call, intercept, intercepted, type Interceptor } from './calls.js';
+export type { Holdings } from './tracker.js';
 export type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 
 export const {
@@ -17,6 +18,7 @@ export const {
   setParts,
   trustThenable,
   watchPromises,
+  watchRealm,
   whenTracingAll,
 } = tracker;
 

@@ -1,240 +1,184 @@
-import { type CallSite, captureSite, framesOf, type Stack, withFallback } from '../core/call-site.js';
+import { type CallSite, callerAt, captureSite, withFallback } from '../core/call-site.js';
 import { now } from '../core/clock.js';
+import { type Counts, noteNamed } from '../core/named.js';
 import { SiteBudget, TokenBucket } from '../core/site-budget.js';
-import type { ResourceOptions, TrackedResource } from './tracked.js';
-import { Claim, type ClaimOptions } from './claim.js';
+import { ClaimRecord, type Queue } from './claim.js';
 import { ClaimList } from './claim-list.js';
-import { catchUp, running } from './running.js';
-import { claimsIn, isOver, originIn } from './scope.js';
+import { catchUp } from './context.js';
+import { claimsIn, isInReach, originIn } from './held.js';
+import { stateOf } from './outcomes.js';
+import type { Claim, Resource } from './records.js';
+import { running } from './running.js';
+import type { AskOptions } from './tracked.js';
 import { watching, watchPromises } from './watching.js';
 
-const SITE_DEPTH = 40;
+/** Global fetch is some twenty frames deep by the time that it asks for a connection. */
+const SITE_DEPTH = 32;
 const MAX_KNOWN_SITES = 20;
-const KNOWN_SITE_SAMPLING = 8;
-const MAX_DISCARDED = 1000;
-/** How many grants make a lap, and how many of the oldest holds are examined after each. */
-const LAP = 512;
-const MAX_LAPPED = 64;
+/** A holder without a line that is this old may have leaked, so every line is captured until it has gone. */
+const SUSPECT_AFTER_MS = 250;
 /** So many requests with no grant between them are a pile-up, whose lines a report would want. */
 const PILE_UP = 128;
-const pileUpSites = new TokenBucket(10_000, 0.5);
+const pileUpSites = new TokenBucket(2000, 0.5);
+const suspectSites = new TokenBucket(10_000, 2);
 const MAX_CONTENDED = 100_000;
-const NO_OPTIONS: ClaimOptions = {};
+const NO_OPTIONS: AskOptions = {};
+const NO_CLAIMS: Claim[] = [];
 
 /** The resources that may have waiters. A hung one is often garbage, so its record is kept, but not its instance. */
-export const contended = new Set<Resource>();
+export const contended = new Set<ResourceRecord>();
 /** Told of each request, with the claims that were held where it was made. For the hazards of a test run. */
 export const askObservers = new Set<(claim: Claim, held: Claim[]) => void>();
 
 let nextUid = 1;
 let sweepAt = 1024;
 
-export interface LibraryResourceOptions<T> extends ResourceOptions<T> {
-  /** In a strict queue: the permits that the first in line wants, which everyone behind it waits for too. */
-  headWants?: (instance: T) => number;
-}
-
-export class Resource implements TrackedResource {
+export class ResourceRecord implements Queue {
   readonly uid = `n${nextUid++}`;
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- its functions get `instance`, whatever that is
-  readonly options: LibraryResourceOptions<any>;
-  name: string | undefined;
-  readonly waiting = new ClaimList();
-  readonly holding = new ClaimList();
+  readonly options: Resource['options'];
+  readonly waiters = new ClaimList();
+  readonly holders = new ClaimList();
   lastGrantAt = -Infinity;
-  /** Those of `waiting` that the library has dropped. */
-  readonly discarded = new Set<Claim>();
-  readonly budget = new SiteBudget();
-  readonly knownSites = new Map<string, Stack>();
-  /** How guards have been released so far, which says how far to trust what is seen of the present ones. */
-  readonly seen = {
-    /** By work that the holder had started. */
-    handedOn: false,
-    /** By the caller of a function that had finished without returning the guard. */
-    byCaller: false,
-    /** By code that was not seen to get the guard. */
-    byStranger: false,
-    /** By a producer that never acquired: it is a signal, and nobody holds it. */
-    asSignal: false,
-  };
-  /** Holders without a line that may have leaked. */
-  missedHolders = 0;
+  readonly knownSites = new Set<CallSite>();
+  readonly releasedBy = { helper: false, caller: false, stranger: false, producer: false };
   readonly #instance: WeakRef<object>;
+  readonly #budget = new SiteBudget();
+  #name: string | undefined;
+  #heldPermits = 0;
   #isListed = false;
-  #sitesMissed = false;
-  #sitesSeen = 0;
-  #grants = 0;
-  #lapStart = -Infinity;
+  #hasMissedSites = false;
   #askedSinceGrant = 0;
-  #lastDiscard: { at: number; stack: Stack } | undefined;
+  /** Whether the last request whose line was captured came from a library. */
+  #isAskedByLibrary = false;
 
   constructor(instance: object, options: Resource['options']) {
     this.#instance = new WeakRef(instance);
     this.options = options;
-    this.name = options.name;
   }
 
   get instance(): object | undefined {
     return this.#instance.deref();
   }
 
-  ask(options: ClaimOptions = NO_OPTIONS): Claim {
+  get name(): string | undefined {
+    return this.#name;
+  }
+
+  set name(name: string | undefined) {
+    if (name !== undefined && name !== this.#name) noteNamed(this);
+    this.#name = name;
+  }
+
+  ask(options: AskOptions = NO_OPTIONS): ClaimRecord {
     const since = now();
     if (!watching.started) {
-      const ignored = new Claim(this, options, since, undefined);
+      const ignored = new ClaimRecord(this, options, since, undefined);
       ignored.state = 'ended';
       return ignored;
     }
     if (options.form !== 'callback' && options.form !== 'library') watchPromises();
     catchUp();
-    const held = running.scope ? claimsIn(running.scope) : [];
-    const claim = new Claim(
-      this,
-      options,
-      since,
-      options.site ?? this.#site(since, held, options.above, options.depth),
-    );
-    if (held.length > 0) ((claim.outer = held[0]!).inner ??= new Set()).add(claim);
-    this.waiting.push(claim);
+    const held = running.held ? claimsIn(running.held) : NO_CLAIMS;
+    const claim = new ClaimRecord(this, options, since, options.site ?? this.#site(since, held, options.above));
+    if (claim.site?.places) this.#isAskedByLibrary = callerAt(claim.site)?.whose === 'library';
+    claim.isLibrarys = this.#isAskedByLibrary;
+    if (held.length > 0) ((claim.outer = held[0] as ClaimRecord).inner ??= new Set()).add(claim);
+    if (this.waiters.size > PILE_UP) dropIfCollected(this.waiters.first!);
+    if (this.holders.size > PILE_UP) dropIfCollected(this.holders.first!);
+    this.waiters.push(claim);
     this.#askedSinceGrant++;
     if (!this.#isListed) this.#list();
     if (askObservers.size > 0) for (const observer of askObservers) observer(claim, held);
     return claim;
   }
 
+  callSite(above?: AskOptions['above']): CallSite | undefined {
+    catchUp();
+    // A pile-up of these is over before the first of them asks.
+    this.#askedSinceGrant++;
+    return this.#site(now(), running.held ? claimsIn(running.held) : NO_CLAIMS, above);
+  }
+
   released(permits = 1): void {
     let left = permits;
-    for (const claim of claimsIn(running.scope)) {
+    for (const claim of claimsIn(running.held)) {
       if (claim.resource !== this || left <= 0) continue;
       left -= claim.permits as number;
       claim.ended();
     }
-    for (let claim; left > 0 && (claim = this.holding.first); claim.ended()) {
-      // A timer or a listener has no scope, and may be releasing for a holder.
-      if (running.inJob && !this.#isInReach(claim)) this.seen.asSignal = true;
+    for (let claim; left > 0 && (claim = this.holders.first); claim.ended()) {
+      // A timer or a listener holds nothing that can be seen, and may be releasing for a holder.
+      if (running.inJob && !isInReach(running.held, claim.guard)) this.releasedBy.producer = true;
       left -= claim.permits as number;
     }
-    if (left !== 0) this.seen.asSignal = true;
-  }
-
-  get holders(): ClaimList {
-    return this.holding;
-  }
-
-  get waiters(): ClaimList {
-    return this.waiting;
+    if (left !== 0) this.releasedBy.producer = true;
   }
 
   refilled(): void {
-    this.seen.asSignal = true;
-    for (const claim of this.holding) if (claim.form === 'guard') claim.ended();
-  }
-
-  callSite(above?: ClaimOptions['above']): CallSite | undefined {
-    return this.siteAhead(above);
-  }
-
-  /** The line that a request made now would get, for an adapter that must capture it ahead of asking. */
-  siteAhead(above: ClaimOptions['above']): CallSite | undefined {
-    catchUp();
-    // A pile-up of these is over before the first of them asks.
-    this.#askedSinceGrant++;
-    return this.#site(now(), claimsIn(running.scope), above);
-  }
-
-  /** Whether the next request's line is wanted. */
-  wantsSite(at = now()): boolean {
-    const isWanted =
-      this.missedHolders > 0 || this.budget.spend(at) || (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at));
-    this.#sitesMissed ||= !isWanted;
-    return isWanted;
-  }
-
-  /** One call may discard thousands of requests, which share its line. Only so many are remembered. */
-  discard(claim: Claim): void {
-    if (this.discarded.size >= MAX_DISCARDED) return claim.ended();
-    const at = now();
-    const last = this.#lastDiscard;
-    claim.discardedAt = last && at - last.at < 1 ? last.stack : framesOf(captureSite(SITE_DEPTH));
-    this.#lastDiscard = { at, stack: claim.discardedAt };
-    this.discarded.add(claim);
-  }
-
-  grant(claim: Claim): void {
-    this.waiting.remove(claim);
-    this.holding.push(claim);
-    claim.state = 'held';
-    claim.since = this.lastGrantAt = now();
-    this.#askedSinceGrant = 0;
-    if (this.#sitesMissed && ++this.#grants % LAP === 0) this.#findLapped(claim.since);
-  }
-
-  remove(claim: Claim): void {
-    (claim.state === 'held' ? this.holding : this.waiting).remove(claim);
-    if (claim.discardedAt) this.discarded.delete(claim);
-    const { custody, site } = claim;
-    if (claim.form === 'guard' && custody && custody.keepers.length > 1) {
-      const releaser = custody.keepers.find((keeper) => keeper.record === running.actor);
-      if (releaser) this.seen.byCaller ||= !releaser.isSure;
-      else this.seen[this.#isInReach(claim) ? 'handedOn' : 'byStranger'] = true;
-    }
-    if (
-      site &&
-      this.#sitesMissed &&
-      this.knownSites.size < MAX_KNOWN_SITES &&
-      this.#sitesSeen++ % KNOWN_SITE_SAMPLING === 0
-    ) {
-      const stack = framesOf(site);
-      if (stack[0]) this.knownSites.set(`${stack[0].file}:${stack[0].line}`, stack);
-    }
-  }
-
-  /** Takes it off the list of contended resources if nobody waits, and says whether that is so. */
-  unlistIfQuiet(): boolean {
-    if (this.waiting.size > 0) return false;
-    this.#isListed = false;
-    contended.delete(this);
-    return true;
-  }
-
-  /** Callback code leaks unseen. What gives it away is a hold that stands still while many others come and go. */
-  #findLapped(at: number): void {
-    let examined = 0;
-    for (const claim of this.holding) {
-      if (examined++ >= MAX_LAPPED) break;
-      if (claim.since < this.#lapStart && claim.custody) claim.missSite();
-    }
-    this.#lapStart = at;
-  }
-
-  #isInReach(claim: Claim): boolean {
-    for (let entry = running.scope; entry; entry = entry.next) {
-      if (entry.keeper?.custody.claim === claim && !isOver(entry)) return true;
-    }
-    return false;
-  }
-
-  #site(at: number, held: Claim[], above: ClaimOptions['above'], depth = SITE_DEPTH): CallSite | undefined {
-    // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
-    if (held.some((claim) => claim.resource === this && claim.form !== 'job')) this.budget.recordAll();
-    const mayCloseCycle = held.length > 0 && this.holding.size >= this.capacity();
-    const origin = originIn(running.scope);
-    if (origin) return withFallback(captureSite(depth, above), origin);
-    return this.wantsSite(at) || mayCloseCycle ? captureSite(depth, above) : undefined;
+    this.releasedBy.producer = true;
+    for (const claim of this.holders) if (claim.form === 'guard') claim.ended();
   }
 
   /** What is held, once the instance has been collected. */
   capacity(): number {
     const { capacity } = this.options;
+    if (typeof capacity === 'number') return capacity;
     const { instance } = this;
-    return typeof capacity === 'number'
-      ? capacity
-      : instance
-        ? capacity(
-            instance,
-            [...this.holding].reduce((sum, { permits }) => sum + Number(permits), 0),
-          )
-        : Math.max(1, this.holding.size);
+    return instance ? capacity(instance, this.#heldPermits) : Math.max(1, this.#heldPermits);
+  }
+
+  counts(): Counts | undefined {
+    const { name, options, holders, waiters } = this;
+    if (!this.instance) return undefined;
+    const sizes = { capacity: this.capacity(), holders: holders.size, waiters: waiters.size };
+    return { name, kind: options.kind, ...sizes, waitingSince: waiters.first?.since };
+  }
+
+  grant(claim: ClaimRecord): void {
+    const { first } = this.waiters;
+    // With no hooks, nothing else shows that a waiter has given up.
+    if (first !== claim && first!.unwatched && hasGivenUp(first!)) first!.ended();
+    this.waiters.remove(claim);
+    this.holders.push(claim);
+    this.#heldPermits += claim.permits as number;
+    claim.state = 'held';
+    claim.since = this.lastGrantAt = now();
+    this.#askedSinceGrant = 0;
+  }
+
+  remove(claim: ClaimRecord): void {
+    if (claim.state === 'waiting') return this.waiters.remove(claim);
+    this.holders.remove(claim);
+    this.#heldPermits -= claim.permits as number;
+    const { guard, site } = claim;
+    if (claim.form === 'guard' && guard && guard.holders.length > 1) {
+      const releaser = guard.holders.find((holder) => holder.record === running.actor);
+      if (releaser) this.releasedBy.caller ||= !releaser.wasGiven;
+      else this.releasedBy[isInReach(running.held, guard) ? 'helper' : 'stranger'] = true;
+    }
+    if (site && this.#hasMissedSites && this.knownSites.size < MAX_KNOWN_SITES) this.knownSites.add(site);
+  }
+
+  #site(at: number, held: Claim[], above: AskOptions['above']): CallSite | undefined {
+    const origin = originIn(running.held);
+    if (origin) return withFallback(captureSite(SITE_DEPTH, above), origin);
+    if (this.#wantsSite(at, held)) return captureSite(SITE_DEPTH, above);
+    this.#hasMissedSites = true;
+    return undefined;
+  }
+
+  #wantsSite(at: number, held: Claim[]): boolean {
+    // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
+    for (const claim of held) if (claim.resource === this && claim.form !== 'job') this.#budget.recordAll();
+    if (this.#budget.spend(at) || (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at))) return true;
+    const mayCloseCycle = held.length > 0 && this.#heldPermits >= this.capacity();
+    return (mayCloseCycle || this.#hasSuspectHolder(at)) && suspectSites.take(at);
+  }
+
+  #hasSuspectHolder(at: number): boolean {
+    let holder = this.holders.first;
+    for (let left = 8; holder?.site && left > 0; left--) holder = holder.after;
+    return holder !== undefined && !holder.site && at - holder.since > SUSPECT_AFTER_MS;
   }
 
   #list(): void {
@@ -246,4 +190,20 @@ export class Resource implements TrackedResource {
     this.#isListed = true;
     contended.add(this);
   }
+
+  unlistIfQuiet(): void {
+    if (this.waiters.size > 0) return;
+    this.#isListed = false;
+    contended.delete(this);
+  }
+}
+
+/** For a request that was made with no hooks on: its promise has settled, or nobody has it any more. */
+export function hasGivenUp({ unwatched }: Claim): boolean {
+  const promise = unwatched?.deref();
+  return unwatched !== undefined && (!promise || stateOf(promise) !== 'pending');
+}
+
+function dropIfCollected(claim: Claim): void {
+  if (claim.unwatched && !claim.unwatched.deref()) claim.ended();
 }

@@ -12,7 +12,7 @@ export interface ResourceOptions<T> {
   wayOut?: (instance: T) => string | undefined;
   /** In a strict queue: the permits that the first in line wants, which everyone behind it waits for too. */
   firstWants?: (instance: T) => number;
-  /** Nothing but the guard can release it, so a guard that was never received and has been collected is proof. */
+  /** Nothing but the guard can release it. Otherwise a report allows for other code calling its `release()`. */
   releasedOnlyByGuard?: boolean;
 }
 

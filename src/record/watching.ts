@@ -1,31 +1,43 @@
+/** Turns the recording on, a part at a time: promise hooks slow every promise, so they wait for a reason. */
 import { onPromiseLink } from '../core/promise-links.js';
+import { setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
-import { watchListeners, watchTimers } from './callbacks.js';
-import { watchCombinators } from './combinators.js';
-import { watchGenerators } from './generators.js';
-import { pauseHooks, startHooks } from './hooks.js';
-import { hideLookups } from './lookups.js';
-import { detailOf, ensureRecord } from './promise.js';
+import { watchOffspring, watchSockets } from './handles.js';
+import { fail, hooks, otherRealms, pauseHooks, startHooks } from './hooks.js';
+import { type Realm, realmOf, watchCombinators, watchThenAndGenerators } from './language.js';
+import { watchListeners } from './listeners.js';
+import { detailOf } from './records.js';
+import { ensureRecord } from './stamps.js';
+import { watchTimers } from './timers.js';
 
 const TRIAL_MS = 3000;
-// Kept from before our own patch and a test runner's fake timers.
-const setTimer = setTimeout;
 
-export const watching = { started: false };
+export const watching = {
+  started: false,
+  /** How many timers kept the process alive before the program began. They are another preload's. */
+  foreignTimers: 0,
+};
+
 let isWanted = false;
 let borrowers = 0;
-let isPatched = false;
+/** How far the built-ins have been patched. */
+let patched: 'none' | 'combinators' | 'all' = 'none';
+/** The realms that have yet to get every patch. */
+const realms = new Set([new WeakRef(globalThis)]);
 const awaitingTraceAll: (() => void)[] = [];
 
-/** From now on, requests are recorded. Promise hooks slow every promise, so they wait for a reason. */
-export function start(): void {
+/** From now on, requests are recorded. Call it again when the trace has changed. */
+export function start({ preload = false } = {}): void {
   if (!watching.started) {
     watching.started = true;
-    hideLookups();
-    watchCombinators();
+    if (preload) watching.foreignTimers = process.getActiveResourcesInfo().filter((type) => type === 'Timeout').length;
     watchTimers();
-    onPromiseLink((promise, frame) => void (detailOf(ensureRecord(promise)).frame = frame), watchPromises);
+    onPromiseLink(
+      (promise, frame) => void (hooks.on && (detailOf(ensureRecord(promise)).frame = frame)),
+      watchPromises,
+    );
   }
+  if (!tracing.light) patchCombinators();
   if (!tracing.all) return;
   watchPromises();
   for (const begin of awaitingTraceAll.splice(0)) begin();
@@ -37,8 +49,9 @@ export function whenTracingAll(begin: () => void): void {
   else awaitingTraceAll.push(begin);
 }
 
+/** Turns the promise hooks on, for an adapter whose user may soon hold something across an `await`. */
 export function watchPromises(): void {
-  if (isWanted || !watching.started) return;
+  if (isWanted || !watching.started || tracing.light) return;
   isWanted = true;
   turnOn();
 }
@@ -48,11 +61,12 @@ export function watchPromises(): void {
  * less well, so the hooks come on now, and go off again if the program makes no use of the library.
  */
 export function expectPromises(): void {
-  if (watching.started && !isWanted) setTimer(borrowHooks(), TRIAL_MS).unref();
+  if (watching.started && !isWanted && !tracing.light) setTimeout(borrowHooks(), TRIAL_MS).unref();
 }
 
-/** Keeps the hooks on at least until the returned function is called, once. */
+/** Keeps the hooks on at least until the returned function is called, once. At `light` it does nothing. */
 export function borrowHooks(): () => void {
+  if (tracing.light) return () => {};
   borrowers++;
   turnOn();
   return () => {
@@ -60,10 +74,45 @@ export function borrowHooks(): () => void {
   };
 }
 
+/** Watches the promises of another `vm` context too, such as the one in which Jest runs a test file. */
+export function watchRealm(global: typeof globalThis): void {
+  const realm = builtInsOf(global);
+  otherRealms.add(realm.Promise.prototype);
+  if (patched !== 'none') watchCombinators(realm);
+  if (patched === 'all') watchThenAndGenerators(realm);
+  else realms.add(new WeakRef(global));
+}
+
+function patchCombinators(): void {
+  if (patched !== 'none') return;
+  patched = 'combinators';
+  forEachRealm(watchCombinators);
+  watchOffspring();
+}
+
 function turnOn(): void {
-  startHooks();
-  if (isPatched) return;
-  isPatched = true;
-  watchListeners();
-  watchGenerators();
+  try {
+    patchCombinators();
+    if (patched !== 'all') {
+      patched = 'all';
+      forEachRealm(watchThenAndGenerators);
+      realms.clear();
+      watchListeners();
+      watchSockets();
+    }
+    startHooks();
+  } catch (error) {
+    fail(error);
+  }
+}
+
+function forEachRealm(patch: (realm: Realm) => void): void {
+  for (const global of [...realms].flatMap((reference) => reference.deref() ?? [])) patch(builtInsOf(global));
+}
+
+/** The global `Promise` may have been replaced, so the real one is taken from an async function. */
+function builtInsOf(global: typeof globalThis): Realm {
+  if (global === globalThis) return realmOf(async function* () {}, (async () => {})());
+  const [generator, promise] = new global.Function('return [async function* () {}, (async () => {})()]')();
+  return realmOf(generator, promise);
 }

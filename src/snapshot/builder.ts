@@ -19,8 +19,6 @@ export interface Source {
 /** Collects nodes without recursion, so that a chain of any length fits the stack. */
 export class GraphBuilder {
   readonly nodes: GraphNode[] = [];
-  /** Modules that are stopped at a top-level `await`, which are entries that nobody opened. */
-  readonly unfinishedModules: NodeId[] = [];
   /** How many resources with a long wait there was no time for. */
   unexamined = 0;
   /** Grows whenever the program may have run, so that nothing remembered from before is taken for current. */
@@ -77,7 +75,7 @@ export class GraphBuilder {
       role: 'promise',
       needs: 'any',
       on: [],
-      escapes: [{ certainty: 'sure', why: 'It waits for a promise that was not observed.' }],
+      waysOut: [{ way: 'unobserved-promise' }],
     }));
   }
 

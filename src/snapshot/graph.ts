@@ -8,15 +8,27 @@
  * - wait: can it be granted? Yes if the free permits and those of the holds that can come back are enough.
  * - resource: can permits appear from nowhere? Only through its escapes, which then free all of its waits.
  *
- * An escape is a yes that does not follow from those rules.
+ * A way out is a yes that does not follow from those rules. A snapshot only names the ways out that it sees, and gives
+ * the facts of each guard. `diagnose/judge.ts` adds what follows from them: escapes, faults, and who has each guard.
  */
-import type { Stack } from '../core/call-site.js';
+import type { Stack, StackFrame } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
+import type { ByHandFacts, ClaimFacts, PlainWay, WorkFact } from './record/facts.js';
 import type { Facts } from './pending/facts.js';
 
 /** An index into `Snapshot.nodes`. */
 export type NodeId = number;
 
+/** `diagnose/ways-out.ts` says how far each is believed. */
+export interface WayOut {
+  way: PlainWay;
+  /** It counts only if this node can progress. */
+  via?: NodeId;
+  /** An adapter's own sentence. */
+  why?: string;
+}
+
+/** A way out, as judged. */
 export interface Escape {
   /**
    * - `sure`: a way out, such as a running timer. No finding.
@@ -28,8 +40,8 @@ export interface Escape {
   why: string;
   /** The escape counts only if this node can progress. */
   via?: NodeId;
-  /** How long after the wait began it will be tried. It counts only if that is within a few thresholds. */
-  afterMs?: number;
+  /** It would still come about if the event loop ran on, as an unref'd timer would. */
+  outlastsLoop?: boolean;
 }
 
 /** Why a node is to blame if it turns out to be stuck. `diagnose/wording.ts` gives each its kind and its fix. */
@@ -53,7 +65,11 @@ export type Fault =
   /** A bare promise whose creator finished without arranging to resolve it. */
   | 'never-resolved'
   /** A job that `clear()` or `kill()` left unsettled. */
-  | 'discarded';
+  | 'discarded'
+  /** A wait that its library's timeout has ended. */
+  | 'timed-out'
+  /** A bare promise that nothing is seen to be working on, in a function that has let earlier callers through. */
+  | 'left-alone';
 
 interface BaseNode {
   name?: string;
@@ -61,6 +77,11 @@ interface BaseNode {
   stack?: Stack;
   /** When it came to be in this state, on the clock of `Snapshot.takenAt`. */
   since?: number;
+  /** For a node whose age only a series of snapshots shows: the same for as long as it stays in this state. */
+  id?: string;
+  /** With `id`: any number that changes when it gets somewhere, which starts its age again. */
+  progress?: number;
+  waysOut?: WayOut[];
   escapes?: Escape[];
   fault?: Fault;
 }
@@ -72,6 +93,8 @@ export interface ActorNode extends BaseNode {
   needs: 'any' | 'all';
   /** With no node here and no escape, it is a dead end. */
   on: NodeId[];
+  /** For the user's own `new Promise`, under `trace: all`. */
+  byHand?: ByHandFacts;
 }
 
 export interface ResourceNode extends BaseNode {
@@ -103,6 +126,8 @@ export interface HoldNode extends BaseNode {
   stoppedAt?: Stack;
   /** It is a stream's buffer, and `by` are partway through reading it. */
   isReading?: boolean;
+  /** For a library's resource. */
+  claim?: ClaimFacts;
 }
 
 export interface WaitNode extends BaseNode {
@@ -111,13 +136,28 @@ export interface WaitNode extends BaseNode {
   /** The permits that it still lacks; `idle` waits for every hold to end. */
   wants: number | 'idle';
   since: number;
-  /** With the fault `discarded`: the call that did it. */
+  /** The call that dropped it from its queue. */
   discardedAt?: Stack;
+  /** When its library's timeout ended it. */
+  timedOutAt?: number;
+  /** A timeout or a signal of the user's can end it. */
+  canEnd?: boolean;
+  /** Where each function of its stack begins, which ties it to the request whose handler it runs in. */
+  functions?: StackFrame[];
+  traceId?: string;
   /** How many equal waits this node stands for. One if absent. */
   count?: number;
 }
 
 export type GraphNode = ActorNode | ResourceNode | HoldNode | WaitNode;
+
+export interface EntryNode {
+  /** Zero for the main module. */
+  id: number;
+  node: NodeId;
+  since?: number;
+  isTest?: boolean;
+}
 
 export interface Snapshot {
   /** Milliseconds since the Unix epoch. */
@@ -127,7 +167,11 @@ export interface Snapshot {
   nodes: GraphNode[];
   /** How many resources with a long wait were left out, to keep the pause short. */
   unexamined?: number;
-  entries: { id: number; node: NodeId }[];
+  entries: EntryNode[];
+  /** The user's timers, I/O, children and workers. Listed only if there are nodes. */
+  work?: WorkFact[];
+  /** Node says that the main module is stopped at a top-level `await`. */
+  isMainUnsettled?: boolean;
   uncovered: Uncovered[];
   /** What else is waiting, if that was asked for. */
   facts?: Facts;

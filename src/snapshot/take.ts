@@ -1,24 +1,23 @@
-import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
 import { now } from '../core/clock.js';
-import { openEntries } from '../core/entries.js';
+import { type Entry, openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
+import { elapsed, setImmediate } from '../core/timers.js';
 import { uncoveredLibraries } from '../core/uncovered.js';
 import { GraphBuilder } from './builder.js';
 import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
-import { nativeSource } from './record/index.js';
+import { mainModuleNodes, recordSource } from './record/index.js';
+import { workUnderWay } from './record/work.js';
 
 export interface SnapshotOptions {
   /** Only waits at least this many milliseconds old are examined; with none, the snapshot is empty and cheap. */
   olderThan: number;
   drained?: boolean;
+  /** A test to ask about, in place of the open entries. */
+  entry?: Entry;
 }
 
-const SOURCES = [executorSource, nativeSource];
+const SOURCES = [executorSource, recordSource];
 const SLICE_MS = 10;
-// Kept from before a test runner's fake timers.
-const nextTurn = setImmediate;
-const elapsed = performance.now.bind(performance);
 
 /** Works on a snapshot until it is whole, or until `mustPause` says so. The program may run between two calls. */
 export type Slicer = (mustPause: () => boolean) => Snapshot | undefined;
@@ -42,15 +41,15 @@ export function takeSnapshotInSlices(
       return done(error);
     }
     if (snapshot) done(undefined, snapshot);
-    else nextTurn(slice).unref();
+    else setImmediate(slice).unref();
   };
   slice();
 }
 
-export function startSnapshot({ olderThan, drained = false }: SnapshotOptions): Slicer {
+export function startSnapshot({ olderThan, drained = false, entry }: SnapshotOptions): Slicer {
   const takenAt = now();
   const graph = new GraphBuilder(SOURCES, takenAt, drained ? Infinity : takenAt - olderThan, drained);
-  const steps = describe(graph, olderThan === 0);
+  const steps = describe(graph, olderThan === 0, entry);
   return (mustPause) => {
     graph.slice++;
     let step;
@@ -60,15 +59,25 @@ export function startSnapshot({ olderThan, drained = false }: SnapshotOptions): 
   };
 }
 
-function* describe(graph: GraphBuilder, isOfAllAges: boolean): Generator<void, Snapshot> {
+function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | undefined): Generator<void, Snapshot> {
   const { takenAt, drained } = graph;
   for (const source of SOURCES) yield* source.describeCore(graph);
-  const worthAsking = drained || isOfAllAges || graph.size > 0;
-  const entries = worthAsking ? [...openEntries].map(({ id, subject }) => ({ id, node: graph.actorFor(subject) })) : [];
-  entries.push(...graph.unfinishedModules.map((node) => ({ id: 0, node })));
+  const modules = test || openEntries.size > 0 ? [] : mainModuleNodes(graph);
+  const asked = test ? [test] : drained || isOfAllAges || graph.size > 0 ? [...openEntries] : [];
+  const entries = [
+    ...asked.map((entry) => ({
+      id: entry.id,
+      since: entry.since,
+      isTest: entry.isTest,
+      node: graph.actorFor(entry.subject ?? entry),
+    })),
+    ...modules.map((node) => ({ id: 0, node })),
+  ];
+  const work = graph.size > 0 ? workUnderWay(graph) : [];
   graph.flush();
   for (const source of SOURCES) yield* source.describeCrowd(graph);
   graph.flush();
   const { nodes, unexamined } = graph;
-  return { takenAt, drained, nodes, unexamined, entries, uncovered: uncoveredLibraries() };
+  const isMainUnsettled = drained && process.exitCode === UNSETTLED_AWAIT;
+  return { takenAt, drained, nodes, unexamined, entries, work, isMainUnsettled, uncovered: uncoveredLibraries() };
 }

@@ -3,7 +3,7 @@ import { labelOf } from '../executor/arguments.js';
 import { taskOf } from '../executor/ancestry.js';
 import { context } from '../executor/context.js';
 import type { ClaimRecord, FrameRecord, TaskRecord } from '../executor/records.js';
-import type { Claim as LibraryClaim } from '../record/claim.js';
+import type { Claim as LibraryClaim } from '../record/records.js';
 import { scopeOf } from '../snapshot/executor/scopes.js';
 import { Stacks } from '../snapshot/executor/stacks.js';
 import type { Listener } from './scope.js';

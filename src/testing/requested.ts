@@ -1,6 +1,6 @@
 import type { PermitsRecord } from '../executor/records.js';
-import { isPending } from '../record/hand-offs.js';
-import type { Resource } from '../record/resource.js';
+import { mayBePending } from '../record/hand-offs.js';
+import type { Resource } from '../record/records.js';
 import { uidOf } from '../snapshot/executor/resources.js';
 
 const SWEEP_AT = 1000;
@@ -21,9 +21,9 @@ export class Requested {
   get hasHandOff(): boolean {
     const holds = [...this.#resources]
       .filter(hasQueue)
-      .flatMap((resource) => ('uid' in resource ? [...resource.holding] : []));
-    const keepers = holds.flatMap(({ custody }) => custody?.keepers ?? []);
-    return keepers.some(({ isSure, handOffs }) => isSure && handOffs?.some(isPending));
+      .flatMap((resource) => ('uid' in resource ? [...resource.holders] : []));
+    const holders = holds.flatMap(({ guard }) => guard?.holders ?? []);
+    return holders.some(({ wasGiven, handOffs }) => wasGiven && handOffs?.some(mayBePending));
   }
 
   add(resource: Resource | PermitsRecord): void {
@@ -40,5 +40,5 @@ export class Requested {
 }
 
 function hasQueue(resource: Resource | PermitsRecord): boolean {
-  return 'uid' in resource ? resource.waiting.size > 0 : resource.queue.first !== undefined;
+  return 'uid' in resource ? resource.waiters.size > 0 : resource.queue.first !== undefined;
 }

@@ -5,7 +5,7 @@ import { context } from '../executor/context.js';
 import type { Observer } from '../executor/observer.js';
 import type { Hang, Look } from '../monitor/look.js';
 import { Monitor } from '../monitor/monitor.js';
-import type { Claim } from '../record/claim.js';
+import type { Claim } from '../record/records.js';
 import { setOwnerSource } from '../record/pending/sources.js';
 import { tracker } from '../record/tracker.js';
 import { startRecording } from '../watchdog/recording.js';

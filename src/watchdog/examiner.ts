@@ -1,6 +1,6 @@
 import { elapsed } from '../core/timers.js';
 import type { Finding } from '../diagnose/finding.js';
-import type { Diagnosed, Diagnosis } from '../diagnose/index.js';
+import type { Diagnosed, Diagnosis, Memory } from '../diagnose/index.js';
 import { isUnhealthy } from '../monitor/health.js';
 import { Ledger, type LedgerEvent, type LedgerState } from '../monitor/ledger.js';
 import { type Examined, Monitor } from '../monitor/monitor.js';
@@ -24,6 +24,7 @@ export interface History {
   ledger: LedgerState;
   repeats: Repeats;
   droppedLogLines: number;
+  memory: Memory;
 }
 
 /** What an examiner has just learnt, and has already written to stderr and to the report file. */
@@ -69,10 +70,11 @@ export class Examiner extends Monitor<Config> {
 
   get history(): History {
     const droppedLogLines = this.#droppedElsewhere + this.#log.dropped;
-    return { ledger: this.ledger.state, repeats: this.#repeats, droppedLogLines };
+    return { ledger: this.ledger.state, repeats: this.#repeats, memory: this.memory, droppedLogLines };
   }
 
-  set history({ ledger, repeats, droppedLogLines }: History) {
+  set history({ ledger, repeats, droppedLogLines, memory }: History) {
+    this.memory = memory;
     this.ledger = new Ledger(ledger);
     this.#repeats = repeats;
     this.#droppedElsewhere = droppedLogLines - this.#log.dropped;

@@ -1,7 +1,7 @@
 import { installAdapters } from '../adapters/install.js';
 import { warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
-import { startNativeTracking } from '../record/control.js';
+import { tracker } from '../record/tracker.js';
 
 const state = shared('recording', () => ({
   isStarted: false,
@@ -12,7 +12,7 @@ const state = shared('recording', () => ({
 /** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
 export function startRecording({ preload }: { preload: boolean }): void {
   try {
-    startNativeTracking();
+    tracker.start({ preload });
     installAdapters({ preload, builtinsOnly: state.extendToSandbox !== undefined });
     state.extendToSandbox?.();
     state.extendToSandbox = undefined;

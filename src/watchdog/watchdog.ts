@@ -25,7 +25,6 @@ import { Overdue } from './pending/overdue.js';
 import { Teller } from './pending/teller.js';
 import { Sampler, snapshotSoon } from '../monitor/sampler.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
-import { mapSnapshot } from '../snapshot/source-maps.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
@@ -232,7 +231,7 @@ export class Watchdog {
     this.#justRejected = diagnosis.entries.some(({ stuck }) => stuck);
     this.#onVerdict({
       diagnosis,
-      report: () => this.#examiner.preview({ snapshot: mapSnapshot(snapshot), diagnosis }),
+      report: () => this.#examiner.preview({ snapshot: this.#examiner.diagnose(snapshot).snapshot, diagnosis }),
     });
   }
 

@@ -25,7 +25,7 @@ export class Audiences {
     const found = (this.#index().get(promise) ?? []).map((step): Audience => {
       const isSure = step.kind === 'await' || step.exact || step.owner?.kind === 'bare';
       const onward = this.#through((isSure && step.owner) || step, depth + 1);
-      const site = step.detail?.site;
+      const site = step.site;
       const isUsersAwait = step.kind === 'await' && (!site || hasUserFrame(site));
       return isUsersAwait && onward !== 'nobody' ? 'function' : (onward ?? 'callback');
     });

@@ -23,7 +23,10 @@ export interface FactsOptions {
 }
 
 /** All that is known without a walk of the heap. */
-export function takeFacts({ owner, tasks = [...openEntries].map(({ subject }) => subject) }: FactsOptions = {}): Facts {
+export function takeFacts({
+  owner,
+  tasks = [...openEntries].flatMap(({ subject }) => subject ?? []),
+}: FactsOptions = {}): Facts {
   const takenAt = now();
   const locator = new Locator();
   const owned = <T extends Fact>(facts: T[]): T[] =>

@@ -1,14 +1,20 @@
-import type { NodeId } from '../snapshot/graph.js';
-import type { Dependencies } from './dependencies.js';
+/** Walks over any graph, which `next` gives one node at a time. None recurses, so a chain of any length fits the stack. */
+
+/** `starts` and all that `next` leads to from them, nearest first. */
+export function reach<T>(starts: Iterable<T>, next: (id: T) => Iterable<T>): Set<T> {
+  const reached = new Set(starts);
+  for (const id of reached) for (const target of next(id)) reached.add(target);
+  return reached;
+}
 
 /** Strongly connected components, each after all that it leads to. Tarjan's method, without recursion. */
-export function* components(ids: Iterable<NodeId>, next: (id: NodeId) => NodeId[]): Generator<NodeId[]> {
-  const order = new Map<NodeId, number>();
-  const open: NodeId[] = [];
-  const isOpen = new Set<NodeId>();
-  const path: { id: NodeId; targets: NodeId[]; low: number }[] = [];
+export function* components<T>(ids: Iterable<T>, next: (id: T) => T[]): Generator<T[]> {
+  const order = new Map<T, number>();
+  const open: T[] = [];
+  const isOpen = new Set<T>();
+  const path: { id: T; targets: T[]; low: number }[] = [];
 
-  const enter = (id: NodeId): void => {
+  const enter = (id: T): void => {
     path.push({ id, targets: [...next(id)], low: order.size });
     order.set(id, order.size);
     open.push(id);
@@ -33,25 +39,18 @@ export function* components(ids: Iterable<NodeId>, next: (id: NodeId) => NodeId[
   }
 }
 
-export function isCycle(component: NodeId[], next: (id: NodeId) => NodeId[]): boolean {
+export function isCycle<T>(component: T[], next: (id: T) => T[]): boolean {
   return component.length > 1 || next(component[0]!).includes(component[0]!);
 }
 
-/** Whether `ids` form a cycle among themselves. */
-export function hasCycle(graph: Dependencies, ids: Iterable<NodeId>): boolean {
-  const members = new Set(ids);
-  const next = (id: NodeId): NodeId[] => graph.needs[id]!.filter((target) => members.has(target));
-  return [...components(members, next)].some((component) => isCycle(component, next));
-}
-
 /** A shortest path from `start` back to itself, without repeating it at the end. */
-export function shortestCycle(start: NodeId, next: (id: NodeId) => NodeId[]): NodeId[] | undefined {
-  const cameFrom = new Map<NodeId, NodeId | undefined>([[start, undefined]]);
+export function shortestCycle<T>(start: T, next: (id: T) => T[]): T[] | undefined {
+  const cameFrom = new Map<T, T | undefined>([[start, undefined]]);
   for (const id of cameFrom.keys()) {
     for (const target of next(id)) {
       if (target === start) {
         const cycle = [];
-        for (let at: NodeId | undefined = id; at !== undefined; at = cameFrom.get(at)) cycle.push(at);
+        for (let at: T | undefined = id; at !== undefined; at = cameFrom.get(at)) cycle.push(at);
         return cycle.reverse();
       }
       if (!cameFrom.has(target)) cameFrom.set(target, id);

@@ -1,0 +1,25 @@
+/** Applies every rule to a snapshot's facts, which gives the graph that the solver works on. */
+import type { GraphNode, Snapshot } from '../snapshot/graph.js';
+import { type Memory, withAges } from './ages.js';
+import { judgeHolds } from './rules/holds.js';
+import { judgeHandResolved } from './rules/promises.js';
+import { judgeWaits } from './rules/waits.js';
+import { escapeOf } from './ways-out.js';
+
+export type { Memory } from './ages.js';
+
+const RULES: ((snapshot: Snapshot) => Snapshot)[] = [believeWaysOut, judgeWaits, judgeHolds, judgeHandResolved];
+
+/** `before` is the memory of the last look that was recorded. Neither argument is changed. */
+export function judge(facts: Snapshot, before: Memory = new Map()): { snapshot: Snapshot; memory: Memory } {
+  const { snapshot, memory } = withAges(facts, before);
+  return { snapshot: RULES.reduce((judged, rule) => rule(judged), snapshot), memory };
+}
+
+function believeWaysOut(snapshot: Snapshot): Snapshot {
+  const believed = ({ waysOut, ...node }: GraphNode): GraphNode =>
+    waysOut
+      ? { ...node, escapes: [...(node.escapes ?? []), ...waysOut.map((each) => escapeOf(each.way, each))] }
+      : node;
+  return { ...snapshot, nodes: snapshot.nodes.map(believed) };
+}

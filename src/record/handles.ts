@@ -1,0 +1,65 @@
+/** Notes who opened each socket, child and worker, since the user's may yet release a guard. */
+import { subscribe } from 'node:diagnostics_channel';
+import type { Socket } from 'node:net';
+import { callerAt, captureSite } from '../core/call-site.js';
+import { now } from '../core/clock.js';
+import { currentEntry } from '../core/entries.js';
+import { patchMethod } from '../core/patch.js';
+import type { Started } from './records.js';
+import { running } from './running.js';
+import { privateField } from './stamps.js';
+
+export interface Opened extends Started {
+  /** For a library's socket: how much it had read when it last wrote. While that is all, it awaits a reply. */
+  readAtWrite?: number;
+}
+
+const DEPTH = 16;
+
+export const opened = privateField<Opened>();
+/** Node does not list its workers, nor children that are unref'd. */
+export const offspring = new Set<WeakRef<object>>();
+const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => offspring.delete(reference));
+
+export function watchOffspring(): void {
+  subscribe('child_process', (message) => noteOffspring((message as { process: object }).process));
+  subscribe('worker_threads', (message) => noteOffspring((message as { worker: object }).worker));
+}
+
+export function watchSockets(): void {
+  const { prototype } = process.getBuiltinModule('node:net').Socket;
+  patchMethod(
+    prototype,
+    'connect',
+    (connect) =>
+      function (this: Socket, ...args) {
+        if (Object(this) === this) note(this);
+        return connect.apply(this, args);
+      },
+  );
+  patchMethod(
+    prototype,
+    '_writeGeneric',
+    (write) =>
+      function (this: Socket & { _parent?: Socket }, writev, data, encoding, callback) {
+        // Under TLS, it is the plain socket that was connected.
+        const socket = this._parent && opened.get(this._parent) ? this._parent : this;
+        const known = opened.get(socket);
+        if (known?.isLibrarys) known.readAtWrite = socket.bytesRead;
+        return write.call(this, writev, data, encoding, callback);
+      },
+  );
+}
+
+function note(handle: object): void {
+  const whose = callerAt(captureSite(DEPTH))?.whose;
+  const isLibrarys = whose === 'library' || (running.inLibrary && whose !== 'user');
+  opened.set(handle, { since: now(), entry: currentEntry(), isLibrarys });
+}
+
+function noteOffspring(child: object): void {
+  note(child);
+  const reference = new WeakRef(child);
+  offspring.add(reference);
+  forgetter.register(child, reference);
+}

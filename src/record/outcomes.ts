@@ -1,0 +1,121 @@
+/** What becomes of a guard when the function or promise that has it finishes. */
+import { inspect, types } from 'node:util';
+import { captureSite } from '../core/call-site.js';
+import { now } from '../core/clock.js';
+import { TokenBucket } from '../core/site-budget.js';
+import type { Holder, Outcome, PromiseRecord } from './records.js';
+import { running } from './running.js';
+import { identityOf } from './stamps.js';
+
+const MAX_DEPTH = 2;
+const MAX_KEYS = 32;
+const { then } = Promise.prototype;
+const RESOLVED = Promise.resolve();
+/** For the line at which a function finished with a guard. Wrappers do so at once, and must not use up the others' share. */
+const promptFinishes = new TokenBucket(64, 0.01);
+const lateFinishes = new TokenBucket(64, 0.05);
+const looks = new TokenBucket(1024, 0.5);
+
+/** A promise that has guards is settling. `hook` is the hook on the stack, above the user's `return`. */
+export function finish(promise: Promise<unknown>, record: PromiseRecord, hook: (promise: never) => void): void {
+  const holders = record.detail!.holders!.filter(isUndecided);
+  if (holders.length === 0) return;
+  const budget = holders.some((holder) => holder.hasWaited) ? lateFinishes : promptFinishes;
+  if (record === running.actor && budget.take(now())) {
+    const site = captureSite(4, hook);
+    for (const holder of holders) holder.finishedAt = site;
+  }
+  if (record.subscribed) return learnOutcome(promise, record);
+  if (looks.take(now())) subscribe(RESOLVED, () => lookAtUnread(promise, record));
+}
+
+/** The promise is fulfilled or has a subscriber, so one more changes neither the order of jobs nor what counts as handled. */
+export function learnOutcome(promise: Promise<unknown>, record: PromiseRecord): void {
+  const holders = record.detail?.holders?.filter(isUndecided);
+  if (!holders?.length) return;
+  const note = (value: unknown, didThrow = false): void => {
+    for (const holder of holders) {
+      const { guard } = holder;
+      const outcome = guard.ended || didThrow ? 'threw' : outcomeOf(value, guard.identity);
+      if (holder.record === record) holder.outcome = outcome;
+      // A generator has been given back a guard that it may have yielded.
+      else if (outcome === 'carries') guard.isUntracked = true;
+    }
+  };
+  subscribe(promise, note, (error) => note(error, true));
+}
+
+/** A subscription that leaves no record. */
+export function subscribe(
+  promise: Promise<unknown>,
+  onValue: (value: unknown) => void,
+  onError?: typeof onValue,
+): void {
+  running.isUnrecorded = true;
+  try {
+    void then.call(promise, onValue, onError);
+  } finally {
+    running.isUnrecorded = false;
+  }
+}
+
+/** `inspect` is the only way to look inside a promise without subscribing, which would hide an unhandled rejection. */
+export function stateOf(promise: Promise<unknown>): 'pending' | 'fulfilled' | 'rejected' {
+  try {
+    const text = inspect(promise, { depth: 0, customInspect: false, showProxy: true, maxStringLength: 0 });
+    return (/^[^{]*\{\s*<(pending|rejected)>/.exec(text)?.[1] as 'pending' | 'rejected' | undefined) ?? 'fulfilled';
+  } catch {
+    return 'rejected';
+  }
+}
+
+function isUndecided({ outcome }: Holder): boolean {
+  return outcome === undefined;
+}
+
+function lookAtUnread(promise: Promise<unknown>, record: PromiseRecord): void {
+  const holders = record.subscribed ? undefined : record.detail?.holders?.filter(isUndecided);
+  if (!holders?.length) return;
+  if (stateOf(promise) === 'fulfilled') learnOutcome(promise, record);
+  else for (const holder of holders) holder.outcome = 'threw';
+}
+
+/** It reads own data properties only, so no getter or trap of the user's runs. */
+function outcomeOf(value: unknown, guard: number): Outcome {
+  try {
+    if (mayCarry(value, guard, MAX_DEPTH)) return 'carries';
+    return isPlain(value) && ownValue(value, 'done') === false && Object.hasOwn(value, 'value') ? 'yielded' : 'empty';
+  } catch {
+    // An exotic value, such as a module's namespace that is still loading.
+    return 'empty';
+  }
+}
+
+/** A closure may have captured the guard; a class's own functions are more often bound methods. */
+function mayCarry(value: unknown, guard: number, depth: number): boolean {
+  if (typeof value === 'function') return true;
+  if (typeof value !== 'object' || value === null) return false;
+  if (guard !== 0 && identityOf(value) === guard) return true;
+  if (depth === 0 || types.isProxy(value) || ArrayBuffer.isView(value)) return false;
+  const isData = isPlain(value) || Array.isArray(value);
+  return keysOf(value).some((key) => {
+    const inner = ownValue(value, key);
+    return isData ? mayCarry(inner, guard, depth - 1) : guard !== 0 && identityOf(inner) === guard;
+  });
+}
+
+function keysOf(value: object): PropertyKey[] {
+  if (Array.isArray(value)) return Array.from({ length: Math.min(value.length, MAX_KEYS) }, (_, index) => index);
+  return Reflect.ownKeys(value).slice(0, MAX_KEYS);
+}
+
+/** Its prototype is the `Object.prototype` of some realm. */
+function isPlain(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null || types.isProxy(value)) return false;
+  const prototype: object | null = Object.getPrototypeOf(value);
+  return prototype !== null && !types.isProxy(prototype) && Object.getPrototypeOf(prototype) === null;
+}
+
+function ownValue(object: object, key: PropertyKey): unknown {
+  return Object.getOwnPropertyDescriptor(object, key)?.value;
+}

@@ -1,0 +1,121 @@
+/** Notes who set each timer. Node's own lists say which are pending, so that none is kept alive here. */
+import { syncBuiltinESMExports } from 'node:module';
+import timers from 'node:timers';
+import timerPromises from 'node:timers/promises';
+import { callerAt, captureSite, isUsersCall } from '../core/call-site.js';
+import { now } from '../core/clock.js';
+import { currentEntry } from '../core/entries.js';
+import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { TokenBucket } from '../core/site-budget.js';
+import { timerLinks } from '../core/timer-links.js';
+import { clearTimeout, setTimeout } from '../core/timers.js';
+import { tracing } from '../core/tracing.js';
+import { handOut } from './awaits.js';
+import { promiseBeingMade } from './context.js';
+import { noteHandOff } from './hand-offs.js';
+import { hooks } from './hooks.js';
+import { detailOf, type Started } from './records.js';
+import { running } from './running.js';
+import { identityOf, privateField, recordOf } from './stamps.js';
+
+/** Node keeps one circular list for each delay, and puts a new timer just after its head. */
+interface Linked {
+  _idleNext: Linked | null;
+  _idlePrev: Linked | null;
+}
+
+export interface Timeout extends Linked {
+  _idleTimeout: number;
+  _repeat: number | null;
+  _onTimeout: unknown;
+  hasRef(): boolean;
+}
+
+const MAX_DELAY = 2 ** 31 - 1;
+const starts = privateField<Started>();
+const lists = new Map<number, Linked>();
+/** A timer whose caller there was no budget to look at counts as the user's. */
+const callers = new TokenBucket(256, 0.02);
+let sweepAt = 64;
+
+/** Called before the program can keep a reference to the originals. */
+export function watchTimers(): void {
+  for (const method of ['setTimeout', 'setInterval'] as const) {
+    const isNodes = globalThis[method] === timers[method];
+    patchMethod(timers, method, setting);
+    if (isNodes) Reflect.set(globalThis, method, timers[method]);
+  }
+  patchMethod(timerPromises, 'setTimeout', sleeping);
+  syncBuiltinESMExports();
+}
+
+/** The pending timers of the delays that have been seen, with what was noted of each. */
+export function* pendingTimers(): Generator<[Timeout, Started | undefined]> {
+  for (const list of lists.values()) {
+    for (let link = list._idlePrev; link && link !== list; link = link._idlePrev) {
+      yield [link as Timeout, starts.get(link)];
+    }
+  }
+}
+
+function setting(original: AnyFunction): AnyFunction {
+  return function entry(...args) {
+    const timer = original.apply(this, args) as Timeout;
+    timerLinks.listener?.(timer, args[0]);
+    // A test runner's fake timer is in no list.
+    if (tracing.light || !timer?._idlePrev) return timer;
+    const started = note(timer, timer._idlePrev, entry);
+    if (hooks.on || running.held) attribute(timer, started);
+    return timer;
+  };
+}
+
+function sleeping(original: AnyFunction): AnyFunction {
+  return function entry(...args) {
+    const promise = original.apply(this, args) as Promise<unknown>;
+    const [delay = 1] = args;
+    if (tracing.light || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return promise;
+    // Node does not give this timer out, but another of the same delay lands beside it.
+    const neighbour = setTimeout(ignore, delay) as unknown as Timeout;
+    const { _idleNext: timer, _idlePrev: list } = neighbour;
+    clearTimeout(neighbour as never);
+    if (!timer || timer === list || starts.get(timer)) return promise;
+    const started = note(timer as Timeout, list!, entry);
+    const record = recordOf(promise);
+    if (!record) return promise;
+    record.kind = 'bare';
+    detailOf(record).timer = started;
+    handOut(record);
+    return promise;
+  };
+}
+
+function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
+  const since = now();
+  const started = { since, entry: currentEntry(), isLibrarys: isLibrarys(timer, since, entry) };
+  starts.set(timer, started);
+  if (lists.set(Math.trunc(timer._idleTimeout), list).size < sweepAt) return started;
+  for (const [delay, other] of lists) if (!other._idleNext || other._idleNext === other) lists.delete(delay);
+  sweepAt = Math.max(sweepAt, lists.size * 2);
+  return started;
+}
+
+/** A library's timer is the user's if it is a one-shot that a call of the user's set, as with `delay(100)`. */
+function isLibrarys(timer: Timeout, at: number, entry: AnyFunction): boolean {
+  if (!callers.take(at)) return running.inLibrary;
+  const site = captureSite(8, entry);
+  if (callerAt(site)?.whose === 'user') return false;
+  return running.inLibrary || (callerAt(site) !== undefined && (timer._repeat !== null || !isUsersCall(site)));
+}
+
+function attribute({ _repeat, _idleTimeout, _onTimeout }: Timeout, timer: Started): void {
+  const maker = promiseBeingMade() ?? running.adopter ?? running.actor;
+  if (_repeat === null && !maker) running.strayTimer = timer;
+  else if (_repeat === null && !maker!.settled) detailOf(maker!).timer = timer;
+  if (!running.held) return;
+  const type = _repeat === null ? 'timer' : 'interval';
+  const dueAt = timer.since + _idleTimeout;
+  noteHandOff(running.held, timer, () => ({ type, timer, dueAt, callback: identityOf(_onTimeout) }));
+}
+
+function ignore(): void {}

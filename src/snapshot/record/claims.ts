@@ -1,0 +1,71 @@
+/** The facts of one hold or wait, apart from its edges. */
+import { framesOf, isSameFunction, type Place } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
+import type { Claim, Resource } from '../../record/records.js';
+import type { Activity } from '../../record/tracked.js';
+import type { NodeId, WaitNode } from '../graph.js';
+import type { InnerRequest } from './facts.js';
+import { siteFor, stackOf } from './lines.js';
+
+export function describeWait(claim: Claim, resource: NodeId): WaitNode {
+  const places = siteFor(claim)?.places?.filter(({ whose }) => whose === 'user' || whose === 'library');
+  return {
+    type: 'wait',
+    resource,
+    wants: wantsOf(claim),
+    since: claim.since,
+    stack: stackOf(claim),
+    canEnd: claim.waitCanEnd,
+    discardedAt: claim.discardedAt?.frames,
+    functions: places?.map(({ frame, start }) => ({ file: frame.file, ...start })),
+    traceId: claim.traceId,
+  };
+}
+
+export function innerRequest(hold: Claim, inner: Claim, node: NodeId): InnerRequest {
+  const [held, asked] = [framesOf(hold.site)[0], framesOf(inner.site)[0]];
+  const isByHolder = hold.guard?.holders.some(({ record }) => record === inner.asker);
+  const callers = usersPlaces(hold).slice(1);
+  return {
+    node,
+    isRepeat: inner.resource === hold.resource && isByHolder && held?.line === asked?.line,
+    isFromCaller: usersPlaces(inner).some((place) => callers.some((caller) => isSameFunction(caller, place))),
+  };
+}
+
+/** Whether the stack of `wait` passes through the function that asked for `hold`, other than to make the same request. */
+export function isInFunctionOf(hold: Claim, wait: Claim): boolean {
+  const [asked] = usersPlaces(hold);
+  return usersPlaces(wait).some((place) => isSameFunction(asked, place) && place.frame.line !== asked!.frame.line);
+}
+
+export function activityOf(claim: Claim): Activity {
+  try {
+    return claim.activity() ?? {};
+  } catch (error) {
+    warnOnce(`the adapter for ${claim.resource.options.library} failed`, error);
+    return { busy: 'Its state could not be read.', progress: Math.random() };
+  }
+}
+
+export function stateOf(resource: Resource): { capacity: number; wayOut: string | undefined } {
+  try {
+    const { instance } = resource;
+    const capacity = resource.capacity();
+    if (!(capacity >= 0)) throw new Error(`its capacity is ${capacity}`);
+    return { capacity, wayOut: instance && resource.options.wayOut?.(instance) };
+  } catch (error) {
+    warnOnce(`the adapter for ${resource.options.library ?? resource.options.kind} failed`, error);
+    return { capacity: Infinity, wayOut: 'Its state could not be read.' };
+  }
+}
+
+function usersPlaces(claim: Claim): Place[] {
+  return siteFor(claim)?.places?.filter(({ whose }) => whose === 'user') ?? [];
+}
+
+function wantsOf({ permits, resource, overtakes }: Claim): WaitNode['wants'] {
+  const { firstWants } = resource.options;
+  const instance = firstWants && !overtakes && resource.instance;
+  return permits !== 'idle' && instance ? Math.max(permits, firstWants(instance) || 0) : permits;
+}

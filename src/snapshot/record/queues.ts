@@ -1,0 +1,107 @@
+/** Chooses which of the libraries' resources and waits a snapshot describes. */
+import { framesOf } from '../../core/call-site.js';
+import { dependentsOf } from '../../record/await-graph.js';
+import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
+import { hasGivenUp } from '../../record/resource.js';
+import { tracker } from '../../record/tracker.js';
+import type { GraphBuilder } from '../builder.js';
+import type { WaitNode } from '../graph.js';
+import { describeWait, stateOf } from './claims.js';
+import { askForAwaitStacks, stackOf } from './lines.js';
+import { resourceFacts, resourceNode, waitNode } from './nodes.js';
+
+/** This bounds what cannot be sliced, such as copying the snapshot to another thread. A process that is ending has longer. */
+const MAX_CORE_NODES = 3000;
+const MAX_DRAINED_NODES = 30_000;
+/** How many waiters and holders of a resource are looked at closely when there are no hooks. */
+const MAX_PROBED = 32;
+/** A snapshot shows a time-out for this long, so that one of a series is sure to. */
+const TIME_OUT_SHOWN_MS = 10_000;
+
+/** Describes the resources that may be hung, those that have stood still longest first. */
+export function* describeResources(graph: GraphBuilder): Iterable<void> {
+  const suspects: { resource: Resource; stillSince: number }[] = [];
+  for (const resource of [...tracker.contended]) {
+    // Only an index of the resources that have waiters.
+    resource.unlistIfQuiet();
+    const stillSince = stillSinceOf(resource);
+    if (stillSince !== undefined && stillSince <= graph.cutoff) suspects.push({ resource, stillSince });
+    yield;
+  }
+  const limit = graph.size + (graph.drained ? MAX_DRAINED_NODES : MAX_CORE_NODES);
+  for (const { resource } of suspects.sort((a, b) => a.stillSince - b.stillSince)) {
+    if (graph.find('resource', resource) !== undefined) continue;
+    if (graph.size >= limit) {
+      graph.unexamined++;
+      continue;
+    }
+    if (tracker.hooks.failed) return;
+    tracker.catchUp();
+    askForAwaitStacks([...firstOf(resource.waiters), ...firstOf(resource.holders)]);
+    resourceNode(graph, resource);
+    graph.flush();
+    yield;
+  }
+}
+
+/** Waits that were discarded while a function awaited them, and the latest that timed out. */
+export function describeIncidents(graph: GraphBuilder): void {
+  for (const claim of tracker.discarded) {
+    if (claim.since <= graph.cutoff && isAwaited(claim.promise!)) waitNode(graph, claim);
+  }
+  for (const [subject, { at, waiter, holders }] of tracker.timeOuts) {
+    if (graph.takenAt - at > TIME_OUT_SHOWN_MS) continue;
+    // Ages are those of that moment.
+    const party = ({ site, since }: typeof waiter): Pick<WaitNode, 'since' | 'stack'> => ({
+      since: since + graph.takenAt - at,
+      stack: framesOf(site),
+    });
+    const resource = graph.add(resourceFacts(subject, stateOf(subject).capacity));
+    graph.add({ type: 'wait', resource, wants: 1, timedOutAt: at, ...party(waiter) });
+    for (const holder of holders) graph.add({ type: 'hold', resource, permits: 1, by: [], ...party(holder) });
+  }
+  graph.flush();
+}
+
+export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
+  for (const resource of [...tracker.contended]) {
+    const id = graph.find('resource', resource);
+    if (id === undefined) continue;
+    const groups = new Map<object, Map<string, WaitNode>>();
+    let looked = 0;
+    for (const claim of resource.waiters) {
+      if (claim.since > graph.takenAt) break;
+      const isClose = looked++ < MAX_PROBED;
+      if (graph.find('wait', claim) !== undefined || (isClose && hasGivenUp(claim))) continue;
+      const [line = groups] = isClose ? stackOf(claim) : [];
+      const stack = claim.site?.frames ?? line;
+      if (!groups.has(stack)) groups.set(stack, new Map());
+      const key = `${claim.permits} ${claim.waitCanEnd} ${claim.overtakes}`;
+      const group = groups.get(stack)!.get(key);
+      if (group) group.count = (group.count ?? 1) + 1;
+      else {
+        const node = describeWait(claim, id);
+        groups.get(stack)!.set(key, node);
+        graph.add(node);
+      }
+      yield;
+    }
+  }
+}
+
+/** A long queue that moves is only busy. A grant says less about a wait for several permits. */
+function stillSinceOf({ waiters: { first }, lastGrantAt }: Resource): number | undefined {
+  return first?.permits === 1 ? Math.max(first.since, lastGrantAt) : first?.since;
+}
+
+function firstOf(claims: Resource['waiters']): Claim[] {
+  const some = [];
+  for (let claim = claims.first; claim && some.length < MAX_PROBED; claim = claim.after) some.push(claim);
+  return some;
+}
+
+/** Whether a function or a task depends on it. A chain of handlers that ends nowhere, or in a lost race, does not count. */
+function isAwaited(promise: PromiseRecord): boolean {
+  const chain = promise.settled ? [] : dependentsOf(promise);
+  return chain.some(({ subscriber, detail }) => subscriber?.kind === 'await' || detail?.frame || detail?.inputs);
+}

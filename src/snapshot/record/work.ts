@@ -1,0 +1,101 @@
+/** What the user has under way: anything that will run code without a promise settling first. */
+import { readdirSync, readFileSync } from 'node:fs';
+import { isMainThread } from 'node:worker_threads';
+import { activeHandles, isStreamSocket } from '../../inspect/active.js';
+import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
+import type { Started } from '../../record/records.js';
+import { tracker } from '../../record/tracker.js';
+import type { GraphBuilder } from '../builder.js';
+import type { WorkFact } from './facts.js';
+import { idOf } from './ids.js';
+
+const MAX_OF_A_KIND = 2000;
+const pendingTimers = new WeakMap<GraphBuilder, Set<Started | undefined>>();
+
+/** As of the first question in a snapshot, but for timers that were set since. */
+export function isTimerPending(graph: GraphBuilder, timer: Started): boolean {
+  let pending = pendingTimers.get(graph);
+  if (!pending) pendingTimers.set(graph, (pending = new Set([...tracker.pendingTimers()].map(([, each]) => each))));
+  return pending.has(timer) || (graph.slice > 1 && timer.since >= graph.takenAt);
+}
+
+export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
+  const active = process.getActiveResourcesInfo();
+  const hasRequests = (process as { _getActiveRequests?(): unknown[] })._getActiveRequests?.().length;
+  const isBusy = !drained && (hasRequests || active.includes('Immediate') || isAnotherThreadRunning());
+  return [
+    ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
+    ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
+    ...[...tracker.offspring].flatMap((reference) => offspring(reference.deref())),
+    ...(isBusy ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
+  ];
+}
+
+function timers(at: number, keepingAlive: number): WorkFact[] {
+  const facts: WorkFact[] = [];
+  let unseen = keepingAlive - tracker.watching.foreignTimers;
+  for (const [timer, started] of tracker.pendingTimers()) {
+    if (!started) continue;
+    if (timer.hasRef()) unseen--;
+    if (started.isLibrarys) continue;
+    const dueAt = Math.max(at, started.since + timer._idleTimeout);
+    facts.push({ kind: timer._repeat === null ? 'timer' : 'interval', dueAt, ...originOf(started) });
+  }
+  facts.sort((a, b) => a.since! - b.since!).splice(MAX_OF_A_KIND / 2, facts.length - MAX_OF_A_KIND);
+  return unseen > 0 ? [...facts, { kind: 'interval' }] : facts;
+}
+
+function handle(subject: object): WorkFact[] {
+  if (isKindOf(subject, 'Server') || isKindOf(subject, 'ChildProcess')) return [];
+  const opened = tracker.opened.get(subject) ?? tracker.opened.get(peekObject(subject, '_parent') ?? subject);
+  const io: WorkFact[] = [{ kind: 'io', ...originOf(opened) }];
+  if (!isStreamSocket(subject)) return io;
+  if (peek(subject, 'connecting') || peek(peek(subject, '_writableState'), 'length')) return io;
+  const message = peekObject(subject, '_httpMessage');
+  if (peek(subject, 'server') && peek(subject, 'parser')) {
+    return message ? [{ kind: peek(message, '_header') ? 'io' : 'request', id: idOf(message), tests: 'any' }] : [];
+  }
+  if (typeof peek(subject, 'fd') === 'number') {
+    // One of the standard streams, which matters only if it is being read.
+    const events = peek(subject, '_events');
+    return (peek(events, 'data') ?? peek(events, 'readable')) ? io : [];
+  }
+  if (!opened?.isLibrarys || message) return io;
+  const plain = tracker.opened.get(subject) ? subject : peekObject(subject, '_parent');
+  return opened.readAtWrite === (peek(plain, '_handle') as { bytesRead?: number } | null)?.bytesRead ? io : [];
+}
+
+/** A library's own helpers are unref'd while they idle. */
+function offspring(subject: object | undefined): WorkFact[] {
+  const isChild = subject !== undefined && isKindOf(subject, 'ChildProcess');
+  const native = (isChild ? peek(subject, '_handle') : peekSymbol(subject, 'kHandle')) as { hasRef?(): boolean } | null;
+  const opened = subject && native && tracker.opened.get(subject);
+  if (!opened || (native.hasRef?.() === false && (opened.isLibrarys || !isChild))) return [];
+  return [{ kind: isChild ? 'child' : 'worker', ...originOf(opened) }];
+}
+
+function originOf(started: Started | undefined): Pick<WorkFact, 'since' | 'tests'> {
+  const tests = [];
+  for (let entry = started?.entry; entry; entry = entry.outer) tests.push(entry.id);
+  return { since: started?.since, tests };
+}
+
+/** Node lists no job of its thread pool, such as a hash or a compression. Linux shows the thread at work. */
+function isAnotherThreadRunning(): boolean {
+  if (!isMainThread) return false;
+  try {
+    return readdirSync('/proc/self/task').some(
+      (task) => Number(task) !== process.pid && /\((?:node|libuv-worker)\) R /.test(statOf(task)),
+    );
+  } catch {
+    return false;
+  }
+}
+
+function statOf(task: string): string {
+  try {
+    return readFileSync(`/proc/self/task/${task}/stat`, 'latin1');
+  } catch {
+    return '';
+  }
+}
