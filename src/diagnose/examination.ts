@@ -54,7 +54,8 @@ export class Examination {
   #stuckForGood(): Set<NodeId> {
     const { nodes, entries, work = [] } = this.snapshot;
     const outlastsLoop = (escape: Escape, node: GraphNode): boolean =>
-      Boolean(escape.outlastsLoop) || escape.via !== undefined || (work.length > 0 && isResolvedByHand(node));
+      Boolean(escape.outlastsLoop) ||
+ (escape.via !== undefined && entries.length === 0) || (work.length > 0 && isResolvedByHand(node));
     if (work.length === 0 && !nodes.some(({ escapes }) => escapes?.some((escape) => escape.outlastsLoop))) {
       return new Set(nodes.keys());
     }

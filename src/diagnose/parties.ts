@@ -4,6 +4,7 @@ import { reach } from '../core/graph.js';
 import type { Examination } from './examination.js';
 import type { Party } from './finding.js';
 import type { ResourceNames } from './names.js';
+import { bottomBelow } from './pending/bottoms.js';
 
 const MAX_PARTIES = 50;
 
@@ -19,6 +20,8 @@ export function describeHolders(
     if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], count: 1, durationMs: 0, state };
     if (node.type !== 'hold') return { ...party, ...(state && { state }) };
     const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
+    const bottom = state === undefined || node.fault ? undefined : bottomBelow(parkedAt?.[0], exam.snapshot.facts);
+    if (bottom) return { ...party, state: `is waiting for ${bottom.phrase}`, parkedAt: bottom.stack };
     return {
       ...party,
       state:

@@ -153,7 +153,8 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
   },
   unknown: {
     kind: 'stall',
-    summary: 'has been held for a long time, for no cause that can be seen',
+    summary: 'has been held for a long time',
+    state: 'has not finished',
     fix: 'See what the holder is waiting for, and give that wait a timeout or move it out of the critical section.',
   },
   idle: {

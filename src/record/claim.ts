@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { activeTraceId } from '../core/trace-id.js';
+import { tracing } from '../core/tracing.js';
 import { decide, handOut } from './awaits.js';
 import { currentActor, enter, leave, promiseBeingMade } from './context.js';
 import { endGuard, give, giveToRunning } from './guards.js';
@@ -122,7 +123,7 @@ export class ClaimRecord implements Claim {
   enter(value: unknown): Context {
     if (this.state === 'waiting') this.resource.grant(this);
     if (this.state !== 'held') return enter(undefined, undefined);
-    if (this.form === 'job' || !hooks.on) return enter(extend(this.#askedIn, this), undefined);
+    if (this.form === 'job' || tracing.light) return enter(extend(this.#askedIn, this), undefined);
     // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
     const guard = this.#guardOf(value)!;
     const call = guard.holders.find(isCallback) ?? give(guard, new PromiseRecord('derived', undefined, undefined));
@@ -183,7 +184,7 @@ export class ClaimRecord implements Claim {
   }
 
   #guardOf(value: unknown): Guard | undefined {
-    if (!hooks.on) return undefined;
+    if (tracing.light) return undefined;
     this.guard ??= new Guard(this);
     if (value !== undefined) this.guard.identity = identify(value);
     return this.guard;

@@ -113,7 +113,7 @@ function successorsOf(holders: Holder[], { isImplicit }: GuardFacts, { releasedB
 function atRest(holders: Holder[], escapes: Escape[], claim?: ClaimFacts): Whereabouts {
   const reached = holders.filter(({ hasGuard }) => hasGuard);
   const ends = reached.filter((holder) => !reached.some(({ giver }) => giver === holder));
-  const found = ends.map(restingOf);
+  const found = ends.map((end) => restingOf(end, holders));
   const fault = (Object.keys(DOUBTS) as Resting[]).find((resting) => found.includes(resting)) ?? 'not-released';
   if (ends.some(({ isUnseen }) => isUnseen)) escapes.push(escapeOf('holder-unseen'));
   const isCallbacks = ends.some(({ kind }) => kind === 'callback');
@@ -127,7 +127,9 @@ function atRest(holders: Holder[], escapes: Escape[], claim?: ClaimFacts): Where
   return { by: [], escapes, fault, parkedAt: ends.find(({ finishedAt }) => finishedAt)?.finishedAt };
 }
 
-function restingOf({ outcome, isBehindYield, cameLate, hasWaited, kind, giver }: Holder): Resting {
+function restingOf(end: Holder, holders: Holder[]): Resting {
+  const { outcome, isBehindYield, hasWaited, kind, giver } = end;
+  const cameLate = holders.some((holder) => holder.cameLate && (holder === end || holder.giver === end));
   if (outcome === 'yielded' || isBehindYield) return 'parked-generator';
   if ((cameLate && !hasWaited) || (kind === 'combinator' && outcome === 'threw')) return 'abandoned';
   return outcome !== 'carries' ? 'not-released' : giver ? 'unread-result' : 'unawaited';

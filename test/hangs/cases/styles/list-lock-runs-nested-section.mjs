@@ -1,5 +1,5 @@
 // A hand-written withLock() is called from inside one of its own sections.
-// expect: deadlock
+// expect: stall
 // trace: all
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -7,7 +7,7 @@ const waiting = [];
 let busy = false;
 
 async function withLock(section) {
-  while (busy) await new Promise((resolve) => waiting.push(resolve));
+  while (busy) await new Promise((resolve) => waiting.push(resolve)); // <- waiter
   busy = true;
   try {
     return await section();

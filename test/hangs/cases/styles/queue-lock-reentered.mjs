@@ -1,5 +1,5 @@
 // A hand-written lock keeps its waiters in an array, and its holder asks for it again.
-// expect: deadlock
+// expect: stall
 // trace: all
 import { setTimeout as sleep } from 'node:timers/promises';
 

@@ -1,5 +1,6 @@
 // begin() stores the guard on the instance, and its caller begins again before committing.
-// expect: deadlock
+// Nothing shows that the wrapper's caller has the guard, so the report says that it may have been handed on.
+// expect: leak
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Mutex } from 'async-mutex';
 

@@ -1,5 +1,6 @@
 // lock() and unlock() wrap a semaphore, and one method calls another between them.
-// expect: deadlock
+// Nothing shows that the wrapper's caller has the guard, so the report says that it may have been handed on.
+// expect: leak
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Sema } from 'async-sema';
 

@@ -1,7 +1,7 @@
 // A hand-written mutex keeps a list of waiters, and one of its users throws before releasing.
-// expect: leak
+// expect: stall
 // trace: all
-const { setTimeout: sleep } = require('node:timers/promises');
+import { setTimeout as sleep } from 'node:timers/promises';
 
 class Mutex {
   waiting = [];
@@ -29,4 +29,5 @@ async function append(text) {
   mutex.release();
 }
 
-Promise.allSettled(['{', '{}'].map(append)).then(() => console.log('done'));
+await Promise.allSettled(['{', '{}'].map(append));
+console.log('done');
