@@ -9,6 +9,9 @@ interface Aging {
   since?: number;
 }
 
+/** A look may fall between two jobs of the thread pool, so a thread that was at work counts for this many more. */
+const THREAD_LOOKS = 4;
+
 /** Gives an age to what has only an id: it is as old as the first look that saw it as it is now. */
 export function withAges(snapshot: Snapshot, before: Memory): { snapshot: Snapshot; memory: Memory } {
   const memory = new Map<string, { progress: number | undefined; since: number }>();
@@ -21,5 +24,10 @@ export function withAges(snapshot: Snapshot, before: Memory): { snapshot: Snapsh
     memory.set(id, known && known.progress === progress ? known : { progress, since: first });
     return { ...item, since: Math.max(since, memory.get(id)!.since) };
   };
-  return { snapshot: { ...snapshot, nodes: snapshot.nodes.map(aged), work: snapshot.work?.map(aged) }, memory };
+  const work = (snapshot.work ?? []).map(aged);
+  const isRunning = work.some(({ kind }) => kind === 'thread');
+  const looksLeft = isRunning ? THREAD_LOOKS : (before.get('thread')?.progress ?? 0) - 1;
+  if (looksLeft >= 0) memory.set('thread', { progress: looksLeft, since: snapshot.takenAt });
+  if (looksLeft >= 0 && !isRunning && !snapshot.drained) work.push({ kind: 'thread' });
+  return { snapshot: { ...snapshot, nodes: snapshot.nodes.map(aged), work }, memory };
 }

@@ -45,7 +45,8 @@ export function findCauses(exam: Examination): Cause[] {
 function isStuckAlone(exam: Examination, component: NodeId[], explained: Set<NodeId>): boolean {
   const left = findStuck(exam.graph, component, {
     trusts: exam.trusts,
-    aliveOutside: (id) => !exam.snapshot.drained || explained.has(id),
+    // An outsider that is itself hopeless is not merely slow.
+    aliveOutside: (id) => explained.has(id) || !exam.hopeless.has(id),
   });
   return exam.graph.hasCycle(left);
 }

@@ -12,18 +12,20 @@ import { privateField } from './stamps.js';
 export interface Opened extends Started {
   /** For a library's socket: how much it had read when it last wrote. While that is all, it awaits a reply. */
   readAtWrite?: number;
+  /** The user's own code opened it, so it matters even while it is unref'd. */
+  isDirect: boolean;
 }
 
 const DEPTH = 16;
 
 export const opened = privateField<Opened>();
-/** Node does not list its workers, nor children that are unref'd. */
-export const offspring = new Set<WeakRef<object>>();
-const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => offspring.delete(reference));
+/** Node does not list its workers, nor anything that is unref'd. */
+export const unlisted = new Set<WeakRef<object>>();
+const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => unlisted.delete(reference));
 
 export function watchOffspring(): void {
-  subscribe('child_process', (message) => noteOffspring((message as { process: object }).process));
-  subscribe('worker_threads', (message) => noteOffspring((message as { worker: object }).worker));
+  subscribe('child_process', (message) => note((message as { process: object }).process));
+  subscribe('worker_threads', (message) => note((message as { worker: object }).worker));
 }
 
 export function watchSockets(): void {
@@ -33,7 +35,7 @@ export function watchSockets(): void {
     'connect',
     (connect) =>
       function (this: Socket, ...args) {
-        if (Object(this) === this) note(this);
+        if (Object(this) === this) note(this, true);
         return connect.apply(this, args);
       },
   );
@@ -51,15 +53,15 @@ export function watchSockets(): void {
   );
 }
 
-function note(handle: object): void {
-  const whose = callerAt(captureSite(DEPTH))?.whose;
+function note(handle: object, isSocket = false): void {
+  const site = captureSite(DEPTH);
+  const whose = callerAt(site)?.whose;
   const isLibrarys = whose === 'library' || (running.inLibrary && whose !== 'user');
-  opened.set(handle, { since: now(), entry: currentEntry(), isLibrarys });
-}
-
-function noteOffspring(child: object): void {
-  note(child);
-  const reference = new WeakRef(child);
-  offspring.add(reference);
-  forgetter.register(child, reference);
+  // An HTTP client keeps its idle sockets, unref'd, for itself.
+  const isDirect = whose === 'user' && !site.places!.some(({ frame }) => /^node:.*(http|undici)/.test(frame.file));
+  opened.set(handle, { since: now(), entry: currentEntry(), isLibrarys, isDirect });
+  if (isSocket && !isDirect) return;
+  const reference = new WeakRef(handle);
+  unlisted.add(reference);
+  forgetter.register(handle, reference);
 }

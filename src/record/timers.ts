@@ -2,6 +2,7 @@
 import { syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
+import { types } from 'node:util';
 import { callerAt, captureSite, isUsersCall } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { currentEntry } from '../core/entries.js';
@@ -45,7 +46,8 @@ export function watchTimers(): void {
     patchMethod(timers, method, setting);
     if (isNodes) Reflect.set(globalThis, method, timers[method]);
   }
-  patchMethod(timerPromises, 'setTimeout', sleeping);
+  patchMethod(timerPromises, 'setTimeout', hidingTimer);
+  patchMethod(AbortSignal, 'timeout', hidingTimer);
   syncBuiltinESMExports();
 }
 
@@ -70,23 +72,24 @@ function setting(original: AnyFunction): AnyFunction {
   };
 }
 
-function sleeping(original: AnyFunction): AnyFunction {
+/** For a function that sets a timer of its first argument's delay, and returns something else. */
+function hidingTimer(original: AnyFunction): AnyFunction {
   return function entry(...args) {
-    const promise = original.apply(this, args) as Promise<unknown>;
+    const result: unknown = original.apply(this, args);
     const [delay = 1] = args;
-    if (tracing.light || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return promise;
+    if (tracing.light || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return result;
     // Node does not give this timer out, but another of the same delay lands beside it.
     const neighbour = setTimeout(ignore, delay) as unknown as Timeout;
     const { _idleNext: timer, _idlePrev: list } = neighbour;
     clearTimeout(neighbour as never);
-    if (!timer || timer === list || starts.get(timer)) return promise;
+    if (!timer || timer === list || starts.get(timer)) return result;
     const started = note(timer as Timeout, list!, entry);
-    const record = recordOf(promise);
-    if (!record) return promise;
+    const record = types.isPromise(result) ? recordOf(result) : undefined;
+    if (!record) return result;
     record.kind = 'bare';
     detailOf(record).timer = started;
     handOut(record);
-    return promise;
+    return result;
   };
 }
 

@@ -5,7 +5,7 @@ import { modules } from './awaits.js';
 import { needs } from './claim.js';
 import { catchUp, currentActor, enter, leave, promiseBeingMade } from './context.js';
 import { give } from './guards.js';
-import { offspring, opened } from './handles.js';
+import { opened, unlisted } from './handles.js';
 import { extend, originIn, trim } from './held.js';
 import { hooks, openSteps } from './hooks.js';
 import { discarded, timeOuts } from './incidents.js';
@@ -106,7 +106,6 @@ export const tracker = shared('recorder', () => ({
   discarded,
   hooks,
   modules,
-  offspring,
   opened,
   openSteps,
   pendingTimers,
@@ -114,5 +113,6 @@ export const tracker = shared('recorder', () => ({
   rationStacks,
   recordOf,
   timeOuts,
+  unlisted,
   watchListeners,
 }));

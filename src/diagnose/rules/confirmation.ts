@@ -20,6 +20,7 @@ const NOUNS: Record<WorkFact['kind'], string> = {
   request: 'an inbound request',
   child: 'a child process',
   worker: 'a worker thread',
+  thread: 'a job on another thread',
 };
 
 /** Why the hang that `cause` leads to must not be confirmed yet, if there is a reason. */

@@ -104,8 +104,8 @@ export interface ByHandFacts {
 
 /** Something of the user's that will run code without any promise settling. */
 export interface WorkFact {
-  /** A `request` is an inbound one that has not been answered. */
-  kind: 'timer' | 'interval' | 'io' | 'request' | 'child' | 'worker';
+  /** A `request` is an inbound one that has not been answered, and a `thread` may be running a job of Node's pool. */
+  kind: 'timer' | 'interval' | 'io' | 'request' | 'child' | 'worker' | 'thread';
   /** When it started, if that was seen. */
   since?: number;
   /** As a node's: for one whose age only a series of snapshots shows. */

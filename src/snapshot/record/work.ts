@@ -9,6 +9,11 @@ import type { GraphBuilder } from '../builder.js';
 import type { WorkFact } from './facts.js';
 import { idOf } from './ids.js';
 
+interface Native {
+  bytesRead?: number;
+  hasRef?(): boolean;
+}
+
 const MAX_OF_A_KIND = 2000;
 const pendingTimers = new WeakMap<GraphBuilder, Set<Started | undefined>>();
 
@@ -22,12 +27,13 @@ export function isTimerPending(graph: GraphBuilder, timer: Started): boolean {
 export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
   const active = process.getActiveResourcesInfo();
   const hasRequests = (process as { _getActiveRequests?(): unknown[] })._getActiveRequests?.().length;
-  const isBusy = !drained && (hasRequests || active.includes('Immediate') || isAnotherThreadRunning());
+  const isBusy = hasRequests || active.includes('Immediate');
   return [
     ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
     ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
-    ...[...tracker.offspring].flatMap((reference) => offspring(reference.deref())),
-    ...(isBusy ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
+    ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref())).slice(0, MAX_OF_A_KIND),
+    ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
+    ...(!drained && isAnotherThreadRunning() ? [{ kind: 'thread', since: takenAt, tests: 'any' } as const] : []),
   ];
 }
 
@@ -62,16 +68,21 @@ function handle(subject: object): WorkFact[] {
   }
   if (!opened?.isLibrarys || message) return io;
   const plain = tracker.opened.get(subject) ? subject : peekObject(subject, '_parent');
-  return opened.readAtWrite === (peek(plain, '_handle') as { bytesRead?: number } | null)?.bytesRead ? io : [];
+  return opened.readAtWrite === nativeOf(plain!)?.bytesRead ? io : [];
 }
 
 /** A library's own helpers are unref'd while they idle. */
-function offspring(subject: object | undefined): WorkFact[] {
-  const isChild = subject !== undefined && isKindOf(subject, 'ChildProcess');
-  const native = (isChild ? peek(subject, '_handle') : peekSymbol(subject, 'kHandle')) as { hasRef?(): boolean } | null;
-  const opened = subject && native && tracker.opened.get(subject);
-  if (!opened || (native.hasRef?.() === false && (opened.isLibrarys || !isChild))) return [];
-  return [{ kind: isChild ? 'child' : 'worker', ...originOf(opened) }];
+function unlisted(subject: object | undefined): WorkFact[] {
+  const opened = subject && tracker.opened.get(subject);
+  if (!opened) return [];
+  const kind = isStreamSocket(subject) ? 'io' : isKindOf(subject, 'ChildProcess') ? 'child' : 'worker';
+  const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
+  return native && (opened.isDirect || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
+}
+
+/** A socket's `_handle` is a getter. */
+function nativeOf(subject: object): Native | undefined {
+  return (peek(subject, '_handle') ?? peekSymbol(subject, 'kHandle')) as Native | undefined;
 }
 
 function originOf(started: Started | undefined): Pick<WorkFact, 'since' | 'tests'> {
