@@ -55,7 +55,8 @@ export class Examination {
     const { nodes, entries, work = [] } = this.snapshot;
     const outlastsLoop = (escape: Escape, node: GraphNode): boolean =>
       Boolean(escape.outlastsLoop) ||
- (escape.via !== undefined && entries.length === 0) || (work.length > 0 && isResolvedByHand(node));
+      (escape.via !== undefined && entries.length === 0) ||
+      (work.length > 0 && isResolvedByHand(node));
     if (work.length === 0 && !nodes.some(({ escapes }) => escapes?.some((escape) => escape.outlastsLoop))) {
       return new Set(nodes.keys());
     }

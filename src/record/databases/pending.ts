@@ -1,5 +1,5 @@
 import { framesOf, type Stack } from '../../core/call-site.js';
-import type { Claim } from '../claim.js';
+import type { Claim } from '../records.js';
 import type { QueryInFlight } from '../pending/sources.js';
 import { answerFor } from './ask-server.js';
 import { busySessions, type Session } from './sessions.js';
