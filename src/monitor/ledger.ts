@@ -69,6 +69,7 @@ export class Ledger {
 }
 
 /** Lines and orders of magnitude, so that a growing crowd does not rewrite the report on every tick. */
-function outlineOf({ holders, waiters }: UntimedFinding): string {
-  return JSON.stringify([...holders, ...waiters].map(({ stack, count }) => [stack[0], Math.ceil(Math.log2(count))]));
+function outlineOf({ holders, waiters, request }: UntimedFinding): string {
+  const parties = [...holders, ...waiters].map(({ stack, count }) => [stack[0], Math.ceil(Math.log2(count))]);
+  return JSON.stringify([parties, request?.route]);
 }

@@ -1,5 +1,5 @@
 /** One look at a part of this thread, for a test. */
-import { closeEntry, openEntry } from '../core/entries.js';
+import type { Entry } from '../core/entries.js';
 import type { Finding } from '../diagnose/finding.js';
 import { focusOn } from '../diagnose/focus.js';
 import type { Report } from '../report/report.js';
@@ -12,6 +12,10 @@ export interface Hang {
   isProved: boolean;
   /** The findings that the subject waits behind or, if there are none, those on its resources. Never empty. */
   findings: Finding[];
+  /** Those of them that would be confirmed, but that a guard may have been handed on. */
+  delayed: Finding[];
+  /** The test has no timer, I/O, child or worker of its own under way. */
+  isIdle: boolean;
   report: Report;
   takenAt: number;
 }
@@ -28,32 +32,24 @@ export interface Look {
   impatient?: boolean;
 }
 
-export function lookWith(
-  monitor: Monitor,
-  { subject, resources, drained, impatient, ...rest }: Look,
-): Hang | undefined {
-  const { threshold = monitor.config.threshold } = rest;
-  // Open only for the look, or a watchdog in this thread would take it for one of its own.
-  const entry = subject && openEntry(subject);
-  let snapshot;
-  try {
-    snapshot = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained });
-  } finally {
-    if (entry) closeEntry(entry);
-  }
-  const examined = monitor.diagnose(snapshot, { threshold, impatient }, (whole) =>
-    focusOn(whole, entry?.id, new Set(resources)),
-  );
+/** Looks at what the test of `entry` is waiting for. */
+export function lookWith(monitor: Monitor, entry: Entry, look: Look): Hang | undefined {
+  const { subject, resources, drained, impatient, threshold = monitor.config.threshold } = look;
+  const snapshot = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained, entry: { ...entry, subject } });
+  const examined = monitor.diagnose(snapshot, { threshold, impatient }, (whole) => focusOn(whole, entry.id, new Set(resources)));
   // The others ask "what if", and must not change a later verdict.
   if (!drained && !impatient) monitor.record(examined);
   const { diagnosis } = examined;
-  if (diagnosis.findings.length === 0) return undefined;
-  const [judged] = diagnosis.entries;
-  const keys = judged?.findings.length ? judged.findings : diagnosis.findings.map(({ key }) => key);
-  const report = monitor.preview(examined);
-  const open = { ...report, findings: report.findings.filter(({ resolvedAt }) => !resolvedAt) };
-  const findings = openFindingsOf(open, diagnosis, keys);
-  return { isProved: judged?.stuck ?? false, findings, report: open, takenAt: diagnosis.takenAt };
+  const { stuck, findings: behind, isIdle = false } = diagnosis.entries[0]!;
+  const all = diagnosis.findings;
+  const chosen = subject && behind.length > 0 ? all.filter(({ key }) => behind.includes(key)) : all;
+  if (chosen.length === 0) return undefined;
+  const whole = monitor.preview(examined);
+  const report = { ...whole, findings: whole.findings.filter(({ resolvedAt }) => !resolvedAt) };
+  const findings = openFindingsOf(report, chosen);
+  const delayed = openFindingsOf(report, chosen.filter(({ isOnlyDelayed }) => isOnlyDelayed));
+  if (findings.length === 0) return undefined;
+  return { isProved: stuck && subject !== undefined, isIdle, findings, delayed, report, takenAt: diagnosis.takenAt };
 }
 
 /** `hang`, if any of its findings `matches`, and with only those. */

@@ -76,9 +76,8 @@ export class Monitor<Settings extends MonitorSettings = MonitorSettings> {
   }
 }
 
-/** The findings of `report` that `diagnosis` knows by these `keys`. */
-export function openFindingsOf(report: Report, diagnosis: Diagnosis, keys: readonly string[]): Finding[] {
-  const chosen = diagnosis.findings.filter(({ key }) => keys.includes(key));
+/** The findings of `report`, with their history, that `chosen` have become. */
+export function openFindingsOf(report: Report, chosen: readonly Diagnosed[]): Finding[] {
   const fingerprints = new Set(chosen.map(({ finding }) => finding.fingerprint));
   return report.findings.filter(({ fingerprint, resolvedAt }) => !resolvedAt && fingerprints.has(fingerprint));
 }

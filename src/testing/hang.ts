@@ -11,7 +11,7 @@ export { type Hang, type Look, narrowed } from '../monitor/look.js';
 
 /** Looks at the resources that `scope` has asked for, unless `look` names others. */
 export function lookForHang(scope: Scope, look: Look): Hang | undefined {
-  return lookWith(scope.monitor, { resources: scope.requested.contended, ...look });
+  return lookWith(scope.monitor, scope.entry, { resources: scope.requested.contended, ...look });
 }
 
 /** A stall is only a long wait. */

@@ -6,7 +6,7 @@ import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
 import { onDrain } from './drain.js';
 import { type Hang, hasCause, type Look, narrowed } from './hang.js';
-import { asSuspicion, follow, isBelieved, type Suspicion } from './patience.js';
+import { asSuspicion, follow, isBelieved, mayYetEnd, type Suspicion } from './patience.js';
 import { fakeTime, hasIo, isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
@@ -17,6 +17,8 @@ export interface Case {
   isQuiet?(): boolean;
   /** The caller is ready for a wait that never ends, so one with no cause is an answer too. */
   expectsHang?: boolean;
+  /** The caller asserts a hang, and need not wait to learn whether a guard was handed on. */
+  assertsHang?: boolean;
 }
 
 /** Given what a look has found short of proof, gives the hang to answer with, if it is time. */
@@ -25,7 +27,9 @@ export type Judge = (seen: Hang | undefined) => Hang | undefined;
 /** Calls `onHang` once there is proof, the event loop has run dry, or `judge` says so. Returns its own undoing. */
 export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Hang) => void): () => void {
   const sampler = new Sampler();
-  let lastFakeTime: number | undefined;
+  // None of its waits can be overdue before then.
+  const firstLookAt = elapsed() + scope.settings.threshold;
+  let lastFakeTime = fakeTime();
   const answer = (find: () => Hang | undefined): boolean => {
     let hang;
     try {
@@ -48,6 +52,7 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
   };
   const timer = setInterval(() => {
     if (!scope.isOpen) return stop();
+    if (elapsed() < firstLookAt) return;
     sampler.pace(scope.settings.threshold, (done) => {
       answer(lookOnce);
       done();
@@ -62,13 +67,14 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
 }
 
 /** The judge of an assertion, for which a suspicion that lasts is an answer. */
-export function patientJudge({ scope, look, isQuiet, expectsHang }: Case): Judge {
+export function patientJudge({ scope, look, isQuiet, expectsHang, assertsHang }: Case): Judge {
   const { settings, work } = scope;
   let suspicion: Suspicion | undefined;
   let busyAt = elapsed();
   let workingAt = 0;
   let hasWarned = false;
   return (seen) => {
+    if (assertsHang && seen?.delayed.length) return seen;
     const at = elapsed();
     if (!isIdle() || work.hasHandle) busyAt = at;
     const idle = at - Math.max(busyAt, work.lastIoAt ?? 0);
@@ -84,7 +90,7 @@ export function patientJudge({ scope, look, isQuiet, expectsHang }: Case): Judge
     suspicion = hang && follow(suspicion, hang, at);
     if (!hang || !suspicion) return undefined;
 
-    if (work.isUnderWay || (hang.findings[0]!.kind === 'leak' && hasIo() && scope.requested.hasHandOff)) workingAt = at;
+    if (mayYetEnd(hang, { hasJob: work.isUnderWay, hasHandOff: scope.requested.hasHandOff && hasIo() })) workingAt = at;
     const stood = at - Math.max(suspicion.seenAt, workingAt);
     if (isBelieved(hang.findings.some(hasCause), { stood, idle }, settings)) return hang;
     // The runner's timeout may come first, and would say nothing.

@@ -29,6 +29,19 @@ export function follow(known: Suspicion | undefined, { findings, takenAt }: Hang
   return findings.some(isSame) ? known! : { fingerprint: findings[0]!.fingerprint, takenAt, seenAt: at };
 }
 
+/** What the body has under way. */
+export interface OwnWork {
+  /** A timeout, or a job on the thread pool, which will end by itself. */
+  hasJob: boolean;
+  /** There is I/O, and a holder has added a listener or started a helper that it could wake. */
+  hasHandOff: boolean;
+}
+
+/** Whether the body's own work may yet end the hang, so that the time does not count against it. */
+export function mayYetEnd({ findings, delayed, isIdle }: Hang, { hasJob, hasHandOff }: OwnWork): boolean {
+  return hasJob || (delayed.length > 0 && !isIdle) || (hasHandOff && findings[0]!.kind === 'leak');
+}
+
 export function isBelieved(
   hasCause: boolean,
   { stood, idle }: Durations,

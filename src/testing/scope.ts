@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { setEntrySource, testEntry } from '../core/entries.js';
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { context } from '../executor/context.js';
@@ -49,6 +50,8 @@ export class Scope {
   /** Of the test that it is, or that it is inside. */
   readonly name: string | undefined;
   readonly hazards: HazardLog;
+  /** Marks the timers and the I/O that it starts. */
+  readonly entry = testEntry();
   readonly work = new RealWork();
   readonly requested = new Requested();
   readonly listeners: Listener[];
@@ -118,6 +121,7 @@ export function startWatching({ trace, disabled }: TestSettings, { preload }: { 
   if (state.isObserving) return;
   state.isObserving = true;
   mapFramesIfInVitest();
+  setEntrySource(() => currentScope()?.entry);
   setOwnerSource(() => state.storage.getStore()?.name);
   context.observer = Object.fromEntries(EVENTS.map((event) => [event, relay(event)]));
   tracker.askObservers.add(relay('asked'));

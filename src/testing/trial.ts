@@ -17,7 +17,7 @@ export type Body<T = unknown> = () => Future<T> | PromiseLike<T> | T;
 
 export type Outcome<T> = { hang: Hang } | { hang?: undefined; value: T };
 
-export interface TrialOptions extends Pick<Case, 'expectsHang'> {
+export interface TrialOptions extends Pick<Case, 'expectsHang' | 'assertsHang'> {
   schedule?: Schedule;
 }
 
@@ -132,7 +132,7 @@ export class Trial {
     const { scope } = this;
     scope.look = watched.look;
     return new Promise((resolve, reject) => {
-      const trial = { ...watched, scope, expectsHang: this.#options.expectsHang };
+      const trial = { ...this.#options, ...watched, scope };
       const stop = awaitHang(trial, patientJudge(trial), (hang) => resolve({ hang }));
       finished.then(resolve, reject).finally(stop);
     });

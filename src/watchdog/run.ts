@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { type CallSite, captureSite } from '../core/call-site.js';
+import { now } from '../core/clock.js';
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
@@ -31,11 +32,12 @@ export function run(entry: () => unknown, options?: WatchdogOptions): Promise<un
     const watched = watch(options);
     // A function that began before the promise hooks did could never be shown to be stuck.
     giveBack = watched && !types.isGeneratorFunction(entry) ? tracker.borrowHooks() : undefined;
+    const since = now();
     const started = entry();
     const task = isFuture(started) ? startEntry(started) : undefined;
     const result = task?.promise ?? Promise.resolve(started);
     if (giveBack) void result.then(giveBack, giveBack);
-    return watched ? unlessStuck(result, task, captureSite(CALLER_DEPTH, run)) : result;
+    return watched ? unlessStuck(result, task, since, captureSite(CALLER_DEPTH, run)) : result;
   } catch (error) {
     giveBack?.();
     return Promise.reject(error);
@@ -52,10 +54,11 @@ function watch(options: WatchdogOptions | undefined): boolean {
 function unlessStuck(
   result: Promise<unknown>,
   task: RunningEntry<unknown> | undefined,
+  since: number,
   caller: CallSite,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const entry = openEntry(task?.subject ?? result);
+    const entry = openEntry(task?.subject ?? result, since);
     const unsubscribe = onVerdict((verdict) => {
       const judged = verdict.diagnosis.entries.find(({ id }) => id === entry.id);
       if (!judged?.stuck) return;
@@ -74,7 +77,7 @@ function unlessStuck(
 /** The error for an entry that waits behind the findings with these `keys`. */
 function hangErrorOf(verdict: Verdict, keys: readonly string[]): HangError {
   const report = verdict.report();
-  const shown = openFindingsOf(report, verdict.diagnosis, keys);
+  const shown = openFindingsOf(report, verdict.diagnosis.findings.filter(({ key }) => keys.includes(key)));
   return new HangError(report, shown.length > 0 ? shown : undefined);
 }
 

@@ -1,6 +1,7 @@
 /** Extends what is recorded to the sandbox in which Jest runs one test file. */
 import { hookJest } from '../../adapters/load/jest.js';
 import { patchLoadedCommonJs } from '../../adapters/load/loaded.js';
+import { tracker } from '../../record/tracker.js';
 import { recordInSandbox } from '../../watchdog/recording.js';
 import { setTestRealm } from '../real-work.js';
 import { mapFramesAsRunnerDoes } from '../runner/frames.js';
@@ -22,6 +23,7 @@ export function enterSandbox(global: Global, modules: NodeJS.Dict<NodeJS.Module>
   mapFramesAsRunnerDoes();
   shareState(global);
   recordInSandbox(() => {
+    tracker.watchRealm(global);
     hookJest();
     patchLoadedCommonJs(modules);
     shareState(global);

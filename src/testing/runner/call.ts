@@ -53,7 +53,6 @@ function callWithDone(guard: Guard, fn: AnyFunction, self: unknown, args: unknow
     guard.end();
     return done(...outcome);
   };
-  guard.followWork();
   const result = guard.run(() => Reflect.apply(fn, self, args.with(-1, ownDone)));
   guard.watch(undefined, (error) => {
     ownDone(error);

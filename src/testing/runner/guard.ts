@@ -45,15 +45,10 @@ export class Guard {
     const look = (scope.look = (options) => lookForHang(scope, { subject, ...options }));
     // Nothing shows what will call back, but a test that has nothing else under way can only be waiting for its fault.
     const judge = (seen: Hang | undefined): Hang | undefined =>
-      subject || scope.work.isUnderWay || scope.work.hasHandle ? undefined : narrowed(seen, isConfirmedFault);
+      !subject && seen?.isIdle ? narrowed(seen, isConfirmedFault) : undefined;
     this.#stop = awaitHang({ scope, look }, judge, (hang) => {
       if (this.#isWanted) fail(hangError(hang, scope, hang.findings.some(hasCause) ? undefined : this.#pending()));
     });
-  }
-
-  /** For a test that ends by a callback. Call it before the test starts. */
-  followWork(): void {
-    this.#scope.followRealWork();
   }
 
   /** The test has passed. Throws if a hazard fails it. */
