@@ -17,6 +17,8 @@ export interface Place {
   readonly isAsync: boolean;
   /** Where its function starts in the compiled file. The places of one function share this object. */
   readonly start: { line: number; column: number };
+  /** The same, mapped as `frame` is. Only for the user's code and libraries. */
+  readonly begins?: StackFrame;
 }
 
 /** A captured stack. Equal ones may be the same object. */
@@ -181,7 +183,9 @@ function newPlace(raw: NodeJS.CallSite, name: string, script: Script): Place {
   const start = script.starts.get(`${line}:${column}`) ?? { line, column };
   script.starts.set(`${line}:${column}`, start);
   const compiled = compiledFrame(raw);
-  const place = { whose: script.whose as Place['whose'], frame: compiled, isAsync: raw.isAsync(), start };
+  const first = { file: compiled.file, ...start };
+  const begins = isPrograms(script) ? (mapLoadedFrame(name, first) ?? first) : undefined;
+  const place = { whose: script.whose as Place['whose'], frame: compiled, isAsync: raw.isAsync(), start, begins };
   if (!isPrograms(script)) return place;
   const withStart: CompiledFrame = isTopLevel(place) ? compiled : { ...compiled, start: [start.line, start.column] };
   const byRunner = script.whose === 'user' ? state.mapper?.(raw) : undefined;

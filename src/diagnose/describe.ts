@@ -8,6 +8,7 @@ import type { Finding, FindingResource } from './finding.js';
 import { fingerprintOf } from './fingerprint.js';
 import { labelOf, ResourceNames, resourcesOf } from './names.js';
 import { countOf, describeHolders, describeWaiters } from './parties.js';
+import { requestOf } from './request.js';
 import { type Deadlock, WORDING } from './wording.js';
 
 export type UntimedFinding = Omit<Finding, 'foundAt' | 'confirmedAt' | 'resolvedAt'>;
@@ -44,6 +45,8 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
     // A name may have a port or an id in it, and is needed only if there is no line.
     resource && (guilty.some((party) => party.stack.length > 0) ? resource.kind : labelOf(resource)),
   );
+  const waits = blame.waiters.map((id) => graph.node(id)).filter((node) => node.type === 'wait');
+  const request = requestOf(waits, exam.snapshot.facts?.requests);
   const siteMissed = holders.some((holder) => holder.stack.length === 0);
   const firstWait = graph.node(blame.waiters[0]!);
   const timedOutAt = firstWait.type === 'wait' ? firstWait.timedOutAt : undefined;
@@ -60,6 +63,7 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
       fingerprint,
       summary: `${subjectOf(resource)} ${mayBeHandedOn(exam, blame) ? HANDED_ON : ''}${summary}${consequenceOf(exam, blame)}.`,
       ...(resource && { resource: describeResource(resource, siteMissed) }),
+      ...(request && { request }),
       holders,
       waiters,
       ...(blame.cycle && { cycle: describeCycle(graph, blame.cycle, names) }),

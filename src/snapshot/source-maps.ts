@@ -17,6 +17,7 @@ export function mapSnapshot(snapshot: Snapshot): Snapshot {
     if (node.type === 'hold' && node.parkedAt) node.parkedAt = map(node.parkedAt);
     if (node.type === 'hold' && node.stoppedAt) node.stoppedAt = map(node.stoppedAt);
     if (node.type === 'wait' && node.discardedAt) node.discardedAt = map(node.discardedAt);
+    if (node.type === 'wait' && snapshot.facts) node.functions &&= node.functions.flatMap((frame) => mapStack([frame]));
     return node;
   });
   return { ...snapshot, nodes, facts: snapshot.facts && mapFacts(snapshot.facts, mapStack) };

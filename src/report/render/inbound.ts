@@ -9,7 +9,7 @@ export function inboundSections(
   { request, resource, holders, waiters }: Finding,
   limit: number,
 ): Section[] | undefined {
-  if (request) {
+  if (request && !resource && holders.length === 0) {
     const rest = total(waiters.slice(limit));
     const items = waiters.slice(0, limit).flatMap((waiter, index) => requestItems(waiter, index === 0));
     return [

@@ -15,7 +15,7 @@ export interface Limits {
 }
 
 export function outline(finding: Finding, limits: Limits): Section[] {
-  const { resource, cycle = [], unknown = [] } = finding;
+  const { resource, request, cycle = [], unknown = [] } = finding;
   const holders = holderSection(finding, limits.parties);
   const steps = cycle.slice(0, limits.steps).map(({ text, stack }, index) => ({
     text: `${index + 1}. ${printable(text)}`,
@@ -27,6 +27,7 @@ export function outline(finding: Finding, limits: Limits): Section[] {
       { title: 'Resource', items: resource ? [resourceItem(resource)] : [] },
       { ...holders, items: [...holders.items, ...knownSites(resource, limits.sites)] },
       waiterSection(finding, limits.parties),
+      { title: 'Request', items: request ? [{ text: printable(`${request.method} ${request.route}`), places: [] }] : [] },
     ]),
     { title: 'Cycle', items: steps.length > 0 ? [...steps, note(`${more}and back to 1`)] : [] },
     { title: 'Unknown', items: unknown.map(note) },

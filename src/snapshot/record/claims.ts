@@ -8,7 +8,6 @@ import type { InnerRequest } from './facts.js';
 import { siteFor, stackOf } from './lines.js';
 
 export function describeWait(claim: Claim, resource: NodeId): WaitNode {
-  const places = siteFor(claim)?.places?.filter(({ whose }) => whose === 'user' || whose === 'library');
   return {
     type: 'wait',
     resource,
@@ -17,7 +16,7 @@ export function describeWait(claim: Claim, resource: NodeId): WaitNode {
     stack: stackOf(claim),
     canEnd: claim.waitCanEnd,
     discardedAt: claim.discardedAt?.frames,
-    functions: places?.map(({ frame, start }) => ({ file: frame.file, ...start })),
+    functions: siteFor(claim)?.places?.flatMap(({ begins }) => begins ?? []),
     traceId: claim.traceId,
   };
 }

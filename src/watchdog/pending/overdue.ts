@@ -25,8 +25,17 @@ export class Overdue {
       this.#waits = undefined;
       return snapshot;
     }
-    this.#waitPace.run(threshold / 2, () => (this.#waits = takeWaits()));
-    const facts = this.#overdue ? { ...this.#waits, ...this.#overdue } : this.#waits;
+    this.#waitPace.run(threshold / 2, () => (this.#waits = explanations(snapshot)));
+    const requests = [...(this.#overdue?.requests ?? []), ...(this.#waits?.requests ?? [])];
+    const facts = this.#overdue ? { ...this.#waits, ...this.#overdue, requests } : this.#waits;
     return facts ? { ...snapshot, facts } : snapshot;
   }
+}
+
+/** The recorded waits, and the requests that a resource may be holding up. Those have no age, so none passes for a stall. */
+function explanations({ nodes }: Snapshot): Facts | undefined {
+  const waits = takeWaits();
+  const open = nodes.some(({ type }) => type === 'wait') ? takeOverdue(0) : undefined;
+  const requests = open?.requests?.map((request) => ({ ...request, since: undefined }));
+  return open ? { takenAt: open.takenAt, ...waits, requests } : waits;
 }
