@@ -16,7 +16,10 @@ export function requestOf(waits: readonly WaitNode[], open: readonly RequestFact
   for (const { traceId, functions = [] } of waits.toSorted((a, b) => a.since - b.since).slice(0, MOST_WAITS)) {
     const inside = new Set(functions.map(lineKey));
     const inTrace = unanswered.filter((request) => traceId !== undefined && request.traceId === traceId);
-    const tied = inTrace.length > 0 ? inTrace : unanswered.filter(({ stack: [handler] }) => handler && inside.has(lineKey(handler)));
+    const tied =
+      inTrace.length > 0
+        ? inTrace
+        : unanswered.filter(({ stack: [handler] }) => handler && inside.has(lineKey(handler)));
     const [first] = tied;
     if (!first || tied.some(({ method, route }) => method !== first.method || route !== first.route)) continue;
     const trace = traceId ?? (tied.every((request) => request.traceId === first.traceId) ? first.traceId : undefined);

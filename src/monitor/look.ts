@@ -36,7 +36,9 @@ export interface Look {
 export function lookWith(monitor: Monitor, entry: Entry, look: Look): Hang | undefined {
   const { subject, resources, drained, impatient, threshold = monitor.config.threshold } = look;
   const snapshot = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained, entry: { ...entry, subject } });
-  const examined = monitor.diagnose(snapshot, { threshold, impatient }, (whole) => focusOn(whole, entry.id, new Set(resources)));
+  const examined = monitor.diagnose(snapshot, { threshold, impatient }, (whole) =>
+    focusOn(whole, entry.id, new Set(resources)),
+  );
   // The others ask "what if", and must not change a later verdict.
   if (!drained && !impatient) monitor.record(examined);
   const { diagnosis } = examined;
@@ -47,7 +49,10 @@ export function lookWith(monitor: Monitor, entry: Entry, look: Look): Hang | und
   const whole = monitor.preview(examined);
   const report = { ...whole, findings: whole.findings.filter(({ resolvedAt }) => !resolvedAt) };
   const findings = openFindingsOf(report, chosen);
-  const delayed = openFindingsOf(report, chosen.filter(({ isOnlyDelayed }) => isOnlyDelayed));
+  const delayed = openFindingsOf(
+    report,
+    chosen.filter(({ isOnlyDelayed }) => isOnlyDelayed),
+  );
   if (findings.length === 0) return undefined;
   return { isProved: stuck && subject !== undefined, isIdle, findings, delayed, report, takenAt: diagnosis.takenAt };
 }

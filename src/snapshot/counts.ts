@@ -5,6 +5,10 @@ import { tracker } from '../record/tracker.js';
 
 /** The counts of every resource that has a name or a waiter. It walks no await graph, and captures no stack. */
 export function takeCounts(): Counts[] {
-  const resources = new Set<Countable>([...namedResources(), ...(context.contended.members as Permits[]), ...tracker.contended]);
+  const resources = new Set<Countable>([
+    ...namedResources(),
+    ...(context.contended.members as Permits[]),
+    ...tracker.contended,
+  ]);
   return [...resources].flatMap((resource) => resource.counts() ?? []);
 }

@@ -67,7 +67,11 @@ export async function provoke(
   try {
     const { hang } = await trial.run(body);
     if (!hang && !expectsHang) trial.scope.hazards.conclude();
-    const matched = narrowed(hang, (finding) => matches(finding) || (hang!.delayed.includes(finding) && matches({ ...finding, confidence: 'confirmed' })));
+    const matched = narrowed(
+      hang,
+      (finding) =>
+        matches(finding) || (hang!.delayed.includes(finding) && matches({ ...finding, confidence: 'confirmed' })),
+    );
     const wanted = expected === undefined ? 'hang' : `hang as ${inspect(expected, { breakLength: Infinity })}`;
     const texts = (matched ?? hang)?.findings.map((finding) => renderFinding(finding)).join('\n\n');
     const instead = texts ? `it hung like this:\n\n${texts}` : 'it finished.';

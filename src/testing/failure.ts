@@ -12,7 +12,9 @@ export function pointAt<E extends FuturelockError>(error: E, stack: Stack): E {
   });
   error.stack = `${error.name}: ${error.message}${frames.join('')}`;
   // Or vitest would print every property, and bury the message under the report's graph.
-  return Object.defineProperty(error, 'toJSON', { value: () => ({ ...error }) });
+  return Object.defineProperty(error, 'toJSON', {
+    value: () => ({ ...error, message: error.message, stack: error.stack }),
+  });
 }
 
 /** Adds a paragraph to an error's message, and to its stack, which is all that some reporters show. */

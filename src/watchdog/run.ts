@@ -77,7 +77,10 @@ function unlessStuck(
 /** The error for an entry that waits behind the findings with these `keys`. */
 function hangErrorOf(verdict: Verdict, keys: readonly string[]): HangError {
   const report = verdict.report();
-  const shown = openFindingsOf(report, verdict.diagnosis.findings.filter(({ key }) => keys.includes(key)));
+  const shown = openFindingsOf(
+    report,
+    verdict.diagnosis.findings.filter(({ key }) => keys.includes(key)),
+  );
   return new HangError(report, shown.length > 0 ? shown : undefined);
 }
 

@@ -27,7 +27,10 @@ export function outline(finding: Finding, limits: Limits): Section[] {
       { title: 'Resource', items: resource ? [resourceItem(resource)] : [] },
       { ...holders, items: [...holders.items, ...knownSites(resource, limits.sites)] },
       waiterSection(finding, limits.parties),
-      { title: 'Request', items: request ? [{ text: printable(`${request.method} ${request.route}`), places: [] }] : [] },
+      {
+        title: 'Request',
+        items: request ? [{ text: printable(`${request.method} ${request.route}`), places: [] }] : [],
+      },
     ]),
     { title: 'Cycle', items: steps.length > 0 ? [...steps, note(`${more}and back to 1`)] : [] },
     { title: 'Unknown', items: unknown.map(note) },
