@@ -10,6 +10,8 @@ export interface LedgerEvent {
 export interface LedgerState {
   open: Map<string, Finding>;
   cleared: Finding[];
+  /** The keys of the moments that have been told, while diagnoses still repeat them. */
+  told: Set<string>;
   /** Cleared findings that there was no room to keep. */
   dropped: number;
   /** Grows whenever a report would read differently, durations aside. */
@@ -20,7 +22,9 @@ const MAX_CLEARED = 100;
 
 /** Turns a series of diagnoses into findings with a history. */
 export class Ledger {
-  constructor(readonly state: LedgerState = { open: new Map(), cleared: [], dropped: 0, revision: 0 }) {}
+  constructor(
+    readonly state: LedgerState = { open: new Map(), cleared: [], told: new Set(), dropped: 0, revision: 0 },
+  ) {}
 
   /** Open ones first. */
   get findings(): Finding[] {
@@ -39,9 +43,15 @@ export class Ledger {
   update(diagnosed: readonly Diagnosed[], at: number): LedgerEvent[] {
     const { open } = this.state;
     const time = new Date(at).toISOString();
-    const current = new Set(diagnosed.map(({ key }) => key));
-    const events = [...open.keys()].filter((key) => !current.has(key)).map((key) => this.#clear(key, time));
-    for (const { key, finding: latest } of diagnosed) {
+    const lasting = diagnosed.filter(({ isOver }) => !isOver);
+    const current = new Set(lasting.map(({ key }) => key));
+    const events = this.#tellMoments(
+      diagnosed.filter(({ isOver }) => isOver),
+      [...open.keys(), ...current],
+      time,
+    );
+    for (const key of [...open.keys()]) if (!current.has(key)) events.push(this.#clear(key, time));
+    for (const { key, finding: latest } of lasting) {
       const known = open.get(key);
       // Proof outlasts a later snapshot that shows less.
       if (known?.confirmedAt && latest.confidence !== 'confirmed') continue;
@@ -56,16 +66,35 @@ export class Ledger {
     return events;
   }
 
+  /** A moment that has passed, such as a timeout, is found and cleared at once. A finding on its resource says it already. */
+  #tellMoments(moments: readonly Diagnosed[], openKeys: string[], time: string): LedgerEvent[] {
+    const explained = new Set(openKeys.map(resourceOf));
+    const news = moments.filter(({ key }) => !this.state.told.has(key) && !explained.has(resourceOf(key)));
+    this.state.told = new Set(moments.map(({ key }) => key));
+    return news.map(({ finding }) => ({
+      event: 'found',
+      finding: this.#keep({ ...finding, foundAt: time, resolvedAt: time }),
+    }));
+  }
+
   #clear(key: string, resolvedAt: string): LedgerEvent {
-    const { open, cleared } = this.state;
-    const finding = { ...open.get(key)!, resolvedAt };
-    open.delete(key);
-    if (cleared.push(finding) > MAX_CLEARED) {
-      cleared.shift();
-      this.state.dropped++;
-    }
+    const finding = this.#keep({ ...this.state.open.get(key)!, resolvedAt });
+    this.state.open.delete(key);
     return { event: 'cleared', finding };
   }
+
+  #keep(finding: Finding): Finding {
+    if (this.state.cleared.push(finding) > MAX_CLEARED) {
+      this.state.cleared.shift();
+      this.state.dropped++;
+    }
+    return finding;
+  }
+}
+
+/** A key is a reason, the uid of a resource, and for a moment its time. */
+function resourceOf(key: string): string | undefined {
+  return key.split(' ')[1];
 }
 
 /** Lines and orders of magnitude, so that a growing crowd does not rewrite the report on every tick. */

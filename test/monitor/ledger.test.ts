@@ -26,3 +26,24 @@ test('the history is bounded, and counts what it drops', () => {
   for (let at = 0; at < 150; at++) ledger.update([seen('suspected', `key ${at}`)], at);
   expect([ledger.findings.length, ledger.dropped]).toEqual([101, 49]);
 });
+
+const on = (key, rest = {}) => ({ key, finding: { confidence: 'suspected', holders: [], waiters: [] }, ...rest });
+const timeOut = (resource, at) => on(`timed-out ${resource} ${at}`, { isOver: true });
+
+test('a moment is told once, already resolved, however often it is repeated', () => {
+  const ledger = new Ledger();
+  const time = new Date(5).toISOString();
+  expect(ledger.update([timeOut('n1', 1)], 5)).toMatchObject([{ event: 'found', finding: { resolvedAt: time } }]);
+  expect(ledger.update([timeOut('n1', 1)], 6)).toEqual([]);
+  expect(ledger.update([timeOut('n1', 7)], 8)).toHaveLength(1);
+  expect(ledger.update([], 9)).toEqual([]);
+  expect([ledger.state.open.size, ledger.findings.length]).toEqual([0, 2]);
+});
+
+test('a moment is not told if a finding on its resource has said as much', () => {
+  const ledger = new Ledger();
+  ledger.update([on('cycle n1')], 1);
+  const events = ledger.update([timeOut('n1', 2), timeOut('n2', 2)], 3);
+  expect(events.map(({ event }) => event)).toEqual(['found', 'cleared']);
+  expect(ledger.update([timeOut('n1', 2)], 4)).toEqual([]);
+});

@@ -1,13 +1,15 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Mutex, Semaphore, spawn, startWatchdog, track } from 'futurelock';
 import PQueue from 'p-queue';
 import { describe, expect, test } from 'vitest';
 import { isUnhealthy } from '../../dist/monitor/health.js';
+import { appFolder } from '../support/app.js';
 import { runProgram, withProgram } from '../support/program.js';
 import { fixture } from './support.js';
 
 const ROOT = join(import.meta.dirname, '../..');
+const folder = appFolder('recipes');
 
 describe('stats()', () => {
   test('counts named resources, idle ones too, and adds up those of one name', async ({ onTestFinished }) => {
@@ -45,12 +47,12 @@ describe('stats()', () => {
   test("feeds the manual's recipes", async () => {
     const manual = readFileSync(join(ROOT, 'docs/production.md'), 'utf8');
     const recipes = [...manual.matchAll(/^```js\n([^]*?)^```$/gm)].filter(([code]) => code.includes('.stats()'));
-    // Inside the package, so that a recipe can import it by name.
-    const folder = join(ROOT, '.cache/recipes');
-    mkdirSync(folder, { recursive: true });
+    for (const name of ['prom-client', '@opentelemetry']) {
+      symlinkSync(join(ROOT, 'node_modules', name), join(folder, 'node_modules', name));
+    }
     const args = recipes.map(([, code], index) => {
-      writeFileSync(join(folder, `${index}.js`), code);
-      return join(folder, `${index}.js`);
+      writeFileSync(join(folder, `${index}.mjs`), code);
+      return join(folder, `${index}.mjs`);
     });
     const { stdout, stderr } = await runProgram(fixture('metrics.js'), { args });
     const { prometheus, otel } = JSON.parse(stdout || JSON.stringify({ prometheus: stderr }));
