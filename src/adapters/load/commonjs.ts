@@ -4,7 +4,7 @@ import { patchMethod } from '../../core/patch.js';
 import type { Exports } from '../adapter.js';
 import { hasEpilogueRun, withEpilogue } from './epilogue.js';
 import { locate } from './packages.js';
-import { applyPatch, noteEvaluated, type Target, targetAt } from './targets.js';
+import { applyPatch, noteEvaluated, type Target, targetIn } from './targets.js';
 
 /** `_compile` sees every CommonJS file, whether required or imported, and every ES module that is required. */
 export function hookCommonJs(): void {
@@ -14,10 +14,12 @@ export function hookCommonJs(): void {
     (compile) =>
       function (this: Module, ...args: unknown[]) {
         const [source, path] = args;
-        const target = typeof path === 'string' && typeof source === 'string' && targetAt(path);
+        const found = typeof path === 'string' && typeof source === 'string' && locate(path);
+        if (!found) return compile.apply(this, args);
+        const target = targetIn(found.copy, found.inner);
         const result: unknown = compile.apply(this, target ? args.with(0, withEpilogue(source, path, target)) : args);
         if (target && !hasEpilogueRun(path)) patchModule(this, target);
-        if (typeof path === 'string') noteEvaluated(locate(path)?.copy);
+        noteEvaluated(found.copy);
         return result;
       },
   );

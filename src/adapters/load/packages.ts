@@ -1,5 +1,6 @@
 /** Which known library a file belongs to. It has no effects, so a bundler can ask too. */
 import { readFileSync } from 'node:fs';
+import { sep } from 'node:path';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { adapters } from '../list.js';
 import { isAtLeast } from '../version.js';
@@ -20,14 +21,16 @@ const copies = new Map<string, (Copy & { entries: string[] }) | undefined>();
 
 export const libraries = adapters.filter((adapter): adapter is LibraryAdapter => 'name' in adapter);
 
+/** An alias usually contains the name, and this spares reading every package's manifest. */
+const MAY_BE_KNOWN = new RegExp(libraries.map(({ name }) => name).join('|'));
+
 /**
  * Called for every file that the program loads. Finds a known library's entries and the files that its adapter wants, and
  * not its helpers, which others may borrow without using the library. `inner` is the path inside the package.
  */
 export function locate(path: string): { copy: Copy; inner: string } | undefined {
-  const [, root, folder, inner] = IN_PACKAGE.exec(path.replaceAll('\\', '/')) ?? [];
-  // An alias usually contains the name, and this spares reading every package's manifest.
-  if (!root || !libraries.some(({ name }) => folder!.includes(name))) return undefined;
+  const [, root, folder, inner] = IN_PACKAGE.exec(sep === '/' ? path : path.replaceAll(sep, '/')) ?? [];
+  if (!root || !MAY_BE_KNOWN.test(folder!)) return undefined;
   if (!copies.has(root)) {
     const manifest = manifestAt(root);
     const copy = manifest && copyOf(manifest.name, String(manifest.version));
