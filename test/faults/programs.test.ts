@@ -7,8 +7,9 @@ import { runProgram } from '../support/program.js';
 
 const FOLDER = join(import.meta.dirname, 'fixtures');
 const cwd = appFolder('faults');
-// The output goes to a real pipe, which is read late.
-const SCRIPT = 'set -o pipefail; "$0" --expose-gc --import futurelock/register "$1" 2>&1 | (sleep 3; tail -n 1)';
+// The output goes to a real pipe, which is read late. A busy machine may have us log a blocked loop at any point.
+const SCRIPT =
+  'set -o pipefail; "$0" --expose-gc --import futurelock/register "$1" 2>&1 | (sleep 3; grep -v blocked-loop | tail -n 1)';
 
 test.concurrent.for(readdirSync(FOLDER))('%s', async (name) => {
   const options = { node: 'bash', nodeArgs: ['-c', SCRIPT, process.execPath], register: false, cwd };

@@ -16,8 +16,8 @@ const ROWS = readFileSync(join(import.meta.dirname, '../../docs/limits.md'), 'ut
   .split('\n')
   .filter((line) => line.startsWith('| `'))
   .map((line) => {
-    const [, names, from] = line.split('|').map((cell) => cell.replaceAll('`', ' ').trim());
-    return { names: names.match(/\S*\{[^}]*\}\S*|[^\s,]+/g).flatMap(expand), from: TRACES.indexOf(from) };
+    const [, names, from] = line.split('|').map((cell) => [...cell.matchAll(/`(.+?)`/g)].map(([, code]) => code));
+    return { names: names.flatMap(expand), from: TRACES.indexOf(from[0]) };
   });
 
 /** `a.{b, c}` is `a.b` and `a.c`. */

@@ -81,7 +81,7 @@ export class Stderr {
       }
     }
     // A thread would hold up the exit just as long.
-    const isEnding = this.#isFinishing || Reflect.get(process, '_exiting') === true;
+    const isEnding = this.#isFinishing || isExiting();
     this.#writer = (stats.isFIFO() || stats.isSocket()) && !isEnding ? startWriter() : undefined;
     if (this.#writer) this.#writeThrough(this.#writer);
     else this.#writeTo(STDERR);
@@ -150,6 +150,10 @@ export function withoutOpeningStderr<T>(load: () => T): T {
   } finally {
     Object.defineProperty(process, 'stderr', descriptor);
   }
+}
+
+export function isExiting(): boolean {
+  return Reflect.get(process, '_exiting') === true;
 }
 
 /** As bigints, because Node keeps the last plain result, and stops resolving symlinks if that was a pipe's. */
