@@ -21,6 +21,16 @@ export function ancestryOf(frame: FrameRecord): FrameRecord[] {
   return [...path];
 }
 
+/** The ancestry of `frame`, and then that of whoever waits for its scope, and so on out, up to about `most` frames. */
+export function waitersOf(frame: FrameRecord, most: number): FrameRecord[] {
+  const path = new Set(ancestryOf(frame));
+  for (const outer of path) {
+    const waiter = isTask(outer) && outer.role && path.size < most ? outer.enclosure?.waiter : undefined;
+    if (waiter) for (const further of ancestryOf(waiter)) path.add(further);
+  }
+  return [...path];
+}
+
 /** The undriven futures that `frame` is, or is inside, innermost first. With none, a wake gets it polled. */
 export function undrivenAround(frame: FrameRecord): Undriven[] {
   if (isTask(frame)) return [];

@@ -74,6 +74,24 @@ describe('explore', () => {
     expect(error.message).toContain(at('asks again'));
   });
 
+  test("sees a lock order that runs from a scope's opener to its child", async () => {
+    const [a, b] = [new Mutex({ name: 'a' }), new Mutex({ name: 'b' })];
+    function* inOrder(first, second) {
+      const guard = yield* first.lock();
+      yield* scope((s) =>
+        s.spawn(function* () {
+          (yield* second.lock()).release();
+        }),
+      );
+      guard.release();
+    }
+    function* main() {
+      yield* inOrder(a, b);
+      yield* inOrder(b, a);
+    }
+    expect((await failureOf(explore(main, { runs: 1, hazards: 'error' }))).message).toContain('lock-order');
+  });
+
   test('passes scopes that are sound, with no hazard', () =>
     explore(
       function* () {

@@ -1,5 +1,5 @@
 import { framesOf } from '../../core/call-site.js';
-import { ancestryOf, isWoken, nameOf, taskOf, undrivenAround } from '../../executor/ancestry.js';
+import { isTask, isWoken, nameOf, taskOf, undrivenAround, waitersOf } from '../../executor/ancestry.js';
 import type { Observer } from '../../executor/observer.js';
 import { parkedAt } from '../../executor/parked-at.js';
 import type { ClaimRecord, FrameRecord, TaskRecord } from '../../executor/records.js';
@@ -8,6 +8,7 @@ import { noteNesting, type Use } from './nesting.js';
 
 /** A task that holds more than this is a pool's manager, and each request of its would cost too much to check. */
 const MOST_HOLDS = 32;
+const MOST_FRAMES = 64;
 
 /** Watches what the executor's tasks hold, and what they do meanwhile. */
 export class ExecutorHazards implements Observer {
@@ -33,9 +34,9 @@ export class ExecutorHazards implements Observer {
   }
 
   requested(claim: ClaimRecord): void {
-    const holds = isLock(claim) ? this.#holdsOf(taskOf(claim.frame!)) : [];
-    if (holds.length === 0) return;
-    const ancestry = ancestryOf(claim.frame!);
+    if (!isLock(claim) || this.#holds.size === 0) return;
+    const ancestry = waitersOf(claim.frame!, MOST_FRAMES);
+    const holds = ancestry.filter(isTask).flatMap((task) => this.#holdsOf(task));
     // Beyond a race or a timeout, a holder has a way out.
     const race = ancestry.findIndex(({ parent }) => parent?.keepsChildren === false && parent.endsEarly);
     const blocked = race < 0 ? ancestry : ancestry.slice(0, race + 1);
