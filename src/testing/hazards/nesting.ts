@@ -1,5 +1,6 @@
 /** The hazards of waiting for one resource while holding another, or the same. The executor and libraries share them. */
 import type { CallSite } from '../../core/call-site.js';
+import { shortestCycle } from '../../core/graph.js';
 import { shared } from '../../core/shared.js';
 import { labelOf } from '../../executor/arguments.js';
 import type { HazardLog } from './log.js';
@@ -96,18 +97,17 @@ function noteCycle(cycle: Step[], log: HazardLog): void {
 
 /** The shortest ring of steps, ending with `last`, in which each request would wait for the next step's hold. */
 function cycleThrough(last: Step): Step[] | undefined {
-  const paths = [[last]];
-  for (const path of paths) {
-    const { asked } = path.at(-1)!;
-    for (const next of stepsFrom.get(asked.resource)?.values() ?? []) {
-      if (!conflict(asked, next.held) || path.some((step) => excludes(step, next))) continue;
-      if (next.asked.resource === last.held.resource && conflict(next.asked, last.held)) {
-        return [...path.slice(1), next, last];
-      }
-      if (path.length + 1 < LONGEST_CYCLE && paths.length < MOST_STEPS_SEARCHED) paths.push([...path, next]);
-    }
-  }
-  return undefined;
+  let searched = 0;
+  const ring = shortestCycle(last, (step) => {
+    if (step.asked.resource === last.held.resource) return conflict(step.asked, last.held) ? [last] : [];
+    if (++searched > MOST_STEPS_SEARCHED) return [];
+    const successors = [...(stepsFrom.get(step.asked.resource)?.values() ?? [])];
+    return successors.filter(
+      (next) => conflict(step.asked, next.held) && !excludes(step, next) && !excludes(last, next),
+    );
+  });
+  if (!ring || ring.length > LONGEST_CYCLE) return undefined;
+  return ring.some((a) => ring.some((b) => a !== b && excludes(a, b))) ? undefined : [...ring.slice(1), last];
 }
 
 function conflict(asked: Use, held: Use): boolean {
