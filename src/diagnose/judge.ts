@@ -1,6 +1,7 @@
 /** Applies every rule to a snapshot's facts, which gives the graph that the solver works on. */
 import type { GraphNode, Snapshot } from '../snapshot/graph.js';
 import { type Memory, withAges } from './ages.js';
+import { blameIdleFutures } from './executor-ways.js';
 import { judgeHolds } from './rules/holds.js';
 import { judgeHandResolved } from './rules/promises.js';
 import { judgeWaits } from './rules/waits.js';
@@ -8,7 +9,13 @@ import { escapeOf } from './ways-out.js';
 
 export type { Memory } from './ages.js';
 
-const RULES: ((snapshot: Snapshot) => Snapshot)[] = [believeWaysOut, judgeWaits, judgeHolds, judgeHandResolved];
+const RULES: ((snapshot: Snapshot) => Snapshot)[] = [
+  believeWaysOut,
+  blameIdleFutures,
+  judgeWaits,
+  judgeHolds,
+  judgeHandResolved,
+];
 
 /** `before` is the memory of the last look that was recorded. Neither argument is changed. */
 export function judge(facts: Snapshot, before: Memory = new Map()): { snapshot: Snapshot; memory: Memory } {

@@ -1,8 +1,10 @@
 /** How far each way out is believed, and what a report says of it. */
 import type { Escape, NodeId, WayOut } from '../snapshot/graph.js';
+import { EXECUTOR_WAYS } from './executor-ways.js';
 
 /** Those that a snapshot sees. */
 const SEEN = {
+  ...EXECUTOR_WAYS,
   ready: { certainty: 'sure', why: 'It is about to run.' },
   timer: { certainty: 'sure', why: 'It waits for a timer.', outlastsLoop: true },
   'can-end': { certainty: 'sure', why: 'A timeout or a signal can end it.' },

@@ -13,6 +13,7 @@
  */
 import type { Stack, StackFrame } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
+import type { ExecutorWay, HolderState } from './executor/facts.js';
 import type { ByHandFacts, ClaimFacts, PlainWay, WorkFact } from './record/facts.js';
 import type { Facts } from './pending/facts.js';
 
@@ -21,7 +22,7 @@ export type NodeId = number;
 
 /** `diagnose/ways-out.ts` says how far each is believed. */
 export interface WayOut {
-  way: PlainWay;
+  way: PlainWay | ExecutorWay;
   /** It counts only if this node can progress. */
   via?: NodeId;
   /** An adapter's own sentence. */
@@ -82,6 +83,8 @@ interface BaseNode {
   /** With `id`: any number that changes when it gets somewhere, which starts its age again. */
   progress?: number;
   waysOut?: WayOut[];
+  /** For a guard that is with one of the executor's futures. */
+  holderState?: HolderState;
   escapes?: Escape[];
   fault?: Fault;
 }

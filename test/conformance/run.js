@@ -1,4 +1,5 @@
 import { analyse } from '../../dist/diagnose/index.js';
+import { judge } from '../../dist/diagnose/judge.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { VirtualRuntime } from '../../dist/executor/virtual-runtime.js';
 import { Ledger } from '../../dist/monitor/ledger.js';
@@ -27,7 +28,7 @@ export function runVector(program, schedule) {
       runtime.runWoken();
       const drained = runtime.nextTimerAt === undefined;
       const snapshot = runtime.enter(() => takeSnapshot({ olderThan: 0, drained }));
-      ledger.update(analyse(snapshot, { threshold: 0 }).findings, runtime.now());
+      ledger.update(analyse(judge(snapshot).snapshot, { threshold: 0 }).findings, runtime.now());
     } while (runtime.fireNextTimer());
     return { outcome: at === null ? 'hung' : 'finished', at, trace, findings: ledger.findings };
   } finally {

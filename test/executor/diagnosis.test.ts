@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { analyse } from '../../dist/diagnose/index.js';
+import { judge } from '../../dist/diagnose/judge.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { VirtualRuntime } from '../../dist/executor/virtual-runtime.js';
 import {
@@ -31,7 +32,7 @@ function findingsOf(main, at, drained = false) {
   const snapshot = runtime.enter(() => takeSnapshot({ olderThan: THRESHOLD, drained }));
   closeEntry(entry);
   runtime.abortAll();
-  return analyse(snapshot, { threshold: THRESHOLD }).findings.map(({ finding }) => finding);
+  return analyse(judge(snapshot).snapshot, { threshold: THRESHOLD }).findings.map(({ finding }) => finding);
 }
 
 const verdictOf = (...args) => findingsOf(...args).map(({ confidence, kind }) => `${confidence} ${kind}`);

@@ -1,13 +1,12 @@
 import { isTask } from '../../executor/ancestry.js';
 import type { EnclosureRecord, FrameRecord } from '../../executor/records.js';
-import type { ActorNode, Escape, NodeId } from '../graph.js';
-import { ESCAPES, possibly, via } from './escapes.js';
+import type { ActorNode, NodeId, WayOut } from '../graph.js';
 import { firstOf, MOST } from './limits.js';
 import { needOf, sampleOf } from './sample.js';
 import type { Sample, Scene } from './scene.js';
 import { pathOf } from './scopes.js';
 
-type Condition = Pick<ActorNode, 'needs' | 'on' | 'escapes'>;
+type Condition = Pick<ActorNode, 'needs' | 'on' | 'waysOut'>;
 
 /** Can the frame get past its wait, if it is polled? */
 export function resumes(scene: Scene, frame: FrameRecord): NodeId {
@@ -36,17 +35,21 @@ export function scopeProceeds(scene: Scene, scope: EnclosureRecord): NodeId {
 }
 
 /** A failure of any task of a scope aborts the others. */
-export function failureIn(scene: Scene, scope: EnclosureRecord): Escape {
+export function failureIn(scene: Scene, scope: EnclosureRecord): WayOut {
   const anyMember = scene.graph.node('stirs', scope, () => ({
     type: 'actor',
     role: 'scope',
     ...anyStirs(scene, sampleOf(scene, scope.members)),
   }));
-  return via(ESCAPES.scopeMayFail, anyMember);
+  return { way: 'scope-task-runs', via: anyMember };
 }
 
 function anyStirs(scene: Scene, { some, isAll }: Sample): Condition {
-  return { needs: 'any', on: some.map((frame) => stirs(scene, frame)), escapes: isAll ? [] : [ESCAPES.tooMany] };
+  return {
+    needs: 'any',
+    on: some.map((frame) => stirs(scene, frame)),
+    waysOut: isAll ? [] : [{ way: 'some-unexamined' }],
+  };
 }
 
 /** Whether a timer will wake the frame, whatever else happens. */
@@ -62,14 +65,13 @@ export function actorOf(frame: FrameRecord, condition: Condition): ActorNode {
 
 function conditionOf(scene: Scene, frame: FrameRecord): Condition {
   const need = needOf(frame);
-  // How long a signal is believed in is up to each hold, which has an age.
-  const escapes: Escape[] = isTask(frame) && frame.ties?.hasSignal ? [possibly(ESCAPES.signal)] : [];
-  const waitingOn = (node: NodeId): Condition => ({ needs: 'any', on: [node], escapes });
+  const waysOut: WayOut[] = isTask(frame) && frame.ties?.hasSignal ? [{ way: 'task-has-signal' }] : [];
+  const waitingOn = (node: NodeId): Condition => ({ needs: 'any', on: [node], waysOut });
   switch (need?.on) {
     case undefined:
-      return { needs: 'any', on: [], escapes: [frame.isOver ? ESCAPES.finished : ESCAPES.running] };
+      return { needs: 'any', on: [], waysOut: [frame.isOver ? { way: 'finished' } : { way: 'running' }] };
     case 'timer':
-      return { needs: 'any', on: [], escapes: [ESCAPES.timer] };
+      return { needs: 'any', on: [], waysOut: [{ way: 'sleep' }] };
     case 'permits':
     case 'event':
       return waitingOn(scene.waitOf(frame, need));
@@ -78,9 +80,9 @@ function conditionOf(scene: Scene, frame: FrameRecord): Condition {
     case 'frames': {
       const { some, isAll } = sampleOf(scene, need.frames);
       // Leaving out some of `all` can only hide a hang, but leaving out some of `any` could invent one.
-      if (!isAll && need.needs === 'any') escapes.push(ESCAPES.tooMany);
-      if (need.scope?.stage === 'running') escapes.push(failureIn(scene, need.scope));
-      return { needs: need.needs, on: some.map((other) => resumes(scene, other)), escapes };
+      if (!isAll && need.needs === 'any') waysOut.push({ way: 'some-unexamined' });
+      if (need.scope?.stage === 'running') waysOut.push(failureIn(scene, need.scope));
+      return { needs: need.needs, on: some.map((other) => resumes(scene, other)), waysOut };
     }
   }
 }

@@ -2,44 +2,43 @@
 import { framesOf } from '../../core/call-site.js';
 import { isTask, isWoken, taskOf, undrivenAround, type Undriven } from '../../executor/ancestry.js';
 import type { ClaimRecord, FrameRecord } from '../../executor/records.js';
-import type { Escape, HoldNode, NodeId } from '../graph.js';
+import type { HoldNode, NodeId, WayOut } from '../graph.js';
 import { actorOf, hasTimer, resumes, stirs } from './actors.js';
 import { cleanupsOf, droppersOf, keepersOf } from './droppers.js';
-import { ESCAPES, via } from './escapes.js';
 import { offspringOf } from './offspring.js';
 import { needOf } from './sample.js';
 import type { Scene } from './scene.js';
 import { pathOf, scopeOf } from './scopes.js';
 
-export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'fault' | 'parkedAt' | 'stoppedAt'> {
-  escapes: Escape[];
+export interface Custody extends Pick<HoldNode, 'by' | 'name' | 'holderState' | 'parkedAt' | 'stoppedAt'> {
+  waysOut: WayOut[];
 }
 
 /** The custody of whatever `frame` holds while it waits. `progress` replaces the frame as what gets it past that wait. */
 export function custodyOf(scene: Scene, frame: FrameRecord, progress?: NodeId[]): Custody {
   const undriven = undrivenAround(frame);
   if (undriven.length > 0) return undrivenCustody(scene, frame, undriven);
-  const { by, escapes } = droppersOf(scene, frame);
-  return { name: pathOf(frame), by: [...(progress ?? [resumes(scene, frame)]), ...by], escapes };
+  const { by, waysOut } = droppersOf(scene, frame);
+  return { name: pathOf(frame), by: [...(progress ?? [resumes(scene, frame)]), ...by], waysOut };
 }
 
 /** The custody of a guard, which may have been passed on since `receiver` got it. */
 export function guardCustody(scene: Scene, claim: ClaimRecord): Custody {
   const { task, permits, guardedAt } = claim;
-  if (!claim.frame || !task) return { by: [], escapes: [ESCAPES.outsideTask] };
+  if (!claim.frame || !task) return { by: [], waysOut: [{ way: 'taken-outside-task' }] };
   const custody = resultCustody(scene, claim.frame);
-  const { escapes } = custody;
-  if (!custody.fault && isAskingAgainInLoop(claim)) escapes.push(ESCAPES.handedOnInLoop);
-  if (permits.isHandedAround) escapes.push(ESCAPES.handedAround);
-  if (task.ties && task.ties.sentAt >= guardedAt) escapes.push(ESCAPES.sent);
-  const timers = custody.fault === 'unpolled' ? [] : (task.ties?.timers ?? []);
-  if (timers.some(({ timer, setAt }) => setAt >= guardedAt && !timer._destroyed)) escapes.push(ESCAPES.givenToTimer);
+  const { waysOut } = custody;
+  if (!custody.holderState && isAskingAgainInLoop(claim)) waysOut.push({ way: 'holder-loops' });
+  if (permits.isHandedAround) waysOut.push({ way: 'released-elsewhere-before' });
+  if (task.ties && task.ties.sentAt >= guardedAt) waysOut.push({ way: 'holder-sent-object' });
+  const timers = custody.holderState === 'undriven' ? [] : (task.ties?.timers ?? []);
+  if (timers.some(({ timer, setAt }) => setAt >= guardedAt && !timer._destroyed))
+    waysOut.push({ way: 'holder-set-timer' });
   // A future that is not being polled has spawned nothing since it last was.
   const offspring = offspringOf(scene, task, guardedAt, undrivenAround(claim.frame)[0]?.keeper.leftAt);
   if (offspring !== undefined) {
-    // Acquiring a permit and spawning a task with it is how concurrency is usually limited.
-    const isUsual = permits.isHandedAround || permits.kind === 'semaphore';
-    escapes.push(via({ ...ESCAPES.spawnedWith, ...(isUsual && { certainty: 'sure' }) }, offspring));
+    const isPermit = permits.isHandedAround || permits.kind === 'semaphore';
+    waysOut.push({ way: isPermit ? 'spawned-since-permit' : 'spawned-since-guard', via: offspring });
   }
   return custody;
 }
@@ -55,22 +54,22 @@ export function resultCustody(scene: Scene, receiver: FrameRecord): Custody {
   const others = [...(task?.ties?.deferredTo ?? [])].filter((scope) => scope !== scopeOf(task));
   const cleanups = cleanupsOf(scene, others);
   custody.by.push(...cleanups.by);
-  custody.escapes.push(...cleanups.escapes);
+  custody.waysOut.push(...cleanups.waysOut);
   // What the new task has done with it since was not recorded.
-  if (frame !== receiver && task !== taskOf(receiver)) custody.escapes.push(ESCAPES.inResult);
+  if (frame !== receiver && task !== taskOf(receiver)) custody.waysOut.push({ way: 'in-result' });
   return custody;
 }
 
-export function blameNeglected(
+export function describeNeglect(
   scene: Scene,
   holder: FrameRecord,
   { frame, keeper }: Undriven,
-): Omit<Custody, 'by' | 'escapes'> {
+): Omit<Custody, 'by' | 'waysOut'> {
   const task = keeper.lastPolledBy ?? keeper.owner;
   const driver = keeper.home && !keeper.home.isOver && taskOf(keeper.home) === task ? keeper.home : task;
   return {
     name: keeper.nameOf(frame) ?? pathOf(frame),
-    fault: 'unpolled',
+    holderState: 'undriven',
     parkedAt: scene.faultStacks.of(holder),
     stoppedAt: driver && scene.faultStacks.of(driver),
   };
@@ -78,21 +77,21 @@ export function blameNeglected(
 
 function undrivenCustody(scene: Scene, holder: FrameRecord, undriven: Undriven[]): Custody {
   const neglected = undriven.find(({ frame }) => isWoken(frame)) ?? undriven.find(({ frame }) => hasTimer(frame));
-  const { by, escapes } = keepersOf(scene, undriven[0]!.keeper);
+  const { by, waysOut } = keepersOf(scene, undriven[0]!.keeper);
   // Until it is woken it would be no further on if it were polled, so follow what it waits for.
   if (!neglected)
-    return { name: pathOf(holder), by: [...undriven.map(({ frame }) => stirs(scene, frame)), ...by], escapes };
-  const blame = blameNeglected(scene, holder, neglected);
-  if (!isWoken(neglected.frame)) return { ...blame, by, escapes };
+    return { name: pathOf(holder), by: [...undriven.map(({ frame }) => stirs(scene, frame)), ...by], waysOut };
+  const neglect = describeNeglect(scene, holder, neglected);
+  if (!isWoken(neglected.frame)) return { ...neglect, by, waysOut };
   // A task that can run may yet come back to it, but not for ever.
   const { graph } = scene;
   const patience = graph.node('patience', neglected.keeper, () => ({
-    ...actorOf(neglected.frame, { needs: 'any', on: [], escapes: [ESCAPES.mayResume] }),
+    ...actorOf(neglected.frame, { needs: 'any', on: [], waysOut: [{ way: 'owner-runs' }] }),
     role: 'wake-up',
     since: neglected.keeper.neglectedSince,
   }));
   const inTime = by.map((task) => graph.add(actorOf(neglected.frame, { needs: 'all', on: [task, patience] })));
-  return { ...blame, by: inTime, escapes };
+  return { ...neglect, by: inTime, waysOut };
 }
 
 function finishedCustody(scene: Scene, frame: FrameRecord): Custody {
@@ -103,15 +102,15 @@ function finishedCustody(scene: Scene, frame: FrameRecord): Custody {
   if (deferredTo?.size && (isTask(frame) || !mayReturnGuard(frame))) return { name, ...cleanupsOf(scene, deferredTo) };
   if (!mayReturnGuard(frame)) {
     const task = taskOf(frame);
-    const escapes: Escape[] = [ESCAPES.keptElsewhere];
-    if (task && !task.isOver) escapes.push(via({ ...ESCAPES.keptElsewhere, certainty: 'likely' }, stirs(scene, task)));
-    return { name, fault: 'not-released', by: [], escapes };
+    const waysOut: WayOut[] = [{ way: 'holder-finished' }];
+    if (task && !task.isOver) waysOut.push({ way: 'holders-task-runs', via: stirs(scene, task) });
+    return { name, holderState: 'finished', by: [], waysOut };
   }
-  if (parent?.keepsChildren) return { name, fault: 'unread-result', ...keepersOf(scene, parent) };
+  if (parent?.keepsChildren) return { name, holderState: 'finished-unread', ...keepersOf(scene, parent) };
   // A finished branch, whose join is waiting for the others.
   const joiner = parent?.frame;
   if (joiner && Object.is(joiner.leaf, parent)) return custodyOf(scene, joiner);
-  return { name, by: [], escapes: [ESCAPES.inResult] };
+  return { name, by: [], waysOut: [{ way: 'in-result' }] };
 }
 
 /**

@@ -9,7 +9,6 @@ import { resumes } from './actors.js';
 import { foldWaits, isDriven } from './crowd.js';
 import { resultCustody } from './custody.js';
 import { cleanupsOf } from './droppers.js';
-import { ESCAPES } from './escapes.js';
 import { firstOf, MOST } from './limits.js';
 import { eventWaitNode, waitNode } from './resources.js';
 import type { Scene } from './scene.js';
@@ -87,15 +86,19 @@ function receiverOf(scene: Scene, { waits, droppedBy }: Subscription): ActorNode
   const actor = { type: 'actor', role: 'future', needs: 'any' } as const;
   const { some, isAll } = firstOf(waits, MOST.children);
   const receivers = some.map(({ frame }): ActorNode => {
-    const { by, name, fault, escapes, parkedAt } = resultCustody(scene, frame!);
-    return { ...actor, on: by, name, fault, escapes, stack: parkedAt };
+    const { by, name, holderState, waysOut, parkedAt } = resultCustody(scene, frame!);
+    return { ...actor, on: by, name, holderState, waysOut, stack: parkedAt };
   });
   if (receivers.length === 1) return receivers[0]!;
   if (receivers.length > 1) {
-    return { ...actor, on: receivers.map((one) => scene.graph.add(one)), escapes: isAll ? [] : [ESCAPES.tooMany] };
+    return {
+      ...actor,
+      on: receivers.map((one) => scene.graph.add(one)),
+      waysOut: isAll ? [] : [{ way: 'some-unexamined' }],
+    };
   }
   const deferredTo = droppedBy?.deferredTo;
-  if (!deferredTo?.size) return { ...actor, on: [], fault: 'abandoned' };
-  const { by, escapes } = cleanupsOf(scene, deferredTo);
-  return { ...actor, on: by, escapes };
+  if (!deferredTo?.size) return { ...actor, on: [], holderState: 'dropped' };
+  const { by, waysOut } = cleanupsOf(scene, deferredTo);
+  return { ...actor, on: by, waysOut };
 }

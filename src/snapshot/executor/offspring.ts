@@ -1,7 +1,6 @@
 import type { TaskRecord } from '../../executor/records.js';
 import type { NodeId } from '../graph.js';
 import { stirs } from './actors.js';
-import { ESCAPES, possibly } from './escapes.js';
 import { sampleOf } from './sample.js';
 import type { Scene } from './scene.js';
 
@@ -23,7 +22,7 @@ export function offspringOf(scene: Scene, task: TaskRecord, from: number, until 
         role: 'spawned tasks',
         needs: 'any',
         on: [stirs(scene, members[index]!), ...(isLast ? [] : [chain(index + 1)])],
-        escapes: isLast && !isAll ? [possibly(ESCAPES.tooMany)] : [],
+        waysOut: isLast && !isAll ? [{ way: 'spawned-unexamined' }] : [],
       };
     });
   const first = members.findIndex(({ id }) => id >= from);

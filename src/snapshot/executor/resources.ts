@@ -2,10 +2,9 @@ import { framesOf } from '../../core/call-site.js';
 import { isWoken, taskOf } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
 import type { ClaimRecord, FrameRecord, Need, PermitsRecord, Subject } from '../../executor/records.js';
-import type { Escape, HoldNode, NodeId, ResourceNode } from '../graph.js';
-import { blameNeglected, type Custody, custodyOf, guardCustody } from './custody.js';
+import type { HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
+import { describeNeglect, type Custody, custodyOf, guardCustody } from './custody.js';
 import { cancellationsOf } from './droppers.js';
-import { ESCAPES } from './escapes.js';
 import { firstOf, MOST } from './limits.js';
 import type { Scene } from './scene.js';
 import { pathOf } from './scopes.js';
@@ -18,7 +17,7 @@ export function waitNode(scene: Scene, claim: ClaimRecord): NodeId {
     since: claim.since,
     name: pathOf(claim.frame!),
     stack: scene.stacks.ofRequest(claim),
-    escapes: cancellationsOf(scene, claim.frame!),
+    waysOut: cancellationsOf(scene, claim.frame!),
   }));
 }
 
@@ -35,24 +34,24 @@ export function eventWaitNode(scene: Scene, frame: FrameRecord, { subject, since
     since,
     name: pathOf(frame),
     stack: scene.stacks.of(frame),
-    escapes: [ESCAPES.event],
+    waysOut: [{ way: 'message' }],
   }));
 }
 
 function permitsNode(scene: Scene, permits: PermitsRecord): NodeId {
   const id = scene.graph.node('permits', permits, () => {
-    const escapes: Escape[] = permits.isElastic ? [ESCAPES.elastic] : [];
+    const waysOut: WayOut[] = permits.isElastic ? [{ way: 'elastic' }] : [];
     const { some: holds, isAll } = firstOf(permits.holds, MOST.holds);
-    if (!isAll) escapes.push(ESCAPES.tooMany);
+    if (!isAll) waysOut.push({ way: 'some-unexamined' });
     // Only the head of the queue can have collected some of its permits.
     const head = permits.queue.first;
     for (const claim of head?.collected ? [...holds, head] : holds) scene.graph.add(holdOf(scene, id, claim));
-    if (permits.buffered > 0) escapes.push(...addBuffer(scene, id, permits));
+    if (permits.buffered > 0) waysOut.push(...addBuffer(scene, id, permits));
     return {
       ...resourceOf(permits, permits.free),
       ...(permits.kind !== 'read-write lock' && { capacity: permits.capacity }),
       knownSites: [...new Set(holds.slice(0, MOST.waits).flatMap(({ site }) => (site ? [framesOf(site)] : [])))],
-      escapes,
+      waysOut,
     };
   });
   return id;
@@ -69,7 +68,7 @@ function resourceOf(subject: Subject, free: number): ResourceNode {
 
 function holdOf(scene: Scene, resource: NodeId, claim: ClaimRecord): HoldNode {
   const custody = custodyOfClaim(scene, claim);
-  const stack = (custody.fault ? scene.faultStacks : scene.stacks).ofRequest(claim);
+  const stack = (custody.holderState ? scene.faultStacks : scene.stacks).ofRequest(claim);
   return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, ...custody };
 }
 
@@ -80,14 +79,14 @@ function custodyOfClaim(scene: Scene, claim: ClaimRecord): Custody {
   return custodyOf(scene, claim.frame!, scene.graph.drained ? [] : [waitNode(scene, claim)]);
 }
 
-/** Buffered messages hold their slots on behalf of whoever has been receiving. Gives the channel's own escapes. */
-function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }: PermitsRecord): Escape[] {
+/** Buffered messages hold their slots on behalf of whoever has been receiving. Gives the channel's own ways out. */
+function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }: PermitsRecord): WayOut[] {
   addSuspects(scene, resource);
   let frame = consumer;
   while (frame?.isOver) frame = frame.parent?.frame ?? (frame.parent && taskOf(frame));
-  if (!frame) return [ESCAPES.anyReceiver];
+  if (!frame) return [{ way: 'no-receiver' }];
   const custody = custodyOf(scene, frame);
-  custody.escapes.push(ESCAPES.otherReceiver);
+  custody.waysOut.push({ way: 'other-receiver' });
   const stack = scene.stacks.of(frame);
   scene.graph.add({ type: 'hold', resource, permits: buffered, since: queue.first?.since, stack, ...custody });
   return [];
@@ -100,9 +99,13 @@ function addSuspects(scene: Scene, resource: NodeId): void {
     .filter((keeper) => keeper.lastPolledBy?.runtime === context.runtime)
     .flatMap((keeper) => [...keeper.children()].filter(isWoken).map((frame) => ({ frame, keeper })));
   for (const suspect of suspects.slice(0, MOST.suspects)) {
-    const { parkedAt, ...blame } = blameNeglected(scene, suspect.frame, suspect);
+    const { parkedAt, ...neglect } = describeNeglect(scene, suspect.frame, suspect);
     const since = suspect.keeper.neglectedSince;
-    const guess: Partial<HoldNode> = { fault: 'bystander', stack: parkedAt, escapes: [ESCAPES.bystander] };
-    scene.graph.add({ ...blame, type: 'hold', resource, permits: 0, by: [], since, ...guess });
+    const guess: Partial<HoldNode> = {
+      holderState: 'undriven-elsewhere',
+      stack: parkedAt,
+      waysOut: [{ way: 'undriven-elsewhere' }],
+    };
+    scene.graph.add({ ...neglect, type: 'hold', resource, permits: 0, by: [], since, ...guess });
   }
 }
