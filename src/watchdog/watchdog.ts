@@ -154,9 +154,9 @@ export class Watchdog {
   }
 
   async #answerDump(request: DumpRequest, signal: AbortSignal): Promise<DumpAnswer> {
-    const pending = await pendingFor(request, signal, this.#excuse);
+    const { facts, ...pending } = await pendingFor(request, signal, this.#excuse);
     const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
-    return { ...pending, snapshot: snapshot && this.#overdue.addTo(snapshot, this.#examiner.config.threshold) };
+    return { ...pending, snapshot: snapshot && { ...snapshot, facts } };
   }
 
   readonly #excuse = <T>(work: () => T): T => (this.#thread ? this.#thread.excuse(work) : work());
@@ -258,7 +258,8 @@ export class Watchdog {
       this.#examineHere(this.#overdue.addTo(takeSnapshot({ olderThan: threshold }), threshold));
     }
     if (drained && this.#openCount > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
-    if (drained) guarded(() => this.#tell(this.#teller.lookAtExit(this.#examiner.openFindings)));
+    // Any other ending has an error of its own to show.
+    if (drained || !Number(process.exitCode ?? 0)) guarded(() => this.#tell(this.#teller.lookAtExit(drained, this.#examiner.openFindings)));
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));

@@ -1,4 +1,4 @@
-/** Node's own handles. Children, workers and `close()` are rare, so their lines are noted at every trace. */
+/** Node's own handles. The lines of `close()`, and within a budget those of children, workers and `fetch`, are noted at every trace. */
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
@@ -7,7 +7,7 @@ import {
   noteBodyBytes,
   noteClose,
   noteHandle,
-  noteWorker,
+  noteSpawned,
   passOrigin,
   type Undo,
   whileRecording,
@@ -23,10 +23,9 @@ const net: BuiltinAdapter = {
       (server, _, __, entry) => server._connections > 0 && noteClose(server, entry),
     );
     whileRecording('net', () => [noteSelf(Socket.prototype, 'connect'), noteSelf(Server.prototype, 'listen')]);
-    whileRecording('undici', () => [
-      listen('undici:request:create', ({ request }, above) => noteHandle(request!, above)),
-      listen('undici:client:sendHeaders', ({ request, socket }) => passOrigin(request!, socket!)),
-    ]);
+    // An await stack ends at `fetch`, and only this line ties it to its peer.
+    listen('undici:request:create', ({ request }, above) => noteHandle(request!, above));
+    listen('undici:client:sendHeaders', ({ request, socket }) => passOrigin(request!, socket!));
   },
 };
 
@@ -60,12 +59,12 @@ const fs: BuiltinAdapter = {
 
 const childProcess: BuiltinAdapter = {
   builtin: 'child_process',
-  patch: () => void listen('child_process', (message, above) => noteHandle(message.process!, above)),
+  patch: () => void listen('child_process', (message, above) => noteSpawned(message.process!, above)),
 };
 
 const workerThreads: BuiltinAdapter = {
   builtin: 'worker_threads',
-  patch: () => void listen('worker_threads', ({ worker }, above) => noteWorker(worker!, above)),
+  patch: () => void listen('worker_threads', ({ worker }, above) => noteSpawned(worker!, above)),
 };
 
 const dgram: BuiltinAdapter = {

@@ -20,6 +20,7 @@ const HINTS = {
   promise: 'Check that every path through the code that made the promise calls resolve or reject.',
   event: 'If the event can fire before this line, check the state first. Otherwise find what should emit it.',
   gone: "Check whether the emitter has ended before you listen, and settle on its other endings too: 'error', and 'exit' or 'close'.",
+  pipes: "A child's 'close' also waits for its pipes, and comes only once. Listen from the start, or wait for 'exit'.",
   poll: 'Give the loop a deadline, and check that its condition can still come true.',
 };
 
@@ -36,7 +37,7 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
 
   const { handles = [], isCollected } = on;
   const events = tellingEvents(on.events ?? []);
-  const live = handles.filter(({ isOver }) => !isOver);
+  const live = handles.filter(({ kind, isOver }) => !isOver || kind === 'pipe');
   const listening = events.filter(({ state }) => state !== 'removed');
   // Beside anything else, a timer is only the time-out.
   const handle = live.find((each) => !isTimer(each)) ?? (listening.length === 0 ? live[0] : undefined);
@@ -59,13 +60,14 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   }
   if (listening.length > 0) {
     const label = `an event, ${[...new Set(listening.map(({ name }) => `"${name}"`))].join(' or ')}`;
+    const awaitsPipes = listening.some(({ name, state }) => name === 'close' && state === 'exited');
     // Signals and messages to the process come from outside, whenever they like.
     if (listening.every(({ emitter }) => emitter === 'process')) return { label, related, rank: RANK.idle };
     return {
       label,
       notes,
       related,
-      hint: isGone ? HINTS.gone : HINTS.event,
+      hint: awaitsPipes ? HINTS.pipes : isGone ? HINTS.gone : HINTS.event,
       rank: isDeadEnd ? RANK.deadEnd : RANK.wait,
     };
   }
@@ -82,7 +84,7 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
 /** How to let go of a handle is no advice for whoever waits for it. */
 function hintFor(handle: HandleFact): string | undefined {
   if (handle.hasOpenStdin) return OPEN_STDIN;
-  return handle.socket?.exchange ? handleHint(handle) : undefined;
+  return handle.socket?.exchange || handle.kind === 'pipe' ? handleHint(handle) : undefined;
 }
 
 function isTimer({ kind }: HandleFact): boolean {

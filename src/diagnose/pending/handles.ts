@@ -8,6 +8,8 @@ import { folded, hasUserFrame, libraryOf, linesKey } from './frames.js';
 const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
   timer: 'To let the process exit, call clearTimeout(timer) when the work is done, or timer.unref().',
   interval: 'To let the process exit, call clearInterval(timer) when the work is done, or timer.unref().',
+  immediate: 'Something keeps calling setImmediate. Check that its loop can end.',
+  pipe: "A process that the child started may have inherited its output. Destroy the pipes, or spawn it with stdio: 'ignore'.",
   socket: 'To let the process exit, call end() or destroy() on the socket, or close the client that owns it.',
   server: 'To let the process exit, call server.close() on every path, or server.unref().',
   child: 'To let the process exit, end the child with kill() or disconnect(), or unref() it and its pipes.',
@@ -29,19 +31,20 @@ const PHASES: Record<Exchange['phase'], string> = {
 
 /** `isAlone` if nothing is being waited for, so that the question is why the process has not exited. */
 export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: number): Draft {
-  const { stack, callback, owner } = handle;
+  const { stack, callback, calledAt, owner } = handle;
   const isRecorded = hasUserFrame(stack) || !callback || (stack.length > 0 && !hasUserFrame([callback]));
   const lines = isRecorded ? stack : [callback];
   const library = libraryOf(lines);
+  const isLibrarys = lines.length > 0 && !hasUserFrame(lines);
   return {
     type: 'handle',
     label: handleLabel(handle) + (library ? `, in ${library}` : ''),
     ...countAndAge(handle, takenAt),
-    stack: folded(lines),
-    caption: isRecorded ? (handle.socket?.exchange ? 'sent at' : 'made at') : 'callback at',
+    stack: folded(isLibrarys && calledAt ? calledAt : lines),
+    caption: isLibrarys && calledAt ? 'after a call at' : isRecorded ? (handle.socket?.exchange ? 'sent at' : 'made at') : 'callback at',
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
     hint: isAlone || handle.socket?.exchange ? handleHint(handle) : undefined,
-    rank: rankOf(handle, lines.length > 0 && !hasUserFrame(lines)),
+    rank: rankOf(handle, isLibrarys),
   };
 }
 
@@ -59,6 +62,10 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
       return `a timer${delay}`;
     case 'interval':
       return `an interval${delay}`;
+    case 'immediate':
+      return 'an immediate';
+    case 'pipe':
+      return `a pipe of a child process${named}`;
     case 'socket':
       if (socket?.exchange) return `an HTTP ${socket.exchange.method}${to}`;
       // Each client has a port of its own, which would keep equal connections apart.
@@ -89,8 +96,8 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
 
 export function handleNotes(handle: HandleFact, takenAt: number): (string | false | undefined)[] {
   const { kind, id, repeats, socket, timeoutMs } = handle;
-  if (kind === 'child')
-    return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
+  if (kind === 'pipe') return [handle.isOver && 'the child has exited'];
+  if (kind === 'child') return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
   if (!socket) return [repeats !== undefined && repeats > 1 && `this line has polled ${numeral(repeats)} times`];
   const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused } = socket;
   if (state === 'pooled') return [];
@@ -128,8 +135,9 @@ function timeoutNote(timeoutMs: number | undefined, silentMs: number): string | 
   return silentMs > timeoutMs ? `${timeout} has passed, which closes nothing by itself` : `${timeout} is set`;
 }
 
-function rankOf({ kind, socket }: HandleFact, isLibrarys: boolean): number {
+function rankOf({ kind, socket, calledAt }: HandleFact, isLibrarys: boolean): number {
   if (socket?.exchange || socket?.state === 'connecting') return RANK.peer;
-  if (isLibrarys || socket?.state === 'pooled' || socket?.state === 'inbound') return RANK.library;
-  return kind === 'server' ? RANK.idle : RANK.handle;
+  if (socket?.state === 'pooled' || socket?.state === 'inbound' || (isLibrarys && !calledAt)) return RANK.library;
+  // A library's timers come and go with its connections.
+  return kind === 'server' || (isLibrarys && (kind === 'timer' || kind === 'interval')) ? RANK.idle : RANK.handle;
 }

@@ -47,7 +47,7 @@ function mergeByRoute(requests: RequestFact[]): RequestFact[] {
 function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
   const { takenAt } = facts;
   const oldest = routes[0]!;
-  const { method, route, traceId, entered = 'handler' } = oldest;
+  const { method, route, traceId } = oldest;
   const stack = folded(oldest.stack);
   const bottom = bottomInside(oldest.stack[0], facts);
   const count = totalOf(routes);
@@ -57,9 +57,7 @@ function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
     name: requestLabel(request),
     stack,
     ...partyAge(request, takenAt),
-    state: [`last entered this ${entered}`, bodyNote(request), bottom && `it is waiting for ${bottom.phrase}`]
-      .filter(Boolean)
-      .join('; '),
+    ...stateOf([bodyNote(request), bottom && `it is waiting for ${bottom.phrase}`]),
     ...(bottom && { parkedAt: bottom.stack }),
   }));
   const unlisted = routes.slice(MAX_ROUTES_LISTED);
@@ -104,6 +102,11 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
       fix: CLOSE_FIX,
     },
   };
+}
+
+function stateOf(notes: (string | undefined)[]): Pick<Party, 'state'> {
+  const state = notes.filter(Boolean).join('; ');
+  return state ? { state } : {};
 }
 
 function partyAge(fact: { count?: number; since?: number }, takenAt: number): Pick<Party, 'count' | 'durationMs'> {

@@ -1,5 +1,5 @@
 import { numeral } from '../../core/numeral.js';
-import type { Facts, HandleFact, WaitFact } from '../../snapshot/pending/facts.js';
+import type { Awaited, Facts, HandleFact, WaitFact } from '../../snapshot/pending/facts.js';
 import { describeAwaited } from './awaited.js';
 import { countAndAge, type Draft, RANK } from './draft.js';
 import { folded, hasUserFrame, isSameLine, libraryOf, lineKey } from './frames.js';
@@ -10,12 +10,12 @@ export function waitsOf({ waits: all = [], handles = [] }: Facts): WaitFact[] {
   const opened = new Map<string, HandleFact>();
   for (const handle of handles) {
     const [line] = folded(handle.stack);
-    const isPeer = handle.kind === 'socket' || handle.kind === 'child';
+    const isPeer = ['socket', 'child', 'pipe'].includes(handle.kind);
     if (line && isPeer && !opened.has(lineKey(line))) opened.set(lineKey(line), handle);
   }
   return waits.map((wait) => {
-    const { on } = wait;
-    if (on?.kind !== 'promise' || on.handles?.some(({ kind }) => kind === 'socket' || kind === 'child')) return wait;
+    const on: Awaited = wait.on ?? { kind: 'promise', stack: [] };
+    if (on.kind !== 'promise' || on.handles?.some(({ kind }) => kind === 'socket' || kind === 'child')) return wait;
     const [line] = folded(hasUserFrame(on.stack) ? on.stack : wait.stack);
     const peer = line && opened.get(lineKey(line));
     const isIts = peer && (on.api !== undefined || peer.socket?.exchange !== undefined);

@@ -7,6 +7,8 @@ export interface Origin {
   stack: Stack;
   since: number;
   owner: string | undefined;
+  /** If `stack` is all inside libraries: the user's latest call into one of them. */
+  calledAt?: Stack | undefined;
   /** For a timer: how many in a row have been set from the callback of the one before, at this line. */
   repeats?: number;
 }
@@ -82,7 +84,10 @@ export const awaits = shared('pending-awaits', () => ({
   /** Counts the times that recording has stopped. */
   generation: 0,
   origins: new WeakMap<object, Origin>(),
-  workers: new Set<WeakRef<object>>(),
+  /** Workers and child processes. */
+  spawned: new Set<WeakRef<object>>(),
+  /** One of the latest calls of `setImmediate`. */
+  immediate: undefined as Origin | undefined,
   /** How much of each response's body has arrived. */
   bodyBytes: new WeakMap<object, number>(),
 }));

@@ -11,6 +11,7 @@ import { elapsed } from '../../core/timers.js';
 import { awaits, stopWaiting, Waiter, waitFor } from './awaits.js';
 import { executorBegan, executorEnded, executorOn, forgetExecutors } from './executors.js';
 import { noteUnrecorded } from './late.js';
+import { noteLibraryCall } from './library-calls.js';
 import { isPrograms, nodeFunctionAt, programFrames } from './origin.js';
 import { Resumption, stamp, stampOf, waiterOf } from './stamp.js';
 import type { Undo } from './switch.js';
@@ -85,6 +86,7 @@ function initRoot(promise: Promise<unknown>, place: Place | undefined, builtin: 
     const waiter = stamp(promise, new Waiter('new', isOurs ? [] : programFrames(site)));
     waiter.promise = new WeakRef(promise);
     waiter.api = isOurs ? undefined : nodeFunctionAt(site);
+    noteLibraryCall(site);
     executorBegan(waiter, site.places ?? []);
   } else if (builtin === undefined || GENERATOR_STEPS.has(builtin)) {
     const waiter = stamp(promise, new Waiter('function', place && isPrograms(place) ? [place.frame] : []));

@@ -2,24 +2,31 @@ import { executionAsyncResource } from 'node:async_hooks';
 import { syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
+import { captureSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { awaits } from './awaits.js';
 import { noteHandle } from './handles.js';
+import { programFrames } from './origin.js';
 import { currentOwner } from './sources.js';
 import { waiterOf } from './stamp.js';
 import { afterEachCall, type Undo } from './switch.js';
 
+export const IMMEDIATE_SAMPLE_MS = 20;
+const IMMEDIATE_DEPTH = 8;
+
 export function recordTimers(): Undo[] {
   const undos = [
-    ...(['setTimeout', 'setInterval'] as const).map(watchTimerFunction),
+    watchTimerFunction('setTimeout', noteTimer),
+    watchTimerFunction('setInterval', noteTimer),
+    watchTimerFunction('setImmediate', noteImmediate),
     afterEachCall(timerPromises, 'setTimeout', (_, [delay], promise) => noteSleep(promise, delay)),
   ];
   syncBuiltinESMExports();
   return [syncBuiltinESMExports, ...undos];
 }
 
-function watchTimerFunction(name: 'setTimeout' | 'setInterval'): Undo {
+function watchTimerFunction(name: 'setTimeout' | 'setInterval' | 'setImmediate', note: typeof noteTimer): Undo {
   // The global is left alone if it is somebody's fake.
   const keepGlobal = <T>(change: () => T): T => {
     const isSame = globalThis[name] === timers[name];
@@ -28,7 +35,7 @@ function watchTimerFunction(name: 'setTimeout' | 'setInterval'): Undo {
     return result;
   };
   const undo = keepGlobal(() =>
-    afterEachCall(timers, name, (_, [, delay], timer, entry) => noteTimer(timer, delay, entry)),
+    afterEachCall(timers, name, (_, [, delay], timer, entry) => note(timer, delay, entry)),
   );
   return () => keepGlobal(undo);
 }
@@ -38,9 +45,16 @@ function noteTimer(timer: unknown, delay: unknown, entry: AnyFunction): void {
   const origin = noteHandle(timer, entry, delayOf(delay));
   // A timer that sets itself again is one wait that polls.
   const firing = awaits.origins.get(executionAsyncResource());
-  if (!firing || !origin.stack[0] || firing.stack[0] !== origin.stack[0]) return;
+  if (!firing || !origin?.stack[0] || firing.stack[0] !== origin.stack[0]) return;
   origin.since = firing.since;
   origin.repeats = (firing.repeats ?? 1) + 1;
+}
+
+/** Only a loop of immediates keeps a process alive, so a sample of them is enough. */
+function noteImmediate(_immediate: unknown, _argument: unknown, entry: AnyFunction): void {
+  const since = now();
+  if (awaits.immediate && Math.abs(since - awaits.immediate.since) < IMMEDIATE_SAMPLE_MS) return;
+  awaits.immediate = { stack: programFrames(captureSite(IMMEDIATE_DEPTH, entry)), since, owner: currentOwner() };
 }
 
 function noteSleep(promise: object, delay: unknown): void {

@@ -1,7 +1,7 @@
 /** Puts into words the parties of a stuck request or of a stuck `close()`, which hold and ask for nothing. */
 import type { Finding, Party } from '../../diagnose/finding.js';
 import { numeral } from '../../core/numeral.js';
-import { type Item, note, places, type Section } from './items.js';
+import { type Item, note, places, type Section, sentence } from './items.js';
 import { counted, duration, printable, total } from './phrases.js';
 
 /** Nothing for any other finding. */
@@ -32,10 +32,10 @@ function requestItems({ name = 'others', count, durationMs, stack, parkedAt, sta
     text: (count > 1 ? `${numeral(count)} × ` : '') + printable(name),
     aside: `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}`,
     places: isFirst
-      ? places({ caption: 'entered', stack, key: true }, { caption: 'waiting at', stack: parkedAt, key: true })
+      ? places({ caption: 'last entered', stack, key: true }, { caption: 'waiting at', stack: parkedAt, key: true })
       : [],
   };
-  return isFirst && state ? [head, note(`It ${state}.`)] : [head];
+  return isFirst && state ? [head, sentence(state)] : [head];
 }
 
 function closeItem({ durationMs, stack }: Party, address: string | undefined): Item {

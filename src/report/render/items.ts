@@ -25,6 +25,11 @@ export function note(text: string): Item {
   return { text: printable(text), places: [] };
 }
 
+/** A phrase as a sentence of its own. */
+export function sentence(phrase: string): Item {
+  return note(`${phrase.replace(/^./, (first) => first.toUpperCase())}.`);
+}
+
 export function places(...candidates: (Omit<Place, 'stack'> & { stack?: Stack })[]): Place[] {
   return candidates.filter((place): place is Place => Boolean(place.stack?.length));
 }

@@ -1,9 +1,9 @@
 /** What a pending entry says, and in what order. The text form and the HTML page only dress it. */
 import type { Pending } from '../../diagnose/pending/entry.js';
 import { numeral } from '../../core/numeral.js';
-import { type Item, note, places, type Section } from './items.js';
+import { type Item, places, type Section, sentence } from './items.js';
 import { duration, printable } from './phrases.js';
-import { distinctLines } from './stacks.js';
+import { untilShown } from './stacks.js';
 
 const TITLES: Record<string, string> = { await: 'Awaiting', request: 'Request', handle: 'Open', query: 'Query' };
 
@@ -21,13 +21,12 @@ export function pendingOutline(entry: Pending): Section {
       { caption: printable(caption, 30), stack, key: true },
       ...own.map((each) => ({
         caption: printable(each.caption, 30),
-        // Its callers are the await stack over again.
-        stack: type === 'await' ? distinctLines(each.stack).slice(0, 1) : each.stack,
+        stack: type === 'await' ? untilShown(each.stack, stack) : each.stack,
         key: type === 'await',
       })),
     ),
   };
-  const facts = notes.length > 0 ? [note(`${notes.join('; ').replace(/^./, (first) => first.toUpperCase())}.`)] : [];
+  const facts = notes.length > 0 ? [sentence(notes.join('; '))] : [];
   return { title: Object.hasOwn(TITLES, type) ? TITLES[type]! : printable(type, 9), items: [head, ...facts, ...parts] };
 }
 

@@ -9,7 +9,7 @@ import { columnsOf, MARGIN, type Page, pageOf, sectionLines } from './sections.j
 /** Entries are given in full until they fill this many lines, and then on a line each. */
 const FULL_LINES = 30;
 const BRIEF_ENTRIES = 8;
-const FRAMES = 4;
+const FRAMES = 5;
 
 /** What is pending, on one screen, with no heading and no final newline. */
 export function renderPending(entries: readonly Pending[], options: RenderOptions = {}): string {

@@ -19,3 +19,9 @@ export function fromDifference(stack: Stack = [], other: Stack = []): Stack {
   const first = stack.findIndex((frame, index) => !sameLine(frame, other[index]));
   return stack.slice(Math.max(0, first));
 }
+
+/** The first frame, and its callers up to the first whose line `shown` has. */
+export function untilShown(stack: Stack, shown: Stack): Stack {
+  const known = stack.findIndex((frame, index) => index > 0 && shown.some((other) => sameLine(frame, other)));
+  return stack.slice(0, known < 0 ? undefined : known);
+}

@@ -82,7 +82,7 @@ export interface EventFact {
 /** Something that keeps the event loop alive. `stack` is the line that made it. */
 export interface HandleFact extends Fact {
   kind:
-    'timer' | 'interval' | 'socket' | 'server' | 'child' | 'worker' | 'watcher' | 'port' | 'stdin' | 'udp' | 'other';
+    'timer' | 'interval' | 'immediate' | 'pipe' | 'socket' | 'server' | 'child' | 'worker' | 'watcher' | 'port' | 'stdin' | 'udp' | 'other';
   /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
   callback?: StackFrame;
   /** A child's program without its arguments, the class of an `other`, or whose a `port` is. */
@@ -95,9 +95,11 @@ export interface HandleFact extends Fact {
   timeoutMs?: number;
   /** How often a timer has been set again from its own callback. */
   repeats?: number;
+  /** If `stack` is all inside libraries: the user's latest call into one of them before it was made. */
+  calledAt?: Stack;
   /** A child that reads its standard input to the end cannot finish. */
   hasOpenStdin?: boolean;
-  /** Only inside `Awaited`: it has fired, been cleared, closed or exited. */
+  /** Inside `Awaited`: it has fired, been cleared, closed or exited. For a `pipe`: its child has exited. */
   isOver?: boolean;
   socket?: SocketFact;
 }

@@ -3,9 +3,10 @@ import { getEventListeners } from 'node:events';
 import { MessagePort } from 'node:worker_threads';
 import { isLibraryFile } from '../../core/call-site.js';
 import { handleFactOf, keepersOfTheLoop, Locator } from '../../inspect/index.js';
-import { classNameOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
+import { classNameOf, itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { handleOf, serverOf } from '../../inspect/sockets.js';
 import { awaits, type Origin, type Started } from '../../record/pending/awaits.js';
+import { IMMEDIATE_SAMPLE_MS } from '../../record/pending/timers.js';
 import { unchangedSince } from './activity.js';
 import type { HandleFact } from './facts.js';
 
@@ -16,14 +17,25 @@ const NO_LOOKUPS = new (class extends Locator {
 
 /** What keeps the event loop alive. */
 export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
-  const workers = [...awaits.workers].flatMap((worker) => worker.deref() ?? []);
-  return keepersOfTheLoop(workers)
+  const spawned = [...awaits.spawned].flatMap((each) => each.deref() ?? []);
+  const parentOf = new Map(spawned.flatMap((each) => [peekSymbol(each, 'kPublicPort'), ...itemsOf(peek(each, 'stdio'))].map((part) => [part, each])));
+  const facts = keepersOfTheLoop(spawned)
     .filter((subject) => !isToldElsewhere(subject))
-    .map((subject) => {
-      const fact = describe(subject, locator, takenAt);
-      const worker = fact.kind === 'port' && workers.find((each) => peekSymbol(each, 'kPublicPort') === subject);
-      return worker ? { ...describe(worker, locator, takenAt), kind: 'port', name: 'worker' } : fact;
+    .map((subject): HandleFact => {
+      // What is left of a worker that was unref'd, or of a child that has exited or been unref'd.
+      const parent = parentOf.get(subject);
+      const fact = describe(parent ?? subject, locator, takenAt);
+      if (!parent) return fact;
+      return fact.kind === 'worker' ? { ...fact, kind: 'port', name: 'worker' } : { ...fact, kind: 'pipe', isOver: exitOf(parent) !== undefined };
     });
+  return [...facts, ...immediateFacts(takenAt)];
+}
+
+/** One that was set a moment ago, if any is waiting now. */
+function immediateFacts(takenAt: number): HandleFact[] {
+  const { immediate } = awaits;
+  const isRecent = immediate?.stack[0] && takenAt - immediate.since < IMMEDIATE_SAMPLE_MS * 5;
+  return isRecent && process.getActiveResourcesInfo().includes('Immediate') ? [{ ...immediate, kind: 'immediate', since: undefined }] : [];
 }
 
 /** Notes which outbound sockets have moved, so that a later look can say for how long they have been silent. */

@@ -1,5 +1,5 @@
 /** Turns the record of who waits for whom into await stacks, in time that grows with the number of waits. */
-import type { StackFrame } from '../../core/call-site.js';
+import { isLibraryFile, type StackFrame } from '../../core/call-site.js';
 import type { Locator } from '../../inspect/index.js';
 import { awaits, type Round, type Waiter } from '../../record/pending/awaits.js';
 import { awaitedOf } from './awaited.js';
@@ -75,7 +75,7 @@ function pollOf(chain: readonly Waiter[]): Round | undefined {
 class Waits {
   readonly #waitersOf = new Map<Waiter, Waiter[]>();
   readonly #reached = new Set<Waiter>();
-  readonly #reachesFunction = new Map<Waiter, boolean>();
+  readonly #reachesUser = new Map<Waiter, boolean>();
 
   constructor() {
     for (const waiter of awaits.waiting) {
@@ -85,10 +85,10 @@ class Waits {
         this.#waitersOf.get(source)!.push(waiter);
       }
     }
-    // A `catch` on the side of a promise that is also awaited is no wait of its own.
+    // A `catch` or a library's bookkeeping on the side of a promise that the user awaits is no wait of its own.
     for (const [source, waiters] of this.#waitersOf) {
       if (waiters.length < 2) continue;
-      const awaited = waiters.filter((waiter) => this.#leadsToFunction(waiter, 0));
+      const awaited = waiters.filter((waiter) => this.#leadsToUser(waiter, 0));
       if (awaited.length > 0) this.#waitersOf.set(source, awaited);
     }
   }
@@ -112,21 +112,24 @@ class Waits {
   }
 
   #upFrom(first: Waiter, chain: Waiter[]): Waiter[] {
+    const end = chain.length + MAX_HOPS;
     let waiter: Waiter | undefined = first;
-    for (let hops = 0; waiter && hops < MAX_HOPS && !chain.includes(waiter); hops++) {
-      chain.push(waiter);
+    while (waiter && chain.length < end && !chain.includes(waiter)) {
+      // A function that polls by returning a call of itself leaves one promise for each round.
+      const isRepeat = waiter.at && waiter.at === chain.at(-1)!.at && !this.#reached.has(waiter);
+      if (!isRepeat) chain.push(waiter);
       this.#reached.add(waiter);
       waiter = this.#waitersOf.get(waiter)?.[0];
     }
     return chain;
   }
 
-  #leadsToFunction(waiter: Waiter, hops: number): boolean {
-    if (waiter.kind === 'function' || hops >= MAX_HOPS) return true;
-    let leads = this.#reachesFunction.get(waiter);
+  #leadsToUser(waiter: Waiter, hops: number): boolean {
+    if ((waiter.kind === 'function' && waiter.at && !isLibraryFile(waiter.at.file)) || hops >= MAX_HOPS) return true;
+    let leads = this.#reachesUser.get(waiter);
     if (leads === undefined) {
-      leads = this.#waitersOf.get(waiter)?.some((next) => this.#leadsToFunction(next, hops + 1)) ?? false;
-      this.#reachesFunction.set(waiter, leads);
+      leads = this.#waitersOf.get(waiter)?.some((next) => this.#leadsToUser(next, hops + 1)) ?? false;
+      this.#reachesUser.set(waiter, leads);
     }
     return leads;
   }

@@ -9,7 +9,7 @@ import { inspectWaits } from '../../inspect/index.js';
 import { awaits } from '../../record/pending/awaits.js';
 import { recordPending } from '../../record/pending/start.js';
 import type { Report } from '../../report/report.js';
-import type { WaitFact } from '../../snapshot/pending/facts.js';
+import type { Facts, WaitFact } from '../../snapshot/pending/facts.js';
 import { takeFacts } from '../../snapshot/pending/index.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
 import { mapStack } from '../../core/source-maps.js';
@@ -24,12 +24,12 @@ const NEEDS_TRACE =
   'Not seen: an await whose promise nobody can settle any more, and the line that made each promise, timer and socket. ' +
   'Add --trace 30s to see those that begin in the next 30s.';
 
-/** `signal` says that whoever asked has gone. */
+/** `signal` says that whoever asked has gone. The `facts` are for the findings to draw on. */
 export async function pendingFor(
   { deep, traceMs }: DumpRequest,
   signal: AbortSignal,
   excuse: Excuse,
-): Promise<PendingPart> {
+): Promise<PendingPart & { facts?: Facts }> {
   const stopRecording = traceMs ? recordPending() : undefined;
   try {
     if (traceMs) await sleep(traceMs, signal);
@@ -43,7 +43,7 @@ export async function pendingFor(
         ? `Only what began in the last ${duration(traceMs)} has its age and the line that made it.`
         : NEEDS_TRACE;
       const unseen = [...walked.unseen, ...(facts.unseen ?? []), ...(tracing.all ? [] : [blind])];
-      return { pending: pendingOf(mapFacts({ ...facts, waits }, mapStack)), ...(unseen.length > 0 && { unseen }) };
+      return { facts: { ...facts, waits }, pending: pendingOf(mapFacts({ ...facts, waits }, mapStack)), ...(unseen.length > 0 && { unseen }) };
     });
   } catch (error) {
     warnOnce('What is pending could not be listed', error);

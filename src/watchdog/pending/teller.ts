@@ -1,18 +1,20 @@
 /** Under `futurelock run`, says what the program is waiting for without being asked. */
-import { isLibraryFile } from '../../core/call-site.js';
+import { captureSite, isLibraryFile } from '../../core/call-site.js';
 import { counted, duration } from '../../core/quantities.js';
-import { elapsed } from '../../core/timers.js';
 import { tracing } from '../../core/tracing.js';
 import type { Finding } from '../../diagnose/finding.js';
-import { lineKey, linesKey } from '../../diagnose/pending/frames.js';
+import { lineKey } from '../../diagnose/pending/frames.js';
 import { type Pending, pendingOf } from '../../diagnose/pending/index.js';
+import { location, workingDirectory } from '../../report/render/phrases.js';
 import { takeFacts } from '../../snapshot/pending/index.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
 import { mapStack } from '../../core/source-maps.js';
 import type { Telling } from '../output/log.js';
 import { Pace } from './pace.js';
+import { keyOf, Standing } from './standing.js';
 
 const MAX_LOOK_GAP_MS = 500;
+const EXIT_DEPTH = 30;
 const DUTY = 10;
 const MAX_TOLD = 1000;
 const NEEDS_ALL = 'Await stacks, and the lines that made timers and sockets, are only recorded with --trace all.';
@@ -28,8 +30,7 @@ export function speakUnasked(): void {
 export class Teller {
   readonly #pace = new Pace(DUTY);
   readonly #told = new Set<string>();
-  /** When each entry of the last look was first seen, and whether it had stood for a threshold by then. */
-  #seen = new Map<string, { at: number; hadStood: boolean }>();
+  readonly #standing = new Standing();
 
   /** Gives something only when the program has stood still at lines that have not been told of. */
   look(threshold: number, findings: readonly Finding[]): Telling | undefined {
@@ -37,24 +38,27 @@ export class Teller {
     return this.#pace.run(Math.min(threshold / 2, MAX_LOOK_GAP_MS), () => this.#look(threshold, findings));
   }
 
-  /** For when the event loop has run dry for good. */
-  lookAtExit(findings: readonly Finding[]): Telling | undefined {
+  /** Called as the process exits: by itself if `drained`, or else through `process.exit()`. */
+  lookAtExit(drained: boolean, findings: readonly Finding[]): Telling | undefined {
     if (!isWanted) return undefined;
     const pending = look().pending.filter(
-      (entry) => entry.type === 'await' && !isLibraryFile(entry.stack[0]?.file ?? '') && !isExplained(entry, findings),
+      (entry) => entry.type === 'await' && (drained || !entry.idle) && !isLibraryFile(entry.stack[0]?.file ?? '') && !isExplained(entry, findings),
     );
     if (pending.length === 0) return undefined;
     const count = pending.reduce((sum, entry) => sum + entry.count, 0);
-    return {
-      summary: `The process is ending because nothing is left to run, with ${counted(count, 'call')} still waiting.`,
-      pending,
-      advice: process.exitCode ? undefined : MAKE_IT_AN_ERROR,
-    };
+    const waiting = `with ${counted(count, 'call')} still waiting`;
+    if (drained) {
+      const summary = `The process is ending because nothing is left to run, ${waiting}.`;
+      return { summary, pending, advice: process.exitCode ? undefined : MAKE_IT_AN_ERROR };
+    }
+    const [exit] = mapStack(captureSite(EXIT_DEPTH).frames);
+    const where = exit ? ` at ${location(exit, workingDirectory({}))}` : '';
+    return { summary: `The process is ending through process.exit()${where}, ${waiting}.`, pending };
   }
 
   #look(threshold: number, findings: readonly Finding[]): Telling | undefined {
     const { pending: all, unseen } = look();
-    const standing = this.#standing(all, threshold);
+    const standing = this.#standing.among(all, threshold);
     const unexplained = all.filter((entry) => !isExplained(entry, findings));
     const waits = unexplained.filter((entry) => standing.has(entry) && isWait(entry));
     // What began a moment later belongs to the same picture.
@@ -73,23 +77,6 @@ export class Teller {
         : `The program has not exited, and this has kept it alive for over ${duration(threshold)}.`;
     return { summary, pending, unseen: tracing.all ? unseen : [NEEDS_ALL] };
   }
-
-  /** Those that had stood for a threshold at the last look already, which leaves a finding the time to speak first. */
-  #standing(entries: readonly Pending[], threshold: number): Set<Pending> {
-    const time = elapsed();
-    const before = this.#seen;
-    this.#seen = new Map();
-    const standing = new Set<Pending>();
-    for (const entry of entries) {
-      const key = keyOf(entry);
-      const { at = time, hadStood = false } = before.get(key) ?? {};
-      const age = entry.durationMs ?? time - at;
-      const hasStood = age >= threshold;
-      this.#seen.set(key, { at, hadStood: hasStood || (this.#seen.get(key)?.hadStood ?? false) });
-      if (hasStood && (hadStood || age >= threshold * 2)) standing.add(entry);
-    }
-    return standing;
-  }
 }
 
 function look(): { pending: Pending[]; unseen?: string[] } {
@@ -100,11 +87,6 @@ function look(): { pending: Pending[]; unseen?: string[] } {
 function isWait({ type, idle, related }: Pending): boolean {
   // A server that is closing lists its connections.
   return !idle && (type !== 'handle' || related !== undefined);
-}
-
-/** Without the label, which may hold a delay that changes with each retry. */
-function keyOf({ type, label, stack }: Pending): string {
-  return `${type} ${linesKey(stack) || label}`;
 }
 
 /** A finding has named this line as a waiter, and what it waits behind. */
