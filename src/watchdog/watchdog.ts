@@ -242,6 +242,16 @@ export class Watchdog {
     process.exit(HANG_EXIT_CODE);
   }
 
+  /** An ending that the program chose only closes what is open, and tells of a time-out that may be its cause. */
+  #examineAtExit(snapshot: Snapshot): void {
+    if (snapshot.drained) return this.#examineHere(snapshot);
+    const hasTimedOut = snapshot.nodes.some((node) => node.type === 'wait' && node.timedOutAt !== undefined);
+    if (this.#openCount === 0 && !hasTimedOut) return;
+    const { threshold } = this.#examiner.config;
+    this.#overdue.lookNow(threshold);
+    this.#examineHere(this.#overdue.addTo(snapshot, threshold));
+  }
+
   #finish(drained: boolean, codeIsTheApps: boolean): void {
     const hung = this.#state === 'hung';
     this.#state = 'ended';
@@ -250,16 +260,13 @@ export class Watchdog {
     removeOwnSocket();
     const { threshold, exit } = this.#examiner.config;
     // What `hung` or an uncaught HangError ends the process for has not cleared.
-    const worthChecking = this.#openCount > 0 && !hung && !this.#justRejected;
-    if (drained) {
-      this.#examineHere(takeSnapshot({ olderThan: threshold, drained }));
-    } else if (worthChecking) {
-      this.#overdue.lookNow(threshold);
-      this.#examineHere(this.#overdue.addTo(takeSnapshot({ olderThan: threshold }), threshold));
-    }
-    if (drained && this.#openCount > 0 && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
+    const worthChecking = !hung && !this.#justRejected;
+    if (drained || worthChecking) this.#examineAtExit(takeSnapshot({ olderThan: threshold, drained }));
+    const isProved = this.#examiner.openFindings.some(({ confidence }) => confidence === 'confirmed');
+    if (drained && isProved && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
     // Any other ending has an error of its own to show.
-    if (drained || !Number(process.exitCode ?? 0)) guarded(() => this.#tell(this.#teller.lookAtExit(drained, this.#examiner.openFindings)));
+    if (drained || !Number(process.exitCode ?? 0))
+      guarded(() => this.#tell(this.#teller.lookAtExit(drained, this.#examiner.openFindings)));
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));

@@ -14,6 +14,20 @@ export const at = (line, name = undefined, file = 'src/orders.js') => ({
   ...(name && { function: name }),
 });
 
+export function pending(changes = {}) {
+  return {
+    type: 'await',
+    label: 'an event, "warm"',
+    count: 20,
+    durationMs: 41_000,
+    stack: [at(12, 'priceOf'), at(16)],
+    notes: ['the child has exited'],
+    related: [{ caption: 'made at', stack: [at(7, 'whenWarm'), at(12, 'priceOf')] }],
+    hint: 'Check the state first.',
+    ...changes,
+  };
+}
+
 export function finding(changes = {}) {
   return {
     kind: 'futurelock',
@@ -81,11 +95,24 @@ export function fullReport() {
   const holder = { ...finding().holders[0], resource: 'mutex "settings"', parkedAt: [at(6, 'save')] };
   const resource = { ...finding().resource, library: 'async-mutex', knownSites: [[at(4, 'save')]] };
   const unknown = ['A timer may release it.'];
+  const request = { method: 'GET', route: '/orders/:id', traceId: '4bf92f3577b34da6a3ce929d0e0e4736' };
   return report({
     crowd: 1,
     vary: () => ({ count: 2 }),
     threadId: 3,
-    findings: [finding({ resource, holders: [holder], unknown, resolvedAt: '2026-01-01T00:00:05.500Z' })],
+    processes: [{ pid: 4243, script: 'worker.js', problem: 'It is not watched.' }],
+    findings: [
+      finding({ resource, holders: [holder], unknown, request, pid: 4242, resolvedAt: '2026-01-01T00:00:05.500Z' }),
+    ],
+    pending: [
+      pending({
+        caption: 'at',
+        idle: false,
+        pid: 4242,
+        related: [{ label: '1 connection is open', caption: 'handler at', stack: [at(3)] }],
+      }),
+    ],
+    unseen: ['Await stacks are missing.'],
     uncovered: [{ library: 'p-limit', version: '9.0.0', why: 'It was loaded first.' }],
     dropped: { findings: 1 },
   });

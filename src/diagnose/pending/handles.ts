@@ -41,7 +41,14 @@ export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: numbe
     label: handleLabel(handle) + (library ? `, in ${library}` : ''),
     ...countAndAge(handle, takenAt),
     stack: folded(isLibrarys && calledAt ? calledAt : lines),
-    caption: isLibrarys && calledAt ? 'after a call at' : isRecorded ? (handle.socket?.exchange ? 'sent at' : 'made at') : 'callback at',
+    caption:
+      isLibrarys && calledAt
+        ? 'after a call at'
+        : isRecorded
+          ? handle.socket?.exchange
+            ? 'sent at'
+            : 'made at'
+          : 'callback at',
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
     hint: isAlone || handle.socket?.exchange ? handleHint(handle) : undefined,
     rank: rankOf(handle, isLibrarys),
@@ -97,7 +104,8 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
 export function handleNotes(handle: HandleFact, takenAt: number): (string | false | undefined)[] {
   const { kind, id, repeats, socket, timeoutMs } = handle;
   if (kind === 'pipe') return [handle.isOver && 'the child has exited'];
-  if (kind === 'child') return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
+  if (kind === 'child')
+    return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
   if (!socket) return [repeats !== undefined && repeats > 1 && `this line has polled ${numeral(repeats)} times`];
   const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused } = socket;
   if (state === 'pooled') return [];

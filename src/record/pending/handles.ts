@@ -25,7 +25,12 @@ export function noteHandle(subject: object, above: AnyFunction, delayMs?: number
   if (!(isRecording() ? budget : serviceBudget).take(elapsed())) return undefined;
   const site = captureSite(DEPTH, above);
   noteLibraryCall(site);
-  const origin: Origin = { stack: programFrames(site), calledAt: latestCallBehind(site), since: now(), owner: currentOwner() };
+  const origin: Origin = {
+    stack: programFrames(site),
+    calledAt: latestCallBehind(site),
+    since: now(),
+    owner: currentOwner(),
+  };
   awaits.origins.set(subject, origin);
   const waiter = executorOn(site.places ?? [])?.waiter;
   if (waiter && (waiter.started ??= []).length < MAX_STARTED) {

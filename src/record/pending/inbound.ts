@@ -4,6 +4,7 @@ import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import { activeTraceId } from '../../core/trace-id.js';
+import { privateField } from '../stamps.js';
 import { programFrames } from './origin.js';
 import { currentOwner } from './sources.js';
 
@@ -26,41 +27,23 @@ export interface Close {
 const CLOSE_DEPTH = 20;
 const MAX_CLOSES = 100;
 
-class Returning {
-  constructor(target: object) {
-    return target;
-  }
-}
-
-/** Private fields on Node's request. A collection of requests would cost a service a tenth of its speed. */
-class Entered extends Returning {
-  #handler: unknown;
-  #role = '';
-  #route: string | undefined;
-  #traceId: string | undefined;
-
-  static note(request: object, handler: unknown, role: string, route: string | undefined): void {
-    const entered = #role in request ? request : Object.isExtensible(request) ? new Entered(request) : undefined;
-    if (!entered) return;
-    entered.#handler = handler;
-    entered.#role = role;
-    entered.#traceId ??= activeTraceId();
-    entered.#route = route;
-  }
-
-  static last(request: object): Step | undefined {
-    return #role in request
-      ? { handler: request.#handler, role: request.#role, route: request.#route, traceId: request.#traceId }
-      : undefined;
-  }
-}
-
-export const { noteEntered, lastEntered, closes } = shared('pending-inbound', () => ({
-  noteEntered: Entered.note,
-  lastEntered: Entered.last,
-  /** Those that had connections to wait for. Whoever reads them removes the finished ones. */
+const state = shared('pending-inbound', () => ({
+  /** A private field on Node's request. A collection of requests would cost a service a tenth of its speed. */
+  steps: privateField<Step>(),
   closes: new Set<Close>(),
 }));
+
+/** Those that had connections to wait for. Whoever reads them removes the finished ones. */
+export const { closes } = state;
+const { steps } = state;
+
+export function noteEntered(request: object, handler: unknown, role: string, route: string | undefined): void {
+  steps.set(request, { handler, role, route, traceId: activeTraceId() });
+}
+
+export function lastEntered(request: object): Step | undefined {
+  return steps.get(request);
+}
 
 /** `server` has stopped listening, and still has connections. `above` is the function that the program called. */
 export function noteClose(server: object, above: AnyFunction): void {

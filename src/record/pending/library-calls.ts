@@ -31,7 +31,9 @@ function packagesOf(site: CallSite): string[] {
   if (!packagesAt.has(site)) {
     const frames = programFrames(site);
     const users = frames.findIndex(({ file }) => !isLibraryFile(file));
-    packagesAt.set(site, [...new Set(frames.slice(0, users < 0 ? undefined : users).map(({ file }) => packageOf(file)))]);
+    packagesAt.set(site, [
+      ...new Set(frames.slice(0, users < 0 ? undefined : users).map(({ file }) => packageOf(file))),
+    ]);
   }
   return packagesAt.get(site)!;
 }

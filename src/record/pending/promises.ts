@@ -2,7 +2,6 @@
  * Fills the record of who waits for whom from V8's promise hooks. The frame that makes a promise says exactly what kind it is,
  * so nothing of the language is patched, and turning the hooks off leaves no trace.
  */
-import { promiseHooks } from 'node:v8';
 import { captureFrames, isSameFunction, type Place, siteOf, type StackFrame } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import { warnOnce } from '../../core/faults.js';
@@ -23,8 +22,8 @@ const MAX_STARTING = 64;
 const COMBINATORS = new Set(['all', 'allSettled', 'any', 'race']);
 const SUBSCRIBERS = new Set([...COMBINATORS, 'then', 'catch', 'finally']);
 const GENERATOR_STEPS = new Set(['next', 'return', 'throw']);
-/** A promise costs about 5 µs. Past the burst, a program that does little but make promises pays about a twentieth. */
-const budget = new TokenBucket(100_000, 10);
+/** A promise costs about 10 µs. Past the burst, a program that does little but make promises pays about a twentieth. */
+const budget = new TokenBucket(100_000, 5);
 const REST_MS = 100;
 let restsUntil = 0;
 
@@ -41,7 +40,7 @@ let outerCombinator: Waiter | undefined;
 let lastAwait: Resumption | undefined;
 
 export function recordPromises(): Undo[] {
-  const stop = promiseHooks.createHook({ init, before, after, settled }) as Undo;
+  const stop = process.getBuiltinModule('node:v8').promiseHooks.createHook({ init, before, after, settled }) as Undo;
   const forget = (): void => {
     after();
     // Without the hooks, nothing would ever say that these had ended.

@@ -34,9 +34,7 @@ function watchTimerFunction(name: 'setTimeout' | 'setInterval' | 'setImmediate',
     if (isSame) Reflect.set(globalThis, name, timers[name]);
     return result;
   };
-  const undo = keepGlobal(() =>
-    afterEachCall(timers, name, (_, [, delay], timer, entry) => note(timer, delay, entry)),
-  );
+  const undo = keepGlobal(() => afterEachCall(timers, name, (_, [, delay], timer, entry) => note(timer, delay, entry)));
   return () => keepGlobal(undo);
 }
 

@@ -82,7 +82,19 @@ export interface EventFact {
 /** Something that keeps the event loop alive. `stack` is the line that made it. */
 export interface HandleFact extends Fact {
   kind:
-    'timer' | 'interval' | 'immediate' | 'pipe' | 'socket' | 'server' | 'child' | 'worker' | 'watcher' | 'port' | 'stdin' | 'udp' | 'other';
+    | 'timer'
+    | 'interval'
+    | 'immediate'
+    | 'pipe'
+    | 'socket'
+    | 'server'
+    | 'child'
+    | 'worker'
+    | 'watcher'
+    | 'port'
+    | 'stdin'
+    | 'udp'
+    | 'other';
   /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
   callback?: StackFrame;
   /** A child's program without its arguments, the class of an `other`, or whose a `port` is. */

@@ -18,7 +18,11 @@ const NO_LOOKUPS = new (class extends Locator {
 /** What keeps the event loop alive. */
 export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
   const spawned = [...awaits.spawned].flatMap((each) => each.deref() ?? []);
-  const parentOf = new Map(spawned.flatMap((each) => [peekSymbol(each, 'kPublicPort'), ...itemsOf(peek(each, 'stdio'))].map((part) => [part, each])));
+  const parentOf = new Map(
+    spawned.flatMap((each) =>
+      [peekSymbol(each, 'kPublicPort'), ...itemsOf(peek(each, 'stdio'))].map((part) => [part, each]),
+    ),
+  );
   const facts = keepersOfTheLoop(spawned)
     .filter((subject) => !isToldElsewhere(subject))
     .map((subject): HandleFact => {
@@ -26,7 +30,9 @@ export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
       const parent = parentOf.get(subject);
       const fact = describe(parent ?? subject, locator, takenAt);
       if (!parent) return fact;
-      return fact.kind === 'worker' ? { ...fact, kind: 'port', name: 'worker' } : { ...fact, kind: 'pipe', isOver: exitOf(parent) !== undefined };
+      return fact.kind === 'worker'
+        ? { ...fact, kind: 'port', name: 'worker' }
+        : { ...fact, kind: 'pipe', isOver: exitOf(parent) !== undefined };
     });
   return [...facts, ...immediateFacts(takenAt)];
 }
@@ -35,7 +41,9 @@ export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
 function immediateFacts(takenAt: number): HandleFact[] {
   const { immediate } = awaits;
   const isRecent = immediate?.stack[0] && takenAt - immediate.since < IMMEDIATE_SAMPLE_MS * 5;
-  return isRecent && process.getActiveResourcesInfo().includes('Immediate') ? [{ ...immediate, kind: 'immediate', since: undefined }] : [];
+  return isRecent && process.getActiveResourcesInfo().includes('Immediate')
+    ? [{ ...immediate, kind: 'immediate', since: undefined }]
+    : [];
 }
 
 /** Notes which outbound sockets have moved, so that a later look can say for how long they have been silent. */

@@ -10,7 +10,8 @@ export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts
   const plain = <T extends { stack: Stack }>(fact: T): T => ({ ...fact, stack: fact.stack.map(frame) });
   const handle = (fact: HandleFact): HandleFact => ({
     ...plain(fact),
-    callback: fact.callback && frame(fact.callback), calledAt: fact.calledAt?.map(frame),
+    callback: fact.callback && frame(fact.callback),
+    calledAt: fact.calledAt?.map(frame),
   });
   return {
     ...facts,

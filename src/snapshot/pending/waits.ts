@@ -115,9 +115,10 @@ class Waits {
     const end = chain.length + MAX_HOPS;
     let waiter: Waiter | undefined = first;
     while (waiter && chain.length < end && !chain.includes(waiter)) {
-      // A function that polls by returning a call of itself leaves one promise for each round.
-      const isRepeat = waiter.at && waiter.at === chain.at(-1)!.at && !this.#reached.has(waiter);
-      if (!isRepeat) chain.push(waiter);
+      // A function that polls by returning a call of itself leaves two promises for each round.
+      const isRepeat =
+        !this.#reached.has(waiter) && (waiter.at ? waiter.at === chain.at(-1)!.at : waiter.kind === 'link');
+      if (!isRepeat || waiter === first) chain.push(waiter);
       this.#reached.add(waiter);
       waiter = this.#waitersOf.get(waiter)?.[0];
     }

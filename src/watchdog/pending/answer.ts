@@ -43,7 +43,11 @@ export async function pendingFor(
         ? `Only what began in the last ${duration(traceMs)} has its age and the line that made it.`
         : NEEDS_TRACE;
       const unseen = [...walked.unseen, ...(facts.unseen ?? []), ...(tracing.all ? [] : [blind])];
-      return { facts: { ...facts, waits }, pending: pendingOf(mapFacts({ ...facts, waits }, mapStack)), ...(unseen.length > 0 && { unseen }) };
+      return {
+        facts: { ...facts, waits },
+        pending: pendingOf(mapFacts({ ...facts, waits }, mapStack)),
+        ...(unseen.length > 0 && { unseen }),
+      };
     });
   } catch (error) {
     warnOnce('What is pending could not be listed', error);

@@ -18,7 +18,7 @@ export class Standing {
 
   /**
    * An entry stands once it is a threshold old, and one look later, which leaves a finding the time to speak first. A loop that
-   * retries is always young, so it stands once most looks have found it for two thresholds.
+   * retries is always young, so it stands once most looks have found it for two thresholds, and is given that age.
    */
   among(entries: readonly Pending[], threshold: number): Set<Pending> {
     const time = elapsed();
@@ -32,6 +32,9 @@ export class Standing {
       const isAlwaysThere = entry.type !== 'request' && lead >= MIN_LEAD && time - firstAt >= threshold * 2;
       if (isAlwaysThere || age >= threshold * (wasOld ? 1 : 2)) standing.add(entry);
       found.set(key, found.get(key) || age >= threshold);
+      if (!isAlwaysThere || (entry.durationMs ?? threshold) >= threshold) continue;
+      entry.durationMs = Math.round(time - firstAt);
+      entry.notes = ['the program keeps coming back to this line', ...(entry.notes ?? [])];
     }
     for (const [key, sightings] of this.#seen) if (!found.has(key) && --sightings.lead <= 0) this.#seen.delete(key);
     for (const [key, wasOld] of found) {

@@ -42,7 +42,11 @@ export class Teller {
   lookAtExit(drained: boolean, findings: readonly Finding[]): Telling | undefined {
     if (!isWanted) return undefined;
     const pending = look().pending.filter(
-      (entry) => entry.type === 'await' && (drained || !entry.idle) && !isLibraryFile(entry.stack[0]?.file ?? '') && !isExplained(entry, findings),
+      (entry) =>
+        entry.type === 'await' &&
+        (drained || !entry.idle) &&
+        !isLibraryFile(entry.stack[0]?.file ?? '') &&
+        !isExplained(entry, findings),
     );
     if (pending.length === 0) return undefined;
     const count = pending.reduce((sum, entry) => sum + entry.count, 0);
