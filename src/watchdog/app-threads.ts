@@ -44,6 +44,7 @@ export class ThreadInbox {
   readonly #receive: (news: ThreadNews) => void;
   /** The running threads that have reported. */
   readonly running = new Set<number>();
+  #isClosed = false;
 
   constructor(receive: (news: ThreadNews) => void) {
     this.#receive = receive;
@@ -54,10 +55,13 @@ export class ThreadInbox {
 
   /** Reads what has arrived, for when the event loop will not. */
   flush(): void {
+    // A worker that was followed may exit after the watchdog has stopped.
+    if (this.#isClosed) return;
     for (let next; (next = receiveMessageOnPort(this.#channel as unknown as MessagePort));) this.#hear(next.message);
   }
 
   close(): void {
+    this.#isClosed = true;
     process.off('worker', this.#follow);
     this.#channel.close();
   }
