@@ -1,4 +1,5 @@
 import { reach } from '../core/graph.js';
+import { nodesOfSession, renumberedSession, sessionsAround } from './databases/focus.js';
 import { Dependencies } from './dependencies.js';
 import type { GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
 
@@ -15,12 +16,15 @@ export function focusOn(snapshot: Snapshot, entryId: number | undefined, uids: S
   const { needs, neededBy } = new Dependencies(nodes);
   const waysOut = (id: NodeId): NodeId[] => nodes[id]!.escapes?.flatMap(({ via }) => via ?? []) ?? [];
   const starts = [...entries.map(({ node }) => node), ...resources];
-  const kept = [...reach(starts, (id) => [...needs[id]!, ...neededBy[id]!, ...waysOut(id)])].sort((a, b) => a - b);
+  const around = (ids: NodeId[]): Set<NodeId> => reach(ids, (id) => [...needs[id]!, ...neededBy[id]!, ...waysOut(id)]);
+  const sessions = sessionsAround(snapshot.sessions ?? [], around(starts));
+  const kept = [...around([...starts, ...sessions.flatMap(nodesOfSession)])].sort((a, b) => a - b);
   const places = new Map(kept.map((id, place) => [id, place]));
   const move = (id: NodeId): NodeId => places.get(id)!;
   return {
     ...snapshot,
     nodes: kept.map((id) => renumbered(nodes[id]!, move)),
+    sessions: sessions.map((session) => renumberedSession(session, move)),
     entries: entries.map((entry) => ({ ...entry, node: move(entry.node) })),
   };
 }

@@ -1,6 +1,7 @@
 import type { NodeId, Snapshot } from '../snapshot/graph.js';
 import { assignBlame } from './blame.js';
 import { findCauses } from './causes.js';
+import { findDatabaseHangs } from './databases/index.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
 import { findStalls } from './pending/stalls.js';
@@ -54,6 +55,6 @@ export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis
       entries[index]!.stuck ||= blame.confirmed && exam.hopeless.has(node);
     }
   }
-  const stalls = findStalls(snapshot.facts, options.threshold);
+  const stalls = [...findDatabaseHangs(exam), ...findStalls(snapshot.facts, options.threshold)];
   return { takenAt: snapshot.takenAt, findings: [...findings.values(), ...stalls], entries, stuck: [...exam.stuck] };
 }

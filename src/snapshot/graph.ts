@@ -15,6 +15,7 @@ import type { Stack, StackFrame } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
 import type { ExecutorWay, HolderState } from './executor/facts.js';
 import type { ByHandFacts, ClaimFacts, PlainWay, WorkFact } from './record/facts.js';
+import type { SessionFact } from './databases/facts.js';
 import type { Facts } from './pending/facts.js';
 
 /** An index into `Snapshot.nodes`. */
@@ -178,4 +179,6 @@ export interface Snapshot {
   uncovered: Uncovered[];
   /** What else is waiting, if that was asked for. */
   facts?: Facts;
+  /** The connections to databases that bear on a stalled query. */
+  sessions?: SessionFact[];
 }

@@ -3,6 +3,7 @@ import { type Entry, openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
 import { elapsed, setImmediate } from '../core/timers.js';
 import { uncoveredLibraries } from '../core/uncovered.js';
 import { GraphBuilder } from './builder.js';
+import { describeSessions } from './databases/index.js';
 import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
 import { mainModuleNodes, recordSource } from './record/index.js';
@@ -62,6 +63,7 @@ export function startSnapshot({ olderThan, drained = false, entry }: SnapshotOpt
 function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | undefined): Generator<void, Snapshot> {
   const { takenAt, drained } = graph;
   for (const source of SOURCES) yield* source.describeCore(graph);
+  const sessions = describeSessions(graph);
   const modules = test || openEntries.size > 0 ? [] : mainModuleNodes(graph);
   const asked = test ? [test] : drained || isOfAllAges || graph.size > 0 ? [...openEntries] : [];
   const entries = [
@@ -79,5 +81,15 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
   graph.flush();
   const { nodes, unexamined } = graph;
   const isMainUnsettled = drained && process.exitCode === UNSETTLED_AWAIT;
-  return { takenAt, drained, nodes, unexamined, entries, work, isMainUnsettled, uncovered: uncoveredLibraries() };
+  return {
+    takenAt,
+    drained,
+    nodes,
+    unexamined,
+    entries,
+    work,
+    isMainUnsettled,
+    sessions,
+    uncovered: uncoveredLibraries(),
+  };
 }

@@ -62,6 +62,9 @@ export function watchQueriesOf(sql: Sql, pool: Pool, client?: Client): void {
   if (!isFirstPatch(prototype)) return;
   // The constructor assigns this. A wrapper would push the user's line out of the stack that the library keeps.
   Object.defineProperty(prototype, 'handler', { set: setHandler, configurable: true });
+  // The recorder tells `then` from `await` by its asking Promise for a species. The answer stays the same.
+  const Species = prototype.constructor[Symbol.species];
+  Object.defineProperty(prototype.constructor, Symbol.species, { get: () => Species[Symbol.species] });
   intercept<Query>(prototype, { handle, cursor, resolve: settle, reject: settle });
 }
 

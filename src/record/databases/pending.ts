@@ -1,6 +1,6 @@
 import { framesOf, type Stack } from '../../core/call-site.js';
-import type { Claim } from '../records.js';
 import type { QueryInFlight } from '../pending/sources.js';
+import type { Claim } from '../records.js';
 import { answerFor } from './ask-server.js';
 import { busySessions, type Session } from './sessions.js';
 

@@ -70,9 +70,12 @@ export function faultOf(scenario, program) {
 /**
  * Declares a test for each scenario of `file` that matches `only`. They are played side by side, in one process.
  * `start` gives the options of that process, and `script` if it is to load something other than `file`.
+ * `as` replaces every verdict.
  */
-export function testScenarios(file, only, start) {
-  const scenarios = readScenarios(file).filter(({ name }) => only.test(name));
+export function testScenarios(file, only, start, { as } = {}) {
+  const scenarios = readScenarios(file)
+    .filter(({ name }) => only.test(name))
+    .map((scenario) => ({ ...scenario, verdict: as ?? scenario.verdict }));
   let program;
   beforeAll(async () => {
     const { script = file, env, ...options } = await start();

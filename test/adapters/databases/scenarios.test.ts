@@ -20,7 +20,14 @@ const OLDER = [
   { title: 'knex 2', file: 'knex.js', env: { KNEX: 'knex-2' }, only: /ransaction|Builder|streamLoopQueries/ },
   { title: 'sequelize 6.12', file: 'sequelize.cjs', env: { SEQUELIZE: 'sequelize-6.12' }, only: /ransaction/ },
   { title: 'postgres.js 3', file: 'postgres-js.js', env: { POSTGRES: 'postgres-3' }, only: /^(?!.*Version4)/ },
-  { title: 'mysql2 3.0', file: 'mysql2.js', server: 'mariadb', env: { MYSQL2: 'mysql2-3.0' } },
+  // Its streams close before they have been read, watched or not.
+  {
+    title: 'mysql2 3.0',
+    file: 'mysql2.js',
+    server: 'mariadb',
+    env: { MYSQL2: 'mysql2-3.0' },
+    only: /^(?!.*SlowlyRead)/,
+  },
   {
     title: 'ioredis 5, node-redis 4',
     file: 'redis.js',

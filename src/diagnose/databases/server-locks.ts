@@ -1,0 +1,128 @@
+/** A query that waits for a lock in the server. The server sees who blocks it, and our graph who awaits it. */
+import { reach } from '../../core/graph.js';
+import type { LockWait } from '../../core/lock-waits.js';
+import type { SessionFact, StalledQuery } from '../../snapshot/databases/facts.js';
+import type { HoldNode, NodeId } from '../../snapshot/graph.js';
+import type { Examination } from '../examination.js';
+import type { Suspect, Suspicion } from './suspicion.js';
+
+type Holder = SessionFact & { hold: NodeId };
+
+const NOT_ASKED = 'The query may only be slow. With the setting askDatabase, the server is asked who blocks it.';
+const NOT_LISTED = 'The server that was asked does not know this session: the address may stand for several servers.';
+const NOT_NAMED = 'The server says that the query waits for a lock, but not whose.';
+const SERVER_TIMEOUT = 'A lock or statement time-out on the server may end the wait, with an error.';
+
+export function suspectLock(exam: Examination, sessions: SessionFact[], session: SessionFact): Suspicion | undefined {
+  const { query, id, address } = session;
+  if (!query || id === undefined || query.answer?.state === 'asking') return undefined;
+  const peers = sessions.filter((other) => other !== session && other.address === address);
+  const others = peers.filter((other): other is Holder => other.hold !== undefined);
+  const { answer } = query;
+  if (answer?.state !== 'answered') return guess(exam, session, others, answer?.why ?? NOT_ASKED);
+
+  const own = answer.waits.filter(({ waiter }) => waiter === id);
+  if (own.length === 0) return guess(exam, session, others, NOT_LISTED);
+  if (!own.some(({ isLocked }) => isLocked)) return undefined;
+  const blockers = blockersOf(session, others);
+  const deadlocked = blockers.filter((holder) => cannotGoOn(exam, holder, query, peers));
+  const waiters = [{ node: query.node }];
+  if (deadlocked.length > 0) {
+    const holders = deadlocked.map((holder) => suspectOf(exam, holder, 'has the lock, and awaits the query'));
+    return { reason: 'own-lock', session, holders, waiters, unknown: [SERVER_TIMEOUT] };
+  }
+  const holders = rootsOf(answer.waits, id).map(({ blocker, blockerAgeMs }): Suspect => {
+    const ours = blockers.find((holder) => holder.id === blocker);
+    const name = `session ${blocker}`;
+    if (ours) return { ...suspectOf(exam, ours, 'has the lock'), name };
+    const durationMs = (blockerAgeMs ?? 0) + exam.snapshot.takenAt - answer.at;
+    return { name, durationMs, state: 'has the lock, and is not held by any code that is watched here' };
+  });
+  const named: Suspicion = {
+    reason: 'other-session',
+    session,
+    holders,
+    waiters,
+    unknown: ['That session may yet let go.'],
+  };
+  return holders.length > 0 ? named : (guess(exam, session, others, NOT_NAMED) ?? named);
+}
+
+/** Without the server's word: an idle transaction whose holder awaits the query, or else one with no holder in sight. */
+function guess(exam: Examination, session: SessionFact, others: Holder[], why: string): Suspicion | undefined {
+  const query = session.query!;
+  const idle = others.filter(
+    ({ transactionSince, isBusy, state }) => transactionSince !== undefined && (!isBusy || state),
+  );
+  const suspicion = { session, waiters: [{ node: query.node }], unknown: [why] };
+  const awaiting = idle.filter(({ hold }) =>
+    isAmong(
+      query,
+      reach([hold], (id) => needsOf(exam, id)),
+    ),
+  );
+  if (awaiting.length > 0) {
+    const holders = awaiting.map((holder) => suspectOf(exam, holder, 'has a transaction open, and awaits the query'));
+    return { ...suspicion, reason: 'probably-own-lock', holders };
+  }
+  const sentAt = exam.graph.node(query.node).since!;
+  const holders = idle
+    .filter(({ hold, transactionSince }) => transactionSince! <= sentAt && exam.stuck.has(hold))
+    .filter(({ hold }) => (exam.graph.node(hold) as HoldNode).by.length === 0)
+    .map((holder) => suspectOf(exam, holder, 'has a transaction open'));
+  return holders.length > 0 ? { ...suspicion, reason: 'idle-transaction', holders } : undefined;
+}
+
+/** Those of `others` that block the session's query, directly or by blocking what does. */
+function blockersOf({ id, query }: SessionFact, others: SessionFact[]): Holder[] {
+  if (query?.answer?.state !== 'answered') return [];
+  const { waits, at } = query.answer;
+  const ids = chainOf(waits, id!);
+  // A transaction that began after the question is not the one that the answer is about.
+  return others.filter(
+    (other): other is Holder => other.hold !== undefined && ids.has(other.id!) && (other.transactionSince ?? at) <= at,
+  );
+}
+
+function chainOf(waits: LockWait[], id: number): Set<number> {
+  return reach([id], (from) => waits.flatMap(({ waiter, blocker }) => (waiter === from ? (blocker ?? []) : [])));
+}
+
+/** The blockers at the ends of the chain, which wait for nobody. */
+function rootsOf(waits: LockWait[], id: number): LockWait[] {
+  const chain = chainOf(waits, id);
+  const named = waits.filter(({ waiter, blocker }) => blocker !== undefined && chain.has(waiter));
+  return named.filter(({ blocker }) => !named.some(({ waiter }) => waiter === blocker));
+}
+
+/** Whether the holder waits for `query` with no other way on, perhaps through other locks of ours or of the server's. */
+function cannotGoOn(exam: Examination, { hold }: Holder, query: StalledQuery, peers: SessionFact[]): boolean {
+  const next = (id: NodeId): NodeId[] => {
+    const blocked = peers.find((peer) => peer.query?.awaitedAs.includes(id));
+    if (blocked) return blockersOf(blocked, peers).map((blocker) => blocker.hold);
+    const node = exam.graph.node(id);
+    const needs = needsOf(exam, id);
+    const hasChoice =
+      node.type === 'resource'
+        ? needs.length > 1 || node.free > 0
+        : node.type === 'actor' && node.needs === 'any' && needs.length > 1;
+    return hasChoice || node.escapes?.some(({ certainty }) => certainty === 'sure') ? [] : needs;
+  };
+  return isAmong(query, reach([hold], next));
+}
+
+/** A transaction is often begun by a helper that returns nothing, and then whoever called that has it. */
+function needsOf({ graph }: Examination, id: NodeId): NodeId[] {
+  const node = graph.node(id);
+  return node.type === 'hold' && node.by.length === 0
+    ? (node.escapes ?? []).flatMap(({ via }) => via ?? [])
+    : graph.needs[id]!;
+}
+
+function isAmong({ awaitedAs }: StalledQuery, nodes: Set<NodeId>): boolean {
+  return awaitedAs.some((id) => nodes.has(id));
+}
+
+function suspectOf({ snapshot }: Examination, { hold, transactionSince }: Holder, state: string): Suspect {
+  return { node: hold, state, durationMs: transactionSince && snapshot.takenAt - transactionSince };
+}
