@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Pool } from 'undici';
-import { startPostgres } from '../../test/support/postgres.js';
+import { startServer } from '../../test/support/servers.js';
 import { median } from '../support/measure.js';
 import { start } from './child.js';
 import { CONNECTIONS, load } from './load.js';
@@ -21,12 +21,17 @@ export const SERVICES = {
   'p-queue': { title: 'p-queue, no I/O', burst: 1000 },
   knex: { title: 'knex', burst: 250, needs: 'DATABASE_URL' },
   sequelize: { title: 'Sequelize', burst: 250, needs: 'DATABASE_URL' },
+  mysql2: { title: 'mysql2, `pool.query`', burst: 300, needs: 'MYSQL_URL' },
   undici: { title: 'undici, `connections: 10`', burst: 300, needs: 'UPSTREAM_URL' },
   agent: { title: '`http.Agent`, `maxSockets: 10`', burst: 300, needs: 'UPSTREAM_URL' },
   plain: { title: 'Nothing to watch', burst: 1000 },
 };
 
-const SERVERS = { DATABASE_URL: startPostgres, UPSTREAM_URL: startUpstream };
+const SERVERS = {
+  DATABASE_URL: () => startServer('postgres'),
+  MYSQL_URL: () => startServer('mariadb'),
+  UPSTREAM_URL: startUpstream,
+};
 
 export async function* requests({ rounds, services }) {
   yield ['CPU per request', 'Unwatched', 'Its twin', '`light`', '`resources`', 'OpenTelemetry'];

@@ -12,6 +12,8 @@ const nothing = async () => {};
 const tick = () => new Promise((resolve) => setImmediate(resolve));
 const slowly = () => new Promise((resolve) => setTimeout(resolve, LONG).unref());
 const awaiting = async (promise) => void (await promise);
+/** The entry waits for `promise`, and `drop` is called meanwhile. */
+const thenCall = (promise, drop) => (tick().then(drop), promise);
 const signal = () => new AbortController().signal;
 const items = { create: async () => ({}), destroy: nothing };
 
@@ -77,7 +79,7 @@ const pQueue = surfaces(
     [
       'an awaited job is cleared',
       DISCARDED,
-      (queue) => (queue.add(slowly), awaiting(queue.add(nothing)), queue.clear()),
+      (queue) => (queue.add(slowly), thenCall(queue.add(nothing), () => queue.clear())),
       { below: '10' },
     ],
     [
@@ -104,6 +106,11 @@ const pQueue = surfaces(
       (queue) => queue.add(() => queue.add(nothing), { timeout: undefined }),
       { from: '7', timeout: LONG },
     ],
+    [
+      'a job that only the background awaits is cleared',
+      NOTHING,
+      (queue) => (queue.add(slowly), awaiting(queue.add(nothing)).catch(nothing), queue.clear()),
+    ],
     ['an unawaited job is cleared', NOTHING, (queue) => (queue.add(slowly), queue.add(nothing), queue.clear())],
   ],
 );
@@ -125,7 +132,7 @@ const pLimit = surfaces(
     [
       'an awaited job is cleared',
       DISCARDED,
-      (limit) => (limit(slowly), awaiting(limit(nothing)), tick().then(() => limit.clearQueue())),
+      (limit) => (limit(slowly), thenCall(limit(nothing), () => limit.clearQueue())),
     ],
     [
       'cleared jobs are rejected',
@@ -353,7 +360,7 @@ const fastq = surfaces(
     [
       'an awaited task is killed',
       DISCARDED,
-      (queue) => (queue.push(slowly), awaiting(queue.push(nothing)), queue.kill()),
+      (queue) => (queue.push(slowly), thenCall(queue.push(nothing), () => queue.kill())),
     ],
     [
       'an unawaited task is killed',

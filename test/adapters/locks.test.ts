@@ -1,8 +1,9 @@
 /** Each library's ways of waiting, in every version that has them. A program returns what ought to be found. */
 import { createRequire } from 'node:module';
-import { afterEach, describe, expect, test } from 'vitest';
+import { afterEach, describe, expect, onTestFinished, test } from 'vitest';
 import { installAdapters } from '../../dist/adapters/install.js';
 import { isAtLeast } from '../../dist/adapters/version.js';
+import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { onWarning } from '../../dist/core/faults.js';
 import { tracing } from '../../dist/core/tracing.js';
 import { track } from '../../dist/index.js';
@@ -27,15 +28,15 @@ for (const copy of COPIES['async-mutex'])
 
 async function findingsOf(program) {
   tracker.watchPromises();
-  program();
+  const entry = openEntry((async () => void (await program()))());
+  onTestFinished(() => closeEntry(entry));
   for (let turn = 0; turn < 5; turn++) await quiet();
   return diagnose().findings.map(({ finding }) => finding);
 }
 
 afterEach(() => {
   // The programs stay hung.
-  tracker.contended.clear();
-  tracker.subscriptions.clear();
+  for (const list of [tracker.contended, tracker.openSteps, tracker.discarded]) list.clear();
   expect(warnings.splice(0)).toEqual([]);
 });
 

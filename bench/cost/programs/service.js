@@ -56,6 +56,12 @@ const ROUTES = {
     return async () => json(await request());
   },
 
+  async mysql2() {
+    const { createPool } = await import('mysql2/promise');
+    const pool = createPool({ uri: process.env.MYSQL_URL, connectionLimit: 10 });
+    return async (id) => (await pool.query('SELECT ? AS id', [id]))[0][0];
+  },
+
   async undici() {
     const { Pool } = await import('undici');
     const pool = new Pool(process.env.UPSTREAM_URL, { connections: 10 });
