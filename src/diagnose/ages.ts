@@ -29,5 +29,6 @@ export function withAges(snapshot: Snapshot, before: Memory): { snapshot: Snapsh
   const looksLeft = isRunning ? THREAD_LOOKS : (before.get('thread')?.progress ?? 0) - 1;
   if (looksLeft >= 0) memory.set('thread', { progress: looksLeft, since: snapshot.takenAt });
   if (looksLeft >= 0 && !isRunning && !snapshot.drained) work.push({ kind: 'thread' });
-  return { snapshot: { ...snapshot, nodes: snapshot.nodes.map(aged), work }, memory };
+  const streams = snapshot.streams && { ...snapshot.streams, ends: snapshot.streams.ends.map(aged) };
+  return { snapshot: { ...snapshot, nodes: snapshot.nodes.map(aged), work, streams }, memory };
 }

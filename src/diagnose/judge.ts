@@ -5,12 +5,13 @@ import { blameIdleFutures } from './executor-ways.js';
 import { judgeHolds } from './rules/holds.js';
 import { judgeHandResolved } from './rules/promises.js';
 import { judgeWaits } from './rules/waits.js';
+import { judgeStreams } from './streams/index.js';
 import { escapeOf } from './ways-out.js';
 
 export type { Memory } from './ages.js';
 
 const RULES: ((snapshot: Snapshot) => Snapshot)[] = [
-  believeWaysOut,
+  judgeStreams, believeWaysOut,
   blameIdleFutures,
   judgeWaits,
   judgeHolds,

@@ -52,6 +52,7 @@ const FOUND = {
   'late-reader': { certainty: 'likely', why: 'Someone may yet start reading it.' },
   'resolver-stored': { certainty: 'likely', why: 'Its resolve function may have been stored.' },
   'pool-timeout': { certainty: 'possible', why: 'A timeout or a signal will end the wait, but not its cause.' },
+  'stream-destroyed': { certainty: 'possible', why: 'The stream may be destroyed, or its connection closed.' },
   'promise-kept': { certainty: 'possible', why: "The request's promise may have been kept, to be awaited later." },
   'guard-stored': { certainty: 'possible', why: 'The holder may have stored the guard for someone else to release.' },
   'guard-not-returned': { certainty: 'possible', why: 'The guard was not returned, so who has it now is a guess.' },

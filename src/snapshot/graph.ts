@@ -17,6 +17,7 @@ import type { ExecutorWay, HolderState } from './executor/facts.js';
 import type { ByHandFacts, ClaimFacts, PlainWay, WorkFact } from './record/facts.js';
 import type { SessionFact } from './databases/facts.js';
 import type { Facts } from './pending/facts.js';
+import type { StreamFacts } from './streams/facts.js';
 
 /** An index into `Snapshot.nodes`. */
 export type NodeId = number;
@@ -176,6 +177,7 @@ export interface Snapshot {
   work?: WorkFact[];
   /** Node says that the main module is stopped at a top-level `await`. */
   isMainUnsettled?: boolean;
+  streams?: StreamFacts;
   uncovered: Uncovered[];
   /** What else is waiting, if that was asked for. */
   facts?: Facts;

@@ -8,6 +8,7 @@ import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
 import { mainModuleNodes, recordSource } from './record/index.js';
 import { workUnderWay } from './record/work.js';
+import { describeStreams } from './streams/index.js';
 
 export interface SnapshotOptions {
   /** Only waits at least this many milliseconds old are examined; with none, the snapshot is empty and cheap. */
@@ -63,9 +64,10 @@ export function startSnapshot({ olderThan, drained = false, entry }: SnapshotOpt
 function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | undefined): Generator<void, Snapshot> {
   const { takenAt, drained } = graph;
   for (const source of SOURCES) yield* source.describeCore(graph);
+  const streams = yield* describeStreams(graph);
   const sessions = describeSessions(graph);
   const modules = test || openEntries.size > 0 ? [] : mainModuleNodes(graph);
-  const asked = test ? [test] : drained || isOfAllAges || graph.size > 0 ? [...openEntries] : [];
+  const asked = test ? [test] : drained || isOfAllAges || graph.size + streams.waits.length > 0 ? [...openEntries] : [];
   const entries = [
     ...asked.map((entry) => ({
       id: entry.id,

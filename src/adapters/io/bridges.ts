@@ -3,15 +3,13 @@ import { Duplex, Readable, Writable } from 'node:stream';
 import type { CallSite } from '../../core/call-site.js';
 import { intercept, type Interceptor } from '../../record/index.js';
 import {
+  inletOf,
   isFollowed,
   link,
-  nodeInlet,
-  nodeOutlet,
   type NodeStream,
   noteConnected,
   noteMade,
-  webInlet,
-  webOutlet,
+  outletOf,
 } from '../../record/streams/index.js';
 import { siteAbove } from './calls.js';
 
@@ -33,17 +31,17 @@ export function watchBridges(): void {
 }
 
 function toWeb(node: NodeStream, { readable, writable }: Partial<Pair>, site: CallSite): void {
-  if (writable) link(webInlet(writable), nodeInlet(node));
+  if (writable) link(inletOf(writable), inletOf(node));
   if (!readable) return;
-  link(nodeOutlet(node), webOutlet(readable));
-  noteMade([readable], 'ReadableStream', site);
+  link(outletOf(node), outletOf(readable));
+  noteMade(readable, 'ReadableStream', site);
 }
 
 function fromWeb({ readable, writable }: Partial<Pair>, node: NodeStream, site: CallSite): void {
-  if (writable) link(nodeInlet(node), webInlet(writable));
+  if (writable) link(inletOf(node), inletOf(writable));
   if (!readable) return;
-  link(webOutlet(readable), nodeOutlet(node));
-  noteMade([node], node.constructor.name, site);
+  link(outletOf(readable), outletOf(node));
+  noteMade(node, node.constructor.name, site);
 }
 
 function bridging<From extends object, To extends object>(

@@ -34,6 +34,3 @@ export function interceptOwn<Self extends object>(target: Self, key: string, bef
   const value = intercepted(Reflect.get(target, key) as AnyFunction, before);
   Reflect.defineProperty(target, key, { value, writable: true, configurable: true });
 }
-
-export const AWAITING_RESPONSE = 'The server may yet respond.';
-export const RECEIVING_BODY = 'The response is still arriving, or is being read slowly.';

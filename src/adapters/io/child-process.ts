@@ -2,15 +2,7 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { basename } from 'node:path';
 import { type Call, intercept } from '../../record/index.js';
-import {
-  childEnd,
-  link,
-  nodeInlet,
-  nodeOutlet,
-  type NodeStream,
-  noteMade,
-  notesOf,
-} from '../../record/streams/index.js';
+import { inletOf, link, type NodeStream, noteMade, notesOf, outletOf } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { siteAbove } from './calls.js';
 import { watchNodeWaits } from './node-streams.js';
@@ -30,19 +22,18 @@ function noteChild({ self: child, args, entry }: Call<ChildProcess>): void {
   watchNodeWaits();
 
   const { timeout, signal } = args[0] as SpawnOptions;
-  const end = childEnd(child);
-  Object.assign(notesOf(child), { isChild: true, isNearChild: true });
+  const end = Object.assign(notesOf(child), { kind: 'child', isNearChild: true }).inlet;
   if (stdin) {
     notesOf(stdin).isNearChild = true;
-    link(nodeInlet(stdin), end);
+    link(inletOf(stdin), end);
   }
   // Only the executable's own name: with a shell, that is the shell's.
   const program = basename(child.spawnfile);
   const site = siteAbove(entry);
   for (const [index, pipe] of outputs.entries()) {
     if (!pipe) continue;
-    noteMade([pipe], `${OUTPUT_NAMES[index] ?? `descriptor ${index + 1}`} of ${program}`, site);
+    noteMade(pipe, `${OUTPUT_NAMES[index] ?? `descriptor ${index + 1}`} of ${program}`, site);
     Object.assign(notesOf(pipe), { isNearChild: true, child: { canEnd: Boolean(timeout || signal) } });
-    link(end, nodeOutlet(pipe));
+    link(end, outletOf(pipe));
   }
 }

@@ -4,9 +4,8 @@ import { symbolOn } from '../../core/hidden-fields.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import { type Call, currentOrigin, intercept, type Interceptor, type TrackedClaim } from '../../record/index.js';
-import { notesOf } from '../../record/streams/index.js';
 import { hasSignal } from './calls.js';
-import { watchWebReaders } from './web-streams.js';
+import { followBody } from './response.js';
 
 const byOrigin = shared('fetches', () => new WeakMap<CallSite, Fetch>());
 
@@ -39,7 +38,6 @@ export class Fetch {
       byOrigin.delete(this.site);
       return promise;
     }
-    watchWebReaders();
     this.#promise = new WeakRef(this.#claim.promised(promise));
     return promise.then(this.#responded.bind(this));
   }
@@ -48,12 +46,9 @@ export class Fetch {
     byOrigin.delete(this.site);
     const claim = this.#claim!;
     if (claim.state !== 'held' || !response.body) return response;
-    Object.assign(notesOf(response.body), { site: this.site, name: 'response' });
+    followBody(response.body, this.site);
     this.body = new WeakRef(response.body);
-    // Weakly, since undici frees the connection of a Response that is collected.
-    const guard = new WeakRef(response);
-    claim.granted(guard);
-    claim.handedToCaller(guard);
+    claim.handedToCaller(response);
     return response;
   }
 }

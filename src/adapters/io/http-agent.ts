@@ -15,11 +15,10 @@ import {
   trackResource,
   watchPromises,
 } from '../../record/index.js';
-import { describeBody, notesOf } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
-import { AWAITING_RESPONSE, interceptOwn, RECEIVING_BODY } from './calls.js';
-import { watchNodeReaders } from './node-streams.js';
+import { interceptOwn } from './calls.js';
+import { AWAITING_RESPONSE, followBody, RECEIVING_BODY } from './response.js';
 
 /** The sockets that one limit applies to. */
 interface Sockets {
@@ -59,7 +58,6 @@ function addRequest(call: Call<Agent>): void {
   if (agent.maxSockets === Infinity && agent.maxTotalSockets === Infinity && !tracing.all) return;
   const [request, options] = call.args as [ClientRequest, RequestOptions];
   watchPromises();
-  watchNodeReaders();
   // A signal is taken out of the options before this, but is the only thing that can have added a listener so soon.
   const hasSignal = request.listenerCount('error') > 0;
   const isTotal = agent.maxTotalSockets <= agent.maxSockets;
@@ -67,7 +65,7 @@ function addRequest(call: Call<Agent>): void {
   const claim = resource.ask({ form: 'callback', above: call.entry, waitCanEnd: hasSignal, holdCanEnd: hasSignal });
   call.claim = claim;
   claim.promisedByCaller();
-  describeBody(claim, request, activityOf.bind(undefined, hasSignal));
+  claim.describe(request, activityOf.bind(undefined, hasSignal));
   follow(request, claim, isTotal && agent.maxTotalSockets < Infinity ? resource : undefined);
   call.asLibrary();
 }
@@ -108,8 +106,8 @@ function follow(request: ClientRequest, claim: TrackedClaim, total: TrackedResou
       claim.granted();
     } else if (event === 'response') {
       claim.progressed();
-      Object.assign(notesOf(subject), { site: claim.site, name: 'response' });
-      call.asHolder(claim, new WeakRef(subject));
+      followBody(subject, claim.site);
+      call.asHolder(claim, subject);
     }
   });
   // A queued request that is destroyed says nothing until its turn comes.

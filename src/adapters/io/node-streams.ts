@@ -1,34 +1,35 @@
 /** Node's streams, in three degrees. Each is patched only once something needs it. */
 import { EventEmitter } from 'node:events';
-import { Duplex, Readable, Writable } from 'node:stream';
+import { Duplex, Readable, Transform, Writable } from 'node:stream';
 import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept, type Interceptor } from '../../record/index.js';
 import {
   addSource,
   areWaitsRecorded,
   existingNotes,
+  inletOf,
   isFollowed,
   isInsideNewPromise,
   isNodeStream,
-  nodeInlet,
-  nodeOutlet,
   type NodeStream,
+  noteChanged,
   noteConnected,
   noteMade,
-  noteMoved,
   noteWait,
+  outletOf,
+  watchListeners,
 } from '../../record/streams/index.js';
 import { isFirstPatch } from '../intercept.js';
 import { callerOf, siteAbove } from './calls.js';
 import { watchIteration } from './iteration.js';
-import { watchListeners } from './listeners.js';
+import { onListener } from './listeners.js';
 
 let made: NodeStream[] | undefined;
 
 /** Who reads each followed stream, and where it is piped. */
 export function watchNodeReaders(): void {
   if (!isFirstPatch(Readable.prototype)) return;
-  const iterate = watchIteration(nodeOutlet);
+  const iterate = watchIteration();
   intercept<NodeStream>(Readable.prototype, { [Symbol.asyncIterator]: iterate, iterator: iterate, pipe });
 }
 
@@ -36,10 +37,10 @@ export function watchNodeReaders(): void {
 export function watchNodeWaits(): void {
   watchNodeReaders();
   if (!isFirstPatch(Duplex.prototype)) return;
-  watchListeners();
+  watchListeners(onListener);
   // A loop over lines waits for the stream that they come from.
   intercept(Object.getPrototypeOf(process.getBuiltinModule('node:readline').Interface.prototype), {
-    [Symbol.asyncIterator]: watchIteration(nodeOutlet, (lines) => Reflect.get(lines, 'input')),
+    [Symbol.asyncIterator]: watchIteration((lines) => Reflect.get(lines, 'input')),
   });
   for (const { prototype } of [Writable, Duplex])
     intercept(prototype, { write: writing('write'), end: writing('end') });
@@ -53,17 +54,25 @@ export function watchAllNodeStreams(): void {
     init({ self: stream }) {
       if (!Object.hasOwn(stream, '_readableState') || existingNotes(stream)) return;
       // The line with `new` says more than a subclass's `super()`.
-      noteMade([stream], stream.constructor.name, siteAbove(stream.constructor as AnyFunction));
+      noteMade(stream, stream.constructor.name, siteAbove(stream.constructor as AnyFunction));
       made?.push(stream);
     },
   });
-  intercept<NodeStream>(Readable.prototype, {
-    read: (call) => (chunk) => {
-      if (chunk !== null) noteMoved(call.self);
-      return chunk;
-    },
-  });
+  intercept(Readable.prototype, { read });
+  intercept(Transform.prototype, { push: change });
+  for (const { prototype } of [Readable, Writable, Duplex]) intercept(prototype, { destroy: change });
 }
+
+const change: Interceptor<NodeStream> = (call) => void (call.onExit = () => noteChanged(call.self));
+
+const read: Interceptor<NodeStream> =
+  ({ self: stream }) =>
+  (chunk) => {
+    const notes = existingNotes(stream);
+    if (notes && chunk !== null) notes.moves++;
+    noteChanged(stream);
+    return chunk;
+  };
 
 /** Under `trace: all`, a list that fills with the streams which `call` makes before it returns. */
 export function streamsMadeBy(call: Call<unknown>): NodeStream[] {
@@ -76,7 +85,7 @@ const pipe: Interceptor<NodeStream> = ({ self: source, args: [target] }) => {
   if (!isNodeStream(source) || Object(target) !== target || !(isFollowed(source) || isFollowed(target))) return;
   noteConnected(source, target);
   return (result) => {
-    addSource(nodeOutlet(source), nodeInlet(target));
+    addSource(outletOf(source), inletOf(target));
     return result;
   };
 };
@@ -87,13 +96,14 @@ function writing(method: 'write' | 'end'): Interceptor<NodeStream> {
     const notes = existingNotes(stream);
     if (!notes) return;
     return (result) => {
-      noteMoved(stream);
+      notes.moves++;
+      noteChanged(stream);
       if (!hasBacklog(stream) || !args.some((arg) => typeof arg === 'function') || !areWaitsRecorded(stream))
         return result;
       const isPromised = isInsideNewPromise();
       if (isPromised || notes.isNearChild || callerOf(Reflect.get(stream, method), entry) === 'user') {
         const site = siteAbove(entry);
-        noteWait({ end: nodeInlet(stream), wants: 'room', site, isPending: hasBacklog, replacesLast: !isPromised });
+        noteWait({ end: inletOf(stream), wants: 'room', site, isPending: hasBacklog, replacesLast: !isPromised });
       }
       return result;
     };

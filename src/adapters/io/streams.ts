@@ -7,16 +7,14 @@ import {
   areWaitsRecorded,
   type End,
   existingNotes,
+  inletOf,
   isInsideNewPromise,
   isNodeStream,
   link,
-  nodeInlet,
-  nodeOutlet,
   noteMade,
   noteWait,
+  outletOf,
   type WaitTarget,
-  webInlet,
-  webOutlet,
   webStateOf,
 } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
@@ -54,7 +52,7 @@ export const cryptoStreams: BuiltinAdapter = {
 };
 
 const create: Interceptor<unknown> = (call) => (stream: object) => {
-  noteMade([stream], stream.constructor.name, siteAbove(call.entry));
+  noteMade(stream, stream.constructor.name, siteAbove(call.entry));
   return stream;
 };
 
@@ -92,18 +90,18 @@ const finished: Interceptor<unknown> = (call) => {
   if (!areWaitsRecorded(stream) || !isNodeStream(stream)) return;
   return (result) => {
     const isOnlyWriting = Object.getOwnPropertyDescriptor(options ?? {}, 'readable')?.value === false;
-    waitFor(call, result, isOnlyWriting ? { end: nodeInlet(stream), wants: 'room' } : closingOf(stream), options);
+    waitFor(call, result, isOnlyWriting ? { end: inletOf(stream), wants: 'room' } : closingOf(stream), options);
     return result;
   };
 };
 
 function endsOf(stage: unknown): { inlet?: End; outlet?: End } | undefined {
-  if (isNodeStream(stage)) return { inlet: nodeInlet(stage), outlet: stage._readableState && nodeOutlet(stage) };
+  if (isNodeStream(stage)) return { inlet: inletOf(stage), outlet: stage._readableState && outletOf(stage) };
   if (typeof stage !== 'object' || stage === null) return undefined;
-  if ('getReader' in stage) return webStateOf(stage) && { outlet: webOutlet(stage) };
-  if ('getWriter' in stage) return webStateOf(stage) && { inlet: webInlet(stage) };
+  if ('getReader' in stage) return webStateOf(stage) && { outlet: outletOf(stage) };
+  if ('getWriter' in stage) return webStateOf(stage) && { inlet: inletOf(stage) };
   const pair = webStateOf(stage) as { readable?: object; writable?: object } | undefined;
-  if (pair?.readable && pair.writable) return { inlet: webInlet(pair.writable), outlet: webOutlet(pair.readable) };
+  if (pair?.readable && pair.writable) return { inlet: inletOf(pair.writable), outlet: outletOf(pair.readable) };
   // An HTTP message, which `pipe` has noted.
   const inlet = existingNotes(stage)?.inlet;
   return inlet && { inlet };
@@ -112,5 +110,5 @@ function endsOf(stage: unknown): { inlet?: End; outlet?: End } | undefined {
 function waitFor({ entry }: Call<unknown>, result: unknown, target: WaitTarget, options: unknown): void {
   // A library that returns the last stream gives a callback only to swallow errors.
   if (!types.isPromise(result) && !isInsideNewPromise() && callerOf(entry) !== 'user') return;
-  noteWait({ ...target, site: siteAbove(entry), canEnd: hasSignal(options), result });
+  noteWait({ ...target, site: siteAbove(entry), canEnd: hasSignal(options) }, result);
 }

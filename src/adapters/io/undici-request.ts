@@ -1,9 +1,9 @@
 /** One request and its response, as seen in undici's calls to their handler. */
 import type { AnyFunction } from '../../core/patch.js';
 import { type Activity, type Call, intercepted, type Interceptor, type TrackedClaim } from '../../record/index.js';
-import { describeBody, isNodeStream, notesOf } from '../../record/streams/index.js';
-import { AWAITING_RESPONSE, RECEIVING_BODY } from './calls.js';
+import { isNodeStream } from '../../record/streams/index.js';
 import type { Fetch } from './fetch.js';
+import { AWAITING_RESPONSE, followBody, RECEIVING_BODY } from './response.js';
 
 type Step = 'sent' | 'headers' | 'data' | 'over';
 
@@ -50,7 +50,7 @@ export function watchHandler(
   isPipelined: boolean,
 ): object {
   const request = new WatchedRequest(handler, claim, fetch, isPipelined);
-  describeBody(claim, request, activityOf);
+  claim.describe(request, activityOf);
   return new Proxy(request, AS_HANDLER);
 }
 
@@ -97,8 +97,8 @@ class WatchedRequest {
     if (!this.fetch) call.asHolder(claim);
     return (result) => {
       const { body } = this;
-      if (body && !('_writableState' in body)) Object.assign(notesOf(body), { site: claim.site, name: 'response' });
-      if (body) claim.granted(new WeakRef(body));
+      if (body && !('_writableState' in body)) followBody(body, claim.site);
+      if (body) claim.granted(body);
       return this.#answered(result);
     };
   }

@@ -17,7 +17,6 @@ import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
 import { hasSignal, siteAbove } from './calls.js';
 import { currentFetch, watchFetch } from './fetch.js';
-import { watchNodeReaders } from './node-streams.js';
 import { watchHandler } from './undici-request.js';
 
 const urlOf = hiddenField<URL>('url');
@@ -70,7 +69,6 @@ function dispatch(call: Call<object>): void {
   const resource = resourceFor(call.self);
   if (!resource || Object(handler) !== handler) return;
   watchPromises();
-  watchNodeReaders();
   const fetch = currentFetch();
   const canEnd = fetch?.hasSignal ?? hasSignal(options);
   const claim = resource.ask({

@@ -7,14 +7,14 @@ import { type Call, intercept, intercepted, type Interceptor } from '../../recor
 import {
   areWaitsRecorded,
   existingNotes,
+  inletOf,
   isFollowed,
   link,
   noteConnected,
   noteMade,
   noteRead,
   noteWait,
-  webInlet,
-  webOutlet,
+  outletOf,
   webStateOf,
 } from '../../record/streams/index.js';
 import { isFirstPatch } from '../intercept.js';
@@ -39,7 +39,7 @@ export function watchWebReaders(): void {
   const web = process.getBuiltinModule('node:stream/web');
   const { prototype } = web.ReadableStream;
   if (!isFirstPatch(prototype)) return;
-  const values = watchIteration(webOutlet);
+  const values = watchIteration();
   intercept(prototype, { [Symbol.asyncIterator]: values, values, pipeTo, pipeThrough, tee, cancel });
   for (const reader of [web.ReadableStreamDefaultReader, web.ReadableStreamBYOBReader])
     intercept(reader.prototype, { read });
@@ -82,8 +82,8 @@ function watchTransform(name: string, original: Transform): object {
     const made = Reflect.construct(target, args, subclass === watched ? target : subclass) as Pair;
     try {
       const [readable, writable] = [Reflect.get(prototype, 'readable', made), Reflect.get(prototype, 'writable', made)];
-      noteMade([readable], name, siteAbove((subclass === watched ? construct : subclass) as AnyFunction));
-      link(webInlet(writable), webOutlet(readable));
+      noteMade(readable, name, siteAbove((subclass === watched ? construct : subclass) as AnyFunction));
+      link(inletOf(writable), outletOf(readable));
     } catch (error) {
       warnOnce(`watching ${name} failed`, error);
     }
@@ -102,7 +102,7 @@ function streamOf({ self }: Call<object>): object | undefined {
 const read: Interceptor<object> = (call) => {
   const stream = streamOf(call);
   if (!stream || !isFollowed(stream)) return;
-  const end = webOutlet(stream);
+  const end = outletOf(stream);
   // Only a stream with a known source can be found starved.
   const site = end.fedBy.length > 0 && areWaitsRecorded(stream) ? siteOfRead(call) : undefined;
   return (result) => {
@@ -125,7 +125,7 @@ const pipeTo: Interceptor<object> = (call) => {
   return (result) => {
     pipe(call.self, target);
     if (!areWaitsRecorded(target)) return result;
-    noteWait({ end: webInlet(target), wants: 'room', site: siteAbove(call.entry), canEnd: hasSignal(options), result });
+    noteWait({ end: inletOf(target), wants: 'room', site: siteAbove(call.entry), canEnd: hasSignal(options) }, result);
     return result;
   };
 };
@@ -141,21 +141,21 @@ const pipeThrough: Interceptor<object> = (call) => {
 
 function pipe(source: object, target: object): void {
   noteConnected(source, target);
-  const outlet = webOutlet(source);
+  const outlet = outletOf(source);
   outlet.feeds = [];
-  link(outlet, webInlet(target));
+  link(outlet, inletOf(target));
 }
 
 const tee: Interceptor<object> = ({ self: stream, entry }) => {
   if (!isFollowed(stream)) return;
   return (branches: object[]) => {
-    const source = webOutlet(stream);
+    const source = outletOf(stream);
     source.outrunsSlowest = true;
     for (const branch of branches) {
       noteConnected(stream, branch);
-      link(source, webOutlet(branch));
+      link(source, outletOf(branch));
+      noteMade(branch, 'tee branch', siteAbove(entry));
     }
-    noteMade(branches, 'tee branch', siteAbove(entry));
     return branches;
   };
 };
@@ -167,7 +167,7 @@ const cancel: Interceptor<object> = ({ self: stream, entry }) => {
   const other = source?.outrunsSlowest ? source.feeds.find((branch) => branch !== own) : undefined;
   if (!other || !areWaitsRecorded(stream)) return;
   return (result) => {
-    noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true, result });
+    noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true }, result);
     return result;
   };
 };
@@ -176,7 +176,7 @@ const waitForRoom: Interceptor<object> = (call) => {
   const end = existingNotes(streamOf(call))?.inlet;
   if (!end) return;
   return (result) => {
-    noteWait({ end, wants: 'room', site: siteAbove(call.entry), result });
+    noteWait({ end, wants: 'room', site: siteAbove(call.entry) }, result);
     return result;
   };
 };

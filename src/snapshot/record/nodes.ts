@@ -9,6 +9,7 @@ import { hasGivenUp } from '../../record/resource.js';
 import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { ActorNode, HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
+import { streamsOf } from '../streams/ends.js';
 import { activityOf, describeWait, innerRequest, isInFunctionOf, stateOf } from './claims.js';
 import type { ByHandFacts, PlainWay } from './facts.js';
 import { guardFacts } from './guards.js';
@@ -101,6 +102,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
     ...(progress !== undefined && { id: idOf(claim), progress }),
     claim: {
       ...doing,
+      stream: stream && streamsOf(graph, codeNode).addBody(stream),
       job: job && promiseNode(graph, job),
       guard: guard?.holders.length ? guardFacts(graph, guard, codeNode) : undefined,
       waitsFor: waitsFor?.map((each) => ('state' in each ? claimNode(graph, each as Claim) : graph.actorFor(each))),

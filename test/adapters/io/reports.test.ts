@@ -45,6 +45,17 @@ describe.concurrent('HTTP clients, children and streams', () => {
     });
   });
 
+  test('an idle keep-alive socket holds its place under maxTotalSockets, at the line that last used it', async () => {
+    const file = fixture('idle-socket.mjs');
+    await withProgram(file, { keepAlive: true }, async (program) => {
+      const { holders, waiters, unknown } = await program.finding(
+        ({ waiters }) => byLine(waiters)[lineOf(file, '// waiter')],
+      );
+      expect([byLine(holders), waiters.length]).toEqual([{ [lineOf(file, '// holder')]: 1 }, 1]);
+      expect(unknown.join()).toContain('idle keep-alive socket');
+    });
+  });
+
   test('a server, an agent without a limit, plain fetch and a child leave the promise hooks off', async () => {
     const { stdout } = await runProgram(fixture('untracked.mjs'));
     expect(JSON.parse(stdout)).toEqual({ bodies: ['small', 'small', '\n'], requests: 0, hooks: false });

@@ -1,0 +1,73 @@
+/** Puts jams into the graph. Anyone who has a stream can still read or destroy it, so none of this is ever proof. */
+import type { GraphNode, HoldNode, NodeId, Snapshot } from '../../snapshot/graph.js';
+import type { EndId, StreamEnd, StreamWait } from '../../snapshot/streams/facts.js';
+import { locateGuard } from '../rules/guards.js';
+import { escapeOf } from '../ways-out.js';
+import { jamAhead, jamOf } from './jams.js';
+
+export function judgeStreams(snapshot: Snapshot): Snapshot {
+  const { ends = [], waits = [] } = snapshot.streams ?? {};
+  if (ends.length === 0) return snapshot;
+  const nodes = snapshot.nodes.map((node) => (node.type === 'hold' ? judgeBody(node, ends) : node));
+  const buffers = new Map<EndId, NodeId>();
+  for (const wait of waits) {
+    const jam = jamOf(ends, wait);
+    if (jam === undefined) continue;
+    if (!buffers.has(jam)) buffers.set(jam, addBuffer(nodes, ends[jam]!, wait));
+    addWait(nodes, wait, buffers.get(jam)!);
+  }
+  return { ...snapshot, nodes, streams: undefined };
+}
+
+/** A connection is held until its response has been read, so a jam on the body's way is what holds it. */
+function judgeBody(hold: HoldNode, ends: StreamEnd[]): HoldNode {
+  const id = hold.claim?.stream === undefined ? undefined : jamAhead(ends, hold.claim.stream, true);
+  if (id === undefined) return hold;
+  const jam = ends[id]!;
+  const since = Math.max(hold.since ?? -Infinity, jam.since ?? -Infinity);
+  return { ...hold, since, ...(stoppedReader(jam) ?? { claim: { ...hold.claim, unread: 'body', isShared: true } }) };
+}
+
+/** A jam is a resource whose one permit is held by the data in it. Returns that resource. */
+function addBuffer(nodes: GraphNode[], jam: StreamEnd, first: StreamWait): NodeId {
+  const { id: uid, name, child, since } = jam;
+  const [kind, library] = child ? ['pipe', 'node:child_process'] : ['stream', 'node:stream'];
+  const resource = nodes.push({ type: 'resource', uid, kind, name, library, capacity: 1, free: 0 }) - 1;
+  const holder = stoppedReader(jam) ?? missingReader(jam, nodes);
+  const stack = jam.stack?.length ? jam.stack : first.stack;
+  nodes.push({
+    type: 'hold',
+    resource,
+    permits: 1,
+    since,
+    stack,
+    ...holder,
+    waysOut: child?.canEnd ? [{ way: 'can-end' }] : [],
+  });
+  return resource;
+}
+
+/** Whoever has the last chunk will come back for more. */
+function stoppedReader({ chunk }: StreamEnd): Pick<HoldNode, 'by' | 'isReading' | 'escapes'> | undefined {
+  const by = chunk ? locateGuard(chunk).by : [];
+  return by.length > 0 ? { by, isReading: true, escapes: [escapeOf('stream-destroyed')] } : undefined;
+}
+
+/** Its maker may be about to read it, unless it has moved on to another `await` since the data stopped. */
+function missingReader(
+  { maker, child, since = 0 }: StreamEnd,
+  nodes: GraphNode[],
+): Pick<HoldNode, 'by' | 'fault' | 'escapes'> {
+  const by = maker !== undefined && (nodes[maker]!.since ?? 0) <= since ? [maker] : [];
+  return { by, fault: child ? 'unread-pipe' : 'unread-stream', escapes: [escapeOf('late-reader')] };
+}
+
+/** The promise that a wait returned stands for it. So does a `new Promise` that it was begun in, unless a timer does. */
+function addWait(nodes: GraphNode[], { since, stack, canEnd, promise }: StreamWait, resource: NodeId): void {
+  const actor = promise && nodes[promise.node];
+  const has = (name: string): boolean => Boolean(actor?.waysOut?.some(({ way }) => way === name));
+  const isTimed = actor?.type === 'actor' && actor.role === 'timer';
+  const wait = nodes.push({ type: 'wait', resource, wants: 1, since, stack, canEnd: canEnd || isTimed }) - 1;
+  if (actor?.type !== 'actor' || !(promise!.isReturned || has('by-hand'))) return;
+  nodes[promise!.node] = { ...actor, role: 'request', needs: 'any', on: [wait], waysOut: [], byHand: undefined };
+}

@@ -1,0 +1,55 @@
+/** Copies the long waits for streams and children. */
+import { type CallSite, framesOf, isLibraryFile } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
+import { dependentsOf, targetOf } from '../../record/await-graph.js';
+import type { PromiseRecord } from '../../record/records.js';
+import { isOver, streamWaits, type Wait } from '../../record/streams/waits.js';
+import { tracker } from '../../record/tracker.js';
+import type { GraphBuilder } from '../builder.js';
+import { codeNode } from '../record/nodes.js';
+import { streamsOf } from './ends.js';
+import type { StreamFacts, StreamWait } from './facts.js';
+
+const MAX_WAITS = 2000;
+
+export function* describeStreams(graph: GraphBuilder): Generator<void, StreamFacts> {
+  const streams = streamsOf(graph, codeNode);
+  const { waits } = streams.facts;
+  for (const wait of streamWaits) {
+    if (wait.since > graph.cutoff || waits.length >= MAX_WAITS) break;
+    try {
+      tracker.catchUp();
+      const end = framesOf(wait.site).length === 0 || isOver(wait) ? undefined : streams.add(wait.end);
+      if (end !== undefined) waits.push({ end, ...copyWait(graph, wait) });
+    } catch (error) {
+      warnOnce("a stream's state could not be read", error);
+    }
+    graph.flush();
+    yield;
+  }
+  return streams.facts;
+}
+
+function copyWait(graph: GraphBuilder, wait: Wait): Omit<StreamWait, 'end'> {
+  const { wants, since, site, mustBeAwaited, canEnd, promiseIs } = wait;
+  const promise = tracker.hooks.on && !wait.promise?.settled ? wait.promise : undefined;
+  return {
+    ...{ wants, since, mustBeAwaited, canEnd },
+    stack: framesOf(site),
+    isUsers: isUsers(site),
+    noticedBy: promise && promiseIs !== 'caller' ? noticerOf(promise) : 'callback',
+    promise: promise && { node: codeNode(graph, promise), isReturned: promiseIs === 'returned' },
+  };
+}
+
+function noticerOf(promise: PromiseRecord): StreamWait['noticedBy'] {
+  const steps = dependentsOf(promise).flatMap(({ subscriber }) => subscriber ?? []);
+  // What the chain leads to has already settled, as the result of a race has.
+  if (!promise.subscribed || steps.some((step) => targetOf(step).settled)) return 'nobody';
+  return steps.some(({ kind, site }) => kind === 'await' && (!site || isUsers(site))) ? 'function' : 'callback';
+}
+
+function isUsers(site: CallSite): boolean {
+  const [innermost] = framesOf(site);
+  return innermost !== undefined && !isLibraryFile(innermost.file);
+}
