@@ -11,7 +11,8 @@ import { escapeOf } from './ways-out.js';
 export type { Memory } from './ages.js';
 
 const RULES: ((snapshot: Snapshot) => Snapshot)[] = [
-  judgeStreams, believeWaysOut,
+  judgeStreams,
+  believeWaysOut,
   blameIdleFutures,
   judgeWaits,
   judgeHolds,
