@@ -31,6 +31,7 @@ interface Site {
 
 /** How many promises one wait may plausibly have between its bottom and its first `await`. */
 const MAX_PROMISES_PER_WAIT = 4;
+const SAMPLING_ERROR = 0.2;
 
 export class AwaitTree {
   readonly #root: Branch = { promises: 0 };
@@ -92,7 +93,10 @@ function countOf({ promises, explained, callees }: Branch): number {
   if (promises === 0) return callees ? Infinity : Math.round(estimate);
   const repeats = Math.round(promises / estimate);
   if (callees || repeats <= 1 || repeats > MAX_PROMISES_PER_WAIT) return promises;
-  return promises % repeats === 0 ? promises / repeats : Math.round(estimate);
+  if (promises % repeats === 0 && Math.abs(promises / repeats - estimate) <= estimate * SAMPLING_ERROR) {
+    return promises / repeats;
+  }
+  return estimate === explained?.size ? estimate : promises;
 }
 
 function describeSite(key: string, raw: NodeJS.CallSite): Site {

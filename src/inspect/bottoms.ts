@@ -2,8 +2,10 @@
 import { types } from 'node:util';
 import type { Awaited, EventFact } from '../snapshot/pending/facts.js';
 import { isStreamSocket } from './active.js';
+import type { Fetch } from './fetches.js';
 import { isResolver, type Locator, resolversOf, sourceOf } from './functions.js';
 import { handleFactOf } from './handles.js';
+import { sampleOf } from './heap.js';
 import {
   classNameOf,
   eventNamesOf,
@@ -40,7 +42,7 @@ const CLOSURES_PER_KIND = 8;
 const MAX_CLOSURES = 400;
 const MAX_RESOLVERS_PER_KIND = 2000;
 const MAX_CAUSES = 4;
-const WAITERS_PER_END = 12;
+const WAITERS_PER_POOL = 100;
 /** A pool wraps the callback that resolves a promise in others, for its time-out and for `query`. */
 const CALLBACK_DEPTH = 3;
 
@@ -67,7 +69,9 @@ export class Bottoms {
       const resolvers = listenersOf(emitter, name).flatMap((listener) => this.#resolversOf(listener, kind));
       if (resolvers.length === 0) continue;
       const event: EventFact = { name: String(name), emitter: classNameOf(emitter), ...fateOf(emitter) };
-      const handle = event.state ? undefined : handleFactOf(peekObject(emitter, 'socket') ?? emitter, this.#locator);
+      // A server that is closing no longer listens, so it would be misdescribed.
+      const isOver = event.state !== undefined || peek(emitter, '_handle') === null;
+      const handle = isOver ? undefined : handleFactOf(peekObject(emitter, 'socket') ?? emitter, this.#locator);
       this.#add(resolvers, (on) => {
         addOnce((on.events ??= []), event, ({ name }) => name);
         if (handle) addOnce((on.handles ??= []), handle, ({ kind }) => kind);
@@ -75,10 +79,18 @@ export class Bottoms {
     }
   }
 
+  addFetch({ onResponse, peer, socket }: Fetch): void {
+    const leads = this.#resolversOf(onResponse, `fetch ${peer}`, 1);
+    const handle = leads.length > 0 ? socket() : undefined;
+    this.#add(leads, (on) => {
+      on.api = 'fetch';
+      if (handle) addOnce((on.handles ??= []), handle, ({ kind }) => kind);
+    });
+  }
+
   addPool({ fact, waiters }: Pool): void {
-    // The first and the last to come are the likeliest to have come from different lines.
-    const chosen = new Set([...waiters.slice(0, WAITERS_PER_END), ...waiters.slice(-WAITERS_PER_END)]);
-    const sample = { seen: waiters.length, taken: chosen.size };
+    const chosen = sampleOf(waiters, WAITERS_PER_POOL);
+    const sample = { seen: waiters.length, taken: chosen.length };
     const targetsIn = (part: unknown): object[] => {
       if (types.isPromise(part)) return [part];
       if (!isFunction(part)) return [];
@@ -97,7 +109,7 @@ export class Bottoms {
     for (const lead of leads) this.found.push({ ...lead, describe });
   }
 
-  #resolversOf(callback: unknown, kind: string): Lead[] {
+  #resolversOf(callback: unknown, kind: string, depth = 0): Lead[] {
     if (!isFunction(callback)) return [];
     const isClosure = !isResolver(callback);
     const key = `${kind}\n${sourceOf(callback)}`;
@@ -107,7 +119,7 @@ export class Bottoms {
     if (sample.taken >= (isClosure ? CLOSURES_PER_KIND : MAX_RESOLVERS_PER_KIND)) return [];
     if (isClosure && this.#closures++ >= MAX_CLOSURES) return [];
     sample.taken++;
-    return resolversOf(callback).map((target) => ({ target, identity: target, sample }));
+    return resolversOf(callback, depth).map((target) => ({ target, identity: target, sample }));
   }
 }
 

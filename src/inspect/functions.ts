@@ -85,19 +85,16 @@ export function resolversOf(fn: AnyFunction, depth = 0): AnyFunction[] {
   // Closures share their scopes, so a variable that is in sight may be another function's.
   const words = new Set(sourceOf(fn).match(/[\p{ID_Continue}$]+/gu));
   const used = [...variablesOf(fn)].flatMap(([name, value]) => (words.has(name) ? [value] : []));
-  const direct = used.filter(isFunction).filter(isResolver);
-  if (direct.length > 0 || depth === 0) return direct;
-  const callees = used.flatMap((value) =>
-    isFunction(value) ? [value] : [...words].map((word) => ownValue(value, word)),
-  );
-  return callees
-    .filter(isFunction)
-    .slice(0, MAX_CALLEES)
-    .flatMap((callee) => resolversOf(callee, depth - 1));
+  const members = depth > 0 ? used.flatMap((value) => [...words].map((word) => ownValue(value, word))) : [];
+  const functions = [...used, ...members].filter(isFunction);
+  const resolvers = functions.filter(isResolver);
+  if (resolvers.length > 0 || depth === 0) return resolvers;
+  return functions.slice(0, MAX_CALLEES).flatMap((callee) => resolversOf(callee, depth - 1));
 }
 
 function ownValue(target: unknown, key: string): unknown {
-  return isObject(target) && Object.hasOwn(target, key) ? peek(target, key) : undefined;
+  const isPlain = isObject(target) && Object.getPrototypeOf(target) === Object.prototype;
+  return isPlain && Object.hasOwn(target, key) ? peek(target, key) : undefined;
 }
 
 /** Whether `fn` looks like the `resolve` or `reject` of a promise: native, and without a name. */

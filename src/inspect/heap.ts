@@ -1,4 +1,5 @@
 /** The walk of the heap, and the guard that says whether this process can afford one. */
+import { types } from 'node:util';
 import type { Mirror } from './mirror.js';
 
 /** `if-cheap` walks only when the pause is short and there is memory to spare. */
@@ -19,6 +20,7 @@ const PAUSE_MS_PER_MB = 20;
 /** What the walk adds to the process, and to the heap itself, for each byte of heap. */
 const MEMORY_PER_BYTE = 1.5;
 const HEAP_PER_BYTE = 0.4;
+const SAMPLE_SIZE = 32;
 
 export function heapState(): HeapState {
   const heap = process.getBuiltinModule('node:v8').getHeapStatistics();
@@ -62,6 +64,8 @@ export class Heap {
         if (marks.some((mark) => Object.hasOwn(object, mark))) this.#marked.push(object);
         continue;
       }
+      // The prototype of a subclass would crowd the real instances out of a sample.
+      if (Object.hasOwn(object, 'constructor') && !types.isPromise(object)) continue;
       const group = this.#byPrototype.get(prototype);
       if (group) group.push(object);
       else this.#byPrototype.set(prototype, [object]);
@@ -70,14 +74,13 @@ export class Heap {
 
   /** The objects that pass `test`. A class is skipped if none of a sample of its objects does. */
   filter(test: (object: object) => boolean): object[] {
-    const groups = [...this.#byPrototype.values()].filter((group) => sampleOf(group).some(test));
+    const groups = [...this.#byPrototype.values()].filter((group) => sampleOf(group, SAMPLE_SIZE).some(test));
     return [...groups, this.#marked].flatMap((group) => group.filter(test));
   }
 }
 
-const SAMPLE_SIZE = 16;
-
-function sampleOf(group: object[]): object[] {
-  if (group.length <= SAMPLE_SIZE) return group;
-  return Array.from({ length: SAMPLE_SIZE }, (_, index) => group[Math.floor((index * group.length) / SAMPLE_SIZE)]!);
+/** At most `size` of `items`, evenly spread. */
+export function sampleOf<T>(items: T[], size: number): T[] {
+  if (items.length <= size) return items;
+  return Array.from({ length: size }, (_, index) => items[Math.floor((index * items.length) / size)]!);
 }

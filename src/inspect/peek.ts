@@ -17,9 +17,13 @@ export function peek(start: unknown, ...path: PropertyKey[]): unknown {
 }
 
 function dataProperty(target: unknown, key: PropertyKey): unknown {
-  for (let link = target; isObject(link); link = Object.getPrototypeOf(link)) {
-    const descriptor = Object.getOwnPropertyDescriptor(link, key);
-    if (descriptor) return descriptor.value;
+  try {
+    for (let link = target; isObject(link); link = Object.getPrototypeOf(link)) {
+      const descriptor = Object.getOwnPropertyDescriptor(link, key);
+      if (descriptor) return descriptor.value;
+    }
+  } catch {
+    // It is a variable of a scope or of a module, and has no value yet.
   }
   return undefined;
 }

@@ -1,14 +1,16 @@
 /** All the facts about a thread in which nothing was recorded. */
 import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
+import { type Stack, usersFrames } from '../core/stack.js';
 import type { Facts, HandleFact, RequestFact, WaitFact } from '../snapshot/pending/facts.js';
 import { activeHandles, isStreamSocket } from './active.js';
+import { awaitStacksOf } from './await-stack.js';
 import { closeFactOf, closingServers } from './connections.js';
-import { Locator } from './functions.js';
+import { Locator, resolversOf } from './functions.js';
 import { inspectHandles, keepersOfTheLoop } from './handles.js';
 import type { Heap, HeapPolicy } from './heap.js';
 import { withSharedMirror } from './mirror.js';
-import { peekNumber, peekObject, peekSymbol } from './peek.js';
+import { listenersOf, peekNumber, peekObject, peekSymbol } from './peek.js';
 import { poolsIn } from './pools.js';
 import { type OpenResponse, openResponses, requestFactOf } from './requests.js';
 import { expressMiddlewareOf, type Route, wrappedRouteOf } from './routes.js';
@@ -29,6 +31,8 @@ interface Look {
   known: object[];
   handles: Map<HandleFact, { subject: object; progress: string }>;
   requests: Map<RequestFact, object>;
+  /** For each of `facts.closes`, the resolvers that its server's `close` listeners hold. */
+  closeResolvers: object[][];
 }
 
 const MAX_MIDDLEWARE_LOOKUPS = 300;
@@ -38,8 +42,9 @@ const { setTimeout } = timers;
 
 export async function inspectThread({ heap, againAfterMs }: LookOptions): Promise<Facts> {
   const look = withSharedMirror(() => firstLook(heap));
-  const { waits, leads } = await probe(look.leads);
+  const { waits: all, leads } = await probe(look.leads);
   look.leads = leads;
+  const waits = await handToCloses(all, look);
   if (againAfterMs === undefined) return { ...look.facts, waits };
   await new Promise((resolve) => setTimeout(resolve, againAfterMs).unref());
   markMoved(look);
@@ -55,16 +60,28 @@ function firstLook(policy: HeapPolicy): Look {
   const describe = requestDescriber(heap, locator);
   const pools = heap ? poolsIn(heap) : [];
   const requests = new Map(openResponses(active).map((open) => [describe(open), open.response]));
+  const closing = closingServers(active);
   const handles: Look['handles'] = new Map();
   const facts: Facts = {
     takenAt,
     handles: inspectHandles((subject, fact) => handles.set(fact, { subject, progress: progressOf(subject) }), known),
     requests: [...requests.keys()],
-    closes: closingServers(active).map((server) => closeFactOf(server, describe, active, locator)),
+    closes: closing.map((server) => closeFactOf(server, describe, active, locator)),
     pools: pools.map(({ fact }) => fact),
     unseen,
   };
-  return { facts, leads: leadsIn(heap, locator, pools), known, handles, requests };
+  const closeResolvers = closing.map((server) => listenersOf(server, 'close').flatMap((each) => resolversOf(each)));
+  return { facts, closeResolvers, leads: leadsIn(heap, locator, pools), known, handles, requests };
+}
+
+/** Nobody recorded the line that called `close()`, so the functions that await it stand in. Gives the other waits. */
+async function handToCloses(waits: WaitFact[], { facts, closeResolvers }: Look): Promise<WaitFact[]> {
+  const taken = new Set<string>();
+  for (const [index, close] of (facts.closes ?? []).entries()) {
+    const stack = (await awaitStacksOf(closeResolvers[index]!)).find(({ length }) => length > 0);
+    if (stack) taken.add(keyOf((close.stack = stack)));
+  }
+  return waits.filter(({ stack }) => !taken.has(keyOf(usersFrames(stack))));
 }
 
 function requestDescriber(heap: Heap | undefined, locator: Locator): (open: OpenResponse) => RequestFact {
@@ -94,11 +111,13 @@ function markMoved({ known, handles, requests }: Look): void {
 
 /** A promise that has settled has no stack, so `still` holds the very waits that have not ended. */
 function compareWaits(first: WaitFact[], still: WaitFact[]): WaitFact[] {
-  const keyOf = ({ stack }: WaitFact): string => stack.map(({ file, line, column }) => [file, line, column]).join();
-  const counts = new Map(still.map((wait) => [keyOf(wait), wait.count]));
-  return first.map((wait) => ({
-    ...wait,
-    count: counts.get(keyOf(wait)) ?? wait.count,
-    hasMoved: !counts.has(keyOf(wait)),
-  }));
+  const counts = new Map(still.map(({ stack, count }) => [keyOf(stack), count]));
+  return first.map((wait) => {
+    const count = counts.get(keyOf(wait.stack));
+    return { ...wait, count: count ?? wait.count, hasMoved: count === undefined };
+  });
+}
+
+function keyOf(stack: Stack): string {
+  return stack.map(({ file, line, column }) => `${file}:${line}:${column}`).join('\n');
 }

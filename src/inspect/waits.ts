@@ -6,10 +6,11 @@ import { activeHandles, serversOf } from './active.js';
 import { rawAwaitStacksOf } from './await-stack.js';
 import { AwaitTree } from './await-tree.js';
 import { type Bottom, Bottoms } from './bottoms.js';
+import { fetchesIn, MARK_OF_A_FETCH } from './fetches.js';
 import { Locator } from './functions.js';
 import { Heap, type HeapPolicy, heapState, objectionToWalk } from './heap.js';
 import { withMirror, withSharedMirror } from './mirror.js';
-import { MARKS_OF_PLAIN_POOLS, type Pool } from './pools.js';
+import { MARKS_OF_PLAIN_POOLS, type Pool, poolsIn } from './pools.js';
 import { pendingTimers } from './timers.js';
 
 export interface Waits {
@@ -33,7 +34,7 @@ const { setImmediate } = timers;
 /** Without a walk of the heap, it finds only the waits that a timer or an open handle would end. */
 export async function inspectWaits({ heap: policy }: { heap: HeapPolicy }): Promise<Waits> {
   const { heap, unseen } = walkHeap(policy);
-  const { waits } = await probe(leadsIn(heap, new Locator()));
+  const { waits } = await probe(withSharedMirror(() => leadsIn(heap, new Locator(), heap && poolsIn(heap))));
   return { waits, unseen };
 }
 
@@ -41,7 +42,7 @@ export function walkHeap(policy: HeapPolicy): { heap?: Heap; unseen: string[] } 
   if (policy === 'never') return { unseen: [] };
   const objection = policy === 'if-cheap' ? objectionToWalk(heapState()) : undefined;
   if (objection) return { unseen: [objection] };
-  const heap = withMirror((mirror) => new Heap(mirror, MARKS_OF_PLAIN_POOLS));
+  const heap = withMirror((mirror) => new Heap(mirror, [...MARKS_OF_PLAIN_POOLS, MARK_OF_A_FETCH]));
   return { heap, unseen: heap ? [] : [NO_INSPECTOR] };
 }
 
@@ -49,6 +50,7 @@ export function leadsIn(heap: Heap | undefined, locator: Locator, pools: readonl
   const bottoms = new Bottoms(locator);
   withSharedMirror(() => {
     for (const pool of pools) bottoms.addPool(pool);
+    for (const call of heap ? fetchesIn(heap, locator) : []) bottoms.addFetch(call);
     for (const timer of pendingTimers()) bottoms.addTimer(timer);
     for (const emitter of emittersIn(heap)) bottoms.addEmitter(emitter);
   });

@@ -38,6 +38,13 @@ test('a silent peer and a closing server are seen without a walk of the heap', a
   expect(closes).toMatchObject([{ stack: [at('closes')], connections: [{ state: 'request', request }] }]);
 });
 
+test('a fetch is tied to its socket, and a close() to the function that awaits it', async () => {
+  const { waits, closes } = await factsOf('peers');
+  const socket = { address: closes[0].address, socket: { exchange: { method: 'GET', phase: 'awaiting-headers' } } };
+  expect(waits).toMatchObject([{ count: 1, stack: [at('fetches')], on: { api: 'fetch', handles: [socket] } }]);
+  expect(closes).toMatchObject([{ stack: [at('awaits the close')], connections: [{ state: 'open' }] }]);
+});
+
 test.runIf(process.env.ALL_CASES)('a request has its route and its handler', async () => {
   const { requests } = await factsOf('requests');
   const express = [

@@ -27,12 +27,13 @@ export function reportOf(pid: number, sightings: Sighting[]): Report {
   const takenAt = new Date().toISOString();
   const entries = sightings.flatMap(entriesOf);
   const order = ({ entry, hasMoved }: Entry): number => Number(entry.idle ?? false) * 2 + Number(hasMoved);
+  const pending = entries.sort((a, b) => order(a) - order(b)).map(({ entry }) => entry);
   return {
     version: REPORT_VERSION,
     pid,
     takenAt,
     findings: sightings.flatMap((sighting) => findingOf(sighting, takenAt) ?? []),
-    pending: entries.sort((a, b) => order(a) - order(b)).map(({ entry }) => entry),
+    pending: sightings.some(({ facts }) => facts) ? pending : undefined,
     unseen: [...new Set([...sightings.flatMap(unseenIn), NOT_RECORDED])],
     graph: { nodes: [], edges: [] },
     uncovered: [],

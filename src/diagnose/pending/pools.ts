@@ -3,8 +3,7 @@ import { numeral } from '../../core/numeral.js';
 import type { PoolFact } from '../../snapshot/pending/facts.js';
 import { type Draft, RANK } from './draft.js';
 
-const HINT =
-  'Look for holders that never release it, or that ask for it again while they hold it. Under futurelock/register, each holder is named.';
+const HINT = 'Look for holders that never release it, or that ask for it again while they hold it.';
 
 /** `pg pool: 10 of 10 in use, 84 waiting`. */
 function poolLabel({ name, inUse, capacity, waiting }: PoolFact): string {
@@ -18,7 +17,8 @@ export function poolBottom(pool: PoolFact): Pick<Draft, 'label' | 'hint' | 'rank
 }
 
 export function poolDraft(pool: PoolFact): Draft {
-  const isBacklogged = pool.waiting > 0;
+  // With nothing in use it has been paused, as a framework's list of shutdown hooks is.
+  const isBacklogged = pool.waiting > 0 && pool.inUse !== 0;
   return {
     type: 'handle',
     label: poolLabel(pool),

@@ -1,0 +1,29 @@
+// Fills its heap with records and waits. For each line of input it prints its longest pause and its memory so far.
+import { createInterface } from 'node:readline';
+import { getHeapStatistics } from 'node:v8';
+
+const MB = 1 << 20;
+const kept = [];
+const waitForever = async () => await new Promise((resolve) => kept.push(resolve));
+
+while (getHeapStatistics().used_heap_size < Number(process.argv[2]) * MB) {
+  for (let id = 0; id < 50_000; id++) kept.push({ id, name: `customer ${id}`, orders: [id, id + 1] });
+  // Garbage must not count towards the size.
+  if (getHeapStatistics().used_heap_size >= Number(process.argv[2]) * MB) globalThis.gc();
+}
+for (let count = 0; count < 1000; count++) waitForever();
+
+let tickedAt = performance.now();
+let pauseMs = 0;
+setInterval(() => {
+  pauseMs = Math.max(pauseMs, performance.now() - tickedAt);
+  tickedAt = performance.now();
+}, 5);
+
+createInterface(process.stdin).on('line', () => {
+  const start = performance.now();
+  globalThis.gc();
+  const gcMs = performance.now() - start;
+  console.log(JSON.stringify({ pauseMs, gcMs, heapMb: getHeapStatistics().used_heap_size / MB, kept: kept.length }));
+  [tickedAt, pauseMs] = [performance.now(), 0];
+});
