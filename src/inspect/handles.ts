@@ -66,7 +66,7 @@ function particularsOf(subject: object): Omit<HandleFact, 'stack'> | undefined {
     // Under a shell this is the shell, since the command is an argument.
     return { kind: 'child', name: basename(peekString(subject, 'spawnfile') ?? ''), id: peekNumber(subject, 'pid') };
   }
-  if (isKindOf(subject, 'Worker')) return { kind: 'worker', id: workerHandleOf(subject)?.threadId };
+  if (workerHandleOf(subject)) return { kind: 'worker', id: workerHandleOf(subject)?.threadId };
   if (isKindOf(subject, 'FSWatcher') || isKindOf(subject, 'StatWatcher')) return { kind: 'watcher' };
   if (isKindOf(subject, 'MessagePort')) return { kind: 'port' };
   if (isKindOf(subject, 'Pipe')) return { kind: 'port', name: 'IPC channel' };
