@@ -9,7 +9,7 @@ import { describeMachine, median, printTable } from '../support/measure.js';
 
 const COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
 const PROGRAM = join(import.meta.dirname, 'programs/heap.js');
-const ROUNDS = 3;
+const ROUNDS = Number(process.argv[2] ?? 3);
 const CASES = [
   { heapMb: 30, flags: [] },
   { heapMb: 300, flags: [] },

@@ -20,10 +20,12 @@ setInterval(() => {
   tickedAt = performance.now();
 }, 5);
 
-createInterface(process.stdin).on('line', () => {
-  const start = performance.now();
-  globalThis.gc();
-  const gcMs = performance.now() - start;
-  console.log(JSON.stringify({ pauseMs, gcMs, heapMb: getHeapStatistics().used_heap_size / MB, kept: kept.length }));
-  [tickedAt, pauseMs] = [performance.now(), 0];
-});
+createInterface(process.stdin)
+  .on('close', () => process.exit())
+  .on('line', () => {
+    const start = performance.now();
+    globalThis.gc();
+    const gcMs = performance.now() - start;
+    console.log(JSON.stringify({ pauseMs, gcMs, heapMb: getHeapStatistics().used_heap_size / MB, kept: kept.length }));
+    [tickedAt, pauseMs] = [performance.now(), 0];
+  });
