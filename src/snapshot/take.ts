@@ -92,6 +92,7 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
     work,
     isMainUnsettled,
     sessions,
+    streams,
     uncovered: uncoveredLibraries(),
   };
 }
