@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
+import { databaseUrl } from '../support/postgres.js';
 import { withProgram } from '../support/program.js';
 import { placesIn } from './support.js';
 
@@ -66,11 +67,12 @@ export function expectTitlesToHold(results: Result[]) {
 }
 
 /** Runs the samples before the tests of the present suite. With `lingers`, the last of them leaves an interval. */
-function runSamples(launch: () => Launch, lingers = false) {
+function runSamples(launch: () => Launch, { lingers = false, withDatabase = false }) {
   const run = { results: [] as Result[], stderr: '', hasFailed: false };
   beforeAll(async () => {
     const { script, options, parse } = launch();
-    const env = { ...ENV, LEAVE_INTERVAL: lingers ? '1' : undefined };
+    const SAMPLE_DATABASE_URL = withDatabase ? await databaseUrl() : undefined;
+    const env = { ...ENV, SAMPLE_DATABASE_URL, LEAVE_INTERVAL: lingers ? '1' : undefined };
     await withProgram(script, { ...options, env, register: false }, async (program) => {
       if (lingers) await program.until(({ stderr }) => stderr.includes(at('lingers')), 110_000);
       else run.hasFailed = (await program.exit(110_000)) > 0;
@@ -81,11 +83,11 @@ function runSamples(launch: () => Launch, lingers = false) {
   return { run, failureOf: (title: string) => run.results.find((result) => result.title === title)?.failure };
 }
 
-export function testGuarding(launch: () => Launch, { withJestFeatures = false } = {}) {
-  const { run, failureOf } = runSamples(launch);
+export function testGuarding(launch: () => Launch, { withJestFeatures = false, withDatabase = false } = {}) {
+  const { run, failureOf } = runSamples(launch, { withDatabase });
 
   test('fails the right tests, runs those after them, and exits', () => {
-    expect(run.results).toHaveLength(withJestFeatures ? 26 : 15);
+    expect(run.results).toHaveLength(15 + (withJestFeatures ? 11 : 0) + (withDatabase ? 1 : 0));
     expectTitlesToHold(run.results);
     expect(run.hasFailed).toBe(true);
     expect(run.stderr).not.toMatch(/^futurelock: /m);
@@ -115,7 +117,7 @@ export function testGuarding(launch: () => Launch, { withJestFeatures = false } 
 
 /** `launch` should pick only the sample that leaves an interval. */
 export function testLingering(launch: () => Launch) {
-  const { run } = runSamples(launch, true);
+  const { run } = runSamples(launch, { lingers: true });
 
   test('says what keeps the run alive, and which test made that', () => {
     expect(run.stderr).toMatch(/futurelock: the tests are over/);
