@@ -22,8 +22,8 @@ const budgets = {
 };
 
 /** Starts a new burst of `stacks`, as for a test, which must neither lack lines nor spend its time on them. */
-export function rationStacks(stacks: number): void {
-  budgets.all = new Allowance(stacks, stacks && ALL_PER_MS);
+export function rationStacks(stacks: number, perMs = ALL_PER_MS): void {
+  budgets.all = new Allowance(stacks, perMs);
   budgets.holding = budgets.other = budgets.all;
 }
 

@@ -1,12 +1,13 @@
-import { analyse } from '../../dist/diagnose/index.js';
+import { analyse, judge } from '../../dist/diagnose/index.js';
 
 export const THRESHOLD = 100;
-const NOW = 1_000_000;
+export const NOW = 1_000_000;
 
 /** Builds a snapshot by hand. Each party's line is its own id, and `age` is in thresholds. */
 export class Graph {
   nodes = [];
   entries = [];
+  work = [];
 
   resource(fields = {}) {
     return this.#add({
@@ -40,13 +41,13 @@ export class Graph {
     return this.hold(held, [this.actor([this.wait(wanted, { wants })])], { permits });
   }
 
-  entry(node) {
-    this.entries.push({ id: this.entries.length + 1, node });
+  entry(node, fields = {}) {
+    this.entries.push({ id: this.entries.length + 1, node, ...fields });
   }
 
   analyse({ drained = false, ...options } = {}) {
-    const snapshot = { takenAt: NOW, drained, nodes: this.nodes, entries: this.entries, uncovered: [] };
-    return analyse(snapshot, { threshold: THRESHOLD, ...options });
+    const { nodes, entries, work } = this;
+    return analyse(judge({ takenAt: NOW, drained, nodes, entries, work, uncovered: [] }).snapshot, { threshold: THRESHOLD, ...options });
   }
 
   findings(options) {

@@ -44,7 +44,7 @@ function isRight(verdict, expected) {
 
 const cases = readdirSync(CASES, { recursive: true })
   // Each costs a process, and `npm test` has three minutes. `npm run test:nodes` runs them all.
-  .filter((name) => process.env.ALL_CASES || !name.startsWith('styles'))
+  .filter((name) => process.env.ALL_CASES || !/^(styles|handoffs)/.test(name))
   .filter((name) => /\.[cm]js$/.test(name))
   .map((name) => readCase(CASES, name));
 const healthy = cases.filter(({ kinds }) => kinds[0] === 'clean');
@@ -73,11 +73,15 @@ describe.concurrent('an unmodified program', () => {
       expect(program.stdout).toMatch(/^done$/m);
       expect(program.findings.filter(({ confidence }) => confidence === 'confirmed')).toEqual([]);
       expect(verdicts(program, expected)).toEqual([]);
-      if (program.findings.some(({ kind }) => kind !== 'stall')) wronglySuspected.push(expected.name);
+      const suspicions = program.findings.filter(({ kind }) => kind !== 'stall');
+      if (!expected.name.startsWith('handoffs')) return void (suspicions.length > 0 && wronglySuspected.push(expected.name));
+      // A guard that was handed on cannot be told from a cycle, so the report has to say what may yet end it.
+      for (const { summary, unknown } of suspicions) expect(`${summary} ${unknown[0]}`).toMatch(/handed on|A timer/);
     });
   });
 });
 
 test('few of the healthy programs were suspected on the way', () => {
-  expect(wronglySuspected.length, wronglySuspected.join()).toBeLessThanOrEqual(healthy.length * MAX_WRONGLY_SUSPECTED);
+  const counted = healthy.filter(({ name }) => !name.startsWith('handoffs'));
+  expect(wronglySuspected.length, wronglySuspected.join()).toBeLessThanOrEqual(counted.length * MAX_WRONGLY_SUSPECTED);
 });

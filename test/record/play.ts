@@ -1,9 +1,8 @@
-import { analyse } from '../../dist/diagnose/index.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { tracker } from '../../dist/record/tracker.js';
 import { type Slicer, startSnapshot } from '../../dist/snapshot/take.js';
 import { start } from './programs.js';
-import { diagnose, Lock, quiet } from './support.js';
+import { diagnose, diagnosisOf, Lock, quiet } from './support.js';
 
 let programs = 0;
 
@@ -34,7 +33,7 @@ export async function play(program, lastEventFirst, stepsPerEvent = 0) {
     for (const work of slicers) {
       let steps = 0;
       const snapshot = work(() => events.length > 0 && ++steps >= stepsPerEvent);
-      if (snapshot && slicers.delete(work)) keep(analyse(snapshot, { threshold: 0 }));
+      if (snapshot && slicers.delete(work)) keep(diagnosisOf(snapshot));
     }
     keep(diagnose());
     if (events.length === 0) break;
@@ -42,7 +41,7 @@ export async function play(program, lastEventFirst, stepsPerEvent = 0) {
   }
   entries.forEach(closeEntry);
   tracker.contended.clear();
-  tracker.subscriptions.clear();
+  tracker.openSteps.clear();
   return { diagnoses, finished, isBlocked: locks.some((lock) => lock.queue.length > 0) };
 }
 

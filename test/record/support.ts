@@ -1,4 +1,4 @@
-import { analyse } from '../../dist/diagnose/index.js';
+import { analyse, judge } from '../../dist/diagnose/index.js';
 import { trackResource } from '../../dist/record/index.js';
 import { takeSnapshot } from '../../dist/snapshot/take.js';
 
@@ -52,5 +52,10 @@ export const quiet = () => new Promise((resolve) => setImmediate(resolve));
 
 /** What the analysis would say once any patience with a likely way out had run out. */
 export function diagnose(options = {}) {
-  return analyse(takeSnapshot({ olderThan: 0, ...options }), { threshold: 0 });
+  return diagnosisOf(takeSnapshot({ olderThan: 0, ...options }));
+}
+
+/** The test runner's own timers and pipes are no work of the program's. */
+export function diagnosisOf(snapshot) {
+  return analyse(judge({ ...snapshot, work: [] }).snapshot, { threshold: 0 });
 }

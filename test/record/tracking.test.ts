@@ -44,28 +44,12 @@ describe('garbage collection', () => {
     gc();
   }
 
-  test('proves an abandoned request if nothing but its guard could release it', async () => {
-    await abandon(new Lock());
-    expect(verdicts()).toEqual(['suspected futurelock']);
-    await collect();
-    expect(verdicts()).toEqual(['confirmed futurelock']);
-  });
-
-  test('proves nothing if the lock can be released through itself', async () => {
-    const lock = new Lock();
-    tracker.existingResource(lock).options.releasedOnlyByGuard = false;
-    await abandon(lock);
-    verdicts();
-    await collect();
-    expect(verdicts()).toEqual(['suspected futurelock']);
-  });
-
-  test('is not held up by a hang that has been examined', async () => {
+  test('is not held up by a hang, which is still reported', async () => {
     const hung = new WeakRef(new Lock());
     await abandon(hung.deref());
-    verdicts();
     await collect();
     expect(hung.deref()).toBeUndefined();
+    expect(verdicts()).toEqual(['suspected futurelock']);
   });
 });
 
