@@ -2,7 +2,7 @@ import type { NodeId } from '../snapshot/graph.js';
 import type { Cause } from './causes.js';
 import { reach, shortestCycle } from '../core/graph.js';
 import type { Examination } from './examination.js';
-import { type Delay, delayOf, isWaitedFor } from './rules/confirmation.js';
+import { canBeConfirmed, type Delay, delayOf, isWaitedFor } from './rules/confirmation.js';
 
 /** A cause, with the part that each node plays in it. */
 export interface Blame {
@@ -37,6 +37,7 @@ export function assignBlame(exam: Examination, cause: Cause): Blame | undefined 
   const isProved =
     reason !== 'bystander' &&
     waitedFor === 'surely' &&
+    canBeConfirmed(exam, cause.nodes) &&
     (exam.snapshot.drained || (reason !== 'unknown' && isCauseProved && waiters.some(isHopeless)));
   const start = holders.find(isHopeless) ?? holders[0];
   const within = (id: NodeId): NodeId[] => exam.stuckNeeds(id).filter((target) => behind.has(target));

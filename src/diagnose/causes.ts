@@ -57,7 +57,10 @@ function isContended({ graph }: Examination, id: NodeId): boolean {
   return graph.neededBy[id]!.some((waitId) => {
     const wait = graph.node(waitId);
     return (
-      resource.type === 'resource' && wait.type === 'wait' && (wait.wants === 'idle' || wait.wants > resource.free)
+      resource.type === 'resource' &&
+      wait.type === 'wait' &&
+      !wait.timedOutAt &&
+      (wait.wants === 'idle' || wait.wants > resource.free)
     );
   });
 }

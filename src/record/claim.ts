@@ -10,7 +10,7 @@ import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
 import { extend } from './held.js';
 import { hooks } from './hooks.js';
 import { noteDiscarded, noteTimeOut } from './incidents.js';
-import { subscribe } from './outcomes.js';
+import { soon, subscribe } from './outcomes.js';
 import { type Claim, detailOf, Guard, type Held, PromiseRecord, type Resource } from './records.js';
 import { type Context, running } from './running.js';
 import { ensureRecord, identify, privateField } from './stamps.js';
@@ -137,7 +137,12 @@ export class ClaimRecord implements Claim {
     if (this.state !== 'held') return;
     if (types.isPromise(result)) this.#awaitResult(result);
     // Any other object may be a thenable, and a job with an activity has more to do.
-    else if (this.form === 'job' && Object(result) !== result && !this.#described) this.ended();
+    else if (this.form === 'job' && Object(result) !== result && !this.#described) this.#jobReturned();
+  }
+
+  /** A job that has a promise of its caller's lasts until that settles, since its caller's awaits are linked through it. */
+  jobSettled(): void {
+    if (!this.promise) this.ended();
   }
 
   describe<S extends object>(subject: S, read: (subject: S | undefined) => Activity | undefined): void {
@@ -183,6 +188,12 @@ export class ClaimRecord implements Claim {
     if (holder) holder.outcome = 'carries';
   }
 
+  /** A job that starts at once may finish before its caller's promise is named. */
+  #jobReturned(): void {
+    if (!hooks.on) this.ended();
+    else if (!this.promise) soon(() => this.jobSettled());
+  }
+
   #guardOf(value: unknown): Guard | undefined {
     if (tracing.light) return undefined;
     this.guard ??= new Guard(this);
@@ -199,7 +210,7 @@ export class ClaimRecord implements Claim {
     }
     const record = ensureRecord(result);
     if (this.form !== 'job') return void (record.settled || (this.guard && give(this.guard, record)));
-    if (record.settled) this.ended();
+    if (record.settled) this.#jobReturned();
     else detailOf((this.job = record)).jobOf = this;
   }
 }

@@ -213,7 +213,7 @@ function settleDetail(promise: Promise<unknown>, record: PromiseRecord): void {
   const detail = record.detail!;
   if (detail.resolver) noteResolved(record);
   detail.claim?.promiseSettled();
-  detail.jobOf?.ended();
+  detail.jobOf?.jobSettled();
   if (detail.holders) finish(promise, record, settled);
   detail.timer = detail.inputs = detail.claim = detail.jobOf = detail.needs = detail.resolver = undefined;
 }

@@ -26,7 +26,7 @@ export function finish(promise: Promise<unknown>, record: PromiseRecord, hook: (
     for (const holder of holders) holder.finishedAt = site;
   }
   if (record.subscribed) return learnOutcome(promise, record);
-  if (looks.take(now())) subscribe(RESOLVED, () => lookAtUnread(promise, record));
+  if (looks.take(now())) soon(() => lookAtUnread(promise, record));
 }
 
 /** The promise is fulfilled or has a subscriber, so one more changes neither the order of jobs nor what counts as handled. */
@@ -57,6 +57,11 @@ export function subscribe(
   } finally {
     running.isUnrecorded = false;
   }
+}
+
+/** Calls `act` in a microtask that leaves no record. */
+export function soon(act: () => void): void {
+  subscribe(RESOLVED, act);
 }
 
 /** `inspect` is the only way to look inside a promise without subscribing, which would hide an unhandled rejection. */

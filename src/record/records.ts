@@ -211,6 +211,7 @@ export interface Claim extends TrackedClaim, Link<Claim> {
   /** What its adapter says that it is doing. */
   activity(): Activity | undefined;
   promiseSettled(): void;
+  jobSettled(): void;
 }
 
 export interface Resource extends TrackedResource {

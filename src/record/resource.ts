@@ -142,6 +142,8 @@ export class ResourceRecord implements Queue {
     this.holders.push(claim);
     this.#heldPermits += claim.permits as number;
     claim.state = 'held';
+    // Any other promise settles on the grant.
+    if (claim.form !== 'job') claim.unwatched = undefined;
     claim.since = this.lastGrantAt = now();
     this.#askedSinceGrant = 0;
   }

@@ -111,6 +111,8 @@ export interface ResourceNode extends BaseNode {
   library?: string;
   capacity?: number;
   free: number;
+  /** It is not one of the executor's. */
+  isPlainAsync?: boolean;
   /** Where it has been asked for, for holds whose own site was missed. */
   knownSites?: Stack[];
 }
@@ -175,6 +177,8 @@ export interface Snapshot {
   entries: EntryNode[];
   /** The user's timers, I/O, children and workers. Listed only if there are nodes. */
   work?: WorkFact[];
+  /** It was taken at `trace: light`, with no await graph. */
+  isLight?: boolean;
   /** Node says that the main module is stopped at a top-level `await`. */
   isMainUnsettled?: boolean;
   streams?: StreamFacts;

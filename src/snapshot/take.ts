@@ -1,6 +1,7 @@
 import { now } from '../core/clock.js';
 import { type Entry, openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
 import { elapsed, setImmediate } from '../core/timers.js';
+import { tracing } from '../core/tracing.js';
 import { uncoveredLibraries } from '../core/uncovered.js';
 import { GraphBuilder } from './builder.js';
 import { describeSessions } from './databases/index.js';
@@ -91,6 +92,7 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
     entries,
     work,
     isMainUnsettled,
+    isLight: tracing.light,
     sessions,
     streams,
     uncovered: uncoveredLibraries(),

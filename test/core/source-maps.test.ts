@@ -12,7 +12,10 @@ function frameIn(path, source) {
   const file = join(root, path);
   mkdirSync(dirname(file), { recursive: true });
   writeFileSync(file, 'run();\n//# sourceMappingURL=out.map');
-  writeFileSync(join(dirname(file), 'out.map'), JSON.stringify({ version: 3, sources: [source], names: [], mappings: 'AAEA' }));
+  writeFileSync(
+    join(dirname(file), 'out.map'),
+    JSON.stringify({ version: 3, sources: [source], names: [], mappings: 'AAEA' }),
+  );
   return { file, line: 1, column: 1 };
 }
 

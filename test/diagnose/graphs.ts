@@ -47,7 +47,10 @@ export class Graph {
 
   analyse({ drained = false, ...options } = {}) {
     const { nodes, entries, work } = this;
-    return analyse(judge({ takenAt: NOW, drained, nodes, entries, work, uncovered: [] }).snapshot, { threshold: THRESHOLD, ...options });
+    return analyse(judge({ takenAt: NOW, drained, nodes, entries, work, uncovered: [] }).snapshot, {
+      threshold: THRESHOLD,
+      ...options,
+    });
   }
 
   findings(options) {

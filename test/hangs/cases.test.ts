@@ -74,7 +74,8 @@ describe.concurrent('an unmodified program', () => {
       expect(program.findings.filter(({ confidence }) => confidence === 'confirmed')).toEqual([]);
       expect(verdicts(program, expected)).toEqual([]);
       const suspicions = program.findings.filter(({ kind }) => kind !== 'stall');
-      if (!expected.name.startsWith('handoffs')) return void (suspicions.length > 0 && wronglySuspected.push(expected.name));
+      if (!expected.name.startsWith('handoffs'))
+        return void (suspicions.length > 0 && wronglySuspected.push(expected.name));
       // A guard that was handed on cannot be told from a cycle, so the report has to say what may yet end it.
       for (const { summary, unknown } of suspicions) expect(`${summary} ${unknown[0]}`).toMatch(/handed on|A timer/);
     });

@@ -8,15 +8,20 @@ import { anyProgram, visibleProgram } from './programs.js';
 const RUNS = Number(process.env.RUNS ?? (process.env.ALL_CASES ? 100 : 25));
 
 describe.each([
-['resources', 0], ['resources', 25], ['resources', Infinity], ['all', Infinity]])('random programs under trace: %s, with %d looks at the stack', (trace, looks) => {
+  ['resources', 0],
+  ['resources', 25],
+  ['resources', Infinity],
+  ['all', Infinity],
+])('random programs under trace: %s, with %d looks at the stack', (trace, looks) => {
   const check = (programs, property, stepsPerEvent = fc.constant(0)) => {
     tracing.all = trace === 'all';
     tracker.start();
     tracker.watchPromises();
     const played = fc.asyncProperty(programs, fc.boolean(), stepsPerEvent, async (...input) => {
- // The budget refills with time, which would make the runs differ.
- tracker.rationStacks(looks, 0);
- property(await play(...input)); });
+      // The budget refills with time, which would make the runs differ.
+      tracker.rationStacks(looks, 0);
+      property(await play(...input));
+    });
     return fc.assert(played, { seed: 609, numRuns: RUNS });
   };
   afterEach(() => expect(tracker.hooks.failed).toBe(false));

@@ -14,7 +14,10 @@ test.concurrent.each(['resources', 'all'])('promises behave the same under trace
 
 test.concurrent('a program with frozen intrinsics carries on, with one warning', async () => {
   const nodeArgs = ['--frozen-intrinsics', '--no-warnings'];
-  const { code, stdout, log } = await runProgram(new URL('fixtures/plain.mjs', import.meta.url), { nodeArgs, env: { FUTURELOCK_TRACE: 'all' } });
+  const { code, stdout, log } = await runProgram(new URL('fixtures/plain.mjs', import.meta.url), {
+    nodeArgs,
+    env: { FUTURELOCK_TRACE: 'all' },
+  });
   expect({ code, stdout }).toEqual({ code: 0, stdout: 'done\n' });
   expect(log.filter(({ event }) => event === 'warning')).toHaveLength(1);
 });

@@ -23,6 +23,15 @@ const NOUNS: Record<WorkFact['kind'], string> = {
   thread: 'a job on another thread',
 };
 
+/** With no await graph, a holder may be sleeping where it cannot be seen. The executor's are seen all the same. */
+export function canBeConfirmed({ snapshot, graph }: Examination, cause: NodeId[]): boolean {
+  const isPlainAsync = (id: NodeId): boolean => {
+    const node = graph.node(graph.resourceOf(id) ?? id);
+    return node.type === 'resource' ? node.isPlainAsync === true : node.type === 'actor' && node.role === 'promise';
+  };
+  return !snapshot.isLight || !cause.some(isPlainAsync);
+}
+
 /** Why the hang that `cause` leads to must not be confirmed yet, if there is a reason. */
 export function delayOf(exam: Examination, cause: NodeId[], behind: Set<NodeId>): Delay | undefined {
   const { snapshot, graph, options } = exam;

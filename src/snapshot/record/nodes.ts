@@ -84,14 +84,24 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
 export function resourceFacts({ uid, options, name, knownSites }: Resource, capacity: number): ResourceNode {
   const { kind, library } = options;
   const sites = new Map([...knownSites].map(({ frames }) => [frames[0], frames]));
-  return { type: 'resource', uid, kind, name, library, capacity, free: 0, knownSites: [...sites.values()] };
+  return {
+    type: 'resource',
+    uid,
+    kind,
+    name,
+    library,
+    capacity,
+    free: 0,
+    isPlainAsync: true,
+    knownSites: [...sites.values()],
+  };
 }
 
 function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
   const { resource, guard, job } = claim;
   const { progress, stream, waitsFor, canEnd, ...doing } = activityOf(claim);
   const inner = [...(claim.inner ?? [])].filter(({ state }) => state === 'waiting').slice(0, MAX_INNER);
-  const isUnobserved = !job && !guard && claim.form !== 'library' && claim.form !== 'job';
+  const isUnobserved = !guard && claim.form === 'guard';
   return {
     type: 'hold',
     resource: resourceNode(graph, resource),

@@ -31,11 +31,17 @@ describe('a cycle through a guard', () => {
     expect(cycle('guard').verdicts()).toEqual(['confirmed deadlock']);
   });
 
-  test.each(['timer', 'interval', 'io', 'child', 'worker'])('beside %s, first says that it may have been handed on', (kind) => {
-    const [{ finding, isOnlyDelayed }] = cycle('guard', { work: [{ kind }] }).analyse().findings;
-    expect(finding).toMatchObject({ confidence: 'suspected', summary: expect.stringMatching(/^The mutex may have been handed on/) });
-    expect(isOnlyDelayed).toBe(true);
-  });
+  test.each(['timer', 'interval', 'io', 'child', 'worker'])(
+    'beside %s, first says that it may have been handed on',
+    (kind) => {
+      const [{ finding, isOnlyDelayed }] = cycle('guard', { work: [{ kind }] }).analyse().findings;
+      expect(finding).toMatchObject({
+        confidence: 'suspected',
+        summary: expect.stringMatching(/^The mutex may have been handed on/),
+      });
+      expect(isOnlyDelayed).toBe(true);
+    },
+  );
 
   test.each([
     [29_000, THRESHOLD, 'suspected'],

@@ -18,7 +18,12 @@ test.each([
   ['a wait in the same function', ({ wait }) => ({ waitsInFunction: [wait] }), [], ['suspected deadlock']],
   ['an unread body', () => ({ unread: 'body' }), [], ['suspected futurelock']],
   ['a finished holder', () => ({ guard: leaked }), ['suspected leak'], ['suspected leak']],
-  ['a cursor that its holder left', () => ({ guard: leaked, unfinished: 'cursor' }), ['suspected futurelock'], ['suspected futurelock']],
+  [
+    'a cursor that its holder left',
+    () => ({ guard: leaked, unfinished: 'cursor' }),
+    ['suspected futurelock'],
+    ['suspected futurelock'],
+  ],
   ['a hold with a timeout', () => ({ guard: leaked, canEnd: true }), [], []],
 ])('%s, at first and after six thresholds', (_, claim, atFirst, later) => {
   expect(queueBehind([claim], 2).verdicts()).toEqual(atFirst);
@@ -35,8 +40,16 @@ test('a hold that is kept on purpose is blamed only if no other can be', () => {
 
 test.each([
   ['its maker has finished', { resolver: leaked }, ['suspected leak']],
-  ['its maker left a listener', { resolver: { holders: [{ ...leaked.holders[0], handOffs: [{ type: 'listener' }] }] } }, []],
-  ['its function let an earlier call through', { lastThrough: [{ file: '/app/a.js', line: 9, column: 1 }] }, ['suspected stall']],
+  [
+    'its maker left a listener',
+    { resolver: { holders: [{ ...leaked.holders[0], handOffs: [{ type: 'listener' }] }] } },
+    [],
+  ],
+  [
+    'its function let an earlier call through',
+    { lastThrough: [{ file: '/app/a.js', line: 9, column: 1 }] },
+    ['suspected stall'],
+  ],
   ['nothing is known', {}, []],
 ])('a promise that is resolved by hand, when %s', (_, byHand, verdicts) => {
   const graph = new Graph();
