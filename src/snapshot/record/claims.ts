@@ -24,11 +24,18 @@ export function describeWait(claim: Claim, resource: NodeId): WaitNode {
 export function innerRequest(hold: Claim, inner: Claim, node: NodeId): InnerRequest {
   const [held, asked] = [framesOf(hold.site)[0], framesOf(inner.site)[0]];
   const isByHolder = hold.guard?.holders.some(({ record }) => record === inner.asker);
-  const callers = usersPlaces(hold).slice(1);
+  const [call, ...callers] = usersPlaces(hold);
+  // A callback that was called at once still has the hold's own call, and its callers, below it.
+  const places = usersPlaces(inner);
+  const callAt = places.findLastIndex(
+    (place) =>
+      isSameFunction(place, call) && place.frame.column === call!.frame.column && place.frame.line === call!.frame.line,
+  );
+  const own = callAt > 0 ? places.slice(0, callAt) : places;
   return {
     node,
     isRepeat: inner.resource === hold.resource && isByHolder && held?.line === asked?.line,
-    isFromCaller: usersPlaces(inner).some((place) => callers.some((caller) => isSameFunction(caller, place))),
+    isFromCaller: own.some((place) => callers.some((caller) => isSameFunction(caller, place))),
   };
 }
 
