@@ -2,6 +2,7 @@
 import { EventEmitter, getEventListeners } from 'node:events';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { noteHandOff } from './hand-offs.js';
+import { observers } from './pending/observers.js';
 import type { HandOff } from './records.js';
 import { running } from './running.js';
 
@@ -32,6 +33,7 @@ function noting(original: AnyFunction): AnyFunction {
     if (running.held) noteListener(this, args[0], args[1]);
     const result: unknown = Reflect.apply(original, this, args);
     if (result) observer?.(this, args[0], args[1], entry);
+    observers.listener?.(this, args[0], args[1], entry);
     return result;
   };
 }

@@ -15,6 +15,7 @@ import { handOut } from './awaits.js';
 import { promiseBeingMade } from './context.js';
 import { noteHandOff } from './hand-offs.js';
 import { hooks } from './hooks.js';
+import { observers } from './pending/observers.js';
 import { detailOf, type Started } from './records.js';
 import { running } from './running.js';
 import { identityOf, privateField, recordOf } from './stamps.js';
@@ -64,6 +65,7 @@ function setting(original: AnyFunction): AnyFunction {
   return function entry(...args) {
     const timer = original.apply(this, args) as Timeout;
     timerLinks.listener?.(timer, args[0]);
+    observers.timer?.(timer, args[1], entry);
     // A test runner's fake timer is in no list.
     if (tracing.light || !timer?._idlePrev) return timer;
     const started = note(timer, timer._idlePrev, entry);
@@ -77,6 +79,7 @@ function hidingTimer(original: AnyFunction): AnyFunction {
   return function entry(...args) {
     const result: unknown = original.apply(this, args);
     const [delay = 1] = args;
+    if (types.isPromise(result)) observers.sleep?.(result, delay);
     if (tracing.light || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return result;
     // Node does not give this timer out, but another of the same delay lands beside it.
     const neighbour = setTimeout(ignore, delay) as unknown as Timeout;

@@ -19,7 +19,12 @@ const slow = test.runIf(process.env.ALL_CASES);
 
 describe.concurrent('futurelock run', () => {
   test('tells of an ending half-way, and leaves the exit code alone', async () => {
-    const file = script('async function main() {', '  await new Promise(() => {});', '}', 'main();');
+    const file = script(
+      'async function main() {',
+      "  await require('events').once(process, 'never');",
+      '}',
+      'main().catch(console.error);',
+    );
     const { code, log, report } = await runCommand(['run', file]);
     expect(code).toBe(0);
     expect(told(log)).toMatchObject([{ advice: expect.stringContaining('make this an error') }]);

@@ -5,9 +5,11 @@ import { pendingOf } from '../../dist/diagnose/pending/index.js';
 import { noteUnrecorded } from '../../dist/record/pending/late.js';
 import { setOwnerSource } from '../../dist/record/pending/sources.js';
 import { recordPending } from '../../dist/record/pending/start.js';
+import { tracker } from '../../dist/record/tracker.js';
 import { takeFacts } from '../../dist/snapshot/pending/index.js';
 import { catchUpWithAwaits } from '../../dist/snapshot/pending/late.js';
 
+tracker.start();
 let stop;
 beforeEach(() => void (stop = recordPending()));
 afterEach(() => stop());
@@ -19,7 +21,7 @@ async function awaitsOf(outer, options?) {
   void outer();
   await turn();
   return pendingOf(takeFacts(options))
-    .map(({ count, label, stack }) => [count, label, stack.map((frame) => frame.function).filter(Boolean)])
+    .map(({ count, label, stack }) => [count, label, [...new Set(stack.flatMap((frame) => frame.function ?? []))]])
     .filter(([, , functions]) => functions.includes('outer'));
 }
 
@@ -88,7 +90,8 @@ test('a thenable that passes a promise on leads to that promise', async () => {
     await never();
   }
   async function outer() {
-    await { then: (resolve, reject) => query().then(resolve, reject) };
+    const builder = { then: (resolve, reject) => query().then(resolve, reject) };
+    await builder;
   }
   expect(await awaitsOf(outer)).toEqual([[1, 'a new Promise', ['query', 'then', 'outer']]]);
 });

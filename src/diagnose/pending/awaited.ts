@@ -67,7 +67,11 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
       label,
       notes,
       related,
-      hint: awaitsPipes ? HINTS.pipes : isGone ? HINTS.gone : HINTS.event,
+      hint: awaitsPipes
+        ? HINTS.pipes
+        : isGone && listening.some(({ state }) => state !== 'collected')
+          ? HINTS.gone
+          : HINTS.event,
       rank: isDeadEnd ? RANK.deadEnd : RANK.wait,
     };
   }

@@ -1,11 +1,12 @@
 /** Notes the events that a promise's executor listens for. */
-import { EventEmitter } from 'node:events';
 import { MessagePort } from 'node:worker_threads';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
+import { watchListeners } from '../listeners.js';
 import { executorOn, forgetExecutors, mayBeInExecutor } from './executors.js';
 import { noteHandle } from './handles.js';
-import { afterEachCall, type Undo } from './switch.js';
+import { observe } from './observers.js';
+import type { Undo } from './switch.js';
 
 const DEPTH = 14;
 const MAX_LISTENED = 6;
@@ -13,23 +14,11 @@ const MAX_LISTENED = 6;
 const PASSES_ON = /(^|\.)(on|once|(add|prepend)\w*Listener|eventTargetAgnosticAddListener)$/;
 
 export function recordListeners(): Undo[] {
-  const { prototype } = EventEmitter;
-  // Programs compare the two, so they stay one function.
-  const keepAlias = <T>(change: () => T): T => {
-    const isAlias = prototype.on === prototype.addListener;
-    const result = change();
-    if (isAlias) prototype.addListener = prototype.on;
-    return result;
-  };
-  const undoOn = keepAlias(() => afterEachCall(prototype, 'on', noteListener));
-  return [
-    () => keepAlias(undoOn),
-    afterEachCall(prototype, 'prependListener', noteListener),
-    afterEachCall(EventTarget.prototype, 'addEventListener', noteListener),
-  ];
+  watchListeners();
+  return [observe('listener', noteListener)];
 }
 
-function noteListener(emitter: unknown, [event, listener]: unknown[], _: unknown, entry: AnyFunction): void {
+function noteListener(emitter: unknown, event: unknown, listener: unknown, entry: AnyFunction): void {
   if (isReadingStarted(emitter, event)) noteHandle(emitter as object, entry);
   if (!mayBeInExecutor() || typeof event !== 'string' || Object(emitter) !== emitter || Object(listener) !== listener)
     return;

@@ -1,12 +1,12 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
-import timerPromises from 'node:timers/promises';
 import { captureSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { awaits } from './awaits.js';
 import { noteHandle } from './handles.js';
+import { observe } from './observers.js';
 import { programFrames } from './origin.js';
 import { currentOwner } from './sources.js';
 import { waiterOf } from './stamp.js';
@@ -16,26 +16,17 @@ export const IMMEDIATE_SAMPLE_MS = 20;
 const IMMEDIATE_DEPTH = 8;
 
 export function recordTimers(): Undo[] {
-  const undos = [
-    watchTimerFunction('setTimeout', noteTimer),
-    watchTimerFunction('setInterval', noteTimer),
-    watchTimerFunction('setImmediate', noteImmediate),
-    afterEachCall(timerPromises, 'setTimeout', (_, [delay], promise) => noteSleep(promise, delay)),
-  ];
-  syncBuiltinESMExports();
-  return [syncBuiltinESMExports, ...undos];
+  const undo = withGlobal(() => afterEachCall(timers, 'setImmediate', (_, __, ___, entry) => noteImmediate(entry)));
+  return [observe('timer', noteTimer), observe('sleep', noteSleep), () => withGlobal(undo)];
 }
 
-function watchTimerFunction(name: 'setTimeout' | 'setInterval' | 'setImmediate', note: typeof noteTimer): Undo {
-  // The global is left alone if it is somebody's fake.
-  const keepGlobal = <T>(change: () => T): T => {
-    const isSame = globalThis[name] === timers[name];
-    const result = change();
-    if (isSame) Reflect.set(globalThis, name, timers[name]);
-    return result;
-  };
-  const undo = keepGlobal(() => afterEachCall(timers, name, (_, [, delay], timer, entry) => note(timer, delay, entry)));
-  return () => keepGlobal(undo);
+/** Passes a change of `setImmediate` on to imports, and to the global unless that is somebody's fake. */
+function withGlobal<T>(change: () => T): T {
+  const isSame = globalThis.setImmediate === timers.setImmediate;
+  const result = change();
+  if (isSame) Reflect.set(globalThis, 'setImmediate', timers.setImmediate);
+  syncBuiltinESMExports();
+  return result;
 }
 
 function noteTimer(timer: unknown, delay: unknown, entry: AnyFunction): void {
@@ -49,7 +40,7 @@ function noteTimer(timer: unknown, delay: unknown, entry: AnyFunction): void {
 }
 
 /** Only a loop of immediates keeps a process alive, so a sample of them is enough. */
-function noteImmediate(_immediate: unknown, _argument: unknown, entry: AnyFunction): void {
+function noteImmediate(entry: AnyFunction): void {
   const since = now();
   if (awaits.immediate && Math.abs(since - awaits.immediate.since) < IMMEDIATE_SAMPLE_MS) return;
   awaits.immediate = { stack: programFrames(captureSite(IMMEDIATE_DEPTH, entry)), since, owner: currentOwner() };

@@ -19,7 +19,7 @@ const DUTY = 10;
 const MAX_TOLD = 1000;
 const NEEDS_ALL = 'Await stacks, and the lines that made timers and sockets, are only recorded with --trace all.';
 const MAKE_IT_AN_ERROR =
-  'To make this an error, await the entry at the top level of an ES module, or pass it to run() from futurelock.';
+  'Node only treats this as an error under a top-level await. To make this an error anywhere, pass the entry to run() from futurelock.';
 
 let isWanted = false;
 
