@@ -7,7 +7,13 @@ const DIST = resolve(import.meta.dirname, '../dist');
 const inDist = (file) => resolve(DIST, file);
 
 /** What a watched process and its threads start from. Node takes about a millisecond to load each of our modules. */
-const ENTRIES = ['register.js', 'watchdog/thread/main.js', 'adapters/load/loader-thread.js'];
+const ENTRIES = [
+  'register.js',
+  'watchdog/thread/main.js',
+  'adapters/load/loader-thread.js',
+  'testing/node-test.js',
+  'testing/mocha.js',
+];
 const BUILTIN_IMPORT = /^import ([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
 
 for (const entry of ENTRIES) {

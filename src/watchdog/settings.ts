@@ -107,8 +107,10 @@ export function parseSetting(name: SettingName, value: unknown, label: string): 
 /** Hands each unknown or malformed variable to `onError`, and leaves it out. An empty variable counts as unset. */
 export function readEnvironment(onError: (error: Error, variable: string) => void): Partial<Settings> {
   const settings: Partial<Settings> = {};
-  for (const [variable, value] of Object.entries(process.env)) {
-    if (!variable.startsWith(PREFIX) || !value) continue;
+  // Each test does this, and every read of a variable is a call into the system.
+  for (const variable of Object.getOwnPropertyNames(process.env)) {
+    const value = variable.startsWith(PREFIX) && process.env[variable];
+    if (!value) continue;
     const name = SETTING_NAMES.find((known) => [variableOf(known), PREFIX + known.toUpperCase()].includes(variable));
     // A flag is handed on in the usual spelling, and must override the other.
     if (name && variable !== variableOf(name) && process.env[variableOf(name)]) continue;
