@@ -8,6 +8,7 @@ const ENTRIES = {
   'futurelock/testing': 'testing/index',
   'futurelock/vitest': 'testing/vitest',
   'futurelock/eslint': 'eslint/index',
+  'futurelock/bundler': 'bundler/index',
 };
 
 /** The exports of each entry point, and the declarations that they need, without comments and private members. */
