@@ -1,10 +1,11 @@
 /** The package as users get it: installed into an empty folder, outside the checkout. */
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { buildSync } from 'esbuild';
+import { build, buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { lineOf, withProgram } from '../support/program.js';
 
@@ -73,6 +74,13 @@ describe.each([
 
   test('its command diagnoses a script', () =>
     expectDiagnosis('node_modules/.bin/futurelock', 'queue.mjs', 'deadlock', { args: ['run', 'queue.mjs'] }));
+
+  test('its bundler plugin can be required, and reaches a bundled library', async () => {
+    const { esbuild } = createRequire(join(app, 'build.cjs'))('futurelock/bundler');
+    const options = { bundle: true, minify: true, platform: 'node', format: 'esm', plugins: [esbuild()] };
+    await build({ ...options, absWorkingDir: app, entryPoints: ['queue.mjs'], outfile: 'plugged.mjs' });
+    await expectDiagnosis('plugged.mjs', 'queue.mjs', 'deadlock', { nodeArgs: ['--import', 'futurelock/register'] });
+  });
 
   test('it type-checks and diagnoses compiled TypeScript', () => {
     const flags = '--strict --module nodenext --target es2022 --types node --sourceMap --outDir out';
