@@ -10,6 +10,7 @@ import { mergeReports } from './app-threads.js';
 import type { Log } from './output/log.js';
 import { type Announcement, closeWindows, limitRepeats, type Repeats } from './output/repeats.js';
 import { writeReport } from './output/report-file.js';
+import { isExiting } from './output/stderr.js';
 import type { Settings } from './settings.js';
 
 export type { Examined };
@@ -118,8 +119,11 @@ export class Examiner extends Monitor<Config> {
 
   #announce(announcements: Announcement[]): Update {
     for (const announcement of announcements) {
+      const isBlockage = announcement.finding.kind === 'blocked-loop';
+      // That the loop is free again is no news as the process ends, and would follow the program's last words.
+      if (isBlockage && announcement.event === 'cleared' && isExiting()) continue;
       // The app's logger cannot run while its thread is blocked.
-      const isUrgent = announcement.finding.kind === 'blocked-loop' && announcement.event === 'found';
+      const isUrgent = isBlockage && announcement.event === 'found';
       if (this.config.log === 'stderr' || isUrgent) this.#log.announce(announcement);
     }
     return { announcements, history: this.history };
