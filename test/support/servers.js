@@ -17,7 +17,7 @@ import { LOOPBACK, RECIPES } from './server-recipes.js';
 const DESK_VARIABLE = 'TEST_SERVER_DESK';
 const NOBODY = 65534;
 const PORT_ATTEMPTS = 3;
-const VARIABLES = { postgres: 'DATABASE_URL', mariadb: 'MYSQL_URL', redis: 'REDIS_URL', mongodb: 'MONGODB_URL' };
+export const VARIABLES = { postgres: 'DATABASE_URL', mariadb: 'MYSQL_URL', redis: 'REDIS_URL', mongodb: 'MONGODB_URL' };
 
 /** Its input closes when we stop it and when we are killed, so neither the server nor its files outlive us. */
 const JANITOR = `

@@ -1,5 +1,6 @@
 import { ioredis } from './ioredis.js';
 import { knex } from './knex.js';
+import { mariadb } from './mariadb.js';
 import { mongodb } from './mongodb.js';
 import { mysql2 } from './mysql2.js';
 import { nodeRedis } from './node-redis.js';
@@ -8,4 +9,15 @@ import { pgPool } from './pg-pool.js';
 import { postgresJs } from './postgres-js.js';
 import { sequelize } from './sequelize.js';
 
-export const databaseAdapters = [pgPool, pgClient, knex, sequelize, mysql2, postgresJs, ioredis, nodeRedis, mongodb];
+export const databaseAdapters = [
+  pgPool,
+  pgClient,
+  knex,
+  sequelize,
+  mysql2,
+  mariadb,
+  postgresJs,
+  ioredis,
+  nodeRedis,
+  mongodb,
+];

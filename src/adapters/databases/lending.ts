@@ -40,10 +40,11 @@ export function lendWhenResolved(loan: Loan, acquiring: Promise<object>, timeout
 }
 
 /** For a pool that calls back with an error or a connection. */
-export function lendingCallback(loan: Loan, callback: AnyFunction): AnyFunction {
+export function lendingCallback(loan: Loan, callback: AnyFunction, timeoutCode?: string): AnyFunction {
   return intercepted(callback, (call) => {
-    const client: object | undefined = call.args[1];
+    const [error, client] = call.args as [{ code?: unknown } | undefined, object | undefined];
     if (client) Connection.of(client).lend(client, loan);
+    else if (timeoutCode && error?.code === timeoutCode) loan.claim.timedOut();
     else loan.claim.ended();
     if (loan.form === 'callback') call.asHolder(loan.claim, client);
   });

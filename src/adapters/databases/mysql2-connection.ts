@@ -77,7 +77,8 @@ function addCommand(call: Call<Client>): void {
   });
 }
 
-function noteStatus(client: Client, status: number | undefined): void {
+/** `status` has the flags of the server's last answer. */
+export function noteStatus(client: object, status: number | undefined): void {
   if (status !== undefined) Connection.of(client).noteTransaction((status & IN_TRANSACTION) !== 0);
 }
 

@@ -45,7 +45,7 @@ export function askAbout(stalled: Session[]): void {
     settle({ state: 'asking' });
     // Our connection and our timer are not the user's work.
     intercepted(
-      () => void ask(sessions).then(settle),
+      () => void ask(sessions).then(settle, (error) => settle(failed(reasonOf(error)))),
       (call) => call.asLibrary(),
     )();
   }

@@ -21,7 +21,12 @@ describe('row locks, with askDatabase', () => {
 });
 
 describe.runIf(process.env.ALL_CASES)('row locks, without it', () => {
-  testScenarios(ROW_LOCKS, /./, async () => ({ env: await serverVariables('postgres', 'mariadb') }), { as: 'stall' });
+  testScenarios(
+    ROW_LOCKS,
+    /./,
+    async () => ({ env: await serverVariables('postgres', 'mariadb') }),
+    () => ({ verdict: 'stall' }),
+  );
 });
 
 describe.runIf(process.env.ALL_CASES)('askDatabase', () => {
@@ -45,9 +50,9 @@ describe.runIf(process.env.ALL_CASES)('askDatabase', () => {
     withProgram(PLAYER, { args: [FILE, ...names], keepAlive: true, env: { ...ASK, ...urls, TABLE, ...env } }, use);
   const aboutLock = ({ resource }) => resource?.kind === 'database lock';
 
-  /** Forwards to PostgreSQL. `onReply` may change what the server says on the nth connection, or hold it back. */
-  async function proxy(onReply) {
-    const url = new URL(urls.DATABASE_URL);
+  /** Forwards to a server. `onReply` may change what the server says on the nth connection, or hold it back. */
+  async function proxy(onReply, variable = 'DATABASE_URL') {
+    const url = new URL(urls[variable]);
     const { port, hostname } = url;
     const sockets = [];
     const server = net.createServer((client) => {
@@ -60,7 +65,7 @@ describe.runIf(process.env.ALL_CASES)('askDatabase', () => {
     await once(server.listen(0, hostname), 'listening');
     onTestFinished(() => void server.close());
     url.port = String(server.address().port);
-    return { env: { DATABASE_URL: url.href }, sockets };
+    return { env: { [variable]: url.href }, server, sockets };
   }
 
   test("names another process's session and its age, in the finding and in pending", () =>
@@ -122,6 +127,21 @@ describe.runIf(process.env.ALL_CASES)('askDatabase', () => {
       expect(sockets).toHaveLength(3);
     });
   });
+
+  test.for(['pg', 'postgres', 'mysql', 'mariadb'])(
+    'a server that refuses the connection does no harm: %s',
+    async (driver) => {
+      const variable = driver.startsWith('p') ? 'DATABASE_URL' : 'MYSQL_URL';
+      const { env, server } = await proxy(() => {}, variable);
+      server.maxConnections = 2;
+      await play([`${driver}BehindItself`], env, async (program) => {
+        const { kind, unknown } = await program.finding(aboutLock);
+        expect([kind, unknown]).toEqual(['stall', [expect.stringContaining('The server could not say')]]);
+        expect((await runCommand(['dump', program.pid])).stdout).toContain('ask.js');
+        expect(program.code).toBeUndefined();
+      });
+    },
+  );
 
   test('is rate-limited, and opens no connection when it is off', async () => {
     const connectionsWith = async (setting) => {

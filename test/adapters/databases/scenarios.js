@@ -1,6 +1,6 @@
 /**
  * A scenario file exports small programs. Above each stands `// expect:` and one of
- * - kinds joined by `|`, perhaps after `confirmed`: a finding names lines marked `// <- holder` and `// <- waiter`;
+ * - kinds joined by `|`: a finding names lines marked `// <- holder` and `// <- waiter`;
  * - `quiet`: it finishes, with no finding;
  * - `clean`: it finishes, with no finding but a stall;
  * - `unconfirmed`: it finishes, although it cannot be told from a hang meanwhile.
@@ -16,7 +16,7 @@ export function readScenarios(file) {
   const scenarios = [];
   const lines = readFileSync(file, 'utf8').split('\n');
   for (const [index, text] of lines.entries()) {
-    const [, confirmed, verdict] = /^\/\/ expect: (confirmed )?(.+)/.exec(text) ?? [];
+    const [, verdict] = /^\/\/ expect: (.+)/.exec(text) ?? [];
     if (verdict) {
       const [, name] = /(?:function |exports\.)(\w+)/.exec(lines[index + 1]);
       const hangs = !['quiet', 'clean', 'unconfirmed'].includes(verdict);
@@ -25,7 +25,6 @@ export function readScenarios(file) {
         name,
         verdict,
         hangs,
-        confirmed: Boolean(confirmed),
         lines: [],
         holders: [],
         waiters: [],
@@ -70,12 +69,12 @@ export function faultOf(scenario, program) {
 /**
  * Declares a test for each scenario of `file` that matches `only`. They are played side by side, in one process.
  * `start` gives the options of that process, and `script` if it is to load something other than `file`.
- * `as` replaces every verdict.
+ * `expected` may give a scenario another `verdict`, or want its finding `confirmed`.
  */
-export function testScenarios(file, only, start, { as } = {}) {
+export function testScenarios(file, only, start, expected = () => ({})) {
   const scenarios = readScenarios(file)
     .filter(({ name }) => only.test(name))
-    .map((scenario) => ({ ...scenario, verdict: as ?? scenario.verdict }));
+    .map((scenario) => ({ ...scenario, ...expected(scenario) }));
   let program;
   beforeAll(async () => {
     const { script = file, env, ...options } = await start();

@@ -41,3 +41,19 @@ describe.for([...RUNS, ...(process.env.ALL_CASES ? OLDER : [])])('$title', ({ fi
     env: { ...env, ...(await serverVariables(server ?? 'postgres')) },
   }));
 });
+
+/** A cycle through a guard is confirmed at once only if the program has no other work, so these are played alone. */
+const ALONE = [
+  { file: 'pg-hangs.js', name: 'poolHasListenersForMetrics' },
+  { file: 'postgres-js.js', name: 'outerSqlInsideBegin' },
+  { file: 'knex.js', name: 'unmanagedTransactionForgetsTransacting' },
+  { file: 'sequelize.cjs', name: 'hookForgetsTheTransaction' },
+  { file: 'mysql2.js', name: 'executeInsideTransaction', server: 'mariadb' },
+];
+
+describe.for(process.env.ALL_CASES ? ALONE : ALONE.slice(0, 1))('confirmed in $file', ({ file, name, server }) => {
+  const start = async () => ({ env: await serverVariables(server ?? 'postgres') });
+  testScenarios(join(import.meta.dirname, 'fixtures', 'scenarios', file), new RegExp(`^${name}$`), start, () => ({
+    confirmed: true,
+  }));
+});

@@ -1,4 +1,5 @@
-import { describe } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { runProgram } from '../../support/program.js';
 import { serverVariables } from '../../support/servers.js';
 import { testUnchanged } from '../../support/unchanged.js';
 import { REQUESTS } from './fixtures/driver.js';
@@ -13,9 +14,19 @@ describe('pg and its query builders', () => {
 });
 
 describe.runIf(process.env.ALL_CASES)('the other drivers', () => {
-  const plans = plansOf(MORE_REQUESTS, 'mysql2', 'postgres', 'ioredis', 'redis');
+  const plans = plansOf(MORE_REQUESTS, 'mysql2', 'mariadb', 'postgres', 'ioredis', 'redis');
   testUnchanged(new URL('fixtures/more-drivers.js', import.meta.url), plans, {
     runs: 8,
     env: () => serverVariables('postgres', 'mariadb', 'redis'),
   });
+});
+
+test.runIf(process.env.ALL_CASES)("a driver's objects gain no property, and are collected once dropped", async () => {
+  const env = await serverVariables('postgres', 'mariadb', 'redis');
+  const play = async (register) => {
+    const options = { register, env, nodeArgs: ['--expose-gc'] };
+    return JSON.parse((await runProgram(new URL('fixtures/dropped.js', import.meta.url), options)).stdout);
+  };
+  const [watched, unwatched] = await Promise.all([true, false].map(play));
+  expect(watched).toEqual({ alive: [], keys: unwatched.keys });
 });
