@@ -1,6 +1,10 @@
 /** `mocha --require futurelock/mocha` guards every test and hook. */
+import { createRequire } from 'node:module';
+import { sep } from 'node:path';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { shared } from '../core/shared.js';
+import { isLibraryFile } from '../core/stack.js';
+import { forgetUncovered, noteTracked, uncoveredLibraries } from '../core/uncovered.js';
 import { append } from './failure.js';
 import { callGuarded } from './runner/call.js';
 import { Guard } from './runner/guard.js';
@@ -18,9 +22,21 @@ interface Runnable {
 
 // Another --require may have loaded a library already.
 const isGuarding = startGuarding({ preload: false });
+excuseMochasLibraries();
 
 /** Root hooks, which mocha runs before any others, and in parallel mode for each file. */
 export const mochaHooks: { beforeAll?(this: { test?: object }): void } = isGuarding ? { beforeAll: guardTests } : {};
+
+/** mocha has loaded p-limit for itself by now, too early to be watched. A test that requires it gets it patched. */
+function excuseMochasLibraries(): void {
+  const modules = Object.values(createRequire(process.execPath).cache);
+  for (const note of uncoveredLibraries()) {
+    const entry = modules.find((module) => module?.filename.includes(`node_modules${sep}${note.library}${sep}`));
+    if (!isLibraryFile(entry?.parent?.filename ?? '')) continue;
+    noteTracked(note.library);
+    forgetUncovered(note);
+  }
+}
 
 function guardTests(this: { test?: object }): void {
   // The mocha that is running may not be the one that an import would find.

@@ -40,6 +40,12 @@ describe('mocha 10', () => {
   testLingering(() => mocha(modules, app, 'futurelock/mocha', '--grep', 'leaves'));
 });
 
+describe('Jest 30, in workers', () => {
+  testLingering(() =>
+    jest(join(ROOT, 'node_modules'), app, SET_UP, '--maxWorkers=2', '--no-cache', '--testNamePattern=leaves|mocked'),
+  );
+});
+
 describe('Jest 29', () => {
   testGuarding(() => jest(modules, app, SET_UP, '--maxWorkers=2'), { withJestFeatures: true });
   testLingering(() => jest(modules, app, 'jest.spec', '--setupFiles=futurelock/jest', '--testNamePattern=leaves'));
