@@ -68,7 +68,7 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
   const streams = yield* describeStreams(graph);
   const sessions = describeSessions(graph);
   const modules = test || openEntries.size > 0 ? [] : mainModuleNodes(graph);
-  const asked = test ? [test] : drained || isOfAllAges || graph.size + streams.waits.length > 0 ? [...openEntries] : [];
+  const asked = test ? [test] : drained || isOfAllAges || graph.size > 0 ? [...openEntries] : [];
   const entries = [
     ...asked.map((entry) => ({
       id: entry.id,

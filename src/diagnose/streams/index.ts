@@ -1,5 +1,5 @@
 /** Puts jams into the graph. Anyone who has a stream can still read or destroy it, so none of this is ever proof. */
-import type { GraphNode, HoldNode, NodeId, Snapshot } from '../../snapshot/graph.js';
+import type { ActorNode, GraphNode, HoldNode, NodeId, Snapshot } from '../../snapshot/graph.js';
 import type { EndId, StreamEnd, StreamWait } from '../../snapshot/streams/facts.js';
 import { locateGuard } from '../rules/guards.js';
 import { escapeOf } from '../ways-out.js';
@@ -62,12 +62,12 @@ function missingReader(
   return { by, fault: child ? 'unread-pipe' : 'unread-stream', escapes: [escapeOf('late-reader')] };
 }
 
-/** The promise that a wait returned stands for it. So does a `new Promise` that it was begun in, unless a timer does. */
-function addWait(nodes: GraphNode[], { since, stack, canEnd, promise }: StreamWait, resource: NodeId): void {
-  const actor = promise && nodes[promise.node];
-  const has = (name: string): boolean => Boolean(actor?.waysOut?.some(({ way }) => way === name));
-  const isTimed = actor?.type === 'actor' && actor.role === 'timer';
-  const wait = nodes.push({ type: 'wait', resource, wants: 1, since, stack, canEnd: canEnd || isTimed }) - 1;
-  if (actor?.type !== 'actor' || !(promise!.isReturned || has('by-hand'))) return;
-  nodes[promise!.node] = { ...actor, role: 'request', needs: 'any', on: [wait], waysOut: [], byHand: undefined };
+/** The promise that a wait returned stands for it. So does a `new Promise` that it was begun in, unless a timer settles that. */
+function addWait(nodes: GraphNode[], wait: StreamWait, resource: NodeId): void {
+  const { since, stack, isReturned } = wait;
+  const actor = nodes[wait.actor] as ActorNode;
+  const canEnd = wait.canEnd || actor.role === 'timer';
+  const on = [nodes.push({ type: 'wait', resource, wants: 1, since, stack, canEnd }) - 1];
+  if (!isReturned && !actor.waysOut?.some(({ way }) => way === 'by-hand')) return;
+  nodes[wait.actor] = { ...actor, role: 'request', needs: 'any', on, waysOut: [], byHand: undefined };
 }

@@ -55,8 +55,9 @@ export interface StreamWait {
   mustBeAwaited?: boolean;
   /** A signal can end it. */
   canEnd?: boolean;
-  /** The actor node of the promise that its call returned, or else of the one that it was begun in. */
-  promise?: { node: number; isReturned: boolean };
+  /** The actor node of the promise that its call returned, of the one that it was begun in, or else of a callback. */
+  actor: number;
+  isReturned?: boolean;
 }
 
 export interface StreamFacts {

@@ -38,7 +38,10 @@ function copyWait(graph: GraphBuilder, wait: Wait): Omit<StreamWait, 'end'> {
     stack: framesOf(site),
     isUsers: isUsers(site),
     noticedBy: promise && promiseIs !== 'caller' ? noticerOf(promise) : 'callback',
-    promise: promise && { node: codeNode(graph, promise), isReturned: promiseIs === 'returned' },
+    actor: promise
+      ? codeNode(graph, promise)
+      : graph.add({ type: 'actor', role: 'callback', needs: 'any', on: [], waysOut: [{ way: 'by-hand' }] }),
+    isReturned: promiseIs === 'returned',
   };
 }
 

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { readCase, verdicts } from '../../support/cases.js';
 import { lineOf, runCommand, runProgram, withProgram } from '../../support/program.js';
 import { UNDICI } from './undici-versions.js';
 
@@ -53,6 +55,24 @@ describe.concurrent('HTTP clients, children and streams', () => {
       );
       expect([byLine(holders), waiters.length]).toEqual([{ [lineOf(file, '// holder')]: 1 }, 1]);
       expect(unknown.join()).toContain('idle keep-alive socket');
+    });
+  });
+
+  test.for([
+    'child-close-callback.cjs',
+    'agent-https-unread.cjs',
+    'undici-client-close-with-unread-body.cjs',
+    'fetch-of-undici-compressed-unread.cjs',
+  ])('trace: light names both lines of %s, in a process of its own', async (name) => {
+    const { file, holders, waiters } = readCase(join(import.meta.dirname, 'fixtures/programs'), name);
+    await withProgram(file, { keepAlive: true, env: { FUTURELOCK_TRACE: 'light' } }, async (program) => {
+      await program.until(() => futurelocks(program).length > 0);
+      expect(verdicts(program, { file })).toContainEqual({
+        kind: 'futurelock',
+        confidence: 'suspected',
+        holders,
+        waiters,
+      });
     });
   });
 

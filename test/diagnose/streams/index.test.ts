@@ -33,8 +33,8 @@ function findings(first, second = first, thresholds = 7) {
     drained: false,
     entries: [],
     uncovered: [],
-    nodes,
-    streams: { ends, waits },
+    nodes: [...nodes, actor({ waysOut: [{ way: 'by-hand' }] })],
+    streams: { ends, waits: waits.map((each) => ({ actor: nodes.length, ...each })) },
   });
   const { memory } = judge(snapshot(first, THRESHOLD));
   const judged = judge(snapshot(second, THRESHOLD * (1 + thresholds)), memory).snapshot;
@@ -64,10 +64,7 @@ describe('a buffer with no reader', () => {
   test.for([
     ['a timeout will kill its child', { ends: [unread({ child: { canEnd: true } })] }],
     ['a signal can end the wait', { waits: [wait({ canEnd: true })] }],
-    [
-      'a timer will settle the promise',
-      { nodes: [actor({ role: 'timer' })], waits: [wait({ promise: { node: 0, isReturned: false } })] },
-    ],
+    ['a timer will settle the promise', { nodes: [actor({ role: 'timer' })], waits: [wait({ actor: 0 })] }],
   ])('is not if %s', ([, facts]) => {
     expect(findings({ ...jam, ...facts })).toEqual([]);
   });
@@ -76,7 +73,7 @@ describe('a buffer with no reader', () => {
 describe('a reader that has a chunk', () => {
   test('is suspected if it waits for the same stream', () => {
     const nodes = [actor({ waysOut: [{ way: 'by-hand' }] }), actor({ on: [0] })];
-    const cycle = { nodes, ends: [unread(withChunk(1))], waits: [wait({ promise: { node: 0, isReturned: false } })] };
+    const cycle = { nodes, ends: [unread(withChunk(1))], waits: [wait({ actor: 0 })] };
     const [finding] = findings(cycle, cycle, 1);
     expect(finding).toMatchObject({
       confidence: 'suspected',
