@@ -136,6 +136,15 @@ describe.runIf(isLinux)('the inspector that we opened is closed', () => {
     await target.until(() => birthOf(helper) === undefined);
   });
 
+  slow('and the helper leaves a process that will never open it', async () => {
+    const target = await startTarget('listens');
+    const { code, stderr } = await attach(target.pid);
+    expect({ code, stderr }).toMatchObject({ code: 1, stderr: expect.stringContaining('is idle') });
+    const helper = Number(/helper \(pid (\d+)\)/.exec(stderr)[1]);
+    await target.until(() => birthOf(helper) === undefined);
+    expect(await stateOf(target)).toMatchObject({ inspector: null, touched: ['SIGUSR1'] });
+  });
+
   slow('so that a process which exits meanwhile is not held up', async () => {
     const target = await startTarget('exits');
     await attach(target.pid);

@@ -7,6 +7,7 @@ import type { Progress } from '../progress.js';
 import { formatAddress, isLoopback } from './address.js';
 import { failure, refusal } from './errors.js';
 import { closeInspector, type Inspector, InspectorSearch } from './inspector.js';
+import { isIdle } from './ports.js';
 import { checkProcess, checkSignal, EXPOSURE } from './safety.js';
 
 export interface OpenOptions {
@@ -21,6 +22,7 @@ const SLOW_MS = 3000;
 /** On a terminal there is no limit: the user decides. */
 const GIVE_UP_MS = 8000;
 const CLOSE_MS = 3000;
+const NEVER_OPENS = 'it has a listener of its own for SIGUSR1, or its port is taken, as its stderr would say.';
 
 export async function withInspector<T>(
   pid: number,
@@ -60,7 +62,7 @@ export async function withInspector<T>(
       closer.stdin!.end();
       closer.unref();
       options.progress.tell(
-        `A helper (pid ${closer.pid}) stays behind, to close the inspector as soon as process ${pid} lets it. It ends then, or with that process.`,
+        `A helper (pid ${closer.pid}) stays behind, to close the inspector if process ${pid} opens it later. It ends by itself.`,
       );
     }
   }
@@ -86,7 +88,6 @@ async function waitForInspector(
   search: InspectorSearch,
   { progress, signal }: OpenOptions,
 ): Promise<Inspector> {
-  const why = `It is probably in a native call, such as execSync, and will open it when that returns. Or it has a listener of its own for SIGUSR1, and never will.`;
   const start = Date.now();
   let hasTold = false;
   progress.show(`Opening the inspector of process ${pid}`);
@@ -100,7 +101,11 @@ async function waitForInspector(
     }
     if (waitedMs > SLOW_MS && !hasTold) {
       hasTold = true;
-      progress.tell(`Process ${pid} has not opened its inspector yet. ${why}`);
+      progress.tell(
+        isIdle(pid)
+          ? `Process ${pid} is idle, yet has not opened its inspector. Either ${NEVER_OPENS}`
+          : `Process ${pid} has not opened its inspector yet. It is probably in a native call, such as execSync, and will open it when that returns. Otherwise ${NEVER_OPENS}`,
+      );
       progress.show('Waiting; Ctrl-C gives up');
     }
     await sleep(POLL_MS);

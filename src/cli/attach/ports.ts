@@ -33,14 +33,21 @@ export function listenersOf(pid: number): Listener[] {
 /** Leaves out those that the main thread serves, so that the program's own servers are sent nothing. */
 export function possibleInspectorsOf(pid: number): Listener[] {
   const descriptors = descriptorsOf(pid);
-  const loops = [...descriptors.keys()].filter((fd) => descriptors.get(fd) === 'anon_inode:[eventpoll]');
-  const watched = loops
-    .sort((a, b) => a - b)
+  const watched = loopsAmong(descriptors)
     .slice(0, LOOPS_AT_START)
     .flatMap((loop) => [...readProc(pid, `fdinfo/${loop}`).matchAll(/^tfd:\s*(\d+)/gm)]);
   const targets = new Set(descriptors.values());
   for (const [, fd] of watched) targets.delete(descriptors.get(Number(fd)) ?? '');
   return allListeners(pid).filter(({ inode }) => targets.has(`socket:[${inode}]`));
+}
+
+/** Whether its main thread is waiting for events in its own loop. `execSync` and the like wait in a loop of their own. */
+export function isIdle(pid: number): boolean {
+  return /epoll|ep_poll/.test(readProc(pid, 'wchan')) && loopsAmong(descriptorsOf(pid)).length <= LOOPS_AT_START;
+}
+
+function loopsAmong(descriptors: Map<number, string>): number[] {
+  return [...descriptors.keys()].filter((fd) => descriptors.get(fd) === 'anon_inode:[eventpoll]').sort((a, b) => a - b);
 }
 
 function descriptorsOf(pid: number): Map<number, string> {
