@@ -55,7 +55,7 @@ for (let round = 0; round < ROUNDS; round++) {
 
 console.log(describeMachine());
 printTable(
-  ['Heap', 'Flags', 'Awaits found, of 1000', 'Longest pause', 'Pause ÷ one full GC', 'Memory added'],
+  ['Heap', 'Flags', 'Awaits found, of 1000', 'Longest pause, in CPU time', 'Pause ÷ one full GC', 'Memory added'],
   CASES.map(({ heapMb, flags }, index) => {
     const typical = (key) => median(samples[index].map((sample) => sample[key]));
     const cells = [

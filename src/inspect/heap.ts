@@ -18,7 +18,7 @@ const MAX_PAUSE_MS = 2000;
 const BASE_PAUSE_MS = 100;
 const PAUSE_MS_PER_MB = 20;
 /** What the walk adds to the process, and to the heap itself, for each byte of heap. */
-const MEMORY_PER_BYTE = 1.5;
+const MEMORY_PER_BYTE = 2.5;
 const HEAP_PER_BYTE = 0.4;
 const SAMPLE_SIZE = 32;
 

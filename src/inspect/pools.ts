@@ -58,7 +58,7 @@ const LIBRARIES: Library[] = [
     fields: ['_pendingAcquires', '_inUseObjects'],
     read: (pool) => ({
       inUse: sizeOf(pool, '_inUseObjects'),
-      capacity: peekNumber(pool, 'maxSize'),
+      capacity: peekNumber(pool, '_factory', 'max'),
       waiters: itemsOf(peek(pool, '_pendingAcquires')),
     }),
   },

@@ -62,18 +62,20 @@ test.runIf(process.env.ALL_CASES)('a request has its route and its handler', asy
   );
 });
 
-test('pools are recognised, and tied to the awaits in their queues', async () => {
+test.runIf(process.env.ALL_CASES)('pools are recognised, and tied to the awaits in their queues', async () => {
   const facts = await factsOf('pools');
   const full = (name) => ({ name, inUse: 2, capacity: 2, waiting: 3 });
   const pg = { ...full('pg pool'), waiting: 40 };
   expect(facts.pools).toEqual([
     pg,
+    full('mysql2 pool'),
     full('tarn pool'),
+    full('sequelize pool'),
     full('generic-pool pool'),
     { name: 'async-mutex lock', waiting: 4 },
     full('async-sema semaphore'),
     { name: 'async-lock lock', inUse: 1, waiting: 4 },
-    ...['p-queue queue', 'p-queue queue', 'p-limit limiter', 'fastq queue'].map(full),
+    ...['p-queue queue', 'p-queue queue', 'p-limit limiter', 'fastq queue', 'HTTP agent'].map(full),
   ]);
   expect(waitAt(facts, 'queries')).toMatchObject([{ count: 42, on: { pool: pg } }]);
 });

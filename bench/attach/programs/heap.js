@@ -13,19 +13,25 @@ while (getHeapStatistics().used_heap_size < Number(process.argv[2]) * MB) {
 }
 for (let count = 0; count < 1000; count++) waitForever();
 
-let tickedAt = performance.now();
+/** CPU time, since the clock would also count what else the machine runs. */
+function cpuMs() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
+let tickedAt = cpuMs();
 let pauseMs = 0;
 setInterval(() => {
-  pauseMs = Math.max(pauseMs, performance.now() - tickedAt);
-  tickedAt = performance.now();
+  pauseMs = Math.max(pauseMs, cpuMs() - tickedAt);
+  tickedAt = cpuMs();
 }, 5);
 
 createInterface(process.stdin)
   .on('close', () => process.exit())
   .on('line', () => {
-    const start = performance.now();
+    const start = cpuMs();
     globalThis.gc();
-    const gcMs = performance.now() - start;
+    const gcMs = cpuMs() - start;
     console.log(JSON.stringify({ pauseMs, gcMs, heapMb: getHeapStatistics().used_heap_size / MB, kept: kept.length }));
-    [tickedAt, pauseMs] = [performance.now(), 0];
+    [tickedAt, pauseMs] = [cpuMs(), 0];
   });

@@ -47,7 +47,9 @@ interface Entry {
 
 function entriesOf({ threadId, facts: compiled }: Sighting): Entry[] {
   if (!compiled) return [];
-  const facts = mapFacts(compiled, mapStack);
+  // A worker waits for messages by design.
+  const telling = compiled.handles?.filter(({ kind }) => threadId === 0 || kind !== 'port');
+  const facts = mapFacts({ ...compiled, handles: telling }, mapStack);
   return [false, true].flatMap((hasMoved) => {
     const only = <F extends Fact>(list: F[] = []): F[] => list.filter((fact) => Boolean(fact.hasMoved) === hasMoved);
     const { takenAt, waits, handles, requests, closes } = facts;
