@@ -167,6 +167,15 @@ const PROGRAMS = {
     'confirmed deadlock',
     'confirmed deadlock',
   ],
+  're-entry through a scope': [
+    (lock) =>
+      holding(
+        lock.lock(),
+        scope(() => lock.lock()),
+      ),
+    'confirmed deadlock',
+    'confirmed deadlock',
+  ],
   're-entry in a child, beside one that may yet fail': [
     (lock) =>
       scope(function* (s) {
