@@ -18,7 +18,6 @@ export const SERVICES = {
   query: { title: 'pg, `pool.query`', burst: 300, needs: 'DATABASE_URL', hasPeer: true },
   connect: { title: 'pg, `pool.connect`', burst: 300, needs: 'DATABASE_URL', hasPeer: true },
   'p-limit': { title: 'p-limit, no I/O', burst: 1000 },
-  'p-queue': { title: 'p-queue, no I/O', burst: 1000 },
   knex: { title: 'knex', burst: 250, needs: 'DATABASE_URL' },
   sequelize: { title: 'Sequelize', burst: 250, needs: 'DATABASE_URL' },
   mysql2: { title: 'mysql2, `pool.query`', burst: 300, needs: 'MYSQL_URL' },

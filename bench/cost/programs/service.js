@@ -13,12 +13,6 @@ const ROUTES = {
     return (id) => limit(async () => ({ id, name: `item ${id}` }));
   },
 
-  async 'p-queue'() {
-    const { default: PQueue } = await import('p-queue');
-    const queue = new PQueue({ concurrency: 10 });
-    return (id) => queue.add(async () => ({ id, name: `item ${id}` }));
-  },
-
   query() {
     const pool = openPool();
     return async (id) => (await pool.query(SQL, [id])).rows[0];
