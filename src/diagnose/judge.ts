@@ -3,7 +3,7 @@ import type { GraphNode, Snapshot } from '../snapshot/graph.js';
 import { type Memory, withAges } from './ages.js';
 import { blameIdleFutures } from './executor-ways.js';
 import { judgeHolds } from './rules/holds.js';
-import { judgeHandResolved } from './rules/promises.js';
+import { dropWrongGuesses, judgeHandResolved } from './rules/promises.js';
 import { judgeWaits } from './rules/waits.js';
 import { judgeStreams } from './streams/index.js';
 import { escapeOf } from './ways-out.js';
@@ -11,6 +11,7 @@ import { escapeOf } from './ways-out.js';
 export type { Memory } from './ages.js';
 
 const RULES: ((snapshot: Snapshot) => Snapshot)[] = [
+  dropWrongGuesses,
   judgeStreams,
   believeWaysOut,
   blameIdleFutures,

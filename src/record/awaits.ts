@@ -9,7 +9,7 @@
  * it is supposed to be suspended, and the `await` then passes to the candidate below. Until then the function that was
  * robbed is left over, with no `await` of its own, and that keeps the credit unproven.
  */
-import { callerAt, isTopLevel } from '../core/call-site.js';
+import { callerAt, isSameFunction, isTopLevel } from '../core/call-site.js';
 import { move } from './guards.js';
 import { noteHelper } from './hand-offs.js';
 import { detailOf, PromiseRecord } from './records.js';
@@ -64,7 +64,7 @@ export function decide(): void {
   number(step);
   let owner = topCandidate();
   for (; owner?.kind === 'bare'; owner = topCandidate()) running.top = nextCandidate(owner);
-  if (owner === undefined) return suspend(resumedFunction() ?? unseenFunction(), step);
+  if (owner === undefined) return suspend(resumedFunction(step) ?? unseenFunction(), step);
   running.top = nextCandidate(owner);
   running.isExact &&= owner.kind === 'function';
   begin(owner, step, running.isExact);
@@ -81,7 +81,8 @@ export function suspendNamed(owner: PromiseRecord, step: PromiseRecord): void {
     running.top = nextCandidate(owner);
     return begin(owner, step, true);
   }
-  if (actor && actor !== owner && (actor.credit === 'unproven' || actor.detail?.isUnseen)) takeOver(actor, owner);
+  if (actor && actor !== owner && (actor.credit === 'unproven' || actor.detail?.isUnseen || modules.has(actor)))
+    takeOver(actor, owner);
   owner.kind = 'function';
   owner.credit = 'sure';
   suspend(owner, step);
@@ -170,9 +171,13 @@ function mayHaveAwaited({ settled, kind, credit, outAt }: PromiseRecord, at: num
   return !settled && kind !== 'bare' && credit !== 'adopting' && (outAt === 0 || outAt > at);
 }
 
-function resumedFunction(): PromiseRecord | undefined {
+function resumedFunction(step: PromiseRecord): PromiseRecord | undefined {
   const { actor } = running;
   if (actor === undefined || actor.credit === 'none') return undefined;
+  // A module's code runs inside a function of the loader's.
+  const place = step.site && callerAt(step.site);
+  if (place && isTopLevel(place) && !modules.has(actor) && !isSameFunction(place, callerAt(actor.site)))
+    return undefined;
   if (isLeftOver(actor)) return actor;
   // The function has resolved the very promise that it was taken for.
   const real = actor.credit === 'unproven' && actor.settled ? leftOverBelow(actor) : undefined;
@@ -187,7 +192,7 @@ function takeOver(mistaken: PromiseRecord, real: PromiseRecord): void {
   for (const holder of [...(mistaken.detail?.holders ?? [])]) move(holder, real);
   real.held = mistaken.held ?? running.held;
   if (running.actor === mistaken) running.actor = real;
-  if (modules.delete(mistaken)) modules.add(real);
+  if (modules.delete(mistaken)) modules.add(Object.assign(real, { site: mistaken.site }));
 }
 
 function number(step: PromiseRecord): void {
@@ -217,8 +222,10 @@ function suspend(owner: PromiseRecord, step: PromiseRecord): void {
   if (step.at === running.awaits) running.lastAwait = step;
   const place = step.site && callerAt(step.site);
   if (!place) return;
-  owner.site ??= step.site;
-  if (!isTopLevel(place) || modules.has(owner)) return;
+  // A function may start where its file does too, but then its own promise was made there.
+  const isModule = isTopLevel(place) && (owner.site ? !isSameFunction(place, callerAt(owner.site)) : owner.at === 0);
+  if (isModule || !owner.site) owner.site = step.site;
+  if (!isModule) return;
   for (const module of modules) if (!module.waitsOn || modules.size >= MAX_MODULES) modules.delete(module);
   modules.add(owner);
 }

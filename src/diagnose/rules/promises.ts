@@ -1,10 +1,24 @@
 /** What can be said of a promise that is resolved by hand. */
-import { reach } from '../../core/graph.js';
+import { components, isCycle, reach } from '../../core/graph.js';
 import type { ActorNode, GraphNode, NodeId, Snapshot } from '../../snapshot/graph.js';
 import type { ByHandFacts, GuardFacts } from '../../snapshot/record/facts.js';
 import { Dependencies } from '../dependencies.js';
 import { escapeOf, possibly } from '../ways-out.js';
 import { locateGuard } from './guards.js';
+
+/** A guessed `await` that would have a promise wait for itself was guessed wrongly: that promise is resolved by hand. */
+export function dropWrongGuesses(snapshot: Snapshot): Snapshot {
+  const { nodes } = snapshot;
+  const isGuessed = (id: NodeId): boolean => Boolean(nodes[id]!.waysOut?.some(({ way }) => way === 'unproven-await'));
+  const next = (id: NodeId): NodeId[] => (nodes[id]!.type === 'actor' ? nodes[id]!.on : []);
+  const cycles = [...components([...nodes.keys()].filter(isGuessed), next)].filter((each) => isCycle(each, next));
+  const wrong = new Set(cycles.flat().filter(isGuessed));
+  const byHand: Partial<ActorNode> = { role: 'promise', on: [], stack: [], waysOut: [{ way: 'by-hand' }] };
+  return {
+    ...snapshot,
+    nodes: nodes.map((node, id) => (wrong.has(id) ? { ...(node as ActorNode), ...byHand } : node)),
+  };
+}
 
 export function judgeHandResolved(snapshot: Snapshot): Snapshot {
   if (!snapshot.nodes.some((node) => node.type === 'actor' && node.byHand)) return snapshot;

@@ -69,3 +69,12 @@ test('an age runs from the first look that saw no progress, and judging changes 
   expect(look(200, 5, first.memory).since).toBe(100);
   expect(look(200, 6, first.memory).since).toBe(200);
 });
+
+test.each([
+  [[], ['confirmed deadlock']],
+  [[{ way: 'unproven-await' }], []],
+])('two promises that wait for each other, with the ways out %j', (waysOut, verdicts) => {
+  const graph = new Graph();
+  graph.actor([graph.actor([1], { waysOut })]);
+  expect(graph.verdicts()).toEqual(verdicts);
+});
