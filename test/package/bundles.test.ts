@@ -53,12 +53,12 @@ describe.each(Object.keys(BUNDLERS))('a minified bundle by %s', (bundler) => {
 
     await withProgram(script, { keepAlive: true }, async (program) => {
       await program.until(({ findings }) => findings.length >= libraries.length);
-      expect(program.findings.map(({ resources }) => resources[0].library).sort()).toEqual(libraries.sort());
+      expect(program.findings.map(({ resource }) => resource.library).sort()).toEqual(libraries.sort());
       expect(warnings(program.log)).toEqual([]);
     });
   });
 
-  // Minifying our own code is most of the time that these take.
+  // One way in for each, since minifying our own code is slow.
   const entry = ['esbuild', 'rollup'].includes(bundler) ? 'self-watching.mjs' : 'starts-late.mjs';
   test(`watches itself, with futurelock inside: ${entry}`, async () => {
     const source = entry === 'starts-late.mjs' ? entry : 'deadlock.mjs';
