@@ -2,7 +2,7 @@ import { FuturelockError } from '../core/errors.js';
 import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
 import { noteTracked, noteUncovered } from '../core/uncovered.js';
-import { tracker } from '../record/tracker.js';
+import { expectPromises, resourceOf, setName } from '../record/index.js';
 import { adapters } from './list.js';
 
 export interface TrackOptions {
@@ -22,9 +22,9 @@ export function track<T extends object>(instance: T, options: TrackOptions = {})
 
   if (tracing.isDisabled) return instance;
 
-  const covered = tracker.existingResource(instance) ? instance : cover(instance);
-  tracker.expectPromises();
-  if (name !== undefined) tracker.setName(covered, name);
+  const covered = resourceOf(instance) ? instance : cover(instance);
+  expectPromises();
+  if (name !== undefined) setName(covered, name);
   return covered as T;
 }
 
