@@ -20,15 +20,16 @@ const slow = test.runIf(process.env.ALL_CASES);
 describe.concurrent('futurelock run', () => {
   test('tells of an ending half-way, and leaves the exit code alone', async () => {
     const file = script(
+      "const { once } = require('node:events');",
       'async function main() {',
-      "  await require('events').once(process, 'never');",
+      "  await once(process, 'never');",
       '}',
-      'main().catch(console.error);',
+      'main();',
     );
     const { code, log, report } = await runCommand(['run', file]);
     expect(code).toBe(0);
     expect(told(log)).toMatchObject([{ advice: expect.stringContaining('make this an error') }]);
-    expect(told(log)[0].pending.map(linesOf)).toEqual([[2]]);
+    expect(told(log)[0].pending.map(linesOf)).toEqual([[3]]);
     expect(report.pending).toEqual(told(log)[0].pending);
   });
 

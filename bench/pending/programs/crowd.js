@@ -43,7 +43,7 @@ const CROWDS = {
 await CROWDS[kind]();
 let report;
 const ms = await cpuMs(async () => {
-  const args = [COMMAND, 'dump', String(process.pid), '--deep', '--format', 'json'];
+  const args = [COMMAND, 'dump', String(process.pid), '--format', 'json', ...(trace === 'all' ? [] : ['--deep'])];
   report = JSON.parse((await promisify(execFile)(process.execPath, args)).stdout);
 });
 const counted = Math.max(...report.pending.filter(({ idle }) => !idle).map((entry) => entry.count));
