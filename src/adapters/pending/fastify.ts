@@ -10,7 +10,7 @@ interface Context {
   config?: { url?: string };
 }
 
-type Request = { raw: object; context?: Context } & Record<symbol, Context | undefined>;
+type Request = { raw: { method?: string }; context?: Context } & Record<symbol, Context | undefined>;
 
 /** Each runs before the response begins. */
 const HOOKS = ['onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend'];
@@ -29,8 +29,8 @@ const HANDLE_REQUEST: FileAdapter = {
         function (error, request: Request, reply) {
           const context = contextOf(request);
           const handler = context && (handlers.get(context) ?? watchHandler(context));
-          // Its body is parsed next. Any hook that has run stays the last function that it entered.
-          if (context && !context.onRequest && !context.preParsing) {
+          // A body is parsed next. Any hook that has run stays the last function that it entered.
+          if (context && request.raw.method !== 'GET' && !context.onRequest && !context.preParsing) {
             noteEntered(request.raw, handler, 'route', context.config?.url);
           }
           return original.call(this, error, request, reply);

@@ -36,7 +36,9 @@ export async function pendingFor(
     if (signal.aborted) return {};
     const isAllRecorded = tracing.all && !awaits.hasGaps && !deep;
     // The walk comes first, since it collects the promises that nobody can settle.
-    const walked = isAllRecorded ? { waits: [], unseen: [] } : await excuse(() => inspectWaits({ heap: deep ? 'always' : 'if-cheap' }));
+    const walked = isAllRecorded
+      ? { waits: [], unseen: [] }
+      : await excuse(() => inspectWaits({ heap: deep ? 'always' : 'if-cheap' }));
     return excuse(() => {
       const facts = takeFacts();
       const waits = combined(facts.waits ?? [], walked.waits);
