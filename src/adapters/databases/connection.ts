@@ -70,7 +70,8 @@ export class Connection {
     return firstOf(this.#queries?.holders);
   }
 
-  lend(client: object, loan: Loan, guard = client): void {
+  /** `guard` is what the borrower is given, if that can be seen. */
+  lend(client: object, loan: Loan, guard?: object): void {
     this.takeBack();
     loan.claim.granted(loan.form === 'guard' ? guard : undefined);
     if (loan.claim.state !== 'held') return;

@@ -28,7 +28,7 @@ export function endLoan({ claim }: Loan): void {
 /** For a library whose async method gives a connection. The caller gets it one microtask later. */
 export function lendWhenResolved(loan: Loan, acquiring: Promise<object>, timeoutNames: string[]): Promise<object> {
   const onConnection = (client: object): object => {
-    Connection.of(client).lend(client, loan);
+    Connection.of(client).lend(client, loan, client);
     return client;
   };
   const onError = (error: Error | undefined): never => {

@@ -14,8 +14,8 @@ import {
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
-import { Connection, type Driver, IN_FLIGHT } from './connection.js';
-import { askForLoan, giveBack, lendingCallback } from './lending.js';
+import { Connection, type Driver, IN_FLIGHT, type Loan } from './connection.js';
+import { asLibrary, askForLoan, giveBack, lendingCallback } from './lending.js';
 import { noteStatus } from './mysql2-connection.js';
 import { PassedDown } from './passed-down.js';
 
@@ -30,6 +30,11 @@ interface Client extends NodeJS.EventEmitter {
   connect(): Promise<unknown>;
   query(command: { sql: string }, resolve: AnyFunction, reject: AnyFunction): void;
   end(command: object, resolve: AnyFunction, reject: AnyFunction): void;
+}
+
+interface Request {
+  form: Loan['form'];
+  loan?: Loan;
 }
 
 const POOL: ResourceOptions<Pool> = {
@@ -55,15 +60,20 @@ const PLAIN_SETTINGS = {
   ...{ initSql: undefined, debug: false, logger: { warning: ignore } },
 };
 
-/** From the methods that give the connection back by themselves, to `getConnection`. */
-const querying = new PassedDown<true>();
+/** From the promise API to the pool, which fills in `loan`. */
+const requests = new PassedDown<Request>();
 
 export const mariadb: LibraryAdapter = {
   name: 'mariadb',
   versions: { from: '3.5.0', below: '4.0.0' },
   files: {
     'lib/pool.js': classFile<Pool>('Pool', { getConnection, _endLeak: takeBack }),
-    'lib/pool-promise.js': classFile('PoolPromise', { query: poolQuery, execute: poolQuery, batch: poolQuery }),
+    'lib/pool-promise.js': classFile('PoolPromise', {
+      query: poolQuery,
+      execute: poolQuery,
+      batch: poolQuery,
+      getConnection: borrow,
+    }),
     'lib/connection.js': classFile<Client>('Connection', {
       ...{ query, executePromise: query, prepareExecute: query, changeTransaction: query },
       clear: ({ self: client }) => Connection.find(client)?.finishAll(),
@@ -81,16 +91,29 @@ function classFile<Self>(name: string, methods: Record<string, Interceptor<Self>
 }
 
 function poolQuery(call: Call<unknown>): void {
-  querying.during(call, true);
+  requests.during(call, { form: 'library' });
+}
+
+/** The borrower's guard is a wrapper, which keeps the connection in a private field. */
+function borrow(call: Call<unknown>): (acquiring: Promise<object>) => unknown {
+  const request: Request = { form: 'guard' };
+  requests.during(call, request);
+  return (acquiring) => {
+    const claim = request.loan?.claim;
+    return claim
+      ? claim.promised(asLibrary(() => acquiring.then((guard) => (claim.granted(guard), guard))))
+      : acquiring;
+  };
 }
 
 function getConnection(call: Call<Pool>): void {
   const { self: pool, args } = call;
-  const form = querying.take() ? 'library' : 'callback';
+  const request = requests.take() ?? { form: 'callback' };
+  const { form } = request;
   if (form === 'callback') watchPromises();
   // The pool always has a timeout, and does not remember whether the user chose it.
-  const loan = askForLoan(call, trackResource(pool, POOL), { form, waitCanEnd: true });
-  loan.claim.promisedByCaller();
+  const loan = (request.loan = askForLoan(call, trackResource(pool, POOL), { form, waitCanEnd: true }));
+  if (form !== 'guard') loan.claim.promisedByCaller();
   args[args.length - 1] = lendingCallback(loan, args.at(-1), 'ER_GET_CONNECTION_TIMEOUT');
   call.asLibrary();
 }

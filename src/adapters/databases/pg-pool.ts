@@ -111,7 +111,7 @@ function newClient({ args: [request] }: Call<Pool>): void {
 function grant({ args }: Call<Pool>): void {
   const [client, { [LOAN]: loan }] = args as [Client, Request];
   lastStreams.delete(client);
-  if (loan?.form === 'guard') Connection.of(client).lend(client, loan);
+  if (loan?.form === 'guard') Connection.of(client).lend(client, loan, client);
 }
 
 function end(call: Call<Pool>): After {

@@ -12,6 +12,7 @@ const RUNS = [
   { title: 'sequelize', file: 'sequelize.cjs' },
   { title: 'postgres.js', file: 'postgres-js.js', only: /^(?!.*Version3)/ },
   { title: 'mysql2', file: 'mysql2.js', server: 'mariadb' },
+  { title: 'mariadb', file: 'mariadb.js', server: 'mariadb' },
   { title: 'ioredis and node-redis', file: 'redis.js', server: 'redis' },
 ];
 
