@@ -29,3 +29,10 @@ export class List<T extends Link<T>> {
     for (let item = this.first; item; item = item.after) yield item;
   }
 }
+
+/** The first `most` items, with no look at the rest. */
+export function take<T>(items: Iterable<T>, most: number): T[] {
+  const some: T[] = [];
+  for (const item of items) if (some.push(item) >= most) break;
+  return some;
+}

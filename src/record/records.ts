@@ -221,6 +221,7 @@ export interface Resource extends TrackedResource {
   readonly instance: object | undefined;
   readonly holders: Claims;
   readonly waiters: Claims;
+  readonly heldPermits: number;
   readonly lastGrantAt: number;
   /** Where it has been asked for, kept once some request's line has been missed. */
   readonly knownSites: ReadonlySet<CallSite>;

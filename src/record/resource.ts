@@ -44,7 +44,7 @@ export class ResourceRecord implements Queue {
   readonly #instance: WeakRef<object>;
   readonly #budget = new SiteBudget();
   #name: string | undefined;
-  #heldPermits = 0;
+  heldPermits = 0;
   #isListed = false;
   #hasMissedSites = false;
   #askedSinceGrant = 0;
@@ -124,7 +124,7 @@ export class ResourceRecord implements Queue {
     const { capacity } = this.options;
     if (typeof capacity === 'number') return capacity;
     const { instance } = this;
-    return instance ? capacity(instance, this.#heldPermits) : Math.max(1, this.#heldPermits);
+    return instance ? capacity(instance, this.heldPermits) : Math.max(1, this.heldPermits);
   }
 
   counts(): Counts | undefined {
@@ -140,7 +140,7 @@ export class ResourceRecord implements Queue {
     if (first !== claim && first!.unwatched && hasGivenUp(first!)) first!.ended();
     this.waiters.remove(claim);
     this.holders.push(claim);
-    this.#heldPermits += claim.permits as number;
+    this.heldPermits += claim.permits as number;
     claim.state = 'held';
     // Any other promise settles on the grant.
     if (claim.form !== 'job') claim.unwatched = undefined;
@@ -151,7 +151,7 @@ export class ResourceRecord implements Queue {
   remove(claim: ClaimRecord): void {
     if (claim.state === 'waiting') return this.waiters.remove(claim);
     this.holders.remove(claim);
-    this.#heldPermits -= claim.permits as number;
+    this.heldPermits -= claim.permits as number;
     const { guard, site } = claim;
     if (claim.form === 'guard' && guard && guard.holders.length > 1) {
       const releaser = guard.holders.find((holder) => holder.record === running.actor);
@@ -173,7 +173,7 @@ export class ResourceRecord implements Queue {
     // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
     for (const claim of held) if (claim.resource === this && claim.form !== 'job') this.#budget.recordAll();
     if (this.#budget.spend(at) || (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at))) return true;
-    const mayCloseCycle = held.length > 0 && this.#heldPermits >= this.capacity();
+    const mayCloseCycle = held.length > 0 && this.heldPermits >= this.capacity();
     return (mayCloseCycle || this.#hasSuspectHolder(at)) && suspectSites.take(at);
   }
 

@@ -12,6 +12,7 @@ import type { ActorNode, HoldNode, NodeId, ResourceNode, WayOut } from '../graph
 import { streamsOf } from '../streams/ends.js';
 import { activityOf, describeWait, innerRequest, isInFunctionOf, stateOf } from './claims.js';
 import type { ByHandFacts, PlainWay } from './facts.js';
+import { take } from '../../core/list.js';
 import { guardFacts } from './guards.js';
 import { idOf } from './ids.js';
 import { stackOf } from './lines.js';
@@ -62,19 +63,20 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
     const { capacity, wayOut } = stateOf(resource);
     // Nobody holds a signal: its waiters are idle consumers.
     const isSignal = resource.releasedBy.producer || capacity === 0;
-    const holds = [...resource.holders].filter((claim) => !hasGivenUp(claim));
-    const permitsOf = (claims: Claim[]): number => claims.reduce((sum, { permits }) => sum + (permits as number), 0);
-    const [oldest] = isSignal ? [] : holds.slice(0, MAX_HOLDS).map((claim) => holdNode(graph, claim));
-    if (oldest !== undefined && holds.length > MAX_HOLDS) {
+    const oldest = take(resource.holders, MAX_HOLDS);
+    const holds = oldest.filter((claim) => !hasGivenUp(claim));
+    const [first] = isSignal ? [] : holds.map((claim) => holdNode(graph, claim));
+    const otherPermits = resource.heldPermits - permitsOf(oldest);
+    if (first !== undefined && resource.holders.size > MAX_HOLDS) {
       // Those that there is no time for are presumed to fare as the oldest does.
-      const by = [graph.add(actor('other holders', { on: [oldest] }))];
-      const last = holds.at(-1)!;
-      const rest = { permits: permitsOf(holds.slice(MAX_HOLDS)), since: last.since, stack: stackOf(last) };
+      const by = [graph.add(actor('other holders', { on: [first] }))];
+      const last = resource.holders.last!;
+      const rest = { permits: otherPermits, since: last.since, stack: stackOf(last) };
       graph.add({ type: 'hold', resource: id, by, ...rest, ...way('some-unexamined') });
     }
     return {
       ...resourceFacts(resource, capacity),
-      free: Math.max(0, capacity - permitsOf(holds)),
+      free: Math.max(0, capacity - permitsOf(holds) - (resource.holders.size > MAX_HOLDS ? otherPermits : 0)),
       ...(wayOut !== undefined ? { waysOut: [{ way: 'adapter-says', why: wayOut }] } : isSignal && way('signal')),
     };
   });
@@ -100,7 +102,7 @@ export function resourceFacts({ uid, options, name, knownSites }: Resource, capa
 function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
   const { resource, guard, job } = claim;
   const { progress, stream, waitsFor, canEnd, ...doing } = activityOf(claim);
-  const inner = [...(claim.inner ?? [])].filter(({ state }) => state === 'waiting').slice(0, MAX_INNER);
+  const inner = waitingInside(claim);
   const isUnobserved = !guard && claim.form === 'guard';
   return {
     type: 'hold',
@@ -127,12 +129,18 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
 }
 
 function waitsInFunctionOf(graph: GraphBuilder, hold: Claim): NodeId[] {
-  const nodes = [];
-  let left = MAX_HOLDS;
-  for (let wait = hold.resource.waiters.first; wait && left-- > 0 && nodes.length < MAX_INNER; wait = wait.after) {
-    if (isInFunctionOf(hold, wait) && !hasGivenUp(wait)) nodes.push(claimNode(graph, wait));
-  }
-  return nodes;
+  const waits = take(hold.resource.waiters, MAX_HOLDS).filter((wait) => isInFunctionOf(hold, wait));
+  return waits.slice(0, MAX_INNER).flatMap((wait) => (hasGivenUp(wait) ? [] : claimNode(graph, wait)));
+}
+
+function waitingInside(claim: Claim | undefined): Claim[] {
+  return take(claim?.inner ?? [], MAX_HOLDS)
+    .filter(({ state }) => state === 'waiting')
+    .slice(0, MAX_INNER);
+}
+
+function permitsOf(claims: Claim[]): number {
+  return claims.reduce((sum, { permits }) => sum + (permits as number), 0);
 }
 
 function waitingOf(graph: GraphBuilder, record: PromiseRecord): Waiting {
@@ -188,8 +196,8 @@ function onAll(on: NodeId[], count: number): Waiting {
 
 /** What the maker of a hand-resolved promise started: a request under the same hold, or a `then` or a function in its executor. */
 function likelyNodes(graph: GraphBuilder, record: PromiseRecord): NodeId[] {
-  const inner = [...(claimsIn(record.held)[0]?.inner ?? [])].filter(({ state }) => state === 'waiting');
-  if (inner.length > 0) return inner.slice(0, MAX_INNER).map((claim) => waitNode(graph, claim));
+  const inner = waitingInside(claimsIn(record.held)[0]);
+  if (inner.length > 0) return inner.map((claim) => waitNode(graph, claim));
   const input = likelyInputOf(record);
   return input ? [promiseNode(graph, input)] : [];
 }

@@ -1,18 +1,19 @@
 /** Chooses which of the libraries' resources and waits a snapshot describes. */
 import { framesOf } from '../../core/call-site.js';
 import { dependentsOf } from '../../record/await-graph.js';
-import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
+import type { PromiseRecord, Resource } from '../../record/records.js';
 import { hasGivenUp } from '../../record/resource.js';
 import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WaitNode } from '../graph.js';
 import { describeWait, stateOf } from './claims.js';
+import { take } from '../../core/list.js';
 import { askForAwaitStacks, stackOf } from './lines.js';
 import { resourceFacts, resourceNode, waitNode } from './nodes.js';
 
 /** This bounds what cannot be sliced, such as copying the snapshot to another thread. A process that is ending has longer. */
 const MAX_CORE_NODES = 3000;
-const MAX_DRAINED_NODES = 30_000;
+const MAX_DRAINED_NODES = 10_000;
 /** How many waiters and holders of a resource are looked at closely when there are no hooks. */
 const MAX_PROBED = 32;
 /** A snapshot shows a time-out for this long, so that one of a series is sure to. */
@@ -37,7 +38,7 @@ export function* describeResources(graph: GraphBuilder): Iterable<void> {
     }
     if (tracker.hooks.failed) return;
     tracker.catchUp();
-    askForAwaitStacks([...firstOf(resource.waiters), ...firstOf(resource.holders)]);
+    askForAwaitStacks([...take(resource.waiters, MAX_PROBED), ...take(resource.holders, MAX_PROBED)]);
     resourceNode(graph, resource);
     graph.flush();
     yield;
@@ -92,12 +93,6 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
 /** A long queue that moves is only busy. A grant says less about a wait for several permits. */
 function stillSinceOf({ waiters: { first }, lastGrantAt }: Resource): number | undefined {
   return first?.permits === 1 ? Math.max(first.since, lastGrantAt) : first?.since;
-}
-
-function firstOf(claims: Resource['waiters']): Claim[] {
-  const some = [];
-  for (let claim = claims.first; claim && some.length < MAX_PROBED; claim = claim.after) some.push(claim);
-  return some;
 }
 
 /** Whether a function or a task depends on it. A chain of handlers that ends nowhere, or in a lost race, does not count. */
