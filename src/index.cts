@@ -1,5 +1,6 @@
 /** `require('futurelock')` under Jest. Node and bundlers load index.js itself. */
 import hostRequire = require('./testing/jest/host.cjs');
+// eslint-disable-next-line no-global-assign -- the next line must stay an import, to carry the types
 require = hostRequire(require, __filename);
 import futurelock = require('./index.js');
 export = futurelock;
