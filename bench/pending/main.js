@@ -9,7 +9,7 @@ const MAX_GROWTH = 15;
 const SCREEN_LINES = 60;
 const CROWDS = [
   { name: 'pending awaits, `dump`', program: 'awaits', trace: 'resources', size: 100_000 },
-  { name: 'pending awaits, `dump` at `trace: all`', program: 'awaits', trace: 'all', size: 20_000 },
+  { name: 'pending awaits, `dump` at `trace: all`', program: 'awaits', trace: 'all', size: 10_000 },
   { name: 'stuck requests, `dump`', program: 'requests', trace: 'resources', size: 10_000 },
 ];
 

@@ -1,8 +1,7 @@
 // Makes a crowd of waits, asks for a dump of itself, and prints what that took.
-import { execFile } from 'node:child_process';
+import { execFile, fork } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
 import http from 'node:http';
-import net from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { startWatchdog } from 'futurelock';
@@ -26,17 +25,9 @@ const CROWDS = {
     const cache = (globalThis.cache = new EventEmitter());
     let open = 0;
     const server = http.createServer(() => void (++open === count && cache.emit('full')));
-    // A local socket, since TCP runs out of ports and of room in the listen queue.
-    const path =
-      process.platform === 'linux' ? `\0futurelock-bench-${process.pid}` : `/tmp/futurelock-bench-${process.pid}`;
-    await once(server.listen(path), 'listening');
-    const full = once(cache, 'full');
-    for (let each = 0; each < count; each++) {
-      const client = net.connect(path).unref();
-      await once(server, 'connection');
-      client.write(`GET /items/${each} HTTP/1.1\r\nHost: local\r\n\r\n`);
-    }
-    await full;
+    await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening');
+    fork(new URL('clients.js', import.meta.url), [server.address().port, size], { execArgv: [] });
+    await once(cache, 'full');
   },
 };
 

@@ -23,7 +23,7 @@ const COMBINATORS = new Set(['all', 'allSettled', 'any', 'race']);
 const SUBSCRIBERS = new Set([...COMBINATORS, 'then', 'catch', 'finally']);
 const GENERATOR_STEPS = new Set(['next', 'return', 'throw']);
 /** A promise costs about 10 µs. Past the burst, a program that does little but make promises pays about a twentieth. */
-const budget = new TokenBucket(100_000, 5);
+const budget = new TokenBucket(40_000, 5);
 const REST_MS = 100;
 let restsUntil = 0;
 

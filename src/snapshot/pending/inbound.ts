@@ -1,7 +1,14 @@
 /** Copies the requests that this thread's servers have open, and the `close()` calls that wait for them. */
 import { activeHandles } from '../../inspect/active.js';
 import { closeFactOf } from '../../inspect/connections.js';
-import { hasBegun, Locator, type OpenResponse, openResponses, requestFactOf } from '../../inspect/index.js';
+import {
+  firstSegmentOf,
+  hasBegun,
+  Locator,
+  type OpenResponse,
+  openResponses,
+  requestFactOf,
+} from '../../inspect/index.js';
 import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { expressRouteOf } from '../../inspect/routes.js';
 import { handleOf } from '../../inspect/sockets.js';
@@ -24,13 +31,13 @@ export class Inbound {
   }
 
   requests(): RequestFact[] {
-    return openResponses(this.#handles).map(this.#describe);
+    return this.#describeAll(openResponses(this.#handles));
   }
 
   /** Those with no response begun since `cutoff`. Describing the others would cost a busy service too much. */
   overdueRequests(cutoff: number): RequestFact[] {
     const isOverdue = (open: OpenResponse): boolean => this.#sinceOf(open) <= cutoff && !hasBegun(open.response);
-    return openResponses(this.#handles).filter(isOverdue).map(this.#describe);
+    return this.#describeAll(openResponses(this.#handles).filter(isOverdue));
   }
 
   closes(cutoff = Infinity): CloseFact[] {
@@ -42,6 +49,30 @@ export class Inbound {
       const fact = closeFactOf(server, this.#describe, this.#handles, this.#locator);
       return [{ ...fact, since, owner, ...(stack.length > 0 && { stack }) }];
     });
+  }
+
+  /** Describing a request costs far more than telling that it is like another, so thousands of equal ones are one short pause. */
+  #describeAll(responses: readonly OpenResponse[]): RequestFact[] {
+    const facts: RequestFact[] = [];
+    const byHandler = new Map<unknown, Map<string, RequestFact>>();
+    for (const open of responses) {
+      const step = lastEntered(open.request);
+      const url = peekString(open.request, 'originalUrl') ?? peekString(open.request, 'url');
+      const route = step?.route ?? peekString(open.request, 'route', 'path') ?? (url && firstSegmentOf(url));
+      const key = [
+        peek(open.request, 'method'),
+        route,
+        peek(open.request, 'complete'),
+        hasBegun(open.response),
+        this.#sinceOf(open),
+      ].join();
+      const handler = step?.handler ?? open.server;
+      const equals = byHandler.get(handler) ?? byHandler.set(handler, new Map()).get(handler)!;
+      const known = route === undefined ? undefined : equals.get(key);
+      if (known) known.count = (known.count ?? 1) + 1;
+      else equals.set(key, facts[facts.push(this.#describe(open)) - 1]!);
+    }
+    return facts;
   }
 
   readonly #describe = (open: OpenResponse): RequestFact => {
