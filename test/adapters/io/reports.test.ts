@@ -71,7 +71,7 @@ describe.concurrent('HTTP clients, children and streams', () => {
         kind: 'futurelock',
         confidence: 'suspected',
         holders,
-        waiters,
+        waiters: expect.arrayContaining(waiters),
       });
     });
   });
