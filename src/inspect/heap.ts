@@ -16,9 +16,9 @@ export interface HeapState {
 const MB = 1 << 20;
 const MAX_PAUSE_MS = 2000;
 const BASE_PAUSE_MS = 100;
-const PAUSE_MS_PER_MB = 20;
+const PAUSE_MS_PER_MB = 25;
 /** What the walk adds to the process, and to the heap itself, for each byte of heap. */
-const MEMORY_PER_BYTE = 2.5;
+const MEMORY_PER_BYTE = 3;
 const HEAP_PER_BYTE = 0.4;
 const SAMPLE_SIZE = 32;
 

@@ -8,7 +8,7 @@ const objection = (used, limit, available) =>
 test('the heap is walked unasked only when the pause is short and memory is to spare', () => {
   expect(objection(60, 4096, 8192)).toBeUndefined();
   expect(objection(300, 4096, 8192)).toMatch(
-    /300 MB would pause the program for about 6\.1 s .* 750 MB more\. .*--deep/,
+    /300 MB would pause the program for about 7\.6 s .* 900 MB more\. .*--deep/,
   );
   expect(objection(60, 4096, 50)).toContain('may get it killed, since only 50 MB are to spare');
   expect(objection(60, 64, 8192)).toContain('may get it killed');
