@@ -1,5 +1,13 @@
 export { FuturelockError } from './core/errors.js';
-export { HangError, type ResourceStats, run, startWatchdog, type WatchdogHandle, type WatchdogOptions, type WatchdogStats } from './watchdog/index.js';
+export {
+  HangError,
+  type ResourceStats,
+  run,
+  startWatchdog,
+  type WatchdogHandle,
+  type WatchdogOptions,
+  type WatchdogStats,
+} from './watchdog/index.js';
 export type { Finding, Party } from './diagnose/finding.js';
 export type { StackFrame } from './core/call-site.js';
 export type { Report } from './report/report.js';
