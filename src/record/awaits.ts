@@ -174,8 +174,8 @@ function mayHaveAwaited({ settled, kind, credit, outAt }: PromiseRecord, at: num
 function resumedFunction(step: PromiseRecord): PromiseRecord | undefined {
   const { actor } = running;
   if (actor === undefined || actor.credit === 'none') return undefined;
-  // A module's code runs inside a function of the loader's.
-  const place = step.site && callerAt(step.site);
+  // A module's code runs inside a function of the loader's, which never has a guard.
+  const place = step.site && !actor.detail?.holders && callerAt(step.site);
   if (place && isTopLevel(place) && !modules.has(actor) && !isSameFunction(place, callerAt(actor.site)))
     return undefined;
   if (isLeftOver(actor)) return actor;
