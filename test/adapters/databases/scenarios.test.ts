@@ -12,11 +12,11 @@ const RUNS = [
   { title: 'sequelize', file: 'sequelize.cjs' },
   { title: 'postgres.js', file: 'postgres-js.js', only: /^(?!.*Version3)/ },
   { title: 'mysql2', file: 'mysql2.js', server: 'mariadb' },
-  { title: 'mariadb', file: 'mariadb.js', server: 'mariadb' },
   { title: 'ioredis and node-redis', file: 'redis.js', server: 'redis' },
 ];
 
-const OLDER = [
+const SLOWER = [
+  { title: 'mariadb', file: 'mariadb.js', server: 'mariadb' },
   { title: 'pg 8.7', file: 'pg-hangs.js', env: { PG: 'pg-8.7' }, only: /Cursor|Stream|Class/ },
   { title: 'knex 2', file: 'knex.js', env: { KNEX: 'knex-2' }, only: /ransaction|Builder|streamLoopQueries/ },
   { title: 'sequelize 6.12', file: 'sequelize.cjs', env: { SEQUELIZE: 'sequelize-6.12' }, only: /ransaction/ },
@@ -37,7 +37,7 @@ const OLDER = [
   },
 ];
 
-describe.for([...RUNS, ...(process.env.ALL_CASES ? OLDER : [])])('$title', ({ file, server, env, only = /./ }) => {
+describe.for([...RUNS, ...(process.env.ALL_CASES ? SLOWER : [])])('$title', ({ file, server, env, only = /./ }) => {
   testScenarios(join(import.meta.dirname, 'fixtures', 'scenarios', file), only, async () => ({
     env: { ...env, ...(await serverVariables(server ?? 'postgres')) },
   }));
