@@ -2,7 +2,7 @@ import type { Stack } from '../../core/call-site.js';
 import type { Facts, QueryFact } from '../../snapshot/pending/facts.js';
 import { countAndAge, type Draft, mergeAndRank, RANK } from './draft.js';
 import type { Pending } from './entry.js';
-import { folded, isSameLine, lineKey } from './frames.js';
+import { folded, hasUserFrame, isSameLine, lineKey } from './frames.js';
 import { handleDraft, handleKey } from './handles.js';
 import { poolDraft } from './pools.js';
 import { closeDraft, requestDraft } from './requests.js';
@@ -69,6 +69,7 @@ function queryDraft(query: QueryFact, takenAt: number): Draft {
     stack: folded(query.stack),
     caption: 'sent at',
     notes,
-    rank: isIdle ? RANK.idle : RANK.wait,
+    // One that a library sent for itself, such as a handshake, says less than any line of the user's.
+    rank: isIdle ? RANK.idle : query.stack.length > 0 && !hasUserFrame(query.stack) ? RANK.handle : RANK.wait,
   };
 }

@@ -1,4 +1,5 @@
 import type { Pending } from '../../diagnose/pending/entry.js';
+import { isLibraryFile } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
 import type { Section } from './items.js';
 import { newHint, pendingOutline } from './pending-outline.js';
@@ -29,8 +30,9 @@ export function renderPending(entries: readonly Pending[], options: RenderOption
   const inFull = new Set(telling.slice(0, blocks.length));
   const rest = entries.filter((entry) => !inFull.has(entry));
   const page = pageOf([], 1, options);
-  const brief = rest.slice(0, BRIEF_ENTRIES).flatMap((entry) => briefLines(pendingOutline(entry), page));
-  const unlisted = rest.slice(BRIEF_ENTRIES).reduce((sum, { count }) => sum + count, 0);
+  const listed = new Set(rest.filter((entry) => !isLibrarysOwn(entry)).slice(0, BRIEF_ENTRIES));
+  const brief = [...listed].flatMap((entry) => briefLines(pendingOutline(entry), page));
+  const unlisted = rest.filter((entry) => !listed.has(entry)).reduce((sum, { count }) => sum + count, 0);
   if (unlisted > 0)
     brief.push(page.paint(`  and ${numeral(unlisted)} more, which the JSON and HTML formats list`, 'dim'));
   return [...blocks, brief]
@@ -59,6 +61,11 @@ export function renderTelling(
         .join('\n'),
     ),
   ].join('\n\n');
+}
+
+/** A library's own loops say nothing to its user, whereas its sockets and timers may. */
+function isLibrarysOwn({ type, idle, stack: [line] }: Pending): boolean {
+  return type === 'await' && idle === true && line !== undefined && isLibraryFile(line.file);
 }
 
 function briefLines({ title, items: [head] }: Section, page: Page): string[] {

@@ -66,7 +66,8 @@ export class Teller {
     const unexplained = all.filter((entry) => !isExplained(entry, findings));
     const waits = unexplained.filter((entry) => standing.has(entry) && isWait(entry));
     // What began a moment later belongs to the same picture.
-    const pending = unexplained.filter((entry) => standing.has(entry) || (entry.durationMs ?? 0) >= threshold / 4);
+    const isAlmost = (entry: Pending): boolean => !standing.has(entry) && (entry.durationMs ?? 0) >= threshold / 4;
+    const pending = [...unexplained.filter((entry) => standing.has(entry)), ...unexplained.filter(isAlmost)];
     // An old timer is no news while the program is still at work, or while a finding says why it is not.
     if (waits.length === 0 && all.some((entry) => isWait(entry) || (!entry.idle && !standing.has(entry))))
       return undefined;
