@@ -1,5 +1,6 @@
 /** A client keeps its queue of commands and its socket to itself, so the two are paired as it makes them. */
 import { types } from 'node:util';
+import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept } from '../../record/index.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
@@ -17,6 +18,10 @@ interface SocketOptions {
   path?: string;
 }
 
+type After = (result: unknown) => unknown;
+
+/** The command that is being added, until its entry reaches the queue's list. */
+let queueing: { args: unknown[]; onAnswer(): void } | undefined;
 const sockets = new WeakMap<object, { socket: Socket; address: string; hasFailed: boolean }>();
 /** The queue that has just been made, and has no socket yet. */
 let unpaired: WeakRef<object> | undefined;
@@ -31,13 +36,14 @@ export const nodeRedis: LibraryAdapter = {
   versions: { from: '1.0.0', below: '7.0.0' },
   files: {
     'dist/lib/client/commands-queue.js': { patch: patchQueue, isOftenIncidental: true },
+    'dist/lib/client/linked-list.js': { patch: patchList, isOftenIncidental: true },
     'dist/lib/client/socket.js': { patch: (exports) => onEachMade(exports, pair), isOftenIncidental: true },
   },
 };
 
 function patchQueue(exports: Exports): void {
   if (!isFirstPatch(exports.default.prototype)) return;
-  intercept(exports.default.prototype, { addCommand });
+  intercept(exports.default.prototype, { addCommand, addBatch });
   onEachMade(exports, (queue) => (unpaired = new WeakRef(queue)));
 }
 
@@ -65,17 +71,53 @@ function pair(socket: Socket, args: unknown[]): void {
   asLibrary(() => socket.on('reconnecting', () => (paired.hasFailed = true)));
 }
 
-/** Nothing else tells when a command is answered, so its caller gets each reply one microtask later. */
-function addCommand(call: Call<object>): ((reply: unknown) => unknown) | void {
-  const [[name, ...args], options] = call.args;
-  if ((options?.abortSignal ?? options?.signal)?.aborted) return;
+function patchList({ DoublyLinkedList: { prototype } }: Exports): void {
+  if (isFirstPatch(prototype)) intercept(prototype, { push: watchEntry, unshift: watchEntry });
+}
+
+function watchEntry({ args: [entry] }: Call<unknown>): void {
+  const command = queueing;
+  if (!command || entry?.args !== command.args) return;
+  queueing = undefined;
+  const { resolve, reject } = entry as Record<'resolve' | 'reject', AnyFunction>;
+  entry.resolve = (reply: unknown) => (command.onAnswer(), resolve(reply));
+  entry.reject = (error: unknown) => (command.onAnswer(), reject(error));
+}
+
+/** `onUnlisted` is for a command that the queue refused, or put in a list of version 4's. */
+function send(
+  call: Call<object>,
+  args: unknown[],
+  onUnlisted: (result: unknown, onAnswer: () => void) => unknown,
+): After {
   // A command's timeout and signal end only its wait to be written, and nothing stops it from being written.
-  const onAnswer = sendCommand(call, NODE_REDIS, { name, args, canEnd: false });
-  const onReply = (reply: unknown): unknown => (onAnswer(), reply);
+  const onAnswer = sendCommand(call, NODE_REDIS, { name: args[0], args: args.slice(1), canEnd: false });
+  let isListed = false;
+  queueing = { args, onAnswer };
+  call.onExit = () => {
+    isListed = queueing === undefined;
+    queueing = undefined;
+  };
+  return (result) => call.claim!.promised(isListed ? result : onUnlisted(result, onAnswer));
+}
+
+function addCommand(call: Call<object>): After | void {
+  const [args, options] = call.args;
+  if (!(options?.abortSignal ?? options?.signal)?.aborted) return send(call, args, withAnswerSeen);
+}
+
+/** A `multi` or a pipeline is over when its last command is. */
+function addBatch(call: Call<object>): After | void {
+  const last = call.args[0].at(-1);
+  if (last) return send(call, last.args, (result, onAnswer) => (onAnswer(), result));
+}
+
+/** The caller gets the reply one microtask later. */
+function withAnswerSeen(reply: unknown, onAnswer: () => void): unknown {
+  const onReply = (value: unknown): unknown => (onAnswer(), value);
   const onError = (error: unknown): never => {
     onAnswer();
     throw error;
   };
-  return (reply) =>
-    types.isPromise(reply) ? call.claim!.promised(asLibrary(() => reply.then(onReply, onError))) : onReply(reply);
+  return types.isPromise(reply) ? asLibrary(() => reply.then(onReply, onError)) : onReply(reply);
 }
