@@ -19,7 +19,7 @@ const MAX_KNOWN_SITES = 20;
 const SUSPECT_AFTER_MS = 250;
 /** So many requests with no grant between them are a pile-up, whose lines a report would want. */
 const PILE_UP = 128;
-const pileUpSites = new TokenBucket(2000, 0.5);
+const pileUpSites = new TokenBucket(10_000, 0.5);
 const suspectSites = new TokenBucket(10_000, 2);
 const MAX_CONTENDED = 100_000;
 const NO_OPTIONS: AskOptions = {};

@@ -33,7 +33,7 @@ describe.concurrent('HTTP clients, children and streams', () => {
   test('a crowd behind unread responses is one finding, counted by line, with every undici', async () => {
     const file = fixture('crowds.mjs');
     const line = (marker) => lineOf(file, marker);
-    const onAgent = [{ [line("agent's holder")]: 1 }, { [line('larger crowd')]: 800, [line('smaller crowd')]: 200 }];
+    const onAgent = [{ [line("agent's holder")]: 1 }, { [line('larger crowd')]: 4000, [line('smaller crowd')]: 1000 }];
     const onPool = [{ [line("request's holder")]: 1, [line("fetch's holder")]: 1 }, { [line("pool's crowd")]: 300 }];
     await withProgram(file, {}, async (program) => {
       await program.until(() => futurelocks(program).length === 1 + UNDICI.length);
