@@ -1,21 +1,12 @@
 // Properties of modules, object literals, classes and their instances.
 import { contains, isClass, nameOf, type Class, type Func, type Node } from './ast.js';
 import { returnedBy } from './calls.js';
-import type { File } from './file.js';
 import { Frame, type Site } from './frame.js';
 import { idOf, memo } from './memo.js';
-import { oneOf, unknown, valueAt, valueOf, type Value } from './values.js';
+import { memberOf, oneOf, unknown, valueAt, valueOf, type Value } from './values.js';
 import { isCleared, orDeclaredType, valueBoundTo } from './variables.js';
 
-export function memberOf(object: Value, name: string, file: File): Value {
-  if (object.kind === 'import') {
-    if (name === 'default') return object;
-    return file.imported(object.module, object.path ? `${object.path}.${name}` : name);
-  }
-  return file.intern(`${idOf(object)}.${name}`, () => lookUp(object, name) ?? { kind: 'member', object, name });
-}
-
-function lookUp(object: Value, name: string): Value | undefined {
+export function lookUp(object: Value, name: string): Value | undefined {
   if (object.kind === 'instance') return classMember(object.frame, name, object);
   if (object.kind === 'class') return classMember(object.closure.of(object.node), name, object);
   const entry = entriesOf(object)?.findLast((candidate) => candidate.name === name);

@@ -1,9 +1,8 @@
 // The value of a variable: that of its only assignment, its argument, or its declared type.
 import { constantOf, isFunction, isOwner, nameOf, ownerOf, unwrap, type Node, type Variable } from './ast.js';
 import type { Frame } from './frame.js';
-import { memberOf } from './members.js';
 import { memo } from './memo.js';
-import { oneOf, typeOf, unknown, valueAt, valueOf, type Value } from './values.js';
+import { memberOf, oneOf, typeOf, unknown, valueAt, valueOf, type Value } from './values.js';
 
 export function valueOfVariable(variable: Variable, from: Frame): Value {
   const { block } = variable.scope;

@@ -3,7 +3,8 @@ import { contains, isFunction, methodCall, operandOfWait, type Node } from '../a
 import { invoke } from '../analysis/calls.js';
 import type { File } from '../analysis/file.js';
 import type { Frame, Site } from '../analysis/frame.js';
-import { awaited, valueAt, valueOf, type Value } from '../analysis/values.js';
+import { awaited } from '../analysis/expressions.js';
+import { valueAt, valueOf, type Value } from '../analysis/values.js';
 import type { GuardShape } from '../known/resource-type.js';
 import { allRequests, requestOf, type Request } from './requests.js';
 

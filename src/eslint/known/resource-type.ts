@@ -1,5 +1,6 @@
 // The terms in which the tables of this folder describe a lock, queue or pool.
-import { entriesOf, memberOf } from '../analysis/members.js';
+import { memberOf } from '../analysis/values.js';
+import { entriesOf } from '../analysis/members.js';
 import type { File } from '../analysis/file.js';
 import type { Value } from '../analysis/values.js';
 
