@@ -36,6 +36,8 @@ export class ClaimRecord implements Claim {
   isLibrarys = false;
   state: Claim['state'] = 'waiting';
   since: number;
+  /** How many grants its resource had made, with this one. */
+  grantNumber = 0;
   readonly site: CallSite | undefined;
   waitCanEnd: boolean;
   holdCanEnd: boolean;

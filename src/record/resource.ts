@@ -15,12 +15,12 @@ import { watching, watchPromises } from './watching.js';
 /** Global fetch is some twenty frames deep by the time that it asks for a connection. */
 const SITE_DEPTH = 32;
 const MAX_KNOWN_SITES = 20;
-/** A holder without a line that is this old may have leaked, so every line is captured until it has gone. */
-const SUSPECT_AFTER_MS = 250;
+/** A holder without a line may have leaked once it is this old, or once so many others have come and gone. */
+const SUSPECT = { afterMs: 250, afterGrants: 512 };
 /** So many requests with no grant between them are a pile-up, whose lines a report would want. */
 const PILE_UP = 128;
 const pileUpSites = new TokenBucket(10_000, 0.5);
-const suspectSites = new TokenBucket(10_000, 2);
+const nestedSites = new TokenBucket(10_000, 2);
 const MAX_CONTENDED = 100_000;
 const NO_OPTIONS: AskOptions = {};
 const NO_CLAIMS: Claim[] = [];
@@ -45,6 +45,7 @@ export class ResourceRecord implements Queue {
   readonly #budget = new SiteBudget();
   #name: string | undefined;
   heldPermits = 0;
+  #grants = 0;
   #isListed = false;
   #hasMissedSites = false;
   #askedSinceGrant = 0;
@@ -142,6 +143,7 @@ export class ResourceRecord implements Queue {
     this.holders.push(claim);
     this.heldPermits += claim.permits as number;
     claim.state = 'held';
+    claim.grantNumber = ++this.#grants;
     // Any other promise settles on the grant.
     if (claim.form !== 'job') claim.unwatched = undefined;
     claim.since = this.lastGrantAt = now();
@@ -174,13 +176,16 @@ export class ResourceRecord implements Queue {
     for (const claim of held) if (claim.resource === this && claim.form !== 'job') this.#budget.recordAll();
     if (this.#budget.spend(at) || (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at))) return true;
     const mayCloseCycle = held.length > 0 && this.heldPermits >= this.capacity();
-    return (mayCloseCycle || this.#hasSuspectHolder(at)) && suspectSites.take(at);
+    return (mayCloseCycle && nestedSites.take(at)) || this.#hasSuspectHolder(at);
   }
 
+  /** Its line is lost for good, so every line is captured until it has gone, to name the next that leaks. */
   #hasSuspectHolder(at: number): boolean {
     let holder = this.holders.first;
     for (let left = 8; holder?.site && left > 0; left--) holder = holder.after;
-    return holder !== undefined && !holder.site && at - holder.since > SUSPECT_AFTER_MS;
+    if (!holder || holder.site) return false;
+    const isLapped = this.#grants - (holder as ClaimRecord).grantNumber > this.holders.size + SUSPECT.afterGrants;
+    return at - holder.since > SUSPECT.afterMs || (isLapped && holder.guard !== undefined);
   }
 
   #list(): void {

@@ -33,7 +33,7 @@ test('builders that are all made before any of them runs keep their line', () =>
 test.for([
   ['rareLeak', 'the rare leak'],
   ['rareLeakInCallback', 'the rare callback'],
-])('a line that leaks once in 4,000 requests is named by the time that the pool is drained: %s', ([name, marker]) =>
+])('a line that leaks once in 10,000 requests is named by the time that the pool is drained: %s', ([name, marker]) =>
   play(name, async (program) => {
     const { holders } = await program.finding((finding) => finding.kind === 'leak' && total(finding.holders) === 3);
     const named = holders.filter(({ stack }) => stack.length > 0);
