@@ -11,6 +11,8 @@ export interface Delay {
   /** `guard`: it may have been handed on. `timer`: one that was pending may yet end the cycle. */
   reason: 'guard' | 'timer';
   why: string;
+  /** The next check will know, so there is no need to speak twice. */
+  isBrief?: boolean;
 }
 
 const NOUNS: Record<WorkFact['kind'], string> = {
@@ -51,9 +53,10 @@ export function delayOf(exam: Examination, cause: NodeId[], behind: Set<NodeId>)
     const mayEndIt = ({ kind, since, dueAt }: WorkFact): boolean =>
       kind === 'timer' && since! <= formedAt && dueAt! <= Math.max(horizon, snapshot.takenAt);
     const why = 'A timer that was pending when the cycle formed is about to fire, and may end it.';
-    return work.some(mayEndIt) && snapshot.takenAt <= horizon + options.threshold
-      ? { reason: 'timer', why }
-      : undefined;
+    const timers = work.filter(mayEndIt);
+    if (timers.length === 0 || snapshot.takenAt > horizon + options.threshold) return undefined;
+    const isBrief = timers.every(({ dueAt }) => dueAt! < snapshot.takenAt + options.threshold / 2);
+    return { reason: 'timer', why, isBrief };
   }
   if (snapshot.takenAt - formedAt >= Math.max(options.threshold * GUARD_DELAY.thresholds, GUARD_DELAY.leastMs))
     return undefined;

@@ -24,6 +24,10 @@ describe('a cycle of jobs', () => {
   ])('beside %s', (_, work, confidence) => {
     expect(cycle('job', { work }).verdicts()).toEqual([`${confidence} deadlock`]);
   });
+
+  test('waits in silence for a timer that fires before the next check', () => {
+    expect(cycle('job', { work: [{ kind: 'timer', since: ago(3), dueAt: ago(-0.1) }] }).verdicts()).toEqual([]);
+  });
 });
 
 describe('a cycle through a guard', () => {
