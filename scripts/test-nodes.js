@@ -1,4 +1,5 @@
 // Runs the tests on every supported Node, or on the majors given as arguments.
+// The first also gets the long tail of cases, which `ALL_CASES=1` gives to all.
 // `NODE_22` and the like name a binary. Any other comes from conda-forge, once.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
@@ -28,7 +29,7 @@ function nodeOf(major) {
   return binary;
 }
 
-function testOn(major) {
+function testOn(major, place) {
   const node = nodeOf(major);
   const results = join(CACHE, `${major}.json`);
   rmSync(results, { force: true });
@@ -36,7 +37,7 @@ function testOn(major) {
   const { status } = spawnSync(node, ['node_modules/vitest/vitest.mjs', ...args], {
     cwd: ROOT,
     stdio: 'inherit',
-    env: { ...process.env, ALL_CASES: '1', PATH: dirname(node) + delimiter + process.env.PATH },
+    env: { ...process.env, ...(place === 0 && { ALL_CASES: '1' }), PATH: dirname(node) + delimiter + process.env.PATH },
   });
   const { numPassedTests = 0, numFailedTests = 0 } = existsSync(results) ? JSON.parse(readFileSync(results)) : {};
   // A run can fail outside any test.

@@ -11,7 +11,8 @@ async function tryEnter(ms) {
 }
 
 await lanes.acquire();
+const entering = tryEnter(20);
 setTimeout(() => lanes.release(), 80);
-if (await tryEnter(20)) lanes.release();
+if (await entering) lanes.release();
 await lanes.acquire(); // <- waiter
 console.log('done');
