@@ -43,7 +43,6 @@ export function assignBlame(exam: Examination, cause: Cause): Blame | undefined 
   const within = (id: NodeId): NodeId[] => exam.stuckNeeds(id).filter((target) => behind.has(target));
   const cycle = hasCause && start !== undefined ? shortestCycle(start, within) : undefined;
   const delay = hasCause && (cycle || isProved) ? delayOf(exam, cause.nodes, behind) : undefined;
-  if (isProved && delay?.isBrief) return undefined;
   return {
     reason,
     holders,

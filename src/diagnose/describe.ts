@@ -23,6 +23,8 @@ export interface Diagnosed {
   waiting?: NodeId[];
   /** It would be confirmed, but that a guard may have been handed on. */
   isOnlyDelayed?: boolean;
+  /** The next check will confirm it or not find it, so it is no news yet. */
+  isEarly?: boolean;
   /** It is of a moment that has passed, and is told once for this key. */
   isOver?: boolean;
 }
@@ -54,6 +56,7 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
     key: `${blame.reason} ${resource?.uid ?? fingerprint}${timedOutAt ? ` ${timedOutAt}` : ''}`,
     waiting: blame.waiters,
     ...(blame.delay?.isAll && blame.delay.reason === 'guard' && { isOnlyDelayed: true }),
+    ...(blame.delay?.isAll && blame.delay.isBrief && { isEarly: true }),
     ...(timedOutAt && { isOver: true }),
     blamed: blame.holders,
     ...(blame.cycle && { cycle: blame.cycle }),

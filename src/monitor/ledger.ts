@@ -43,7 +43,7 @@ export class Ledger {
   update(diagnosed: readonly Diagnosed[], at: number): LedgerEvent[] {
     const { open } = this.state;
     const time = new Date(at).toISOString();
-    const lasting = diagnosed.filter(({ isOver }) => !isOver);
+    const lasting = diagnosed.filter(({ key, isOver, isEarly }) => !isOver && (!isEarly || open.has(key)));
     const current = new Set(lasting.map(({ key }) => key));
     const events = this.#tellMoments(
       diagnosed.filter(({ isOver }) => isOver),

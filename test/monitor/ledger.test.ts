@@ -21,6 +21,13 @@ test('a finding is told once, again when confirmed, and once more when it clears
   ]);
 });
 
+test('an early finding is not told, and does not clear one that was', () => {
+  const ledger = new Ledger();
+  const early = { ...seen('suspected'), isEarly: true };
+  const series = [[early], [seen('suspected')], [early], [seen('confirmed')]];
+  expect(series.map((diagnosed, at) => eventsOf(ledger, diagnosed, at))).toEqual([[], ['found'], [], ['confirmed']]);
+});
+
 test('the history is bounded, and counts what it drops', () => {
   const ledger = new Ledger();
   for (let at = 0; at < 150; at++) ledger.update([seen('suspected', `key ${at}`)], at);

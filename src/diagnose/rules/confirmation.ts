@@ -11,7 +11,7 @@ export interface Delay {
   /** `guard`: it may have been handed on. `timer`: one that was pending may yet end the cycle. */
   reason: 'guard' | 'timer';
   why: string;
-  /** The next check will know, so there is no need to speak twice. */
+  /** It is over before the next check. */
   isBrief?: boolean;
 }
 

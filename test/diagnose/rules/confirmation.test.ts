@@ -25,8 +25,9 @@ describe('a cycle of jobs', () => {
     expect(cycle('job', { work }).verdicts()).toEqual([`${confidence} deadlock`]);
   });
 
-  test('waits in silence for a timer that fires before the next check', () => {
-    expect(cycle('job', { work: [{ kind: 'timer', since: ago(3), dueAt: ago(-0.1) }] }).verdicts()).toEqual([]);
+  test('is early beside a timer that fires before the next check', () => {
+    const { findings } = cycle('job', { work: [{ kind: 'timer', since: ago(3), dueAt: ago(-0.1) }] }).analyse();
+    expect(findings).toMatchObject([{ isEarly: true, finding: { confidence: 'suspected' } }]);
   });
 });
 
