@@ -44,7 +44,7 @@ function isRight(verdict, expected) {
 
 const cases = readdirSync(CASES, { recursive: true })
   // Each costs a process, and `npm test` has three minutes. `npm run test:nodes` runs them all.
-  .filter((name) => process.env.ALL_CASES || !/^(styles|handoffs)/.test(name))
+  .filter((name) => import.meta.env.MODE !== 'quick' || !/^(styles|handoffs)/.test(name))
   .filter((name) => /\.[cm]js$/.test(name))
   .map((name) => readCase(CASES, name));
 const healthy = cases.filter(({ kinds }) => kinds[0] === 'clean');

@@ -85,7 +85,9 @@ describe.concurrent('unhealthyAfter', () => {
   );
 
   test('ends the process under exit: hung, and the finding stays suspected', async () => {
-    const { code, findings } = await runProgram(fixture('unhealthy.js'), { env: { ...env, FUTURELOCK_EXIT: 'hung' } });
+    // At a shorter threshold, a slow start-up is a blocked loop, which would end the process first.
+    const settings = { ...env, FUTURELOCK_EXIT: 'hung', FUTURELOCK_THRESHOLD: '2s' };
+    const { code, findings } = await runProgram(fixture('unhealthy.js'), { env: settings });
     expect(code).toBe(70);
     expect(findings).toMatchObject([{ kind: 'leak', confidence: 'suspected' }]);
   });
