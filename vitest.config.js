@@ -2,13 +2,14 @@ import { defineConfig } from 'vitest/config';
 
 /** `npm test` has three minutes, so it leaves these to `npm run test:nodes`. */
 const SLOW = [
-  'test/adapters/databases/{load,unchanged}.test.ts',
-  'test/adapters/io/{programs,unchanged}.test.ts',
+  'test/adapters/databases/{load,scenarios,unchanged}.test.ts',
+  'test/adapters/io/{programs,reports,unchanged}.test.ts',
   'test/adapters/locks-unchanged.test.ts',
   'test/docs/samples.test.ts',
   'test/{record,eslint}/random-programs.test.ts',
   'test/report/html.test.ts',
   'test/testing/{runners,guarded}.test.ts',
+  'test/watchdog/command.test.ts',
 ];
 
 export default defineConfig(({ mode }) => ({

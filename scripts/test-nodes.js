@@ -34,7 +34,14 @@ function testOn(major, place) {
   const results = join(CACHE, `${major}.json`);
   rmSync(results, { force: true });
   // These programs run at thresholds of 100 ms, and a starved one is truly blocked. Here there is time to spare them.
-  const args = ['run', '--maxWorkers=1', '--maxConcurrency=2', '--reporter=default', '--reporter=json', `--outputFile=${results}`];
+  const args = [
+    'run',
+    '--maxWorkers=1',
+    '--maxConcurrency=2',
+    '--reporter=default',
+    '--reporter=json',
+    `--outputFile=${results}`,
+  ];
   const { status } = spawnSync(node, ['node_modules/vitest/vitest.mjs', ...args], {
     cwd: ROOT,
     stdio: 'inherit',
