@@ -54,8 +54,17 @@ function kindOf({ isCallback, record: { kind, detail, credit } }: Holder): Holde
   return kind === 'function' || credit === 'unproven' ? 'function' : 'promise';
 }
 
-function isFinished({ record, hasLetGo }: Holder): boolean {
+function isFinished(holder: Holder): boolean {
+  const { record, hasLetGo, guard } = holder;
   if (record.detail?.frame && record.kind === 'derived') return hasLetGo;
+  if (hasLetGo || record.settled) return true;
+  if (record.waitsOn || record.rival?.waitsOn) return false;
   // A function whose promise was not seen finishes unseen: it is just no longer waiting for anything.
-  return hasLetGo || record.settled || (record.detail?.isUnseen === true && !record.waitsOn && !record.rival?.waitsOn);
+  if (record.detail?.isUnseen) return true;
+  // One whose promise was guessed wrongly has settled its real one.
+  return record.credit === 'unproven' && guard.holders.some((next) => hasAnswered(holder, next));
+}
+
+function hasAnswered(holder: Holder, { from, record, isTentative }: Holder): boolean {
+  return from === holder && record.settled && !isTentative;
 }
