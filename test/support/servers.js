@@ -78,7 +78,8 @@ async function startIn(home, name) {
   const account = process.getuid() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
   const optionsWith = (env) => {
     if (account.uid) execFileSync('chown', ['-hR', `${NOBODY}:${NOBODY}`, home]);
-    return { cwd: home, env: { PATH: process.env.PATH, LC_ALL: 'C', ...env } };
+    // A MariaDB that starts deletes every temporary table in its TMPDIR, another server's too.
+    return { cwd: home, env: { PATH: process.env.PATH, LC_ALL: 'C', TMPDIR: home, ...env } };
   };
   const run = (env, file, ...args) => execFileSync(file, args, { ...account, ...optionsWith(env), stdio: 'pipe' });
   const server = RECIPES[name]({ home, password: randomUUID(), run });
