@@ -3,9 +3,10 @@
 // `NODE_22` and the like name a binary. Any other comes from conda-forge, once.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
+import { delimiter, dirname, join, relative } from 'node:path';
 
 const SUPPORTED = ['20', '22', '24', '26'];
+const FAILURE_LENGTH = 1500;
 const ROOT = join(import.meta.dirname, '..');
 const CACHE = join(ROOT, '.cache/nodes');
 
@@ -47,14 +48,26 @@ function testOn(major, place) {
     stdio: 'inherit',
     env: { ...process.env, ...(place === 0 && { ALL_CASES: '1' }), PATH: dirname(node) + delimiter + process.env.PATH },
   });
-  const { numPassedTests = 0, numFailedTests = 0 } = existsSync(results) ? JSON.parse(readFileSync(results)) : {};
+  const report = existsSync(results) ? JSON.parse(readFileSync(results)) : {};
+  const { numPassedTests: passed = 0, numFailedTests = 0, testResults = [] } = report;
   // A run can fail outside any test.
-  return { major, passed: numPassedTests, failed: status === 0 ? 0 : Math.max(1, numFailedTests) };
+  const failed = status === 0 ? 0 : Math.max(1, numFailedTests);
+  return { major, passed, failed, failures: testResults.flatMap((file) => failuresIn(file, major)) };
+}
+
+function failuresIn({ name, message, assertionResults }, major) {
+  const where = `Node ${major}, ${relative(ROOT, name)}`;
+  const failures = assertionResults
+    .filter(({ status }) => status === 'failed')
+    .map(({ fullName, failureMessages }) => `${where}: ${fullName}\n${failureMessages[0]}`);
+  return (message ? [`${where}\n${message}`, ...failures] : failures).map((text) => text.slice(0, FAILURE_LENGTH));
 }
 
 mkdirSync(CACHE, { recursive: true });
 const runs = (process.argv.length > 2 ? process.argv.slice(2) : SUPPORTED).map(testOn);
 const total = (field) => runs.reduce((sum, run) => sum + run[field], 0);
-console.table(runs);
+// Repeated here, since the end of a long log is all that some CI services show.
+for (const failure of runs.flatMap((run) => run.failures)) console.log(`\nFAILED on ${failure}`);
+console.table(runs, ['major', 'passed', 'failed']);
 console.log(`${total('passed')} passed, ${total('failed')} failed`);
 process.exitCode = total('failed') > 0 ? 1 : 0;
