@@ -3,6 +3,12 @@ import { tracing } from './tracing.js';
 
 const REFUSALS_PER_LOOK = 16;
 const SMALLEST_REFILL = 32;
+/** Lines that are a small share of the demand explain little, so at eight times its rate a budget earns nothing. */
+const REFUSAL_COST = 1 / 8;
+/** For how long a crowd that has gone can keep a budget empty. */
+const MAX_DEBT_MS = 1000;
+/** The share that is still captured then, to learn where a resource is used. A prime, so that it follows no cycle. */
+const SAMPLE_EVERY = 509;
 
 export class TokenBucket {
   readonly #burst: number;
@@ -24,6 +30,13 @@ export class TokenBucket {
     this.#tokens--;
     return true;
   }
+
+  /** As `take`, but it gives less as the demand grows past its rate. */
+  takeUnlessCrowded(at: number): boolean {
+    if (this.take(at)) return true;
+    this.#tokens = Math.max(this.#tokens - REFUSAL_COST, -MAX_DEBT_MS * this.#perMs);
+    return false;
+  }
 }
 
 /** A token bucket for a path that is too hot to read the clock on. */
@@ -43,10 +56,10 @@ export class Allowance {
     if (this.#left > 0) return this.#left-- > 0;
     if (++this.#refusals % REFUSALS_PER_LOOK !== 0) return false;
     const at = elapsed();
-    const earned = Math.floor((at - this.#refilledAt) * this.#perMs);
+    const earned = (at - this.#refilledAt) * this.#perMs;
     // A few in a row are worth more than as many scattered ones.
     if (earned < SMALLEST_REFILL) return false;
-    this.#left = Math.min(this.#burst, earned);
+    this.#left = Math.floor(Math.min(this.#burst, earned));
     this.#refilledAt = at;
     this.#refusals = 0;
     return this.take();
@@ -62,19 +75,15 @@ const everyLine = new TokenBucket(10_000, 5);
 
 /** Decides, for one resource, which requests are worth a call site. */
 export class SiteBudget {
-  /** A capture through optimised code costs about 20 µs, so this is at most 0.1% of a core. */
+  /** A deep stack of optimised code takes over 100 µs to capture, so this is at most 1% of a core. */
   readonly #own = new TokenBucket(256, 0.05);
   #bornAt: number | undefined;
-  #unlimited = false;
+  #refusals = 0;
 
   /** Whether to capture now. `at` is the time in milliseconds, and may be coarse. */
   spend(at: number): boolean {
-    if (this.#unlimited || (tracing.all && everyLine.take(at))) return true;
-    return this.#own.take(at) && (at - (this.#bornAt ??= at) > YOUNG_MS || youngResources.take(at));
-  }
-
-  /** A holder that mattered had no site. The next one will. */
-  recordAll(): void {
-    this.#unlimited = true;
+    if (tracing.all && everyLine.take(at)) return true;
+    if (!this.#own.takeUnlessCrowded(at)) return (this.#refusals = (this.#refusals + 1) % SAMPLE_EVERY) === 0;
+    return at - (this.#bornAt ??= at) > YOUNG_MS || youngResources.take(at);
   }
 }

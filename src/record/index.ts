@@ -1,6 +1,7 @@
 /** All that an adapter may import of the recorder. `trackResource` and its types are public. */
 import { FuturelockError } from '../core/errors.js';
-import type { ResourceOptions, TrackedResource } from './tracked.js';
+import type { Claims } from './records.js';
+import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import { tracker } from './tracker.js';
 
 export { type Call, intercept, intercepted, type Interceptor } from './calls.js';
@@ -16,6 +17,7 @@ export const {
   nameOf,
   setName,
   setParts,
+  shareBudget,
   trustThenable,
   watchPromises,
   watchRealm,
@@ -24,6 +26,10 @@ export const {
 
 /** The resource that `trackResource` has made for `instance`, if any. */
 export const resourceOf: (instance: object) => TrackedResource | undefined = tracker.existingResource;
+
+export function oldestOf(claims: TrackedResource['holders'] | undefined): TrackedClaim | undefined {
+  return (claims as Claims | undefined)?.first;
+}
 
 /**
  * Covers a lock, queue or pool of your own. Every call with the same `instance` gives the same resource. Nothing is

@@ -42,7 +42,9 @@ export class ResourceRecord implements Queue {
   readonly knownSites = new Set<CallSite>();
   readonly releasedBy = { helper: false, caller: false, stranger: false, producer: false };
   readonly #instance: WeakRef<object>;
-  readonly #budget = new SiteBudget();
+  budget = new SiteBudget();
+  budgetOfLent: SiteBudget | undefined = undefined;
+  #wantsEverySite = false;
   #name: string | undefined;
   heldPermits = 0;
   #grants = 0;
@@ -145,7 +147,7 @@ export class ResourceRecord implements Queue {
     claim.state = 'held';
     claim.grantNumber = ++this.#grants;
     // Any other promise settles on the grant.
-    if (claim.form !== 'job') claim.unwatched = undefined;
+    if (claim.form !== 'job') claim.forgetUnwatched();
     claim.since = this.lastGrantAt = now();
     this.#askedSinceGrant = 0;
   }
@@ -173,8 +175,9 @@ export class ResourceRecord implements Queue {
 
   #wantsSite(at: number, held: Claim[]): boolean {
     // Asking again while holding is how pools deadlock, and by then it is too late to ask the holders for their lines.
-    for (const claim of held) if (claim.resource === this && claim.form !== 'job') this.#budget.recordAll();
-    if (this.#budget.spend(at) || (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at))) return true;
+    for (const claim of held) if (claim.resource === this && claim.form !== 'job') this.#wantsEverySite = true;
+    if (this.#wantsEverySite || this.budget.spend(at)) return true;
+    if (this.#askedSinceGrant > PILE_UP && pileUpSites.take(at)) return true;
     const mayCloseCycle = held.length > 0 && this.heldPermits >= this.capacity();
     return (mayCloseCycle && nestedSites.take(at)) || this.#hasSuspectHolder(at);
   }

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { type CallSite, withFallback } from '../core/call-site.js';
 import { shared } from '../core/shared.js';
+import { SiteBudget } from '../core/site-budget.js';
 import { modules } from './awaits.js';
 import { needs } from './claim.js';
 import { catchUp, currentActor, enter, leave, promiseBeingMade } from './context.js';
@@ -11,12 +12,12 @@ import { hooks, openSteps } from './hooks.js';
 import { discarded, timeOuts } from './incidents.js';
 import { watchListeners } from './listeners.js';
 import { rationStacks } from './promise-sites.js';
-import { Guard, type Held, type Resource } from './records.js';
+import { type Claim, Guard, type Held, type Resource } from './records.js';
 import { askObservers, contended, ResourceRecord } from './resource.js';
 import { type Context, running } from './running.js';
 import { ensureRecord, privateField, recordOf } from './stamps.js';
 import { pendingTimers } from './timers.js';
-import type { ResourceOptions } from './tracked.js';
+import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import * as watch from './watching.js';
 
 /** What the running code holds, for a callback that is to carry on with it. */
@@ -54,6 +55,11 @@ export const tracker = shared('recorder', () => ({
 
   /** A name given to `whole` goes to the resources inside it, such as an ORM's pools. */
   setParts: (whole: object, inside: object[]): void => void parts.set(whole, inside),
+
+  /** `lent` is out on `loan`. All that one pool lends share a budget for lines, so that its cost does not grow with its size. */
+  shareBudget(lent: TrackedResource, loan: TrackedClaim): void {
+    (lent as ResourceRecord).budget = ((loan as Claim).resource as ResourceRecord).budgetOfLent ??= new SiteBudget();
+  },
 
   leave,
   enterLibrary: (origin: CallSite | undefined): Context =>

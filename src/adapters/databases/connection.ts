@@ -5,7 +5,9 @@ import { type Session, watchSessions } from '../../record/databases/index.js';
 import {
   type Activity,
   type AskOptions,
+  oldestOf,
   type ResourceOptions,
+  shareBudget,
   type TrackedClaim,
   type TrackedResource,
   trackResource,
@@ -67,7 +69,7 @@ export class Connection {
   }
 
   get running(): TrackedClaim | undefined {
-    return firstOf(this.#queries?.holders);
+    return oldestOf(this.#queries?.holders);
   }
 
   /** `guard` is what the borrower is given, if that can be seen. */
@@ -96,6 +98,7 @@ export class Connection {
       if (!this.isOurs) watchSessions(client, Connection.#sessionsOf);
     }
     if (this.loan?.form === 'library') site = this.loan.claim.site ?? NO_SITE;
+    else if (this.loan) shareBudget(this.#queries, this.loan.claim);
     return this.#queries.ask({ form: 'library', above, site, waitCanEnd: canEnd, holdCanEnd: canEnd });
   }
 
@@ -109,7 +112,7 @@ export class Connection {
   }
 
   /** The query has been sent. With no `claim`, that is the oldest, once no other is in flight. */
-  start(client: object, claim = this.running ? undefined : firstOf(this.#queries?.waiters)): void {
+  start(client: object, claim = this.running ? undefined : oldestOf(this.#queries?.waiters)): void {
     if (!claim) return;
     claim.granted();
     claim.describe(client, Connection.#activityOfQuery);
@@ -193,9 +196,4 @@ export class Connection {
       },
     ];
   }
-}
-
-function firstOf(claims: TrackedResource['holders'] | undefined): TrackedClaim | undefined {
-  if (claims?.size) for (const claim of claims) return claim;
-  return undefined;
 }

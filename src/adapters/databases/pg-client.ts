@@ -8,8 +8,13 @@ import { activeQueryOf, type Client, isCursor, lastQueuedOf, lastStreams, PG, ty
 
 const SERVER_TIMEOUT = 'The server will end the session if it stays idle in a transaction, which may release it.';
 
-/** The claims of each client's queries, oldest first. */
-const queues = new WeakMap<Client, Map<Query, TrackedClaim>>();
+interface Accepted {
+  query: Query;
+  claim: TrackedClaim;
+}
+
+/** Each client's queries, oldest first. A `Map` would keep answered ones from the young collector. */
+const queues = new WeakMap<Client, Accepted[]>();
 
 export const pgClient: LibraryAdapter = {
   name: 'pg',
@@ -47,15 +52,15 @@ function query(call: Call<Client>): (result: unknown) => unknown {
   const before = lastQueuedOf(client) ?? activeQueryOf(client);
   return (result) => {
     const accepted = lastQueuedOf(client) ?? activeQueryOf(client);
-    if (accepted && accepted !== before && !queue.has(accepted)) queue.set(accepted, claim);
+    if (accepted && accepted !== before && accepted !== queue.at(-1)?.query) queue.push({ query: accepted, claim });
     else claim.ended();
     followQueue(client);
     return awaited.promised(result);
   };
 }
 
-function watchClient(client: Client, connection: Connection): Map<Query, TrackedClaim> {
-  const queue = new Map<Query, TrackedClaim>();
+function watchClient(client: Client, connection: Connection): Accepted[] {
+  const queue: Accepted[] = [];
   queues.set(client, queue);
   const onRows = (): void => {
     connection.running?.progressed();
@@ -66,7 +71,7 @@ function watchClient(client: Client, connection: Connection): Map<Query, Tracked
     .prependListener('readyForQuery', ({ status }) => connection.noteTransaction(status !== 'I'))
     .prependListener('portalSuspended', onRows)
     .prependListener('end', () => {
-      queue.clear();
+      queue.length = 0;
       connection.finishAll();
     });
   return queue;
@@ -75,18 +80,14 @@ function watchClient(client: Client, connection: Connection): Map<Query, Tracked
 /** Catches up with the client's queue. What was ahead of its active query has been answered, or has timed out. */
 function followQueue(client: Client): void {
   const queue = queues.get(client);
-  if (!queue?.size) return;
+  if (!queue?.length) return;
   const active = activeQueryOf(client);
+  const current = active && queue.find(({ query }) => query === active);
   // It is still connecting, or its active query is one that was not seen.
-  if (active ? !queue.has(active) : lastQueuedOf(client)) return;
+  if (active ? !current : lastQueuedOf(client)) return;
   const connection = Connection.of(client);
-  for (const [query, claim] of queue) {
-    if (query === active) {
-      if (claim.state !== 'waiting') return;
-      if (query._readableState) lastStreams.set(client, new WeakRef(query));
-      return connection.start(client, claim);
-    }
-    connection.finish(claim);
-    queue.delete(query);
-  }
+  while (queue[0] !== current) connection.finish(queue.shift()!.claim);
+  if (current?.claim.state !== 'waiting') return;
+  if (current.query._readableState) lastStreams.set(client, new WeakRef(current.query));
+  connection.start(client, current.claim);
 }
