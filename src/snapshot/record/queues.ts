@@ -26,7 +26,9 @@ export function* describeResources(graph: GraphBuilder): Iterable<void> {
     // Only an index of the resources that have waiters.
     resource.unlistIfQuiet();
     const stillSince = stillSinceOf(resource);
-    if (stillSince !== undefined && stillSince <= graph.cutoff) suspects.push({ resource, stillSince });
+    const isOld = stillSince !== undefined && stillSince <= graph.cutoff;
+    // A dump, and a process that is ending, show every wait.
+    if (isOld && !(graph.cutoff < graph.takenAt && isIdle(resource))) suspects.push({ resource, stillSince });
     yield;
   }
   const limit = graph.size + (graph.drained ? MAX_DRAINED_NODES : MAX_CORE_NODES);
@@ -93,6 +95,14 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
 /** A long queue that moves is only busy. A grant says less about a wait for several permits. */
 function stillSinceOf({ waiters: { first }, lastGrantAt }: Resource): number | undefined {
   return first?.permits === 1 ? Math.max(first.since, lastGrantAt) : first?.since;
+}
+
+/**
+ * A paused queue or a signal that nobody holds is no finding by itself. Every Fastify app has such a queue for as long as
+ * it runs, and describing that at each tick would take 1% of a core.
+ */
+function isIdle(resource: Resource): boolean {
+  return resource.holders.size === 0 && (resource.releasedBy.producer || stateOf(resource).wayOut !== undefined);
 }
 
 /** Whether a function or a task depends on it. A chain of handlers that ends nowhere, or in a lost race, does not count. */
