@@ -43,23 +43,30 @@ export class TokenBucket {
 export class Allowance {
   readonly #burst: number;
   readonly #perMs: number;
+  readonly #crowd: number;
   #left: number;
   #refusals = 0;
   #refilledAt = elapsed();
 
-  constructor(burst: number, perMs: number) {
+  /** While the demand is over `crowd` times its rate, it earns nothing. */
+  constructor(burst: number, perMs: number, crowd = Infinity) {
     this.#left = this.#burst = burst;
+    this.#crowd = crowd;
     this.#perMs = perMs;
   }
 
   take(): boolean {
     if (this.#left > 0) return this.#left-- > 0;
-    if (++this.#refusals % REFUSALS_PER_LOOK !== 0) return false;
+    return ++this.#refusals % REFUSALS_PER_LOOK === 0 && this.#refill();
+  }
+
+  #refill(): boolean {
     const at = elapsed();
     const earned = (at - this.#refilledAt) * this.#perMs;
     // A few in a row are worth more than as many scattered ones.
     if (earned < SMALLEST_REFILL) return false;
-    this.#left = Math.floor(Math.min(this.#burst, earned));
+    const isCrowded = this.#refusals > earned * this.#crowd;
+    this.#left = isCrowded ? 0 : Math.floor(Math.min(this.#burst, earned));
     this.#refilledAt = at;
     this.#refusals = 0;
     return this.take();

@@ -66,7 +66,12 @@ export class Call<Self> {
 
 /** Runs before the wrapped function. What it returns is given that function's result, and returns the caller's. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- whatever the library returned
-export type Interceptor<Self> = (call: Call<Self>) => ((result: any) => unknown) | void;
+export type Interceptor<Self> = (call: Call<Self>) => ((result: any, call: Call<Self>) => unknown) | void;
+
+/** For an interceptor to return: the function's result is the promise of the call's claim. */
+export function promisedToCaller(result: unknown, { claim }: Call<unknown>): unknown {
+  return claim!.promised(result);
+}
 
 /**
  * Shows `before` each call of `original` while a watchdog is running. What the original throws reaches the program.
@@ -93,7 +98,7 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
       } finally {
         try {
           call.exit(didThrow, result);
-          if (after && !didThrow) result = after(result);
+          if (after && !didThrow) result = after(result, call);
         } catch (error) {
           warnOnce(`watching ${original.name || 'a library'}() failed`, error);
         }
@@ -102,6 +107,32 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
     },
   };
   return entry;
+}
+
+/**
+ * Gives the library this in place of the user's `job`: calling it grants `claim`. Every job in a queue has one, so it does
+ * without `intercepted`, in half the memory.
+ */
+export function asJob(claim: TrackedClaim, job: AnyFunction): AnyFunction {
+  return function (this: unknown, ...args: unknown[]): unknown {
+    let outer, result;
+    try {
+      outer = (claim as ClaimRecord).enter(undefined);
+    } catch (error) {
+      warnOnce('watching a job failed', error);
+    }
+    try {
+      result = Reflect.apply(job, this, args) as unknown;
+    } finally {
+      if (outer) tracker.leave(outer);
+    }
+    try {
+      (claim as ClaimRecord).returned(result);
+    } catch (error) {
+      warnOnce('watching a job failed', error);
+    }
+    return result;
+  };
 }
 
 /** Intercepts each of the named methods that `target` has. */

@@ -1,7 +1,6 @@
 import { types } from 'node:util';
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
-import { Reference } from '../core/reference.js';
 import { activeTraceId } from '../core/trace-id.js';
 import { tracing } from '../core/tracing.js';
 import { decide, handOut } from './awaits.js';
@@ -14,7 +13,7 @@ import { noteDiscarded, noteTimeOut } from './incidents.js';
 import { soon, subscribe } from './outcomes.js';
 import { type Claim, detailOf, Guard, type Held, PromiseRecord, type Resource } from './records.js';
 import { type Context, running } from './running.js';
-import { ensureRecord, identify } from './stamps.js';
+import { ensureRecord, identify, privateField } from './stamps.js';
 import type { Activity, AskOptions } from './tracked.js';
 
 /** What a claim tells its resource. */
@@ -23,10 +22,7 @@ export interface Queue extends Resource {
   remove(claim: ClaimRecord): void;
 }
 
-interface Description {
-  subject: Reference<object>;
-  read(subject: never): Activity | undefined;
-}
+type Reader = (subject: never) => Activity | undefined;
 
 /** One call may discard thousands of requests, which share its line. */
 let lastDiscard: { at: number; site: CallSite } | undefined;
@@ -53,13 +49,13 @@ export class ClaimRecord implements Claim {
   inner: Set<Claim> | undefined = undefined;
   promise: PromiseRecord | undefined = undefined;
   wrapper: PromiseRecord | undefined = undefined;
-  unwatched: Reference<Promise<unknown>> | undefined = undefined;
+  unwatched: WeakRef<Promise<unknown>> | undefined = undefined;
   job: PromiseRecord | undefined = undefined;
   guard: Guard | undefined = undefined;
   before: Claim | undefined = undefined;
   after: Claim | undefined = undefined;
   #askedIn: Held | undefined = running.held;
-  #described: Description | undefined = undefined;
+  #described: { subject: WeakRef<object>; read: Reader } | undefined = undefined;
   readonly #handOffsBefore = handOffs.made;
 
   constructor(resource: Queue, options: AskOptions, since: number, site: CallSite | undefined) {
@@ -77,8 +73,7 @@ export class ClaimRecord implements Claim {
   promised<P>(promise: P): P {
     if (this.state === 'ended' || !types.isPromise(promise)) return promise;
     if (!hooks.on) {
-      this.forgetUnwatched();
-      if (this.state === 'waiting' || this.form === 'job') this.unwatched = new Reference(promise);
+      if (this.state === 'waiting' || this.form === 'job') this.unwatched = new WeakRef(promise);
       return promise;
     }
     // If it is an async function's, the `await` at which that has just paused is still to be put down to it.
@@ -153,9 +148,7 @@ export class ClaimRecord implements Claim {
   }
 
   describe<S extends object>(subject: S, read: (subject: S | undefined) => Activity | undefined): void {
-    if (this.state === 'ended') return;
-    this.#described?.subject.drop();
-    this.#described = { subject: new Reference(subject), read };
+    if (this.state !== 'ended') this.#described = { subject: weakly(subject), read };
   }
 
   activity(): Activity | undefined {
@@ -171,7 +164,6 @@ export class ClaimRecord implements Claim {
     const at = now();
     lastDiscard = { at, site: lastDiscard && at - lastDiscard.at < 1 ? lastDiscard.site : captureSite() };
     const { promise, unwatched } = this;
-    this.unwatched = undefined;
     this.ended();
     Object.assign(this, { promise, unwatched, discardedAt: lastDiscard.site, waitCanEnd: false });
     if (promise && !promise.settled) noteDiscarded(this);
@@ -189,14 +181,7 @@ export class ClaimRecord implements Claim {
     if (this.guard) endGuard(this.guard);
     this.outer?.inner?.delete(this);
     this.asker = this.#askedIn = this.outer = this.inner = undefined;
-    this.forgetUnwatched();
-    this.#described?.subject.drop();
-    this.promise = this.wrapper = this.job = this.guard = this.#described = undefined;
-  }
-
-  forgetUnwatched(): void {
-    this.unwatched?.drop();
-    this.unwatched = undefined;
+    this.promise = this.wrapper = this.unwatched = this.job = this.guard = this.#described = undefined;
   }
 
   promiseSettled(): void {
@@ -246,4 +231,13 @@ export function isPending(subject: PromiseRecord | Claim): boolean {
 
 function isCallback(holder: Guard['holders'][number]): boolean {
   return holder.isCallback;
+}
+
+const references = privateField<WeakRef<object>>();
+
+/** A pool describes the same few connections over and over, and a WeakRef is slow to make. */
+function weakly(subject: object): WeakRef<object> {
+  let reference = references.get(subject);
+  if (!reference) references.set(subject, (reference = new WeakRef(subject)));
+  return reference;
 }

@@ -4,7 +4,7 @@ import type { Claims } from './records.js';
 import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import { tracker } from './tracker.js';
 
-export { type Call, intercept, intercepted, type Interceptor } from './calls.js';
+export { asJob, type Call, intercept, intercepted, type Interceptor, promisedToCaller } from './calls.js';
 export type { Holdings } from './tracker.js';
 export type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 

@@ -21,12 +21,12 @@ export function finish(promise: Promise<unknown>, record: PromiseRecord, hook: (
   const holders = record.detail!.holders!.filter(isUndecided);
   if (holders.length === 0) return;
   const budget = holders.some((holder) => holder.hasWaited) ? lateFinishes : promptFinishes;
-  if (record === running.actor && budget.take(now())) {
+  if (record === running.actor && budget.takeUnlessCrowded(now())) {
     const site = captureSite(4, hook);
     for (const holder of holders) holder.finishedAt = site;
   }
   if (record.subscribed) return learnOutcome(promise, record);
-  if (looks.take(now())) soon(() => lookAtUnread(promise, record));
+  if (looks.takeUnlessCrowded(now())) soon(() => lookAtUnread(promise, record));
 }
 
 /** The promise is fulfilled or has a subscriber, so one more changes neither the order of jobs nor what counts as handled. */

@@ -13,12 +13,14 @@ type Hook = (...args: never[]) => unknown;
 const NEAR = 3;
 const FAR = 12;
 const ALL_PER_MS = 5;
+/** With lines for fewer than one promise in this many, a report would hardly ever have one. */
+const CROWD = 32;
 
 const budgets = {
   all: new Allowance(20_000, ALL_PER_MS),
   /** At `resources`, code that holds something has a share of its own, since only it can close a cycle. */
-  holding: new Allowance(1000, 0.1),
-  other: new Allowance(1000, 0.05),
+  holding: new Allowance(1000, 0.1, CROWD),
+  other: new Allowance(1000, 0.05, CROWD),
 };
 
 /** Starts a new burst of `stacks`, as for a test, which must neither lack lines nor spend its time on them. */

@@ -2,7 +2,6 @@
 import type { CallSite } from '../core/call-site.js';
 import type { Entry } from '../core/entries.js';
 import type { Link } from '../core/list.js';
-import type { Reference } from '../core/reference.js';
 import type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 
 /**
@@ -203,7 +202,7 @@ export interface Claim extends TrackedClaim, Link<Claim> {
   /** For a call with a callback: the `new Promise` that it was made in. */
   readonly wrapper: PromiseRecord | undefined;
   /** The caller's promise while promises are not watched. */
-  readonly unwatched: Reference<Promise<unknown>> | undefined;
+  readonly unwatched: WeakRef<Promise<unknown>> | undefined;
   /** The promise that the job returned. */
   readonly job: PromiseRecord | undefined;
   readonly guard: Guard | undefined;

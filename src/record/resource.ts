@@ -147,7 +147,7 @@ export class ResourceRecord implements Queue {
     claim.state = 'held';
     claim.grantNumber = ++this.#grants;
     // Any other promise settles on the grant.
-    if (claim.form !== 'job') claim.forgetUnwatched();
+    if (claim.form !== 'job') claim.unwatched = undefined;
     claim.since = this.lastGrantAt = now();
     this.#askedSinceGrant = 0;
   }

@@ -108,7 +108,7 @@ function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
 
 /** A library's timer is the user's if it is a one-shot that a call of the user's set, as with `delay(100)`. */
 function isLibrarys(timer: Timeout, at: number, entry: AnyFunction): boolean {
-  if (!callers.take(at)) return running.inLibrary;
+  if (!callers.takeUnlessCrowded(at)) return running.inLibrary;
   const site = captureSite(8, entry);
   if (callerAt(site)?.whose === 'user') return false;
   return running.inLibrary || (callerAt(site) !== undefined && (timer._repeat !== null || !isUsersCall(site)));

@@ -30,6 +30,8 @@ export interface Loan {
   isDescribed?: boolean;
   /** Its claim has been told which promise the user awaits. */
   isPromised?: boolean;
+  /** It lasts as long as the one query that the pool makes with it. */
+  isForOneQuery?: boolean;
 }
 
 interface QueryOptions extends Pick<AskOptions, 'above' | 'site'> {
@@ -57,6 +59,7 @@ export class Connection {
   /** The hold of a transaction that has no loan to stand for it. */
   #transaction: TrackedClaim | undefined;
   #transactionSince: number | undefined;
+  #isLoanRunning = false;
 
   static find(client: object): Connection | undefined {
     return connections.get(client);
@@ -69,7 +72,7 @@ export class Connection {
   }
 
   get running(): TrackedClaim | undefined {
-    return oldestOf(this.#queries?.holders);
+    return this.#isLoanRunning ? this.loan!.claim : oldestOf(this.#queries?.holders);
   }
 
   /** `guard` is what the borrower is given, if that can be seen. */
@@ -85,6 +88,7 @@ export class Connection {
     if (!this.loan) return;
     const { claim } = this.loan;
     this.loan = undefined;
+    this.#isLoanRunning = false;
     // A transaction that goes back to the pool unfinished keeps its locks.
     if (this.#transactionSince !== undefined) this.#holdTransaction(claim);
     claim.ended();
@@ -100,6 +104,12 @@ export class Connection {
     if (this.loan?.form === 'library') site = this.loan.claim.site ?? NO_SITE;
     else if (this.loan) shareBudget(this.#queries, this.loan.claim);
     return this.#queries.ask({ form: 'library', above, site, waitCanEnd: canEnd, holdCanEnd: canEnd });
+  }
+
+  /** Whether the query that is about to be sent needs no claim, since its loan can stand for it. */
+  runsAsLoan(): boolean {
+    if (!this.loan?.isForOneQuery || this.running || this.#queries?.waiters.size !== 0) return false;
+    return (this.#isLoanRunning = true);
   }
 
   /**
@@ -187,7 +197,7 @@ export class Connection {
       {
         library: driver.resource.library,
         running,
-        request: loan?.form === 'library' ? loan.claim : undefined,
+        request: loan?.form === 'library' && loan.claim !== running ? loan.claim : undefined,
         loan: isLent ? loan.claim : undefined,
         queued: connection.#queries!.waiters,
         transaction,

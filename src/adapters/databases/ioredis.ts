@@ -1,5 +1,5 @@
 import type { AnyFunction } from '../../core/patch.js';
-import { type Call, intercept } from '../../record/index.js';
+import { type Call, intercept, promisedToCaller } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import { redisDriver, sendCommand } from './redis-commands.js';
@@ -41,7 +41,7 @@ function patch(prototype: object): void {
   if (isFirstPatch(prototype)) intercept<Client>(prototype, { sendCommand: send });
 }
 
-function send(call: Call<Client>): ((promise: unknown) => unknown) | void {
+function send(call: Call<Client>): typeof promisedToCaller | void {
   const command: Command = call.args[0];
   const { name, args, resolve, reject } = command;
   if (resolve[IS_WATCHED]) return;
@@ -50,5 +50,5 @@ function send(call: Call<Client>): ((promise: unknown) => unknown) | void {
   command.resolve = (reply) => (onAnswer(), resolve.call(command, reply));
   command.reject = (error) => (onAnswer(), reject.call(command, error));
   command.resolve[IS_WATCHED] = true;
-  return (promise) => call.claim!.promised(promise);
+  return promisedToCaller;
 }

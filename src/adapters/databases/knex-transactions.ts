@@ -77,7 +77,7 @@ function asWork(container: AnyFunction, claim: TrackedClaim | undefined): AnyFun
     // A builder that is returned runs only once knex subscribes to it.
     return (work) =>
       types.isPromise(work) || typeof work?.then !== 'function'
-        ? explained(work)
+        ? explained(work, call)
         : { then: intercepted(work.then.bind(work), asStep) };
   });
 }

@@ -18,7 +18,7 @@ export const asLibrary = intercepted(
 
 export function askForLoan(call: Call<unknown>, pool: TrackedResource, options: AskOptions): Loan {
   options.above ??= call.entry;
-  return { claim: (call.claim = pool.ask(options)), form: options.form ?? 'guard' };
+  return { claim: (call.claim = pool.ask(options)), form: options.form ?? 'guard', isForOneQuery: false };
 }
 
 export function endLoan({ claim }: Loan): void {

@@ -1,5 +1,4 @@
 /** The promise API wraps the callback one in a `new Promise`, so one set of patches serves both. */
-import type { AnyFunction } from '../../core/patch.js';
 import {
   type Call,
   intercept,
@@ -32,8 +31,8 @@ const CONNECTION_FILE: FileAdapter = { patch: (Connection) => patchConnection(Co
 
 /** From `query` and `execute` to the `getConnection` that they call. */
 const querying = new PassedDown<Loan>();
-/** When a connection is lost, the pool asks again with a waiter's callback, which is one of these. */
-const lenders = new WeakSet<AnyFunction>();
+/** Marks our callbacks. When a connection is lost, the pool asks again with a waiter's. */
+const LOAN = Symbol('loan');
 
 export const mysql2: LibraryAdapter = {
   name: 'mysql2',
@@ -73,7 +72,7 @@ function query(call: Call<Pool>): void {
 
 function getConnection(call: Call<Pool>): void {
   const { self: pool, args } = call;
-  if (typeof args[0] !== 'function' || lenders.has(args[0])) return;
+  if (typeof args[0] !== 'function' || LOAN in args[0]) return;
   let loan = querying.take();
   if (!loan) {
     // The callback may be async, or resolve a promise with the connection.
@@ -82,5 +81,6 @@ function getConnection(call: Call<Pool>): void {
     loan.claim.promisedByCaller();
     call.asLibrary();
   }
-  lenders.add((args[0] = lendingCallback(loan, args[0])));
+  args[0] = lendingCallback(loan, args[0]);
+  args[0][LOAN] = loan;
 }

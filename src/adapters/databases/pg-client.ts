@@ -31,18 +31,19 @@ export const pgClient: LibraryAdapter = {
 export function patchClient(prototype: object): void {
   // pg-native's client has a queue of another shape.
   if (!Object.hasOwn(prototype, 'getStartupConf') || !isFirstPatch(prototype)) return;
-  intercept<Client>(prototype, { query, _pulseQueryQueue: (call) => () => followQueue(call.self) });
+  intercept<Client>(prototype, { query, _pulseQueryQueue: () => followQueueAfter });
 }
 
-function query(call: Call<Client>): (result: unknown) => unknown {
+function query(call: Call<Client>): ((result: unknown) => unknown) | void {
   const { self: client } = call;
   const config: Query | undefined = call.args[0];
   const connection = Connection.of(client);
   const { query_timeout, idle_in_transaction_session_timeout } = client.connectionParameters;
   if (idle_in_transaction_session_timeout && connection.loan) connection.loan.claim.doubt = SERVER_TIMEOUT;
-  if (isCursor(config)) watchPromises();
-  const text = typeof config === 'string' ? config : config?.text;
   const canEnd = Boolean(config?.query_timeout || query_timeout);
+  if (isCursor(config)) watchPromises();
+  else if (!canEnd && connection.runsAsLoan()) return call.asLibrary();
+  const text = typeof config === 'string' ? config : config?.text;
   const claim = (call.claim = connection.ask(client, PG, { above: call.entry, canEnd }));
   const awaited = connection.begin(text, claim) ?? claim;
   if (isCursor(config)) claim.handedToCaller(config);
@@ -75,6 +76,11 @@ function watchClient(client: Client, connection: Connection): Accepted[] {
       connection.finishAll();
     });
   return queue;
+}
+
+function followQueueAfter(result: unknown, { self: client }: Call<Client>): unknown {
+  followQueue(client);
+  return result;
 }
 
 /** Catches up with the client's queue. What was ahead of its active query has been answered, or has timed out. */

@@ -2,6 +2,7 @@ import {
   type Call,
   intercept,
   intercepted,
+  promisedToCaller,
   type ResourceOptions,
   trackResource,
   watchPromises,
@@ -27,7 +28,7 @@ interface Pool {
   _pendingQueue: Request[];
 }
 
-type After = (result: unknown) => unknown;
+type After = typeof promisedToCaller;
 
 const POOL: ResourceOptions<Pool> = {
   kind: 'pool',
@@ -76,10 +77,11 @@ function ask(call: Call<Pool>, form: Loan['form']): Loan {
 /** The pool gives the client back by itself, so a service that only calls this pays for no promise hooks. */
 function query(call: Call<Pool>): After {
   const loan = ask(call, 'library');
+  loan.isForOneQuery = true;
   followCallback(call, loan.claim);
   querying.during(call, loan, endLoan);
   call.asLibrary();
-  return (result) => loan.claim.promised(result);
+  return promisedToCaller;
 }
 
 function connect(call: Call<Pool>): After {
@@ -123,5 +125,5 @@ function end(call: Call<Pool>): After {
   const { claim } = askForLoan(call, trackResource(pool, POOL), { form, permits: 'idle' });
   if (hasCallback) args[0] = intercepted(args[0], () => claim.ended());
   call.asLibrary();
-  return (result) => claim.promised(result);
+  return promisedToCaller;
 }

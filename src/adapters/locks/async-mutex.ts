@@ -5,6 +5,7 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
 import {
+  asJob,
   type Call,
   intercept,
   intercepted,
@@ -29,7 +30,7 @@ import {
   type Semaphore,
   semaphoreOf,
 } from './async-mutex-resources.js';
-import { type After, asJob, ask, following } from './requests.js';
+import { type After, ask, following } from './requests.js';
 
 interface Request {
   claim: TrackedClaim;

@@ -1,10 +1,10 @@
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import { intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
+import { asJob, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods } from '../intercept.js';
 import { isAtLeast } from '../version.js';
 import { ConcurrencyHistory, discardJobs } from './queues.js';
-import { asJob, ask, following } from './requests.js';
+import { ask, following } from './requests.js';
 
 interface Limit extends AnyFunction {
   activeCount: number;

@@ -1,5 +1,6 @@
 import type { AnyFunction } from '../../core/patch.js';
 import {
+  asJob,
   type AskOptions,
   type Call,
   intercept,
@@ -12,7 +13,7 @@ import {
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
 import { ConcurrencyHistory, discardJobs, observe } from './queues.js';
-import { type After, asJob, ask, following } from './requests.js';
+import { type After, ask, following } from './requests.js';
 
 interface Queue {
   concurrency: number;

@@ -1,14 +1,7 @@
 /** The steps that most lock libraries' requests have in common. Each is for use inside an interceptor. */
 import { types } from 'node:util';
-import type { AnyFunction } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
-import {
-  type AskOptions,
-  type Call,
-  intercepted,
-  type TrackedClaim,
-  type TrackedResource,
-} from '../../record/index.js';
+import { type AskOptions, type Call, type TrackedClaim, type TrackedResource } from '../../record/index.js';
 
 /** Makes the request of `call`, which ends if the library throws. The call then runs as the library's own code. */
 export function ask(call: Call<unknown>, resource: TrackedResource, options: AskOptions = {}): TrackedClaim {
@@ -32,9 +25,4 @@ export type After = ((result: unknown) => unknown) | undefined;
 /** For an interceptor to return, so that the call's result is followed. */
 export function following(claim: TrackedClaim, library: string): After {
   return (promise) => follow(claim, promise, library);
-}
-
-/** Gives the library this in place of the user's `job`: calling it grants `claim`. */
-export function asJob(claim: TrackedClaim, job: AnyFunction): AnyFunction {
-  return intercepted(job, (call) => call.asHolder(claim));
 }

@@ -22,7 +22,7 @@ const serviceBudget = new TokenBucket(256, 0.02);
 
 /** `above` is the function that the program called. `delayMs` is for a timer. */
 export function noteHandle(subject: object, above: AnyFunction, delayMs?: number): Origin | undefined {
-  if (!(isRecording() ? budget : serviceBudget).take(elapsed())) return undefined;
+  if (!(isRecording() ? budget.take(elapsed()) : serviceBudget.takeUnlessCrowded(elapsed()))) return undefined;
   const site = captureSite(DEPTH, above);
   noteLibraryCall(site);
   const origin: Origin = {
