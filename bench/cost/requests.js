@@ -7,10 +7,11 @@ import { median } from '../support/measure.js';
 import { start } from './child.js';
 import { CONNECTIONS, load } from './load.js';
 
-const WARM_UP_BURSTS = 4;
+/** V8 is still compiling after 10,000 requests, and that is no cost of a service that runs for days. */
+const WARM_UP_BURSTS = 10;
 /** A burst that warms up is this many times as long. */
 const WARM_UP_LENGTH = 6;
-const BURSTS = 24;
+const BURSTS = 40;
 const MODES = ['unwatched', 'unwatched', 'light', 'resources'];
 
 /** By their names in programs/service.js. `burst` is a number of requests that takes about 50 ms. */

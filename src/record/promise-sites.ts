@@ -14,7 +14,7 @@ const NEAR = 3;
 const FAR = 12;
 const ALL_PER_MS = 5;
 /** With lines for fewer than one promise in this many, a report would hardly ever have one. */
-const CROWD = 32;
+const CROWD = 10;
 
 const budgets = {
   all: new Allowance(20_000, ALL_PER_MS),
