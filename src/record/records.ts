@@ -223,8 +223,8 @@ export interface Resource extends TrackedResource {
   readonly waiters: Claims;
   readonly heldPermits: number;
   readonly lastGrantAt: number;
-  /** Where it has been asked for, kept once some request's line has been missed. */
-  readonly knownSites: ReadonlySet<CallSite>;
+  /** Where it has been asked for, once some request's line has been missed. */
+  readonly knownSites: readonly CallSite[];
   /** How its guards have been released so far. */
   readonly releasedBy: {
     /** Work that the holder had started. */

@@ -39,7 +39,6 @@ export class ResourceRecord implements Queue {
   readonly waiters = new ClaimList();
   readonly holders = new ClaimList();
   lastGrantAt = -Infinity;
-  readonly knownSites = new Set<CallSite>();
   readonly releasedBy = { helper: false, caller: false, stranger: false, producer: false };
   readonly #instance: WeakRef<object>;
   budget = new SiteBudget();
@@ -49,6 +48,7 @@ export class ResourceRecord implements Queue {
   heldPermits = 0;
   #grants = 0;
   #isListed = false;
+  #sites: Set<CallSite> | undefined = undefined;
   #hasMissedSites = false;
   #askedSinceGrant = 0;
   /** Whether the last request whose line was captured came from a library. */
@@ -61,6 +61,10 @@ export class ResourceRecord implements Queue {
 
   get instance(): object | undefined {
     return this.#instance.deref();
+  }
+
+  get knownSites(): CallSite[] {
+    return this.#hasMissedSites ? [...(this.#sites ?? [])] : [];
   }
 
   get name(): string | undefined {
@@ -162,7 +166,7 @@ export class ResourceRecord implements Queue {
       if (releaser) this.releasedBy.caller ||= !releaser.wasGiven;
       else this.releasedBy[isInReach(running.held, guard) ? 'helper' : 'stranger'] = true;
     }
-    if (site && this.#hasMissedSites && this.knownSites.size < MAX_KNOWN_SITES) this.knownSites.add(site);
+    if (site?.frames.length && (this.#sites ??= new Set()).size < MAX_KNOWN_SITES) this.#sites.add(site);
   }
 
   #site(at: number, held: Claim[], above: AskOptions['above']): CallSite | undefined {

@@ -92,3 +92,32 @@ test.each([
     expect.objectContaining({ code: 'ERR_FUTURELOCK_INVALID_ARGUMENT', message: expect.stringContaining(cause) }),
   );
 });
+
+test('a paused queue that nobody holds is in a dump, and costs the periodic snapshot nothing', () => {
+  const queue = { isPaused: true };
+  const wayOut = ({ isPaused }) => (isPaused ? 'It may be started.' : undefined);
+  setVirtualClock(() => 0);
+  trackResource(queue, { kind: 'queue', capacity: 1, wayOut }).ask({ form: 'job' });
+  setVirtualClock(() => 2000);
+  const typesAt = (olderThan) => takeSnapshot({ olderThan }).nodes.map(({ type }) => type);
+
+  expect([typesAt(0), typesAt(1000)]).toEqual([['resource', 'wait'], []]);
+  queue.isPaused = false;
+  expect(typesAt(1000)).toEqual(['resource', 'wait']);
+});
+
+test('a holder whose line a crowd has cost gets the lines that are known to ask', () => {
+  setVirtualClock(() => 0);
+  const pool = trackResource({}, { kind: 'pool', capacity: 1 });
+  const borrow = () => {
+    const claim = pool.ask();
+    claim.granted();
+    return claim;
+  };
+  for (let request = 0; request < 300; request++) borrow().ended();
+  expect(borrow().site).toBeUndefined();
+  pool.ask();
+
+  const { knownSites } = takeSnapshot({ olderThan: 0 }).nodes.find(({ type }) => type === 'resource');
+  expect(knownSites.map(([frame]) => frame.function)).toEqual(['borrow']);
+});

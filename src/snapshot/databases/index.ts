@@ -1,4 +1,5 @@
 /** Copies the sessions that have a stalled query, and those that could be holding it up. */
+import { take } from '../../core/list.js';
 import type { ServerAnswer } from '../../core/lock-waits.js';
 import { tracing } from '../../core/tracing.js';
 import { answerFor, askAbout } from '../../record/databases/ask-server.js';
@@ -40,7 +41,7 @@ export function describeSessions(graph: GraphBuilder): SessionFact[] {
   const queries = new Set([
     ...(holders.length > 0 || tracing.askDatabase ? mayBeLocked : []),
     ...stalled.filter(
-      ({ state, queued = [] }) => state === 'down' || (state && state !== 'unread' && isOld(firstOf(queued))),
+      ({ state, queued = [] }) => state === 'down' || (state && state !== 'unread' && isOld(take(queued, 1)[0])),
     ),
   ]);
 
@@ -60,10 +61,6 @@ export function describeSessions(graph: GraphBuilder): SessionFact[] {
         })),
     };
   });
-}
-
-function firstOf<T>([first]: Iterable<T>): T | undefined {
-  return first;
 }
 
 function describeQuery(graph: GraphBuilder, { running, request, server }: Session): StalledQuery {

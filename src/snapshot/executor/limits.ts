@@ -1,3 +1,5 @@
+import { take } from '../../core/list.js';
+
 /** A resource and all that it reaches are described without a pause, so each part of that is bounded. */
 export const MOST = {
   resources: 100,
@@ -24,10 +26,6 @@ export const MOST = {
 
 /** The first `most` items, and whether that is all of them. */
 export function firstOf<T>(items: Iterable<T>, most: number): { some: T[]; isAll: boolean } {
-  const some: T[] = [];
-  for (const item of items) {
-    if (some.length === most) return { some, isAll: false };
-    some.push(item);
-  }
-  return { some, isAll: true };
+  const some = take(items, most + 1);
+  return { isAll: some.splice(most).length === 0, some };
 }

@@ -85,7 +85,7 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
 
 export function resourceFacts({ uid, options, name, knownSites }: Resource, capacity: number): ResourceNode {
   const { kind, library } = options;
-  const sites = new Map([...knownSites].map(({ frames }) => [frames[0], frames]));
+  const sites = new Map(knownSites.map(({ frames }) => [frames[0], frames]));
   return {
     type: 'resource',
     uid,

@@ -1,0 +1,29 @@
+import { expect, test } from 'vitest';
+import { SiteBudget } from '../../dist/core/site-budget.js';
+
+/** How many requests get their lines in the second that begins at `from`. */
+function linesIn(budget, from, perSecond) {
+  let lines = 0;
+  for (let request = 0; request < perSecond; request++) if (budget.spend(from + (request * 1000) / perSecond)) lines++;
+  return lines;
+}
+
+function afterAMinuteOf(perSecond) {
+  const budget = new SiteBudget();
+  for (let second = 0; second < 60; second++) linesIn(budget, second * 1000, perSecond);
+  return budget;
+}
+
+test.each([
+  { perSecond: 40, least: 40, most: 40 },
+  { perSecond: 100, least: 40, most: 50 },
+  { perSecond: 5000, least: 9, most: 10 },
+])('$perSecond requests a second get $least to $most lines', ({ perSecond, least, most }) => {
+  const lines = linesIn(afterAMinuteOf(perSecond), 60_000, perSecond);
+  expect(lines).toBeGreaterThanOrEqual(least);
+  expect(lines).toBeLessThanOrEqual(most);
+});
+
+test('every line is captured again about a second after a crowd has gone', () => {
+  expect(linesIn(afterAMinuteOf(5000), 61_100, 40)).toBe(40);
+});
