@@ -13,7 +13,7 @@ interface Accepted {
   claim: TrackedClaim;
 }
 
-/** Each client's queries, oldest first. A `Map` would keep answered ones from the young collector. */
+/** Each client's queries, oldest first. */
 const queues = new WeakMap<Client, Accepted[]>();
 
 export const pgClient: LibraryAdapter = {
