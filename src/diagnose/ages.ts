@@ -9,9 +9,6 @@ interface Aging {
   since?: number;
 }
 
-/** A look may fall between two jobs of the thread pool, so a thread that was at work counts for this many more. */
-const THREAD_LOOKS = 4;
-
 /** Gives an age to what has only an id: it is as old as the first look that saw it as it is now. */
 export function withAges(snapshot: Snapshot, before: Memory): { snapshot: Snapshot; memory: Memory } {
   const memory = new Map<string, { progress: number | undefined; since: number }>();
@@ -25,10 +22,6 @@ export function withAges(snapshot: Snapshot, before: Memory): { snapshot: Snapsh
     return { ...item, since: Math.max(since, memory.get(id)!.since) };
   };
   const work = (snapshot.work ?? []).map(aged);
-  const isRunning = work.some(({ kind }) => kind === 'thread');
-  const looksLeft = isRunning ? THREAD_LOOKS : (before.get('thread')?.progress ?? 0) - 1;
-  if (looksLeft >= 0) memory.set('thread', { progress: looksLeft, since: snapshot.takenAt });
-  if (looksLeft >= 0 && !isRunning && !snapshot.drained) work.push({ kind: 'thread' });
   const streams = snapshot.streams && { ...snapshot.streams, ends: snapshot.streams.ends.map(aged) };
   return { snapshot: { ...snapshot, nodes: snapshot.nodes.map(aged), work, streams }, memory };
 }

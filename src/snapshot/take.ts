@@ -7,6 +7,7 @@ import { GraphBuilder } from './builder.js';
 import { describeSessions } from './databases/index.js';
 import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
+import type { WorkFact } from './record/facts.js';
 import { mainModuleNodes, recordSource } from './record/index.js';
 import { workUnderWay } from './record/work.js';
 import { describeStreams } from './streams/index.js';
@@ -53,12 +54,16 @@ export function startSnapshot({ olderThan, drained = false, entry }: SnapshotOpt
   const takenAt = now();
   const graph = new GraphBuilder(SOURCES, takenAt, drained ? Infinity : takenAt - olderThan, drained);
   const steps = describe(graph, olderThan === 0, entry);
+  let earlyWork: WorkFact[] | undefined;
   return (mustPause) => {
     graph.slice++;
     let step;
     do step = steps.next();
     while (!step.done && !mustPause());
-    return step.value ?? undefined;
+    if (step.value) return earlyWork ? { ...step.value, work: [...earlyWork, ...step.value.work!] } : step.value;
+    // In the pause, work may end a cycle that has been described, and be over before it is looked for.
+    if (graph.size > 0) earlyWork ??= workUnderWay(graph);
+    return undefined;
   };
 }
 

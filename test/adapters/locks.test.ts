@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { afterEach, describe, expect, onTestFinished, test } from 'vitest';
 import { installAdapters } from '../../dist/adapters/install.js';
-import { isAtLeast } from '../../dist/adapters/version.js';
+import { isAtLeast } from '../../dist/core/version.js';
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { onWarning } from '../../dist/core/faults.js';
 import { tracing } from '../../dist/core/tracing.js';

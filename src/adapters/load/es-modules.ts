@@ -1,7 +1,7 @@
 import Module from 'node:module';
 import { warnOnce } from '../../core/faults.js';
 import { patchMethod } from '../../core/patch.js';
-import { isAtLeast } from '../version.js';
+import { isAtLeast } from '../../core/version.js';
 import { hasNodeLoaded } from './builtins.js';
 import { type Loaded, receiveEpilogues, rewrite } from './epilogue.js';
 import { hookLoaderReads } from './loader-reads.js';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { sep } from 'node:path';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { adapters } from '../list.js';
-import { isAtLeast } from '../version.js';
+import { isAtLeast } from '../../core/version.js';
 
 /** One installed copy of a library that has an adapter. */
 export interface Copy {

@@ -2,7 +2,7 @@ import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { asJob, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods } from '../intercept.js';
-import { isAtLeast } from '../version.js';
+import { isAtLeast } from '../../core/version.js';
 import { ConcurrencyHistory, discardJobs } from './queues.js';
 import { ask, following } from './requests.js';
 

@@ -1,9 +1,9 @@
 /** What a process's own flags say of its inspector. */
 import { readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
+import { unlessGone } from '../../core/gone.js';
 import { argumentsOf, readProc } from '../processes.js';
 import { type Address, isLoopback, parseHostPort } from './address.js';
-import { unlessGone } from './ports.js';
 
 export interface InspectorFlags {
   /** Where it would listen. Port 0 is any free one. Absent if a title has overwritten the command line. */

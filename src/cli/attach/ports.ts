@@ -1,6 +1,7 @@
 /** The TCP ports on which a process listens, from Linux's /proc. */
 import { readdirSync, readlinkSync } from 'node:fs';
 import { endianness } from 'node:os';
+import { unlessGone } from '../../core/gone.js';
 import { readProc } from '../processes.js';
 import type { Address } from './address.js';
 
@@ -57,15 +58,6 @@ function descriptorsOf(pid: number): Map<number, string> {
     descriptors.set(Number(fd), unlessGone(() => readlinkSync(`${folder}/${fd}`)) ?? '');
   }
   return descriptors;
-}
-
-/** Descriptors close, and processes end, while we read. */
-export function unlessGone<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }
 
 /** The kernel prints an address as 32-bit words, each in the machine's byte order. */

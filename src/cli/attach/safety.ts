@@ -1,12 +1,13 @@
 /** The reasons not to touch a process. Each throws a refusal that says why. */
 import { readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
+import { unlessGone } from '../../core/gone.js';
 import { printable } from '../../report/render/phrases.js';
 import { readProc, runsNode, statusOf } from '../processes.js';
 import { formatAddress } from './address.js';
 import { refusal } from './errors.js';
 import { inspectorFlagsOf } from './flags.js';
-import { allListeners, listenersOf, unlessGone } from './ports.js';
+import { allListeners, listenersOf } from './ports.js';
 
 const BY_ADDRESS =
   'Open its inspector yourself, on loopback, and give the address: `futurelock dump --attach 127.0.0.1:9229`.';

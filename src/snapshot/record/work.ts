@@ -1,5 +1,4 @@
 /** What the user has under way: anything that will run code without a promise settling first. */
-import { readdirSync, readFileSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
@@ -8,6 +7,7 @@ import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WorkFact } from './facts.js';
 import { idOf } from './ids.js';
+import { mayHaveJob } from './thread-pool.js';
 
 interface Native {
   bytesRead?: number;
@@ -28,12 +28,15 @@ export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
   const active = process.getActiveResourcesInfo();
   const hasRequests = (process as { _getActiveRequests?(): unknown[] })._getActiveRequests?.().length;
   const isBusy = hasRequests || active.includes('Immediate');
+  // A runner's threads keep each other busy, so a test in one goes by the jobs that it was seen to start.
+  const job: WorkFact[] =
+    !drained && mayHaveJob() ? [{ kind: 'thread', since: takenAt, tests: isMainThread ? 'any' : [] }] : [];
   return [
     ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
     ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
     ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref())).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
-    ...(!drained && isAnotherThreadRunning() ? [{ kind: 'thread', since: takenAt, tests: 'any' } as const] : []),
+    ...job,
   ];
 }
 
@@ -89,24 +92,4 @@ function originOf(started: Started | undefined): Pick<WorkFact, 'since' | 'tests
   const tests = [];
   for (let entry = started?.entry; entry; entry = entry.outer) tests.push(entry.id);
   return { since: started?.since, tests };
-}
-
-/** Node lists no job of its thread pool, such as a hash or a compression. Linux shows the thread at work. */
-function isAnotherThreadRunning(): boolean {
-  if (!isMainThread) return false;
-  try {
-    return readdirSync('/proc/self/task').some(
-      (task) => Number(task) !== process.pid && /\((?:node|libuv-worker)\) R /.test(statOf(task)),
-    );
-  } catch {
-    return false;
-  }
-}
-
-function statOf(task: string): string {
-  try {
-    return readFileSync(`/proc/self/task/${task}/stat`, 'latin1');
-  } catch {
-    return '';
-  }
 }
