@@ -110,6 +110,8 @@ function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
 function isLibrarys(timer: Timeout, at: number, entry: AnyFunction): boolean {
   if (!callers.takeUnlessCrowded(at)) return running.inLibrary;
   const site = captureSite(8, entry);
+  // Such as the one with which every HTTP server checks its connections.
+  if (timer._repeat !== null && site.places?.[0]?.whose === 'node') return true;
   if (callerAt(site)?.whose === 'user') return false;
   return running.inLibrary || (callerAt(site) !== undefined && (timer._repeat !== null || !isUsersCall(site)));
 }
