@@ -4,7 +4,7 @@ import { afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { setVirtualClock } from '../../dist/core/clock.js';
 import { trackResource } from '../../dist/index.js';
 import { tracker } from '../../dist/record/tracker.js';
-import { takeSnapshot } from '../../dist/snapshot/take.js';
+import { startSnapshot, takeSnapshot } from '../../dist/snapshot/take.js';
 import { diagnose, Lock, quiet } from './support.js';
 
 setFlagsFromString('--expose-gc');
@@ -63,6 +63,39 @@ describe('a snapshot', () => {
     expect(takeSnapshot({ olderThan: 100 }).nodes).not.toEqual([]);
     (await first)();
     expect(takeSnapshot({ olderThan: 100 }).nodes).toEqual([]);
+  });
+
+  test('that shows a wait shows the timer that had the guard, wherever it paused for that timer', async () => {
+    const seen = new Set();
+    for (let steps = 1, snapshot; !snapshot; steps++) {
+      const lock = new Lock();
+      const release = await lock.acquire();
+      lock.acquire();
+      const timer = setTimeout(release, 3_600_000);
+      const slice = startSnapshot({ olderThan: 0 });
+      for (let step = 0; step < steps; step++) snapshot ??= slice(() => true);
+      clearTimeout(timer);
+      release();
+      const { nodes, work, takenAt } = snapshot ?? slice(() => false);
+      if (nodes.some(({ type }) => type === 'wait')) seen.add(work.some(({ dueAt }) => dueAt > takenAt + 3_000_000));
+      tracker.contended.clear();
+    }
+    expect([...seen]).toEqual([true]);
+  });
+
+  test('tells a loop that asks again from a second call on the same line', async () => {
+    const summaryOf = async (body) => {
+      tracker.contended.clear();
+      body(new Lock());
+      await quiet();
+      return diagnose().findings[0].finding.summary;
+    };
+    const twice = async (lock) => [await lock.acquire(), await lock.acquire()];
+    const loop = async (lock) => {
+      for (;;) await lock.acquire();
+    };
+    expect(await summaryOf(twice)).toContain('by the party that holds it');
+    expect(await summaryOf(loop)).toContain('by a loop');
   });
 
   test('counts the hung resources that it has no time for', async () => {

@@ -1,5 +1,5 @@
 /** The facts of one hold or wait, apart from its edges. */
-import { framesOf, isSameFunction, type Place } from '../../core/call-site.js';
+import { isSameFunction, type Place } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { Claim, Resource } from '../../record/records.js';
 import type { Activity } from '../../record/tracked.js';
@@ -22,9 +22,9 @@ export function describeWait(claim: Claim, resource: NodeId): WaitNode {
 }
 
 export function innerRequest(hold: Claim, inner: Claim, node: NodeId): InnerRequest {
-  const [held, asked] = [framesOf(hold.site)[0], framesOf(inner.site)[0]];
   const isByHolder = hold.guard?.holders.some(({ record }) => record === inner.asker);
-  const [call, ...callers] = usersPlaces(hold);
+  const held = usersPlaces(hold);
+  const [call, ...callers] = held;
   // A callback that was called at once still has the hold's own call, and its callers, below it.
   const places = usersPlaces(inner);
   const callAt = places.findLastIndex(
@@ -32,9 +32,12 @@ export function innerRequest(hold: Claim, inner: Claim, node: NodeId): InnerRequ
       isSameFunction(place, call) && place.frame.column === call!.frame.column && place.frame.line === call!.frame.line,
   );
   const own = callAt > 0 ? places.slice(0, callAt) : places;
+  // A helper asks from one place for all its callers, so they are compared too.
+  const calls = places.filter(({ isAsync }, at) => at === 0 || !isAsync);
+  const isSameRequest = calls.length > 0 && calls.every((place, at) => isSameCall(held[at], place));
   return {
     node,
-    isRepeat: inner.resource === hold.resource && isByHolder && held?.line === asked?.line,
+    isRepeat: inner.resource === hold.resource && isByHolder && isSameRequest,
     isFromCaller: own.some((place) => callers.some((caller) => isSameFunction(caller, place))),
   };
 }
@@ -42,7 +45,13 @@ export function innerRequest(hold: Claim, inner: Claim, node: NodeId): InnerRequ
 /** Whether the stack of `wait` passes through the function that asked for `hold`, other than to make the same request. */
 export function isInFunctionOf(hold: Claim, wait: Claim): boolean {
   const [asked] = usersPlaces(hold);
-  return usersPlaces(wait).some((place) => isSameFunction(asked, place) && place.frame.line !== asked!.frame.line);
+  return usersPlaces(wait).some((place) => isSameFunction(asked, place) && !isSameCall(asked, place));
+}
+
+/** A call that has returned shows as the `await` before it, in another column. */
+function isSameCall(a: Place | undefined, b: Place | undefined): boolean {
+  if (!a || !b || !isSameFunction(a, b) || a.frame.line !== b.frame.line) return false;
+  return a.isAsync !== b.isAsync || a.frame.column === b.frame.column;
 }
 
 export function activityOf(claim: Claim): Activity {

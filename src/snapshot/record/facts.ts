@@ -46,7 +46,7 @@ export interface ClaimFacts {
 
 export interface InnerRequest {
   node: number;
-  /** A holder made it, for the same resource and from the same line. */
+  /** A holder made it, for the same resource and with the same call. */
   isRepeat?: boolean;
   /** Its stack passes again through a function that had called for the hold. */
   isFromCaller?: boolean;
