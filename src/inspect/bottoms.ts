@@ -19,6 +19,7 @@ import {
 } from './peek.js';
 import type { Pool } from './pools.js';
 import { handleOf } from './sockets.js';
+import { hasUnreadData } from './streams.js';
 
 /** A promise or its resolver, and how to say who holds it. */
 export interface Bottom {
@@ -127,9 +128,10 @@ function addOnce<T>(list: T[], item: T, keyOf: (item: T) => unknown): void {
   if (list.length < MAX_CAUSES && !list.some((known) => keyOf(known) === keyOf(item))) list.push(item);
 }
 
-function fateOf(emitter: object): Pick<EventFact, 'state' | 'exit'> {
+function fateOf(emitter: object): Pick<EventFact, 'state' | 'exit' | 'hasUnreadData'> {
   const exit =
     peekString(emitter, 'spawnfile') && (peekNumber(emitter, 'exitCode') ?? peekString(emitter, 'signalCode'));
   if (exit !== undefined) return { state: 'exited', exit };
-  return isStreamSocket(emitter) && !handleOf(emitter) ? { state: 'closed' } : {};
+  if (isStreamSocket(emitter) && !handleOf(emitter)) return { state: 'closed' };
+  return hasUnreadData(emitter) ? { hasUnreadData: true } : {};
 }

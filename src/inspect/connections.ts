@@ -17,12 +17,11 @@ export function connectionFactsOf(
   const locator = new Locator();
   describe ??= (open) => requestFactOf(open, locator);
   const idle = new Set(parsersOf(server, 'idle').map((parser) => peek(parser, 'socket')));
-  const speaksHttp = peekSymbol(server, 'http.server.connections') !== undefined;
   const isSecure = peekSymbol(server, 'handshake-timeout') !== undefined;
   const stateOf = (socket: object): ConnectionFact['state'] => {
     if (idle.has(socket) || http2SessionOn(socket)) return 'idle';
     // A TLS connection that has no parser may have been upgraded, or may have yet to shake hands.
-    if (!speaksHttp || (isSecure && peek(socket, '_secureEstablished') !== true)) return 'open';
+    if (!speaksHttp(server) || (isSecure && peek(socket, '_secureEstablished') !== true)) return 'open';
     if (!peek(socket, 'parser')) return 'upgraded';
     return handleOf(socket)?.bytesRead ? 'partial' : 'idle';
   };
@@ -49,10 +48,16 @@ export function closeFactOf(
   locator: Locator,
 ): CloseFact {
   const callback = locator.locateBest(listenersOf(server, 'close'));
-  const socket = handles.find((handle) => serverOf(handle) === server);
+  const sockets = handles.filter((handle) => serverOf(handle) === server);
+  const [socket] = sockets;
   return {
     stack: callback ? [callback] : [],
     address: peekString(server, '_pipeName') ?? (socket && addressOf(endpointOf(socket, 'getsockname'))),
+    protocol: sockets.some(http2SessionOn) ? 'http2' : speaksHttp(server) ? 'http' : 'net',
     connections: connectionFactsOf(server, describe, handles),
   };
+}
+
+function speaksHttp(server: object): boolean {
+  return peekSymbol(server, 'http.server.connections') !== undefined;
 }

@@ -5,6 +5,7 @@ import { Locator } from './functions.js';
 import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';
 import { type Route, expressRouteOf } from './routes.js';
 import { serverOf } from './sockets.js';
+import { isPiped } from './streams.js';
 
 export interface OpenResponse {
   /** For an HTTP/2 stream that was not handed to a `request` listener, both are the stream. */
@@ -74,5 +75,6 @@ export function firstSegmentOf(url: string): string {
 
 function bodyStateOf(request: object): RequestFact['body'] {
   if (peek(request, 'complete') !== false) return undefined;
-  return peekNumber(request, '_readableState', 'length') ? 'unread' : 'incomplete';
+  if (!peekNumber(request, '_readableState', 'length')) return 'incomplete';
+  return isPiped(request) ? 'backed-up' : 'unread';
 }

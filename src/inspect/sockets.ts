@@ -72,6 +72,7 @@ export function socketFact(socket: object, locator: Locator): HandleFact {
       bytesRead: handle?.bytesRead ?? 0,
       bytesWritten: handle?.bytesWritten ?? 0,
       isPaused: (peek(socket, 'connecting') !== true && handle?.reading === false) || undefined,
+      isBackedUp: Boolean(handle?.writeQueueSize) || undefined,
       exchange,
     },
   };

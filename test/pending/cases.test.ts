@@ -10,7 +10,14 @@ import { departuresFromSchema } from '../report/schema.js';
 import { COMMAND, runCommand, withProgram } from '../support/program.js';
 
 /** The rest run when ALL_CASES is set. */
-const ALWAYS = ['run sandbox-child', 'run socket-timeout', 'run test-polls', 'log sigterm', 'dump module-starts'];
+const ALWAYS = [
+  'run plugin-imports',
+  'run sandbox-child',
+  'run socket-timeout',
+  'run test-polls',
+  'log sigterm',
+  'dump module-starts',
+];
 
 const cases = ['everyday', 'reports'].flatMap((folder) =>
   readdirSync(join(import.meta.dirname, 'fixtures', folder)).map((name) => {

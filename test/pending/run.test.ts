@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -51,6 +52,21 @@ describe.concurrent('futurelock run', () => {
       }
       expect(await program.exit()).toBe(0);
       expect(lines().filter((line) => line !== 4)).toEqual([3, 5]);
+    });
+  });
+
+  test('names a file operation that never returns', async () => {
+    const pipe = join(folder, 'pipe');
+    execFileSync('mkfifo', [pipe]);
+    const file = script(
+      'async function load() {',
+      `  await require('node:fs/promises').readFile(${JSON.stringify(pipe)});`,
+      '}',
+      '(async () => await load())();',
+    );
+    await withProgram(COMMAND, { register: false, args: ['run', file] }, async (program) => {
+      const { pending } = await program.until(({ log }) => told(log)[0]);
+      expect([pending[0].label, linesOf(pending[0])]).toEqual(["Node's fs/promises.open", [2, 4]]);
     });
   });
 

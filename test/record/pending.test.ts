@@ -111,6 +111,16 @@ test('a timer is the bottom of a sleep, and only the time-out of an event', asyn
   expect(labels).toEqual(['an event, "late"', 'a timer of 2m']);
 });
 
+test('a promise that only native code can settle is a bottom too', async () => {
+  const cell = new Int32Array(new SharedArrayBuffer(4));
+  async function outer() {
+    await Promise.all([Atomics.waitAsync(cell, 0, 0).value, Promise.race([])]);
+  }
+  const labels = (await awaitsOf(outer)).map(([, label]) => label);
+  Atomics.notify(cell, 0);
+  expect(labels.toSorted()).toEqual(['the built-in race()', 'the built-in waitAsync()']);
+});
+
 test('an owner has only the waits that it began', async () => {
   async function outer() {
     await never();

@@ -11,6 +11,7 @@ export type Bottom = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank'
 const MAX_EVENTS = 3;
 /** Behind `events.on`, readline and a stream's iterator. */
 const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator']);
+const MODULE_LOADER = 'modules/esm/';
 const HINTS = {
   iterator:
     'Begin the loop before its source can emit or end, with no await in between, and make sure that the source ends.',
@@ -21,6 +22,10 @@ const HINTS = {
   event: 'If the event can fire before this line, check the state first. Otherwise find what should emit it.',
   gone: "Check whether the emitter has ended before you listen, and settle on its other endings too: 'error', and 'exit' or 'close'.",
   pipes: "A child's 'close' also waits for its pipes, and comes only once. Listen from the start, or wait for 'exit'.",
+  unread: 'A stream ends only once it has been read. Start its reader, and whatever reads from that, before you wait.',
+  module:
+    'Look for a top-level await in that module or in its imports. If one of them imports a module that is waiting for this line, move what they share into a third.',
+  race: 'A race with no inputs never settles. Check for an empty list first.',
   poll: 'Give the loop a deadline, and check that its condition can still come true.',
 };
 
@@ -60,29 +65,33 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   }
   if (listening.length > 0) {
     const label = `an event, ${[...new Set(listening.map(({ name }) => `"${name}"`))].join(' or ')}`;
-    const awaitsPipes = listening.some(({ name, state }) => name === 'close' && state === 'exited');
     // Signals and messages to the process come from outside, whenever they like.
     if (listening.every(({ emitter }) => emitter === 'process')) return { label, related, rank: RANK.idle };
-    return {
-      label,
-      notes,
-      related,
-      hint: awaitsPipes
-        ? HINTS.pipes
-        : isGone && listening.some(({ state }) => state !== 'collected')
-          ? HINTS.gone
-          : HINTS.event,
-      rank: isDeadEnd ? RANK.deadEnd : RANK.wait,
-    };
+    return { label, notes, related, hint: eventHint(listening), rank: isDeadEnd ? RANK.deadEnd : RANK.wait };
   }
   const rank = isDeadEnd ? RANK.deadEnd : RANK.wait;
   if (library) return { label: `a promise inside ${library}`, notes, related, rank };
   if (on.api && ITERATORS.has(on.api))
     return { label: 'the next item of a `for await`', notes, related, hint: HINTS.iterator, rank };
+  if (on.api?.startsWith(MODULE_LOADER)) return { label: 'an import()', notes, related, hint: HINTS.module, rank };
   if (on.api) return { label: `Node's ${on.api}`, notes, related, hint: isPolling ? HINTS.poll : undefined, rank };
+  if (on.kind === 'native')
+    return {
+      label: on.builtin ? `the built-in ${on.builtin}()` : 'a call of native code',
+      related,
+      hint: on.builtin === 'race' ? HINTS.race : undefined,
+      rank,
+    };
   return stack.length > 0
     ? { label: 'a new Promise', notes, related, hint: HINTS.promise, rank }
     : { label: 'a promise', notes, rank };
+}
+
+function eventHint(listening: EventFact[]): string {
+  if (listening.some(({ name, state }) => name === 'close' && state === 'exited')) return HINTS.pipes;
+  if (listening.some(({ hasUnreadData }) => hasUnreadData)) return HINTS.unread;
+  const isGone = listening.every(({ state }) => state) && listening.some(({ state }) => state !== 'collected');
+  return isGone ? HINTS.gone : HINTS.event;
 }
 
 /** How to let go of a handle is no advice for whoever waits for it. */
@@ -101,7 +110,7 @@ function tellingEvents(events: EventFact[]): EventFact[] {
   return (wanted.length > 0 ? wanted : events).slice(0, MAX_EVENTS);
 }
 
-function eventNote({ name, emitter = 'emitter', state, exit }: EventFact): string | undefined {
+function eventNote({ name, emitter = 'emitter', state, exit, hasUnreadData }: EventFact): string | undefined {
   switch (state) {
     case 'removed':
       return `its listener for "${name}" has run or been removed`;
@@ -115,6 +124,7 @@ function eventNote({ name, emitter = 'emitter', state, exit }: EventFact): strin
     case 'ended':
       return `the ${emitter} has already ${state}`;
     default:
+      if (hasUnreadData) return `the ${emitter} has data that is not being read`;
       return emitter === 'emitter' || emitter === 'EventEmitter' ? undefined : `the emitter is of class ${emitter}`;
   }
 }

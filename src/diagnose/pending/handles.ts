@@ -1,7 +1,7 @@
 /** Puts timers, sockets, servers, children and the like into words. */
 import { numeral } from '../../core/numeral.js';
 import { counted, duration } from '../../core/quantities.js';
-import type { Exchange, HandleFact } from '../../snapshot/pending/facts.js';
+import type { Exchange, HandleFact, SocketFact } from '../../snapshot/pending/facts.js';
 import { countAndAge, type Draft, RANK } from './draft.js';
 import { folded, hasUserFrame, libraryOf, linesKey } from './frames.js';
 
@@ -107,10 +107,11 @@ export function handleNotes(handle: HandleFact, takenAt: number): (string | fals
   if (kind === 'child')
     return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
   if (!socket) return [repeats !== undefined && repeats > 1 && `this line has polled ${numeral(repeats)} times`];
-  const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused } = socket;
+  const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused, isBackedUp } = socket;
   if (state === 'pooled') return [];
   return [
-    state === 'connecting' ? 'still connecting' : exchange && progressOf(exchange),
+    state === 'connecting' ? 'still connecting' : exchange && !isSendingInVain(socket) && progressOf(exchange),
+    isBackedUp && 'the peer has yet to read what was sent',
     !exchange && state !== 'connecting' && `${counted(bytesWritten, 'byte')} sent and ${numeral(bytesRead)} received`,
     activeAt !== undefined && takenAt > activeAt && `silent for ${duration(takenAt - activeAt)}`,
     isPaused && 'nobody is reading it',
@@ -122,11 +123,16 @@ export function handleHint({ kind, socket, name }: HandleFact): string | undefin
   if (kind === 'port' && name === 'worker')
     return "A 'message' listener undoes unref(), so call worker.unref() after adding it.";
   if (kind === 'port' && name) return 'To let the process exit, call process.disconnect().';
-  if (socket?.exchange?.phase === 'sending' && socket.state !== 'connecting') {
+  if (socket?.exchange?.phase === 'sending' && socket.state !== 'connecting' && !socket.isBackedUp) {
     return 'Call end() on the request, or end the stream that is its body.';
   }
   if (socket?.exchange && socket.isPaused) return 'Read the response to its end, or call resume() or destroy() on it.';
   return socket?.exchange ? SILENT_PEER : HOW_TO_LET_GO[kind];
+}
+
+/** Then a missing `end()` is not why the request is unfinished. */
+function isSendingInVain({ exchange, isBackedUp }: SocketFact): boolean {
+  return exchange?.phase === 'sending' && isBackedUp === true;
 }
 
 function progressOf({ phase, bytesReceived, bytesAnnounced }: Exchange): string {

@@ -14,13 +14,16 @@ export interface ConnectionGroup {
   stack: Stack;
 }
 
-export const CLOSE_FIX =
-  'close() waits for every connection to end. After a grace period, call server.closeAllConnections(); destroy upgraded and plain sockets yourself.';
-
+const HOW_TO_END_CONNECTIONS = {
+  http: 'call server.closeAllConnections(), and destroy upgraded sockets yourself',
+  http2: "destroy each session that the server's 'session' event gave you",
+  net: "destroy each socket that the server's 'connection' event gave you",
+};
 const MAX_CONNECTION_GROUPS = 8;
 const BODY_NOTES = {
   incomplete: 'the client has not sent all of its body',
   unread: 'nobody has read its body',
+  'backed-up': 'its body is piped to a stream that has stopped taking it',
 };
 const CONNECTION_STATES: Record<ConnectionFact['state'], string> = {
   request: 'has a request in flight',
@@ -34,7 +37,13 @@ export function requestLabel({ method, route }: RequestFact): string {
   return `${method} ${route}`;
 }
 
-export function requestFix({ entered = 'handler' }: RequestFact): string {
+export function closeFix({ protocol = 'http' }: CloseFact): string {
+  return `close() waits for every connection to end. After a grace period, ${HOW_TO_END_CONNECTIONS[protocol]}.`;
+}
+
+export function requestFix({ entered = 'handler', body }: RequestFact): string {
+  if (body === 'backed-up')
+    return 'Read or resume() all that comes out of that stream, such as each file of a multipart parser.';
   if (entered === 'route')
     return 'Its handler has not been called yet. Check that the body arrives, and that nothing has read it before the parser.';
   const duty = entered === 'handler' ? 'ends the response' : 'ends the response or passes the request on';
@@ -73,7 +82,7 @@ export function closeDraft(close: CloseFact, takenAt: number): Draft {
       caption: 'handler at',
       stack,
     })),
-    hint: CLOSE_FIX,
+    hint: closeFix(close),
     rank: RANK.blocking,
   };
 }

@@ -7,7 +7,7 @@ import { fingerprintOf } from '../fingerprint.js';
 import { bottomInside } from './bottoms.js';
 import { countAndAge } from './draft.js';
 import { folded, linesKey } from './frames.js';
-import { bodyNote, CLOSE_FIX, groupConnections, requestFix, requestLabel } from './requests.js';
+import { bodyNote, closeFix, groupConnections, requestFix, requestLabel } from './requests.js';
 
 /** How many thresholds a request or a `close()` may wait. */
 export const STALL_THRESHOLDS = 6;
@@ -99,7 +99,7 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
       })),
       waiters: [{ stack, ...partyAge(close, takenAt) }],
       unknown: ['The connections may yet end.'],
-      fix: CLOSE_FIX,
+      fix: closeFix(close),
     },
   };
 }

@@ -3,6 +3,7 @@ import type { Awaited, Facts, HandleFact, WaitFact } from '../../snapshot/pendin
 import { describeAwaited } from './awaited.js';
 import { countAndAge, type Draft, RANK } from './draft.js';
 import { folded, hasUserFrame, isSameLine, libraryOf, lineKey } from './frames.js';
+import { handleLabel } from './handles.js';
 
 /** The waits, each with its peer. `fetch` and `exec` open it outside their promise, and only the calling line ties the two. */
 export function waitsOf({ waits: all = [], handles = [] }: Facts): WaitFact[] {
@@ -15,11 +16,15 @@ export function waitsOf({ waits: all = [], handles = [] }: Facts): WaitFact[] {
   }
   return waits.map((wait) => {
     const on: Awaited = wait.on ?? { kind: 'promise', stack: [] };
-    if (on.kind !== 'promise' || on.handles?.some(({ kind }) => kind === 'socket' || kind === 'child')) return wait;
+    const peers = on.handles?.filter(({ kind }) => kind === 'socket' || kind === 'child') ?? [];
+    if (on.kind !== 'promise' || peers.some(({ stack }) => stack.length > 0)) return wait;
     const [line] = folded(hasUserFrame(on.stack) ? on.stack : wait.stack);
     const peer = line && opened.get(lineKey(line));
     const isIts = peer && (on.api !== undefined || peer.socket?.exchange !== undefined);
-    return isIts ? { ...wait, on: { ...on, handles: [peer, ...(on.handles ?? [])] } } : wait;
+    if (!isIts || peers.some((each) => handleLabel(each) !== handleLabel(peer))) return wait;
+    // One that was found on the heap is the same peer, without its line and its age.
+    const others = on.handles?.filter((each) => !peers.includes(each)) ?? [];
+    return { ...wait, on: { ...on, handles: [peer, ...others] } };
   });
 }
 

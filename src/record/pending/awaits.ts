@@ -51,6 +51,10 @@ export class Waiter {
   hasRun = false;
   /** For `function`: somewhere in it. */
   place: Place | undefined = undefined;
+  /** The innermost frame when it was made, which for all calls of one async function is the same. */
+  entry: Place | undefined = undefined;
+  /** It has yet to wait for another. One that never does is left to the native code that was called at `entry`. */
+  mayBeNative = false;
   rounds: Map<StackFrame, Round> | undefined = undefined;
   /** The rest is only for `new`. */
   promise: WeakRef<object> | undefined = undefined;
@@ -104,7 +108,7 @@ export function waitFor(
   if (isAnother && waiter.sources) return void waiter.sources.push(source);
   if (at && waiter.kind === 'function') noteRound(waiter, at, time);
   waiter.sources = [source];
-  waiter.hasThenable = false;
+  waiter.hasThenable = waiter.mayBeNative = false;
   waiter.at = at;
   waiter.since = time;
   // It is about to run again.

@@ -14,7 +14,7 @@ export function isPrograms({ whose }: Place): boolean {
 }
 
 /** The function of Node's that the program called, if the site is inside one: `fs/promises.readFile`, `fetch`. */
-export function nodeFunctionAt({ places = [] }: CallSite): string | undefined {
+export function nodeFunctionAt({ places = [] }: Pick<CallSite, 'places'>): string | undefined {
   const caller = places.findIndex(isPrograms);
   const called = places.slice(0, caller < 0 ? undefined : caller).findLast(({ whose }) => whose === 'node');
   if (!called) return undefined;

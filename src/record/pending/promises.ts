@@ -2,7 +2,14 @@
  * Fills the record of who waits for whom from V8's promise hooks. The frame that makes a promise says exactly what kind it is,
  * so nothing of the language is patched, and turning the hooks off leaves no trace.
  */
-import { captureFrames, isSameFunction, type Place, siteOf, type StackFrame } from '../../core/call-site.js';
+import {
+  captureFrames,
+  isSameFunction,
+  isTopLevel,
+  type Place,
+  siteOf,
+  type StackFrame,
+} from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import { warnOnce } from '../../core/faults.js';
 import { TokenBucket } from '../../core/site-budget.js';
@@ -89,11 +96,26 @@ function initRoot(promise: Promise<unknown>, place: Place | undefined, builtin: 
     executorBegan(waiter, site.places ?? []);
   } else if (builtin === undefined || GENERATOR_STEPS.has(builtin)) {
     const waiter = stamp(promise, new Waiter('function', place && isPrograms(place) ? [place.frame] : []));
+    if (place && !builtin) {
+      waiter.entry = place;
+      waiter.mayBeNative = true;
+      if (isPastEntry(place)) return;
+    }
     if (starting.push({ waiter, place: builtin ? undefined : place }) > MAX_STARTING) starting.shift();
   } else {
     const waiter = stamp(promise, new Waiter('link', []));
+    waiter.entry = place;
+    waiter.mayBeNative = true;
     if (COMBINATORS.has(builtin)) [outerCombinator, combinator] = [combinator, waiter];
   }
+}
+
+/** A promise of native code's, such as that of `import()`, shows its caller's frame, and must not pass for that caller's own. */
+function isPastEntry(place: Place): boolean {
+  const isOfFunction = (known: Place | undefined): boolean => isSameFunction(known, place);
+  const entry = starting.findLast((each) => isOfFunction(each.place))?.place ?? resumed?.entry;
+  // A function may start where its file does, but would then have a name.
+  return isOfFunction(entry) ? entry !== place : isTopLevel(place) && !place.frame.function;
 }
 
 /** `isGenerators` for the awaits that the engine itself makes, at a `yield` or a `return`. */
@@ -158,6 +180,8 @@ function initThen(promise: Promise<unknown>, source: Waiter): void {
 
 function initUnrecorded(parent: Promise<unknown> | undefined): void {
   // Any of them may be the one that has just awaited.
+  for (const { waiter } of starting) waiter.mayBeNative = false;
+  if (combinator) combinator.mayBeNative = false;
   starting = [];
   resumed = adopter = combinator = undefined;
   if (parent) noteUnrecorded(parent);

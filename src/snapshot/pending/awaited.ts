@@ -1,15 +1,19 @@
 /** Copies what is known of the promise at the bottom of an await stack. */
 import { getEventListeners } from 'node:events';
+import type { Place } from '../../core/call-site.js';
 import { isStreamSocket } from '../../inspect/active.js';
 import type { Locator } from '../../inspect/index.js';
 import { classNameOf, listenersOf, peek, peekObject } from '../../inspect/peek.js';
 import { handleOf } from '../../inspect/sockets.js';
+import { hasUnreadData } from '../../inspect/streams.js';
 import type { Listened, Waiter } from '../../record/pending/awaits.js';
+import { nodeFunctionAt } from '../../record/pending/origin.js';
 import type { Awaited, EventFact } from './facts.js';
 import { exitOf, startedFacts } from './handles.js';
 
 export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number): Awaited {
   if (leaf.hasThenable) return { kind: 'thenable', stack: leaf.made };
+  if (leaf.mayBeNative) return { kind: 'native', stack: leaf.made, ...nativeFunctionAt(leaf.entry!) };
   return {
     kind: 'promise',
     stack: leaf.made,
@@ -20,6 +24,10 @@ export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number): Awai
   };
 }
 
+function nativeFunctionAt(place: Place): Pick<Awaited, 'api' | 'builtin'> {
+  return place.whose === 'engine' ? { builtin: place.frame.function } : { api: nodeFunctionAt({ places: [place] }) };
+}
+
 function eventFact({ event: name, ...weak }: Listened): EventFact | undefined {
   const emitter = weak.emitter.deref();
   if (!emitter) return { name, state: 'collected' };
@@ -27,7 +35,7 @@ function eventFact({ event: name, ...weak }: Listened): EventFact | undefined {
   const exit = exitOf(emitter);
   if (!isListening(emitter, name, weak.listener.deref())) return { ...fact, state: 'removed' };
   if (exit) return { ...fact, state: 'exited', ...exit };
-  return { ...fact, state: streamStateOf(emitter) };
+  return { ...fact, state: streamStateOf(emitter), hasUnreadData: hasUnreadData(emitter) || undefined };
 }
 
 function isListening(emitter: object, event: string, added: object | undefined): boolean {

@@ -42,12 +42,14 @@ export interface WaitFact extends Fact {
 }
 
 export interface Awaited {
-  /** `promise` is one that is settled by hand, and `cycle` a function of the same chain. */
-  kind: 'promise' | 'thenable' | 'cycle';
+  /** `promise` is one that is settled by hand, `native` one that Node or an addon settles, and `cycle` a function of the same chain. */
+  kind: 'promise' | 'native' | 'thenable' | 'cycle';
   /** Where it was made. */
   stack: Stack;
   /** The function of Node's that made it: `timers/promises.setTimeout`. */
   api?: string;
+  /** The function of the language's that made it: `race`, `waitAsync`. */
+  builtin?: string;
   /** For a task on the executor, which waits for no promise: `mutex "settings"`. */
   resource?: string;
   /** The promise was garbage collected, so nothing can settle it. */
@@ -77,6 +79,8 @@ export interface EventFact {
   state?: 'removed' | 'collected' | 'exited' | 'closed' | 'ended';
   /** With `exited`: the exit code or the signal. */
   exit?: number | string;
+  /** The emitter is a stream that is not flowing, with data in its buffer. */
+  hasUnreadData?: boolean;
 }
 
 /** Something that keeps the event loop alive. `stack` is the line that made it. */
@@ -125,6 +129,8 @@ export interface SocketFact {
   activeAt?: number;
   /** It is not being read, so the peer may have sent more. */
   isPaused?: boolean;
+  /** The system takes no more of what was written, so the peer is not reading. */
+  isBackedUp?: boolean;
   /** The outbound HTTP request that it carries. */
   exchange?: Exchange;
 }
@@ -146,8 +152,8 @@ export interface RequestFact extends Fact {
   state: 'unanswered' | 'streaming';
   /** What `stack` is: `handler` if absent, `middleware`, `preHandler hook`. */
   entered?: string;
-  /** The client has yet to send all of its body, or nobody reads it. */
-  body?: 'incomplete' | 'unread';
+  /** The client has yet to send all of its body, nobody reads it, or the stream that it is piped to takes no more. */
+  body?: 'incomplete' | 'unread' | 'backed-up';
   /** From a W3C `traceparent`. */
   traceId?: string;
 }
@@ -155,6 +161,8 @@ export interface RequestFact extends Fact {
 /** A server whose `close()` is waiting. `stack` is the line that called it, or else where its callback is defined. */
 export interface CloseFact extends Fact {
   address?: string;
+  /** It decides how connections can be ended. `http` if absent. */
+  protocol?: 'http' | 'http2' | 'net';
   connections: ConnectionFact[];
 }
 

@@ -57,8 +57,8 @@ function chainBelow(waiter: Waiter): Waiter[] {
 }
 
 /** It waits for nothing that is recorded as a promise. */
-function isLeaf({ kind, hasThenable, sources, started }: Waiter): boolean {
-  if (kind !== 'new') return hasThenable;
+function isLeaf({ kind, hasThenable, mayBeNative, sources, started }: Waiter): boolean {
+  if (kind !== 'new') return hasThenable || mayBeNative;
   // The promise of `timers/promises` may wrap another.
   return (
     hasThenable || (started?.[0] !== undefined && !started[0].subject) || !sources?.some(({ isSettled }) => !isSettled)
