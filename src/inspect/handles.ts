@@ -4,6 +4,7 @@ import type { HandleFact } from '../snapshot/pending/facts.js';
 import { activeHandles, isStreamSocket } from './active.js';
 import { Locator } from './functions.js';
 import { withSharedMirror } from './mirror.js';
+import { activeOperations, isOperation, operationFact } from './operations.js';
 import { classNameOf, isKindOf, itemsOf, listenersOf, peek, peekNumber, peekString, peekSymbol } from './peek.js';
 import { addressOf, endpointOf, isActive, socketFact } from './sockets.js';
 import { isRefed, pendingTimers, timerFact } from './timers.js';
@@ -47,12 +48,13 @@ export function keepersOfTheLoop(known: readonly object[] = []): object[] {
   const open = handles.filter((handle) =>
     isStreamSocket(handle) ? isActive(handle) && !pipesOfChildren.has(handle) : !portsOfWorkers.has(handle),
   );
-  return [...pendingTimers().filter(isRefed), ...open, ...workers];
+  return [...pendingTimers().filter(isRefed), ...open, ...workers, ...activeOperations()];
 }
 
-/** Describes a timer, socket, server, child, worker, watcher or port, whether or not it keeps the loop alive. */
+/** Describes a timer, socket, server, child, worker, watcher, port or operation, whether or not it keeps the loop alive. */
 export function handleFactOf(subject: object, locator = new Locator()): HandleFact | undefined {
   if (peekNumber(subject, '_idleTimeout') !== undefined) return timerFact(subject, locator);
+  if (isOperation(subject)) return operationFact(subject, locator);
   if (isStreamSocket(subject) && peek(subject, 'fd') !== 0) return socketFact(subject, locator);
   const fact = particularsOf(subject);
   const listeners = TELLING_EVENTS.flatMap((event) => listenersOf(subject, event));

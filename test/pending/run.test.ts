@@ -55,18 +55,21 @@ describe.concurrent('futurelock run', () => {
     });
   });
 
-  test('names a file operation that never returns', async () => {
-    const pipe = join(folder, 'pipe');
+  test.for([
+    ['awaited', '(async () => await fs.promises.readFile(pipe))();', "Node's fs/promises.open"],
+    ['with a callback', 'fs.open(pipe, () => {});', 'a file operation'],
+    [
+      'promisified',
+      "require('node:util').promisify(fs.open)(pipe).then(() => {});",
+      'the callback of a promisified function',
+    ],
+  ])('names a file operation that never returns, %s', async ([name, source, label]) => {
+    const pipe = join(folder, name);
     execFileSync('mkfifo', [pipe]);
-    const file = script(
-      'async function load() {',
-      `  await require('node:fs/promises').readFile(${JSON.stringify(pipe)});`,
-      '}',
-      '(async () => await load())();',
-    );
+    const file = script(`const fs = require('node:fs'), pipe = ${JSON.stringify(pipe)};`, source);
     await withProgram(COMMAND, { register: false, args: ['run', file] }, async (program) => {
       const { pending } = await program.until(({ log }) => told(log)[0]);
-      expect([pending[0].label, linesOf(pending[0])]).toEqual(["Node's fs/promises.open", [2, 4]]);
+      expect([pending[0].label, linesOf(pending[0])]).toEqual([label, [2]]);
     });
   });
 

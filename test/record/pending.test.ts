@@ -121,6 +121,18 @@ test('a promise that only native code can settle is a bottom too', async () => {
   expect(labels.toSorted()).toEqual(['the built-in race()', 'the built-in waitAsync()']);
 });
 
+test("a generator's return() that is queued behind its next() is a wait of its own", async () => {
+  async function* rows() {
+    yield await never();
+  }
+  async function outer() {
+    const iterator = rows();
+    void iterator.next();
+    await iterator.return();
+  }
+  expect(await awaitsOf(outer)).toEqual([[1, 'the built-in return()', ['outer']]]);
+});
+
 test('an owner has only the waits that it began', async () => {
   async function outer() {
     await never();

@@ -12,7 +12,10 @@ const MAX_EVENTS = 3;
 /** Behind `events.on`, readline and a stream's iterator. */
 const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator']);
 const MODULE_LOADER = 'modules/esm/';
+/** The function that `promisify` returns is in this module, under the name of the one that it wraps. */
+const PROMISIFIED = 'util.';
 const HINTS = {
+  callback: 'Check that every path through that function calls back. If it is async, await it without promisify.',
   iterator:
     'Begin the loop before its source can emit or end, with no await in between, and make sure that the source ends.',
   cycle: 'These functions await each other. Take one of the awaits out.',
@@ -74,6 +77,9 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   if (on.api && ITERATORS.has(on.api))
     return { label: 'the next item of a `for await`', notes, related, hint: HINTS.iterator, rank };
   if (on.api?.startsWith(MODULE_LOADER)) return { label: 'an import()', notes, related, hint: HINTS.module, rank };
+  if (on.api?.startsWith(PROMISIFIED)) {
+    return { label: 'the callback of a promisified function', notes, related, hint: HINTS.callback, rank };
+  }
   if (on.api) return { label: `Node's ${on.api}`, notes, related, hint: isPolling ? HINTS.poll : undefined, rank };
   if (on.kind === 'native')
     return {

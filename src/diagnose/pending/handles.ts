@@ -5,6 +5,8 @@ import type { Exchange, HandleFact, SocketFact } from '../../snapshot/pending/fa
 import { countAndAge, type Draft, RANK } from './draft.js';
 import { folded, hasUserFrame, libraryOf, linesKey } from './frames.js';
 
+const THREAD_POOL =
+  "Look for a named pipe, a network mount or a resolver that does not answer. A few such calls fill Node's thread pool, and all others then wait.";
 const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
   timer: 'To let the process exit, call clearTimeout(timer) when the work is done, or timer.unref().',
   interval: 'To let the process exit, call clearInterval(timer) when the work is done, or timer.unref().',
@@ -18,6 +20,8 @@ const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
   port: 'To let the process exit, call port.close() or port.unref().',
   stdin: 'To let the process exit, close the readline interface, or call process.stdin.pause().',
   udp: 'To let the process exit, call socket.close() or socket.unref().',
+  file: THREAD_POOL,
+  lookup: THREAD_POOL,
   other: undefined,
 };
 const SILENT_PEER = 'Give the call a deadline that covers the body too, such as { signal: AbortSignal.timeout(ms) }.';
@@ -96,6 +100,10 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
       return 'standard input';
     case 'udp':
       return `a UDP socket${address ? ` on ${address}` : ''}`;
+    case 'file':
+      return 'a file operation';
+    case 'lookup':
+      return 'a DNS look-up';
     default:
       return `a handle${named}`;
   }

@@ -96,11 +96,9 @@ function initRoot(promise: Promise<unknown>, place: Place | undefined, builtin: 
     executorBegan(waiter, site.places ?? []);
   } else if (builtin === undefined || GENERATOR_STEPS.has(builtin)) {
     const waiter = stamp(promise, new Waiter('function', place && isPrograms(place) ? [place.frame] : []));
-    if (place && !builtin) {
-      waiter.entry = place;
-      waiter.mayBeNative = true;
-      if (isPastEntry(place)) return;
-    }
+    waiter.entry = place;
+    waiter.mayBeNative = place !== undefined;
+    if (place && !builtin && isPastEntry(place)) return;
     if (starting.push({ waiter, place: builtin ? undefined : place }) > MAX_STARTING) starting.shift();
   } else {
     const waiter = stamp(promise, new Waiter('link', []));

@@ -98,6 +98,8 @@ export interface HandleFact extends Fact {
     | 'port'
     | 'stdin'
     | 'udp'
+    | 'file'
+    | 'lookup'
     | 'other';
   /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
   callback?: StackFrame;

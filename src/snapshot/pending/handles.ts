@@ -3,12 +3,15 @@ import { getEventListeners } from 'node:events';
 import { MessagePort } from 'node:worker_threads';
 import { isLibraryFile } from '../../core/call-site.js';
 import { handleFactOf, keepersOfTheLoop, Locator } from '../../inspect/index.js';
+import { activeOperations, isOperation } from '../../inspect/operations.js';
 import { classNameOf, itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { handleOf, serverOf } from '../../inspect/sockets.js';
 import { awaits, type Origin, type Started } from '../../record/pending/awaits.js';
 import { IMMEDIATE_SAMPLE_MS } from '../../record/pending/timers.js';
 import { unchangedSince } from './activity.js';
 import type { HandleFact } from './facts.js';
+
+const BRIEF_MS = 100;
 
 /** Asking V8 where a callback is costs far more than reading a line that was recorded. */
 const NO_LOOKUPS = new (class extends Locator {
@@ -24,7 +27,7 @@ export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
     ),
   );
   const facts = keepersOfTheLoop(spawned)
-    .filter((subject) => !isToldElsewhere(subject))
+    .filter((subject) => !isToldElsewhere(subject) && !isBrief(subject, takenAt))
     .map((subject): HandleFact => {
       // What is left of a worker that was unref'd, or of a child that has exited or been unref'd.
       const parent = parentOf.get(subject);
@@ -46,9 +49,15 @@ function immediateFacts(takenAt: number): HandleFact[] {
     : [];
 }
 
-/** Notes which outbound sockets have moved, so that a later look can say for how long they have been silent. */
+/** Notes which outbound sockets have moved, and which operations are under way, so that a later look can give their ages. */
 export function noteActivity(handles: readonly object[], time: number): void {
   for (const handle of handles) if (!serverOf(handle)) activeAt(handle, time);
+  for (const operation of activeOperations()) activeAt(operation, time);
+}
+
+/** A program at work always has some operation under way. */
+function isBrief(subject: object, takenAt: number): boolean {
+  return isOperation(subject) && takenAt - activeAt(subject, takenAt) < BRIEF_MS;
 }
 
 /** What has become of all that a promise's executor started. */
@@ -112,6 +121,7 @@ function describe(subject: object, locator: Locator, takenAt: number): HandleFac
     const response = peekObject(subject, '_httpMessage', 'res');
     if (socket.exchange && response) socket.exchange.bytesReceived = awaits.bodyBytes.get(response) ?? (origin && 0);
   }
+  if (isOperation(subject)) fact.since = activeAt(subject, takenAt);
   if (fact.kind === 'child') fact.hasOpenStdin = isWritable(peekObject(subject, 'stdin'));
   if (subject instanceof MessagePort && !origin) {
     // `onmessage` is listed as a wrapper of Node's.
