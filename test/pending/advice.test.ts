@@ -5,13 +5,13 @@ import { runCommand, withProgram } from '../support/program.js';
 
 const FIXTURE = join(import.meta.dirname, 'fixtures/advice.js');
 
-const dumpOf = (scene, isReady) =>
+const dumpOf = (scene, ...signs) =>
   withProgram(FIXTURE, { args: [scene] }, async (program) => {
     await program.until(({ stdout }) => stdout);
     return program.until(async ({ pid }) => {
       const { stdout } = await runCommand(['dump', String(pid), '--format', 'json']);
       const { pending = [] } = JSON.parse(stdout || '{}');
-      return pending.some(isReady) && pending;
+      return signs.every((isSign) => pending.some(isSign)) && pending;
     });
   });
 
@@ -25,9 +25,12 @@ test.for([
 });
 
 test('an upload that its parser has stopped taking is blamed on neither end() nor a missing reader', async () => {
-  const pending = await dumpOf('upload', ({ notes }) => notes?.includes('the peer has yet to read what was sent'));
-  expect(pending.find(({ type }) => type === 'request').notes).toContain(
-    'its body is piped to a stream that has stopped taking it',
+  // The two ends fill up in either order.
+  const pending = await dumpOf(
+    'upload',
+    ({ notes }) => notes?.includes('the peer has yet to read what was sent'),
+    ({ type, notes }) =>
+      type === 'request' && notes.includes('its body is piped to a stream that has stopped taking it'),
   );
   expect(JSON.stringify(pending)).not.toContain('end()');
 });

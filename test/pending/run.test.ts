@@ -56,7 +56,7 @@ describe.concurrent('futurelock run', () => {
   });
 
   test.for([
-    ['awaited', '(async () => await fs.promises.readFile(pipe))();', "Node's fs/promises.open"],
+    ['awaited', '(async () => await fs.promises.open(pipe))();', "Node's fs/promises.open"],
     ['with a callback', 'fs.open(pipe, () => {});', 'a file operation'],
     [
       'promisified',

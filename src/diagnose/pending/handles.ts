@@ -119,7 +119,7 @@ export function handleNotes(handle: HandleFact, takenAt: number): (string | fals
   if (state === 'pooled') return [];
   return [
     state === 'connecting' ? 'still connecting' : exchange && !isSendingInVain(socket) && progressOf(exchange),
-    isBackedUp && 'the peer has yet to read what was sent',
+    isBackedUp && state !== 'connecting' && 'the peer has yet to read what was sent',
     !exchange && state !== 'connecting' && `${counted(bytesWritten, 'byte')} sent and ${numeral(bytesRead)} received`,
     activeAt !== undefined && takenAt > activeAt && `silent for ${duration(takenAt - activeAt)}`,
     isPaused && 'nobody is reading it',
