@@ -1,5 +1,6 @@
 import { warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
+import { noteCovered } from '../record/index.js';
 import { adapters } from './list.js';
 import { hookBuiltins } from './load/builtins.js';
 import { receiveBundledFiles } from './load/bundled.js';
@@ -22,6 +23,7 @@ const state = shared('adapters', () => ({ isInstalled: false }));
 export function installAdapters({ preload, builtinsOnly }: InstallOptions): void {
   if (state.isInstalled) return;
   state.isInstalled = true;
+  for (const adapter of adapters) if ('name' in adapter) noteCovered(adapter.name);
   attempt("Node's own modules are not watched", () => hookBuiltins(adapters.filter((adapter) => 'builtin' in adapter)));
   if (builtinsOnly) return;
   attempt('libraries that were already required are not watched', patchLoadedCommonJs);

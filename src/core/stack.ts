@@ -26,6 +26,10 @@ export function packageOf(file: string): string {
   return /^.*[\\/]node_modules[\\/](?:@[^\\/]+[\\/])?[^\\/]+[\\/]/.exec(file)?.[0] ?? dirname(file);
 }
 
+export function packageNameOf(file: string): string | undefined {
+  return /.*node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(file)?.[1]?.replace('\\', '/');
+}
+
 /** Does without the URL parser, whose buffers may be in use by the code that a probe has interrupted. */
 export function toPath(script: string): string {
   // A data: URL is the module's whole text.

@@ -10,6 +10,8 @@ import { running } from './running.js';
 import { privateField } from './stamps.js';
 
 export interface Opened extends Started {
+  /** A library opened it for itself. */
+  readonly isLibrarys: boolean;
   /** For a library's socket: how much it had read when it last wrote. While that is all, it awaits a reply. */
   readAtWrite?: number;
   /** The user's own code opened it, so it matters even while it is unref'd. */

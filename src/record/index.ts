@@ -15,6 +15,7 @@ export const {
   explain,
   isStarted,
   nameOf,
+  noteCovered,
   setName,
   setParts,
   shareBudget,

@@ -88,8 +88,6 @@ export interface Started {
   readonly since: number;
   /** The test that started it. */
   readonly entry: Entry | undefined;
-  /** A library started it for itself. */
-  readonly isLibrarys: boolean;
 }
 
 /**

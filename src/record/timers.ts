@@ -1,4 +1,5 @@
 /** Notes who set each timer. Node's own lists say which are pending, so that none is kept alive here. */
+import { executionAsyncResource } from 'node:async_hooks';
 import { syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
@@ -8,6 +9,7 @@ import { now } from '../core/clock.js';
 import { currentEntry } from '../core/entries.js';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { TokenBucket } from '../core/site-budget.js';
+import { packageNameOf } from '../core/stack.js';
 import { timerLinks } from '../core/timer-links.js';
 import { clearTimeout, setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
@@ -33,8 +35,16 @@ export interface Timeout extends Linked {
   hasRef(): boolean;
 }
 
+export interface TimerStart extends Started {
+  /** `unknown` is a one-shot of a library with no adapter, which may be its own, or a retry or a debounce of the user's. */
+  readonly owner: 'user' | 'library' | 'unknown';
+}
+
+/** The packages that have adapters. What they do for the user is seen without their timers. */
+export const coveredLibraries = new Set<string | undefined>();
+
 const MAX_DELAY = 2 ** 31 - 1;
-const starts = privateField<Started>();
+const starts = privateField<TimerStart>();
 const lists = new Map<number, Linked>();
 /** A timer whose caller there was no budget to look at counts as the user's. */
 const callers = new TokenBucket(256, 0.02);
@@ -53,7 +63,7 @@ export function watchTimers(): void {
 }
 
 /** The pending timers of the delays that have been seen, with what was noted of each. */
-export function* pendingTimers(): Generator<[Timeout, Started | undefined]> {
+export function* pendingTimers(): Generator<[Timeout, TimerStart | undefined]> {
   for (const list of lists.values()) {
     for (let link = list._idlePrev; link && link !== list; link = link._idlePrev) {
       yield [link as Timeout, starts.get(link)];
@@ -98,7 +108,7 @@ function hidingTimer(original: AnyFunction): AnyFunction {
 
 function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
   const since = now();
-  const started = { since, entry: currentEntry(), isLibrarys: isLibrarys(timer, since, entry) };
+  const started = { since, entry: currentEntry(), owner: ownerOf(timer, since, entry) };
   starts.set(timer, started);
   if (lists.set(Math.trunc(timer._idleTimeout), list).size < sweepAt) return started;
   for (const [delay, other] of lists) if (!other._idleNext || other._idleNext === other) lists.delete(delay);
@@ -107,13 +117,17 @@ function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
 }
 
 /** A library's timer is the user's if it is a one-shot that a call of the user's set, as with `delay(100)`. */
-function isLibrarys(timer: Timeout, at: number, entry: AnyFunction): boolean {
-  if (!callers.takeUnlessCrowded(at)) return running.inLibrary;
+function ownerOf(timer: Timeout, at: number, entry: AnyFunction): TimerStart['owner'] {
+  if (!callers.takeUnlessCrowded(at)) return running.inLibrary ? 'library' : 'user';
   const site = captureSite(8, entry);
+  const caller = callerAt(site);
   // Such as the one with which every HTTP server checks its connections.
-  if (timer._repeat !== null && site.places?.[0]?.whose === 'node') return true;
-  if (callerAt(site)?.whose === 'user') return false;
-  return running.inLibrary || (callerAt(site) !== undefined && (timer._repeat !== null || !isUsersCall(site)));
+  if (timer._repeat !== null && site.places?.[0]?.whose === 'node') return 'library';
+  if (caller?.whose === 'user') return 'user';
+  if (running.inLibrary || (caller && timer._repeat !== null)) return 'library';
+  if (!caller || isUsersCall(site)) return 'user';
+  const isCovered = coveredLibraries.has(packageNameOf(caller.frame.file));
+  return isCovered || starts.get(executionAsyncResource())?.owner === 'library' ? 'library' : 'unknown';
 }
 
 function attribute({ _repeat, _idleTimeout, _onTimeout }: Timeout, timer: Started): void {

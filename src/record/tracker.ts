@@ -16,7 +16,7 @@ import { type Claim, Guard, type Held, type Resource } from './records.js';
 import { askObservers, contended, ResourceRecord } from './resource.js';
 import { type Context, running } from './running.js';
 import { ensureRecord, privateField, recordOf } from './stamps.js';
-import { pendingTimers } from './timers.js';
+import { coveredLibraries, pendingTimers } from './timers.js';
 import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import * as watch from './watching.js';
 
@@ -60,6 +60,8 @@ export const tracker = shared('recorder', () => ({
   shareBudget(lent: TrackedResource, loan: TrackedClaim): void {
     (lent as ResourceRecord).budget = ((loan as Claim).resource as ResourceRecord).budgetOfLent ??= new SiteBudget();
   },
+
+  noteCovered: (library: string): void => void coveredLibraries.add(library),
 
   leave,
   enterLibrary: (origin: CallSite | undefined): Context =>

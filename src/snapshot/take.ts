@@ -9,6 +9,7 @@ import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
 import type { WorkFact } from './record/facts.js';
 import { mainModuleNodes, recordSource } from './record/index.js';
+import { backlogs } from './record/queues.js';
 import { workUnderWay } from './record/work.js';
 import { describeStreams } from './streams/index.js';
 
@@ -83,7 +84,7 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
     })),
     ...modules.map((node) => ({ id: 0, node })),
   ];
-  const work = graph.size > 0 ? workUnderWay(graph) : [];
+  const work = graph.size > 0 ? [...workUnderWay(graph), ...(drained ? [] : backlogs(graph))] : [];
   graph.flush();
   for (const source of SOURCES) yield* source.describeCrowd(graph);
   graph.flush();

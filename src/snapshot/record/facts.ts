@@ -104,8 +104,13 @@ export interface ByHandFacts {
 
 /** Something of the user's that will run code without any promise settling. */
 export interface WorkFact {
-  /** A `request` is an inbound one that has not been answered, and a `thread` may be running a job of Node's pool. */
-  kind: 'timer' | 'interval' | 'io' | 'request' | 'child' | 'worker' | 'thread';
+  /**
+   * A `request` is an inbound one that has not been answered, and a `thread` may be running a job of Node's pool.
+   * A `backlog` is the waiters of one resource, which a library may let in by a timer of its own.
+   */
+  kind: 'timer' | 'interval' | 'io' | 'request' | 'child' | 'worker' | 'thread' | 'backlog';
+  /** For a backlog: the node of its resource, if that has been described. */
+  resource?: number;
   /** When it started, if that was seen. */
   since?: number;
   /** As a node's: for one whose age only a series of snapshots shows. */

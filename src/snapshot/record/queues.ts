@@ -1,5 +1,6 @@
 /** Chooses which of the libraries' resources and waits a snapshot describes. */
 import { framesOf } from '../../core/call-site.js';
+import { take } from '../../core/list.js';
 import { dependentsOf } from '../../record/await-graph.js';
 import type { PromiseRecord, Resource } from '../../record/records.js';
 import { hasGivenUp } from '../../record/resource.js';
@@ -7,7 +8,7 @@ import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WaitNode } from '../graph.js';
 import { describeWait, stateOf } from './claims.js';
-import { take } from '../../core/list.js';
+import type { WorkFact } from './facts.js';
 import { askForAwaitStacks, stackOf } from './lines.js';
 import { resourceFacts, resourceNode, waitNode } from './nodes.js';
 
@@ -90,6 +91,15 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
       yield;
     }
   }
+}
+
+/** The resources that have waiters, but for those that idle. */
+export function backlogs(graph: GraphBuilder): WorkFact[] {
+  return [...take(tracker.contended, MAX_CORE_NODES)].flatMap((resource): WorkFact[] => {
+    const { last } = resource.waiters;
+    if (!last || isIdle(resource)) return [];
+    return [{ kind: 'backlog', since: last.since, resource: graph.find('resource', resource) }];
+  });
 }
 
 /** A long queue that moves is only busy. A grant says less about a wait for several permits. */

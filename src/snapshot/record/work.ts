@@ -46,7 +46,8 @@ function timers(at: number, keepingAlive: number): WorkFact[] {
   for (const [timer, started] of tracker.pendingTimers()) {
     if (!started) continue;
     if (timer.hasRef()) unseen--;
-    if (started.isLibrarys) continue;
+    // A library unrefs a timer that only tidies up.
+    if (started.owner === 'library' || (started.owner === 'unknown' && !timer.hasRef())) continue;
     const dueAt = Math.max(at, started.since + timer._idleTimeout);
     facts.push({ kind: timer._repeat === null ? 'timer' : 'interval', dueAt, ...originOf(started) });
   }

@@ -58,6 +58,18 @@ describe('a cycle through a guard', () => {
     expect(graph.verdicts({ threshold })).toEqual([`${confidence} deadlock`]);
   });
 
+  test('waits beside a backlog that may move, and not beside one that is stuck', () => {
+    const beside = (resource) => {
+      const graph = cycle('guard');
+      graph.work = [{ kind: 'backlog', resource: resource(graph) }];
+      return graph.verdicts();
+    };
+    const withRoom = (graph) => graph.nodes[graph.wait(graph.resource({ free: 1 }))].resource;
+    expect(beside(withRoom)).toEqual(['suspected deadlock']);
+    expect(beside(() => undefined)).toEqual(['suspected deadlock']);
+    expect(beside(({ nodes }) => nodes.findIndex(({ type }) => type === 'resource'))).toEqual(['confirmed deadlock']);
+  });
+
   test('waits too if a stranger has released it before', () => {
     expect(cycle('guard', { claim: { releasedBy: { stranger: true } } }).verdicts()).toEqual(['suspected deadlock']);
   });
