@@ -16,6 +16,8 @@ const SAMPLE_EVERY_MS = 50;
 const BLOCKED_MS = 1000;
 /** Each answer shows that the thread has had the CPU, so a busy machine is not taken for a blocked loop. */
 const MIN_SAMPLES = 5;
+/** A loop of microtasks is mostly between two of them, where there is no stack. */
+const MAX_SAMPLES = 100;
 export const NATIVE_MS = 4000;
 const TURN_MS = 10_000;
 /** The guard allows a pause of two seconds, but a machine may be slow, and each promise is then followed. */
@@ -40,7 +42,8 @@ export class Thread {
     const samples: Stack[] = [];
     while ((await within(SAMPLE_EVERY_MS, turned)) === TIMED_OUT) {
       const forMs = Date.now() - start;
-      if (forMs > BLOCKED_MS && samples.length >= MIN_SAMPLES) return { stack: commonest(samples), forMs };
+      const hasEnough = samples.length >= (samples.some(({ length }) => length > 0) ? MIN_SAMPLES : MAX_SAMPLES);
+      if (forMs > BLOCKED_MS && hasEnough) return { stack: commonest(samples), forMs };
       const stack = await within(NATIVE_MS, this.#call<Stack>('sample'));
       if (stack === TIMED_OUT) return { stack: 'native', forMs: Date.now() - start };
       samples.push(stack);
