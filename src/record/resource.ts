@@ -7,6 +7,7 @@ import { ClaimList } from './claim-list.js';
 import { catchUp } from './context.js';
 import { claimsIn, isInReach, originIn } from './held.js';
 import { stateOf } from './outcomes.js';
+import { noteLibraryCall } from './pending/library-calls.js';
 import type { Claim, Resource } from './records.js';
 import { running } from './running.js';
 import type { AskOptions } from './tracked.js';
@@ -87,7 +88,10 @@ export class ResourceRecord implements Queue {
     catchUp();
     const held = running.held ? claimsIn(running.held) : NO_CLAIMS;
     const claim = new ClaimRecord(this, options, since, options.site ?? this.#site(since, held, options.above));
-    if (claim.site?.places) this.#isAskedByLibrary = callerAt(claim.site)?.whose === 'library';
+    if (claim.site?.places) {
+      this.#isAskedByLibrary = callerAt(claim.site)?.whose === 'library';
+      noteLibraryCall(claim.site, this.options.library);
+    }
     claim.isLibrarys = this.#isAskedByLibrary;
     if (held.length > 0) ((claim.outer = held[0] as ClaimRecord).inner ??= new Set()).add(claim);
     if (this.waiters.size > PILE_UP) dropIfCollected(this.waiters.first!);

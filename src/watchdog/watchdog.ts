@@ -1,6 +1,7 @@
 import { isMainThread, threadId } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
 import type { Finding } from '../diagnose/finding.js';
+import { observe } from '../record/pending/observers.js';
 import { recordPending } from '../record/pending/start.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
@@ -138,6 +139,7 @@ export class Watchdog {
           onDeath,
         },
       );
+      this.#undo.push(observe('nativeCall', (stack) => this.#thread?.send({ type: 'native-call', stack })));
     } catch (error) {
       onDeath(error);
     }

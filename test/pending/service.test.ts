@@ -4,6 +4,7 @@ import { departuresFromSchema } from '../report/schema.js';
 import { lineOf, runCommand, withProgram } from '../support/program.js';
 
 const SERVERS = join(import.meta.dirname, 'fixtures/servers.js');
+const SHUTDOWN = join(import.meta.dirname, 'fixtures/shutdown.js');
 const FORGETFUL = join(import.meta.dirname, 'fixtures/forgetful.js');
 
 async function dump({ pid }, ...flags) {
@@ -19,13 +20,17 @@ test('each kind of server has its stuck requests logged, with the last function 
     'GET /two': at('http2'),
     'GET /five/:id': at('express 5'),
     'GET /four': at('express 4'),
+    'GET /v4/users/:user/orders': at('mounted'),
+    'GET /v5/users/:user/orders': at('mounted'),
+    'GET /v4-parser': at('never called'),
+    'GET /v5-parser': at('never called'),
     'GET /koa': at('koa'),
     'GET /hooked/:id': at('fastify hook'),
     'GET /prices/:id': at('fastify handler'),
   };
   await withProgram(SERVERS, { env: { FUTURELOCK_IGNORE: '/poll' } }, async (program) => {
     const open = () => program.findings.filter(({ resolvedAt }) => !resolvedAt);
-    await program.until(() => open().some(({ waiters }) => waiters[0].count === 2) && open().length >= 7);
+    await program.until(() => open().some(({ waiters }) => waiters[0].count === 2) && open().length >= 11);
     const found = open().map(({ request, waiters }) => [
       `${request.method} ${request.route}`,
       waiters[0].stack[0].line,
@@ -46,6 +51,17 @@ test('each kind of server has its stuck requests logged, with the last function 
     const prices = report.findings.find(({ request }) => request?.route === '/prices/:id');
     expect(prices.waiters[0].parkedAt).toEqual(awaited.stack);
     expect(JSON.stringify(report) + program.stderr).not.toContain('secret');
+  });
+});
+
+test("a framework's close() that waits is put down to the user's call, and is no leak", async () => {
+  await withProgram(SHUTDOWN, {}, async (program) => {
+    await program.until(() => program.findings.length >= 2);
+    expect(program.findings.map(({ kind }) => kind)).toEqual(['stall', 'stall']);
+    expect(program.findings.find(({ resource }) => resource.kind === 'server')).toMatchObject({
+      holders: [{ stack: [{ line: lineOf(SHUTDOWN, '// streams') }] }],
+      waiters: [{ stack: [{ line: lineOf(SHUTDOWN, '// closes') }], state: 'a library called close()' }],
+    });
   });
 });
 

@@ -36,7 +36,7 @@ test.each([
 );
 
 test.concurrent('each kind of blockage is reported while it lasts, and cleared afterwards', async () => {
-  const kinds = ['busy', 'microtasks', 'ticks', 'atomics'];
+  const kinds = ['busy', 'microtasks', 'ticks', 'atomics', 'child'];
   const { code, report, stderr } = await runProgram(fixture('blocks.js'), { args: [...kinds, 'native'] });
   expect(code).toBe(0);
   expect(stderr).not.toContain('debugger');

@@ -1,6 +1,9 @@
 /** Express calls every middleware and handler through a layer. Since version 5, its router is a package of its own. */
-import { patchMethod } from '../../core/patch.js';
-import { noteEntered } from '../../record/pending/index.js';
+import { captureSite, type Stack } from '../../core/call-site.js';
+import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { TokenBucket } from '../../core/site-budget.js';
+import { elapsed } from '../../core/timers.js';
+import { noteEntered, privateField } from '../../record/pending/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 
 interface Layer {
@@ -9,7 +12,36 @@ interface Layer {
   method?: string;
 }
 
+interface Request {
+  baseUrl?: string;
+  route?: { path?: unknown };
+  /** Each router that a request enters has a function of its own here. */
+  next?: unknown;
+}
+
+/** How a layer was added. */
+interface Addition {
+  /** The pattern that `use` was given, without a last slash. Express keeps only what it matches. */
+  mountPath: string;
+  stack: Stack | undefined;
+}
+
+/** A router that a request is in. */
+interface Level {
+  next: unknown;
+  /** The patterns at which it is mounted, joined. */
+  prefix: string;
+  /** The same for whatever its latest layer calls. */
+  innerPrefix: string;
+  outer: Level | undefined;
+}
+
 const ERROR_HANDLER_ARITY = 4;
+const SITE_DEPTH = 10;
+/** Some programs build a router for each request. */
+const sites = new TokenBucket(2048, 0.02);
+const additions = privateField<Addition>();
+const levels = privateField<Level>();
 
 export const express: LibraryAdapter = {
   name: 'express',
@@ -22,9 +54,13 @@ export const express: LibraryAdapter = {
 
 const LAYER: FileAdapter = {
   isOftenIncidental: true,
-  patch({ prototype }: { prototype: object }) {
-    for (const method of ['handle_request', 'handleRequest']) watch(prototype, method, false);
-    for (const method of ['handle_error', 'handleError']) watch(prototype, method, true);
+  patch(Layer: AnyFunction) {
+    for (const method of ['handle_request', 'handleRequest']) watch(Layer.prototype, method, false);
+    for (const method of ['handle_error', 'handleError']) watch(Layer.prototype, method, true);
+    return new Proxy(Layer, {
+      construct: (_, args, subclass) => noteAdded(Reflect.construct(Layer, args, subclass), args),
+      apply: (_, self, args) => noteAdded(Reflect.apply(Layer, self, args), args),
+    });
   },
 };
 
@@ -34,6 +70,15 @@ export const router: LibraryAdapter = {
   files: { 'lib/layer.js': LAYER },
 };
 
+function noteAdded<T extends object | undefined>(layer: T, [path, options]: unknown[]): T {
+  if (!layer) return layer;
+  const isMount = (options as { end?: boolean } | undefined)?.end === false;
+  const mountPath = !isMount ? '' : typeof path === 'string' ? path.replace(/\/$/, '') : '/…';
+  const stack = sites.take(elapsed()) ? captureSite(SITE_DEPTH, noteAdded).frames : undefined;
+  additions.set(layer, { mountPath, stack });
+  return layer;
+}
+
 function watch(prototype: object, method: string, isForErrors: boolean): void {
   patchMethod(
     prototype,
@@ -41,13 +86,35 @@ function watch(prototype: object, method: string, isForErrors: boolean): void {
     (original) =>
       function (this: Layer, ...args) {
         const request = args[isForErrors ? 1 : 0];
-        const { handle } = this;
         // A layer passes over what is not meant for its function.
-        if (typeof request === 'object' && request && (handle.length === ERROR_HANDLER_ARITY) === isForErrors) {
-          const role = isForErrors ? 'error handler' : 'method' in this ? 'handler' : 'middleware';
-          noteEntered(request, handle, role, undefined);
+        if (typeof request === 'object' && request && (this.handle.length === ERROR_HANDLER_ARITY) === isForErrors) {
+          enter(request, this, isForErrors);
         }
         return Reflect.apply(original, this, args);
       },
   );
+}
+
+function enter(request: Request, layer: Layer, isForErrors: boolean): void {
+  const { mountPath = '', stack } = additions.get(layer) ?? {};
+  const prefix = followMounts(request, mountPath);
+  const path = 'method' in layer ? request.route?.path : undefined;
+  const route = typeof path !== 'string' ? undefined : path === '/' ? prefix || path : prefix + path;
+  const role = isForErrors ? 'error handler' : 'method' in layer ? 'handler' : 'middleware';
+  noteEntered(request, layer.handle, role, route, stack);
+}
+
+/** Gives the prefix of the router that the request is in now. */
+function followMounts(request: Request, mountPath: string): string {
+  const latest = levels.get(request);
+  if (!latest && !mountPath) return '';
+  let level = latest;
+  while (level && level.next !== request.next) level = level.outer;
+  if (!level) {
+    const prefix = (request.baseUrl && latest?.innerPrefix) || '';
+    level = { next: request.next, prefix, innerPrefix: prefix, outer: latest };
+  }
+  level.innerPrefix = level.prefix + mountPath;
+  levels.set(request, level);
+  return level.prefix;
 }

@@ -14,7 +14,9 @@ const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator'
 const MODULE_LOADER = 'modules/esm/';
 /** The function that `promisify` returns is in this module, under the name of the one that it wraps. */
 const PROMISIFIED = 'util.';
+const STREAM_END = 'stream/promises.';
 const HINTS = {
+  stream: 'Check that the source ends, and that each transform, flush and write of yours calls back on every path.',
   callback: 'Check that every path through that function calls back. If it is async, await it without promisify.',
   iterator:
     'Begin the loop before its source can emit or end, with no await in between, and make sure that the source ends.',
@@ -80,6 +82,7 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   if (on.api?.startsWith(PROMISIFIED)) {
     return { label: 'the callback of a promisified function', notes, related, hint: HINTS.callback, rank };
   }
+  if (on.api?.startsWith(STREAM_END)) return { label: `Node's ${on.api}`, notes, related, hint: HINTS.stream, rank };
   if (on.api) return { label: `Node's ${on.api}`, notes, related, hint: isPolling ? HINTS.poll : undefined, rank };
   if (on.kind === 'native')
     return {

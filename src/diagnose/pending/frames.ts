@@ -1,4 +1,5 @@
 import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
+import { packageNameOf } from '../../core/stack.js';
 
 const MAX_FRAMES = 20;
 
@@ -16,7 +17,7 @@ export function folded(stack: Stack): Stack {
 export function libraryOf(stack: Stack): string | undefined {
   const firstUsers = stack.findIndex(({ file }) => !isLibraryFile(file));
   const file = stack[firstUsers < 0 ? 0 : firstUsers - 1]?.file;
-  return file && /.*node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(file)?.[1]?.replace('\\', '/');
+  return file && packageNameOf(file);
 }
 
 export function isSameLine(a: StackFrame | undefined, b: StackFrame | undefined): boolean {

@@ -75,8 +75,8 @@ export function closeDraft(close: CloseFact, takenAt: number): Draft {
     type: 'handle',
     label: `a server${close.address ? ` on ${close.address}` : ''} that is closing`,
     ...countAndAge(close, takenAt),
-    stack: folded(close.stack),
-    caption: 'close() at',
+    stack: folded(close.calledAt ?? close.stack),
+    caption: close.calledAt ? 'after a call at' : 'close() at',
     related: groupConnections(close.connections).map(({ state, count, stack }) => ({
       label: `${counted(count, 'connection')}${count > 1 ? ': each' : ''} ${state}`,
       caption: 'handler at',

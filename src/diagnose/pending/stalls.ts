@@ -81,7 +81,7 @@ function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
 }
 
 function closeStall(close: CloseFact, takenAt: number): Diagnosed {
-  const stack = folded(close.stack);
+  const stack = folded(close.calledAt ?? close.stack);
   const groups = groupConnections(close.connections);
   const fingerprint = fingerprintOf('stall', [stack], 'close');
   return {
@@ -97,7 +97,7 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
         ...partyAge(group, takenAt),
         state: group.state,
       })),
-      waiters: [{ stack, ...partyAge(close, takenAt) }],
+      waiters: [{ stack, ...partyAge(close, takenAt), ...stateOf([close.calledAt && 'a library called close()']) }],
       unknown: ['The connections may yet end.'],
       fix: closeFix(close),
     },

@@ -5,6 +5,7 @@ import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import { activeTraceId } from '../../core/trace-id.js';
 import { privateField } from '../stamps.js';
+import { latestCallBehind } from './library-calls.js';
 import { programFrames } from './origin.js';
 import { currentOwner } from './sources.js';
 
@@ -13,6 +14,8 @@ export interface Step {
   /** `handler`, `middleware`, `onRequest hook`. */
   role: string;
   route: string | undefined;
+  /** The line that added the function to its router. */
+  addedAt: Stack | undefined;
   /** OpenTelemetry's, if that is in use. */
   traceId: string | undefined;
 }
@@ -20,6 +23,8 @@ export interface Step {
 export interface Close {
   server: WeakRef<object>;
   stack: Stack;
+  /** For a framework, which closes its server some ticks after it is told to: the user's latest call into it. */
+  calledAt: Stack | undefined;
   since: number;
   owner: string | undefined;
 }
@@ -37,8 +42,10 @@ const state = shared('pending-inbound', () => ({
 export const { closes } = state;
 const { steps } = state;
 
-export function noteEntered(request: object, handler: unknown, role: string, route: string | undefined): void {
-  steps.set(request, { handler, role, route, traceId: activeTraceId() });
+/** With no `route`, the request keeps the one that it had. */
+export function noteEntered(request: object, handler: unknown, role: string, route?: string, addedAt?: Stack): void {
+  route ??= steps.get(request)?.route;
+  steps.set(request, { handler, role, route, addedAt, traceId: activeTraceId() });
 }
 
 export function lastEntered(request: object): Step | undefined {
@@ -49,6 +56,7 @@ export function lastEntered(request: object): Step | undefined {
 export function noteClose(server: object, above: AnyFunction): void {
   if ([...closes].some((close) => close.server.deref() === server)) return;
   if (closes.size >= MAX_CLOSES) closes.delete(closes.values().next().value!);
-  const stack = programFrames(captureSite(CLOSE_DEPTH, above));
-  closes.add({ server: new WeakRef(server), stack, since: now(), owner: currentOwner() });
+  const site = captureSite(CLOSE_DEPTH, above);
+  const origin = { stack: programFrames(site), calledAt: latestCallBehind(site), since: now(), owner: currentOwner() };
+  closes.add({ server: new WeakRef(server), ...origin });
 }

@@ -1,4 +1,5 @@
 /** The recorder's own wrappers tell these of each call, so that the program's call passes through one frame of ours. */
+import type { Stack } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
@@ -10,6 +11,8 @@ interface Observers {
   /** For `timers/promises`, which gives a promise in place of its timer. */
   sleep(promise: object, delay: unknown): void;
   listener(emitter: unknown, event: unknown, listener: unknown, entry: AnyFunction): void;
+  /** The thread is about to block at this line or, with none, has returned. */
+  nativeCall(stack: Stack | undefined): void;
 }
 
 export const observers = shared('pending-observers', (): Partial<Observers> => ({}));

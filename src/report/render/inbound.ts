@@ -38,10 +38,11 @@ function requestItems({ name = 'others', count, durationMs, stack, parkedAt, sta
   return isFirst && state ? [head, sentence(state)] : [head];
 }
 
-function closeItem({ durationMs, stack }: Party, address: string | undefined): Item {
+function closeItem({ durationMs, stack, state }: Party, address: string | undefined): Item {
+  const closing = `${address ? `${printable(address)} ` : ''}has been closing for ${duration(durationMs)}`;
   return {
-    text: `${address ? `${printable(address)} ` : ''}has been closing for ${duration(durationMs)}`,
-    places: places({ caption: 'close() at', stack, key: true }),
+    text: state ? `${closing}: ${printable(state)}` : closing,
+    places: places({ caption: state ? 'after a call at' : 'close() at', stack, key: true }),
   };
 }
 

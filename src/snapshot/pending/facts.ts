@@ -165,6 +165,8 @@ export interface CloseFact extends Fact {
   address?: string;
   /** It decides how connections can be ended. `http` if absent. */
   protocol?: 'http' | 'http2' | 'net';
+  /** If a library called `close()`: the user's latest call into it. */
+  calledAt?: Stack;
   connections: ConnectionFact[];
 }
 

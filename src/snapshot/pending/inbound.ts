@@ -1,4 +1,5 @@
 /** Copies the requests that this thread's servers have open, and the `close()` calls that wait for them. */
+import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
 import { activeHandles } from '../../inspect/active.js';
 import { closeFactOf } from '../../inspect/connections.js';
 import {
@@ -42,12 +43,12 @@ export class Inbound {
 
   closes(cutoff = Infinity): CloseFact[] {
     return [...closes].flatMap((close): CloseFact[] => {
-      const { stack, since, owner } = close;
+      const { stack, calledAt, since, owner } = close;
       const server = close.server.deref();
       if (!server || !peekNumber(server, '_connections') || peek(server, '_handle')) closes.delete(close);
       if (!server || !closes.has(close) || since > cutoff) return [];
       const fact = closeFactOf(server, this.#describe, this.#handles, this.#locator);
-      return [{ ...fact, since, owner, ...(stack.length > 0 && { stack }) }];
+      return [{ ...fact, since, owner, calledAt, ...(stack.length > 0 && { stack }) }];
     });
   }
 
@@ -85,6 +86,7 @@ export class Inbound {
     const fact = requestFactOf(open, this.#locator, route);
     return {
       ...fact,
+      stack: withUsersLine(fact.stack, step?.addedAt?.[0]),
       since: since < this.#takenAt ? since : undefined,
       traceId: step?.traceId ?? traceIdOf(open.request),
     };
@@ -95,6 +97,12 @@ export class Inbound {
     const socket = peek(request, 'complete') === false ? peekObject(request, 'socket') : undefined;
     return unchangedSince(response, (socket && handleOf(socket)?.bytesRead) ?? 0, this.#takenAt);
   }
+}
+
+/** A library's middleware has no line of the user's but the one that added it. */
+function withUsersLine(handler: Stack, addedAt: StackFrame | undefined): Stack {
+  const isLibrarys = handler.every(({ file }) => isLibraryFile(file));
+  return isLibrarys && addedAt && !isLibraryFile(addedAt.file) ? [...handler, addedAt] : handler;
 }
 
 function traceIdOf(request: object): string | undefined {

@@ -24,6 +24,7 @@ export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts
     requests: facts.requests?.map(plain<RequestFact>),
     closes: facts.closes?.map((close) => ({
       ...plain(close),
+      calledAt: close.calledAt?.map(frame),
       connections: close.connections.map((each) => ({ ...each, request: each.request && plain(each.request) })),
     })),
     queries: facts.queries?.map(plain),

@@ -21,8 +21,8 @@ export type PendingPart = Pick<Report, 'pending' | 'unseen'>;
 export type Excuse = <T>(work: () => T) => T;
 
 const NEEDS_TRACE =
-  'Not seen: an await whose promise nobody can settle any more, and the line that made each promise, timer and socket. ' +
-  'Add --trace 30s to see those that begin in the next 30s.';
+  'Not seen: an await of a promise that several functions share, or that nobody can settle any more, ' +
+  'and the line that made each promise, timer and socket. Add --trace 30s to see those that begin in the next 30s.';
 
 /** `signal` says that whoever asked has gone. The `facts` are for the findings to draw on. */
 export async function pendingFor(

@@ -11,6 +11,24 @@ const STARVED_PATIENCE = 4;
 /** A shorter silence is the scheduler's or the garbage collector's. */
 const MIN_SILENCE_MS = 50;
 
+const WORDING = {
+  code: {
+    where: '',
+    state: 'is running without returning to the event loop',
+    fix: 'End the loop, move the work to a worker thread, or await setImmediate between its steps. Awaiting a settled promise does not let the event loop turn.',
+  },
+  child: {
+    where: ' in a native call',
+    state: 'is waiting for a child process to end and close its output',
+    fix: 'Use the asynchronous form, or pass a `timeout`. The child may be waiting for input, or for this very process to answer it.',
+  },
+  native: {
+    where: ' in a native call',
+    state: 'is in a native call, which shows no stack',
+    fix: 'Replace the synchronous call, such as execSync or readFileSync, with its asynchronous form.',
+  },
+};
+
 export interface BlockageListener {
   look(): Promise<Sighting | undefined>;
   starvedMs(): number;
@@ -72,7 +90,8 @@ export class Blockage {
 export function describeBlockage(sighting: Exclude<Sighting, 'paused'>, silentMs: number): Diagnosed {
   const stack: Stack = sighting === 'native' ? [] : mapStack(sighting.stack);
   const [frame] = stack;
-  const native = sighting === 'native';
+  const { where, state, fix } =
+    WORDING[sighting === 'native' ? 'native' : sighting.isWaitingForChild ? 'child' : 'code'];
   return {
     key: 'blocked-loop',
     finding: {
@@ -80,23 +99,19 @@ export function describeBlockage(sighting: Exclude<Sighting, 'paused'>, silentMs
       confidence: 'suspected',
       // By function, since each look at a busy loop may find it on another line.
       fingerprint: fingerprintOf('blocked-loop', [], frame && `${basename(frame.file)} ${frame.function ?? ''}`),
-      summary: `The event loop is blocked${native ? ' in a native call' : ''}, so no timer, request or callback can run.`,
+      summary: `The event loop is blocked${where}, so no timer, request or callback can run.`,
       holders: [
         {
           name: 'main thread',
           stack,
           count: 1,
           durationMs: Math.round(silentMs),
-          state: native
-            ? 'is in a native call, which shows no stack'
-            : 'is running without returning to the event loop',
+          state,
         },
       ],
       waiters: [],
       unknown: ['The code may yet finish.'],
-      fix: native
-        ? 'Replace the synchronous call, such as execSync or readFileSync, with its asynchronous form.'
-        : 'End the loop, move the work to a worker thread, or await setImmediate between its steps. Awaiting a settled promise does not let the event loop turn.',
+      fix,
     },
   };
 }

@@ -2,8 +2,8 @@ import type { Session } from 'node:inspector/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PROBE_KEY, type Sample } from './protocol.js';
 
-/** `native` is a thread that does not answer, as in `execSync`. */
-export type Sighting = Sample | 'paused' | 'native';
+/** `native` is a thread that does not answer. One in `execSync` does not either, but has told its line beforehand. */
+export type Sighting = (Pick<Sample, 'stack'> & Partial<Sample> & { isWaitingForChild?: true }) | 'paused' | 'native';
 
 const PROBE = `globalThis[Symbol.for('${PROBE_KEY}')]`;
 const ANSWER_MS = 300;

@@ -1,5 +1,6 @@
 /** The watchdog's thread. It keeps time, asks for snapshots, analyses them, writes, and answers `futurelock dump`. */
 import { workerData } from 'node:worker_threads';
+import type { Stack } from '../../core/call-site.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import { keepReport } from '../app-threads.js';
@@ -40,6 +41,8 @@ let unansweredMs = 0;
 let lastTick = elapsed();
 let timer = setInterval(tick, tickOf(config));
 let isExiting = false;
+/** The line at which the main thread is waiting for a child, as in `execSync`. */
+let childWaitedAt: Stack | undefined;
 let lastDump = 0;
 /** The dumps that wait for the main thread. */
 const dumps = new Map<number, (answer?: DumpAnswer) => void>();
@@ -79,6 +82,9 @@ function receive(message: ToThread): void {
       if (!writing(() => send({ type: 'examined', update: examine(message.snapshot) }))) {
         send({ type: 'examined', update: undefined });
       }
+      return;
+    case 'native-call':
+      childWaitedAt = message.stack;
       return;
     case 'exiting':
       return killSoon();
@@ -125,7 +131,8 @@ async function look(): Promise<Sighting | undefined> {
   const { beats } = baton;
   const sighting = await lookAtMainThread();
   baton.release();
-  return baton.beats === beats ? sighting : undefined;
+  if (baton.beats !== beats) return undefined;
+  return sighting === 'native' && childWaitedAt ? { stack: childWaitedAt, isWaitingForChild: true } : sighting;
 }
 
 async function exit(): Promise<void> {

@@ -27,6 +27,7 @@ export type ToThread =
   | { type: 'dump'; id: number; answer: DumpAnswer }
   | { type: 'pending'; part: PendingPart }
   | { type: 'exiting' }
+  | { type: 'native-call'; stack: Stack | undefined }
   | { type: 'adopt'; report: Report }
   | { type: 'resume'; history: History; latest: Examined; takeovers: number };
 

@@ -1,0 +1,21 @@
+import { captureSite, type Stack } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
+import type { AnyFunction } from '../../core/patch.js';
+import { observers } from './observers.js';
+import type { Undo } from './switch.js';
+
+const DEPTH = 20;
+
+/** Tells the line of a call that may block where V8 takes no stack. Gives what tells that it has returned. */
+export function noteNativeCall(above: AnyFunction): Undo | undefined {
+  const tell = observers.nativeCall;
+  if (!tell) return undefined;
+  let stack: Stack | undefined;
+  try {
+    stack = captureSite(DEPTH, above).frames;
+  } catch (error) {
+    warnOnce('A native call could not be recorded', error);
+  }
+  tell(stack);
+  return () => tell(undefined);
+}
