@@ -23,6 +23,8 @@ export interface FileAdapter {
 export interface LibraryAdapter {
   /** The `name` in its package.json. */
   name: string;
+  /** Other packages that do a part of its work, and whose timers are its own. */
+  parts?: readonly string[];
   /** Any other version is left untouched, and reported. */
   versions: { from: string; below: string };
   /** By path inside the package. A function of the version, for a package whose layout has changed. */

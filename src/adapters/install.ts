@@ -23,7 +23,7 @@ const state = shared('adapters', () => ({ isInstalled: false }));
 export function installAdapters({ preload, builtinsOnly }: InstallOptions): void {
   if (state.isInstalled) return;
   state.isInstalled = true;
-  for (const adapter of adapters) if ('name' in adapter) noteCovered(adapter.name);
+  for (const adapter of adapters) if ('name' in adapter) [adapter.name, ...(adapter.parts ?? [])].forEach(noteCovered);
   attempt("Node's own modules are not watched", () => hookBuiltins(adapters.filter((adapter) => 'builtin' in adapter)));
   if (builtinsOnly) return;
   attempt('libraries that were already required are not watched', patchLoadedCommonJs);

@@ -1,5 +1,6 @@
 import { reach } from '../core/graph.js';
-import type { Escape, GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
+import type { Escape, GraphNode, NodeId, ResourceNode, Snapshot } from '../snapshot/graph.js';
+import type { WorkFact } from '../snapshot/record/facts.js';
 import { Dependencies } from './dependencies.js';
 import { findStuck } from './progress.js';
 
@@ -20,6 +21,8 @@ export class Examination {
   readonly stuck: Set<NodeId>;
   /** Cannot progress by any way out. */
   readonly hopeless: Set<NodeId>;
+  /** The work under way. A backlog that is stuck is none. */
+  readonly work: WorkFact[];
 
   constructor(
     readonly snapshot: Snapshot,
@@ -32,6 +35,9 @@ export class Examination {
       this.stuck = findStuck(this.graph, snapshot.nodes.keys(), { trusts: this.trusts });
       this.hopeless = findStuck(this.graph, snapshot.nodes.keys(), { trusts: () => true });
     }
+    const uidOf = (wait: NodeId): string => (this.graph.node(this.graph.resourceOf(wait)!) as ResourceNode).uid;
+    const jammed = new Set(this.graph.ofType('wait', this.stuck).map(uidOf));
+    this.work = (snapshot.work ?? []).filter(({ resource }) => resource === undefined || !jammed.has(resource));
   }
 
   readonly trusts = ({ certainty }: Escape, node: GraphNode): boolean => {

@@ -25,6 +25,10 @@ export function focusOn(snapshot: Snapshot, entryId: number | undefined, uids: S
     ...snapshot,
     nodes: kept.map((id) => renumbered(nodes[id]!, move)),
     sessions: sessions.map((session) => renumberedSession(session, move)),
+    // A test's backlogs are those of the resources that it has asked for.
+    work: snapshot.work?.map((each) =>
+      each.resource && uids.has(each.resource) ? { ...each, tests: entries.map(({ id }) => id) } : each,
+    ),
     entries: entries.map((entry) => ({ ...entry, node: move(entry.node) })),
   };
 }

@@ -84,7 +84,7 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
     })),
     ...modules.map((node) => ({ id: 0, node })),
   ];
-  const work = graph.size > 0 ? [...workUnderWay(graph), ...(drained ? [] : backlogs(graph))] : [];
+  const work = graph.size > 0 ? [...workUnderWay(graph), ...(drained ? [] : backlogs())] : [];
   graph.flush();
   for (const source of SOURCES) yield* source.describeCrowd(graph);
   graph.flush();

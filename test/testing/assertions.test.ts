@@ -137,6 +137,18 @@ describe.concurrent('with an async function', () => {
     expect(queue.size).toBe(1);
   });
 
+  test('waits for a queued job of its own, which may release a guard', async () => {
+    const paced = new PQueue({ interval: 500, intervalCap: 1 });
+    const gate = new AsyncMutex();
+    const releases = [];
+    const result = await assertNoDeadlock(async () => {
+      void paced.addAll([() => {}, () => releases.pop()()]);
+      releases.push(await gate.acquire());
+      return gate.runExclusive(() => 'entered');
+    });
+    expect(result).toBe('entered');
+  });
+
   test("is not failed by another's deadlock", async () => {
     await Promise.all([assertDeadlock(reenter), assertNoDeadlock(() => pause(400))]);
   });

@@ -1,5 +1,7 @@
+import { callerAt, captureSite } from '../../core/call-site.js';
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import {
+  type Activity,
   type Call,
   intercept,
   type Interceptor,
@@ -56,21 +58,23 @@ function standIn(original: AnyFunction): AnyFunction {
 }
 
 function watchFactory(factory: AnyFunction, form: Form): AnyFunction {
-  return function (...args) {
+  return function entry(...args) {
     // A context for the worker may come first.
     const at = typeof args[0] === 'function' ? 0 : 1;
     if (typeof args[at] !== 'function') return factory.apply(this, args);
     if (form === 'job') watchPromises();
+    const isLibrarys = form === 'callback' && callerAt(captureSite(2, entry))?.whose === 'library';
     const tasks = new WaitingTasks();
-    const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks, form))) as Queue;
+    const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks, form, isLibrarys))) as Queue;
     patch(queue, tasks, form, true);
     return queue;
   };
 }
 
-function watchWorker(worker: AnyFunction, tasks: WaitingTasks, form: Form): AnyFunction {
+function watchWorker(worker: AnyFunction, tasks: WaitingTasks, form: Form, isLibrarys: boolean): AnyFunction {
   const start = (call: Call<unknown>, args: AnyFunction[]): void => {
     const claim = tasks.take(args[0]);
+    if (isLibrarys) claim?.describe(tasks, atWork);
     if (claim) call.asHolder(claim, form === 'job' ? undefined : (args[1] = ending(claim, args[1]!)));
   };
   return watchTask(worker, start, () => tasks.shift()?.ended());
@@ -125,6 +129,11 @@ function grantStarted(queue: Queue, tasks: WaitingTasks): void {
   while (tasks.next && (tasks.next.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
     tasks.shift()!.granted();
   }
+}
+
+/** A framework's own worker, such as the one that closes Fastify, returns long before it calls back. That is no leak. */
+function atWork(): Activity {
+  return { busy: "A library's worker has yet to call back." };
 }
 
 function ignore(): void {}

@@ -72,16 +72,10 @@ export function delayOf(exam: Examination, cause: NodeId[], behind: Set<NodeId>)
 
 /** The work that any of `entries` started. With none, all of the program's. */
 export function workOf(exam: Examination, entries: EntryNode[]): WorkFact[] {
-  const isStuck = ({ resource }: WorkFact): boolean =>
-    resource !== undefined && exam.graph.ofType('wait', exam.stuckDependents(resource)).length > 0;
-  const work = (exam.snapshot.work ?? []).filter((each) => !isStuck(each));
-  return entries.length === 0 ? work : work.filter((each) => entries.some((entry) => isStartedBy(entry, each)));
-}
-
-/** A request does not note its test, so a backlog goes by its age. */
-function isStartedBy(entry: EntryNode, { kind, tests, since = -Infinity }: WorkFact): boolean {
-  if (tests === 'any') return true;
-  return entry.isTest && kind !== 'backlog' ? Boolean(tests?.includes(entry.id)) : since >= (entry.since ?? -Infinity);
+  const isOf = ({ id, isTest, since: began = -Infinity }: EntryNode, { tests, since = -Infinity }: WorkFact): boolean =>
+    tests === 'any' || (isTest ? Boolean(tests?.includes(id)) : since >= began);
+  const { work } = exam;
+  return entries.length === 0 ? work : work.filter((each) => entries.some((entry) => isOf(entry, each)));
 }
 
 /** Whether the entry, a test or an inbound request may be waiting for what is `behind`. */

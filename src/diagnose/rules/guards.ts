@@ -121,8 +121,6 @@ function atRest(holders: Holder[], escapes: Escape[], claim?: ClaimFacts): Where
   // A request that a callback made may be a step on its way to releasing. One made by its caller's code, once more, is none.
   const steps = isCallbacks ? (claim?.inner ?? []).filter(({ isFromCaller }) => !isFromCaller) : [];
   if (steps.length > 0) return { by: steps.map(({ node }) => node), escapes };
-  // A library's own callback has yet to say that it is done, so the call that it serves has not returned.
-  if (isCallbacks && ends.every(({ kind, isInCall }) => kind === 'callback' && isInCall)) return { by: [], escapes };
   if (fault !== 'not-released') return { by: [], escapes, fault };
   // A throw is seen only at the end of its function, which is no line to show.
   if (ends.some(({ outcome }) => outcome === 'threw')) return { by: [], escapes, fault, didThrow: true };

@@ -109,8 +109,8 @@ export interface WorkFact {
    * A `backlog` is the waiters of one resource, which a library may let in by a timer of its own.
    */
   kind: 'timer' | 'interval' | 'io' | 'request' | 'child' | 'worker' | 'thread' | 'backlog';
-  /** For a backlog: the node of its resource, if that has been described. */
-  resource?: number;
+  /** For a backlog: the `uid` of its resource. */
+  resource?: string;
   /** When it started, if that was seen. */
   since?: number;
   /** As a node's: for one whose age only a series of snapshots shows. */

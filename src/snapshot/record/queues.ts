@@ -94,11 +94,11 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
 }
 
 /** The resources that have waiters, but for those that idle. */
-export function backlogs(graph: GraphBuilder): WorkFact[] {
-  return [...take(tracker.contended, MAX_CORE_NODES)].flatMap((resource): WorkFact[] => {
+export function backlogs(): WorkFact[] {
+  return take(tracker.contended, MAX_CORE_NODES).flatMap((resource): WorkFact[] => {
     const { last } = resource.waiters;
     if (!last || isIdle(resource)) return [];
-    return [{ kind: 'backlog', since: last.since, resource: graph.find('resource', resource) }];
+    return [{ kind: 'backlog', since: last.since, resource: resource.uid }];
   });
 }
 

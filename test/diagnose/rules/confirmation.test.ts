@@ -59,15 +59,12 @@ describe('a cycle through a guard', () => {
   });
 
   test('waits beside a backlog that may move, and not beside one that is stuck', () => {
-    const beside = (resource) => {
-      const graph = cycle('guard');
-      graph.work = [{ kind: 'backlog', resource: resource(graph) }];
-      return graph.verdicts();
-    };
-    const withRoom = (graph) => graph.nodes[graph.wait(graph.resource({ free: 1 }))].resource;
-    expect(beside(withRoom)).toEqual(['suspected deadlock']);
-    expect(beside(() => undefined)).toEqual(['suspected deadlock']);
-    expect(beside(({ nodes }) => nodes.findIndex(({ type }) => type === 'resource'))).toEqual(['confirmed deadlock']);
+    const graph = cycle('guard');
+    graph.wait(graph.resource({ uid: 'paced', free: 1 }));
+    const beside = (resource) => Object.assign(graph, { work: [{ kind: 'backlog', resource }] }).verdicts();
+    expect(beside('paced')).toEqual(['suspected deadlock']);
+    expect(beside('too young to be described')).toEqual(['suspected deadlock']);
+    expect(beside(graph.nodes[0].uid)).toEqual(['confirmed deadlock']);
   });
 
   test('waits too if a stranger has released it before', () => {

@@ -40,12 +40,6 @@ describe("the user's call into a library", () => {
     expect(found).toEqual({ by: [5], escapes: [] });
   });
 
-  test("is no leak while the library's own callback has yet to call back", () => {
-    const callback = [{ kind: 'callback', outcome: 'empty' }];
-    expect(locate(callback, { isLibrarys: true }).fault).toBeUndefined();
-    expect(locate(callback).fault).toBe('not-released');
-  });
-
   test("has leaked once the user's function has finished, whatever the library still waits for", () => {
     const holders = [granted, running(0, 4), finished(1, { kind: 'promise' }), finished(2, { isUsers: true })];
     expect(locate(holders, { isLibrarys: true })).toMatchObject({ by: [], fault: 'not-released' });
