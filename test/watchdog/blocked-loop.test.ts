@@ -35,6 +35,19 @@ test.each([
   },
 );
 
+test('a loop whose first looks find no stack is reported with one, however long they took', async () => {
+  const stacks = [[], [], [], [{ file: '/app/a.js', line: 7, column: 1 }]];
+  const reported = [];
+  const blockage = new Blockage({
+    look: async () => ({ stack: stacks.shift(), housekeeping: stacks.length > 0 }),
+    starvedMs: () => 0,
+    onChange: ({ finding }) => reported.push(finding.holders[0].stack),
+    onHung() {},
+  });
+  while (stacks.length > 0) await blockage.extend(5000, 300);
+  expect(reported).toMatchObject([[{ line: 7 }]]);
+});
+
 test.concurrent('each kind of blockage is reported while it lasts, and cleared afterwards', async () => {
   const kinds = ['busy', 'microtasks', 'ticks', 'atomics', 'child'];
   const { code, report, stderr } = await runProgram(fixture('blocks.js'), { args: [...kinds, 'native'] });

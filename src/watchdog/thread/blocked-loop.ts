@@ -39,7 +39,7 @@ export interface BlockageListener {
 /** Follows the main thread's silences. */
 export class Blockage {
   readonly #listener: BlockageListener;
-  #silence: { ms: number; lookAt: number; reported: boolean; starvedBefore: number } | undefined;
+  #silence: { ms: number; lookAt: number; looks: number; reported: boolean; starvedBefore: number } | undefined;
   #looking = false;
 
   constructor(listener: BlockageListener) {
@@ -62,6 +62,7 @@ export class Blockage {
     const silence = (this.#silence ??= {
       ms: 0,
       lookAt: limit,
+      looks: 0,
       reported: false,
       starvedBefore: this.#listener.starvedMs(),
     });
@@ -76,7 +77,10 @@ export class Blockage {
     if (sighting === 'paused') return this.end();
 
     const hung = silence.ms >= limit * HUNG_AFTER;
-    if (!hung && !silence.reported && sighting !== 'native' && sighting.housekeeping) {
+    // A starved machine has time for few looks, and most samples of a microtask loop have no stack.
+    const mayLookAgain = ++silence.looks < HUNG_AFTER;
+    const isEarly = sighting !== 'native' && sighting.housekeeping && (!hung || (mayLookAgain && !sighting.stack[0]));
+    if (isEarly && !silence.reported) {
       silence.lookAt = silence.ms + limit;
       return;
     }

@@ -1,4 +1,4 @@
-// Every page is started at once and read in order, but the first needs the pool twice.
+// Every page is started at once and read in order, but the first asks for its buffer last.
 // expect: futurelock|deadlock
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Sema } from 'async-sema';
@@ -6,7 +6,7 @@ import { Sema } from 'async-sema';
 const buffers = new Sema(2, { initFn: () => ({}) });
 
 async function load(page) {
-  await sleep(page === 1 ? 30 : 1);
+  if (page === 1) await sleep(30);
   const buffer = await buffers.acquire(); // <- holder, waiter
   await sleep(5);
   return { page, buffer };
