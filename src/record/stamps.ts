@@ -1,7 +1,8 @@
 /** Private fields on the program's objects: as fast as properties, ten times faster than a WeakMap, and invisible. */
 import { PromiseRecord } from './records.js';
 
-class Returning {
+/** A subclass puts its private fields on `target`. */
+export class Returning {
   constructor(target: object) {
     return target;
   }

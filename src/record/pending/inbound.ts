@@ -4,7 +4,7 @@ import { now } from '../../core/clock.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import { activeTraceId } from '../../core/trace-id.js';
-import { privateField } from '../stamps.js';
+import { Returning } from '../stamps.js';
 import { latestCallBehind } from './library-calls.js';
 import { programFrames } from './origin.js';
 import { currentOwner } from './sources.js';
@@ -32,9 +32,22 @@ export interface Close {
 const CLOSE_DEPTH = 20;
 const MAX_CLOSES = 100;
 
+/** On Node's request. A collection of requests would cost a service a tenth of its speed, and `privateField` a hundredth. */
+class StepStamp extends Returning {
+  #step: Step | undefined;
+
+  static get(request: object): Step | undefined {
+    return #step in request ? request.#step : undefined;
+  }
+
+  static set(request: object, step: Step): void {
+    if (#step in request) request.#step = step;
+    else if (Object.isExtensible(request)) new StepStamp(request).#step = step;
+  }
+}
+
 const state = shared('pending-inbound', () => ({
-  /** A private field on Node's request. A collection of requests would cost a service a tenth of its speed. */
-  steps: privateField<Step>(),
+  steps: StepStamp,
   closes: new Set<Close>(),
 }));
 
