@@ -3,17 +3,25 @@ import { once } from 'node:events';
 import { get, type IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
 import { type Address, formatAddress, reachable } from './address.js';
-import { failure } from './errors.js';
+import { connectionLost, failure } from './errors.js';
+import { startHelper } from './helper.js';
 import { Session, TIMED_OUT, within } from './session.js';
 
 export interface Connection {
   session: Session;
-  disconnect(): void;
+  /** `isQuiet` says that the inspector has nothing more to send. */
+  disconnect(isQuiet: boolean): Promise<void>;
 }
+
+/** To the relay: a message for the inspector, or how to leave. */
+export type RelayOrder = string | { isQuiet: boolean };
+/** From the relay: whether it has connected, and then the inspector's messages. */
+export type RelayReport = string | { problem?: string };
 
 /** The part of `ws` that is used. */
 interface WebSocket extends NodeJS.EventEmitter {
   send(text: string): void;
+  close(): void;
   terminate(): void;
 }
 
@@ -41,16 +49,36 @@ export async function inspectorUrlAt(address: Address): Promise<string | undefin
   }
 }
 
-export async function connect(url: string): Promise<Connection> {
+export function openSocket(url: string): WebSocket {
   const Client: new (url: string, options: object) => WebSocket = createRequire(import.meta.url)('ws');
-  const socket = new Client(url, { handshakeTimeout: HANDSHAKE_MS, perMessageDeflate: false, maxPayload: 0 });
-  const session = new Session((text) => socket.send(text));
-  socket.on('message', (data) => session.receive(String(data)));
-  socket.on('error', () => session.end()).on('close', () => session.end());
-  await once(socket, 'open').catch((error: Error) => {
-    throw failure(`The inspector did not accept a connection: ${error.message}.`, error);
+  return new Client(url, { handshakeTimeout: HANDSHAKE_MS, perMessageDeflate: false, maxPayload: 0 });
+}
+
+/** Connects through `relay.ts`, which leaves safely however the command ends. */
+export async function connect(url: string): Promise<Connection> {
+  const relay = startHelper('relay.js', [url], ['ignore', 'ignore', 'ignore', 'ipc']);
+  const order = (message: RelayOrder): void => void relay.send(message, () => {});
+  const session = new Session(order);
+  const ended = new Promise((resolve) => relay.on('disconnect', resolve)).then(() => session.end());
+  await new Promise<void>((resolve, reject) => {
+    session.once('ended', reject);
+    relay.on('error', (error) => reject(failure(`The helper that connects could not start: ${error.message}.`, error)));
+    relay.on('message', (report: RelayReport) => {
+      if (typeof report === 'string') session.receive(report);
+      else if (report.problem === undefined) resolve();
+      else reject(connectionLost(`The inspector did not accept a connection: ${report.problem}.`));
+    });
   });
-  return { session, disconnect: () => socket.terminate() };
+  return {
+    session,
+    async disconnect(isQuiet) {
+      order({ isQuiet });
+      if ((await within(HANDSHAKE_MS, ended)) !== TIMED_OUT) return;
+      // The process may have been stopped. The relay goes on waiting, without us.
+      if (relay.connected) relay.disconnect();
+      relay.unref();
+    },
+  };
 }
 
 /** Who is at the other end. It is the first thing that is asked. Undefined if the main thread does not answer in time. */

@@ -11,6 +11,8 @@ export function failure(message: string, cause?: unknown): FuturelockError {
 
 export const LOST = 'ERR_FUTURELOCK_ATTACH_LOST';
 
-export function connectionLost(): FuturelockError {
-  return new FuturelockError(LOST, 'The inspector closed the connection before it had answered.');
+export function connectionLost(
+  message = 'The inspector closed the connection before it had answered.',
+): FuturelockError {
+  return new FuturelockError(LOST, message);
 }

@@ -83,6 +83,7 @@ async function ask(url: string, pid: number | undefined, asking: Asking): Promis
   const { session, disconnect } = await connect(url);
   const abort = (): void => session.end(asking.signal.reason);
   asking.signal.addEventListener('abort', abort);
+  let isQuiet = false;
   try {
     asking.signal.throwIfAborted();
     const found = await pidBehind(session, NATIVE_MS);
@@ -99,10 +100,13 @@ async function ask(url: string, pid: number | undefined, asking: Asking): Promis
       session.end(failure('The process exited while it was being asked.')),
     );
     await session.post('NodeRuntime.notifyWhenWaitingForDisconnect', { enabled: true });
-    return reportOf(pid ?? found, await lookAtThreads(session, asking));
+    const sightings = await lookAtThreads(session, asking);
+    // A blocked thread still owes an answer, and a worker that ends is announced.
+    isQuiet = sightings.every(({ threadId, facts }) => threadId === 0 && facts);
+    return reportOf(pid ?? found, sightings);
   } finally {
     asking.signal.removeEventListener('abort', abort);
-    disconnect();
+    await disconnect(isQuiet);
   }
 }
 

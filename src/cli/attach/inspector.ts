@@ -1,7 +1,7 @@
 /** Finds the inspector of a process, and closes it. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { birthOf } from '../processes.js';
-import { connect, inspectorUrlAt } from './connection.js';
+import { inspectorUrlAt, openSocket } from './connection.js';
 import { allListeners, type Listener, listenersOf, possibleInspectorsOf } from './ports.js';
 import { innerPidOf } from './safety.js';
 import { within } from './session.js';
@@ -55,13 +55,14 @@ export async function closeInspector(pid: number, inspector: Inspector, patience
   const isOpen = (): boolean => allListeners(pid).some(({ inode }) => inode === inspector.inode);
   if (!listenersOf(pid).some(({ inode }) => inode === inspector.inode)) return true;
   const deadline = Date.now() + patienceMs;
-  const connection = await connect(inspector.url).catch(() => undefined);
-  if (connection) {
-    // What `inspector.close()` calls. It ends the connection, so there is never an answer.
-    const expression = `process.pid === ${innerPidOf(pid)} && process._debugEnd()`;
-    await within(patienceMs, connection.session.run('Runtime.evaluate', { expression })).catch(() => {});
-    connection.disconnect();
-  }
+  // What `inspector.close()` calls. It ends the connection, so there is never an answer, and no need of a relay.
+  const expression = `process.pid === ${innerPidOf(pid)} && process._debugEnd()`;
+  const socket = openSocket(inspector.url).on('error', () => {});
+  socket.on('open', () =>
+    socket.send(JSON.stringify({ id: 1, method: 'Runtime.evaluate', params: { expression, silent: true } })),
+  );
+  await within(patienceMs, new Promise((resolve) => socket.on('message', resolve).on('close', resolve)));
+  socket.terminate();
   while (isOpen() && Date.now() < deadline) await sleep(10);
   return !isOpen();
 }

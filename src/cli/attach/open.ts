@@ -1,11 +1,11 @@
 /** Opens the inspector of a process for one piece of work, and sees that it is closed again. */
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import type { Progress } from '../progress.js';
 import { formatAddress, isLoopback } from './address.js';
 import { failure, refusal } from './errors.js';
+import { startHelper } from './helper.js';
 import { closeInspector, type Inspector, InspectorSearch } from './inspector.js';
 import { isIdle } from './ports.js';
 import { checkProcess, checkSignal, EXPOSURE } from './safety.js';
@@ -69,14 +69,8 @@ export async function withInspector<T>(
 }
 
 async function startCloser(pid: number, others: string[]): Promise<ChildProcess> {
-  const script = fileURLToPath(new URL('closer.js', import.meta.url));
-  const closer = spawn(process.execPath, [script, String(pid), ...others], {
-    detached: true,
-    stdio: ['pipe', 'ignore', 'ignore'],
-    cwd: '/',
-    env: { ...process.env, NODE_OPTIONS: '' },
-  });
-  closer.stdin.on('error', () => {});
+  const closer = startHelper('closer.js', [String(pid), ...others], ['pipe', 'ignore', 'ignore']);
+  closer.stdin!.on('error', () => {});
   await once(closer, 'spawn').catch((error: Error) => {
     throw refusal(pid, `the helper that makes sure of closing its inspector could not start (${error.message}).`);
   });
