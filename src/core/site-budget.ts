@@ -9,6 +9,8 @@ const REFUSAL_COST = 1 / 8;
 const MAX_DEBT_MS = 1000;
 /** The share that is still captured then, to learn where a resource is used. A prime, so that it follows no cycle. */
 const SAMPLE_EVERY = 509;
+/** On the executor, that share could be thousands a second. */
+const SAMPLES_APART_MS = 20;
 
 export class TokenBucket {
   readonly #burst: number;
@@ -86,11 +88,19 @@ export class SiteBudget {
   readonly #own = new TokenBucket(256, 0.05);
   #bornAt: number | undefined;
   #refusals = 0;
+  #sampledAt: number | undefined;
 
   /** Whether to capture now. `at` is the time in milliseconds, and may be coarse. */
   spend(at: number): boolean {
     if (tracing.all && everyLine.take(at)) return true;
-    if (!this.#own.takeUnlessCrowded(at)) return (this.#refusals = (this.#refusals + 1) % SAMPLE_EVERY) === 0;
+    if (!this.#own.takeUnlessCrowded(at)) return this.#takeSample(at);
     return at - (this.#bornAt ??= at) > YOUNG_MS || youngResources.take(at);
+  }
+
+  #takeSample(at: number): boolean {
+    this.#refusals = (this.#refusals + 1) % SAMPLE_EVERY;
+    if (this.#refusals > 0 || at - (this.#sampledAt ?? -Infinity) < SAMPLES_APART_MS) return false;
+    this.#sampledAt = at;
+    return true;
   }
 }

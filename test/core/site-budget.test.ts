@@ -18,6 +18,7 @@ test.each([
   { perSecond: 40, least: 40, most: 40 },
   { perSecond: 100, least: 40, most: 50 },
   { perSecond: 5000, least: 9, most: 10 },
+  { perSecond: 100_000, least: 45, most: 50 },
 ])('$perSecond requests a second get $least to $most lines', ({ perSecond, least, most }) => {
   const lines = linesIn(afterAMinuteOf(perSecond), 60_000, perSecond);
   expect(lines).toBeGreaterThanOrEqual(least);
