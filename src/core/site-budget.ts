@@ -9,8 +9,6 @@ const REFUSAL_COST = 1 / 8;
 const MAX_DEBT_MS = 1000;
 /** The share that is still captured then, to learn where a resource is used. A prime, so that it follows no cycle. */
 const SAMPLE_EVERY = 509;
-/** On the executor, that share could be thousands a second. */
-const SAMPLES_APART_MS = 20;
 
 export class TokenBucket {
   readonly #burst: number;
@@ -88,7 +86,8 @@ export class SiteBudget {
   readonly #own = new TokenBucket(256, 0.05);
   #bornAt: number | undefined;
   #refusals = 0;
-  #sampledAt: number | undefined;
+  /** On the executor, the share that is sampled could be thousands a second. Only a crowded resource needs this. */
+  #samples: TokenBucket | undefined;
 
   /** Whether to capture now. `at` is the time in milliseconds, and may be coarse. */
   spend(at: number): boolean {
@@ -99,8 +98,6 @@ export class SiteBudget {
 
   #takeSample(at: number): boolean {
     this.#refusals = (this.#refusals + 1) % SAMPLE_EVERY;
-    if (this.#refusals > 0 || at - (this.#sampledAt ?? -Infinity) < SAMPLES_APART_MS) return false;
-    this.#sampledAt = at;
-    return true;
+    return this.#refusals === 0 && (this.#samples ??= new TokenBucket(1, 0.05)).take(at);
   }
 }

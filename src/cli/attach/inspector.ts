@@ -1,10 +1,11 @@
 /** Finds the inspector of a process, and closes it. */
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { birthOf } from '../processes.js';
 import { inspectorUrlAt, openSocket } from './connection.js';
 import { allListeners, type Listener, listenersOf, possibleInspectorsOf } from './ports.js';
 import { innerPidOf } from './safety.js';
-import { within } from './session.js';
+import { Session, within } from './session.js';
 
 export interface Inspector extends Listener {
   url: string;
@@ -57,11 +58,12 @@ export async function closeInspector(pid: number, inspector: Inspector, patience
   const deadline = Date.now() + patienceMs;
   // What `inspector.close()` calls. It ends the connection, so there is never an answer, and no need of a relay.
   const expression = `process.pid === ${innerPidOf(pid)} && process._debugEnd()`;
-  const socket = openSocket(inspector.url).on('error', () => {});
-  socket.on('open', () =>
-    socket.send(JSON.stringify({ id: 1, method: 'Runtime.evaluate', params: { expression, silent: true } })),
-  );
-  await within(patienceMs, new Promise((resolve) => socket.on('message', resolve).on('close', resolve)));
+  const socket = openSocket(inspector.url);
+  const session = new Session((text) => socket.send(text));
+  socket.on('message', (data) => session.receive(String(data)));
+  socket.on('error', () => session.end()).on('close', () => session.end());
+  const closing = once(socket, 'open').then(() => session.run('Runtime.evaluate', { expression }));
+  await within(patienceMs, closing).catch(() => {});
   socket.terminate();
   while (isOpen() && Date.now() < deadline) await sleep(10);
   return !isOpen();
