@@ -5,7 +5,7 @@ import { printable, quoted } from '../report/render/phrases.js';
 import type { Report } from '../report/report.js';
 import { type Listing, listWatched, NOT_WATCHED, requestReport } from '../watchdog/dump/client.js';
 import { parseSetting } from '../watchdog/settings.js';
-import { type Address, isLoopback, parseHostPort } from './attach/address.js';
+import { type Address, isLoopback, parseHostPort } from './attach/ports.js';
 import { askFamily, printFamily } from './family.js';
 import { Progress } from './progress.js';
 import { parseFormat } from './show.js';

@@ -87,7 +87,10 @@ test.each([
   [['--inspect=localhost:7'], { exposedHost: undefined }],
   [['--inspect-brk=db.invalid'], { exposedHost: 'db.invalid' }],
   [['--inspect-port=0.0.0.0:1', 'app.js', '--inspect-port=127.0.0.1:1'], { exposedHost: '0.0.0.0' }],
-  [['--disable-sigusr1'], { obstacle: '--disable-sigusr1' }],
+  [['--disable-sigusr1'], { isDeaf: true }],
+  [['--heapsnapshot-signal', 'SIGUSR1'], { obstacle: '--heapsnapshot-signal=SIGUSR1' }],
+  [['--report_signal=SIGUSR1'], { obstacle: '--report-signal=SIGUSR1' }],
+  [['--report-signal=SIGUSR2', '--heapsnapshot-signal=SIGUSR2'], { obstacle: undefined }],
   [['--inspect-publish-uid', 'stderr,http'], { obstacle: undefined }],
 ])('the flags %j', (words, expected) => {
   expect(readFlags(words)).toMatchObject(expected);

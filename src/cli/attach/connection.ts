@@ -1,10 +1,11 @@
 /** Finds an inspector at an address, and connects to it. */
+import { type ChildProcess, spawn, type StdioOptions } from 'node:child_process';
 import { once } from 'node:events';
 import { get, type IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
-import { type Address, formatAddress, reachable } from './address.js';
+import { fileURLToPath } from 'node:url';
 import { connectionLost, failure } from './errors.js';
-import { startHelper } from './helper.js';
+import { type Address, formatAddress, reachable } from './ports.js';
 import { Session, TIMED_OUT, within } from './session.js';
 
 export interface Connection {
@@ -85,4 +86,15 @@ export async function connect(url: string): Promise<Connection> {
 export async function pidBehind(session: Session, patienceMs: number): Promise<unknown> {
   const answer = await within(patienceMs, session.run('Runtime.evaluate', { expression: 'process.pid' }));
   return answer === TIMED_OUT ? undefined : answer.value;
+}
+
+/** Starts one of this folder's scripts in a process that Ctrl-C does not reach, and that can outlive the command. */
+export function startHelper(script: 'closer.js' | 'relay.js', args: string[], stdio: StdioOptions): ChildProcess {
+  return spawn(process.execPath, [fileURLToPath(new URL(script, import.meta.url)), ...args], {
+    detached: true,
+    windowsHide: true,
+    stdio,
+    cwd: '/',
+    env: { ...process.env, NODE_OPTIONS: '' },
+  });
 }

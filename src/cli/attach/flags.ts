@@ -3,19 +3,23 @@ import { readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { unlessGone } from '../../core/gone.js';
 import { argumentsOf, readProc } from '../processes.js';
-import { type Address, isLoopback, parseHostPort } from './address.js';
+import { type Address, isLoopback, parseHostPort } from './ports.js';
 
 export interface InspectorFlags {
   /** Where it would listen. Port 0 is any free one. Absent if a title has overwritten the command line. */
   address?: Address;
   /** A host that is not loopback, if any flag names one. */
   exposedHost?: string;
-  /** The flag that keeps the inspector from opening, or from being found. */
+  /** Whether `--disable-sigusr1` makes it deaf to the signal. */
+  isDeaf: boolean;
+  /** The flag that gives the signal another use, or keeps the inspector from being found. */
   obstacle?: string;
 }
 
 const NODES_DEFAULT: Address = { host: '127.0.0.1', port: 9229 };
-const TAKES_NEXT = /^--(inspect-port|debug-port|inspect-publish-uid|env-file(-if-exists)?)$/;
+const TAKES_NEXT =
+  /^--(inspect-port|debug-port|inspect-publish-uid|(heapsnapshot|report)-signal|env-file(-if-exists)?)$/;
+const USES_SIGNAL = /^--(heapsnapshot|report)-signal$/;
 const GIVES_ADDRESS = /^--(inspect(-port|-brk|-wait)?|debug-port)$/;
 
 export function inspectorFlagsOf(pid: number): InspectorFlags {
@@ -35,12 +39,13 @@ export function inspectorFlagsOf(pid: number): InspectorFlags {
 export function readFlags(words: string[]): InspectorFlags {
   const flags = flagsIn(words);
   const addresses = flags.flatMap(([name, value]) => (value && GIVES_ADDRESS.test(name) ? parseHostPort(value) : []));
-  const obstacle = flags.find(
-    ([name, value]) => name === '--disable-sigusr1' || (name === '--inspect-publish-uid' && !value?.includes('http')),
+  const obstacle = flags.find(([name, value]) =>
+    name === '--inspect-publish-uid' ? !value?.includes('http') : USES_SIGNAL.test(name) && value === 'SIGUSR1',
   );
   return {
     address: Object.assign({ ...NODES_DEFAULT }, ...addresses),
     exposedHost: addresses.find(({ host }) => host !== undefined && !isLoopback(host))?.host,
+    isDeaf: flags.some(([name]) => name === '--disable-sigusr1'),
     obstacle: obstacle?.filter(Boolean).join('='),
   };
 }

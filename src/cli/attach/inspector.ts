@@ -13,36 +13,39 @@ export interface Inspector extends Listener {
 
 /** Looks for the inspector of one process, again and again, and remembers which sockets are not it. */
 export class InspectorSearch {
-  readonly #pid: number;
+  readonly pid: number;
   readonly #birth: string | undefined;
   /** The sockets that are known to be something else. */
   readonly #others: Set<string>;
   readonly #failures = new Map<string, number>();
+  #found: Inspector | undefined;
 
   constructor(pid: number, others: Iterable<string> = []) {
-    this.#pid = pid;
+    this.pid = pid;
     this.#birth = birthOf(pid);
     this.#others = new Set(others);
   }
 
-  get others(): string[] {
-    return [...this.#others];
+  /** The constructor's arguments, for `closer.ts`. */
+  toJSON(): [pid: number, others: string[]] {
+    return [this.pid, [...this.#others]];
   }
 
   get hasEnded(): boolean {
-    return this.#birth === undefined || birthOf(this.#pid) !== this.#birth;
+    return this.#birth === undefined || birthOf(this.pid) !== this.#birth;
   }
 
   /** A port that may be the inspector's is given up after `tries`: one time-out must not leave an inspector open. */
   async find(tries = 5): Promise<Inspector | undefined> {
+    if (this.#found) return this.#found;
     // A busy server has thousands of descriptors, so they are read only when there is a new listener.
-    const fresh = allListeners(this.#pid).filter(({ inode }) => !this.#others.has(inode));
+    const fresh = allListeners(this.pid).filter(({ inode }) => !this.#others.has(inode));
     if (fresh.length === 0 || this.hasEnded) return undefined;
-    const possible = new Set(possibleInspectorsOf(this.#pid).map(({ inode }) => inode));
+    const possible = new Set(possibleInspectorsOf(this.pid).map(({ inode }) => inode));
     for (const listener of fresh) {
       const { inode } = listener;
       const url = possible.has(inode) && (await inspectorUrlAt(listener));
-      if (url) return { ...listener, url };
+      if (url) return (this.#found = { ...listener, url });
       const failures = (this.#failures.get(inode) ?? 0) + 1;
       this.#failures.set(inode, failures);
       if (!possible.has(inode) || failures >= tries) this.#others.add(inode);

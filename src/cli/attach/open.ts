@@ -1,14 +1,14 @@
-/** Opens the inspector of a process for one piece of work, and sees that it is closed again. */
+/** Opens the inspector of a process for one piece of work, and closes it again, with any that opened below it. */
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { nodesBelow } from '../processes.js';
 import type { Progress } from '../progress.js';
-import { formatAddress, isLoopback } from './address.js';
+import { startHelper } from './connection.js';
 import { failure, refusal } from './errors.js';
-import { startHelper } from './helper.js';
 import { closeInspector, type Inspector, InspectorSearch } from './inspector.js';
-import { isIdle } from './ports.js';
-import { checkProcess, checkSignal, EXPOSURE } from './safety.js';
+import { formatAddress, isIdle, isLoopback } from './ports.js';
+import { checkDescendant, checkProcess, checkSignal, EXPOSURE } from './safety.js';
 
 export interface OpenOptions {
   allowExposed: boolean;
@@ -35,15 +35,32 @@ export async function withInspector<T>(
   if (alreadyOpen) return use(alreadyOpen.url);
 
   checkSignal(pid, options.allowExposed);
-  const closer = await startCloser(pid, search.others);
-  let isSignalled = false;
-  let inspector: Inspector | undefined;
+  const descendants = await closedDescendantsOf(pid, options.allowExposed);
+  /** The processes that the signal may have reached, and whose inspector we have not closed. */
+  const unclosed = new Set<InspectorSearch>();
+  const closer = await startCloser(pid);
+  const tellCloser = (): Promise<unknown> =>
+    new Promise((resolve) => closer.stdin!.write(`${JSON.stringify([...unclosed])}\n`, resolve));
+  const closeAmong = async (searches: InspectorSearch[]): Promise<void> => {
+    const closings = searches.map(async (each) => {
+      const inspector = unclosed.has(each) && (await each.find());
+      if (each.hasEnded || (inspector && (await closeInspector(each.pid, inspector, CLOSE_MS)))) unclosed.delete(each);
+    });
+    await Promise.all(closings);
+  };
   try {
     options.signal.throwIfAborted();
     if (search.hasEnded) throw hasEnded(pid);
-    await new Promise((resolve) => closer.stdin!.write('signalling', resolve));
-    isSignalled = process.kill(pid, 'SIGUSR1');
-    inspector = await waitForInspector(pid, search, options);
+    for (const each of [search, ...descendants]) unclosed.add(each);
+    await tellCloser();
+    process.kill(pid, 'SIGUSR1');
+    const { owner, inspector } = await waitForInspector(search, descendants, options);
+    if (owner !== search) {
+      unclosed.delete(search);
+      throw failure(
+        `Process ${pid} passed the signal on to process ${owner.pid}, as a wrapper does. Ask that one: \`futurelock dump ${owner.pid} --attach\`.`,
+      );
+    }
     // Its flags were hidden, or its code has chosen the address.
     if (!isLoopback(inspector.host) && !options.allowExposed) {
       throw refusal(
@@ -51,25 +68,41 @@ export async function withInspector<T>(
         `it opened its inspector, which we close at once, on ${formatAddress(inspector)}, ${EXPOSURE}`,
       );
     }
+    await closeAmong(descendants);
     return await use(inspector.url);
   } finally {
     options.progress.show('Closing the inspector');
-    if (isSignalled) inspector ??= await search.find();
-    if (!isSignalled || search.hasEnded || (inspector && (await closeInspector(pid, inspector, CLOSE_MS)))) {
+    await closeAmong([...unclosed]);
+    if (unclosed.size === 0) {
       closer.kill('SIGKILL');
       if (closer.exitCode === null && closer.signalCode === null) await once(closer, 'exit');
     } else {
+      await tellCloser();
       closer.stdin!.end();
       closer.unref();
+    }
+    const busy = [...unclosed].find((each) => each === search || !isIdle(each.pid));
+    if (busy) {
       options.progress.tell(
-        `A helper (pid ${closer.pid}) stays behind, to close the inspector if process ${pid} opens it later. It ends by itself.`,
+        `A helper (pid ${closer.pid}) stays behind, to close the inspector if process ${busy.pid} opens it later. It ends by itself.`,
       );
     }
   }
 }
 
-async function startCloser(pid: number, others: string[]): Promise<ChildProcess> {
-  const closer = startHelper('closer.js', [String(pid), ...others], ['pipe', 'ignore', 'ignore']);
+/** Refuses if the signal could harm any of them. An inspector that is already open is the user's, and is left alone. */
+async function closedDescendantsOf(pid: number, allowExposed: boolean): Promise<InspectorSearch[]> {
+  const searches: InspectorSearch[] = [];
+  for (const descendant of nodesBelow(pid)) {
+    checkDescendant(pid, descendant, allowExposed);
+    const search = new InspectorSearch(descendant.pid);
+    if (!(await search.find(1))) searches.push(search);
+  }
+  return searches;
+}
+
+async function startCloser(pid: number): Promise<ChildProcess> {
+  const closer = startHelper('closer.js', [String(pid)], ['pipe', 'ignore', 'ignore']);
   closer.stdin!.on('error', () => {});
   await once(closer, 'spawn').catch((error: Error) => {
     throw refusal(pid, `the helper that makes sure of closing its inspector could not start (${error.message}).`);
@@ -77,17 +110,24 @@ async function startCloser(pid: number, others: string[]): Promise<ChildProcess>
   return closer;
 }
 
+/** The inspector of `search`, or else that of a descendant to which the signal went in its place. */
 async function waitForInspector(
-  pid: number,
   search: InspectorSearch,
+  descendants: InspectorSearch[],
   { progress, signal }: OpenOptions,
-): Promise<Inspector> {
+): Promise<{ owner: InspectorSearch; inspector: Inspector }> {
+  const { pid } = search;
   const start = Date.now();
   let hasTold = false;
   progress.show(`Opening the inspector of process ${pid}`);
   for (;;) {
-    const inspector = await search.find();
-    if (inspector) return inspector;
+    let found;
+    // The process itself is asked last, since a primary opens its inspector just before its workers do.
+    for (const owner of [...descendants, search]) {
+      const inspector = await owner.find();
+      if (inspector) found = { owner, inspector };
+    }
+    if (found) return found;
     if (search.hasEnded) throw hasEnded(pid);
     const waitedMs = Date.now() - start;
     if (waitedMs > GIVE_UP_MS && !progress.isLive) {

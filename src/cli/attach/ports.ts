@@ -1,9 +1,38 @@
-/** The TCP ports on which a process listens, from Linux's /proc. */
+/** Addresses, and the TCP ports on which a process listens, from Linux's /proc. */
 import { readdirSync, readlinkSync } from 'node:fs';
+import { BlockList, isIP } from 'node:net';
 import { endianness } from 'node:os';
 import { unlessGone } from '../../core/gone.js';
 import { readProc } from '../processes.js';
-import type { Address } from './address.js';
+
+export interface Address {
+  host: string;
+  port: number;
+}
+
+const LOOPBACK = new BlockList();
+LOOPBACK.addSubnet('127.0.0.0', 8);
+LOOPBACK.addAddress('::1', 'ipv6');
+
+export function isLoopback(host: string): boolean {
+  return host === 'localhost' || (isIP(host) !== 0 && LOOPBACK.check(host, isIP(host) === 4 ? 'ipv4' : 'ipv6'));
+}
+
+/** Where to connect to a socket that listens on `host`. */
+export function reachable({ host, port }: Address): Address {
+  return { host: host === '0.0.0.0' || host === 'localhost' ? '127.0.0.1' : host === '::' ? '::1' : host, port };
+}
+
+export function formatAddress({ host, port }: Address): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+/** Reads `[host:]port` or `host`, as Node's own flags do. */
+export function parseHostPort(text: string): Partial<Address> {
+  if (/^\d+$/.test(text)) return { port: Number(text) };
+  const [, host = text, port] = /^(.*):(\d+)$/.exec(text) ?? [];
+  return { ...(host && { host: host.replace(/^\[(.*)\]$/, '$1') }), ...(port && { port: Number(port) }) };
+}
 
 export interface Listener extends Address {
   /** Names the socket itself. */
@@ -44,7 +73,11 @@ export function possibleInspectorsOf(pid: number): Listener[] {
 
 /** Whether its main thread is waiting for events in its own loop. `execSync` and the like wait in a loop of their own. */
 export function isIdle(pid: number): boolean {
-  return /epoll|ep_poll/.test(readProc(pid, 'wchan')) && loopsAmong(descriptorsOf(pid)).length <= LOOPS_AT_START;
+  if (!/epoll|ep_poll/.test(readProc(pid, 'wchan'))) return false;
+  // A later loop is a worker thread's or a native call's. The system call's first argument says which loop is waited on.
+  const laterLoops = loopsAmong(descriptorsOf(pid)).slice(LOOPS_AT_START);
+  const [, waitedOn] = readProc(pid, 'syscall').split(' ');
+  return laterLoops.every((loop) => waitedOn !== undefined && loop !== Number(waitedOn));
 }
 
 function loopsAmong(descriptors: Map<number, string>): number[] {
