@@ -2,6 +2,7 @@
  * The app's own worker threads. Each examines and logs for itself, and sends its report to the main thread, so that
  * the process has one report file, one dump and one health flag.
  */
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import {
   BroadcastChannel,
   getEnvironmentData,
@@ -50,7 +51,7 @@ export class ThreadInbox {
     this.#receive = receive;
     this.#channel.onmessage = (event) => this.#hear((event as MessageEvent).data);
     this.#channel.unref();
-    process.on('worker', this.#follow);
+    subscribe('worker_threads', this.#follow);
   }
 
   /** Reads what has arrived, for when the event loop will not. */
@@ -62,7 +63,7 @@ export class ThreadInbox {
 
   close(): void {
     this.#isClosed = true;
-    process.off('worker', this.#follow);
+    unsubscribe('worker_threads', this.#follow);
     this.#channel.close();
   }
 
@@ -71,7 +72,8 @@ export class ThreadInbox {
     this.#receive(news);
   }
 
-  readonly #follow = (worker: Worker): void => {
+  readonly #follow = (message: unknown): void => {
+    const { worker } = message as { worker: Worker };
     const { threadId } = worker;
     worker.once('exit', () => {
       this.flush();

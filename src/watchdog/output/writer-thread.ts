@@ -1,4 +1,5 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
+import { startOwnThread } from '../../core/own-thread.js';
 
 /** Counts of lines, which both threads share. */
 const BEGUN = 0;
@@ -33,17 +34,9 @@ export class WriterThread {
   #collected = 0;
 
   constructor() {
-    this.#worker = new Worker(PROGRAM, {
-      eval: true,
-      name: 'futurelock log',
-      workerData: this.#counts,
-      execArgv: [],
-      env: {},
-      stdout: true,
-      stderr: true,
-    });
+    this.#worker = startOwnThread(PROGRAM, { eval: true, name: 'futurelock log', workerData: this.#counts });
     // One that never starts has its lines withdrawn.
-    this.#worker.on('error', () => {}).unref();
+    this.#worker.on('error', () => {});
   }
 
   /** How many lines it was sent that `collect` has yet to count. */

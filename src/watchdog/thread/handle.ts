@@ -1,5 +1,6 @@
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort, type Worker } from 'node:worker_threads';
 import { warnOnce } from '../../core/faults.js';
+import { startOwnThread } from '../../core/own-thread.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { DumpRequest } from '../dump/server.js';
 import type { Config, Examiner, Update } from '../examiner.js';
@@ -27,11 +28,8 @@ export class ThreadHandle {
 
   constructor(file: URL, start: Pick<ThreadData, 'config' | 'history' | 'script'>, listener: ThreadListener) {
     const { port1, port2 } = new MessageChannel();
-    const env = { ...process.env };
-    // The app's preloads, ours among them, are not for this thread.
-    delete env.NODE_OPTIONS;
     this.#listener = listener;
-    this.#worker = new Worker(file, {
+    this.#worker = startOwnThread(file, {
       name: 'futurelock',
       workerData: {
         ...start,
@@ -40,15 +38,9 @@ export class ThreadHandle {
         memory: this.#baton.memory,
       } satisfies ThreadData,
       transferList: [port2],
-      execArgv: [],
-      env,
-      // Or Node would pipe them into the app's own streams.
-      stdout: true,
-      stderr: true,
     });
     this.#worker.on('error', (error) => this.#die(error));
     this.#worker.on('exit', (code) => this.#die(`it exited with code ${code}`));
-    this.#worker.unref();
     this.#port = port1.on('message', (message: ToMain) => this.#receive(message));
     this.#port.unref();
   }
