@@ -19,14 +19,15 @@ const LAYERS = {
   record: ['core'],
   adapters: ['core', 'record/index.js', 'record/\\w+/index.js'],
   bundler: ['core', 'adapters'],
-  inspect: ['core', FACTS],
+  memory: ['core'],
+  inspect: ['core', 'memory', FACTS],
   snapshot: ['core', 'executor', 'futures', 'record', 'inspect'],
   diagnose: ['core', FACTS],
   report: ['core', FACTS, 'diagnose'],
   monitor: ['core', 'record', 'inspect', 'snapshot', 'diagnose', 'report'],
   watchdog: ['core', 'executor', ...PLAIN_ASYNC],
   testing: ['core', 'executor', 'futures', ...PLAIN_ASYNC, 'watchdog'],
-  cli: ['core', 'inspect', FACTS, 'snapshot/pending/map.js', 'diagnose', 'report', 'monitor', 'watchdog'],
+  cli: ['core', 'memory', 'inspect', FACTS, 'snapshot/pending/map.js', 'diagnose', 'report', 'monitor', 'watchdog'],
   eslint: [],
 };
 
