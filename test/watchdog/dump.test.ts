@@ -35,7 +35,7 @@ test('a dump shows waits that are younger than the threshold, and a process remo
     expect(graph.nodes.map(({ type }) => type)).toEqual(expect.arrayContaining(['resource', 'hold', 'wait']));
     program.child.stdin.end();
     await program.exit();
-    expect(readdirSync(socketFolders()[0])).not.toContain(`futurelock-${program.pid}.sock`);
+    expect(readdirSync(socketFolders()[0])).not.toContainEqual(expect.stringContaining(`futurelock-${program.pid}-`));
   });
 });
 

@@ -1,6 +1,7 @@
-import { lstatSync, readdirSync, rmSync } from 'node:fs';
+import { lstatSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { unlessGone } from '../../core/gone.js';
 
 /** The first line that a watched process sends to whoever connects. */
 export interface Greeting {
@@ -21,8 +22,15 @@ export function socketFolders(uid = process.geteuid?.()): string[] {
   return isWindows ? [PIPES] : [...new Set(['/tmp', tmpdir()])].map((root) => join(root, `futurelock-${uid}`));
 }
 
-export function socketPath(folder: string, pid: number): string {
-  return isWindows ? `${PIPES}futurelock-${pid}.sock` : join(folder, `futurelock-${pid}.sock`);
+/** Containers that share a /tmp have processes with equal PIDs, and cannot tell whether each other's are alive. */
+export function pidNamespaceOf(pid: number | 'self'): number {
+  return unlessGone(() => statSync(`/proc/${pid}/ns/pid`).ino) ?? 0;
+}
+
+/** `pid` is what the process has in its own `namespace`. */
+export function socketPath(folder: string, pid: number, namespace = pidNamespaceOf('self')): string {
+  const name = `futurelock-${pid}-${namespace}.sock`;
+  return isWindows ? PIPES + name : join(folder, name);
 }
 
 /** Whether only `uid` can enter `folder`. Anybody can make one of that name in /tmp. */
@@ -36,9 +44,11 @@ export function isPrivate(folder: string, uid = process.geteuid?.()): boolean {
   }
 }
 
+/** Those of our own PID namespace. */
 export function pidsIn(folder: string): number[] {
   if (!isPrivate(folder)) return [];
-  return readdirSync(folder).flatMap((name) => Number(/^futurelock-(\d+)\.sock$/.exec(name)?.[1]) || []);
+  const socketName = new RegExp(String.raw`^futurelock-(\d+)-${pidNamespaceOf('self')}\.sock$`);
+  return readdirSync(folder).flatMap((name) => Number(socketName.exec(name)?.[1]) || []);
 }
 
 export function removeSocket(folder: string, pid: number): void {

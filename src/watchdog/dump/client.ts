@@ -1,9 +1,18 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
 import { FuturelockError } from '../../core/errors.js';
 import type { Report } from '../../report/report.js';
-import { existenceOf, type Greeting, isPrivate, pidsIn, REQUEST, socketFolders, socketPath } from './address.js';
+import {
+  existenceOf,
+  type Greeting,
+  isPrivate,
+  pidNamespaceOf,
+  pidsIn,
+  REQUEST,
+  socketFolders,
+  socketPath,
+} from './address.js';
 import type { DumpRequest } from './server.js';
 
 /** A watched process, or why it did not answer. */
@@ -80,8 +89,15 @@ function findSocket(pid: number): string {
       `Process ${pid} belongs to another user. Run this command as that user.`,
     );
   }
-  const { state, uid } = statusOf(pid);
-  const paths = socketFolders(uid).flatMap((folder) => (isPrivate(folder, uid) ? socketPath(folder, pid) : []));
+  const { state, uid, innerPid } = statusOf(pid);
+  // Root may ask anybody's process, and one that has only just given up being root still listens in root's folder.
+  const users = process.geteuid?.() === 0 ? [uid ?? 0, 0] : [undefined];
+  const paths = users.flatMap((user) =>
+    socketFolders(user)
+      .map((folder) => (innerPid ? `/proc/${pid}/root${folder}` : folder))
+      .filter((folder) => isPrivate(folder, user))
+      .map((folder) => (innerPid ? socketPath(folder, innerPid, pidNamespaceOf(pid)) : socketPath(folder, pid))),
+  );
   const path = process.platform === 'win32' ? paths[0] : paths.find((candidate) => existsSync(candidate));
   if (existence === 'dead' || state === 'Z') {
     throw new FuturelockError(
@@ -99,12 +115,14 @@ function findSocket(pid: number): string {
   return path;
 }
 
-/** What /proc knows, where there is one. The owner lets root ask anybody's process. */
-function statusOf(pid: number): { state?: string; uid?: number } {
+/** What /proc knows, where there is one. A process has an `innerPid` if it is in a container below us. */
+function statusOf(pid: number): { state?: string; uid?: number; innerPid?: number } {
   try {
-    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
-    const state = stat[stat.lastIndexOf(')') + 2];
-    return { state, uid: process.geteuid?.() === 0 ? statSync(`/proc/${pid}`).uid : undefined };
+    const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+    const wordsOf = (field: string): string[] =>
+      new RegExp(`^${field}:\t(.*)`, 'm').exec(status)?.[1]?.split(/\s/) ?? [];
+    const innerPid = Number(wordsOf('NSpid').slice(1).at(-1)) || undefined;
+    return { state: wordsOf('State')[0], uid: Number(wordsOf('Uid')[1]), innerPid };
   } catch {
     return {};
   }

@@ -1,5 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { clearInterval, setInterval } from '../../core/timers.js';
 import type { Report } from '../../report/report.js';
 import {
   existenceOf,
@@ -30,14 +31,32 @@ export interface DumpSource {
 const MAX_CLIENTS = 16;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const IDLE_MS = 60_000;
+const USER_CHECK_MS = 250;
 const UNAVAILABLE = '`futurelock dump` cannot reach this process';
 
 /** Answers `futurelock dump` on a local socket that only this user can open. Returns its own undoing. */
 export function serveDumps(
   source: DumpSource,
   warn: (place: string, error: unknown) => void,
-  folders = socketFolders(),
+  folders?: string[],
 ): () => void {
+  let user = process.geteuid?.();
+  let close = listenIn(folders ?? socketFolders(), source, warn);
+  // A service that starts as root may give that up, and its new user cannot enter root's folder.
+  const followUser = (): void => {
+    if (process.geteuid!() === user) return;
+    user = process.geteuid!();
+    close();
+    close = listenIn(folders ?? socketFolders(), source, warn);
+  };
+  const checks = user === 0 ? setInterval(followUser, USER_CHECK_MS).unref() : undefined;
+  return () => {
+    clearInterval(checks);
+    close();
+  };
+}
+
+function listenIn(folders: string[], source: DumpSource, warn: (place: string, error: unknown) => void): () => void {
   const { createServer } = process.getBuiltinModule('node:net');
   const server = createServer((socket) => answer(socket, source, warn)).unref();
   const remaining = [...folders];
