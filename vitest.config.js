@@ -1,28 +1,40 @@
 import { defineConfig } from 'vitest/config';
 
-/** `npm test` has three minutes, so it leaves these to `npm run test:nodes`. */
-const SLOW = [
-  'test/adapters/databases/{load,scenarios,unchanged}.test.ts',
-  'test/adapters/io/{programs,reports,unchanged}.test.ts',
-  'test/adapters/locks-unchanged.test.ts',
-  'test/docs/samples.test.ts',
-  'test/{record,eslint}/random-programs.test.ts',
-  'test/report/html.test.ts',
-  'test/testing/{runners,guarded}.test.ts',
-  'test/watchdog/command.test.ts',
+/** They need a database server or a browser. `npm test` leaves them out. */
+const SERVERS = [
+  'test/{adapters/databases,hangs,service}/**/*.test.ts',
+  'test/**/{service,*.server}.test.ts',
+  'test/{executor/transaction,report/html,testing/guarded,testing/hazards}.test.ts',
+];
+/** They call the code directly, and seldom start a process. */
+const UNITS = [
+  'test/{api,conformance,core,diagnose,eslint,executor,monitor,report}/**/*.test.ts',
+  'test/testing/{cancel-sweep,explore,scopes,step}.test.ts',
 ];
 
-export default defineConfig(({ mode }) => ({
-  test: {
-    include: ['test/**/*.test.{ts,js}'],
-    exclude: ['**/node_modules/**', '**/fixtures/**', 'test/package/**', ...(mode === 'quick' ? SLOW : [])],
-    globalSetup: ['test/support/postgres.js'],
+function project(name, include, exclude = []) {
+  const test = {
+    name,
+    include,
+    exclude: ['**/node_modules/**', '**/fixtures/**', 'test/package/**', ...exclude],
     // Most tests wait for child processes, so more workers than cores still pays.
-    maxWorkers: 3,
-    maxConcurrency: 3,
+    maxWorkers: 4,
+    maxConcurrency: 4,
     testTimeout: 60_000,
     hookTimeout: 120_000,
     // The built package is tested as Node loads it, not as Vite would rewrite it.
     server: { deps: { external: [/\/dist\//] } },
+  };
+  return { test };
+}
+
+export default defineConfig({
+  test: {
+    globalSetup: ['test/support/servers.js'],
+    projects: [
+      project('units', UNITS, SERVERS),
+      project('processes', ['test/**/*.test.{ts,js}'], [...UNITS, ...SERVERS]),
+      project('servers', SERVERS),
+    ],
   },
-}));
+});

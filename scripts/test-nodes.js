@@ -1,11 +1,20 @@
-// Runs the tests on every supported Node, or on the majors given as arguments.
-// The first also gets the long tail of cases, which `ALL_CASES=1` gives to all.
-// `NODE_22` and the like name a binary. Any other comes from conda-forge, once.
+// Runs every test on the Node that runs this script, and on each other supported Node the tests that depend on its insides.
+// Arguments choose the majors. `NODE_22` and the like name a binary. Any other is conda-forge's newest.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { delimiter, dirname, join, relative } from 'node:path';
 
 const SUPPORTED = ['20', '22', '24', '26'];
+/** Tests of what rests on the hooks, loaders, streams, inspector, test runner or heap layout of one version. */
+const INSIDES = [
+  ...['cli', 'core', 'faults', 'inspect', 'memory', 'patches', 'pending', 'record', 'watchdog'].map(
+    (name) => `${name}/`,
+  ),
+  ...['adapters/io/', 'adapters/loading', 'adapters/locks', 'adapters/track', 'adapters/unwatched'],
+  ...['executor/diagnosis', 'executor/processes', 'hangs/cases'],
+  ...['testing/assertions', 'testing/guarded', 'testing/runners'],
+].map((path) => `test/${path}`);
+const OWN = process.versions.node.split('.')[0];
 const FAILURE_LENGTH = 1500;
 const ROOT = join(import.meta.dirname, '..');
 const CACHE = join(ROOT, '.cache/nodes');
@@ -13,11 +22,9 @@ const CACHE = join(ROOT, '.cache/nodes');
 function nodeOf(major) {
   const named = process.env[`NODE_${major}`];
   if (named) return named;
-  if (process.versions.node.startsWith(`${major}.`)) return process.execPath;
+  if (major === OWN) return process.execPath;
   const folder = join(CACHE, major);
-  const binary = join(folder, 'bin/node');
-  if (existsSync(binary)) return binary;
-  // micromamba refuses a folder that an interrupted run left behind.
+  // It is made anew each time, so that it is the newest. micromamba keeps the downloads.
   rmSync(folder, { recursive: true, force: true });
   try {
     const flags = ['--quiet', '--yes', '--prefix', folder, '--override-channels', '--channel', 'conda-forge'];
@@ -27,32 +34,28 @@ function nodeOf(major) {
       cause,
     });
   }
-  return binary;
+  return join(folder, 'bin/node');
 }
 
-function testOn(major, place) {
+function testOn(major) {
   const node = nodeOf(major);
   const results = join(CACHE, `${major}.json`);
   rmSync(results, { force: true });
-  // These programs run at thresholds of 100 ms, and a starved one is truly blocked. Here there is time to spare them.
-  const args = [
-    'run',
-    '--maxWorkers=1',
-    '--maxConcurrency=2',
-    '--reporter=default',
-    '--reporter=json',
-    `--outputFile=${results}`,
-  ];
+  const chosen = major === OWN ? [] : INSIDES;
+  const args = ['run', ...chosen, '--reporter=default', '--reporter=json', `--outputFile=${results}`];
+  const startedAt = Date.now();
   const { status } = spawnSync(node, ['node_modules/vitest/vitest.mjs', ...args], {
     cwd: ROOT,
     stdio: 'inherit',
-    env: { ...process.env, ...(place === 0 && { ALL_CASES: '1' }), PATH: dirname(node) + delimiter + process.env.PATH },
+    env: { ...process.env, PATH: dirname(node) + delimiter + process.env.PATH },
   });
   const report = existsSync(results) ? JSON.parse(readFileSync(results)) : {};
   const { numPassedTests: passed = 0, numFailedTests = 0, testResults = [] } = report;
   // A run can fail outside any test.
   const failed = status === 0 ? 0 : Math.max(1, numFailedTests);
-  return { major, passed, failed, failures: testResults.flatMap((file) => failuresIn(file, major)) };
+  const version = execFileSync(node, ['--version'], { encoding: 'utf8' }).trim();
+  const seconds = Math.round((Date.now() - startedAt) / 1000);
+  return { version, seconds, passed, failed, failures: testResults.flatMap((file) => failuresIn(file, major)) };
 }
 
 function failuresIn({ name, message, assertionResults }, major) {
@@ -68,6 +71,6 @@ const runs = (process.argv.length > 2 ? process.argv.slice(2) : SUPPORTED).map(t
 const total = (field) => runs.reduce((sum, run) => sum + run[field], 0);
 // Repeated here, since the end of a long log is all that some CI services show.
 for (const failure of runs.flatMap((run) => run.failures)) console.log(`\nFAILED on ${failure}`);
-console.table(runs, ['major', 'passed', 'failed']);
+console.table(runs, ['version', 'seconds', 'passed', 'failed']);
 console.log(`${total('passed')} passed, ${total('failed')} failed`);
 process.exitCode = total('failed') > 0 ? 1 : 0;

@@ -4,7 +4,7 @@ import { runProgram } from '../support/program.js';
 import { COPIES } from './lock-versions.js';
 
 const PROGRAM = new URL('fixtures/lock-harm.js', import.meta.url);
-const TRACES = process.env.ALL_CASES ? ['light', 'resources', 'all'] : ['resources'];
+const TRACES = ['light', 'resources', 'all'];
 
 async function observe(trace) {
   // Optimised frames are smaller, and come at no fixed moment.

@@ -4,7 +4,6 @@ import { listenersOf } from '../../dist/cli/attach/ports.js';
 import { runCommand } from '../support/program.js';
 import { attach, frameAt, isLinux, OWN_PORT, reportOf, startAttaching, startTarget, stateOf } from './support.js';
 
-const slow = test.runIf(process.env.ALL_CASES);
 const hasSession = ({ stderr }) => stderr.includes('Debugger attached');
 const untilClosed = (target) => target.until(async () => (await stateOf(target)).inspector === null);
 
@@ -29,7 +28,7 @@ describe.runIf(isLinux)('what attaching shows', () => {
     expect(listenersOf(target.pid)).toEqual([]);
   });
 
-  slow('worker threads are asked too, blocked or not', async () => {
+  test('worker threads are asked too, blocked or not', async () => {
     const target = await startTarget('workers');
     // Until the workers have started, there is less to see.
     const { findings, pending } = await target.until(async () => {
@@ -43,7 +42,7 @@ describe.runIf(isLinux)('what attaching shows', () => {
     });
   });
 
-  slow('a large heap is walked only with --deep', async () => {
+  test('a large heap is walked only with --deep', async () => {
     const target = await startTarget('large');
     const awaits = ({ pending }) => pending.filter(({ type }) => type === 'await');
     const guarded = await reportOf(target.pid);
@@ -52,7 +51,7 @@ describe.runIf(isLinux)('what attaching shows', () => {
     expect(awaits(await reportOf(target.pid, '--deep'))).toMatchObject([{ stack: [frameAt('is only on the heap')] }]);
   });
 
-  slow('a watched process is not signalled', async () => {
+  test('a watched process is not signalled', async () => {
     const target = await startTarget('idles', { register: true });
     await target.until(async () => (await runCommand(['dump', String(target.pid)])).code === 0);
     expect(await attach(target.pid)).toMatchObject({ code: 0 });
@@ -68,7 +67,7 @@ describe.runIf(isLinux)('an inspector that was already open', () => {
     expect(await stateOf(target)).toMatchObject({ inspector });
   });
 
-  slow('can be named by its address, but not for another process', async () => {
+  test('can be named by its address, but not for another process', async () => {
     const [target, other] = await Promise.all([startTarget('opens'), startTarget('idles')]);
     const { inspector } = await stateOf(target);
     const { host } = new URL(inspector);
@@ -82,14 +81,14 @@ describe.runIf(isLinux)('an inspector that was already open', () => {
     expect(await stateOf(target)).toMatchObject({ inspector });
   });
 
-  slow('is left at once if it belongs to another PID', async () => {
+  test('is left at once if it belongs to another PID', async () => {
     const [target, ended] = await Promise.all([startTarget('opens'), startTarget('idles')]);
     await ended.stop();
     const { stderr } = await attach(ended.pid, (await stateOf(target)).inspector);
     expect(stderr).toContain(`belongs to process ${target.pid}, not ${ended.pid}`);
   });
 
-  slow('shows a native call', async () => {
+  test('shows a native call', async () => {
     const target = await startTarget('native', { nodeArgs: ['--inspect=127.0.0.1:0'] });
     const { findings } = await reportOf(target.pid);
     expect(findings).toMatchObject([{ kind: 'blocked-loop', summary: expect.stringContaining('native call') }]);
@@ -106,7 +105,7 @@ describe.runIf(isLinux)('the inspector that we opened is closed', () => {
     expect(listenersOf(target.pid)).toEqual([]);
   });
 
-  slow('by the helper, if the command is killed', async () => {
+  test('by the helper, if the command is killed', async () => {
     const target = await startTarget('idles');
     const command = startAttaching(target.pid);
     await target.until(hasSession);
@@ -114,14 +113,14 @@ describe.runIf(isLinux)('the inspector that we opened is closed', () => {
     expect(await untilClosed(target)).toBe(true);
   });
 
-  slow('after an error inside the process', async () => {
+  test('after an error inside the process', async () => {
     const breaks = 'data:text/javascript,process._getActiveHandles=()=>{throw new Error("broken")}';
     const target = await startTarget('idles', { nodeArgs: [OWN_PORT, '--import', breaks] });
     expect(await attach(target.pid)).toMatchObject({ code: 1, stderr: expect.stringContaining('Error: broken') });
     expect(await stateOf(target)).toMatchObject({ inspector: null });
   });
 
-  slow.each(['Ctrl-C', 'the time-out'])('when a native call returns, long after %s', async (ending) => {
+  test.each(['Ctrl-C', 'the time-out'])('when a native call returns, long after %s', async (ending) => {
     const target = await startTarget('native');
     const command = startAttaching(target.pid);
     await command.until(({ stderr }) => stderr.includes('native call'));
@@ -136,7 +135,7 @@ describe.runIf(isLinux)('the inspector that we opened is closed', () => {
     await target.until(() => birthOf(helper) === undefined);
   });
 
-  slow('and the helper leaves a process that will never open it', async () => {
+  test('and the helper leaves a process that will never open it', async () => {
     const target = await startTarget('listens');
     const { code, stderr } = await attach(target.pid);
     expect({ code, stderr }).toMatchObject({ code: 1, stderr: expect.stringContaining('is idle') });
@@ -145,13 +144,13 @@ describe.runIf(isLinux)('the inspector that we opened is closed', () => {
     expect(await stateOf(target)).toMatchObject({ inspector: null, touched: ['SIGUSR1'] });
   });
 
-  slow('so that a process which exits meanwhile is not held up', async () => {
+  test('so that a process which exits meanwhile is not held up', async () => {
     const target = await startTarget('exits');
     await attach(target.pid);
     expect(await target.exit()).toBe(7);
   });
 
-  slow('after two commands at once', async () => {
+  test('after two commands at once', async () => {
     const target = await startTarget('idles');
     const reports = await Promise.all([reportOf(target.pid), reportOf(target.pid)]);
     expect(reports).toMatchObject([{ pid: target.pid }, { pid: target.pid }]);

@@ -35,7 +35,7 @@ describe.runIf(isLinux)('the processes below the one that is named', () => {
     await expect(dump([String(wrapper), '--attach'])).rejects.toThrow(row);
   });
 
-  test.runIf(process.env.ALL_CASES)('a watched one answers for its wrapper', async () => {
+  test('a watched one answers for its wrapper', async () => {
     const { wrapper, inner } = await startWrapper('--import', REGISTER);
     await expect.poll(() => requestReport(inner).catch(() => {}), { timeout: 30_000 }).toBeDefined();
     const { code, stdout } = await runCommand(['dump', String(wrapper)]);

@@ -4,7 +4,7 @@ import { pin, scope, select, sleep, spawn } from '../../dist/index.js';
 import { scheduleOf } from '../../dist/testing/schedule.js';
 import { play } from './support.js';
 
-const SETTINGS = { seed: 400, numRuns: process.env.ALL_CASES ? 3000 : 400 };
+const SETTINGS = { seed: 400, numRuns: 3000 };
 const ms = fc.integer({ min: 0, max: 6 });
 
 /** Each runs a future, and drops it after `limit` ms. */

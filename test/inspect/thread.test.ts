@@ -45,7 +45,7 @@ test('a fetch is tied to its socket, and a close() to the function that awaits i
   expect(closes).toMatchObject([{ stack: [at('awaits the close')], connections: [{ state: 'open' }] }]);
 });
 
-test.runIf(process.env.ALL_CASES)('a request has its route and its handler', async () => {
+test('a request has its route and its handler', async () => {
   const { requests } = await factsOf('requests');
   const express = [
     { route: '/gate', entered: 'middleware', stack: [at('middleware')] },
@@ -62,7 +62,7 @@ test.runIf(process.env.ALL_CASES)('a request has its route and its handler', asy
   );
 });
 
-test.runIf(process.env.ALL_CASES)('pools are recognised, and tied to the awaits in their queues', async () => {
+test('pools are recognised, and tied to the awaits in their queues', async () => {
   const facts = await factsOf('pools');
   const full = (name) => ({ name, inUse: 2, capacity: 2, waiting: 3 });
   const pg = { ...full('pg pool'), waiting: 40 };

@@ -3,39 +3,14 @@
  * `waiter` marks the line that is stuck, or that made what keeps the process alive, `holder` the line that made what it waits
  * for, and `handler` a request's handler.
  */
-import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { departuresFromSchema } from '../report/schema.js';
+import { readCases } from '../support/cases.js';
 import { COMMAND, runCommand, withProgram } from '../support/program.js';
 
-/** The rest run when ALL_CASES is set. */
-const ALWAYS = [
-  'run plugin-imports',
-  'run sandbox-child',
-  'run socket-timeout',
-  'run test-polls',
-  'log sigterm',
-  'dump module-starts',
-];
-
-const cases = ['everyday', 'reports'].flatMap((folder) =>
-  readdirSync(join(import.meta.dirname, 'fixtures', folder)).map((name) => {
-    const file = join(import.meta.dirname, 'fixtures', folder, name);
-    const lines = readFileSync(file, 'utf8').split('\n');
-    const marked = (role) => lines.flatMap((text, at) => (text.includes(`// <- ${role}`) ? at + 1 : []));
-    const ways = lines.find((text) => text.startsWith('// ways: '))!.split(' ');
-    return { name, file, ways, waiters: marked('waiter'), holders: marked('holder'), handlers: marked('handler') };
-  }),
-);
-
-const askedBy = (way) =>
-  cases
-    .filter(
-      ({ ways, name }) =>
-        ways.includes(way) && (process.env.ALL_CASES || ALWAYS.some((each) => `${way} ${name}`.startsWith(each))),
-    )
-    .map((each) => [each.name, each]);
+const cases = ['everyday', 'reports'].flatMap((folder) => readCases(join(import.meta.dirname, 'fixtures', folder)));
+const askedBy = (way) => cases.filter(({ ways }) => ways.includes(way)).map((each) => [each.name, each]);
 
 function linesIn(value, file) {
   if (typeof value !== 'object' || value === null) return [];

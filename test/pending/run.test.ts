@@ -16,7 +16,6 @@ function script(...lines) {
 
 const told = (log) => log.filter(({ event }) => event === 'pending');
 const linesOf = ({ stack }) => stack.map(({ line }) => line);
-const slow = test.runIf(process.env.ALL_CASES);
 
 describe.concurrent('futurelock run', () => {
   test('tells of an ending half-way, and leaves the exit code alone', async () => {
@@ -73,7 +72,7 @@ describe.concurrent('futurelock run', () => {
     });
   });
 
-  slow('names the process.exit() that cuts a function short', async () => {
+  test('names the process.exit() that cuts a function short', async () => {
     const file = script(
       '(async () => {',
       '  await new Promise(() => setTimeout(() => {',
@@ -85,12 +84,12 @@ describe.concurrent('futurelock run', () => {
     expect(told(log).at(-1).msg).toMatch(/process\.exit\(\) at .*:3:\d+, with 1 call still waiting/);
   });
 
-  slow('says nothing of a function that ends the process itself', async () => {
+  test('says nothing of a function that ends the process itself', async () => {
     const file = script('async function quit() { await null; process.exit(0); }', '(async () => { await quit(); })();');
     expect(told((await runCommand(['run', file])).log)).toEqual([]);
   });
 
-  slow.for([
+  test.for([
     ['callbacks', ['function retry() {', '  setTimeout(() => process.nextTick(retry), 20);', '}', 'retry();'], 2],
     ['immediates', ['function spin() {', '  setImmediate(spin);', '}', 'spin();'], 2],
     [

@@ -5,7 +5,7 @@ import { tracker } from '../../dist/record/tracker.js';
 import { confirmedIn, play } from './play.js';
 import { anyProgram, visibleProgram } from './programs.js';
 
-const RUNS = Number(process.env.RUNS ?? (process.env.ALL_CASES ? 100 : 25));
+const RUNS = Number(process.env.RUNS ?? 100);
 
 describe.each([
   ['resources', 0],

@@ -18,6 +18,5 @@ describe('mocha', () => {
 describe('Jest, with a setup file', () =>
   testGuarding(() => jest(MODULES, SAMPLES, 'jest.spec', SET_UP), { withDatabase }));
 
-describe.runIf(process.env.ALL_CASES)('Jest, with the environment and ts-jest', () =>
-  testGuarding(() => jest(MODULES, SAMPLES, '--env=futurelock/jest', '--runInBand'), { withJestFeatures: true }),
-);
+describe('Jest, with the environment and ts-jest', () =>
+  testGuarding(() => jest(MODULES, SAMPLES, '--env=futurelock/jest', '--runInBand'), { withJestFeatures: true }));

@@ -15,7 +15,7 @@ const inJobs = placesIn(fixture('vitest/jobs.ts'));
 const inFeatures = placesIn(fixture('vitest/features.test.ts'));
 
 const scratch = scratchFolder('vitest');
-const hasVitest5 = process.env.ALL_CASES && parseInt(process.versions.node) >= 22;
+const hasVitest5 = parseInt(process.versions.node) >= 22;
 
 /** Two versions of vitest cannot share a node_modules, so this one gets a folder that falls back on the checkout's. */
 function installVitest5() {

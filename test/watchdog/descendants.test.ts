@@ -7,7 +7,6 @@ import { fixture } from './support.js';
 const cwd = appFolder('descendants');
 const elsewhere = scratchFolder('elsewhere');
 const ALL = ['fork', 'spawn', 'cluster', 'thread', 'nested', 'own env', 'shared env', 'options cleared'];
-const some = (...kinds) => (process.env.ALL_CASES ? ALL : kinds);
 
 async function descendants(kinds, options, script = fixture('moves.cjs'), args = []) {
   const result = await runProgram(script, { register: false, cwd, args: [...args, elsewhere, ...kinds], ...options });
@@ -18,23 +17,23 @@ async function descendants(kinds, options, script = fixture('moves.cjs'), args =
 }
 
 test.concurrent.for([
-  ['--import', { nodeArgs: ['--import', 'futurelock/register'] }, some('cluster', 'nested', 'own env')],
-  ['--require', { nodeArgs: ['-r', 'futurelock/register'] }, some('fork', 'thread')],
-  ['a relative path', { nodeArgs: ['--import=./node_modules/futurelock/dist/register.js'] }, some('thread')],
-  ['NODE_OPTIONS', { env: { NODE_OPTIONS: '--import futurelock/register' } }, some('spawn', 'options cleared')],
-  ['NODE_OPTIONS, required', { env: { NODE_OPTIONS: '--require="futurelock/register"' } }, some('shared env')],
-])('descendants in another folder start and are watched, with %s', async ([, options, kinds]) => {
-  for (const { kind, watched } of await descendants(kinds, options)) expect(watched, kind).toBe(true);
+  ['--import', { nodeArgs: ['--import', 'futurelock/register'] }],
+  ['--require', { nodeArgs: ['-r', 'futurelock/register'] }],
+  ['a relative path', { nodeArgs: ['--import=./node_modules/futurelock/dist/register.js'] }],
+  ['NODE_OPTIONS', { env: { NODE_OPTIONS: '--import futurelock/register' } }],
+  ['NODE_OPTIONS, required', { env: { NODE_OPTIONS: '--require="futurelock/register"' } }],
+])('descendants in another folder start and are watched, with %s', async ([, options]) => {
+  for (const { kind, watched } of await descendants(ALL, options)) expect(watched, kind).toBe(true);
 });
 
 test.concurrent('so are those of `futurelock run`', async () => {
-  const started = await descendants(some('fork', 'thread'), {}, COMMAND, ['run', fixture('moves.cjs')]);
+  const started = await descendants(ALL, {}, COMMAND, ['run', fixture('moves.cjs')]);
   for (const { kind, watched } of started) expect(watched, kind).toBe(true);
 });
 
 test.concurrent('they start when we are disabled', async () => {
   const options = { nodeArgs: ['--import', 'futurelock/register'], env: { FUTURELOCK_DISABLED: '1' } };
-  for (const { kind, watched } of await descendants(some('thread'), options)) expect(watched, kind).toBe(false);
+  for (const { kind, watched } of await descendants(ALL, options)) expect(watched, kind).toBe(false);
 });
 
 test.concurrent('a thread starts beside flags that only a process may have, and sees what its parent has', async () => {

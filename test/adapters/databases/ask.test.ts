@@ -20,7 +20,7 @@ describe('row locks, with askDatabase', () => {
   testScenarios(ROW_LOCKS, /./, async () => ({ env: { ...ASK, ...(await serverVariables('postgres', 'mariadb')) } }));
 });
 
-describe.runIf(process.env.ALL_CASES)('row locks, without it', () => {
+describe('row locks, without it', () => {
   testScenarios(
     ROW_LOCKS,
     /./,
@@ -29,7 +29,7 @@ describe.runIf(process.env.ALL_CASES)('row locks, without it', () => {
   );
 });
 
-describe.runIf(process.env.ALL_CASES)('askDatabase', () => {
+describe('askDatabase', () => {
   let urls, strangers;
   beforeAll(async () => {
     urls = await serverVariables('postgres', 'mariadb');

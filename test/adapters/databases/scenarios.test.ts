@@ -1,4 +1,3 @@
-// The verdicts and marked lines of the scenarios are model-labelled.
 import { join } from 'node:path';
 import { describe } from 'vitest';
 import { serverVariables } from '../../support/servers.js';
@@ -13,9 +12,6 @@ const RUNS = [
   { title: 'postgres.js', file: 'postgres-js.js', only: /^(?!.*Version3)/ },
   { title: 'mysql2', file: 'mysql2.js', server: 'mariadb' },
   { title: 'ioredis and node-redis', file: 'redis.js', server: 'redis' },
-];
-
-const SLOWER = [
   { title: 'mariadb', file: 'mariadb.js', server: 'mariadb' },
   { title: 'pg 8.7', file: 'pg-hangs.js', env: { PG: 'pg-8.7' }, only: /Cursor|Stream|Class/ },
   { title: 'knex 2', file: 'knex.js', env: { KNEX: 'knex-2' }, only: /ransaction|Builder|streamLoopQueries/ },
@@ -37,7 +33,7 @@ const SLOWER = [
   },
 ];
 
-describe.for([...RUNS, ...(process.env.ALL_CASES ? SLOWER : [])])('$title', ({ file, server, env, only = /./ }) => {
+describe.concurrent.for(RUNS)('$title', ({ file, server, env, only = /./ }) => {
   testScenarios(join(import.meta.dirname, 'fixtures', 'scenarios', file), only, async () => ({
     env: { ...env, ...(await serverVariables(server ?? 'postgres')) },
   }));
@@ -52,9 +48,9 @@ const ALONE = [
   { file: 'mysql2.js', name: 'executeInsideTransaction', server: 'mariadb' },
 ];
 
-describe.for(process.env.ALL_CASES ? ALONE : ALONE.slice(0, 1))('confirmed in $file', ({ file, name, server }) => {
+describe.concurrent.for(ALONE)('confirmed in $file', ({ file, name, server }) => {
   const start = async () => ({ env: await serverVariables(server ?? 'postgres') });
   testScenarios(join(import.meta.dirname, 'fixtures', 'scenarios', file), new RegExp(`^${name}$`), start, () => ({
-    confirmed: true,
+    confidence: 'confirmed',
   }));
 });

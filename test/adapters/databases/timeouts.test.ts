@@ -5,7 +5,7 @@ import { serverVariables } from '../../support/servers.js';
 import { PLAYER } from './scenarios.js';
 
 const FILE = join(import.meta.dirname, 'fixtures', 'timeouts.js');
-const LIBRARIES = ['pg', 'postgres', ...(process.env.ALL_CASES ? ['knex', 'sequelize'] : [])];
+const LIBRARIES = ['pg', 'postgres', 'knex', 'sequelize'];
 
 test('an acquire that times out long before the threshold logs who held the pool, once', async () => {
   const env = { ...(await serverVariables('postgres')), FUTURELOCK_THRESHOLD: '20s' };

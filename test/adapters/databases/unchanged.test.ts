@@ -13,7 +13,7 @@ describe('pg and its query builders', () => {
   });
 });
 
-describe.runIf(process.env.ALL_CASES)('the other drivers', () => {
+describe('the other drivers', () => {
   const plans = plansOf(MORE_REQUESTS, 'mysql2', 'mariadb', 'postgres', 'ioredis', 'redis');
   testUnchanged(new URL('fixtures/more-drivers.js', import.meta.url), plans, {
     runs: 8,
@@ -21,7 +21,7 @@ describe.runIf(process.env.ALL_CASES)('the other drivers', () => {
   });
 });
 
-test.runIf(process.env.ALL_CASES)("a driver's objects gain no property, and are collected once dropped", async () => {
+test("a driver's objects gain no property, and are collected once dropped", async () => {
   const env = await serverVariables('postgres', 'mariadb', 'redis');
   const play = async (register) => {
     const options = { register, env, nodeArgs: ['--expose-gc'] };

@@ -1,16 +1,11 @@
-/** Programs in the format of test/hangs/cases, run side by side. Each must get exactly its own finding, or none. */
-import { readdirSync } from 'node:fs';
+/** Cases, run side by side. Each must get exactly its own finding, or none. */
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { readCase, verdicts } from '../../support/cases.js';
+import { isHealthy, readCases, verdicts } from '../../support/cases.js';
 import { runProgram, withProgram } from '../../support/program.js';
 
 const TOGETHER = new URL('fixtures/together.js', import.meta.url);
-const PROGRAMS = join(import.meta.dirname, 'fixtures/programs');
-const programs = readdirSync(PROGRAMS)
-  .filter((name) => !name.startsWith('_'))
-  .map((name) => readCase(PROGRAMS, name));
-const isHealthy = ({ kinds }) => kinds[0] === 'clean';
+const programs = readCases(join(import.meta.dirname, 'fixtures/programs'));
 
 function optionsFor(chosen, trace) {
   return { args: chosen.map(({ file }) => file), env: { FUTURELOCK_THRESHOLD: '300ms', FUTURELOCK_TRACE: trace } };

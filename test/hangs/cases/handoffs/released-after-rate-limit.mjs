@@ -1,5 +1,5 @@
 // The guard is released once a rate limiter has let another call through.
-// expect: clean
+// expect: unconfirmed
 import { Mutex } from 'async-mutex';
 import { RateLimit } from 'async-sema';
 

@@ -1,5 +1,5 @@
 // The guard is released when a signal times out, and an open server keeps the process alive.
-// expect: clean
+// expect: unconfirmed
 import { createServer } from 'node:net';
 import { Mutex } from 'async-mutex';
 

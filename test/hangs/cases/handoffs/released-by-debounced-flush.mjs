@@ -1,5 +1,5 @@
 // A debounced function releases the guard. Called twice, it sets its second timer from its first.
-// expect: clean
+// expect: unconfirmed
 import { Mutex } from 'async-mutex';
 import debounce from 'lodash-es/debounce.js';
 

@@ -1,5 +1,5 @@
 // A watcher releases the guard when a detached process has written a file.
-// expect: clean
+// expect: unconfirmed
 import { spawn } from 'node:child_process';
 import { mkdtempSync, rmSync, watch } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -1,5 +1,5 @@
 // A scheduler that polls with setImmediate releases the guard that it finds on a list.
-// expect: clean
+// expect: unconfirmed
 import { Mutex } from 'async-mutex';
 
 const turn = new Mutex();

@@ -1,5 +1,5 @@
 // A loop over timers/promises' setInterval releases what the producer has left on a list.
-// expect: clean
+// expect: unconfirmed
 import { setInterval } from 'node:timers/promises';
 import { Semaphore } from 'async-mutex';
 

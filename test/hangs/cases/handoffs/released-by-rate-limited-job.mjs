@@ -1,5 +1,5 @@
 // A job that waits for its queue's next rate window releases the guard. The only timer is the queue's own.
-// expect: clean
+// expect: unconfirmed
 import { Mutex } from 'async-mutex';
 import PQueue from 'p-queue';
 

@@ -1,5 +1,5 @@
 // A library sleeps between two attempts, and the second releases the guard.
-// expect: clean
+// expect: unconfirmed
 import { Mutex } from 'async-mutex';
 import pRetry from 'p-retry';
 

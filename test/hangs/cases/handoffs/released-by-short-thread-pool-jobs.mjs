@@ -1,5 +1,5 @@
 // Each job is over before a look at the program is, and the title gives the pool's threads another name.
-// expect: clean
+// expect: unconfirmed
 import { pbkdf2 } from 'node:crypto';
 import { Mutex } from 'async-mutex';
 

@@ -1,5 +1,5 @@
 // An idle socket's own time-out releases the guard.
-// expect: clean
+// expect: unconfirmed
 import { once } from 'node:events';
 import net from 'node:net';
 import { Mutex } from 'async-mutex';

@@ -1,5 +1,5 @@
 // Each turn's guard is released by the callback of a key derivation, which Node lists nowhere.
-// expect: clean
+// expect: unconfirmed
 import { pbkdf2 } from 'node:crypto';
 import { Mutex } from 'async-mutex';
 

@@ -1,5 +1,5 @@
 // An unref'd worker's message releases the guard, and an open server keeps the process alive.
-// expect: clean
+// expect: unconfirmed
 import { createServer } from 'node:net';
 import { Worker } from 'node:worker_threads';
 import { Mutex } from 'async-mutex';

@@ -1,5 +1,5 @@
 // A request that began before the loop releases its guard, and its server is another process.
-// expect: clean
+// expect: unconfirmed
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { Mutex } from 'async-mutex';

@@ -1,5 +1,6 @@
 // Another input of Promise.all fails first, and the mutex is granted later to nobody.
 // expect: futurelock
+// trace: resources
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Mutex } from 'async-mutex';
 

@@ -1,5 +1,6 @@
 // Each cache hit returns before the release, until the pool is empty.
 // expect: leak
+// loop: alive
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Pool } from 'tarn';
 

@@ -1,5 +1,6 @@
 // clear() drops a job whose caller is still waiting for it.
 // expect: stall
+// trace: resources
 import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
 

@@ -1,5 +1,5 @@
 // A supervisor's timer, set before the cycle formed, cancels the waiters.
-// expect: clean
+// expect: unconfirmed
 const { Mutex } = require('async-mutex');
 
 const mutex = new Mutex();

@@ -1,5 +1,6 @@
 // A handler answers 400 without releasing, in a server that stays up.
 // expect: leak
+// loop: alive
 import { once } from 'node:events';
 import http from 'node:http';
 import { Mutex } from 'async-mutex';

@@ -1,5 +1,6 @@
 // A driver's idle socket and its timers are no work of the user's, so the cycle is confirmed at once.
 // expect: deadlock
+// loop: alive
 // confidence: confirmed
 import { Mutex } from 'async-mutex';
 import postgres from 'postgres';

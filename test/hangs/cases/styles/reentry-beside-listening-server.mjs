@@ -1,5 +1,6 @@
 // A server that only listens is no work of the program's, and nor is the interval that Node sets for it.
 // expect: deadlock
+// loop: alive
 // confidence: confirmed
 import { once } from 'node:events';
 import { createServer } from 'node:http';

@@ -1,5 +1,6 @@
 // The pool lends at once, and the request beside it fails afterwards. The loan is lost with the results.
 // expect: futurelock|leak
+// loop: alive
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Pool } from 'tarn';
 

@@ -1,5 +1,5 @@
 // A sender takes the lock for each message, and the acknowledgement's listener releases it.
-// expect: clean
+// expect: unconfirmed
 import { EventEmitter } from 'node:events';
 import { Sema } from 'async-sema';
 
