@@ -7,9 +7,11 @@ export interface Entry {
   readonly since: number;
   /** A promise, or the executor's record of a task. A test that takes a callback has none. */
   subject: object | undefined;
-  /** A test's work is what `currentEntry` gave it for. The work of any other entry is all that started after it. */
+  /** A test, a hook or an assertion. Its work is what `currentEntry` gave it for. */
   readonly isTest: boolean;
-  /** The test that an assertion runs in, whose work its own is too. */
+  /** What a hook starts is there for every test. */
+  readonly isHook?: boolean;
+  /** The test that an assertion, a subtest or a `run` is inside. */
   readonly outer: Entry | undefined;
 }
 
@@ -27,7 +29,7 @@ export const openEntries: ReadonlySet<Entry> = state.open;
 
 /** `since` is when its function was called. */
 export function openEntry(subject: object, since = now()): Entry {
-  const entry = { id: state.nextId++, since, subject, isTest: false, outer: undefined };
+  const entry = { id: state.nextId++, since, subject, isTest: false, outer: currentEntry() };
   state.open.add(entry);
   return entry;
 }
@@ -37,8 +39,8 @@ export function closeEntry(entry: Entry): void {
 }
 
 /** An entry that is only in the snapshots that ask for it. */
-export function testEntry(): Entry {
-  return { id: state.nextId++, since: now(), subject: undefined, isTest: true, outer: currentEntry() };
+export function testEntry(isHook = false): Entry {
+  return { id: state.nextId++, since: now(), subject: undefined, isTest: true, isHook, outer: currentEntry() };
 }
 
 /** `source` gives the entry of the test whose code is running. */
@@ -48,4 +50,9 @@ export function setEntrySource(source: () => Entry | undefined): void {
 
 export function currentEntry(): Entry | undefined {
   return state.source?.();
+}
+
+/** `entry`, and then those that it runs in. */
+export function withOuter(entry: Entry | undefined): Entry[] {
+  return entry ? [entry, ...withOuter(entry.outer)] : [];
 }

@@ -42,7 +42,7 @@ export function assignBlame(exam: Examination, cause: Cause): Blame | undefined 
   const start = holders.find(isHopeless) ?? holders[0];
   const within = (id: NodeId): NodeId[] => exam.stuckNeeds(id).filter((target) => behind.has(target));
   const cycle = hasCause && start !== undefined ? shortestCycle(start, within) : undefined;
-  const delay = hasCause && (cycle || isProved) ? delayOf(exam, cause.nodes, behind) : undefined;
+  const delay = hasCause && (cycle || isProved) ? delayOf(exam, cause, behind) : undefined;
   return {
     reason,
     holders,

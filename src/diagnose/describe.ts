@@ -23,6 +23,10 @@ export interface Diagnosed {
   waiting?: NodeId[];
   /** It would be confirmed, but that a guard may have been handed on. */
   isOnlyDelayed?: boolean;
+  /** With `isOnlyDelayed`: the guards that would confirm it as `Snapshot.sealedGuards`. Absent if nothing could. */
+  guardsToSeal?: string[];
+  /** It is a fault even if the program has finished. */
+  isAlwaysFault?: boolean;
   /** The next check will confirm it or not find it, so it is no news yet. */
   isEarly?: boolean;
   /** It is of a moment that has passed, and is told once for this key. */
@@ -55,7 +59,8 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
   return {
     key: `${blame.reason} ${resource?.uid ?? fingerprint}${timedOutAt ? ` ${timedOutAt}` : ''}`,
     waiting: blame.waiters,
-    ...(blame.delay?.isAll && blame.delay.reason === 'guard' && { isOnlyDelayed: true }),
+    ...(blame.delay?.isAll &&
+      blame.delay.reason === 'guard' && { isOnlyDelayed: true, guardsToSeal: blame.delay.guards }),
     ...(blame.delay?.isAll && blame.delay.isBrief && { isEarly: true }),
     ...(timedOutAt && { isOver: true }),
     blamed: blame.holders,

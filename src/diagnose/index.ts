@@ -5,7 +5,7 @@ import { findDatabaseHangs } from './databases/index.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
 import { findStalls } from './pending/stalls.js';
-import { workOf } from './rules/confirmation.js';
+import { isAlwaysFault, isStartedBy } from './rules/confirmation.js';
 
 export type { Diagnosed, UntimedFinding } from './describe.js';
 export type { AnalysisOptions } from './examination.js';
@@ -18,7 +18,7 @@ export interface EntryVerdict {
   stuck: boolean;
   /** The keys of the findings that it waits behind. */
   findings: string[];
-  /** It has no timer, I/O, child or worker of its own under way. */
+  /** It is a test with no timer, I/O, child or worker of its own under way. */
   isIdle?: boolean;
 }
 
@@ -41,13 +41,13 @@ export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis
     id: entry.id,
     stuck: false,
     findings: [],
-    isIdle: workOf(exam, [entry]).length === 0,
+    isIdle: !exam.work.some((work) => isStartedBy(entry, work)),
   }));
   for (const cause of findCauses(exam)) {
     if (findings.size >= MAX_FINDINGS) break;
     const blame = assignBlame(exam, cause);
     if (!blame) continue;
-    const diagnosed = describe(exam, blame);
+    const diagnosed = { ...describe(exam, blame), isAlwaysFault: isAlwaysFault(exam, cause) };
     if (blame.confirmed || !findings.has(diagnosed.key)) findings.set(diagnosed.key, diagnosed);
     for (const [index, { node }] of snapshot.entries.entries()) {
       if (!blame.behind.has(node)) continue;
@@ -57,4 +57,10 @@ export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis
   }
   const stalls = [...findDatabaseHangs(exam), ...findStalls(snapshot.facts, options.threshold)];
   return { takenAt: snapshot.takenAt, findings: [...findings.values(), ...stalls], entries, stuck: [...exam.stuck] };
+}
+
+/** Whether a program whose event loop has run dry was cut short by a hang, rather than finished. */
+export function isCutShort({ entries, isMainUnsettled }: Snapshot, { findings }: Diagnosis): boolean {
+  const isEntryWaiting = isMainUnsettled || entries.length > 0;
+  return findings.some((each) => each.finding.confidence === 'confirmed' && (isEntryWaiting || each.isAlwaysFault));
 }

@@ -30,12 +30,15 @@ export interface Look {
   drained?: boolean;
   /** Gives the best suspicion now, however young the waits are. */
   impatient?: boolean;
+  /** It is a simulation that has touched nothing real, so no real timer or I/O can end it. */
+  isSelfContained?: boolean;
 }
 
 /** Looks at what the test of `entry` is waiting for. */
 export function lookWith(monitor: Monitor, entry: Entry, look: Look): Hang | undefined {
   const { subject, resources, drained, impatient, threshold = monitor.config.threshold } = look;
-  const snapshot = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained, entry: { ...entry, subject } });
+  const taken = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained, entry: { ...entry, subject } });
+  const snapshot = look.isSelfContained ? { ...taken, work: [] } : taken;
   const examined = monitor.diagnose(snapshot, { threshold, impatient }, (whole) =>
     focusOn(whole, entry.id, new Set(resources)),
   );

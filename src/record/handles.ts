@@ -1,20 +1,22 @@
-/** Notes who opened each socket, child and worker, since the user's may yet release a guard. */
+/** Notes who opened each socket, server, child and worker, and what else may call the program, since any of them may yet release a guard. */
 import { subscribe } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
 import { callerAt, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { currentEntry } from '../core/entries.js';
 import { patchMethod } from '../core/patch.js';
+import { packageNameOf } from '../core/stack.js';
 import type { Started } from './records.js';
 import { running } from './running.js';
 import { privateField } from './stamps.js';
+import { coveredLibraries } from './timers.js';
 
 export interface Opened extends Started {
-  /** A library opened it for itself. */
+  /** A library with an adapter opened it, so it is idle unless it awaits a reply or its adapter says otherwise. */
   readonly isLibrarys: boolean;
   /** For a library's socket: how much it had read when it last wrote. While that is all, it awaits a reply. */
   readAtWrite?: number;
-  /** The user's own code opened it, so it matters even while it is unref'd. */
+  /** It may call the program even while it is unref'd, which a library's idle helpers and kept sockets do not. */
   isDirect: boolean;
 }
 
@@ -25,7 +27,43 @@ export const opened = privateField<Opened>();
 export const unlisted = new Set<WeakRef<object>>();
 const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => unlisted.delete(reference));
 
+/** The calls of `Atomics.waitAsync` that have yet to be answered. Node lists them nowhere. */
+export const atomicWaits = new Set<Started>();
+
+/** For each client of a library's, whether messages may now reach it unasked. */
+export const subscribers = new Map<WeakRef<object>, (client: never) => boolean>();
+const unsubscriber = new FinalizationRegistry<WeakRef<object>>((reference) => subscribers.delete(reference));
+
+/** Says that `client` is not idle while `isSubscribed`, which must not capture it. Call it once for each client. */
+export function mayGetMessages<T extends object>(client: T, isSubscribed: (client: T) => boolean): void {
+  const reference = new WeakRef(client);
+  subscribers.set(reference, isSubscribed);
+  unsubscriber.register(client, reference);
+}
+
+export function watchAtomics(global: typeof globalThis): void {
+  patchMethod(
+    global.Atomics,
+    'waitAsync',
+    (waitAsync) =>
+      function (...args) {
+        const result = waitAsync.apply(this, args) as { async: boolean; value: Promise<unknown> };
+        if (result.async) void noteAtomicWait(result.value);
+        return result;
+      },
+  );
+}
+
+async function noteAtomicWait(answer: Promise<unknown>): Promise<void> {
+  const started = { since: now(), entry: currentEntry(), isCausedByUser: true };
+  atomicWaits.add(started);
+  await answer;
+  atomicWaits.delete(started);
+}
+
 export function watchOffspring(): void {
+  subscribe('tracing:net.server.listen:asyncStart', (message) => note((message as { server: object }).server, true));
+  subscribe('udp.socket', (message) => note((message as { socket: object }).socket, true));
   subscribe('child_process', (message) => note((message as { process: object }).process));
   subscribe('worker_threads', (message) => note((message as { worker: object }).worker));
 }
@@ -57,11 +95,13 @@ export function watchSockets(): void {
 
 function note(handle: object, isSocket = false): void {
   const site = captureSite(DEPTH);
-  const whose = callerAt(site)?.whose;
-  const isLibrarys = whose === 'library' || (running.inLibrary && whose !== 'user');
+  const caller = callerAt(site);
+  const isUsers = caller?.whose === 'user';
+  const isLibrarys = !isUsers && (running.inLibrary || coveredLibraries.has(packageNameOf(caller?.frame.file ?? '')));
   // An HTTP client keeps its idle sockets, unref'd, for itself.
-  const isDirect = whose === 'user' && !site.places!.some(({ frame }) => /^node:.*(http|undici)/.test(frame.file));
-  opened.set(handle, { since: now(), entry: currentEntry(), isLibrarys, isDirect });
+  const isKept = site.places!.some(({ frame }) => /^node:.*(http|undici)/.test(frame.file));
+  const isDirect = !isKept && (isUsers || (isSocket && caller?.whose === 'library' && !isLibrarys));
+  opened.set(handle, { since: now(), entry: currentEntry(), isCausedByUser: true, isLibrarys, isDirect });
   if (isSocket && !isDirect) return;
   const reference = new WeakRef(handle);
   unlisted.add(reference);

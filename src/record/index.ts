@@ -14,6 +14,7 @@ export const {
   expectPromises,
   explain,
   isStarted,
+  mayGetMessages,
   nameOf,
   noteCovered,
   setName,

@@ -88,6 +88,8 @@ export interface Started {
   readonly since: number;
   /** The test that started it. */
   readonly entry: Entry | undefined;
+  /** The user's code started it, by whatever library. A test runner's own timers lack this. */
+  readonly isCausedByUser: boolean;
 }
 
 /**
@@ -233,6 +235,8 @@ export interface Resource extends TrackedResource {
     stranger: boolean;
     /** A producer that never acquired, as with a signal. */
     producer: boolean;
+    /** A call of the resource's own `release()`, which takes no guard. */
+    guardless: boolean;
   };
   capacity(): number;
 }

@@ -40,7 +40,7 @@ export class ResourceRecord implements Queue {
   readonly waiters = new ClaimList();
   readonly holders = new ClaimList();
   lastGrantAt = -Infinity;
-  readonly releasedBy = { helper: false, caller: false, stranger: false, producer: false };
+  readonly releasedBy = { helper: false, caller: false, stranger: false, producer: false, guardless: false };
   readonly #instance: WeakRef<object>;
   budget = new SiteBudget();
   budgetOfLent: SiteBudget | undefined = undefined;
@@ -111,6 +111,7 @@ export class ResourceRecord implements Queue {
   }
 
   released(permits = 1): void {
+    this.releasedBy.guardless = true;
     let left = permits;
     for (const claim of claimsIn(running.held)) {
       if (claim.resource !== this || left <= 0) continue;

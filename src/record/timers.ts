@@ -36,7 +36,11 @@ export interface Timeout extends Linked {
 }
 
 export interface TimerStart extends Started {
-  /** `unknown` is a one-shot of a library with no adapter, which may be its own, or a retry or a debounce of the user's. */
+  /**
+   * - `user`: also a one-shot that a library set in a call of the user's, as with `delay(100)`.
+   * - `library`: Node's, or of a library with an adapter.
+   * - `unknown`: of any other library. It may be its own, or a retry or a schedule of the user's.
+   */
   readonly owner: 'user' | 'library' | 'unknown';
 }
 
@@ -44,6 +48,9 @@ export interface TimerStart extends Started {
 export const coveredLibraries = new Set<string | undefined>();
 
 const MAX_DELAY = 2 ** 31 - 1;
+/** How many frames are searched for the user's call. Intervals are few, and a library's may be set deep inside it. */
+const TIMEOUT_DEPTH = 8;
+const INTERVAL_DEPTH = 32;
 const starts = privateField<TimerStart>();
 const lists = new Map<number, Linked>();
 /** A timer whose caller there was no budget to look at counts as the user's. */
@@ -108,7 +115,7 @@ function hidingTimer(original: AnyFunction): AnyFunction {
 
 function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
   const since = now();
-  const started = { since, entry: currentEntry(), owner: ownerOf(timer, since, entry) };
+  const started = { since, entry: currentEntry(), ...ownerOf(timer, since, entry) };
   starts.set(timer, started);
   if (lists.set(Math.trunc(timer._idleTimeout), list).size < sweepAt) return started;
   for (const [delay, other] of lists) if (!other._idleNext || other._idleNext === other) lists.delete(delay);
@@ -116,18 +123,20 @@ function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
   return started;
 }
 
-/** A library's timer is the user's if it is a one-shot that a call of the user's set, as with `delay(100)`. */
-function ownerOf(timer: Timeout, at: number, entry: AnyFunction): TimerStart['owner'] {
-  if (!callers.takeUnlessCrowded(at)) return running.inLibrary ? 'library' : 'user';
-  const site = captureSite(8, entry);
+function ownerOf(timer: Timeout, at: number, entry: AnyFunction): Pick<TimerStart, 'owner' | 'isCausedByUser'> {
+  if (!callers.takeUnlessCrowded(at)) return { owner: running.inLibrary ? 'library' : 'user', isCausedByUser: true };
+  const isInterval = timer._repeat !== null;
+  const site = captureSite(isInterval ? INTERVAL_DEPTH : TIMEOUT_DEPTH, entry);
   const caller = callerAt(site);
+  const parent = starts.get(executionAsyncResource());
+  const isCausedByUser = isUsersCall(site) || parent?.isCausedByUser === true;
   // Such as the one with which every HTTP server checks its connections.
-  if (timer._repeat !== null && site.places?.[0]?.whose === 'node') return 'library';
-  if (caller?.whose === 'user') return 'user';
-  if (running.inLibrary || (caller && timer._repeat !== null)) return 'library';
-  if (!caller || isUsersCall(site)) return 'user';
-  const isCovered = coveredLibraries.has(packageNameOf(caller.frame.file));
-  return isCovered || starts.get(executionAsyncResource())?.owner === 'library' ? 'library' : 'unknown';
+  if (isInterval && site.places?.[0]?.whose === 'node') return { owner: 'library', isCausedByUser };
+  if (caller?.whose === 'user') return { owner: 'user', isCausedByUser };
+  if (running.inLibrary) return { owner: 'library', isCausedByUser };
+  if (!caller || (!isInterval && isUsersCall(site))) return { owner: 'user', isCausedByUser };
+  const isCovered = coveredLibraries.has(packageNameOf(caller.frame.file)) || parent?.owner === 'library';
+  return { owner: isCovered ? 'library' : 'unknown', isCausedByUser };
 }
 
 function attribute({ _repeat, _idleTimeout, _onTimeout }: Timeout, timer: Started): void {

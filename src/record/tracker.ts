@@ -6,7 +6,7 @@ import { modules } from './awaits.js';
 import { needs } from './claim.js';
 import { catchUp, currentActor, enter, leave, promiseBeingMade } from './context.js';
 import { give } from './guards.js';
-import { opened, unlisted } from './handles.js';
+import { atomicWaits, mayGetMessages, opened, subscribers, unlisted } from './handles.js';
 import { extend, originIn, trim } from './held.js';
 import { hooks, openSteps } from './hooks.js';
 import { discarded, timeOuts } from './incidents.js';
@@ -108,11 +108,13 @@ export const tracker = shared('recorder', () => ({
   },
 
   askObservers,
+  atomicWaits,
   catchUp,
   contended,
   currentActor,
   discarded,
   hooks,
+  mayGetMessages,
   modules,
   opened,
   openSteps,
@@ -120,6 +122,7 @@ export const tracker = shared('recorder', () => ({
   promiseBeingMade,
   rationStacks,
   recordOf,
+  subscribers,
   timeOuts,
   unlisted,
   watchListeners,

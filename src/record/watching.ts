@@ -2,7 +2,8 @@
 import { onPromiseLink } from '../core/promise-links.js';
 import { setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
-import { watchOffspring, watchSockets } from './handles.js';
+import { listedHandles, signalListeners } from '../core/process-handles.js';
+import { watchAtomics, watchOffspring, watchSockets } from './handles.js';
 import { fail, hooks, otherRealms, pauseHooks, startHooks } from './hooks.js';
 import { type Realm, realmOf, watchCombinators, watchThenAndGenerators } from './language.js';
 import { watchListeners } from './listeners.js';
@@ -16,6 +17,8 @@ export const watching = {
   started: false,
   /** How many timers kept the process alive before the program began. They are another preload's. */
   foreignTimers: 0,
+  /** The handles and signal listeners that were there before watching began. In a test, they are the runner's. */
+  earlier: new WeakSet<object>(),
 };
 
 let isWanted = false;
@@ -31,6 +34,7 @@ export function start({ preload = false } = {}): void {
   if (!watching.started) {
     watching.started = true;
     if (preload) watching.foreignTimers = process.getActiveResourcesInfo().filter((type) => type === 'Timeout').length;
+    watching.earlier = new WeakSet([...listedHandles(), ...signalListeners()]);
     watchTimers();
     onPromiseLink(
       (promise, frame) => void (hooks.on && (detailOf(ensureRecord(promise)).frame = frame)),
@@ -78,7 +82,10 @@ export function borrowHooks(): () => void {
 export function watchRealm(global: typeof globalThis): void {
   const realm = builtInsOf(global);
   otherRealms.add(realm.Promise.prototype);
-  if (patched !== 'none') watchCombinators(realm);
+  if (patched !== 'none') {
+    watchCombinators(realm);
+    watchAtomics(global);
+  }
   if (patched === 'all') watchThenAndGenerators(realm);
   else realms.add(new WeakRef(global));
 }
@@ -87,6 +94,7 @@ function patchCombinators(): void {
   if (patched !== 'none') return;
   patched = 'combinators';
   forEachRealm(watchCombinators);
+  for (const global of liveRealms()) watchAtomics(global);
   watchOffspring();
 }
 
@@ -107,7 +115,11 @@ function turnOn(): void {
 }
 
 function forEachRealm(patch: (realm: Realm) => void): void {
-  for (const global of [...realms].flatMap((reference) => reference.deref() ?? [])) patch(builtInsOf(global));
+  for (const global of liveRealms()) patch(builtInsOf(global));
+}
+
+function liveRealms(): (typeof globalThis)[] {
+  return [...realms].flatMap((reference) => reference.deref() ?? []);
 }
 
 /** The global `Promise` may have been replaced, so the real one is taken from an async function. */

@@ -135,6 +135,15 @@ export interface HoldNode extends BaseNode {
   isReading?: boolean;
   /** For a library's resource. */
   claim?: ClaimFacts;
+  /** It lasts until someone releases it by hand. */
+  byGuard?: HeldByGuard;
+}
+
+export interface HeldByGuard {
+  /** The same in every snapshot. */
+  id: string;
+  /** It is of a semaphore, or of a lock whose own `release()` has been used, so its guard is not the only way to end it. */
+  canAnyoneRelease: boolean;
 }
 
 export interface WaitNode extends BaseNode {
@@ -162,8 +171,9 @@ export interface EntryNode {
   /** Zero for the main module. */
   id: number;
   node: NodeId;
-  since?: number;
   isTest?: boolean;
+  /** The ids of the tests that it runs in. */
+  outer?: number[];
 }
 
 export interface Snapshot {
@@ -175,8 +185,10 @@ export interface Snapshot {
   /** How many resources with a long wait were left out, to keep the pause short. */
   unexamined?: number;
   entries: EntryNode[];
-  /** The user's timers, I/O, children and workers. Listed only if there are nodes. */
+  /** What can call the program's code. Listed only if there are nodes. */
   work?: WorkFact[];
+  /** The ids of the guards that, by two reads of memory, only the stuck functions and their library can reach. */
+  sealedGuards?: string[];
   /** It was taken at `trace: light`, with no await graph. */
   isLight?: boolean;
   /** Node says that the main module is stopped at a top-level `await`. */

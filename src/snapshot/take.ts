@@ -1,5 +1,5 @@
 import { now } from '../core/clock.js';
-import { type Entry, openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
+import { type Entry, openEntries, UNSETTLED_AWAIT, withOuter } from '../core/entries.js';
 import { elapsed, setImmediate } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { uncoveredLibraries } from '../core/uncovered.js';
@@ -78,8 +78,8 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
   const entries = [
     ...asked.map((entry) => ({
       id: entry.id,
-      since: entry.since,
       isTest: entry.isTest,
+      outer: withOuter(entry.outer).map(({ id }) => id),
       node: graph.actorFor(entry.subject ?? entry),
     })),
     ...modules.map((node) => ({ id: 0, node })),

@@ -13,6 +13,7 @@ import { startGuarding } from './runner/start.js';
 
 /** The part of a mocha test or hook that is used. */
 interface Runnable {
+  type: 'test' | 'hook';
   fn?: AnyFunction;
   /** It takes `done`. */
   async?: boolean | number;
@@ -50,8 +51,10 @@ function withGuard(run: AnyFunction): AnyFunction {
     const { fn } = this;
     if (typeof fn !== 'function') return run.call(this, report);
     const takesDone = Boolean(this.async);
+    const isHook = this.type === 'hook';
     let guard: Guard | undefined;
-    this.fn = (...args) => callGuarded((guard = new Guard(this.fullTitle())), fn, this.ctx, args, takesDone);
+    this.fn = (...args) =>
+      callGuarded((guard = new Guard(this.fullTitle(), { isHook })), fn, this.ctx, args, takesDone);
     return run.call(this, (error?: NodeJS.ErrnoException) => {
       // A retry is a copy of this test, and gets a guard of its own.
       this.fn = fn;

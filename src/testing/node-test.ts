@@ -33,22 +33,26 @@ function awaitFirstTest(): void {
       hook.disable();
       checkExitAfterEachTest();
       const prototype = Object.getPrototypeOf(resource) as object;
-      Object.defineProperty(prototype, 'runInAsyncScope', { value: runGuarded, writable: true, configurable: true });
+      // Newer Nodes give a test its own, which says what suite the code runs in. Older ones inherit it.
+      const value = withGuard((prototype as Test).runInAsyncScope);
+      Object.defineProperty(prototype, 'runInAsyncScope', { value, writable: true, configurable: true });
       patchMethod(prototype, 'fail', withTimeoutExplained);
     },
   }).enable();
 }
 
 /** node:test calls each test and hook through this, and the body of each suite. */
-function runGuarded(this: Test, fn: AnyFunction, context: unknown, ...args: unknown[]): unknown {
-  const { runInAsyncScope } = AsyncResource.prototype;
-  const isBody = this.reportedType !== 'suite' && (this.parent !== null || this.hookType !== undefined);
-  if (!isBody) return runInAsyncScope.call(this, fn, context, ...args);
-  return runInAsyncScope.call(this, () => {
-    const guard = new Guard(titleOf(this));
-    guards.set(this, guard);
-    return callGuarded(guard, fn, context, args, typeof args.at(-1) === 'function');
-  });
+function withGuard(runInAsyncScope: AnyFunction): AnyFunction {
+  return function (this: Test, fn: AnyFunction, context: unknown, ...args: unknown[]) {
+    const isHook = this.hookType !== undefined;
+    const isBody = this.reportedType !== 'suite' && (this.parent !== null || isHook);
+    if (!isBody) return runInAsyncScope.call(this, fn, context, ...args);
+    return runInAsyncScope.call(this, () => {
+      const guard = new Guard(titleOf(this), { isHook });
+      guards.set(this, guard);
+      return callGuarded(guard, fn, context, args, typeof args.at(-1) === 'function');
+    });
+  };
 }
 
 function withTimeoutExplained(fail: AnyFunction): AnyFunction {

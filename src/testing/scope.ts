@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { setEntrySource, testEntry } from '../core/entries.js';
+import { type Entry, setEntrySource, testEntry } from '../core/entries.js';
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { context } from '../executor/context.js';
@@ -51,7 +51,7 @@ export class Scope {
   readonly name: string | undefined;
   readonly hazards: HazardLog;
   /** Marks the timers and the I/O that it starts. */
-  readonly entry = testEntry();
+  readonly entry: Entry;
   readonly work = new RealWork();
   readonly requested = new Requested();
   readonly listeners: Listener[];
@@ -64,7 +64,8 @@ export class Scope {
   readonly #outer = currentScope();
   #monitor: Monitor | undefined;
 
-  constructor(settings: TestSettings, name?: string) {
+  constructor(settings: TestSettings, name?: string, isHook = false) {
+    this.entry = testEntry(isHook);
     this.name = name ?? this.#outer?.name;
     this.settings = settings;
     this.hazards = new HazardLog(settings);

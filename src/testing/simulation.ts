@@ -71,7 +71,8 @@ export class Simulation {
 
   /** Its waits have no age in real time, so none is too young to be examined. */
   look(options: Look): Hang | undefined {
-    return this.runtime.enter(() => lookForHang(this.#scope, { threshold: 0, ...options }));
+    const { isSelfContained } = this;
+    return this.runtime.enter(() => lookForHang(this.#scope, { threshold: 0, isSelfContained, ...options }));
   }
 
   /** Runs until `isDone`, or until only something from outside could wake a task. */

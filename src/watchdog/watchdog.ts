@@ -1,6 +1,7 @@
 import { isMainThread, threadId } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
 import type { Finding } from '../diagnose/finding.js';
+import { isCutShort } from '../diagnose/index.js';
 import { observe } from '../record/pending/observers.js';
 import { recordPending } from '../record/pending/start.js';
 import type { Report } from '../report/report.js';
@@ -55,6 +56,8 @@ export class Watchdog {
   #sentRevision = 0;
   /** The last examination found an entry stuck, and its HangError may be what ends the process. */
   #justRejected = false;
+  /** An entry has been rejected as stuck. Its function is still waiting, although its caller has gone on. */
+  #hasRejected = false;
   #state: 'watching' | 'hung' | 'ended' = 'watching';
 
   constructor(config: Config, audience: Audience, onVerdict: (verdict: Verdict) => void) {
@@ -231,6 +234,7 @@ export class Watchdog {
     if (this.#examiner.mustExit) this.#exitHung();
     if (!diagnosis || !snapshot || this.#state !== 'watching') return;
     this.#justRejected = diagnosis.entries.some(({ stuck }) => stuck);
+    this.#hasRejected ||= this.#justRejected;
     this.#onVerdict({
       diagnosis,
       report: () => this.#examiner.preview({ snapshot: this.#examiner.diagnose(snapshot).snapshot, diagnosis }),
@@ -264,8 +268,12 @@ export class Watchdog {
     // What `hung` or an uncaught HangError ends the process for has not cleared.
     const worthChecking = !hung && !this.#justRejected;
     if (drained || worthChecking) this.#examineAtExit(takeSnapshot({ olderThan: threshold, drained }));
-    const isProved = this.#examiner.openFindings.some(({ confidence }) => confidence === 'confirmed');
-    if (drained && isProved && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
+    const { snapshot, diagnosis } = this.#examiner.latest;
+    const isFailure =
+      exit === 'hung' || this.#hasRejected
+        ? this.#examiner.openFindings.some(({ confidence }) => confidence === 'confirmed')
+        : isCutShort(snapshot, diagnosis);
+    if (drained && isFailure && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
     // Any other ending has an error of its own to show.
     if (drained || !Number(process.exitCode ?? 0))
       guarded(() => this.#tell(this.#teller.lookAtExit(drained, this.#examiner.openFindings)));

@@ -8,6 +8,7 @@ export class Graph {
   nodes = [];
   entries = [];
   work = [];
+  sealedGuards = [];
 
   resource(fields = {}) {
     return this.#add({
@@ -46,8 +47,8 @@ export class Graph {
   }
 
   analyse({ drained = false, ...options } = {}) {
-    const { nodes, entries, work } = this;
-    return analyse(judge({ takenAt: NOW, drained, nodes, entries, work, uncovered: [] }).snapshot, {
+    const { nodes, entries, work, sealedGuards } = this;
+    return analyse(judge({ takenAt: NOW, drained, nodes, entries, work, sealedGuards, uncovered: [] }).snapshot, {
       threshold: THRESHOLD,
       ...options,
     });

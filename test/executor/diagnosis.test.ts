@@ -32,7 +32,10 @@ function findingsOf(main, at, drained = false) {
   const snapshot = runtime.enter(() => takeSnapshot({ olderThan: THRESHOLD, drained }));
   closeEntry(entry);
   runtime.abortAll();
-  return analyse(judge(snapshot).snapshot, { threshold: THRESHOLD }).findings.map(({ finding }) => finding);
+  // The test runner's timers are no part of the program.
+  return analyse(judge({ ...snapshot, work: [] }).snapshot, { threshold: THRESHOLD }).findings.map(
+    ({ finding }) => finding,
+  );
 }
 
 const verdictOf = (...args) => findingsOf(...args).map(({ confidence, kind }) => `${confidence} ${kind}`);

@@ -19,7 +19,8 @@ describe.concurrent('an unmodified program', () => {
 
       program.child.stdin.end();
       const code = await program.exit(3000).catch(() => expect.fail('It did not end. Does it need `// loop: alive`?'));
-      expect(code).not.toBe(0);
+      // A script that awaits nothing at its top level has finished, and may keep its 0. Node's own 13 must never remain.
+      expect([0, 70]).toContain(code);
       expect(faultOf({ ...expected, confidence: 'confirmed' }, program)).toBeUndefined();
     }),
   );

@@ -22,6 +22,17 @@ describe('when the event loop runs dry', () => {
     expect(findings[0].waiters.map(({ stack }) => stack[0].line)).toEqual([2, 1]);
   });
 
+  test.concurrent.for([
+    ['leakLeft', 'drained', 0],
+    ['guardCycleLeft', 'drained', 0],
+    ['leakAwaited', 'drained', 70],
+    ['taskLeft', 'drained', 70],
+    ['leakLeft', 'hung', 70],
+  ])('%s under exit: %s is confirmed, and ends with %d', async ([how, exit, expected]) => {
+    const { code, findings } = await end(how, { env: { FUTURELOCK_EXIT: exit, FUTURELOCK_THRESHOLD: '1m' } });
+    expect([code, findings.map(({ confidence }) => confidence)]).toEqual([expected, ['confirmed']]);
+  });
+
   test("the app's own code stands, even if it is 13", async () => {
     const { code, findings } = await end('ownCode');
     expect([code, findings.map(gist)]).toEqual([13, [WEDGE]]);

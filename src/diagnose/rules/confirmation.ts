@@ -1,16 +1,16 @@
-/** A cycle with no way out of its own may still be ended from outside, by work that the user has under way. */
+/** A cycle with no way out of its own may still be ended from outside, by whatever can call the program's code. */
 import { reach } from '../../core/graph.js';
-import type { EntryNode, NodeId } from '../../snapshot/graph.js';
+import type { EntryNode, GraphNode, HeldByGuard, NodeId } from '../../snapshot/graph.js';
 import type { WorkFact } from '../../snapshot/record/facts.js';
+import type { Cause } from '../causes.js';
 import { type Examination, PATIENCE } from '../examination.js';
-
-/** A cycle through a guard is confirmed in spite of other work once it has stood for this long. */
-const GUARD_DELAY = { thresholds: 12, leastMs: 30_000 };
 
 export interface Delay {
   /** `guard`: it may have been handed on. `timer`: one that was pending may yet end the cycle. */
   reason: 'guard' | 'timer';
   why: string;
+  /** The ids of the guards that would confirm it if they were among the snapshot's `sealedGuards`. */
+  guards?: string[];
   /** It is over before the next check. */
   isBrief?: boolean;
 }
@@ -18,7 +18,12 @@ export interface Delay {
 const NOUNS: Record<WorkFact['kind'], string> = {
   timer: 'a timer',
   interval: 'an interval',
+  'library-timer': "a library's timer",
   io: 'I/O',
+  server: 'a listening server',
+  signal: 'a signal handler',
+  subscription: 'a subscription',
+  'atomic-wait': 'an Atomics.waitAsync()',
   request: 'an inbound request',
   child: 'a child process',
   worker: 'a worker thread',
@@ -36,46 +41,68 @@ export function canBeConfirmed({ snapshot, graph }: Examination, cause: NodeId[]
 }
 
 /** Why the hang that `cause` leads to must not be confirmed yet, if there is a reason. */
-export function delayOf(exam: Examination, cause: NodeId[], behind: Set<NodeId>): Delay | undefined {
-  const { snapshot, graph, options } = exam;
-  const nodes = [...reach(cause, exam.stuckNeeds)].map((id) => graph.node(id));
-  const claims = nodes.flatMap((node) => (node.type === 'hold' && node.claim) || []);
-  // On the executor, everything that could end it is polled by us.
-  if (snapshot.drained || (claims.length === 0 && !nodes.some(({ id }) => id !== undefined))) return undefined;
+export function delayOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Delay | undefined {
+  const { snapshot, graph } = exam;
+  if (snapshot.drained) return undefined;
+  const nodes = [...reach(cause.nodes, exam.stuckNeeds)].map((id) => graph.node(id));
+  const holds = nodes.filter((node) => node.type === 'hold');
+  // An entry of `run` may be inside a test.
+  const test = snapshot.entries.find(({ isTest, outer, node }) => isTest || (outer?.length && behind.has(node)));
+  const own = test ? exam.work.filter((each) => isStartedFor(test, each)) : exam.work;
+  // A future that was woken and is not polled is at fault wherever its guard is.
+  const guards = holds.flatMap(({ byGuard, claim }) => ((claim || cause.reason === 'cycle') && byGuard) || []);
+  if (guards.length > 0)
+    return guardDelay(guards, [...own, ...exam.work.filter(({ isOfSetUp }) => isOfSetUp)], snapshot.sealedGuards);
+  // On the executor, everything else that could end it is polled by us.
+  const isOnExecutor = !holds.some(({ claim }) => claim) && !nodes.some(({ id }) => id !== undefined);
   const formedAt = nodes.reduce((latest, { since = -Infinity }) => Math.max(latest, since), -Infinity);
-  const work = workOf(
-    exam,
-    snapshot.entries.filter(({ id, node, isTest }) => isTest || (id !== 0 && behind.has(node))),
-  );
-
-  const guards = claims.filter(({ guard, job }) => guard && job === undefined);
-  if (guards.length === 0) {
-    const horizon = formedAt + options.threshold * PATIENCE;
-    const mayEndIt = ({ kind, since, dueAt }: WorkFact): boolean =>
-      kind === 'timer' && since! <= formedAt && dueAt! <= Math.max(horizon, snapshot.takenAt);
-    const why = 'A timer that was pending when the cycle formed is about to fire, and may end it.';
-    const timers = work.filter(mayEndIt);
-    if (timers.length === 0 || snapshot.takenAt > horizon + options.threshold) return undefined;
-    const isBrief = timers.every(({ dueAt }) => dueAt! < snapshot.takenAt + options.threshold / 2);
-    return { reason: 'timer', why, isBrief };
-  }
-  if (snapshot.takenAt - formedAt >= Math.max(options.threshold * GUARD_DELAY.thresholds, GUARD_DELAY.leastMs))
-    return undefined;
-  const how = guards.some(({ canAnyoneRelease }) => canAnyoneRelease) ? ', or other code may call release()' : '';
-  const start = `The guard may have been handed on, to a listener or through a list${how}`;
-  if (work.length > 0)
-    return { reason: 'guard', why: `${start}, and the program has ${NOUNS[work[0]!.kind]} under way.` };
-  return guards.some(({ releasedBy }) => releasedBy?.stranger)
-    ? { reason: 'guard', why: `${start}, as has happened before.` }
-    : undefined;
+  return isOnExecutor ? undefined : timerDelay(exam, formedAt, own);
 }
 
-/** The work that any of `entries` started. With none, all of the program's. */
-export function workOf(exam: Examination, entries: EntryNode[]): WorkFact[] {
-  const isOf = ({ id, isTest, since: began = -Infinity }: EntryNode, { tests, since = -Infinity }: WorkFact): boolean =>
-    tests === 'any' || (isTest ? Boolean(tests?.includes(id)) : since >= began);
-  const { work } = exam;
-  return entries.length === 0 ? work : work.filter((each) => entries.some((entry) => isOf(entry, each)));
+/** A guard can be stored anywhere, so no length of time proves that it was not. */
+function guardDelay(guards: HeldByGuard[], [work]: WorkFact[], sealed: string[] = []): Delay | undefined {
+  const canAnyoneRelease = guards.some((guard) => guard.canAnyoneRelease);
+  if (!work || (!canAnyoneRelease && guards.every(({ id }) => sealed.includes(id)))) return undefined;
+  const how = canAnyoneRelease ? ', or other code may call release()' : '';
+  return {
+    reason: 'guard',
+    why: `The guard may have been handed on, to a listener or through a list${how}, and the program has ${NOUNS[work.kind]} that could release it.`,
+    guards: canAnyoneRelease ? undefined : guards.map(({ id }) => id),
+  };
+}
+
+function timerDelay({ snapshot, options }: Examination, formedAt: number, work: WorkFact[]): Delay | undefined {
+  const horizon = formedAt + options.threshold * PATIENCE;
+  const mayEndIt = ({ kind, since, dueAt }: WorkFact): boolean =>
+    kind === 'timer' && since! <= formedAt && dueAt! <= Math.max(horizon, snapshot.takenAt);
+  const timers = work.filter(mayEndIt);
+  if (timers.length === 0 || snapshot.takenAt > horizon + options.threshold) return undefined;
+  const isBrief = timers.every(({ dueAt }) => dueAt! < snapshot.takenAt + options.threshold / 2);
+  const why = 'A timer that was pending when the cycle formed is about to fire, and may end it.';
+  return { reason: 'timer', why, isBrief };
+}
+
+/** By the test itself, or by one that it runs in, but not by that one's other subtests. */
+function isStartedFor(test: EntryNode, work: WorkFact): boolean {
+  return isStartedBy(test, work) || Boolean(test.outer?.some((id) => id === work.tests?.[0]));
+}
+
+export function isStartedBy(test: EntryNode, { tests }: WorkFact): boolean {
+  return tests === 'any' || Boolean(tests?.includes(test.id));
+}
+
+/**
+ * Whether it is a fault even in a program that has finished. Such a program may leave a lock taken or a job unfinished on
+ * purpose, but it has no use for jobs or functions that await each other, or for a stuck task.
+ */
+export function isAlwaysFault({ graph }: Examination, { reason, nodes }: Cause): boolean {
+  const isOnExecutor = (id: NodeId): boolean => {
+    const resource = graph.node(graph.resourceOf(id) ?? id);
+    return graph.node(id).holderState !== undefined || (resource.type === 'resource' && !resource.isPlainAsync);
+  };
+  const isReleasedByHand = (node: GraphNode): boolean =>
+    node.type === 'hold' ? node.claim?.job === undefined : node.type === 'actor' && !!node.byHand?.isAwaitedByLaterCall;
+  return nodes.some(isOnExecutor) || (reason === 'cycle' && !nodes.some((id) => isReleasedByHand(graph.node(id))));
 }
 
 /** Whether the entry, a test or an inbound request may be waiting for what is `behind`. */

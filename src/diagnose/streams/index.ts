@@ -32,7 +32,8 @@ function judgeBody(hold: HoldNode, ends: StreamEnd[]): HoldNode {
 function addBuffer(nodes: GraphNode[], jam: StreamEnd, first: StreamWait): NodeId {
   const { id: uid, name, child, since } = jam;
   const [kind, library] = child ? ['pipe', 'node:child_process'] : ['stream', 'node:stream'];
-  const resource = nodes.push({ type: 'resource', uid, kind, name, library, capacity: 1, free: 0 }) - 1;
+  const resource =
+    nodes.push({ type: 'resource', uid, kind, name, library, capacity: 1, free: 0, isPlainAsync: true }) - 1;
   const holder = stoppedReader(jam) ?? missingReader(jam, nodes);
   const stack = jam.stack?.length ? jam.stack : first.stack;
   nodes.push({

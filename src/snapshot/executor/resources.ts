@@ -3,6 +3,7 @@ import { isWoken, taskOf } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
 import type { ClaimRecord, FrameRecord, Need, PermitsRecord, Subject } from '../../executor/records.js';
 import type { HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
+import { idOf } from '../record/ids.js';
 import { describeNeglect, type Custody, custodyOf, guardCustody } from './custody.js';
 import { cancellationsOf } from './droppers.js';
 import { firstOf, MOST } from './limits.js';
@@ -69,7 +70,9 @@ function resourceOf(subject: Subject, free: number): ResourceNode {
 function holdOf(scene: Scene, resource: NodeId, claim: ClaimRecord): HoldNode {
   const custody = custodyOfClaim(scene, claim);
   const stack = (custody.holderState ? scene.faultStacks : scene.stacks).ofRequest(claim);
-  return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, ...custody };
+  const canAnyoneRelease = claim.permits.kind === 'semaphore';
+  const byGuard = claim.stage === 'guarded' ? { id: idOf(claim), canAnyoneRelease } : undefined;
+  return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, byGuard, ...custody };
 }
 
 function custodyOfClaim(scene: Scene, claim: ClaimRecord): Custody {

@@ -39,9 +39,7 @@ export interface ClaimFacts {
   /** With no await graph: the nodes of waits whose stack passes through the function that asked for this hold. */
   waitsInFunction?: number[];
   /** Who has released this resource before, besides holders. */
-  releasedBy?: { helper: boolean; caller: boolean; stranger: boolean };
-  /** Anyone who has the resource can release it, with no guard. */
-  canAnyoneRelease?: boolean;
+  releasedBy?: { helper: boolean; caller: boolean };
 }
 
 export interface InnerRequest {
@@ -102,13 +100,27 @@ export interface ByHandFacts {
   lastThrough?: Stack;
 }
 
-/** Something of the user's that will run code without any promise settling. */
+/** Something that can call the program's code without any promise settling. */
 export interface WorkFact {
   /**
    * A `request` is an inbound one that has not been answered, and a `thread` may be running a job of Node's pool.
    * A `backlog` is the waiters of one resource, which a library may let in by a timer of its own.
+   * A `library-timer` repeats or is unref'd, in a library with no adapter.
    */
-  kind: 'timer' | 'interval' | 'io' | 'request' | 'child' | 'worker' | 'thread' | 'backlog';
+  kind:
+    | 'timer'
+    | 'interval'
+    | 'io'
+    | 'request'
+    | 'child'
+    | 'worker'
+    | 'thread'
+    | 'backlog'
+    | 'library-timer'
+    | 'server'
+    | 'signal'
+    | 'subscription'
+    | 'atomic-wait';
   /** For a backlog: the `uid` of its resource. */
   resource?: string;
   /** When it started, if that was seen. */
@@ -116,6 +128,8 @@ export interface WorkFact {
   /** As a node's: for one whose age only a series of snapshots shows. */
   id?: string;
   dueAt?: number;
-  /** The tests that started it. `any` if that cannot be told. */
+  /** The test that started it, and then those that it runs in. `any` if that cannot be told. */
   tests?: number[] | 'any';
+  /** A hook or a test's file may have started it. */
+  isOfSetUp?: boolean;
 }

@@ -112,6 +112,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
     stack: stackOf(claim),
     by: [],
     ...(progress !== undefined && { id: idOf(claim), progress }),
+    byGuard: guard?.holders.length && !job ? { id: idOf(claim), canAnyoneRelease: canAnyoneRelease(claim) } : undefined,
     claim: {
       ...doing,
       stream: stream && streamsOf(graph, codeNode).addBody(stream),
@@ -123,9 +124,14 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
       inner: inner.map((request) => innerRequest(claim, request, claimNode(graph, request))),
       waitsInFunction: isUnobserved ? waitsInFunctionOf(graph, claim) : undefined,
       releasedBy: { ...resource.releasedBy },
-      canAnyoneRelease: !resource.options.releasedOnlyByGuard,
     },
   };
+}
+
+function canAnyoneRelease({ resource, guard }: Claim): boolean {
+  const { releasedOnlyByGuard, kind } = resource.options;
+  const isLock = kind !== 'semaphore' && stateOf(resource).capacity === 1;
+  return guard!.identity === 0 || resource.releasedBy.guardless || !(releasedOnlyByGuard || isLock);
 }
 
 function waitsInFunctionOf(graph: GraphBuilder, hold: Claim): NodeId[] {

@@ -1,5 +1,7 @@
-/** What the user has under way: anything that will run code without a promise settling first. */
+/** What can call the program's code without a promise settling first. */
 import { isMainThread } from 'node:worker_threads';
+import { withOuter } from '../../core/entries.js';
+import { signalListeners } from '../../core/process-handles.js';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
 import type { Started } from '../../record/records.js';
@@ -32,38 +34,53 @@ export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
   const job: WorkFact[] =
     !drained && mayHaveJob() ? [{ kind: 'thread', since: takenAt, tests: isMainThread ? 'any' : [] }] : [];
   return [
-    ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
+    ...timers(takenAt, active.filter((type) => type === 'Timeout').length, drained),
     ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
-    ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref())).slice(0, MAX_OF_A_KIND),
+    ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref(), drained)).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
     ...job,
+    ...(drained ? [] : listening().slice(0, MAX_OF_A_KIND)),
   ];
 }
 
-function timers(at: number, keepingAlive: number): WorkFact[] {
+/** What keeps no process alive, and so counts only while something else does. */
+function listening(): WorkFact[] {
+  const subscribed = [...tracker.subscribers].filter(([reference, isSubscribed]) => {
+    const client = reference.deref();
+    return client && isSubscribed(client as never);
+  });
+  return [
+    ...signalListeners().map((listener): WorkFact => ({ kind: 'signal', ...unknownOrigin(listener) })),
+    ...subscribed.map((): WorkFact => ({ kind: 'subscription', isOfSetUp: true })),
+    ...[...tracker.atomicWaits].map((started): WorkFact => ({ kind: 'atomic-wait', ...originOf(started) })),
+  ];
+}
+
+function timers(at: number, keepingAlive: number, drained: boolean): WorkFact[] {
   const facts: WorkFact[] = [];
   let unseen = keepingAlive - tracker.watching.foreignTimers;
   for (const [timer, started] of tracker.pendingTimers()) {
     if (!started) continue;
     if (timer.hasRef()) unseen--;
-    // A library unrefs a timer that only tidies up.
-    if (started.owner === 'library' || (started.owner === 'unknown' && !timer.hasRef())) continue;
+    const isBackground = started.owner === 'unknown' && (!timer.hasRef() || timer._repeat !== null);
+    if (started.owner === 'library' || (isBackground && drained)) continue;
     const dueAt = Math.max(at, started.since + timer._idleTimeout);
-    facts.push({ kind: timer._repeat === null ? 'timer' : 'interval', dueAt, ...originOf(started) });
+    const kind = isBackground ? 'library-timer' : timer._repeat === null ? 'timer' : 'interval';
+    facts.push({ kind, dueAt, ...originOf(started) });
   }
   facts.sort((a, b) => a.since! - b.since!).splice(MAX_OF_A_KIND / 2, facts.length - MAX_OF_A_KIND);
   return unseen > 0 ? [...facts, { kind: 'interval' }] : facts;
 }
 
 function handle(subject: object): WorkFact[] {
-  if (isKindOf(subject, 'Server') || isKindOf(subject, 'ChildProcess')) return [];
+  if (isKindOf(subject, 'ChildProcess') && tracker.opened.get(subject)) return [];
   const opened = tracker.opened.get(subject) ?? tracker.opened.get(peekObject(subject, '_parent') ?? subject);
-  const io: WorkFact[] = [{ kind: 'io', ...originOf(opened) }];
+  const io: WorkFact[] = [{ kind: kindOf(subject), ...(opened ? originOf(opened) : unknownOrigin(subject)) }];
   if (!isStreamSocket(subject)) return io;
   if (peek(subject, 'connecting') || peek(peek(subject, '_writableState'), 'length')) return io;
   const message = peekObject(subject, '_httpMessage');
   if (peek(subject, 'server') && peek(subject, 'parser')) {
-    return message ? [{ kind: peek(message, '_header') ? 'io' : 'request', id: idOf(message), tests: 'any' }] : [];
+    return message ? [{ kind: peek(message, '_header') ? 'io' : 'request', id: idOf(message), tests: 'any' }] : io;
   }
   if (typeof peek(subject, 'fd') === 'number') {
     // One of the standard streams, which matters only if it is being read.
@@ -76,21 +93,33 @@ function handle(subject: object): WorkFact[] {
 }
 
 /** A library's own helpers are unref'd while they idle. */
-function unlisted(subject: object | undefined): WorkFact[] {
+function unlisted(subject: object | undefined, drained: boolean): WorkFact[] {
   const opened = subject && tracker.opened.get(subject);
   if (!opened) return [];
-  const kind = isStreamSocket(subject) ? 'io' : isKindOf(subject, 'ChildProcess') ? 'child' : 'worker';
+  const kind = kindOf(subject);
+  if (drained && kind === 'server') return [];
   const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
   return native && (opened.isDirect || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
 }
 
-/** A socket's `_handle` is a getter. */
-function nativeOf(subject: object): Native | undefined {
-  return (peek(subject, '_handle') ?? peekSymbol(subject, 'kHandle')) as Native | undefined;
+function kindOf(subject: object): WorkFact['kind'] {
+  if (isKindOf(subject, 'Server')) return 'server';
+  return isKindOf(subject, 'ChildProcess') ? 'child' : isKindOf(subject, 'Worker') ? 'worker' : 'io';
 }
 
-function originOf(started: Started | undefined): Pick<WorkFact, 'since' | 'tests'> {
-  const tests = [];
-  for (let entry = started?.entry; entry; entry = entry.outer) tests.push(entry.id);
-  return { since: started?.since, tests };
+/** A socket's `_handle` is a getter, and a UDP socket keeps it with its state. */
+function nativeOf(subject: object): Native | undefined {
+  const ofUdp = peek(peekSymbol(subject, 'state symbol'), 'handle');
+  return (peek(subject, '_handle') ?? peekSymbol(subject, 'kHandle') ?? ofUdp) as Native | undefined;
+}
+
+function originOf({ since, entry, isCausedByUser }: Started): Pick<WorkFact, 'since' | 'tests' | 'isOfSetUp'> {
+  const entries = withOuter(entry);
+  const isOfSetUp = entry ? entries.some(({ isHook }) => isHook) : isCausedByUser;
+  return { since, tests: entries.map(({ id }) => id), isOfSetUp };
+}
+
+/** It may be a test's or its file's, unless it was there before watching began. */
+function unknownOrigin(subject: object): Pick<WorkFact, 'isOfSetUp'> {
+  return { isOfSetUp: !tracker.watching.earlier.has(subject) };
 }

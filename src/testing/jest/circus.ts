@@ -123,7 +123,7 @@ function addGuard(runnable: Runnable): void {
   // Jest drives a generator function itself.
   if (!fn || types.isGeneratorFunction(fn)) return;
   const guarded = function (this: unknown, ...args: unknown[]): unknown {
-    const guard = new Guard(titleOf(runnable));
+    const guard = new Guard(titleOf(runnable), { isHook: runnable.type !== 'test' });
     guards.set(runnable, guard);
     return callGuarded(guard, fn, this, args, typeof args[0] === 'function');
   };

@@ -12,6 +12,12 @@ import { explainTimeout } from './timeout.js';
 /** For the lines of bare promises and awaits. This many take some 40 ms. */
 export const STACKS_PER_TEST = 2000;
 
+interface GuardOptions {
+  isHook: boolean;
+  /** It is asked again later, since a test may opt out while it runs. */
+  optionsOf?: () => TestOptions;
+}
+
 /** Watches one run of a test or a hook, under any runner. */
 export class Guard {
   readonly name: string;
@@ -20,12 +26,11 @@ export class Guard {
   readonly #startedAt = elapsed();
   #stop: (() => void) | undefined;
 
-  /** `optionsOf` is asked again later, since a test may opt out while it runs. */
-  constructor(name: string, optionsOf: () => TestOptions = () => ({})) {
+  constructor(name: string, { isHook, optionsOf = () => ({}) }: GuardOptions) {
     tracker.rationStacks(STACKS_PER_TEST);
     this.name = name;
     this.#optionsOf = optionsOf;
-    this.#scope = new Scope(settingsFor(optionsOf()), name);
+    this.#scope = new Scope(settingsFor(optionsOf()), name, isHook);
     noteTestStarted(this);
   }
 

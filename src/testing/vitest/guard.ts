@@ -13,11 +13,12 @@ export interface Guarded {
 }
 
 /** Makes a test or a hook fail as soon as it is proved to be stuck. `ownerOf` gives the test or suite of one call. */
-export function guarded(original: AnyFunction, ownerOf: (args: unknown[]) => Guarded): AnyFunction {
+export function guarded(original: AnyFunction, ownerOf: (args: unknown[]) => Guarded, isHook = false): AnyFunction {
   // vitest keeps a hook's timeout and stack on its function.
   return Object.assign(function (this: unknown, ...args: unknown[]) {
     const owner = ownerOf(args);
-    return watch(new Guard(titleOf(owner), () => optionsOf(owner)), () => original.apply(this, args));
+    const guard = new Guard(titleOf(owner), { isHook, optionsOf: () => optionsOf(owner) });
+    return watch(guard, () => original.apply(this, args));
   }, original);
 }
 

@@ -37,5 +37,5 @@ export function guardHooks(Runner: RunnerClass, suite: Task): void {
 
 /** In place, since vitest is going through the file's `beforeAll` hooks at this moment. */
 function guardEach(hooks: AnyFunction[] = [], ownerOf: (args: unknown[]) => Guarded): void {
-  for (const [index, hook] of hooks.entries()) hooks[index] = guarded(hook, ownerOf);
+  for (const [index, hook] of hooks.entries()) hooks[index] = guarded(hook, ownerOf, true);
 }

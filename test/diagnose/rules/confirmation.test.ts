@@ -4,12 +4,13 @@ import { Graph, NOW, THRESHOLD } from '../graphs.js';
 const ago = (thresholds) => NOW - thresholds * THRESHOLD;
 
 /** A holder that waits for its own resource again. */
-function cycle(form, { age = 2, work = [], kind = 'mutex', wait = {}, claim = {} } = {}) {
+function cycle(form, { age = 2, work = [], kind = 'mutex', wait = {}, canAnyoneRelease = false } = {}) {
   const graph = new Graph();
   const resource = graph.resource({ kind, age });
   const holder = graph.actor([graph.wait(resource, { age, ...wait })], { age });
   const held = form === 'job' ? { job: holder } : { guard: { holders: [{ kind: 'function', node: holder }] } };
-  graph.hold(resource, [], { age, claim: { ...held, ...claim } });
+  const byGuard = form === 'job' ? undefined : { id: 'g1', canAnyoneRelease };
+  graph.hold(resource, [], { age, claim: held, byGuard });
   graph.work = work;
   return Object.assign(graph, { holder });
 }
@@ -36,7 +37,7 @@ describe('a cycle through a guard', () => {
     expect(cycle('guard').verdicts()).toEqual(['confirmed deadlock']);
   });
 
-  test.each(['timer', 'interval', 'io', 'child', 'worker'])(
+  test.each(['timer', 'interval', 'library-timer', 'io', 'child', 'worker', 'server', 'signal', 'atomic-wait'])(
     'beside %s, first says that it may have been handed on',
     (kind) => {
       const [{ finding, isOnlyDelayed }] = cycle('guard', { work: [{ kind }] }).analyse().findings;
@@ -48,14 +49,18 @@ describe('a cycle through a guard', () => {
     },
   );
 
+  test('is never confirmed by time alone', () => {
+    expect(cycle('guard', { age: 1e6, work: [{ kind: 'io' }] }).verdicts()).toEqual(['suspected deadlock']);
+  });
+
   test.each([
-    [29_000, THRESHOLD, 'suspected'],
-    [30_000, THRESHOLD, 'confirmed'],
-    [59_000, 5000, 'suspected'],
-    [60_000, 5000, 'confirmed'],
-  ])('after %d ms at a threshold of %d is %s', (ms, threshold, confidence) => {
-    const graph = cycle('guard', { age: ms / THRESHOLD, work: [{ kind: 'io' }] });
-    expect(graph.verdicts({ threshold })).toEqual([`${confidence} deadlock`]);
+    [['g1'], false, 'confirmed'],
+    [['g2'], false, 'suspected'],
+    [['g1'], true, 'suspected'],
+  ])('with %j sealed, where anyone can release: %s, is %s', (sealedGuards, canAnyoneRelease, confidence) => {
+    const graph = cycle('guard', { work: [{ kind: 'server' }], canAnyoneRelease });
+    expect(graph.analyse().findings[0].guardsToSeal).toEqual(canAnyoneRelease ? undefined : ['g1']);
+    expect(Object.assign(graph, { sealedGuards }).verdicts()).toEqual([`${confidence} deadlock`]);
   });
 
   test('waits beside a backlog that may move, and not beside one that is stuck', () => {
@@ -67,15 +72,13 @@ describe('a cycle through a guard', () => {
     expect(beside(graph.nodes[0].uid)).toEqual(['confirmed deadlock']);
   });
 
-  test('waits too if a stranger has released it before', () => {
-    expect(cycle('guard', { claim: { releasedBy: { stranger: true } } }).verdicts()).toEqual(['suspected deadlock']);
-  });
-
   test.each([
     [{ isTest: true }, { tests: [2] }, 'confirmed'],
     [{ isTest: true }, { tests: [1] }, 'suspected'],
-    [{ since: ago(3) }, { since: ago(4) }, 'confirmed'],
-    [{ since: ago(3) }, { since: ago(3) }, 'suspected'],
+    [{ isTest: true }, { tests: [2], isOfSetUp: true }, 'suspected'],
+    [{ isTest: true, outer: [2] }, { tests: [2] }, 'suspected'],
+    [{ isTest: true, outer: [2] }, { tests: [3, 2] }, 'confirmed'],
+    [{}, { since: ago(100) }, 'suspected'],
   ])('behind the entry %j, with work %j, is %s', (entry, origin, confidence) => {
     const graph = cycle('guard', { work: [{ kind: 'interval', ...origin }] });
     graph.entry(graph.holder, entry);

@@ -1,7 +1,6 @@
-// A server that only listens is no work of the program's, and nor is the interval that Node sets for it.
+// A server that only listens may yet call a handler that has the guard.
 // expect: deadlock
 // loop: alive
-// confidence: confirmed
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Mutex } from 'async-mutex';
