@@ -1,9 +1,11 @@
 /** Says so when the program's entry is a bundle with a known library inside, and was built without our plugin. */
-import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import { isLibraryFile } from '../../core/call-site.js';
+import { unlessGone } from '../../core/gone.js';
+import { readBounded, readSourceMap } from '../../core/source-map-file.js';
 import { setTimeout } from '../../core/timers.js';
 import { isTracked, noteUncovered } from '../../core/uncovered.js';
 import { labelOf } from './bundled.js';
@@ -11,7 +13,6 @@ import { libraries } from './packages.js';
 
 /** Start-up is spared the reading, and the program has time to call `track`. */
 const DELAY_MS = 1000;
-const MAX_BYTES = 64 << 20;
 /** How esbuild, rolldown and webpack head each file, in a bundle that is not minified. */
 const HEADING = /^\s*(?:\/\/ |\/\/#region |\/\*\*\*\/ ")\S*node_modules\/\S+$/gm;
 const WHY = 'It is inside a bundle. Add the plugin from futurelock/bundler to the build, or keep the library external.';
@@ -35,24 +36,11 @@ function unwatchedIn(entry: string): string[] {
   const path = realpathSync(createRequire(process.execPath).resolve(entry));
   // What a tool has inside it is not the user's to rebuild.
   if (isLibraryFile(path)) return [];
-  const code = read(path);
+  const bytes = readBounded(path);
+  const code = bytes.toString('latin1');
   if (libraries.some(({ name }) => code.includes(labelOf(name)))) return [];
-  const files = `${code.match(HEADING)?.join('\n')}\n${sourcesOf(code, path)}`;
+  const map = unlessGone(() => readSourceMap(pathToFileURL(path), bytes, pathToFileURL(`${path}.map`)));
+  const files = [...(code.match(HEADING) ?? []), ...(map?.sources ?? [])].join('\n');
   const names = libraries.map(({ name }) => name);
   return names.filter((name) => files.includes(`node_modules/${name}/`) && !isTracked(name));
-}
-
-/** The `sources` of its source map, as text. To parse the whole map would hold up the program. */
-function sourcesOf(code: string, path: string): string {
-  const link = /^\/\/# sourceMappingURL=(\S+)/.exec(code.slice(code.lastIndexOf('//# sourceMappingURL=')))?.[1];
-  const inline = link && /^data:[^,]*;base64,(.*)/.exec(link)?.[1];
-  const map = inline
-    ? Buffer.from(inline, 'base64').toString('latin1')
-    : read(resolve(dirname(path), link ?? `${path}.map`));
-  return /"sources":\s*\[(?:\s*(?:"[^"]*"|null),?)*/.exec(map)?.[0] ?? '';
-}
-
-function read(path: string): string {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  return stats?.isFile() && stats.size <= MAX_BYTES ? readFileSync(path, 'latin1') : '';
 }
