@@ -7,7 +7,7 @@ import { receiveBundledFiles } from './load/bundled.js';
 import { hookCommonJs } from './load/commonjs.js';
 import { hookEsModules } from './load/es-modules.js';
 import { lookForUnwatchedBundle } from './load/unwatched-bundle.js';
-import { hookVitestRunner } from './load/vitest.js';
+import { hookVitestRunner } from './load/runners.js';
 import { patchLoadedCommonJs, patchLoadedEsModules } from './load/loaded.js';
 
 export interface InstallOptions {

@@ -5,9 +5,11 @@ type Tick = Parameters<typeof process.nextTick>;
 
 /**
  * Starts a thread of ours that the program is not told of. It gets none of the program's flags, preloads or streams, and
- * does not keep the process alive. The caller must listen for its `error` event.
+ * does not keep the process alive. Its `workerData` must be a plain object, and the caller must listen for `error`.
  */
 export function startOwnThread(source: URL | string, options: WorkerOptions): Worker {
+  // The key lets a reader of this process's memory leave the thread out.
+  const workerData = { ...options.workerData, futurelockThread: true };
   const env = { ...process.env };
   delete env.NODE_OPTIONS;
   // Node announces a worker twice: on this channel, and by a `worker` event in the last tick that the constructor queues.
@@ -17,7 +19,7 @@ export function startOwnThread(source: URL | string, options: WorkerOptions): Wo
   try {
     Reflect.defineProperty(announcements, 'hasSubscribers', { value: false, configurable: true });
     Reflect.set(process, 'nextTick', (...tick: Tick) => ticks.push(tick));
-    const worker = new Worker(source, { execArgv: [], env, stdout: true, stderr: true, ...options });
+    const worker = new Worker(source, { execArgv: [], env, stdout: true, stderr: true, ...options, workerData });
     ticks.pop();
     worker.unref();
     return worker;

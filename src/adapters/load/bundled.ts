@@ -4,7 +4,7 @@
  */
 import type { Exports } from '../adapter.js';
 import { patchModule } from './commonjs.js';
-import { withLiveDefault } from './live-default.js';
+import { withLiveDefault } from './epilogue.js';
 import { type Copy, copyOf } from './packages.js';
 import { applyPatch, noteEvaluated, noteLate, targetIn } from './targets.js';
 

@@ -1,7 +1,6 @@
 /** An ES module's exports can be replaced only from inside, so it gets one more line, which hands them to its adapter. */
 import { fileURLToPath } from 'node:url';
 import type { Exports } from '../adapter.js';
-import { withLiveDefault } from './live-default.js';
 import { locate } from './packages.js';
 import { applyPatch, noteEvaluated, type Target, targetAt } from './targets.js';
 
@@ -62,4 +61,11 @@ function append(source: string, path: string, bindings: Record<string, string>):
     `globalThis[Symbol.for('${RECEIVER}')]?.(${JSON.stringify(path)}, ${exports});`;
   const handOver = `const $exports = { ${fields} }; ${receive('$exports')} ({ ${fields} } = $exports);`;
   return `${withLiveDefault(source, bindings)}\n;try { ${handOver} } catch { ${receive('undefined')} }\n`;
+}
+
+/** `export default name` exports a copy, which assigning to `name` would not reach. No line moves. */
+export function withLiveDefault(source: string, bindings: Readonly<Record<string, string>> | undefined): string {
+  return source.replace(/^export default ([\w$]+)(?=;?\r?$)/m, (statement, name) =>
+    name === bindings?.default ? `export { ${name} as default }` : statement,
+  );
 }

@@ -1,5 +1,5 @@
 /** Extends what is recorded to the sandbox in which Jest runs one test file. */
-import { hookJest } from '../../adapters/load/jest.js';
+import { hookJest } from '../../adapters/load/runners.js';
 import { patchLoadedCommonJs } from '../../adapters/load/loaded.js';
 import { tracker } from '../../record/tracker.js';
 import { recordInSandbox } from '../../watchdog/recording.js';

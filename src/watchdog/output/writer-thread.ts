@@ -9,7 +9,7 @@ const WITHDRAWN = -1;
 
 // As text, because a bundle has no file to start it from.
 const PROGRAM = `
-const { parentPort, workerData: counts } = require('node:worker_threads');
+const { parentPort, workerData: { counts } } = require('node:worker_threads');
 const { writeSync } = require('node:fs');
 let next = 0;
 parentPort.on('message', (line) => {
@@ -34,7 +34,11 @@ export class WriterThread {
   #collected = 0;
 
   constructor() {
-    this.#worker = startOwnThread(PROGRAM, { eval: true, name: 'futurelock log', workerData: this.#counts });
+    this.#worker = startOwnThread(PROGRAM, {
+      eval: true,
+      name: 'futurelock log',
+      workerData: { counts: this.#counts },
+    });
     // One that never starts has its lines withdrawn.
     this.#worker.on('error', () => {});
   }

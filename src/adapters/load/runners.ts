@@ -1,16 +1,18 @@
-/** Jest compiles each module itself, in a sandbox, to a function whose first argument is the `module`. */
+/** Test runners that compile modules themselves, where Node's hooks do not see them. */
 import type { SourceTextModule } from 'node:vm';
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import { patchModule } from './commonjs.js';
 import { announcing, isLibraryScript, receiveEpilogues } from './epilogue.js';
 import { locate } from './packages.js';
-import { noteEvaluated, targetAt } from './targets.js';
+import { noteEvaluated, type Target, targetAt } from './targets.js';
 
-/** What Jest 29's script gives that function as. */
+type Exports = Record<string, unknown>;
+
+/** What Jest 29's script gives a module's function as. */
 const WRAPPER = 'Object.<anonymous>';
 
-/** Patches the libraries that any sandbox loads from now on. */
+/** Jest compiles each module in a sandbox, to a function whose first argument is the `module`. */
 export function hookJest(): void {
   shared('jest-modules', () => {
     const vm = process.getBuiltinModule('node:vm');
@@ -57,4 +59,38 @@ function constructModule(
   const path = options?.identifier;
   const text = typeof path === 'string' && isLibraryScript(path) ? announcing(source, path) : source;
   return Reflect.construct(Module, [text, options], newTarget) as object;
+}
+
+/**
+ * vitest leaves most libraries to Node. Each file that it inlines, CommonJS or not, it compiles to an async function whose
+ * first argument is the module's exports.
+ */
+export function hookVitestRunner(): void {
+  patchMethod(
+    process.getBuiltinModule('node:vm'),
+    'runInThisContext',
+    (compile) =>
+      function (...args) {
+        const compiled: unknown = compile.apply(this, args);
+        const path: unknown = args[1]?.filename;
+        const target = typeof compiled === 'function' && typeof path === 'string' && targetAt(path.split('?')[0]!);
+        if (!target) return compiled;
+        return async (exports: Exports, ...rest: unknown[]) => {
+          await (compiled as AnyFunction)(exports, ...rest);
+          patchExports(exports, target);
+        };
+      },
+  );
+}
+
+function patchExports(exports: Exports, target: Target): void {
+  const isCommonJs = !target.file.bindings;
+  // vitest keeps a `module.exports` as the default export, and copies its properties.
+  const module = { exports: isCommonJs ? (exports.default as Exports) : exports };
+  patchModule(module, target);
+  const patched: Exports = { ...module.exports, ...(isCommonJs && { default: module.exports }) };
+  for (const name of Object.keys(exports)) {
+    if (!(name in patched) || patched[name] === exports[name]) continue;
+    Reflect.defineProperty(exports, name, { value: patched[name], enumerable: true, configurable: true });
+  }
 }
