@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { runCommand, runProgram } from '../support/program.js';
 import { findingLines, fixture, gist, WEDGE } from './support.js';
@@ -31,6 +32,11 @@ describe('when the event loop runs dry', () => {
   ])('%s under exit: %s is confirmed, and ends with %d', async ([how, exit, expected]) => {
     const { code, findings } = await end(how, { env: { FUTURELOCK_EXIT: exit, FUTURELOCK_THRESHOLD: '1m' } });
     expect([code, findings.map(({ confidence }) => confidence)]).toEqual([expected, ['confirmed']]);
+  });
+
+  test.concurrent.for(readdirSync(fixture('finished')))('a program that has finished keeps its 0: %s', async (name) => {
+    const { code, stdout } = await runCommand(['run', fixture(`finished/${name}`)]);
+    expect([code, stdout]).toEqual([0, expect.stringMatching(/^done$/m)]);
   });
 
   test("the app's own code stands, even if it is 13", async () => {
