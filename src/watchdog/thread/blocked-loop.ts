@@ -6,8 +6,6 @@ import type { Sighting } from './inspector.js';
 
 /** After this many thresholds, a blocked loop counts as hung, and slow housekeeping, such as loading modules, as a blocked loop. */
 const HUNG_AFTER = 10;
-/** Waiting for a CPU is not the program's doing, but is excused for only so many thresholds. */
-const STARVED_PATIENCE = 4;
 /** A shorter silence is the scheduler's or the garbage collector's. */
 const MIN_SILENCE_MS = 50;
 
@@ -68,8 +66,9 @@ export class Blockage {
     });
     silence.ms += ms;
     if (silence.ms < silence.lookAt || this.#looking) return;
+    // Waiting for a CPU is not the program's doing.
     const starved = this.#listener.starvedMs() - silence.starvedBefore;
-    if (silence.ms - starved < limit && silence.ms < limit * STARVED_PATIENCE) return;
+    if (silence.ms - starved < limit) return;
     this.#looking = true;
     const sighting = await this.#listener.look();
     this.#looking = false;
