@@ -1,7 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
-import { readReport } from '../report/read.js';
 import { FORMATS, render, type Format } from '../report/render/index.js';
 import { printable, quoted } from '../report/render/phrases.js';
 import type { Report } from '../report/report.js';
@@ -47,6 +46,8 @@ export async function printReport(report: Report, format: Format, graph = false)
 
 async function read(path: string): Promise<Report> {
   const source = path === '-' ? 'Standard input' : `"${printable(path)}"`;
+  // Its parsers are slow to load, and the other commands need only the rest of this file.
+  const { readReport } = await import('../report/read.js');
   try {
     return await readReport(path === '-' ? process.stdin : createReadStream(path), source);
   } catch (error) {

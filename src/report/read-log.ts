@@ -1,6 +1,7 @@
 /** Recovers findings from log lines, whatever a log collector has put before or around them. */
+import { parse as parseCsv } from 'csv-parse/sync';
 import type { Finding } from '../diagnose/finding.js';
-import { csvCells, escapedStrings, unwrapped } from './read-exports.js';
+import { unwrapped } from './read-wrapped.js';
 import { REPORT_VERSION, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
 
@@ -16,6 +17,16 @@ export interface LogEntry {
 /** How many braces a line's prefix may hold, and how many envelopes may be around its entry. */
 const MAX_BRACES = 8;
 const MAX_ENVELOPES = 4;
+
+/** Log tools differ in their separators, and put titles of any shape above the rows. */
+const CSV = {
+  delimiter: [',', ';', '\t', '|'],
+  record_delimiter: ['\r\n', '\n', '\r'],
+  relax_column_count: true,
+  relax_quotes: true,
+  skip_records_with_error: true,
+  trim: true,
+};
 
 const EMPTY: Report = {
   version: REPORT_VERSION,
@@ -36,11 +47,22 @@ export function mentionsEntry(text: string): boolean {
 /** The entries of each line, or each CSV cell, that seems to hold one. A damaged line has none. */
 export function entriesByLine(text: string): LogEntry[][] {
   const isCsv = /""(finding|fingerprint|event)\\*"":/.test(text);
-  const records = isCsv ? csvCells(text) : unwrapped(text.split(/\r\n|[\r\n]/));
+  const records = isCsv ? parseCsv(text, CSV).flat() : unwrapped(text.split(/\r\n|[\r\n]/));
   return records.filter(mentionsEntry).map((record) => {
     const entries = entriesIn(embeddedObject(record));
     // The other columns may have braces of their own.
     return entries.length > 0 ? entries : entriesIn([...escapedStrings(record), ...record.split('\t')]);
+  });
+}
+
+/** The strings on a line that escapes its quotes with backslashes, as logfmt and some CSV writers do. */
+function escapedStrings(line: string): string[] {
+  return [...line.matchAll(/(?<!\\)"[^"\\]*(?:\\.[^"\\]*)+"/g)].flatMap(([literal]) => {
+    try {
+      return JSON.parse(literal) as string;
+    } catch {
+      return [];
+    }
   });
 }
 

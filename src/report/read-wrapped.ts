@@ -1,25 +1,7 @@
-/** Undoes what a log tool's export, or a terminal, has done to JSON lines. */
+/** Undoes what a terminal has done to long JSON lines. */
 
-/** An odd number of quotes opens or closes a cell. Inside one, they come in pairs. */
-const CELL_EDGE = /(?<!")"(?:"")*(?!")/;
 /** Characters that take two columns of a terminal. */
 const WIDE = /[\p{Emoji_Presentation}\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}]/gu;
-
-/** The quoted cells of a CSV file, whatever its separator and its columns, with the text that lies between them. */
-export function csvCells(text: string): string[] {
-  return text.split(CELL_EDGE).map((cell) => cell.replaceAll('""', '"'));
-}
-
-/** The strings on a line that escapes its quotes with backslashes, as logfmt and some CSV writers do. */
-export function escapedStrings(line: string): string[] {
-  return [...line.matchAll(/(?<!\\)"[^"\\]*(?:\\.[^"\\]*)+"/g)].flatMap(([literal]) => {
-    try {
-      return JSON.parse(literal) as string;
-    } catch {
-      return [];
-    }
-  });
-}
 
 /**
  * Rejoins each JSON object that a terminal has broken at a fixed width. A piece that is one column short has lost a space at

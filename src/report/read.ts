@@ -1,14 +1,15 @@
 /** Reads a report as people hand it over. A refusal never quotes the input, which may be some other, secret file. */
 import { isUtf8 } from 'node:buffer';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { FuturelockError } from '../core/errors.js';
-import { unwrapped } from './read-exports.js';
 import { embeddedObject, entriesByLine, entriesIn, mentionsEntry, reportOfLog, type LogEntry } from './read-log.js';
+import { unwrapped } from './read-wrapped.js';
 import { REPORT_VERSION, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
 
 const MAX_MEGABYTES = 64;
 const EXPECTED =
-  'Give it the file that the "report" setting writes, the output of "futurelock dump --format json", or JSON log lines with a finding.';
+  'Give it the file that the "report" setting writes, the output of "futurelock dump --format json", or JSON log lines with a finding, as UTF-8 or as UTF-16 with a byte-order mark.';
 
 /** `source` names the input in errors. Stops reading as soon as the input is too large. */
 export async function readReport(input: AsyncIterable<Uint8Array>, source: string): Promise<Report> {
@@ -27,20 +28,12 @@ export async function readReport(input: AsyncIterable<Uint8Array>, source: strin
 }
 
 export function parseReport(bytes: Buffer, source: string): Report {
-  const encoding = encodingOf(bytes);
-  const report = parseText(new TextDecoder(encoding).decode(bytes).trim(), source);
+  const report = parseText(legacyHookDecode(bytes).trim(), source);
   // Stray bytes elsewhere in a log do no harm.
-  if (encoding === 'utf-8' && !isUtf8(bytes) && JSON.stringify(report).includes('\ufffd')) {
+  if (!isUtf8(bytes) && JSON.stringify(report).includes('\ufffd')) {
     throw refusal(`${source} is neither UTF-8 nor UTF-16, so names in it would be garbled. Save it again as UTF-8.`);
   }
   return report;
-}
-
-/** By the byte-order mark, or else by the zero half of a first character that is ASCII. */
-function encodingOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
-  return 'utf-8';
 }
 
 function parseText(text: string, source: string): Report {

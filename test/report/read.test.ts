@@ -23,9 +23,7 @@ test.each([
   ['with a BOM', `\ufeff${file}`],
   ['with CRLF', `${file}\n`.replaceAll('\n', '\r\n')],
   ['from a PowerShell redirect', utf16(`\ufeff${file}\n`.replaceAll('\n', '\r\n'))],
-  ['as UTF-16 with no BOM', utf16(file)],
   ['as big-endian UTF-16', utf16(`\ufeff${file}`).swap16()],
-  ['as big-endian UTF-16 with no BOM', utf16(file).swap16()],
   ["after npm's banner", `\n> app@1.0.0 dump\n> futurelock dump 1 --format json\n\n${file}\n`],
   ['in a Markdown fence', `\`\`\`json\n${file}\n\`\`\`\n`],
 ])('a report is read whole %s', (_how, input) => {
@@ -171,6 +169,8 @@ describe('a refusal', () => {
     ],
     ['a loose edge', edited({ graph: { ...saved.graph, nodes: [] } }), 'refers to a node that is not there'],
     ['a legacy code page', Buffer.from(JSON.stringify(report({ name: 'é' })), 'latin1'), 'neither UTF-8 nor UTF-16'],
+    ['UTF-16 with no mark', utf16(file), 'UTF-16 with a byte-order mark'],
+    ['a missing field', edited({ takenAt: undefined }), 'report.takenAt is missing'],
     ['deep nesting', edited({ extra: 0 }).replace(/0}$/, `${'['.repeat(1e4)}${']'.repeat(1e4)}}`), 'nested more than'],
     ['a log line that was cut', logLine().slice(0, 400), 'cut short'],
   ])('names the cause, given %s', (_what, input, cause) => {
@@ -191,6 +191,7 @@ describe('a refusal', () => {
       '{"token":"hunter2',
       edited({ pid: 'hunter2' }),
       edited({ version: 'hunter2' }),
+      edited({ dropped: { hunter2: 'x' } }),
     ]) {
       expect(refusalOf(input)).not.toMatch(/hunter2|accepted/);
     }

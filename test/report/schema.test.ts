@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { parseReport } from '../../dist/report/read.js';
 import { FORMATS, render } from '../../dist/report/render/index.js';
+import { reportSchema } from '../../scripts/report-schema.js';
 import { fullReport } from './samples.js';
 import { departuresFromSchema, satisfiesSchema, schema } from './schema.js';
 
@@ -34,6 +35,10 @@ function isRead(json) {
     return false;
   }
 }
+
+test('the schema is that of the types, or else `npm run schema` rewrites it', () => {
+  expect(schema).toEqual(reportSchema());
+});
 
 test('the full sample has exactly the fields of the schema', () => {
   const inSample = new Set([...pathsIn(fullReport())].map((path) => path.at(-1)));
