@@ -1,6 +1,7 @@
 /** Captures stacks as plain data. V8's own frames keep their receivers and functions alive, so none is ever stored. */
 import { existsSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
+import { keepingRegExpStatics } from './regexp-statics.js';
 import { shared } from './shared.js';
 import { type CompiledFrame, mapLoadedFrame } from './source-maps.js';
 import { isLibraryFile, type Stack, type StackFrame, toPath, usersFrames } from './stack.js';
@@ -32,6 +33,7 @@ export interface CallSite {
 /** Maps a raw frame to its source, for runners that compile code themselves. */
 export type FrameMapper = (site: NodeJS.CallSite) => StackFrame | undefined;
 
+type Realm = Pick<typeof globalThis, 'Error' | 'Object'>;
 type Above = (...args: never[]) => unknown;
 
 /** Stacks that begin alike share a path from the root, so that a known one costs no allocation. */
@@ -54,6 +56,7 @@ const MAX_BRANCHES = 50_000;
 const NO_FRAMES: Stack = [];
 const state = shared('call-sites', () => ({
   ownRoots: [] as string[],
+  realm: undefined as Realm | undefined,
   mapper: undefined as FrameMapper | undefined,
   ...nothingKnown(),
 }));
@@ -71,18 +74,11 @@ export function captureSite(depth = 12, above: Above = captureSite): CallSite {
 
 /** As `captureSite`, but V8's own frames, ours among them. They must not be kept. */
 export function captureFrames(depth: number, above: Above = captureFrames): NodeJS.CallSite[] {
-  const { stackTraceLimit, prepareStackTrace } = Error;
-  const holder: { stack?: unknown } = {};
-  // Reflect.set, because hardened programs freeze Error.
-  Reflect.set(Error, 'stackTraceLimit', depth);
-  Reflect.set(Error, 'prepareStackTrace', keepRaw);
-  try {
-    Error.captureStackTrace(holder, above);
-    return Array.isArray(holder.stack) ? (holder.stack as NodeJS.CallSite[]) : [];
-  } finally {
-    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  }
+  const realm = (state.realm ??= realmForStacks());
+  const holder: { stack?: unknown } = new realm.Object();
+  realm.Error.stackTraceLimit = depth;
+  realm.Error.captureStackTrace(holder, above);
+  return Array.isArray(holder.stack) ? (holder.stack as NodeJS.CallSite[]) : [];
 }
 
 export function siteOf(raws: readonly NodeJS.CallSite[]): CallSite {
@@ -148,8 +144,16 @@ function nothingKnown(): { scripts: Map<string, Script>; stacks: Map<string, Sta
   return { scripts: new Map(), stacks: new Map(), root, branches: 0 };
 }
 
-function keepRaw(_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] {
-  return frames;
+/**
+ * Stacks are taken with the `Error` of a `vm` context of our own. The program's may be frozen or replaced, and a change to
+ * it could not always be undone, since a `vm` time-out runs no `finally`.
+ */
+function realmForStacks(): Realm {
+  const realm = process
+    .getBuiltinModule('node:vm')
+    .runInNewContext('({ Error, Object })', Object.create(null)) as Realm;
+  realm.Error.prepareStackTrace = (_, frames) => frames;
+  return realm;
 }
 
 function isPrograms({ whose }: Pick<Script, 'whose'>): boolean {
@@ -174,7 +178,7 @@ function placeOf(raw: NodeJS.CallSite): Place | undefined {
   const isAsync = raw.isAsync();
   const key = script.whose === 'engine' ? `${isAsync} ${raw.getFunctionName()}` : raw.getPosition() * 2 + +isAsync;
   let place = script.places.get(key);
-  if (!place) script.places.set(key, (place = newPlace(raw, name, script)));
+  if (!place) script.places.set(key, (place = keepingRegExpStatics(newPlace.bind(undefined, raw, name, script))));
   return place;
 }
 

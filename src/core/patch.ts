@@ -1,5 +1,85 @@
+/**
+ * How our code gets between a program and a function. Every wrapper is one stack frame, since an error shows only ten, and
+ * lets through what the original throws but nothing that we do. Adapters that make claims use `intercept`, in record/.
+ */
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { contained, warnOnce } from './faults.js';
+
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a wrapper takes whatever the original takes
 export type AnyFunction = (this: any, ...args: any[]) => any;
+
+export type Undo = () => void;
+
+/** Each function is given the call's `this` and arguments, and the wrapper, above which a stack is captured. */
+/* eslint-disable @typescript-eslint/no-explicit-any -- whatever the original takes and gives */
+export interface Observer<Kept = any> {
+  /** It may change `args`. */
+  before?(self: any, args: any[], entry: AnyFunction): Kept;
+  /** Only if the original has returned. */
+  after?(self: any, args: any[], result: any, entry: AnyFunction): void;
+  /** As `after`, and gives what the caller gets in place of `result`. */
+  replace?(self: any, args: any[], result: any, entry: AnyFunction): unknown;
+  /** Called first, whether the original has returned or thrown, if `before` has returned something. */
+  exit?(kept: NonNullable<Kept>, result: any): void;
+}
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+/** A function that calls `original`, and shows each call to `observer`. */
+export function observed<Kept>(original: AnyFunction, observer: Observer<Kept | undefined>): AnyFunction {
+  return function entry(...args) {
+    let kept: Kept | undefined;
+    let result: unknown;
+    try {
+      kept = observer.before?.(this, args, entry);
+    } catch (error) {
+      warnOfWrapper(original, error);
+    }
+    try {
+      result = Reflect.apply(original, this, args);
+    } finally {
+      try {
+        if (kept !== undefined) observer.exit?.(kept!, result);
+      } catch (error) {
+        warnOfWrapper(original, error);
+      }
+    }
+    try {
+      observer.after?.(this, args, result, entry);
+      if (observer.replace) return observer.replace(this, args, result, entry);
+    } catch (error) {
+      warnOfWrapper(original, error);
+    }
+    return result;
+  };
+}
+
+export function warnOfWrapper(original: AnyFunction, error: unknown): void {
+  warnOnce(`watching ${original.name || 'a library'}() failed`, error);
+}
+
+/** Shows `observer` each call of a method, if there is one, until the returned function is called. */
+export function observeMethod<Kept>(target: object, key: PropertyKey, observer: Observer<Kept | undefined>): Undo {
+  const descriptor = Object.getOwnPropertyDescriptor(target, key);
+  const { before, after, replace, exit } = observer;
+  const own = { before, after, replace, exit };
+  let wrapper: AnyFunction | undefined;
+  patchMethod(target, key, (original) => (wrapper = observed(original, own)));
+  return () => {
+    // Whoever has wrapped the wrapper, or kept it, goes on calling it.
+    own.before = own.after = own.replace = undefined;
+    if (Object.getOwnPropertyDescriptor(target, key)?.value !== wrapper) return;
+    if (descriptor) Reflect.defineProperty(target, key, descriptor);
+    else Reflect.deleteProperty(target, key);
+  };
+}
+
+/** Shows `note` each message of a diagnostics channel, with the function above which a stack is captured. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- each channel has a shape of its own
+export function observeChannel(channel: string, note: (message: any, entry: AnyFunction) => void): Undo {
+  const entry: AnyFunction = contained(`watching ${channel} failed`, (message) => note(message, entry));
+  subscribe(channel, entry);
+  return () => void unsubscribe(channel, entry);
+}
 
 /**
  * Replaces a method with `wrap(original)`, which gets the original's name, length and other own properties.

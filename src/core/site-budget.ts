@@ -101,3 +101,24 @@ export class SiteBudget {
     return this.#refusals === 0 && (this.#samples ??= new TokenBucket(1, 0.05)).take(at);
   }
 }
+
+const MOST_WAITS = 200_000;
+/** A wait's records take about 1 kB, so this keeps them under a sixteenth of the heap. */
+const HEAP_PER_WAIT = 16 * 1024;
+let waitsInHeap: number | undefined;
+
+/** How many waits are worth keeping. One that was abandoned never ends, and only this bound removes it. */
+export function mostWaits(): number {
+  waitsInHeap ??= process.getBuiltinModule('node:v8').getHeapStatistics().heap_size_limit / HEAP_PER_WAIT;
+  return Math.min(MOST_WAITS, waitsInHeap);
+}
+
+/** Drops a quarter, and says how many. Dropping them singly is quadratic, since V8 steps over each deleted entry. */
+export function dropOldest<T>(items: Set<T>): number {
+  const { size } = items;
+  for (const item of items) {
+    if (items.size <= size * 0.75) break;
+    items.delete(item);
+  }
+  return size - items.size;
+}

@@ -1,7 +1,8 @@
-/** Wraps the calls between a program and a library. A wrapper is one stack frame, since an error shows only ten. */
+/** Wraps the calls between a program and a library, on the terms of core/patch.ts. */
 import type { CallSite } from '../core/call-site.js';
 import { warnOnce } from '../core/faults.js';
-import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { type AnyFunction, patchMethod, warnOfWrapper } from '../core/patch.js';
+import type { Slot } from '../core/slot.js';
 import type { ClaimRecord } from './claim.js';
 import type { Held } from './records.js';
 import type { Context } from './running.js';
@@ -24,6 +25,8 @@ export class Call<Self> {
   /** What the caller held, after `asCaller`. */
   #held: Held | undefined | false = false;
   #running: ClaimRecord | undefined = undefined;
+  #slot: Slot<unknown> | undefined = undefined;
+  #displaced: unknown = undefined;
 
   constructor(self: Self, args: unknown[], entry: AnyFunction) {
     this.self = self;
@@ -55,7 +58,15 @@ export class Call<Self> {
     this.#outer ??= tracker.enterHoldings(holdings);
   }
 
+  /** Puts `value` in `slot` for as long as the function runs. One slot to a call. */
+  fill<T>(slot: Slot<T>, value: T): void {
+    this.#slot = slot;
+    this.#displaced = slot.value;
+    slot.value = value;
+  }
+
   exit(didThrow: boolean, result: unknown): void {
+    if (this.#slot) this.#slot.value = this.#displaced;
     if (this.#outer) tracker.leave(this.#outer);
     else if (this.#held !== false) tracker.restoreHeld(this.#held);
     if (didThrow) this.claim?.ended();
@@ -81,15 +92,13 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
   // A method, since that has no `prototype`.
   const { entry } = {
     entry(this: Self, ...args: unknown[]): unknown {
-      if (!tracker.isStarted()) return Reflect.apply(original, this, args);
-      const call = new Call(this, args, entry);
-      let after;
+      let call, after;
       try {
-        after = before(call);
+        if (tracker.isStarted()) after = before((call = new Call(this, args, entry)));
       } catch (error) {
-        call.claim?.ended();
-        warnOnce(`watching ${original.name || 'a library'}() failed`, error);
+        giveUp(call, original, error);
       }
+      if (!call) return Reflect.apply(original, this, args);
       let result: unknown;
       let didThrow = true;
       try {
@@ -100,7 +109,7 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
           call.exit(didThrow, result);
           if (after && !didThrow) result = after(result, call);
         } catch (error) {
-          warnOnce(`watching ${original.name || 'a library'}() failed`, error);
+          giveUp(call, original, error);
         }
       }
       return result;
@@ -109,27 +118,39 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
   return entry;
 }
 
+/** A request that is not followed to its end would pass for a leak. */
+function giveUp(call: Call<unknown> | undefined, original: AnyFunction, error: unknown): void {
+  warnOfWrapper(original, error);
+  try {
+    call?.claim?.ended();
+  } catch {
+    // The warning stands for this too.
+  }
+}
+
 /**
  * Gives the library this in place of the user's `job`: calling it grants `claim`. Every job in a queue has one, so it does
  * without `intercepted`, in half the memory.
  */
 export function asJob(claim: TrackedClaim, job: AnyFunction): AnyFunction {
-  return function (this: unknown, ...args: unknown[]): unknown {
+  return function watchedJob(this: unknown, ...args: unknown[]): unknown {
     let outer, result;
     try {
       outer = (claim as ClaimRecord).enter(undefined);
     } catch (error) {
       warnOnce('watching a job failed', error);
     }
+    let didThrow = true;
     try {
       result = Reflect.apply(job, this, args) as unknown;
+      didThrow = false;
     } finally {
-      if (outer) tracker.leave(outer);
-    }
-    try {
-      (claim as ClaimRecord).returned(result);
-    } catch (error) {
-      warnOnce('watching a job failed', error);
+      try {
+        if (outer) tracker.leave(outer);
+        if (!didThrow) (claim as ClaimRecord).returned(result);
+      } catch (error) {
+        warnOnce('watching a job failed', error);
+      }
     }
     return result;
   };

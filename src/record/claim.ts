@@ -205,9 +205,8 @@ export class ClaimRecord implements Claim {
 
   #awaitResult(result: Promise<unknown>): void {
     if (!hooks.on) {
-      const end = (): void => this.ended();
       // The library subscribes too, so this hides no rejection.
-      if (this.form === 'job') subscribe(result, end, end);
+      if (this.form === 'job') subscribe(result, () => this.ended());
       return;
     }
     const record = ensureRecord(result);

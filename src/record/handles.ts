@@ -1,11 +1,11 @@
 /** Notes who opened each socket, server, child and worker, and what else may call the program, since any of them may yet release a guard. */
-import { subscribe } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
-import { callerAt, captureSite } from '../core/call-site.js';
+import { callerAt, captureSite, type Place } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { currentEntry } from '../core/entries.js';
-import { patchMethod } from '../core/patch.js';
+import { observeChannel, observeMethod } from '../core/patch.js';
 import { packageNameOf } from '../core/stack.js';
+import { subscribe as whenSettled } from './outcomes.js';
 import type { Started } from './records.js';
 import { running } from './running.js';
 import { privateField } from './stamps.js';
@@ -42,55 +42,38 @@ export function mayGetMessages<T extends object>(client: T, isSubscribed: (clien
 }
 
 export function watchAtomics(global: typeof globalThis): void {
-  patchMethod(
-    global.Atomics,
-    'waitAsync',
-    (waitAsync) =>
-      function (...args) {
-        const result = waitAsync.apply(this, args) as { async: boolean; value: Promise<unknown> };
-        if (result.async) void noteAtomicWait(result.value);
-        return result;
-      },
-  );
-}
-
-async function noteAtomicWait(answer: Promise<unknown>): Promise<void> {
-  const started = { since: now(), entry: currentEntry(), isCausedByUser: true };
-  atomicWaits.add(started);
-  await answer;
-  atomicWaits.delete(started);
+  observeMethod(global.Atomics, 'waitAsync', {
+    after(_, __, result: { async: boolean; value: Promise<unknown> }) {
+      if (!result.async) return;
+      const started = { since: now(), entry: currentEntry(), isCausedByUser: true };
+      atomicWaits.add(started);
+      whenSettled(result.value, () => atomicWaits.delete(started));
+    },
+  });
 }
 
 export function watchOffspring(): void {
-  subscribe('tracing:net.server.listen:asyncStart', (message) => note((message as { server: object }).server, true));
-  subscribe('udp.socket', (message) => note((message as { socket: object }).socket, true));
-  subscribe('child_process', (message) => note((message as { process: object }).process));
-  subscribe('worker_threads', (message) => note((message as { worker: object }).worker));
+  observeChannel('tracing:net.server.listen:asyncStart', ({ server }) => note(server, true));
+  observeChannel('udp.socket', ({ socket }) => note(socket, true));
+  observeChannel('child_process', (message) => note(message.process));
+  observeChannel('worker_threads', ({ worker }) => note(worker));
 }
 
 export function watchSockets(): void {
   const { prototype } = process.getBuiltinModule('node:net').Socket;
-  patchMethod(
-    prototype,
-    'connect',
-    (connect) =>
-      function (this: Socket, ...args) {
-        if (Object(this) === this) note(this, true);
-        return connect.apply(this, args);
-      },
-  );
-  patchMethod(
-    prototype,
-    '_writeGeneric',
-    (write) =>
-      function (this: Socket & { _parent?: Socket }, writev, data, encoding, callback) {
-        // Under TLS, it is the plain socket that was connected.
-        const socket = this._parent && opened.get(this._parent) ? this._parent : this;
-        const known = opened.get(socket);
-        if (known?.isLibrarys) known.readAtWrite = socket.bytesRead;
-        return write.call(this, writev, data, encoding, callback);
-      },
-  );
+  observeMethod(prototype, 'connect', { before: (socket) => void note(socket, true) });
+  observeMethod(prototype, '_writeGeneric', {
+    before(outer: Socket & { _parent?: Socket }) {
+      // Under TLS, it is the plain socket that was connected.
+      const socket = outer._parent && opened.get(outer._parent) ? outer._parent : outer;
+      const known = opened.get(socket);
+      if (known?.isLibrarys) known.readAtWrite = socket.bytesRead;
+    },
+  });
+}
+
+function isHttpClient({ whose, frame: { file } }: Place): boolean {
+  return whose === 'node' && (file.includes('http') || file.includes('undici'));
 }
 
 function note(handle: object, isSocket = false): void {
@@ -99,7 +82,7 @@ function note(handle: object, isSocket = false): void {
   const isUsers = caller?.whose === 'user';
   const isLibrarys = !isUsers && (running.inLibrary || coveredLibraries.has(packageNameOf(caller?.frame.file ?? '')));
   // An HTTP client keeps its idle sockets, unref'd, for itself.
-  const isKept = site.places!.some(({ frame }) => /^node:.*(http|undici)/.test(frame.file));
+  const isKept = site.places!.some(isHttpClient);
   const isDirect = !isKept && (isUsers || (isSocket && caller?.whose === 'library' && !isLibrarys));
   opened.set(handle, { since: now(), entry: currentEntry(), isCausedByUser: true, isLibrarys, isDirect });
   if (isSocket && !isDirect) return;

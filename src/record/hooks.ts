@@ -1,20 +1,20 @@
 /** Builds the await graph from V8's promise hooks. These run for every promise, so they do as little as they can. */
 import { warnOnce } from '../core/faults.js';
+import { dropOldest, mostWaits } from '../core/site-budget.js';
 import { tracing } from '../core/tracing.js';
 import { addCandidate, decide, disown, endJob, handOut, resume, suspendNamed, topCandidate } from './awaits.js';
 import { catchUp } from './context.js';
 import { deliver, offerGuards } from './guards.js';
 import { noteHelper } from './hand-offs.js';
 import { trim } from './held.js';
-import { seen } from './language.js';
+import { combination, seen } from './language.js';
 import { finish, learnOutcome } from './outcomes.js';
 import { classify, locateAwaitOfThenable, locateStep } from './promise-sites.js';
 import { detailOf, PromiseRecord } from './records.js';
 import { forgetJob, noteMade, noteResolved, noteSubscribed } from './resolvers.js';
-import { running } from './running.js';
+import { forgetCalls, running } from './running.js';
 import { ensureRecord, recordOf, stamp } from './stamps.js';
 
-const MAX_OPEN_STEPS = 200_000;
 const NativePromise = (async () => {})().constructor;
 
 export const hooks = { on: false, failed: false };
@@ -25,10 +25,15 @@ export const otherRealms = new WeakSet<object>();
 
 /** The subscriber that the last step replaced, in case that turns out to be none. */
 let displaced: PromiseRecord | undefined;
+/** What `init` and `settled` have caught. They may run with the stack full, when even a call to report it would throw. */
+const faults: { error: unknown; unsettled: Promise<unknown> | undefined }[] = [];
 let stopHooks: (() => void) | undefined;
 
 export function startHooks(): void {
   if (hooks.on || hooks.failed) return;
+  // To compile a function takes far more stack than to run it, and an overflow at that point would end the process.
+  init(Object.create(null), undefined);
+  settled(Object.create(null));
   stopHooks = process
     .getBuiltinModule('node:v8')
     .promiseHooks.createHook({ init, before, after, settled }) as () => void;
@@ -51,11 +56,19 @@ export function fail(error: unknown): void {
   warnOnce('promises are no longer watched', error);
 }
 
+/** A promise that was made with the stack full is merely unknown, like one that is older than the hooks. */
+export function recover(): void {
+  for (const { error, unsettled } of faults.splice(0)) {
+    if (!(error instanceof RangeError)) return fail(error);
+    if (unsettled) settled(unsettled);
+  }
+}
+
 function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): void {
   const isThen = seen.species;
   seen.species = false;
-  if (running.isUnrecorded || !(promise instanceof NativePromise || isOfOtherRealm(promise))) return;
   try {
+    if (running.isUnrecorded || !(promise instanceof NativePromise || isOfOtherRealm(promise))) return;
     if (running.adopter) running.adopterSteps++;
     if (parent === undefined) return initRoot(promise, isThen);
     let source = recordOf(parent);
@@ -72,7 +85,7 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
     if (isThen) initThen(step, source);
     else running.undecided = step;
   } catch (error) {
-    fail(error);
+    faults[faults.length] = { error, unsettled: undefined };
   }
 }
 
@@ -85,10 +98,11 @@ function isOfOtherRealm(promise: object): boolean {
 function initRoot(promise: Promise<unknown>, isSubclassThen: boolean): void {
   catchUp();
   const record = stamp(promise, new PromiseRecord(isSubclassThen ? 'bare' : 'root', undefined, running.held));
-  if (seen.combinator !== undefined && seen.combined === undefined) {
-    record.kind = seen.combinator;
+  const call = combination.value;
+  if (call !== undefined && call.result === undefined) {
+    record.kind = call.kind;
     detailOf(record).inputs = [];
-    seen.combined = record;
+    call.result = record;
   } else if (!isSubclassThen) {
     classify(record, init);
     if (record.site && tracing.all) noteMade(record);
@@ -105,8 +119,7 @@ function notePending(step: PromiseRecord, source: PromiseRecord): void {
 }
 
 function open(step: PromiseRecord): void {
-  if (openSteps.size >= MAX_OPEN_STEPS) openSteps.delete(openSteps.values().next().value!);
-  openSteps.add(step);
+  if (openSteps.add(step).size > mostWaits()) dropOldest(openSteps);
 }
 
 /** To await what is not a promise, V8 wraps it in a promise whose parent is the function's own. */
@@ -131,10 +144,11 @@ function initThen(step: PromiseRecord, source: PromiseRecord): void {
   source.subscribed = true;
   handOut(source);
   if (running.inLibrary && source.detail?.claim?.form === 'guard') detailOf(step).isLibrarys = true;
-  if (seen.combined) {
-    step.owner = seen.combined;
+  const combined = combination.value?.result;
+  if (combined) {
+    step.owner = combined;
     step.exact = true;
-    seen.combined.detail!.inputs!.push(step);
+    combined.detail!.inputs?.push(step);
     return;
   }
   // Inside `new Promise`, a `then` is usually what resolves it.
@@ -148,8 +162,10 @@ function initThen(step: PromiseRecord, source: PromiseRecord): void {
 
 function before(promise: Promise<unknown>): void {
   try {
+    if (faults.length > 0) recover();
     decide();
-    running.clear();
+    if (running.depth > 0 || running.isUnrecorded || combination.value) forgetCalls();
+    else running.clear();
     running.inJob = true;
     const record = recordOf(promise);
     if (record === undefined) return;
@@ -205,13 +221,15 @@ function settled(promise: Promise<unknown>): void {
     if (running.depth === 0) record.subscriber = undefined;
     if (record.detail) settleDetail(promise, record);
   } catch (error) {
-    fail(error);
+    faults[faults.length] = { error, unsettled: promise };
   }
 }
 
 function settleDetail(promise: Promise<unknown>, record: PromiseRecord): void {
   const detail = record.detail!;
   if (detail.resolver) noteResolved(record);
+  // The losers of a race may never settle, as with a time-out that is cleared.
+  if (detail.inputs && openSteps.size > 0) for (const step of detail.inputs) openSteps.delete(step);
   detail.claim?.promiseSettled();
   detail.jobOf?.jobSettled();
   if (detail.holders) finish(promise, record, settled);

@@ -1,10 +1,11 @@
 /** What the promise hooks leave out, from patches to the language's own functions. Each descriptor keeps its kind. */
 import { types } from 'node:util';
-import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { observeMethod, type Observer } from '../core/patch.js';
+import { slot } from '../core/slot.js';
 import { catchUp } from './context.js';
 import { move, retireAfter } from './guards.js';
 import { extend } from './held.js';
-import type { Holder, Kind, PromiseRecord } from './records.js';
+import type { Held, Holder, Kind, PromiseRecord } from './records.js';
 import { running } from './running.js';
 import { privateField, recordOf } from './stamps.js';
 
@@ -18,10 +19,15 @@ export interface Realm {
 export const seen = {
   /** `then` asks for the species and `await` does not, which is the only difference that they show. */
   species: false,
-  /** The combinator call in progress. The hooks fill in its result, and add each step as an input. */
-  combinator: undefined as Kind | undefined,
-  combined: undefined as PromiseRecord | undefined,
 };
+
+interface Combination {
+  readonly kind: Kind;
+  result: PromiseRecord | undefined;
+}
+
+/** The combinator call in progress. The hooks fill in its result, and add each step as an input. */
+export const combination = slot<Combination>();
 
 const COMBINATORS = { all: 'all', allSettled: 'allSettled', race: 'any', any: 'any' } as const;
 const latestSteps = privateField<PromiseRecord>();
@@ -32,7 +38,7 @@ export function realmOf(asyncGenerator: () => AsyncGenerator, promise: Promise<u
 
 /** Called before the program can keep a reference to the originals. */
 export function watchCombinators({ Promise }: Realm): void {
-  for (const [method, kind] of Object.entries(COMBINATORS)) patchMethod(Promise, method, combining(kind));
+  for (const [method, kind] of Object.entries(COMBINATORS)) observeMethod(Promise, method, combining(kind));
 }
 
 /** It throws if the built-ins are frozen. */
@@ -44,23 +50,19 @@ export function watchThenAndGenerators({ Promise, generators }: Realm): void {
       return get!.call(this);
     },
   });
-  for (const method of ['next', 'return', 'throw']) patchMethod(generators, method, resuming);
+  for (const method of ['next', 'return', 'throw']) observeMethod(generators, method, RESUMING);
 }
 
-function combining(kind: Kind): (original: AnyFunction) => AnyFunction {
-  return (original) =>
-    function (inputs: unknown) {
-      const { combinator, combined } = seen;
+function combining(kind: Kind): Observer<{ outer: Combination | undefined } | undefined> {
+  return {
+    before(_, [inputs]) {
+      const outer = combination.value;
       // A generator runs code between inputs, whose own `then`s would pass for inputs. With `any`, that is harmless.
-      seen.combinator = runsNoCode(inputs) ? kind : 'any';
-      seen.combined = undefined;
-      try {
-        return original.call(this, inputs);
-      } finally {
-        seen.combinator = combinator;
-        seen.combined = combined;
-      }
-    };
+      combination.value = { kind: runsNoCode(inputs) ? kind : 'any', result: undefined };
+      return { outer };
+    },
+    exit: ({ outer }) => void (combination.value = outer),
+  };
 }
 
 function runsNoCode(inputs: unknown): boolean {
@@ -68,24 +70,25 @@ function runsNoCode(inputs: unknown): boolean {
 }
 
 /** A guard that an async generator had at a `yield` goes back to it when it is resumed. */
-function resuming(original: AnyFunction): AnyFunction {
-  return function (value) {
-    if (typeof this !== 'object' || this === null) return original.call(this, value);
-    const parked = latestSteps.get(this)?.detail?.holders?.filter(isAtYield);
-    const outer = parked && takeBack(parked);
-    const promise = original.call(this, value) as Promise<unknown>;
-    const step = recordOf(promise);
-    if (parked) running.held = outer;
-    if (step === undefined) return promise;
-    for (const holder of parked ?? []) {
+const RESUMING: Observer<{ parked: Holder[]; outer: Held | undefined } | undefined> = {
+  before(generator) {
+    const parked = Object(generator) === generator && latestSteps.get(generator)?.detail?.holders?.filter(isAtYield);
+    return parked ? { parked, outer: takeBack(parked) } : undefined;
+  },
+  exit({ parked, outer }, promise) {
+    running.held = outer;
+    const step = promise && recordOf(promise);
+    for (const holder of step ? parked : []) {
       move(holder, step);
       holder.hasWaited = true;
       holder.guard.claim?.progressed();
     }
-    latestSteps.set(this, step);
-    return promise;
-  };
-}
+  },
+  after(generator, _, promise) {
+    const step = recordOf(promise);
+    if (step && Object(generator) === generator) latestSteps.set(generator, step);
+  },
+};
 
 /** A consumer that asks again at once does so before the outcome is known. */
 function isAtYield({ record, outcome }: Holder): boolean {
@@ -93,7 +96,7 @@ function isAtYield({ record, outcome }: Holder): boolean {
 }
 
 /** Puts the guards in reach of the generator's code alone. Returns what its caller held. */
-function takeBack(parked: Holder[]): typeof running.held {
+function takeBack(parked: Holder[]): Held | undefined {
   catchUp();
   const outer = running.held;
   for (const holder of parked) {

@@ -1,6 +1,6 @@
 /** Notices listeners, which may release a guard. They are left as they are. */
 import { EventEmitter, getEventListeners } from 'node:events';
-import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { type AnyFunction, observeMethod, type Observer } from '../core/patch.js';
 import { noteHandOff } from './hand-offs.js';
 import { observers } from './pending/observers.js';
 import type { HandOff } from './records.js';
@@ -19,24 +19,20 @@ export function watchListeners(newObserver?: ListenerObserver): void {
   // `once` goes through these.
   const { prototype } = EventEmitter;
   const isAlias = prototype.on === prototype.addListener;
-  patchMethod(prototype, 'addListener', noting);
+  observeMethod(prototype, 'addListener', NOTING);
   if (isAlias) prototype.on = prototype.addListener;
-  else patchMethod(prototype, 'on', noting);
-  patchMethod(prototype, 'prependListener', noting);
-  patchMethod(EventTarget.prototype, 'addEventListener', noting);
+  else observeMethod(prototype, 'on', NOTING);
+  observeMethod(prototype, 'prependListener', NOTING);
+  observeMethod(EventTarget.prototype, 'addEventListener', NOTING);
 }
 
-function noting(original: AnyFunction): AnyFunction {
-  return function entry() {
-    // eslint-disable-next-line prefer-rest-params -- every server calls this many times a request, and V8 forwards `arguments` for free
-    const args = arguments;
-    if (running.held) noteListener(this, args[0], args[1]);
-    const result: unknown = Reflect.apply(original, this, args);
-    if (result) observer?.(this, args[0], args[1], entry);
-    observers.listener?.(this, args[0], args[1], entry);
-    return result;
-  };
-}
+const NOTING: Observer = {
+  after(emitter, args, result, entry) {
+    if (running.held) noteListener(emitter, args[0], args[1]);
+    if (result) observer?.(emitter, args[0], args[1], entry);
+    observers.listener?.(emitter, args[0], args[1], entry);
+  },
+};
 
 function noteListener(source: EventEmitter | EventTarget, event: string, listener: unknown): void {
   noteHandOff(running.held, listener, () => listenerOn(source, event, listener));

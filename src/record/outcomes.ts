@@ -2,6 +2,8 @@
 import { inspect, types } from 'node:util';
 import { captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
+import { contained } from '../core/faults.js';
+import { keepingRegExpStatics } from '../core/regexp-statics.js';
 import { TokenBucket } from '../core/site-budget.js';
 import type { Holder, Outcome, PromiseRecord } from './records.js';
 import { running } from './running.js';
@@ -33,7 +35,7 @@ export function finish(promise: Promise<unknown>, record: PromiseRecord, hook: (
 export function learnOutcome(promise: Promise<unknown>, record: PromiseRecord): void {
   const holders = record.detail?.holders?.filter(isUndecided);
   if (!holders?.length) return;
-  const note = (value: unknown, didThrow = false): void => {
+  const note = (value: unknown, didThrow: boolean): void => {
     for (const holder of holders) {
       const { guard } = holder;
       const outcome = guard.ended || didThrow ? 'threw' : outcomeOf(value, guard.identity);
@@ -42,18 +44,19 @@ export function learnOutcome(promise: Promise<unknown>, record: PromiseRecord): 
       else if (outcome === 'carries') guard.isUntracked = true;
     }
   };
-  subscribe(promise, note, (error) => note(error, true));
+  subscribe(promise, note);
 }
 
-/** A subscription that leaves no record. */
-export function subscribe(
-  promise: Promise<unknown>,
-  onValue: (value: unknown) => void,
-  onError?: typeof onValue,
-): void {
+/** A subscription that leaves no record. What `onSettled` throws would be an unhandled rejection. */
+export function subscribe(promise: Promise<unknown>, onSettled: (value: unknown, didThrow: boolean) => void): void {
+  const tell = contained('watching a promise failed', onSettled);
   running.isUnrecorded = true;
   try {
-    void then.call(promise, onValue, onError);
+    void then.call(
+      promise,
+      (value) => tell(value, false),
+      (error) => tell(error, true),
+    );
   } finally {
     running.isUnrecorded = false;
   }
@@ -67,8 +70,10 @@ export function soon(act: () => void): void {
 /** `inspect` is the only way to look inside a promise without subscribing, which would hide an unhandled rejection. */
 export function stateOf(promise: Promise<unknown>): 'pending' | 'fulfilled' | 'rejected' {
   try {
-    const text = inspect(promise, { depth: 0, customInspect: false, showProxy: true, maxStringLength: 0 });
-    return (/^[^{]*\{\s*<(pending|rejected)>/.exec(text)?.[1] as 'pending' | 'rejected' | undefined) ?? 'fulfilled';
+    return keepingRegExpStatics(() => {
+      const text = inspect(promise, { depth: 0, customInspect: false, showProxy: true, maxStringLength: 0 });
+      return (/^[^{]*\{\s*<(pending|rejected)>/.exec(text)?.[1] as 'pending' | 'rejected' | undefined) ?? 'fulfilled';
+    });
   } catch {
     return 'rejected';
   }

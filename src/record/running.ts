@@ -1,3 +1,4 @@
+import { emptySlots } from '../core/slot.js';
 import type { Held, PromiseRecord, Started } from './records.js';
 
 /** What one stretch of code is, which a call into a library or a job sets aside. */
@@ -53,3 +54,11 @@ class Running implements Context {
 
 /** Whose code is running just now. */
 export const running = new Running();
+
+/** For when no call can be under way. One that a `vm` time-out has ended ran no `finally`, and left its state behind. */
+export function forgetCalls(): void {
+  running.clear();
+  running.depth = 0;
+  running.isUnrecorded = false;
+  emptySlots();
+}

@@ -7,7 +7,7 @@ import { types } from 'node:util';
 import { callerAt, captureSite, isUsersCall } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { currentEntry } from '../core/entries.js';
-import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { type AnyFunction, observeMethod, type Observer } from '../core/patch.js';
 import { TokenBucket } from '../core/site-budget.js';
 import { packageNameOf } from '../core/stack.js';
 import { timerLinks } from '../core/timer-links.js';
@@ -61,11 +61,11 @@ let sweepAt = 64;
 export function watchTimers(): void {
   for (const method of ['setTimeout', 'setInterval'] as const) {
     const isNodes = globalThis[method] === timers[method];
-    patchMethod(timers, method, setting);
+    observeMethod(timers, method, SETTING);
     if (isNodes) Reflect.set(globalThis, method, timers[method]);
   }
-  patchMethod(timerPromises, 'setTimeout', hidingTimer);
-  patchMethod(AbortSignal, 'timeout', hidingTimer);
+  observeMethod(timerPromises, 'setTimeout', HIDING_TIMER);
+  observeMethod(AbortSignal, 'timeout', HIDING_TIMER);
   syncBuiltinESMExports();
 }
 
@@ -78,40 +78,35 @@ export function* pendingTimers(): Generator<[Timeout, TimerStart | undefined]> {
   }
 }
 
-function setting(original: AnyFunction): AnyFunction {
-  return function entry(...args) {
-    const timer = original.apply(this, args) as Timeout;
+const SETTING: Observer = {
+  after(_, args, timer: Timeout, entry) {
     timerLinks.listener?.(timer, args[0]);
     observers.timer?.(timer, args[1], entry);
     // A test runner's fake timer is in no list.
-    if (tracing.light || !timer?._idlePrev) return timer;
+    if (tracing.light || !timer?._idlePrev) return;
     const started = note(timer, timer._idlePrev, entry);
     if (hooks.on || running.held) attribute(timer, started);
-    return timer;
-  };
-}
+  },
+};
 
 /** For a function that sets a timer of its first argument's delay, and returns something else. */
-function hidingTimer(original: AnyFunction): AnyFunction {
-  return function entry(...args) {
-    const result: unknown = original.apply(this, args);
-    const [delay = 1] = args;
+const HIDING_TIMER: Observer = {
+  after(_, [delay = 1], result: unknown, entry) {
     if (types.isPromise(result)) observers.sleep?.(result, delay);
-    if (tracing.light || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return result;
+    if (tracing.light || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return;
     // Node does not give this timer out, but another of the same delay lands beside it.
     const neighbour = setTimeout(ignore, delay) as unknown as Timeout;
     const { _idleNext: timer, _idlePrev: list } = neighbour;
     clearTimeout(neighbour as never);
-    if (!timer || timer === list || starts.get(timer)) return result;
+    if (!timer || timer === list || starts.get(timer)) return;
     const started = note(timer as Timeout, list!, entry);
     const record = types.isPromise(result) ? recordOf(result) : undefined;
-    if (!record) return result;
+    if (!record) return;
     record.kind = 'bare';
     detailOf(record).timer = started;
     handOut(record);
-    return result;
-  };
-}
+  },
+};
 
 function note(timer: Timeout, list: Linked, entry: AnyFunction): Started {
   const since = now();

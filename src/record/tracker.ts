@@ -14,7 +14,7 @@ import { watchListeners } from './listeners.js';
 import { rationStacks } from './promise-sites.js';
 import { type Claim, Guard, type Held, type Resource } from './records.js';
 import { askObservers, contended, ResourceRecord } from './resource.js';
-import { type Context, running } from './running.js';
+import { type Context, forgetCalls, running } from './running.js';
 import { ensureRecord, privateField, recordOf } from './stamps.js';
 import { coveredLibraries, pendingTimers } from './timers.js';
 import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
@@ -113,6 +113,7 @@ export const tracker = shared('recorder', () => ({
   contended,
   currentActor,
   discarded,
+  forgetCalls,
   hooks,
   mayGetMessages,
   modules,

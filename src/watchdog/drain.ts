@@ -1,6 +1,9 @@
 import { captureFrames } from '../core/call-site.js';
 import { openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
+import { contained } from '../core/faults.js';
 import { setImmediate } from '../core/timers.js';
+
+const FAULT = 'The end of the program could not be examined';
 
 export interface DrainListener {
   /** The event loop has run dry, perhaps not for good. Microtasks will still run. */
@@ -23,7 +26,7 @@ export function watchForDrain(listener: DrainListener): () => void {
   let drains = 0;
   let codeWhenDry: typeof process.exitCode;
 
-  const onBeforeExit = (): void => {
+  const onBeforeExit = contained(FAULT, () => {
     listener.onDry();
     dry = true;
     drains++;
@@ -35,7 +38,7 @@ export function watchForDrain(listener: DrainListener): () => void {
     // A rejected entry may unblock another, or lead to a new one.
     if (entries > 0 && (!final || openEntries.size < entries)) turnOnce(!final);
     else whenRevived(() => (dry = false));
-  };
+  });
 
   const turnOnce = (trial: boolean): void => {
     const drain = drains;
@@ -46,10 +49,10 @@ export function watchForDrain(listener: DrainListener): () => void {
     process.nextTick(() => (quiet = trial && process.getActiveResourcesInfo().length <= active));
   };
 
-  const onExit = (): void => {
+  const onExit = contained(FAULT, () => {
     const code = Number(process.exitCode ?? 0);
     listener.onExit(dry && !isForcedExit(), code !== 0 && (code !== UNSETTLED_AWAIT || Number(codeWhenDry) === code));
-  };
+  });
 
   process.prependListener('beforeExit', onBeforeExit).on('exit', onExit);
   return () => void process.off('beforeExit', onBeforeExit).off('exit', onExit);

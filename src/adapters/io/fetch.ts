@@ -1,7 +1,7 @@
 /** Ties the requests that `fetch` dispatches to the line that called it, to its promise and to its Response. */
 import { type CallSite, captureSite } from '../../core/call-site.js';
 import { symbolOn } from '../../core/hidden-fields.js';
-import type { AnyFunction } from '../../core/patch.js';
+import { type AnyFunction, observed } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import { type Call, currentOrigin, intercept, type Interceptor, type TrackedClaim } from '../../record/index.js';
 import { hasSignal } from './calls.js';
@@ -39,18 +39,21 @@ export class Fetch {
       return promise;
     }
     this.#promise = new WeakRef(this.#claim.promised(promise));
-    return promise.then(this.#responded.bind(this));
+    return promise.then(observed(same, { before: (_, [response]) => this.#responded(response) }));
   }
 
-  #responded(response: Response): Response {
+  #responded(response: Response): void {
     byOrigin.delete(this.site);
     const claim = this.#claim!;
-    if (claim.state !== 'held' || !response.body) return response;
+    if (claim.state !== 'held' || !response.body) return;
     followBody(response.body, this.site);
     this.body = new WeakRef(response.body);
     claim.handedToCaller(response);
-    return response;
   }
+}
+
+function same<T>(value: T): T {
+  return value;
 }
 
 /** Every Request has a signal of its own. One that was given the user's also keeps the controller that joins the two. */

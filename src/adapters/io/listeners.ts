@@ -1,6 +1,5 @@
 /** A listener on a stream or a child is a wait. None is ever added here, and those of the program are left as they are. */
 import type { EventEmitter } from 'node:events';
-import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import {
   areWaitsRecorded,
@@ -21,13 +20,9 @@ const CHILD_EVENTS = new Set(['close', 'exit', 'message']);
 
 export function onListener(emitter: EventEmitter, event: string, listener: unknown, entry: AnyFunction): void {
   if (!EVENTS.has(event) || !areWaitsRecorded(emitter)) return;
-  try {
-    const target = targetOf(emitter, event);
-    if (target && isWaiting(emitter, event, entry))
-      noteListener({ ...target, site: siteAbove(entry) }, emitter, event, listener);
-  } catch (error) {
-    warnOnce("watching a stream's listeners failed", error);
-  }
+  const target = targetOf(emitter, event);
+  if (target && isWaiting(emitter, event, entry))
+    noteListener({ ...target, site: siteAbove(entry) }, emitter, event, listener);
 }
 
 /** What it takes for a stream to close. */

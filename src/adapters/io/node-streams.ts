@@ -2,6 +2,7 @@
 import { EventEmitter } from 'node:events';
 import { Duplex, Readable, Transform, Writable } from 'node:stream';
 import type { AnyFunction } from '../../core/patch.js';
+import { slot } from '../../core/slot.js';
 import { type Call, intercept, type Interceptor } from '../../record/index.js';
 import {
   addSource,
@@ -24,7 +25,7 @@ import { callerOf, siteAbove } from './calls.js';
 import { watchIteration } from './iteration.js';
 import { onListener } from './listeners.js';
 
-let made: NodeStream[] | undefined;
+const made = slot<NodeStream[]>();
 
 /** Who reads each followed stream, and where it is piped. */
 export function watchNodeReaders(): void {
@@ -55,7 +56,7 @@ export function watchAllNodeStreams(): void {
       if (!Object.hasOwn(stream, '_readableState') || existingNotes(stream)) return;
       // The line with `new` says more than a subclass's `super()`.
       noteMade(stream, stream.constructor.name, siteAbove(stream.constructor as AnyFunction));
-      made?.push(stream);
+      made.value?.push(stream);
     },
   });
   intercept(Readable.prototype, { read });
@@ -76,9 +77,8 @@ const read: Interceptor<NodeStream> =
 
 /** Under `trace: all`, a list that fills with the streams which `call` makes before it returns. */
 export function streamsMadeBy(call: Call<unknown>): NodeStream[] {
-  const outer = made;
-  call.onExit = () => void (made = outer);
-  return (made = []);
+  call.fill(made, []);
+  return made.value!;
 }
 
 const pipe: Interceptor<NodeStream> = ({ self: source, args: [target] }) => {

@@ -1,4 +1,5 @@
 /** One request and its response, as seen in undici's calls to their handler. */
+import { contained } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { type Activity, type Call, intercepted, type Interceptor, type TrackedClaim } from '../../record/index.js';
 import { isNodeStream } from '../../record/streams/index.js';
@@ -23,14 +24,21 @@ const STEPS = new Map<PropertyKey, Step>([
   ['onRequestUpgrade', 'over'],
 ]);
 
+const watchStep = contained(
+  'watching undici failed',
+  (request: WatchedRequest, key: PropertyKey, method: AnyFunction) => {
+    const step = STEPS.get(key);
+    return step && intercepted<object>(method, (call) => request[step](call));
+  },
+);
+
 /** The proxy's target is not the handler itself, since a proxy may not replace the methods of a frozen target. */
 const AS_HANDLER: ProxyHandler<WatchedRequest> = {
   get(request, key) {
     const { handler } = request;
     const value: unknown = Reflect.get(handler, key);
     if (typeof value !== 'function' || key === 'constructor') return value;
-    const step = STEPS.get(key);
-    return (step ? intercepted<object>(value as AnyFunction, (call) => request[step](call)) : value).bind(handler);
+    return (watchStep(request, key, value as AnyFunction) ?? value).bind(handler);
   },
   set: ({ handler }, key, value) => Reflect.set(handler, key, value),
   has: ({ handler }, key) => key in handler,

@@ -1,4 +1,4 @@
-import { patchMethod } from '../../core/patch.js';
+import { observeMethod } from '../../core/patch.js';
 import { isStarted, type ResourceOptions, type TrackedResource, trackResource } from '../../record/index.js';
 import { basePrototype } from '../intercept.js';
 
@@ -72,16 +72,8 @@ export function noteUnused(semaphore: Semaphore): void {
 /** `isLate` says that the program had the class before it was patched. */
 export function noticeUnseenHolders(prototype: object, isLate: boolean): void {
   // `track` may patch it before any watchdog runs, and the grants until then go unrecorded.
-  const isWeighted = patchMethod(
-    prototype,
-    '_newReleaser',
-    (newReleaser) =>
-      function (...args) {
-        if (!isStarted()) isSeenWhole.set(this, false);
-        return newReleaser.apply(this, args);
-      },
-  );
-  if (!isWeighted || !isLate) return;
+  observeMethod(prototype, '_newReleaser', { after: (semaphore) => isStarted() || isSeenWhole.set(semaphore, false) });
+  if (!('_newReleaser' in prototype) || !isLate) return;
   patchedLate.add(prototype);
   // It is too late to replace the constructor, but that assigns this field. The instance gets the usual property.
   const field = '_weightedWaiters';
@@ -89,7 +81,7 @@ export function noticeUnseenHolders(prototype: object, isLate: boolean): void {
     configurable: true,
     set(this: Semaphore, value: unknown) {
       Object.defineProperty(this, field, { value, writable: true, enumerable: true, configurable: true });
-      noteUnused(this);
+      isSeenWhole.set(this, true);
     },
   });
 }

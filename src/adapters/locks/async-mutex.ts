@@ -2,8 +2,9 @@
  * A request passes through up to three layers (`withTimeout`, `Mutex`, `Semaphore`), all in one synchronous call.
  * The outermost makes the claim, since its promise is the caller's. The innermost ties it to the entry in the queue.
  */
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { observed, observeMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
+import { slot } from '../../core/slot.js';
 import {
   asJob,
   type Call,
@@ -42,10 +43,11 @@ interface Request {
 
 const WATCHED = Symbol('watched');
 /** The request that is on its way through the layers. */
-let current: Request | undefined;
-let isReleasingByGuard = false;
+const current = slot<Request>();
+const isReleasingByGuard = slot<true>();
 
-const patchWithTimeout = (exports: Exports): void => void patchMethod(exports, 'withTimeout', watchTimeouts);
+const patchWithTimeout = (exports: Exports): void =>
+  void observeMethod(exports, 'withTimeout', { after: watchTimeouts });
 
 export const asyncMutex: LibraryAdapter = {
   name: library,
@@ -89,17 +91,13 @@ function patchSemaphore(prototype: object, isLate: boolean): void {
   noticeUnseenHolders(prototype, isLate);
   // With permits to spare, an entry is granted before `acquire` returns: by the first up to 0.4, by the second since.
   intercept<Semaphore>(prototype, {
-    _dispatch: (call) => watchNewestEntry(current, call.self),
-    _dispatchItem: (call) => watchNewestEntry(current, call.self, call.args),
+    _dispatch: (call) => watchNewestEntry(current.value, call.self),
+    _dispatchItem: (call) => watchNewestEntry(current.value, call.self, call.args),
   });
 }
 
-function watchTimeouts(withTimeout: AnyFunction): AnyFunction {
-  return function (...args) {
-    const limited = withTimeout.apply(this, args) as object;
-    if (isLock(args[0]) && isFirstPatch(limited)) intercept(limited, waitingMethods(args[0]));
-    return limited;
-  };
+function watchTimeouts(_: unknown, [lock]: unknown[], limited: object): void {
+  if (isLock(lock) && isFirstPatch(limited)) intercept(limited, waitingMethods(lock));
 }
 
 /** For a lock, or for the object through which `withTimeout` limits the waits for `timed`. */
@@ -110,7 +108,7 @@ function waitingMethods(timed?: Lock): Record<string, Interceptor<Lock>> {
     const isJob = kind === 'job';
     const permits: unknown = (hasWeights(lock) ? call.args[isJob ? 1 : 0] : undefined) ?? 1;
     const isValid = typeof permits === 'number' && permits > 0 && (!isJob || typeof call.args[0] === 'function');
-    if (current?.resource === resource || !isValid) return undefined;
+    if (current.value?.resource === resource || !isValid) return undefined;
     if (timed) resource.name ??= nameOf(call.self);
 
     const claim = ask(call, resource, {
@@ -121,10 +119,9 @@ function waitingMethods(timed?: Lock): Record<string, Interceptor<Lock>> {
     });
     claim.doubt = doubtAbout(lock);
     if (isJob) call.args[0] = asJob(claim, call.args[0]);
-    const outer = current;
-    const inner = (current = { claim, resource, permits, isJob, isQueued: kind === 'look' });
+    const inner = { claim, resource, permits, isJob, isQueued: kind === 'look' };
+    call.fill(current, inner);
     call.onExit = (didThrow) => {
-      current = outer;
       if (!didThrow) watchNewestEntry(inner, semaphoreOf(lock));
       // It was refused, or a subclass has put it off.
       if (!inner.isQueued) claim.ended();
@@ -150,26 +147,23 @@ function watchNewestEntry(request: Request | undefined, semaphore: Semaphore, di
 }
 
 function granting({ claim, isJob }: Request, resolve: Entry['resolve']): Entry['resolve'] {
-  const grant = ([value, release]: Parameters<Entry['resolve']>[0]): void => {
-    const guard = intercepted(release, (call) => {
-      claim.ended();
-      call.asLibrary();
-      isReleasingByGuard = true;
-      call.onExit = leaveGuard;
-    });
-    claim.granted(isJob ? undefined : guard);
-    resolve([value, guard]);
-  };
-  grant[WATCHED] = true;
-  return grant;
-}
-
-function leaveGuard(): void {
-  isReleasingByGuard = false;
+  const grant = observed(resolve, {
+    before(_, args) {
+      const [value, release] = args[0];
+      const guard = intercepted(release, (call) => {
+        claim.ended();
+        call.asLibrary();
+        call.fill(isReleasingByGuard, true);
+      });
+      args[0] = [value, guard];
+      claim.granted(isJob ? undefined : guard);
+    },
+  });
+  return Object.assign(grant, { [WATCHED]: true });
 }
 
 function release(call: Call<Semaphore>): void {
-  if (isReleasingByGuard) return;
+  if (isReleasingByGuard.value) return;
   const { _maxConcurrency, _value } = call.self;
   // Up to 0.3 it takes no weight, and does nothing unless it is a locked mutex.
   const permits = _maxConcurrency === undefined ? (call.args[0] ?? 1) : Number(_maxConcurrency === 1 && _value <= 0);

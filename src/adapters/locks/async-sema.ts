@@ -1,4 +1,5 @@
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { type AnyFunction, observed, observeMethod } from '../../core/patch.js';
+import { slot } from '../../core/slot.js';
 import { intercept, intercepted, type ResourceOptions, type TrackedClaim, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, disguised, hasMethods, isFirstPatch } from '../intercept.js';
@@ -31,8 +32,8 @@ const RATE_LIMIT: ResourceOptions<Sema> = {
 };
 
 /** The `acquire` that is on the stack. It calls `tryAcquire` itself. */
-let current: { sema: Sema; claim: TrackedClaim } | undefined;
-let isInRateLimit = false;
+const current = slot<{ sema: Sema; claim: TrackedClaim }>();
+const isInRateLimit = slot<true>();
 
 export const asyncSema: LibraryAdapter = {
   name: library,
@@ -41,7 +42,7 @@ export const asyncSema: LibraryAdapter = {
     'lib/index.js': {
       patch(exports) {
         patch(exports.Sema.prototype);
-        patchMethod(exports, 'RateLimit', watchRateLimits);
+        observeMethod(exports, 'RateLimit', { replace: watchRateLimit });
       },
     },
   },
@@ -58,11 +59,9 @@ function patch(prototype: object): void {
   intercept<Sema>(prototype, {
     acquire(call) {
       const sema = call.self;
-      const claim = ask(call, trackResource(sema, isInRateLimit ? RATE_LIMIT : SEMAPHORE));
-      const outer = current;
+      const claim = ask(call, trackResource(sema, isInRateLimit.value ? RATE_LIMIT : SEMAPHORE));
       const queued = sema.waiting.length;
-      current = { sema, claim };
-      call.onExit = () => void (current = outer);
+      call.fill(current, { sema, claim });
       return (promise) => {
         if (sema.waiting.length > queued) grantOnResolve(sema, claim);
         // Before 3.1 there is no `tryAcquire` to tell of the token.
@@ -73,7 +72,7 @@ function patch(prototype: object): void {
     tryAcquire: (call) => (token) => {
       if (token === undefined) return token;
       const sema = call.self;
-      if (current?.sema === sema) grant(sema, token, current.claim);
+      if (current.value?.sema === sema) grant(sema, token, current.value.claim);
       else {
         const claim = trackResource(sema, SEMAPHORE).ask({ above: call.entry });
         grant(sema, token, claim);
@@ -90,12 +89,8 @@ function patch(prototype: object): void {
 
 function grantOnResolve(sema: Sema, claim: TrackedClaim): void {
   const entry = sema.waiting.pop();
-  const { resolve } = entry;
-  entry.resolve = (token) => {
-    grant(sema, token, claim);
-    resolve(token);
-  };
   sema.waiting.push(entry);
+  entry.resolve = observed(entry.resolve, { before: (_, [token]) => grant(sema, token, claim) });
 }
 
 function grant(sema: Sema, token: unknown, claim: TrackedClaim): void {
@@ -108,13 +103,7 @@ function isDistinct(token: unknown): boolean {
   return typeof token === 'object' && token !== null;
 }
 
-function watchRateLimits(factory: AnyFunction): AnyFunction {
-  return function (...args) {
-    const take: AnyFunction = factory.apply(this, args);
-    const watched = intercepted(take, (call) => {
-      isInRateLimit = true;
-      call.onExit = () => void (isInRateLimit = false);
-    });
-    return disguised(watched, take);
-  };
+function watchRateLimit(_: unknown, __: unknown, take: AnyFunction): AnyFunction {
+  const watched = intercepted(take, (call) => call.fill(isInRateLimit, true));
+  return disguised(watched, take);
 }

@@ -2,15 +2,17 @@
  * Tasks that call `done` at once start each other recursively, and our frames must not be what overflows the stack.
  * So past a modest depth the library calls the user's task directly, and that task goes unrecorded.
  */
+import { contained } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
+import { slot } from '../../core/slot.js';
 import { type Call, intercepted, type TrackedClaim } from '../../record/index.js';
 
 const MAX_DEPTH = 16;
 /** How many calls of `done` are on the stack. */
-let depth = 0;
+const depth = slot<number>();
 
 export function isTooDeep(): boolean {
-  return depth >= MAX_DEPTH;
+  return (depth.value ?? 0) >= MAX_DEPTH;
 }
 
 /** Ends `claim`, then calls `done`. The callbacks and tasks that this runs hold nothing of the caller's. */
@@ -19,13 +21,8 @@ export function ending(claim: TrackedClaim, done: AnyFunction, onEnded?: () => v
     claim.ended();
     onEnded?.();
     call.asContinuation(undefined);
-    depth++;
-    call.onExit = leaveDone;
+    call.fill(depth, (depth.value ?? 0) + 1);
   });
-}
-
-function leaveDone(): void {
-  depth--;
 }
 
 /**
@@ -49,10 +46,10 @@ class TaskHandler {
   }
 
   get apply(): AnyFunction | undefined {
-    if (!isTooDeep()) return applyTrap;
-    this.#skip();
-    return undefined;
+    return trapFor(this.#skip);
   }
 }
+
+const trapFor = contained('watching a task failed', (skip: () => void) => (isTooDeep() ? void skip() : applyTrap));
 
 const applyTrap = intercepted<TaskHandler>(Reflect.apply, (call) => call.self.before(call, call.args[2]));

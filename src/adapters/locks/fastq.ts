@@ -1,5 +1,6 @@
 import { callerAt, captureSite } from '../../core/call-site.js';
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { contained } from '../../core/faults.js';
+import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
 import {
   type Activity,
   type Call,
@@ -58,17 +59,19 @@ function standIn(original: AnyFunction): AnyFunction {
 }
 
 function watchFactory(factory: AnyFunction, form: Form): AnyFunction {
-  return function entry(...args) {
-    // A context for the worker may come first.
-    const at = typeof args[0] === 'function' ? 0 : 1;
-    if (typeof args[at] !== 'function') return factory.apply(this, args);
-    if (form === 'job') watchPromises();
-    const isLibrarys = form === 'callback' && callerAt(captureSite(2, entry))?.whose === 'library';
-    const tasks = new WaitingTasks();
-    const queue = factory.apply(this, args.with(at, watchWorker(args[at], tasks, form, isLibrarys))) as Queue;
-    patch(queue, tasks, form, true);
-    return queue;
-  };
+  return observed(factory, {
+    before(_, args, entry) {
+      // A context for the worker may come first.
+      const at = typeof args[0] === 'function' ? 0 : 1;
+      if (typeof args[at] !== 'function') return undefined;
+      if (form === 'job') watchPromises();
+      const isLibrarys = form === 'callback' && callerAt(captureSite(2, entry))?.whose === 'library';
+      const tasks = new WaitingTasks();
+      args[at] = watchWorker(args[at], tasks, form, isLibrarys);
+      return tasks;
+    },
+    exit: (tasks, queue: Queue | undefined) => queue && patch(queue, tasks, form, true),
+  });
 }
 
 function watchWorker(worker: AnyFunction, tasks: WaitingTasks, form: Form, isLibrarys: boolean): AnyFunction {
@@ -83,7 +86,7 @@ function watchWorker(worker: AnyFunction, tasks: WaitingTasks, form: Form, isLib
 function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: boolean): void {
   if (!isFirstPatch(queue)) return;
   // The worker of a queue that `track` found already made is out of reach, so its starts are counted afterwards.
-  const catchUp = (): void => void (isWorkerSeen || grantStarted(queue, tasks));
+  const catchUp = isWorkerSeen ? ignore : contained('watching fastq failed', () => grantStarted(queue, tasks));
   const history = new ConcurrencyHistory();
   const add = (call: Call<unknown>, end: 'push' | 'unshift'): ReturnType<Interceptor<unknown>> => {
     // It might start at once and unseen, and would then pass for waiting.

@@ -1,3 +1,4 @@
+import { slot } from '../../core/slot.js';
 import { intercept, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
@@ -19,7 +20,7 @@ const POOL: ResourceOptions<Pool> = {
 };
 
 /** The `acquire` that is on the stack. Its request may be granted before it returns. */
-let current: PoolRequest<Pool> | undefined;
+const current = slot<PoolRequest<Pool>>();
 
 export const genericPool: LibraryAdapter = {
   name: library,
@@ -43,9 +44,7 @@ function patch(prototype: object): void {
       patchQueue(Object.getPrototypeOf(pool._waitingClientsQueue));
       const waitCanEnd = pool._config.acquireTimeoutMillis !== undefined;
       const claim = ask(call, trackResource(pool, POOL), { waitCanEnd });
-      const outer = current;
-      current = { pool, claim };
-      call.onExit = () => void (current = outer);
+      call.fill(current, { pool, claim });
       return following(claim, library);
     },
     release: giveBack,
@@ -59,7 +58,8 @@ function patchQueue(prototype: object): void {
   intercept(prototype, {
     enqueue(call) {
       // The pool rejects a queued request only when its time is up.
-      if (current && current.pool._waitingClientsQueue === call.self) watchRequest(call.args[0], current, 'timedOut');
+      const request = current.value;
+      if (request && request.pool._waitingClientsQueue === call.self) watchRequest(call.args[0], request, 'timedOut');
     },
   });
 }

@@ -1,4 +1,4 @@
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
 import { asJob, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods } from '../intercept.js';
@@ -48,10 +48,7 @@ export const pLimit: LibraryAdapter = {
 };
 
 function watchFactory(factory: AnyFunction): AnyFunction {
-  return function (...args) {
-    const limit: unknown = factory.apply(this, args);
-    return isLimit(limit) ? standIn(limit) : limit;
-  };
+  return observed(factory, { replace: (_, __, limit) => (isLimit(limit) ? standIn(limit) : limit) });
 }
 
 function isLimit(value: unknown): value is Limit {

@@ -1,3 +1,4 @@
+import { contained } from '../../core/faults.js';
 import {
   intercept,
   resourceOf,
@@ -71,7 +72,10 @@ function patch(prototype: object): void {
 function resourceFor(pool: Pool): TrackedResource {
   if (!resourceOf(pool)) {
     ownPools.add(pool);
-    pool.on('acquireFail', () => noteTimeout(pool));
+    pool.on(
+      'acquireFail',
+      contained('watching tarn failed', () => noteTimeout(pool)),
+    );
   }
   return trackResource(pool, POOL);
 }

@@ -1,6 +1,6 @@
 /** Express calls every middleware and handler through a layer. Since version 5, its router is a package of its own. */
 import { captureSite, type Stack } from '../../core/call-site.js';
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { type AnyFunction, observed, observeMethod } from '../../core/patch.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { elapsed } from '../../core/timers.js';
 import { noteEntered, privateField } from '../../record/pending/index.js';
@@ -58,8 +58,8 @@ const LAYER: FileAdapter = {
     for (const method of ['handle_request', 'handleRequest']) watch(Layer.prototype, method, false);
     for (const method of ['handle_error', 'handleError']) watch(Layer.prototype, method, true);
     return new Proxy(Layer, {
-      construct: (_, args, subclass) => noteAdded(Reflect.construct(Layer, args, subclass), args),
-      apply: (_, self, args) => noteAdded(Reflect.apply(Layer, self, args), args),
+      construct: observed(Reflect.construct, { after: (_, [, args], layer, entry) => noteAdded(layer, args, entry) }),
+      apply: observed(Reflect.apply, { after: (_, [, , args], layer, entry) => noteAdded(layer, args, entry) }),
     });
   },
 };
@@ -70,29 +70,27 @@ export const router: LibraryAdapter = {
   files: { 'lib/layer.js': LAYER },
 };
 
-function noteAdded<T extends object | undefined>(layer: T, [path, options]: unknown[]): T {
-  if (!layer) return layer;
+function noteAdded(layer: object | undefined, [path, options]: unknown[], entry: AnyFunction): void {
+  if (!layer) return;
   const isMount = (options as { end?: boolean } | undefined)?.end === false;
-  const mountPath = !isMount ? '' : typeof path === 'string' ? path.replace(/\/$/, '') : '/…';
-  const stack = sites.take(elapsed()) ? captureSite(SITE_DEPTH, noteAdded).frames : undefined;
+  const mountPath = !isMount ? '' : typeof path === 'string' ? withoutLastSlash(path) : '/…';
+  const stack = sites.take(elapsed()) ? captureSite(SITE_DEPTH, entry).frames : undefined;
   additions.set(layer, { mountPath, stack });
-  return layer;
+}
+
+function withoutLastSlash(path: string): string {
+  return path.endsWith('/') ? path.slice(0, -1) : path;
 }
 
 function watch(prototype: object, method: string, isForErrors: boolean): void {
-  patchMethod(
-    prototype,
-    method,
-    (original) =>
-      function (this: Layer, ...args) {
-        const request = args[isForErrors ? 1 : 0];
-        // A layer passes over what is not meant for its function.
-        if (typeof request === 'object' && request && (this.handle.length === ERROR_HANDLER_ARITY) === isForErrors) {
-          enter(request, this, isForErrors);
-        }
-        return Reflect.apply(original, this, args);
-      },
-  );
+  observeMethod(prototype, method, {
+    before(layer: Layer, args) {
+      const request = args[isForErrors ? 1 : 0];
+      // A layer passes over what is not meant for its function.
+      const isEntered = (layer.handle.length === ERROR_HANDLER_ARITY) === isForErrors;
+      if (typeof request === 'object' && request && isEntered) enter(request, layer, isForErrors);
+    },
+  });
 }
 
 function enter(request: Request, layer: Layer, isForErrors: boolean): void {

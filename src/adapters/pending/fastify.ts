@@ -1,5 +1,5 @@
 /** Fastify runs each kind of hook through a runner, and begins a route's own work in `handleRequest`. */
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { type AnyFunction, observed, observeMethod, patchMethod } from '../../core/patch.js';
 import { noteEntered } from '../../record/pending/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 
@@ -22,20 +22,17 @@ const HANDLE_REQUEST: FileAdapter = {
   patch(handleRequest: AnyFunction) {
     const holder = { handleRequest };
     const contextOf = contextReader();
-    patchMethod(
-      holder,
-      'handleRequest',
-      (original) =>
-        function (error, request: Request, reply) {
-          const context = contextOf(request);
-          const handler = context && (handlers.get(context) ?? watchHandler(context));
-          // A body is parsed next. Any hook that has run stays the last function that it entered.
-          if (context && request.raw.method !== 'GET' && !context.onRequest && !context.preParsing) {
-            noteEntered(request.raw, handler, 'route', context.config?.url);
-          }
-          return original.call(this, error, request, reply);
-        },
-    );
+    observeMethod(holder, 'handleRequest', {
+      before(_, args) {
+        const request: Request = args[1];
+        const context = contextOf(request);
+        const handler = context && (handlers.get(context) ?? watchHandler(context));
+        // A body is parsed next. Any hook that has run stays the last function that it entered.
+        if (context && request.raw.method !== 'GET' && !context.onRequest && !context.preParsing) {
+          noteEntered(request.raw, handler, 'route', context.config?.url);
+        }
+      },
+    });
     return holder.handleRequest;
   },
 };
@@ -70,15 +67,7 @@ function contextReader(): ContextReader {
 function watchHandler(context: Context): unknown {
   const { handler, config } = context;
   handlers.set(context, handler);
-  patchMethod(
-    context,
-    'handler',
-    (original) =>
-      function (request: Request, reply) {
-        noteEntered(request.raw, handler, 'handler', config?.url);
-        return original.call(this, request, reply);
-      },
-  );
+  observeMethod(context, 'handler', { before: (_, args) => noteEntered(args[0].raw, handler, 'handler', config?.url) });
   return handler;
 }
 
@@ -87,15 +76,13 @@ function watchRunner(run: AnyFunction, name: string, contextOf: ContextReader): 
   const role = `${name} hook`;
   const lists = new WeakMap<AnyFunction[], AnyFunction[]>();
   const watchHook = (hook: AnyFunction): AnyFunction =>
-    function (this: unknown, ...args) {
-      noteEntered(args[0].raw, hook, role, contextOf(args[0])?.config?.url);
-      return Reflect.apply(hook, this, args);
-    };
-  return function (this: unknown, ...args) {
-    const [hooks] = args;
-    let watched = lists.get(hooks);
-    if (!watched || watched.length !== hooks.length) lists.set(hooks, (watched = hooks.map(watchHook)));
-    args[0] = watched;
-    return Reflect.apply(run, this, args);
-  };
+    observed(hook, { before: (_, args) => noteEntered(args[0].raw, hook, role, contextOf(args[0])?.config?.url) });
+  return observed(run, {
+    before(_, args) {
+      const hooks = args[0];
+      let watched = lists.get(hooks);
+      if (!watched || watched.length !== hooks.length) lists.set(hooks, (watched = hooks.map(watchHook)));
+      args[0] = watched;
+    },
+  });
 }

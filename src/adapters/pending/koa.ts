@@ -1,5 +1,6 @@
 /** Koa and its routers run their middleware through koa-compose. */
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { contained } from '../../core/faults.js';
+import { type AnyFunction, observeMethod } from '../../core/patch.js';
 import { noteEntered } from '../../record/pending/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 
@@ -16,11 +17,11 @@ export const koaCompose: LibraryAdapter = {
       isOftenIncidental: true,
       patch(compose: AnyFunction) {
         const holder = { compose };
-        patchMethod(
-          holder,
-          'compose',
-          (original) => (list) => original(Array.isArray(list) ? new Proxy(list, WATCHED) : list),
-        );
+        observeMethod(holder, 'compose', {
+          before(_, args) {
+            if (Array.isArray(args[0])) args[0] = new Proxy(args[0], WATCHED);
+          },
+        });
         return holder.compose;
       },
     },
@@ -33,12 +34,15 @@ const WATCHED: ProxyHandler<unknown[]> = {
     const value: unknown = Reflect.get(list, key);
     if (typeof value !== 'function' || !Object.hasOwn(list, key) || Object.isFrozen(list)) return value;
     return (context: Context | undefined, next: unknown) => {
-      const request = context?.req;
-      if (typeof request === 'object' && request) {
-        const route = context!._matchedRoute;
-        noteEntered(request, value, 'middleware', typeof route === 'string' ? route : undefined);
-      }
+      noteMiddleware(context, value);
       return value(context, next);
     };
   },
 };
+
+const noteMiddleware = contained('watching Koa failed', (context: Context | undefined, middleware: unknown) => {
+  const request = context?.req;
+  if (typeof request !== 'object' || !request) return;
+  const route = context!._matchedRoute;
+  noteEntered(request, middleware, 'middleware', typeof route === 'string' ? route : undefined);
+});

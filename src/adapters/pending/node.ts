@@ -1,7 +1,5 @@
 /** Node's own handles. The lines of `close()`, and within a budget those of children, workers and `fetch`, are noted at every trace. */
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { warnOnce } from '../../core/faults.js';
-import type { AnyFunction } from '../../core/patch.js';
+import { observeChannel } from '../../core/patch.js';
 import {
   afterEachCall,
   noteBodyBytes,
@@ -24,8 +22,8 @@ const net: BuiltinAdapter = {
     );
     whileRecording('net', () => [noteSelf(Socket.prototype, 'connect'), noteSelf(Server.prototype, 'listen')]);
     // An await stack ends at `fetch`, and only this line ties it to its peer.
-    listen('undici:request:create', ({ request }, above) => noteHandle(request!, above));
-    listen('undici:client:sendHeaders', ({ request, socket }) => passOrigin(request!, socket!));
+    observeChannel('undici:request:create', ({ request }, above) => noteHandle(request!, above));
+    observeChannel('undici:client:sendHeaders', ({ request, socket }) => passOrigin(request!, socket!));
   },
 };
 
@@ -59,36 +57,22 @@ const fs: BuiltinAdapter = {
 
 const childProcess: BuiltinAdapter = {
   builtin: 'child_process',
-  patch: () => void listen('child_process', (message, above) => noteSpawned(message.process!, above)),
+  patch: () => void observeChannel('child_process', (message, above) => noteSpawned(message.process!, above)),
 };
 
 const workerThreads: BuiltinAdapter = {
   builtin: 'worker_threads',
-  patch: () => void listen('worker_threads', ({ worker }, above) => noteSpawned(worker!, above)),
+  patch: () => void observeChannel('worker_threads', ({ worker }, above) => noteSpawned(worker!, above)),
 };
 
 const dgram: BuiltinAdapter = {
   builtin: 'dgram',
-  patch: () => whileRecording('dgram', () => [listen('udp.socket', ({ socket }, above) => noteHandle(socket!, above))]),
+  patch: () =>
+    whileRecording('dgram', () => [observeChannel('udp.socket', ({ socket }, above) => noteHandle(socket!, above))]),
 };
 
 export const nodeAdapters: readonly BuiltinAdapter[] = [net, http, fs, childProcess, workerThreads, dgram];
 
 function noteSelf(prototype: object, method: string): Undo {
   return afterEachCall(prototype, method, (self, _, __, entry) => noteHandle(self, entry));
-}
-
-function listen(
-  channel: string,
-  note: (message: Record<string, object | undefined>, above: AnyFunction) => void,
-): Undo {
-  const listener = (message: unknown): void => {
-    try {
-      note(message as Record<string, object>, listener);
-    } catch (error) {
-      warnOnce(`watching ${channel} failed`, error);
-    }
-  };
-  subscribe(channel, listener);
-  return () => void unsubscribe(channel, listener);
 }

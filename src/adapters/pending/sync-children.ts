@@ -1,5 +1,5 @@
 /** While the thread waits for a child, nothing can be asked of it. So the line is told beforehand. */
-import { patchMethod } from '../../core/patch.js';
+import { observeMethod } from '../../core/patch.js';
 import { noteNativeCall } from '../../record/pending/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 
@@ -7,19 +7,10 @@ export const syncChildren: BuiltinAdapter = {
   builtin: 'child_process',
   patch(exports: object) {
     for (const name of ['execSync', 'execFileSync', 'spawnSync']) {
-      patchMethod(
-        exports,
-        name,
-        (original) =>
-          function entry(...args) {
-            const noteReturned = noteNativeCall(entry);
-            try {
-              return Reflect.apply(original, this, args);
-            } finally {
-              noteReturned?.();
-            }
-          },
-      );
+      observeMethod(exports, name, {
+        before: (_, __, entry) => noteNativeCall(entry),
+        exit: (noteReturned) => noteReturned(),
+      });
     }
   },
 };

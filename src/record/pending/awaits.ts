@@ -1,6 +1,7 @@
 /** Who waits for whom, and at which line. It refers to the program's objects only weakly, so it outlives them. */
 import type { Place, Stack, StackFrame } from '../../core/call-site.js';
 import { shared } from '../../core/shared.js';
+import { dropOldest, mostWaits } from '../../core/site-budget.js';
 import { currentOwner } from './sources.js';
 
 export interface Origin {
@@ -76,8 +77,6 @@ export class Waiter {
   }
 }
 
-const MAX_WAITING = 200_000;
-
 export const awaits = shared('pending-awaits', () => ({
   /** Those that have `sources`, oldest first. */
   waiting: new Set<Waiter>(),
@@ -123,14 +122,7 @@ export function stopWaiting(waiter: Waiter): void {
 }
 
 function noteWaiting(waiter: Waiter): void {
-  const { waiting } = awaits;
-  if (waiting.add(waiter).size <= MAX_WAITING) return;
-  // Awaits that were abandoned are never removed otherwise.
-  for (const oldest of waiting) {
-    if (waiting.size <= MAX_WAITING * 0.75) break;
-    waiting.delete(oldest);
-    awaits.dropped++;
-  }
+  if (awaits.waiting.add(waiter).size > mostWaits()) awaits.dropped += dropOldest(awaits.waiting);
 }
 
 /** Counts the awaits of one call by line, which is how a loop that polls shows. */

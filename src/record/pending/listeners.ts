@@ -11,7 +11,15 @@ import type { Undo } from './switch.js';
 const DEPTH = 14;
 const MAX_LISTENED = 6;
 /** Frames that only pass a listener on, such as a stream's own `on`. */
-const PASSES_ON = /(^|\.)(on|once|(add|prepend)\w*Listener|eventTargetAgnosticAddListener)$/;
+const PASSES_ON = new Set([
+  'on',
+  'once',
+  'addListener',
+  'addEventListener',
+  'prependListener',
+  'prependOnceListener',
+  'eventTargetAgnosticAddListener',
+]);
 
 export function recordListeners(): Undo[] {
   watchListeners();
@@ -30,7 +38,7 @@ function noteListener(emitter: unknown, event: unknown, listener: unknown, entry
   // What Node or a library listens to on the executor's behalf is its own business.
   const caller = places
     .slice(0, depth)
-    .find(({ whose, frame }) => whose !== 'engine' && !PASSES_ON.test(frame.function ?? ''));
+    .find(({ whose, frame }) => whose !== 'engine' && !PASSES_ON.has(frame.function?.split('.').at(-1) ?? ''));
   if (caller && caller.whose !== 'user' && caller.frame.file !== places[depth - 1]?.frame.file) return;
   if ((waiter.listened ??= []).length >= MAX_LISTENED) return;
   waiter.listened.push({ event, emitter: new WeakRef(emitter as object), listener: new WeakRef(listener as object) });

@@ -1,5 +1,4 @@
-import { captureSite, type Stack } from '../../core/call-site.js';
-import { warnOnce } from '../../core/faults.js';
+import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { observers } from './observers.js';
 import type { Undo } from './switch.js';
@@ -10,12 +9,6 @@ const DEPTH = 20;
 export function noteNativeCall(above: AnyFunction): Undo | undefined {
   const tell = observers.nativeCall;
   if (!tell) return undefined;
-  let stack: Stack | undefined;
-  try {
-    stack = captureSite(DEPTH, above).frames;
-  } catch (error) {
-    warnOnce('A native call could not be recorded', error);
-  }
-  tell(stack);
+  tell(captureSite(DEPTH, above).frames);
   return () => tell(undefined);
 }

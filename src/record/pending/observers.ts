@@ -1,6 +1,5 @@
 /** The recorder's own wrappers tell these of each call, so that the program's call passes through one frame of ours. */
 import type { Stack } from '../../core/call-site.js';
-import { warnOnce } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 import type { Undo } from './switch.js';
@@ -18,12 +17,6 @@ interface Observers {
 export const observers = shared('pending-observers', (): Partial<Observers> => ({}));
 
 export function observe<Name extends keyof Observers>(name: Name, observer: Observers[Name]): Undo {
-  observers[name] = (...args: unknown[]): void => {
-    try {
-      Reflect.apply(observer, undefined, args);
-    } catch (error) {
-      warnOnce(`A ${name} could not be recorded`, error);
-    }
-  };
+  observers[name] = observer;
   return () => void delete observers[name];
 }

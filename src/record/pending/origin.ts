@@ -19,8 +19,8 @@ export function nodeFunctionAt({ places = [] }: Pick<CallSite, 'places'>): strin
   const called = places.slice(0, caller < 0 ? undefined : caller).findLast(({ whose }) => whose === 'node');
   if (!called) return undefined;
   const { file, function: name } = called.frame;
-  const module = file.replace(/^node:(internal\/)?/, '');
+  const module = file.slice(file.startsWith('node:internal/') ? 'node:internal/'.length : 'node:'.length);
   if (!name) return module;
   // These hold globals, whose files mean nothing to a reader.
-  return /^(deps|bootstrap|process)\//.test(module) ? name : `${module}.${name}`;
+  return ['deps/', 'bootstrap/', 'process/'].some((folder) => module.startsWith(folder)) ? name : `${module}.${name}`;
 }

@@ -11,7 +11,7 @@ import {
   type StackFrame,
 } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
-import { warnOnce } from '../../core/faults.js';
+import { contained, warnOnce } from '../../core/faults.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { elapsed } from '../../core/timers.js';
 import { awaits, stopWaiting, Waiter, waitFor } from './awaits.js';
@@ -33,6 +33,7 @@ const GENERATOR_STEPS = new Set(['next', 'return', 'throw']);
 const budget = new TokenBucket(40_000, 5);
 const REST_MS = 100;
 let restsUntil = 0;
+let fault: unknown;
 
 /** The async functions of this job that have neither awaited nor finished. Ours, and a generator's steps, have no place. */
 let starting: { waiter: Waiter; place: Place | undefined }[] = [];
@@ -47,7 +48,10 @@ let outerCombinator: Waiter | undefined;
 let lastAwait: Resumption | undefined;
 
 export function recordPromises(): Undo[] {
-  const stop = process.getBuiltinModule('node:v8').promiseHooks.createHook({ init, before, after, settled }) as Undo;
+  settled(Object.create(null));
+  const place = 'An await could not be recorded';
+  const hooks = { init, before: contained(place, before), after: contained(place, after), settled };
+  const stop = process.getBuiltinModule('node:v8').promiseHooks.createHook(hooks) as Undo;
   const forget = (): void => {
     after();
     // Without the hooks, nothing would ever say that these had ended.
@@ -70,7 +74,8 @@ function init(promise: Promise<unknown>, parent: Promise<unknown> | undefined): 
     else if (builtin === 'then') initThen(promise, waiterOf(parent));
     else initAwait(promise, waiterOf(parent), place, builtin !== undefined || !raw);
   } catch (error) {
-    warnOnce('An await could not be recorded', error);
+    // The stack may be full, and a call would then throw.
+    fault = error;
   }
 }
 
@@ -186,6 +191,8 @@ function initUnrecorded(parent: Promise<unknown> | undefined): void {
 }
 
 function before(promise: Promise<unknown>): void {
+  if (fault && !(fault instanceof RangeError)) warnOnce('An await could not be recorded', fault);
+  fault = undefined;
   after();
   const mark = stampOf(promise);
   if (!mark) return;
@@ -203,11 +210,15 @@ function after(): void {
 }
 
 function settled(promise: Promise<unknown>): void {
-  const mark = stampOf(promise);
-  if (mark instanceof Resumption) mark.isSettled = true;
-  if (!(mark instanceof Waiter)) return;
-  mark.finish();
-  if (starting.at(-1)?.waiter === mark) starting.pop();
+  try {
+    const mark = stampOf(promise);
+    if (mark instanceof Resumption) mark.isSettled = true;
+    if (!(mark instanceof Waiter)) return;
+    mark.finish();
+    if (starting.at(-1)?.waiter === mark) starting.pop();
+  } catch (error) {
+    fault = error;
+  }
 }
 
 function framesAbove(depth: number): NodeJS.CallSite[] {

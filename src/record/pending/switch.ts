@@ -1,9 +1,9 @@
 /** Recording for `pending` is on under `trace: all`, and for the length of a `dump --trace`. */
 import { warnOnce } from '../../core/faults.js';
-import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { observeMethod, type Observer, type Undo } from '../../core/patch.js';
 import { shared } from '../../core/shared.js';
 
-export type Undo = () => void;
+export type { Undo };
 /** Patches or subscribes, and gives what undoes that. */
 type Recorder = () => Undo[];
 
@@ -32,34 +32,9 @@ export function borrowRecording(): Undo {
   };
 }
 
-/** Tells `note` of each call of a method that returns. `entry` is the wrapper, above which a stack is captured. */
-export function afterEachCall(
-  target: object,
-  key: string,
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- whatever the method takes and gives
-  note: (self: any, args: any[], result: any, entry: AnyFunction) => void,
-): Undo {
-  const before = Object.getOwnPropertyDescriptor(target, key);
-  let wrapper: AnyFunction | undefined;
-  let isOn = true;
-  patchMethod(target, key, (original) => {
-    return (wrapper = function entry(this: unknown, ...args: unknown[]): unknown {
-      const result: unknown = Reflect.apply(original, this, args);
-      try {
-        if (isOn) note(this, args, result, entry);
-      } catch (error) {
-        warnOnce(`watching ${key}() failed`, error);
-      }
-      return result;
-    });
-  });
-  return () => {
-    // Whoever has wrapped the wrapper, or kept it, goes on calling it.
-    isOn = false;
-    if (Object.getOwnPropertyDescriptor(target, key)?.value !== wrapper) return;
-    if (before) Reflect.defineProperty(target, key, before);
-    else Reflect.deleteProperty(target, key);
-  };
+/** Tells `after` of each call of a method that returns. */
+export function afterEachCall(target: object, key: string, after: Observer['after']): Undo {
+  return observeMethod(target, key, { after });
 }
 
 function begin(recorder: Recorder): void {

@@ -1,6 +1,7 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, type Worker } from 'node:worker_threads';
-import { warnOnce } from '../../core/faults.js';
+import { contained, warnOnce } from '../../core/faults.js';
 import { startOwnThread } from '../../core/own-thread.js';
+import { keepingRegExpStatics } from '../../core/regexp-statics.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { DumpRequest } from '../dump/server.js';
 import type { Config, Examiner, Update } from '../examiner.js';
@@ -41,7 +42,10 @@ export class ThreadHandle {
     });
     this.#worker.on('error', (error) => this.#die(error));
     this.#worker.on('exit', (code) => this.#die(`it exited with code ${code}`));
-    this.#port = port1.on('message', (message: ToMain) => this.#receive(message));
+    const receive = contained('The watchdog failed', (message: ToMain) =>
+      keepingRegExpStatics(() => this.#receive(message)),
+    );
+    this.#port = port1.on('message', receive);
     this.#port.unref();
   }
 
