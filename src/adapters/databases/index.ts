@@ -3,7 +3,7 @@ import { knex } from './knex.js';
 import { mariadb } from './mariadb.js';
 import { mongodb } from './mongodb.js';
 import { mysql2 } from './mysql2.js';
-import { nodeRedis } from './node-redis.js';
+import { earlyNodeRedis, nodeRedis } from './node-redis.js';
 import { pgClient } from './pg-client.js';
 import { pgPool } from './pg-pool.js';
 import { postgresJs } from './postgres-js.js';
@@ -19,5 +19,6 @@ export const databaseAdapters = [
   postgresJs,
   ioredis,
   nodeRedis,
+  earlyNodeRedis,
   mongodb,
 ];

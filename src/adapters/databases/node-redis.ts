@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept } from '../../record/index.js';
-import type { Exports, LibraryAdapter } from '../adapter.js';
+import type { Exports, Files, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
 import { asLibrary } from './lending.js';
 import { redisDriver, sendCommand } from './redis-commands.js';
@@ -24,7 +24,9 @@ type After = (result: unknown) => unknown;
 let queueing: { args: unknown[]; onAnswer(): void } | undefined;
 const sockets = new WeakMap<object, { socket: Socket; address: string; hasFailed: boolean }>();
 /** The queue that has just been made, and has no socket yet. */
-let unpaired: WeakRef<object> | undefined;
+let loneQueue: WeakRef<object> | undefined;
+/** The same for redis 4.0, whose clients make their socket first. */
+let loneSocket: [socket: Socket, args: unknown[]] | undefined;
 
 const NODE_REDIS = redisDriver<object>('redis', (queue) => {
   const { socket, address, hasFailed } = sockets.get(queue) ?? {};
@@ -34,17 +36,40 @@ const NODE_REDIS = redisDriver<object>('redis', (queue) => {
 export const nodeRedis: LibraryAdapter = {
   name: '@redis/client',
   versions: { from: '1.0.0', below: '7.0.0' },
-  files: {
-    'dist/lib/client/commands-queue.js': { patch: patchQueue, isOftenIncidental: true },
-    'dist/lib/client/linked-list.js': { patch: patchList, isOftenIncidental: true },
-    'dist/lib/client/socket.js': { patch: (exports) => onEachMade(exports, pair), isOftenIncidental: true },
-  },
+  files: clientFiles(
+    (queue) => (loneQueue = new WeakRef(queue)),
+    (socket, args) => {
+      const queue = loneQueue?.deref();
+      loneQueue = undefined;
+      if (queue) pair(queue, socket, args);
+    },
+  ),
 };
 
-function patchQueue(exports: Exports): void {
-  if (!isFirstPatch(exports.default.prototype)) return;
-  intercept(exports.default.prototype, { addCommand, addBatch });
-  onEachMade(exports, (queue) => (unpaired = new WeakRef(queue)));
+/** What redis 4.0 calls that package. */
+export const earlyNodeRedis: LibraryAdapter = {
+  name: '@node-redis/client',
+  versions: { from: '1.0.0', below: '2.0.0' },
+  files: clientFiles(
+    (queue) => {
+      if (loneSocket) pair(queue, ...loneSocket);
+      loneSocket = undefined;
+    },
+    (...made) => (loneSocket = made),
+  ),
+};
+
+function clientFiles(onQueue: (queue: object) => void, onSocket: (socket: Socket, args: unknown[]) => void): Files {
+  const patchQueue = (exports: Exports): void => {
+    if (!isFirstPatch(exports.default.prototype)) return;
+    intercept(exports.default.prototype, { addCommand, addBatch });
+    onEachMade(exports, onQueue);
+  };
+  return {
+    'dist/lib/client/commands-queue.js': { patch: patchQueue, isOftenIncidental: true },
+    'dist/lib/client/linked-list.js': { patch: patchList, isOftenIncidental: true },
+    'dist/lib/client/socket.js': { patch: (exports) => onEachMade(exports, onSocket), isOftenIncidental: true },
+  };
 }
 
 function onEachMade<T extends object>(exports: Exports, listener: (made: T, args: unknown[]) => void): void {
@@ -57,10 +82,7 @@ function onEachMade<T extends object>(exports: Exports, listener: (made: T, args
   });
 }
 
-function pair(socket: Socket, args: unknown[]): void {
-  const queue = unpaired?.deref();
-  unpaired = undefined;
-  if (!queue) return;
+function pair(queue: object, socket: Socket, args: unknown[]): void {
   const {
     host = 'localhost',
     port = 6379,

@@ -31,6 +31,13 @@ const RUNS = [
     server: 'redis',
     env: { IOREDIS: 'ioredis-5', REDIS: 'redis-4' },
   },
+  {
+    title: 'node-redis 4.0',
+    file: 'redis.js',
+    server: 'redis',
+    env: { REDIS: 'redis-4.0' },
+    only: /^(nodeRedis|consumers)/,
+  },
 ];
 
 describe.concurrent.for(RUNS)('$title', ({ file, server, env, only = /./ }) => {
