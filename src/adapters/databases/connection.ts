@@ -54,6 +54,7 @@ export class Connection {
   loan: Loan | undefined;
   /** It was opened for `askDatabase`, and is left out of reports. */
   isOurs = false;
+  isPooled = false;
   #driver: Driver | undefined;
   #queries: TrackedResource | undefined;
   /** The hold of a transaction that has no loan to stand for it. */
@@ -81,6 +82,7 @@ export class Connection {
     loan.claim.granted(loan.form === 'guard' ? guard : undefined);
     if (loan.claim.state !== 'held') return;
     this.loan = loan;
+    this.isPooled = true;
     if (!loan.isDescribed) loan.claim.describe(client, Connection.#activityOfLoan);
   }
 
@@ -191,7 +193,7 @@ export class Connection {
     const claim = since === undefined ? undefined : (connection.#transaction ?? loan?.claim);
     const transaction = claim?.state === 'held' ? { claim, since: since! } : undefined;
     const isLent = loan?.claim.state === 'held' && loan.form !== 'library';
-    if (!running && !transaction && !isLent && !connection.#queries!.waiters.size) return [];
+    if (!running && !transaction && !connection.isPooled && !connection.#queries!.waiters.size) return [];
     const driver = connection.#driver!;
     return [
       {
@@ -199,6 +201,7 @@ export class Connection {
         running,
         request: loan?.form === 'library' && loan.claim !== running ? loan.claim : undefined,
         loan: isLent ? loan.claim : undefined,
+        isPooled: connection.isPooled,
         queued: connection.#queries!.waiters,
         transaction,
         state: running && driver.activityOf(client, true)?.busy === undefined ? 'unread' : undefined,

@@ -4,7 +4,16 @@ import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import { Connection } from './connection.js';
 import { followCallback } from './lending.js';
-import { activeQueryOf, type Client, isCursor, lastQueuedOf, lastStreams, PG, type Query } from './pg-driver.js';
+import {
+  activeQueryOf,
+  type Client,
+  isCursor,
+  lastQueuedOf,
+  lastStreams,
+  passwords,
+  PG,
+  type Query,
+} from './pg-driver.js';
 
 const SERVER_TIMEOUT = 'The server will end the session if it stays idle in a transaction, which may release it.';
 
@@ -31,7 +40,11 @@ export const pgClient: LibraryAdapter = {
 export function patchClient(prototype: object): void {
   // pg-native's client has a queue of another shape.
   if (!Object.hasOwn(prototype, 'getStartupConf') || !isFirstPatch(prototype)) return;
-  intercept<Client>(prototype, { query, _pulseQueryQueue: () => followQueueAfter });
+  intercept<Client>(prototype, { _connect: notePassword, query, _pulseQueryQueue: () => followQueueAfter });
+}
+
+function notePassword({ self: client }: Call<Client>): void {
+  if (!passwords.has(client)) passwords.set(client, client.password);
 }
 
 function query(call: Call<Client>): ((result: unknown) => unknown) | void {

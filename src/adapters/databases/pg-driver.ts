@@ -32,6 +32,7 @@ export interface Client {
   host: string;
   port: number;
   user: string;
+  password: unknown;
   processID: number | null;
   connection: NodeJS.EventEmitter & { stream: Socket };
   connectionParameters: { query_timeout?: number; idle_in_transaction_session_timeout?: number };
@@ -45,6 +46,9 @@ interface OwnClient extends Client, NodeJS.EventEmitter {
 
 /** The last query stream of each client. Its reader may still be at work when the server has finished. */
 export const lastStreams = new WeakMap<Client, WeakRef<Query>>();
+
+/** As it was given. pg replaces a function with the token that it returned, which may have expired since. */
+export const passwords = new WeakMap<Client, unknown>();
 
 export const PG: Driver<Client> = {
   resource: { kind: 'connection', library: 'pg', capacity: 1 },
@@ -91,9 +95,10 @@ function connectLike(client: Client): ReturnType<ServerAccess['connect']> {
   if (!client.host.startsWith('/') && client.connection.stream.remotePort !== client.port) return undefined;
   let prototype = Object.getPrototypeOf(client);
   while (!Object.hasOwn(prototype, 'getStartupConf')) prototype = Object.getPrototypeOf(prototype);
-  const settings = ['host', 'port', 'user', 'password', 'database', 'ssl', 'enableChannelBinding'];
+  const settings = ['host', 'port', 'user', 'database', 'ssl', 'enableChannelBinding'];
   const own: OwnClient = new prototype.constructor({
     ...Object.fromEntries(settings.map((name) => [name, Reflect.get(client, name)])),
+    password: passwords.has(client) ? passwords.get(client) : client.password,
     sslnegotiation: Reflect.get(client.connectionParameters, 'sslnegotiation'),
     options: Reflect.get(client.connectionParameters, 'options'),
     application_name: 'futurelock',

@@ -25,11 +25,20 @@ import { type Backend, type Client, type Pool, POSTGRES_JS, type Sql } from './p
 interface Query extends Promise<unknown> {
   handler: object;
   executed: boolean;
+  /** Its text, in parts. */
+  strings: readonly string[];
   /** Set while it has a signal. */
   aborts?: unknown;
   cursorFn?: AnyFunction;
   resolve: AnyFunction;
   reject: AnyFunction;
+}
+
+/** An error, a statement's rows, or a list of those of several statements. */
+interface Outcome {
+  code?: unknown;
+  /** The server's tag for the statement. */
+  command?: unknown;
 }
 
 /** What is known of a query, from when it is made until it settles. */
@@ -45,6 +54,10 @@ interface Progress {
 }
 
 const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'postgres', capacity: (pool) => pool.options.max };
+
+/** The server tags these as it does the statements that end a transaction. */
+const STAYS_OPEN = /\brollback\s+(?:work\s+|transaction\s+)?to\b|\band\s+chain\b/i;
+const COMMITS = /^\s*(?:commit|end)\b/i;
 
 const senders = new WeakMap<object, { pool: Pool; client?: Client }>();
 const queries = new WeakMap<object, Progress>();
@@ -154,6 +167,7 @@ function send(query: Query, progress: Progress, backend: Backend, canEnd: boolea
   }
   if (!pooledClients.has(backend)) pooledClients.set(backend, { pool, backend });
   const client = (progress.client = pooledClients.get(backend)!);
+  Connection.of(client).isPooled = true;
   const claim = queue(progress, client, canEnd);
   if (query.cursorFn) return Connection.of(client).lend(client, { claim: request, form: 'library' });
   // Other queries may follow it down the same connection, so it takes no room in the pool.
@@ -166,7 +180,7 @@ function settle({ self: query, args }: Call<Query>): void {
   finish(query, args[0]);
 }
 
-function finish(query: Query, outcome: { code?: unknown; command?: unknown } | undefined): void {
+function finish(query: Query, outcome: Outcome | undefined): void {
   const progress = queries.get(query);
   if (!progress) return;
   queries.delete(query);
@@ -177,12 +191,19 @@ function finish(query: Query, outcome: { code?: unknown; command?: unknown } | u
   const connection = Connection.of(client);
   if (query.cursorFn) client.reader = undefined;
   if (request && connection.loan?.claim === request) connection.takeBack();
-  // The server's tag for the statement. The driver ends the transactions of `begin` by itself.
-  if (connection.loan?.form !== 'job' && outcome?.command) noteTag(connection, outcome.command);
+  // The driver ends the transactions of `begin` by itself.
+  if (connection.loan?.form !== 'job' && outcome) followTransaction(connection, query, outcome);
   connection.finishAndStartNext(client, claim);
 }
 
-function noteTag(connection: Connection, tag: unknown): void {
-  if (tag === 'BEGIN' || tag === 'START TRANSACTION') connection.noteTransaction(true);
-  else if (tag === 'COMMIT' || tag === 'ROLLBACK') connection.noteTransaction(false);
+/** The driver keeps to itself whether the server says that a transaction is open. */
+function followTransaction(connection: Connection, { strings }: Query, outcome: Outcome): void {
+  // A commit that fails rolls back.
+  if (outcome instanceof Error) return COMMITS.test(strings[0] ?? '') ? connection.noteTransaction(false) : undefined;
+  const results: Outcome[] = !outcome.command && Array.isArray(outcome) ? outcome : [outcome];
+  for (const { command: tag } of results) {
+    const mayEnd = tag === 'COMMIT' || tag === 'ROLLBACK' || tag === 'PREPARE TRANSACTION';
+    if (tag === 'BEGIN' || tag === 'START TRANSACTION') connection.noteTransaction(true);
+    else if (mayEnd && !STAYS_OPEN.test(strings.join(' '))) connection.noteTransaction(false);
+  }
 }

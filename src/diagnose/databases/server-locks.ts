@@ -11,6 +11,7 @@ type Holder = SessionFact & { hold: NodeId };
 const NOT_ASKED = 'The query may only be slow. With the setting askDatabase, the server is asked who blocks it.';
 const NOT_LISTED = 'The server that was asked does not know this session: the address may stand for several servers.';
 const NOT_NAMED = 'The server says that the query waits for a lock, but not whose.';
+const POOL_MAY_CLOSE = 'The pool may yet close that connection, which would release the lock.';
 const SERVER_TIMEOUT = 'A lock or statement time-out on the server may end the wait, with an error.';
 
 export function suspectLock(exam: Examination, sessions: SessionFact[], session: SessionFact): Suspicion | undefined {
@@ -31,12 +32,21 @@ export function suspectLock(exam: Examination, sessions: SessionFact[], session:
     const holders = deadlocked.map((holder) => suspectOf(exam, holder, 'has the lock, and awaits the query'));
     return { reason: 'own-lock', session, holders, waiters, unknown: [SERVER_TIMEOUT] };
   }
-  const holders = rootsOf(answer.waits, id).map(({ blocker, blockerAgeMs }): Suspect => {
+  const roots = rootsOf(answer.waits, id);
+  const returned = roots.find(
+    ({ waiter, blocker, isAdvisory }) => waiter === id && isAdvisory && answer.returned?.includes(blocker!),
+  );
+  if (returned) {
+    const holders = [{ name: `session ${returned.blocker}`, state: 'went back to the pool with the lock' }];
+    return { reason: 'returned-lock', session, holders, waiters, unknown: [POOL_MAY_CLOSE] };
+  }
+  const holders = roots.map(({ blocker, blockerAgeMs }): Suspect => {
     const ours = blockers.find((holder) => holder.id === blocker);
-    const name = `session ${blocker}`;
+    const name = blocker === 0 ? 'a prepared transaction' : `session ${blocker}`;
     if (ours) return { ...suspectOf(exam, ours, 'has the lock'), name };
-    const durationMs = (blockerAgeMs ?? 0) + exam.snapshot.takenAt - answer.at;
-    return { name, durationMs, state: 'has the lock, and is not held by any code that is watched here' };
+    const state = 'has the lock, and is not held by any code that is watched here';
+    if (blockerAgeMs === undefined) return { name, state: `${state}; the server does not say since when` };
+    return { name, state, durationMs: blockerAgeMs + exam.snapshot.takenAt - answer.at };
   });
   const named: Suspicion = {
     reason: 'other-session',
@@ -76,8 +86,9 @@ function guess(exam: Examination, session: SessionFact, others: Holder[], why: s
 /** Those of `others` that block the session's query, directly or by blocking what does. */
 function blockersOf({ id, query }: SessionFact, others: SessionFact[]): Holder[] {
   if (query?.answer?.state !== 'answered') return [];
-  const { waits, at } = query.answer;
+  const { waits, at, returned = [] } = query.answer;
   const ids = chainOf(waits, id!);
+  for (const pooled of returned) ids.delete(pooled);
   // A transaction that began after the question is not the one that the answer is about.
   return others.filter(
     (other): other is Holder => other.hold !== undefined && ids.has(other.id!) && (other.transactionSince ?? at) <= at,

@@ -1,7 +1,8 @@
 import type { SessionFact } from '../../snapshot/databases/facts.js';
 import type { FindingKind, Party } from '../finding.js';
 
-export type Reason = 'own-lock' | 'probably-own-lock' | 'idle-transaction' | 'other-session' | 'blocking' | 'down';
+export type Reason =
+  'own-lock' | 'probably-own-lock' | 'idle-transaction' | 'returned-lock' | 'other-session' | 'blocking' | 'down';
 
 interface Wording {
   kind: FindingKind;
@@ -41,6 +42,13 @@ export const WORDING: Record<Reason, Wording> = {
     summary: ({ library }) =>
       `A query (${library}) has stalled while a transaction on the same server stays open and idle, perhaps on a row that the transaction has locked.`,
     fix: 'Commit or roll back on every path, before the connection goes back to its pool. If the transaction awaits that query, run it on the same connection.',
+  },
+  'returned-lock': {
+    kind: 'leak',
+    resource: 'database lock',
+    summary: ({ library }, holder) =>
+      `A query (${library}) waits for an advisory lock that went back to this process's pool with its connection (${holder?.name}), and was never unlocked.`,
+    fix: 'Unlock in a finally block, on the connection that took the lock, before you release it. Or use pg_advisory_xact_lock, which ends with its transaction.',
   },
   'other-session': {
     kind: 'stall',

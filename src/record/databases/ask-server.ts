@@ -1,35 +1,40 @@
-/** `askDatabase`: asks a server who blocks its stalled queries, once for each query, on a connection of our own. */
+/** `askDatabase`: asks a server who blocks its stalled queries, on a connection of our own. */
 import { now } from '../../core/clock.js';
 import type { LockWait, ServerAnswer } from '../../core/lock-waits.js';
 import { shared } from '../../core/shared.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { clearTimeout, elapsed, setTimeout } from '../../core/timers.js';
 import { intercepted } from '../calls.js';
+import type { Claim } from '../records.js';
 import type { TrackedClaim } from '../tracked.js';
 import { DIALECTS, TIME_LIMIT_MS } from './dialects.js';
-import type { ServerAccess, Session } from './sessions.js';
+import { openSessions, type ServerAccess, type Session } from './sessions.js';
 
 type OwnConnection = NonNullable<ReturnType<ServerAccess['connect']>>;
 
 const BURST = 3;
 const INTERVAL_MS = 10_000;
+/** A query that was only slow may have met a lock since, and a lock may have passed to another session. */
+const ASK_AGAIN_MS = 30_000;
 const MAX_IDS = 100;
 /** PostgreSQL's code, then those of MariaDB and MySQL. */
 const NOT_PERMITTED = ['42501', 'ER_SPECIFIC_ACCESS_DENIED_ERROR', 'ER_TABLEACCESS_DENIED_ERROR'];
 
 const state = shared('server-answers', () => ({
-  answers: new WeakMap<TrackedClaim, ServerAnswer>(),
+  answers: new WeakMap<TrackedClaim, { answer: ServerAnswer; staleAt: number }>(),
   /** By address. Pools of different users or databases share a server, and its limit. */
   servers: new Map<string | undefined, { budget: TokenBucket; isAsking: boolean }>(),
 }));
 
 export function answerFor(query: TrackedClaim): ServerAnswer | undefined {
-  return state.answers.get(query);
+  return state.answers.get(query)?.answer;
 }
 
 /** One question to each server serves all of `stalled`. Those that the rate limit holds back are asked about later. */
 export function askAbout(stalled: Session[]): void {
-  const unasked = stalled.filter(({ running, server }) => server && !state.answers.has(running!));
+  const unasked = stalled.filter(
+    ({ running, server }) => server && (state.answers.get(running!)?.staleAt ?? 0) <= elapsed(),
+  );
   for (const address of new Set(unasked.map((session) => session.address))) {
     let server = state.servers.get(address);
     if (!server)
@@ -40,7 +45,12 @@ export function askAbout(stalled: Session[]): void {
     const sessions = unasked.filter((one) => one.address === address && one.server!.user === user).slice(0, MAX_IDS);
     const settle = (answer: ServerAnswer): void => {
       server.isAsking = answer.state === 'asking';
-      for (const { running } of sessions) state.answers.set(running!, answer);
+      for (const { running } of sessions) {
+        // Until there is a better answer, an earlier one stands.
+        const earlier = answer.state === 'answered' ? undefined : answerFor(running!);
+        const kept = earlier && earlier.state !== 'asking' ? earlier : answer;
+        state.answers.set(running!, { answer: kept, staleAt: elapsed() + ASK_AGAIN_MS });
+      }
     };
     settle({ state: 'asking' });
     // Our connection and our timer are not the user's work.
@@ -52,7 +62,7 @@ export function askAbout(stalled: Session[]): void {
 }
 
 async function ask(sessions: Session[]): Promise<ServerAnswer> {
-  const { dialect, connect } = sessions[0]!.server!;
+  const { connect } = sessions[0]!.server!;
   let connection: OwnConnection | undefined;
   let timer: NodeJS.Timeout | undefined;
   const timeUp = new Promise<ServerAnswer>((resolve) => {
@@ -61,8 +71,7 @@ async function ask(sessions: Session[]): Promise<ServerAnswer> {
   try {
     connection = connect();
     if (!connection) return failed('the settings of its connection cannot be copied');
-    const ids = sessions.map(({ id }) => Math.trunc(Number(id)));
-    return await Promise.race([question(connection, dialect, ids), timeUp]);
+    return await Promise.race([question(connection, sessions), timeUp]);
   } catch (error) {
     return failed(reasonOf(error));
   } finally {
@@ -71,22 +80,37 @@ async function ask(sessions: Session[]): Promise<ServerAnswer> {
   }
 }
 
-async function question(own: OwnConnection, dialect: ServerAccess['dialect'], ids: number[]): Promise<ServerAnswer> {
-  const { identity, statements } = DIALECTS[dialect];
+async function question(own: OwnConnection, sessions: Session[]): Promise<ServerAnswer> {
+  const { identity, statements } = DIALECTS[sessions[0]!.server!.dialect];
+  const ids = sessions.map(({ id }) => Math.trunc(Number(id)));
   const [self = {}] = await own.query(identity);
   if (Number(self.id) !== own.id()) return failed('a proxy in front of it gives connections ids of its own');
   const at = now();
+  const pooled = returnedToPool(sessions);
   let rows: Record<string, unknown>[] = [];
   for (const statement of statements(ids.join(), self)) rows = await own.query(statement);
   // The rows that name a blocker come first, for a reader that takes one.
   const waits = rows.map(waitOf).sort((a, b) => Number(a.blocker === undefined) - Number(b.blocker === undefined));
-  return { state: 'answered', at, waits };
+  const returned = pooled.filter((id) => waits.some(({ blocker, isAdvisory }) => isAdvisory && blocker === id));
+  return { state: 'answered', at, waits, returned };
 }
 
-function waitOf({ waiter, locked, blocker, age }: Record<string, unknown>): LockWait {
+/** The pooled sessions whose borrower, if they have one, came after all of `stalled`, and so cannot be ahead of them. */
+function returnedToPool(stalled: Session[]): number[] {
+  const sinceOf = (claim: TrackedClaim | undefined): number => (claim as Claim | undefined)?.since ?? Infinity;
+  const sentAt = Math.max(...stalled.map(({ running }) => sinceOf(running)));
+  const peers = [...openSessions()].filter(({ address }) => address === stalled[0]!.address);
+  const isAhead = ({ running, loan, transaction }: Session): boolean =>
+    Math.min(sinceOf(running), sinceOf(loan), transaction?.since ?? Infinity) <= sentAt;
+  const ahead = new Set(peers.filter(isAhead).map(({ id }) => id));
+  return peers.flatMap(({ id, isPooled }) => (isPooled && id !== undefined && !ahead.has(id) ? id : []));
+}
+
+function waitOf({ waiter, locked, advisory, blocker, age }: Record<string, unknown>): LockWait {
   return {
     waiter: Number(waiter),
     isLocked: Number(locked) === 1,
+    ...(Number(advisory) === 1 && { isAdvisory: true }),
     ...(blocker !== null && { blocker: Number(blocker) }),
     ...(age !== null && { blockerAgeMs: Number(age) }),
   };

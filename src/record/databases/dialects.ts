@@ -8,21 +8,25 @@ const MAX_ROWS = 2000;
 interface Dialect {
   /** Gives `id`, the server's own for our session, and whatever `statements` needs. */
   identity: string;
-  /** The last gives `waiter`, `locked`, `blocker` and `age`: at least one row for each of `ids` that the server has. */
+  /** The last gives `waiter`, `locked`, `blocker`, `age` and maybe `advisory`: at least one row for each of `ids` that the server has. */
   statements(ids: string, identity: Record<string, unknown>): string[];
 }
 
 export const DIALECTS: Record<ServerAccess['dialect'], Dialect> = {
   postgres: {
     identity: 'SELECT pg_backend_pid() AS id',
-    // pg_blocking_pids() briefly stops the lock manager, so it is called only for sessions that do wait.
+    // pg_stat_activity hides most of what another role's session does, and pg_locks hides nothing. pg_blocking_pids()
+    // briefly stops the lock manager, so it is called only for sessions that do wait.
     statements: (ids) => [
       `SET statement_timeout = ${TIME_LIMIT_MS}`,
-      `SELECT w.pid AS waiter, w.locked::int AS locked, b.pid AS blocker,
+      // The stalled connection's settings may have changed ours too, to a role that sees no session's age.
+      'SET ROLE NONE',
+      `SELECT w.pid AS waiter, w.locked::int AS locked, w.advisory::int AS advisory, b.pid AS blocker,
          (extract(epoch FROM now() - a.xact_start) * 1000)::float8 AS age
        FROM (
-         SELECT pid, wait_event_type IS NOT DISTINCT FROM 'Lock' AS locked FROM pg_stat_activity
-         WHERE pid IN (${ids}) OR wait_event_type = 'Lock' ORDER BY pid IN (${ids}) DESC LIMIT ${MAX_SESSIONS}
+         SELECT s.pid, l.pid IS NOT NULL AS locked, l.locktype = 'advisory' AS advisory
+         FROM pg_stat_activity s LEFT JOIN pg_locks l ON l.pid = s.pid AND NOT l.granted
+         WHERE s.pid IN (${ids}) OR l.pid IS NOT NULL ORDER BY s.pid IN (${ids}) DESC LIMIT ${MAX_SESSIONS}
        ) w
        LEFT JOIN LATERAL unnest(CASE WHEN w.locked THEN pg_blocking_pids(w.pid) END) AS b(pid) ON true
        LEFT JOIN pg_stat_activity a ON a.pid = b.pid
@@ -44,11 +48,13 @@ export const DIALECTS: Record<ServerAccess['dialect'], Dialect> = {
         Number(maria)
           ? `SET max_statement_time = ${TIME_LIMIT_MS / 1000}`
           : `SET max_execution_time = ${TIME_LIMIT_MS}`,
+        // InnoDB gives a transaction's start in the server's own time zone, whatever the session's is.
+        "SET time_zone = 'SYSTEM'",
         // MariaDB numbers every read-only transaction 0, so a blocker must also be seen to have locks.
         `SELECT id AS waiter, state LIKE '%lock%' AS locked, NULL AS blocker, NULL AS age
          FROM information_schema.processlist WHERE id IN (${ids})
          UNION ALL
-         SELECT r.trx_mysql_thread_id, 1, b.trx_mysql_thread_id, TIMESTAMPDIFF(SECOND, b.trx_started, NOW()) * 1000
+         SELECT r.trx_mysql_thread_id, 1, b.trx_mysql_thread_id, (UNIX_TIMESTAMP() - UNIX_TIMESTAMP(b.trx_started)) * 1000
          FROM ${waits} w
          JOIN information_schema.innodb_trx r ON r.trx_id = w.${requesting} AND r.trx_state = 'LOCK WAIT'
          JOIN information_schema.innodb_trx b ON b.trx_id = w.${blocking} AND b.trx_lock_structs > 0

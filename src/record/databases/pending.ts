@@ -2,7 +2,7 @@ import { framesOf, type Stack } from '../../core/call-site.js';
 import type { QueryInFlight } from '../pending/sources.js';
 import type { Claim } from '../records.js';
 import { answerFor } from './ask-server.js';
-import { busySessions, type Session } from './sessions.js';
+import { openSessions, type Session } from './sessions.js';
 
 /** A longer queue is counted no further. */
 const MAX_QUEUED = 10_000;
@@ -15,7 +15,7 @@ const NOTES: Record<NonNullable<Session['state']>, string> = {
 };
 
 export function* queriesInFlight(): Iterable<QueryInFlight> {
-  for (const session of busySessions()) {
+  for (const session of openSessions()) {
     const { library, noun, address, running, state, transaction } = session;
     const queued = queuedByLine(session);
     if (running) {

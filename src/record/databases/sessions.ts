@@ -28,6 +28,8 @@ export interface Session {
   request?: TrackedClaim;
   /** The hold of whoever has borrowed it. */
   loan?: TrackedClaim;
+  /** It belongs to a pool, whether or not it is lent now. */
+  isPooled?: boolean;
   /** The queries behind `running`, oldest first. */
   queued?: Iterable<TrackedClaim>;
   /** It is open, by the server's word. Whoever holds `claim` is the one to end it. */
@@ -56,8 +58,8 @@ export function watchSessions<S extends object>(subject: S, read: (subject: S) =
   readers.set(new WeakRef(subject), read);
 }
 
-/** Those with a query, a transaction or a borrower. */
-export function* busySessions(): Iterable<Session> {
+/** Those with a query, a transaction, a borrower or a pool. */
+export function* openSessions(): Iterable<Session> {
   for (const [ref, read] of state.readers) {
     const subject = ref.deref();
     if (subject) yield* read(subject as never);

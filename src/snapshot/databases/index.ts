@@ -4,7 +4,7 @@ import type { ServerAnswer } from '../../core/lock-waits.js';
 import { tracing } from '../../core/tracing.js';
 import { answerFor, askAbout } from '../../record/databases/ask-server.js';
 import { queuedByLine } from '../../record/databases/pending.js';
-import { busySessions, type Session } from '../../record/databases/sessions.js';
+import { openSessions, type Session } from '../../record/databases/sessions.js';
 import type { Claim } from '../../record/records.js';
 import type { GraphBuilder } from '../builder.js';
 import type { NodeId } from '../graph.js';
@@ -22,7 +22,7 @@ const RATE_LIMITED: ServerAnswer = {
 
 export function describeSessions(graph: GraphBuilder): SessionFact[] {
   if (graph.drained) return [];
-  const sessions = [...busySessions()];
+  const sessions = [...openSessions()];
   const isOld = (claim: unknown): boolean => claim !== undefined && (claim as Claim).since <= graph.cutoff;
   const stalled = sessions.filter(({ running }) => isOld(running)).slice(0, MAX_SESSIONS);
   const mayBeLocked = stalled.filter(({ id, state }) => id !== undefined && state === undefined);
