@@ -8,10 +8,11 @@ import { handleOf } from '../../inspect/sockets.js';
 import { hasUnreadData } from '../../inspect/streams.js';
 import type { Listened, Waiter } from '../../record/pending/awaits.js';
 import { nodeFunctionAt } from '../../record/pending/origin.js';
+import type { ProgramText } from '../program-text.js';
 import type { Awaited, EventFact } from './facts.js';
 import { exitOf, startedFacts } from './handles.js';
 
-export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number): Awaited {
+export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number, text: ProgramText): Awaited {
   if (leaf.hasThenable) return { kind: 'thenable', stack: leaf.made };
   if (leaf.mayBeNative) return { kind: 'native', stack: leaf.made, ...nativeFunctionAt(leaf.entry!) };
   return {
@@ -19,7 +20,7 @@ export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number): Awai
     stack: leaf.made,
     api: leaf.api,
     isCollected: leaf.promise !== undefined && leaf.promise.deref() === undefined,
-    events: leaf.listened?.flatMap((listened) => eventFact(listened) ?? []),
+    events: leaf.listened?.flatMap((listened) => eventFact(listened, text.event(listened.event, leaf.made)) ?? []),
     handles: leaf.started && startedFacts(leaf.started, locator, takenAt),
   };
 }
@@ -28,12 +29,12 @@ function nativeFunctionAt(place: Place): Pick<Awaited, 'api' | 'builtin'> {
   return place.whose === 'engine' ? { builtin: place.frame.function } : { api: nodeFunctionAt({ places: [place] }) };
 }
 
-function eventFact({ event: name, ...weak }: Listened): EventFact | undefined {
+function eventFact({ event, ...weak }: Listened, name: string): EventFact | undefined {
   const emitter = weak.emitter.deref();
   if (!emitter) return { name, state: 'collected' };
   const fact = { name, emitter: emitter === process ? 'process' : classNameOf(emitter) };
   const exit = exitOf(emitter);
-  if (!isListening(emitter, name, weak.listener.deref())) return { ...fact, state: 'removed' };
+  if (!isListening(emitter, event, weak.listener.deref())) return { ...fact, state: 'removed' };
   if (exit) return { ...fact, state: 'exited', ...exit };
   return { ...fact, state: streamStateOf(emitter), hasUnreadData: hasUnreadData(emitter) || undefined };
 }

@@ -2,18 +2,12 @@
 import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
 import { activeHandles } from '../../inspect/active.js';
 import { closeFactOf } from '../../inspect/connections.js';
-import {
-  firstSegmentOf,
-  hasBegun,
-  Locator,
-  type OpenResponse,
-  openResponses,
-  requestFactOf,
-} from '../../inspect/index.js';
+import { hasBegun, Locator, type OpenResponse, openResponses, requestFactOf } from '../../inspect/index.js';
 import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { expressRouteOf } from '../../inspect/routes.js';
 import { handleOf } from '../../inspect/sockets.js';
 import { closes, lastEntered } from '../../record/pending/inbound.js';
+import { ProgramText } from '../program-text.js';
 import { unchangedSince } from './activity.js';
 import type { CloseFact, RequestFact } from './facts.js';
 
@@ -24,6 +18,7 @@ export class Inbound {
   readonly #takenAt: number;
   readonly #locator: Locator;
   readonly #handles: readonly object[];
+  readonly #text = new ProgramText();
 
   constructor(takenAt: number, locator = new Locator(), handles: readonly object[] = activeHandles()) {
     this.#takenAt = takenAt;
@@ -36,8 +31,9 @@ export class Inbound {
   }
 
   /** Those with no response begun since `cutoff`. Describing the others would cost a busy service too much. */
-  overdueRequests(cutoff: number): RequestFact[] {
-    const isOverdue = (open: OpenResponse): boolean => this.#sinceOf(open) <= cutoff && !hasBegun(open.response);
+  overdueRequests(cutoff: number, ignore: readonly string[]): RequestFact[] {
+    const isOverdue = (open: OpenResponse): boolean =>
+      this.#sinceOf(open) <= cutoff && !hasBegun(open.response) && !isIgnored(open.request, ignore);
     return this.#describeAll(openResponses(this.#handles).filter(isOverdue));
   }
 
@@ -58,8 +54,7 @@ export class Inbound {
     const byHandler = new Map<unknown, Map<string, RequestFact>>();
     for (const open of responses) {
       const step = lastEntered(open.request);
-      const url = peekString(open.request, 'originalUrl') ?? peekString(open.request, 'url');
-      const route = step?.route ?? peekString(open.request, 'route', 'path') ?? (url && firstSegmentOf(url));
+      const route = patternOf(open.request) ?? segmentOf(open.request);
       const key = [
         peek(open.request, 'method'),
         route,
@@ -84,8 +79,13 @@ export class Inbound {
       : express;
     const since = this.#sinceOf(open);
     const fact = requestFactOf(open, this.#locator, route);
+    const handledAt = [...fact.stack, ...(step?.addedAt ?? [])];
+    const pattern = patternOf(open.request);
     return {
       ...fact,
+      route: pattern
+        ? this.#text.pattern(pattern, handledAt)
+        : this.#text.path(segmentOf(open.request) ?? '', handledAt) || fact.route,
       stack: withUsersLine(fact.stack, step?.addedAt?.[0]),
       since: since < this.#takenAt ? since : undefined,
       traceId: step?.traceId ?? traceIdOf(open.request),
@@ -97,6 +97,24 @@ export class Inbound {
     const socket = peek(request, 'complete') === false ? peekObject(request, 'socket') : undefined;
     return unchangedSince(response, (socket && handleOf(socket)?.bytesRead) ?? 0, this.#takenAt);
   }
+}
+
+function patternOf(request: object): string | undefined {
+  return lastEntered(request)?.route ?? peekString(request, 'route', 'path');
+}
+
+function segmentOf(request: object): string | undefined {
+  const url =
+    peekString(request, 'originalUrl') ??
+    peekString(request, 'url') ??
+    peekString(peekSymbol(request, 'headers'), ':path');
+  return url && (/^(?:[a-z]+:\/\/[^/]*)?(\/[^/?#;]*)/i.exec(url)?.[1] ?? '/');
+}
+
+/** By its real route, of which a report may show only a part. */
+function isIgnored(request: object, ignore: readonly string[]): boolean {
+  const route = ignore.length > 0 && (patternOf(request) ?? segmentOf(request));
+  return !!route && (ignore.includes(route) || ignore.includes(`${peekString(request, 'method')} ${route}`));
 }
 
 /** A library's middleware has no line of the user's but the one that added it. */

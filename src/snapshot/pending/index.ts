@@ -52,13 +52,15 @@ export function takeFacts({
 }
 
 /** Only the requests and the `close()` calls that have waited for `olderThan` milliseconds. Cheap when there are none. */
-export function takeOverdue(olderThan: number): Facts | undefined {
+export function takeOverdue(olderThan: number, ignore: readonly string[] = []): Facts | undefined {
   const takenAt = now();
   const handles = activeHandles();
   noteActivity(handles, takenAt);
   const inbound = new Inbound(takenAt, new Locator(), handles);
   const cutoff = takenAt - olderThan;
-  const [requests, closes] = withSharedMirror(() => [inbound.overdueRequests(cutoff), inbound.closes(cutoff)] as const);
+  const [requests, closes] = withSharedMirror(
+    () => [inbound.overdueRequests(cutoff, ignore), inbound.closes(cutoff)] as const,
+  );
   return requests.length + closes.length > 0 ? { takenAt, requests, closes } : undefined;
 }
 

@@ -2,6 +2,7 @@
 import { isLibraryFile, type StackFrame } from '../../core/call-site.js';
 import type { Locator } from '../../inspect/index.js';
 import { awaits, type Round, type Waiter } from '../../record/pending/awaits.js';
+import { ProgramText } from '../program-text.js';
 import { awaitedOf } from './awaited.js';
 import type { WaitFact } from './facts.js';
 
@@ -15,6 +16,7 @@ const DESCRIBED_PER_STACK = 3;
 /** `owner` keeps only the waits that it began. */
 export function waitFacts(locator: Locator, takenAt: number, owner?: string): WaitFact[] {
   const graph = new Waits();
+  const text = new ProgramText();
   const ids = new Map<StackFrame | undefined, number>();
   const idOf = (frame: StackFrame | undefined): number => ids.get(frame) ?? ids.set(frame, ids.size).get(frame)!;
   const equals = new Map<string, WaitFact[]>();
@@ -23,7 +25,8 @@ export function waitFacts(locator: Locator, takenAt: number, owner?: string): Wa
     const lines = chain.filter((waiter) => waiter.at && !isLeaf(waiter));
     const began = chain.findLast((waiter) => waiter.owner !== undefined)?.owner;
     if (lines.length === 0 || (owner !== undefined && !chain.some((waiter) => waiter.owner === owner))) continue;
-    const key = [began, idOf(leaf.made[0]), leaf.listened?.[0]?.event, ...lines.map(({ at }) => idOf(at))].join();
+    const event = leaf.listened?.[0] && text.event(leaf.listened[0].event, leaf.made);
+    const key = [began, idOf(leaf.made[0]), event, ...lines.map(({ at }) => idOf(at))].join();
     const known = equals.get(key) ?? equals.set(key, []).get(key)!;
     if (known.length >= DESCRIBED_PER_STACK) {
       known.at(-1)!.count!++;
@@ -33,7 +36,7 @@ export function waitFacts(locator: Locator, takenAt: number, owner?: string): Wa
     known.push({
       stack: lines.map(({ at }) => at!),
       functions: chain.flatMap(({ kind, made }) => (kind === 'function' ? made.slice(0, 1) : [])),
-      on: isLeaf(leaf) ? awaitedOf(leaf, locator, takenAt) : { kind: 'cycle', stack: [] },
+      on: isLeaf(leaf) ? awaitedOf(leaf, locator, takenAt, text) : { kind: 'cycle', stack: [] },
       since: round?.since ?? lines[0]!.since,
       repeats: round?.count,
       count: 1,

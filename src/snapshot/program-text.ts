@@ -1,0 +1,80 @@
+/** Reads the program's source, to learn which names its programmer wrote. */
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { shownEvent, shownPath } from '../core/built-names.js';
+import { isLibraryFile, type Stack, toPath } from '../core/stack.js';
+import { withMirror } from '../inspect/mirror.js';
+
+/** About 50 ms. Each of a thousand requests may have a path of its own, and a bundle may be many megabytes. */
+const MAX_CHARACTERS_SEARCHED = 200_000_000;
+const MAX_DECIDED = 2000;
+
+/** A name that was once shown stays so, whatever a later look has time for. */
+const decided = new Map<string, string>();
+
+/** For one look, during which each file is read at most once. */
+export class ProgramText {
+  readonly #texts = new Map<string, string>();
+  #charactersLeft = MAX_CHARACTERS_SEARCHED;
+
+  event(name: string, listenedAt: Stack): string {
+    return shownEvent(name, () => this.#read(filesOf(listenedAt)));
+  }
+
+  /** A path that a client sent. */
+  path(path: string, handledAt: Stack): string {
+    const key = `${handledAt[0]?.file}\0${path}`;
+    const shown = decided.get(key) ?? shownPath(path, () => this.#read(filesOf(handledAt)));
+    return shown === path ? remember(key, shown) : shown;
+  }
+
+  /** A router's pattern, whose prefixes may be written anywhere in the program, or be the names of its folders. */
+  pattern(pattern: string, handledAt: Stack): string {
+    const files = function* (): Generator<string> {
+      yield* filesOf(handledAt);
+      yield* usersFiles();
+    };
+    return (
+      decided.get(pattern) ??
+      remember(
+        pattern,
+        shownPath(pattern, () => this.#read(files())),
+      )
+    );
+  }
+
+  *#read(files: Iterable<string>): Generator<string> {
+    for (const file of files) {
+      if (this.#charactersLeft <= 0) return;
+      const text = this.#texts.get(file) ?? `${file}\n${textOf(file)}`;
+      this.#texts.set(file, text);
+      this.#charactersLeft -= text.length;
+      yield text;
+    }
+  }
+}
+
+function remember(key: string, shown: string): string {
+  if (decided.size >= MAX_DECIDED) decided.clear();
+  decided.set(key, shown);
+  return shown;
+}
+
+function filesOf(stack: Stack): Set<string> {
+  return new Set(stack.map(({ file }) => file));
+}
+
+/** The cheapest to list come first. JSON is left out, since that is where a program keeps its secrets. */
+function* usersFiles(): Generator<string> {
+  const isSource = (file: string): boolean => /\.[cm]?[jt]sx?$/.test(file) && !isLibraryFile(file);
+  yield* [process.argv[1] ?? '', ...Object.keys(createRequire(process.execPath).cache)].filter(isSource);
+  yield* (withMirror((mirror) => mirror.activeScripts()) ?? []).map(({ url }) => toPath(url)).filter(isSource);
+}
+
+function textOf(file: string): string {
+  try {
+    return readFileSync(file, 'utf8');
+  } catch {
+    return '';
+  }
+}
