@@ -189,7 +189,7 @@ export class Watchdog {
     guarded(() =>
       this.#excuse(() => {
         catchUpWithAwaits();
-        this.#overdue.look(threshold);
+        this.#overdue.look(this.#examiner.config);
         this.#tell(this.#teller.look(threshold, this.#examiner.openFindings));
       }),
     );
@@ -254,7 +254,7 @@ export class Watchdog {
     const hasTimedOut = snapshot.nodes.some((node) => node.type === 'wait' && node.timedOutAt !== undefined);
     if (this.#openCount === 0 && !hasTimedOut) return;
     const { threshold } = this.#examiner.config;
-    this.#overdue.lookNow(threshold);
+    this.#overdue.lookNow(this.#examiner.config);
     this.#examineHere(this.#overdue.addTo(snapshot, threshold));
   }
 

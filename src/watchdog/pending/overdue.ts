@@ -1,4 +1,5 @@
 import { STALL_THRESHOLDS } from '../../diagnose/pending/stalls.js';
+import type { MonitorSettings } from '../../monitor/monitor.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { Facts } from '../../snapshot/pending/facts.js';
 import { takeOverdue, takeWaits } from '../../snapshot/pending/index.js';
@@ -11,12 +12,12 @@ export class Overdue {
   #overdue: Facts | undefined;
   #waits: Facts | undefined;
 
-  look(threshold: number): void {
-    this.#requestPace.run(threshold / 2, () => this.lookNow(threshold));
+  look(settings: MonitorSettings): void {
+    this.#requestPace.run(settings.threshold / 2, () => this.lookNow(settings));
   }
 
-  lookNow(threshold: number): void {
-    this.#overdue = takeOverdue(threshold * STALL_THRESHOLDS);
+  lookNow({ threshold, ignore }: MonitorSettings): void {
+    this.#overdue = takeOverdue(threshold * STALL_THRESHOLDS, ignore);
   }
 
   /** `snapshot`, with what the last look found, and with any recorded waits that could explain a finding. */
