@@ -2,13 +2,16 @@ import type { Finding } from '../diagnose/finding.js';
 import type { Diagnosed, UntimedFinding } from '../diagnose/index.js';
 
 export interface LedgerEvent {
-  event: 'found' | 'confirmed' | 'cleared';
+  /** `updated` is only for the log: the finding has many more waiters than it last said, or has new lines. */
+  event: 'found' | 'confirmed' | 'updated' | 'cleared';
   finding: Finding;
 }
 
 /** Plain data, so that another thread can carry on from it. */
 export interface LedgerState {
   open: Map<string, Finding>;
+  /** What has been said of each open finding. */
+  said: Map<string, Said>;
   cleared: Finding[];
   /** The keys of the moments that have been told, while diagnoses still repeat them. */
   told: Set<string>;
@@ -18,12 +21,28 @@ export interface LedgerState {
   revision: number;
 }
 
+interface Said {
+  lines: Set<string>;
+  /** How many waiters it had in the log, and in the report. */
+  logged: number;
+  reported: number;
+}
+
 const MAX_CLEARED = 100;
+const MAX_LINES_SAID = 200;
+const MIN_NEW_WAITERS = 10;
 
 /** Turns a series of diagnoses into findings with a history. */
 export class Ledger {
   constructor(
-    readonly state: LedgerState = { open: new Map(), cleared: [], told: new Set(), dropped: 0, revision: 0 },
+    readonly state: LedgerState = {
+      open: new Map(),
+      said: new Map(),
+      cleared: [],
+      told: new Set(),
+      dropped: 0,
+      revision: 0,
+    },
   ) {}
 
   /** Open ones first. */
@@ -58,12 +77,32 @@ export class Ledger {
       const confirmedAt = known?.confirmedAt ?? (latest.confidence === 'confirmed' ? time : undefined);
       const finding = { ...latest, foundAt: known?.foundAt ?? time, ...(confirmedAt && { confirmedAt }) };
       open.set(key, finding);
-      if (!known) events.push({ event: 'found', finding });
-      else if (confirmedAt && !known.confirmedAt) events.push({ event: 'confirmed', finding });
-      else if (outlineOf(known) !== outlineOf(latest)) this.state.revision++;
+      const event = !known
+        ? 'found'
+        : confirmedAt && !known.confirmedAt
+          ? 'confirmed'
+          : this.#newsOf(key, known, latest);
+      if (!event) continue;
+      events.push({ event, finding });
+      const lines = new Set([...(this.state.said.get(key)?.lines ?? []), ...linesOf(latest)]);
+      this.state.said.set(key, { lines, logged: waitersOf(latest), reported: waitersOf(latest) });
     }
     this.state.revision += events.length;
     return events;
+  }
+
+  /** A crowd that is still growing is told of each time that it doubles, and once more when it has stopped. */
+  #newsOf(key: string, before: Finding, latest: UntimedFinding): 'updated' | undefined {
+    const said = this.state.said.get(key)!;
+    const count = waitersOf(latest);
+    const isSteady = count === waitersOf(before);
+    if (count >= Math.max(said.logged + MIN_NEW_WAITERS, said.logged * (isSteady ? 1.1 : 2))) return 'updated';
+    if (said.lines.size < MAX_LINES_SAID && linesOf(latest).some((line) => !said.lines.has(line))) return 'updated';
+    if (outlineOf(before) !== outlineOf(latest) || (isSteady && count !== said.reported)) {
+      said.reported = count;
+      this.state.revision++;
+    }
+    return undefined;
   }
 
   /** A moment that has passed, such as a timeout, is found and cleared at once. A finding on its resource says it already. */
@@ -80,6 +119,7 @@ export class Ledger {
   #clear(key: string, resolvedAt: string): LedgerEvent {
     const finding = this.#keep({ ...this.state.open.get(key)!, resolvedAt });
     this.state.open.delete(key);
+    this.state.said.delete(key);
     return { event: 'cleared', finding };
   }
 
@@ -95,6 +135,17 @@ export class Ledger {
 /** A key is a reason, the uid of a resource, and for a moment its time. */
 function resourceOf(key: string): string | undefined {
   return key.split(' ')[1];
+}
+
+function waitersOf({ waiters }: UntimedFinding): number {
+  return waiters.reduce((sum, { count }) => sum + count, 0);
+}
+
+function linesOf({ holders, waiters }: UntimedFinding): string[] {
+  const frames = [...holders, ...waiters].flatMap(({ stack, parkedAt }) =>
+    [stack[0] ?? [], parkedAt?.[0] ?? []].flat(),
+  );
+  return frames.map(({ file, line }) => `${file}:${line}`);
 }
 
 /** Lines and orders of magnitude, so that a growing crowd does not rewrite the report on every tick. */

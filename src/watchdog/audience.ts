@@ -30,6 +30,7 @@ export class Audience {
       (logger) => announceTo(logger, announcement),
       () => this.log.announce(original),
     );
+    if (event === 'updated') return;
     for (const callback of this.#callbacks) {
       const warn = (error: unknown): void => warnOnce('The onFinding callback failed', error);
       try {

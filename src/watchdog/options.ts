@@ -1,5 +1,4 @@
 import type { Finding } from '../diagnose/finding.js';
-import type { LedgerEvent } from '../monitor/ledger.js';
 import {
   invalidSetting,
   parseSetting,
@@ -21,7 +20,7 @@ export interface WatchdogOptions extends SettingOptions {
   /** Takes the log lines in place of stderr. */
   logger?: Logger;
   /** Called when a finding appears, becomes confirmed, or clears. */
-  onFinding?: (finding: Finding, event: LedgerEvent['event']) => unknown;
+  onFinding?: (finding: Finding, event: 'found' | 'confirmed' | 'cleared') => unknown;
 }
 
 export type Hooks = Pick<WatchdogOptions, 'logger' | 'onFinding'>;

@@ -89,6 +89,12 @@ test('a middleware that swallows every route is one finding', () => {
   expect(finding.waiters.reduce((sum, { count }) => sum + count, 0)).toBe(500);
 });
 
+test('however many handlers are stuck, every request is counted', () => {
+  const requests = Array.from({ length: 66 }, (_, line) => request(`/${line}`, 0, { stack: [at(line)], count: 150 }));
+  const waiters = findStalls({ takenAt, requests }, 1000).flatMap(({ finding }) => finding.waiters);
+  expect(waiters.reduce((sum, { count }) => sum + count, 0)).toBe(9900);
+});
+
 test('a close() stalls behind its connections', () => {
   const connections = [{ state: 'upgraded' }, { state: 'upgraded' }, { state: 'request', request: request('/a', 0) }];
   const [{ finding }] = findStalls({ takenAt, closes: [{ stack: [at(1)], since: 0, connections }] }, 1000);

@@ -54,3 +54,25 @@ test('a moment is not told if a finding on its resource has said as much', () =>
   expect(events.map(({ event }) => event)).toEqual(['found', 'cleared']);
   expect(ledger.update([timeOut('n1', 2)], 4)).toEqual([]);
 });
+
+const crowd = (count, line = 1) =>
+  on('a', { finding: { holders: [], waiters: [{ stack: [{ file: 'a', line }], count }] } });
+
+test('a growing crowd is told as it doubles and when it stops, and the report ends with the true count', () => {
+  const ledger = new Ledger();
+  const counts = [900, 1000, 3000, 5000, 8700, 9900, 9900, 9901, 9901, 9901];
+  const told = counts.flatMap((count, at) => ledger.update([crowd(count)], at));
+  expect(told.map(({ event, finding }) => `${event} ${finding.waiters[0].count}`)).toEqual([
+    'found 900',
+    'updated 3000',
+    'updated 8700',
+    'updated 9900',
+  ]);
+  expect(ledger.revision).toBe(6);
+});
+
+test('a stall that lasts an hour, with new waiters all the time, says ever less', () => {
+  const ledger = new Ledger();
+  const told = Array.from({ length: 3600 }, (_, at) => ledger.update([crowd(at * 5 + 1, at % 3)], at).length);
+  expect(told.reduce((sum, lines) => sum + lines)).toBeLessThan(15);
+});

@@ -26,12 +26,14 @@ export function findStalls(facts: Facts | undefined, threshold: number): Diagnos
   const groups = byHandler.flatMap((routes) =>
     routes.length > MAX_ROUTES_APART ? [routes] : routes.map((one) => [one]),
   );
+  // The last finding takes all the rest, so that no request goes uncounted.
+  if (groups.length > MAX_STALLS) groups.push(groups.splice(MAX_STALLS - 1).flat());
   return [
     ...closes
       .filter(isOverdue)
       .slice(0, MAX_STALLS)
       .map((close) => closeStall(close, takenAt)),
-    ...groups.slice(0, MAX_STALLS).map((routes) => requestStall(routes, facts)),
+    ...groups.map((routes) => requestStall(routes, facts)),
   ];
 }
 
@@ -49,19 +51,21 @@ function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
   const oldest = routes[0]!;
   const { method, route, traceId } = oldest;
   const stack = folded(oldest.stack);
-  const bottom = bottomInside(oldest.stack[0], facts);
   const count = totalOf(routes);
   const subject = routes.length > 1 ? `${counted(routes.length, 'route')}` : requestLabel(oldest);
   const fingerprint = fingerprintOf('stall', [stack], routes.length > 1 ? 'requests' : subject);
-  const waiters = routes.slice(0, MAX_ROUTES_LISTED).map((request): Party => ({
-    name: requestLabel(request),
-    stack,
-    ...partyAge(request, takenAt),
-    ...stateOf([bodyNote(request), bottom && `it is waiting for ${bottom.phrase}`]),
-    ...(bottom && { parkedAt: bottom.stack }),
-  }));
+  const waiters = routes.slice(0, MAX_ROUTES_LISTED).map((request): Party => {
+    const bottom = bottomInside(request.stack[0], facts);
+    return {
+      name: requestLabel(request),
+      stack: folded(request.stack),
+      ...partyAge(request, takenAt),
+      ...stateOf([bodyNote(request), bottom && `it is waiting for ${bottom.phrase}`]),
+      ...(bottom && { parkedAt: bottom.stack }),
+    };
+  });
   const unlisted = routes.slice(MAX_ROUTES_LISTED);
-  if (unlisted[0]) waiters.push({ stack, ...partyAge({ ...unlisted[0], count: totalOf(unlisted) }, takenAt) });
+  if (unlisted[0]) waiters.push({ stack: [], ...partyAge({ ...unlisted[0], count: totalOf(unlisted) }, takenAt) });
   return {
     key: `request ${fingerprint} ${linesKey(stack)}`,
     finding: {
@@ -73,9 +77,7 @@ function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
       holders: [],
       waiters,
       unknown: ['The response may yet come. If this route waits by design, as a long poll does, add it to `ignore`.'],
-      fix:
-        requestFix(oldest) +
-        (bottom || facts.waits ? '' : ' `futurelock dump PID` shows any await at which it is waiting.'),
+      fix: requestFix(oldest) + (facts.waits ? '' : ' `futurelock dump PID` shows any await at which it is waiting.'),
     },
   };
 }

@@ -1,12 +1,13 @@
 import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
 import { threadId } from 'node:worker_threads';
-import type { pino as Pino } from 'pino';
+import type { Logger as PinoLogger, pino as Pino } from 'pino';
 import type { Pending } from '../../diagnose/pending/entry.js';
 import { renderTelling } from '../../report/render/pending.js';
 import { printable, type RenderOptions } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Logger } from '../options.js';
+import { fitted } from './fit.js';
 import type { Announcement } from './repeats.js';
 import { statStderr, Stderr, withoutOpeningStderr } from './stderr.js';
 
@@ -42,8 +43,8 @@ export class Log {
     if (!isTerminal()) return announceTo(this.#json(), announcement);
     const { event, finding } = announcement;
     const text =
-      event === 'cleared'
-        ? `${NAME}: cleared: ${printable(finding.summary)}`
+      event === 'cleared' || event === 'updated'
+        ? `${NAME}: ${event}: ${printable(finding.summary)}`
         : `\n${renderFinding(finding, this.#screen())}\n`;
     this.#stderr.write(`${text}\n`);
   }
@@ -88,16 +89,24 @@ export function terminalColumns(): number | undefined {
 
 export function announceTo(logger: Logger, announcement: Announcement): void {
   const { event, finding } = announcement;
-  const level = event === 'cleared' ? 'info' : finding.confidence === 'confirmed' ? 'error' : 'warn';
-  logger[level]({ name: NAME, ...announcement }, finding.summary);
+  const level =
+    event === 'cleared' || event === 'updated' ? 'info' : finding.confidence === 'confirmed' ? 'error' : 'warn';
+  write(logger, level, announcement, finding.summary);
 }
 
 export function tellTo(logger: Logger, { summary, ...fields }: Telling): void {
-  logger.info({ name: NAME, event: 'pending', ...fields }, summary);
+  write(logger, 'info', { event: 'pending', ...fields }, summary);
 }
 
 export function warnTo(logger: Logger, message: string): void {
-  logger.warn({ name: NAME, event: 'warning' }, message);
+  write(logger, 'warn', { event: 'warning' }, message);
+}
+
+function write(logger: Logger, level: keyof Logger, fields: object, message: string): void {
+  // pino would write both names, and of two equal keys a collector keeps either, or refuses the line.
+  const isNamed = (logger as Partial<Pick<PinoLogger, 'bindings'>>).bindings?.().name !== undefined;
+  const { message: fittedMessage, ...fittedFields } = fitted({ ...fields, message });
+  logger[level]({ [isNamed ? 'component' : 'name']: NAME, ...fittedFields }, fittedMessage);
 }
 
 /** pino is loaded only now that there is something to say, and synchronously, since the process may be exiting. */

@@ -36,7 +36,8 @@ export function limitRepeats(repeats: Repeats, events: readonly LedgerEvent[], a
       delete window.latest;
     } else {
       window.suppressed++;
-      window.latest = event;
+      // An update does not undo what was held back before it.
+      window.latest = event.event === 'updated' && window.latest ? { ...event, event: window.latest.event } : event;
     }
   }
   return announcements;
