@@ -1,7 +1,7 @@
-import type { Fault, NodeId } from '../snapshot/graph.js';
 import { components, isCycle, reach } from '../core/graph.js';
+import type { Fault, NodeId } from '../snapshot/graph.js';
+import { findStuck } from './dependencies.js';
 import type { Examination } from './examination.js';
-import { findStuck } from './progress.js';
 
 /** One reason for which nodes are stuck. Whatever waits behind it belongs to its finding. */
 export interface Cause {

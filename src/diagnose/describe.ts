@@ -1,15 +1,21 @@
+import { reach } from '../core/graph.js';
 import { numeral } from '../core/numeral.js';
 import type { HoldNode, NodeId, ResourceNode } from '../snapshot/graph.js';
 import type { Blame } from './blame.js';
-import { describeCycle } from './cycle.js';
-import { reach } from '../core/graph.js';
 import type { Examination } from './examination.js';
 import type { Finding, FindingResource } from './finding.js';
 import { fingerprintOf } from './fingerprint.js';
-import { labelOf, ResourceNames, resourcesOf } from './names.js';
-import { countOf, describeHolders, describeWaiters } from './parties.js';
+import {
+  countOf,
+  describeCycle,
+  describeHolders,
+  describeWaiters,
+  labelOf,
+  ResourceNames,
+  resourcesOf,
+} from './parties.js';
 import { requestOf } from './request.js';
-import { type Deadlock, WORDING } from './wording.js';
+import { type Deadlock, WORDING } from './wording/findings.js';
 
 export type UntimedFinding = Omit<Finding, 'foundAt' | 'confirmedAt' | 'resolvedAt'>;
 
@@ -109,9 +115,10 @@ function deadlockOf(exam: Examination, blame: Blame): Deadlock {
   if (another) return 'lock-order';
   const nodes = cycle.map((id) => exam.graph.node(id));
   if (nodes.some((node) => node.type === 'hold' && node.isReading)) return 'reader-waits';
-  if (nodes.some((node) => node.type === 'hold' && node.isLooping)) return 'loop';
   if (nodes.some((node) => node.type === 'wait' && node.wants === 'idle')) return 'idle-inside';
-  return blame.holders.length > 1 ? 'exhaustion' : 'reentry';
+  if (blame.holders.length > 1) return 'exhaustion';
+  const asksAgain = nodes.some((node) => node.type === 'hold' && node.claim?.inner?.some(({ isRepeat }) => isRepeat));
+  return asksAgain ? 'asks-again' : 'reentry';
 }
 
 function describeResource(

@@ -1,8 +1,10 @@
 import { reach } from '../core/graph.js';
 import type { Escape, GraphNode, NodeId, ResourceNode, Snapshot } from '../snapshot/graph.js';
 import type { WorkFact } from '../snapshot/record/facts.js';
-import { Dependencies } from './dependencies.js';
-import { findStuck } from './progress.js';
+import { PATIENCE } from './ages.js';
+import { Dependencies, findStuck } from './dependencies.js';
+
+export { PATIENCE };
 
 export interface AnalysisOptions {
   /** In milliseconds. */
@@ -11,8 +13,8 @@ export interface AnalysisOptions {
   impatient?: boolean;
 }
 
-/** For how many thresholds a `likely` escape is believed. */
-export const PATIENCE = 6;
+/** These would not have come to an end by themselves, had the event loop run on. */
+const ONLY_LISTENING = new Set<WorkFact['kind']>(['server', 'signal', 'subscription', 'library-timer']);
 
 /** One snapshot, solved twice: doubting every uncertain way out, and believing every one. */
 export class Examination {
@@ -58,7 +60,8 @@ export class Examination {
 
   /** With the event loop dry: what an entry waits for, and what no timer or child that was unref'd could have freed. */
   #stuckForGood(): Set<NodeId> {
-    const { nodes, entries, work = [] } = this.snapshot;
+    const { nodes, entries } = this.snapshot;
+    const work = (this.snapshot.work ?? []).filter(({ kind }) => !ONLY_LISTENING.has(kind));
     const outlastsLoop = (escape: Escape, node: GraphNode): boolean =>
       Boolean(escape.outlastsLoop) ||
       (escape.via !== undefined && entries.length === 0) ||

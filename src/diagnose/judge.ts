@@ -1,11 +1,9 @@
 /** Applies every rule to a snapshot's facts, which gives the graph that the solver works on. */
 import type { GraphNode, Snapshot } from '../snapshot/graph.js';
-import { type Memory, withAges } from './ages.js';
-import { blameIdleFutures } from './executor-ways.js';
-import { judgeHolds } from './rules/holds.js';
+import { Ages, type Memory, withAges } from './ages.js';
+import { blameIdleFutures, judgeHolds, judgeWaits } from './rules/holds.js';
 import { dropWrongGuesses, judgeHandResolved } from './rules/promises.js';
-import { judgeWaits } from './rules/waits.js';
-import { judgeStreams } from './streams/index.js';
+import { judgeStreams } from './rules/streams.js';
 import { escapeOf } from './ways-out.js';
 
 export type { Memory } from './ages.js';
@@ -22,8 +20,8 @@ const RULES: ((snapshot: Snapshot) => Snapshot)[] = [
 
 /** `before` is the memory of the last look that was recorded. Neither argument is changed. */
 export function judge(facts: Snapshot, before: Memory = new Map()): { snapshot: Snapshot; memory: Memory } {
-  const { snapshot, memory } = withAges(facts, before);
-  return { snapshot: RULES.reduce((judged, rule) => rule(judged), snapshot), memory };
+  const ages = new Ages(before, facts.takenAt);
+  return { snapshot: RULES.reduce((judged, rule) => rule(judged), withAges(facts, ages)), memory: ages.memory };
 }
 
 function believeWaysOut(snapshot: Snapshot): Snapshot {

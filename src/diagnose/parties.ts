@@ -1,9 +1,10 @@
+/** How a finding names its holders, its waiters, its resources and the steps of its cycle. */
 import type { Stack } from '../core/call-site.js';
-import type { GraphNode, NodeId } from '../snapshot/graph.js';
 import { reach } from '../core/graph.js';
+import type { GraphNode, HoldNode, NodeId, ResourceNode, WaitNode } from '../snapshot/graph.js';
+import type { Dependencies } from './dependencies.js';
 import type { Examination } from './examination.js';
-import type { Party } from './finding.js';
-import type { ResourceNames } from './names.js';
+import type { CycleStep, Party } from './finding.js';
 import { bottomBelow } from './pending/bottoms.js';
 
 const MAX_PARTIES = 50;
@@ -98,4 +99,90 @@ function fold(ids: NodeId[], describe: (id: NodeId) => Party, { acrossNames = fa
     if (group.name !== party.name && acrossNames) delete group.name;
   }
   return [...groups.values()];
+}
+
+/** `mutex "settings"`, `queue (p-queue)`, `task "main"`. */
+export function labelOf(node: GraphNode): string {
+  const noun = node.type === 'resource' ? node.kind : node.type === 'actor' ? node.role : node.type;
+  if (node.name !== undefined) return `${noun} "${node.name}"`;
+  return node.type === 'resource' && node.library ? `${noun} (${node.library})` : noun;
+}
+
+/** The resources of some holds and waits, in a stable order, so that the first is the same in every snapshot. */
+export function resourcesOf(graph: Dependencies, ids: NodeId[]): ResourceNode[] {
+  const resources = new Set(ids.flatMap((id) => graph.resourceOf(id) ?? []));
+  return [...resources]
+    .map((id) => graph.node(id) as ResourceNode)
+    .sort((a, b) => a.uid.length - b.uid.length || (a.uid < b.uid ? -1 : 1));
+}
+
+/** What one finding calls its resources. Those that would read the same are numbered. */
+export class ResourceNames {
+  readonly #numbers = new Map<GraphNode, number>();
+
+  constructor(resources: ResourceNode[]) {
+    const namesakes = new Map<string, ResourceNode[]>();
+    for (const resource of resources) {
+      const label = labelOf(resource);
+      if (!namesakes.has(label)) namesakes.set(label, []);
+      namesakes.get(label)!.push(resource);
+    }
+    for (const group of namesakes.values()) {
+      if (group.length > 1) for (const [index, resource] of group.entries()) this.#numbers.set(resource, index + 1);
+    }
+  }
+
+  label(resource: GraphNode): string {
+    const number = this.#numbers.get(resource);
+    return number === undefined ? labelOf(resource) : `${labelOf(resource)} #${number}`;
+  }
+
+  /** As the object of a sentence. */
+  the(resource: GraphNode): string {
+    return resource.name === undefined && !this.#numbers.has(resource)
+      ? `the ${labelOf(resource)}`
+      : this.label(resource);
+  }
+}
+
+/** Tells a cycle as clauses, each of which can be followed by "at FILE:LINE". */
+export function describeCycle(graph: Dependencies, cycle: NodeId[], names: ResourceNames): CycleStep[] {
+  const isBare = graph.ofType('hold', cycle).length === 0;
+  let lastHold: HoldNode | undefined;
+  return cycle.flatMap((id): CycleStep[] => {
+    const node = graph.node(id);
+    if (node.type === 'resource') return [];
+    if (node.type === 'actor') {
+      const subject = node.stack?.[0]?.function ?? labelOf(node);
+      return isBare && node.stack?.length ? [step(`${subject} waits for the next`, node.stack)] : [];
+    }
+    const resource = graph.node(node.resource) as ResourceNode;
+    if (node.type === 'wait') return [step(waitClause(node, lastHold, resource, names.the(resource)), node.stack)];
+    lastHold = node;
+    return [step(holdClause(node, resource, names.the(resource)), node.stack)];
+  });
+}
+
+function holdClause({ name }: HoldNode, node: ResourceNode, resource: string): string {
+  if (isBuffer(node)) return `${resource} was made`;
+  return `${name === undefined ? 'a holder' : `"${name}"`} asked for ${resource}`;
+}
+
+function waitClause(wait: WaitNode, hold: HoldNode | undefined, node: ResourceNode, resource: string): string {
+  const wanted = isBuffer(node)
+    ? `${resource} to be read`
+    : wait.wants === 'idle'
+      ? `${resource} to go idle`
+      : `${resource}${hold?.resource === wait.resource ? ' again' : ''}`;
+  if (!hold?.fault) return `before it lets go, it waits for ${wanted}`;
+  return `${hold.fault === 'unpolled' ? 'its task, instead of polling it,' : 'whoever should drive it'} waits for ${wanted}`;
+}
+
+/** Nobody asks for room in a stream: its data takes it. */
+function isBuffer({ kind }: ResourceNode): boolean {
+  return kind === 'stream' || kind === 'pipe';
+}
+
+function step(text: string, stack: Stack | undefined): CycleStep {
+  return { text, ...(stack?.length && { stack }) };
 }

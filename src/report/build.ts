@@ -1,8 +1,7 @@
 import { Dependencies } from '../diagnose/dependencies.js';
 import type { Finding } from '../diagnose/finding.js';
 import type { Diagnosis } from '../diagnose/index.js';
-import { countOf } from '../diagnose/parties.js';
-import { labelOf } from '../diagnose/names.js';
+import { countOf, labelOf } from '../diagnose/parties.js';
 import type { GraphNode, Snapshot } from '../snapshot/graph.js';
 import { type Report, REPORT_VERSION, type ReportEdge, type ReportGraph, type ReportNode } from './report.js';
 

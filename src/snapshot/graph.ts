@@ -47,7 +47,7 @@ export interface Escape {
   outlastsLoop?: boolean;
 }
 
-/** Why a node is to blame if it turns out to be stuck. `diagnose/wording.ts` gives each its kind and its fix. */
+/** Why a node is to blame if it turns out to be stuck. `diagnose/wording/findings.ts` gives each its kind and its fix. */
 export type Fault =
   /** An executor future that was woken, and that its task no longer polls. */
   | 'unpolled'
@@ -125,8 +125,6 @@ export interface HoldNode extends BaseNode {
   by: NodeId[];
   /** Where the holder is now, if that is not the stack of the first of `by`. */
   parkedAt?: Stack;
-  /** Its holder has come round to the same request again. */
-  isLooping?: boolean;
   /** Its holder finished by throwing. */
   didThrow?: boolean;
   /** For an undriven holder: where whoever should drive it is waiting instead. */

@@ -1,11 +1,11 @@
 import type { Stack } from '../core/call-site.js';
 import { FuturelockError } from '../core/errors.js';
+import { hasCause } from '../diagnose/rules/patience.js';
 import { checkCount, checkFunction, invalidArgument } from '../executor/arguments.js';
 import type { Future } from '../executor/future.js';
 import { unknownSetting } from '../watchdog/settings.js';
 import { Canceller } from './canceller.js';
 import { messageOf, placeOf, pointAt } from './failure.js';
-import { hasCause } from './hang.js';
 import { settingsFor, type TestOptions, type TestSettings } from './options.js';
 import { type Body, Trial } from './trial.js';
 

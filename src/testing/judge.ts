@@ -1,12 +1,13 @@
 /** Keeps looking, on real time, at a test or an assertion that has not finished. */
 import { warnOnce } from '../core/faults.js';
 import { clearInterval, elapsed, setInterval } from '../core/timers.js';
+import { Ages, type Memory } from '../diagnose/ages.js';
+import { asSuspicion, hasCause, isBelieved, mayYetEnd } from '../diagnose/rules/patience.js';
 import { Sampler } from '../monitor/sampler.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
 import { onDrain } from './drain.js';
-import { type Hang, hasCause, type Look, narrowed } from './hang.js';
-import { asSuspicion, follow, isBelieved, mayYetEnd, type Suspicion } from './patience.js';
+import { type Hang, type Look, narrowed } from './hang.js';
 import { fakeTime, hasIo, isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
@@ -69,13 +70,12 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
 /** The judge of an assertion, for which a suspicion that lasts is an answer. */
 export function patientJudge({ scope, look, isQuiet, expectsHang, assertsHang }: Case): Judge {
   const { settings, work } = scope;
-  let suspicion: Suspicion | undefined;
+  let memory: Memory = new Map();
   let busyAt = elapsed();
   let workingAt = 0;
   let hasWarned = false;
-  return (seen) => {
-    if (assertsHang && seen?.delayed.length) return seen;
-    const at = elapsed();
+
+  const judge = (seen: Hang | undefined, { since, takenAt: at }: Ages): Hang | undefined => {
     if (!isIdle() || work.hasHandle) busyAt = at;
     const idle = at - Math.max(busyAt, work.lastIoAt ?? 0);
     const isStill = isQuiet?.() ?? false;
@@ -84,21 +84,32 @@ export function patientJudge({ scope, look, isQuiet, expectsHang, assertsHang }:
 
     // While anything else runs, a wait with no cause may be only slow.
     const isStalled = expectsHang ? isStill || idle > 0 : isStill && idle > 0;
-    const caused = narrowed(seen, hasCause);
-    const stall = !caused && isStalled ? look({ drained: true }) : undefined;
-    const hang = caused ?? (stall && asSuspicion(stall));
-    suspicion = hang && follow(suspicion, hang, at);
-    if (!hang || !suspicion) return undefined;
+    const hang = narrowed(seen, hasCause) ?? (isStalled ? suspected(look({ drained: true })) : undefined);
+    if (!hang) return undefined;
 
+    const seenFor = at - since(hang.findings[0]!.fingerprint, hang.waitingSince);
     if (mayYetEnd(hang, { hasJob: work.isUnderWay, hasHandOff: scope.requested.hasHandOff && hasIo() })) workingAt = at;
-    const stood = at - Math.max(suspicion.seenAt, workingAt);
-    if (isBelieved(hang.findings.some(hasCause), { stood, idle }, settings)) return hang;
+    if (isBelieved(hang, { stood: Math.min(seenFor, at - workingAt), idle }, settings)) return hang;
     // The runner's timeout may come first, and would say nothing.
-    if (!hasWarned && at - suspicion.seenAt >= Math.max(settings.patience, 1000) * 2) {
+    if (!hasWarned && seenFor >= Math.max(settings.patience, 1000) * 2) {
       hasWarned = true;
       const text = renderFinding(hang.findings[0]!);
       process.stderr.write(`futurelock: an assertion is waiting for work that may yet end this:\n\n${text}\n\n`);
     }
     return undefined;
   };
+
+  return (seen) => {
+    if (assertsHang && seen?.delayed.length) return seen;
+    const ages = new Ages(memory, elapsed());
+    const hang = judge(seen, ages);
+    memory = ages.memory;
+    return hang;
+  };
+}
+
+function suspected(hang: Hang | undefined): Hang | undefined {
+  if (!hang) return undefined;
+  const findings = hang.findings.map(asSuspicion);
+  return { ...hang, isProved: false, findings, report: { ...hang.report, findings } };
 }

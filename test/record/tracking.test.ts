@@ -83,19 +83,19 @@ describe('a snapshot', () => {
     expect([...seen]).toEqual([true]);
   });
 
-  test('tells a loop that asks again from a second call on the same line', async () => {
-    const summaryOf = async (body) => {
+  test('tells a holder that asks again to release first, in a loop or not', async () => {
+    const fixOf = async (body) => {
       tracker.contended.clear();
       body(new Lock());
       await quiet();
-      return diagnose().findings[0].finding.summary;
+      return diagnose().findings[0].finding.fix;
     };
     const twice = async (lock) => [await lock.acquire(), await lock.acquire()];
     const loop = async (lock) => {
       for (;;) await lock.acquire();
     };
-    expect(await summaryOf(twice)).toContain('by the party that holds it');
-    expect(await summaryOf(loop)).toContain('by a loop');
+    expect(await fixOf(twice)).toContain('Release it before asking again');
+    expect(await fixOf(loop)).toContain('Release it before asking again');
   });
 
   test('counts the hung resources that it has no time for', async () => {

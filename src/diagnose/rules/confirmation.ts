@@ -2,8 +2,9 @@
 import { reach } from '../../core/graph.js';
 import type { EntryNode, GraphNode, HeldByGuard, NodeId } from '../../snapshot/graph.js';
 import type { WorkFact } from '../../snapshot/record/facts.js';
+import { PATIENCE } from '../ages.js';
 import type { Cause } from '../causes.js';
-import { type Examination, PATIENCE } from '../examination.js';
+import type { Examination } from '../examination.js';
 
 export interface Delay {
   /** `guard`: it may have been handed on. `timer`: one that was pending may yet end the cycle. */

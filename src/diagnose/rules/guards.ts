@@ -70,8 +70,9 @@ function holdersOf(guard: GuardFacts): Holder[] {
 function othersWhoMayRelease(guard: GuardFacts, holders: Holder[], isHeld: boolean, claim?: ClaimFacts): Escape[] {
   const callers = nodesOf(holders.filter(({ hasGuard }) => !hasGuard));
   if (!isHeld && guard.asker !== undefined) callers.push(guard.asker);
-  // A loop that asks again, or one whose helpers have released before, leaves releasing to the work that it starts.
-  const leavesToHelpers = Boolean(claim?.releasedBy?.helper || claim?.inner?.some(({ isRepeat }) => isRepeat));
+  // Taking one permit after another, and starting work with each, is how concurrency is usually limited.
+  const isLimiting = claim?.hasSeveralPermits && claim.inner?.some(({ isRepeat }) => isRepeat);
+  const leavesToHelpers = Boolean(claim?.releasedBy?.helper || isLimiting);
   return [
     ...callers.map((via) => escapeOf('running-caller', { via })),
     ...(guard.isUntracked ? [escapeOf('guard-untracked')] : []),

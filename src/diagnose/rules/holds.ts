@@ -1,5 +1,6 @@
-/** Who could end each hold on a library's resource, and what is wrong if nobody could. */
-import type { GraphNode, HoldNode, NodeId, Snapshot } from '../../snapshot/graph.js';
+/** Who could end each hold and each wait, and what is wrong if nobody could. */
+import type { HolderState } from '../../snapshot/executor/facts.js';
+import type { Fault, GraphNode, HoldNode, NodeId, ResourceNode, Snapshot } from '../../snapshot/graph.js';
 import type { ClaimFacts } from '../../snapshot/record/facts.js';
 import { escapeOf, possibly } from '../ways-out.js';
 import { isAtRest, locateGuard, type Whereabouts } from './guards.js';
@@ -23,8 +24,7 @@ function judgeHold(hold: HoldNode, claim: ClaimFacts): HoldNode {
   const { escapes, ...holder }: Whereabouts = isDecided ? { by: hold.by, escapes: [] } : holderOf(claim);
   if (claim.canEnd) escapes.push(escapeOf('can-end'));
   if (claim.doubt) escapes.push(escapeOf('doubt', { why: claim.doubt }));
-  const isLooping = claim.inner?.some(({ isRepeat }) => isRepeat);
-  return { ...hold, ...holder, isLooping, escapes: [...(hold.escapes ?? []), ...escapes] };
+  return { ...hold, ...holder, escapes: [...(hold.escapes ?? []), ...escapes] };
 }
 
 function holderOf(claim: ClaimFacts): Whereabouts {
@@ -60,4 +60,36 @@ function sparedHolds(nodes: GraphNode[]): Set<HoldNode> {
     Boolean(claim?.isDedicated && claim.guard && isAtRest(claim.guard));
   const withOthers = new Set(holds.filter((hold) => !isDedicated(hold)).map(({ resource }) => resource));
   return new Set(holds.filter((hold) => withOthers.has(hold.resource) && isDedicated(hold)));
+}
+
+const NEVER = Number.MAX_SAFE_INTEGER;
+
+export function judgeWaits(snapshot: Snapshot): Snapshot {
+  const { nodes } = snapshot;
+  const timedOut = new Set(nodes.flatMap((node) => (node.type === 'wait' && node.timedOutAt ? node.resource : [])));
+  const judged = (node: GraphNode): GraphNode => {
+    // The holds of that moment are there only to be named.
+    if (node.type === 'hold' && timedOut.has(node.resource)) return { ...node, escapes: [escapeOf('past')] };
+    if (node.type !== 'wait') return node;
+    if (node.timedOutAt) return { ...node, wants: NEVER, fault: 'timed-out' };
+    if (node.discardedAt) return { ...node, wants: NEVER, fault: 'discarded' };
+    // Well-run services give their pools a timeout, and still want to know why it fires.
+    const isPools = (nodes[node.resource] as ResourceNode).kind === 'pool';
+    return node.canEnd ? { ...node, escapes: [escapeOf(isPools ? 'pool-timeout' : 'can-end')] } : node;
+  };
+  return { ...snapshot, nodes: nodes.map(judged) };
+}
+
+const FAULTS: Record<HolderState, Fault> = {
+  undriven: 'unpolled',
+  'undriven-elsewhere': 'bystander',
+  finished: 'not-released',
+  'finished-unread': 'unread-result',
+  dropped: 'abandoned',
+};
+
+/** A future that has a guard, and that nothing is running, is to blame if the guard turns out to be stuck. */
+export function blameIdleFutures(snapshot: Snapshot): Snapshot {
+  const nodes = snapshot.nodes.map((node) => (node.holderState ? { ...node, fault: FAULTS[node.holderState] } : node));
+  return { ...snapshot, nodes };
 }

@@ -1,4 +1,4 @@
-/** What a snapshot says of the executor's futures. `diagnose/executor-ways.ts` says what follows from each. */
+/** What a snapshot says of the executor's futures. `diagnose/ways-out.ts` says what follows from each. */
 
 /** What has become of the future that has a guard, or that was granted one. */
 export type HolderState =

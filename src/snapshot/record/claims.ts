@@ -22,22 +22,14 @@ export function describeWait(claim: Claim, resource: NodeId): WaitNode {
 }
 
 export function innerRequest(hold: Claim, inner: Claim, node: NodeId): InnerRequest {
-  const isByHolder = hold.guard?.holders.some(({ record }) => record === inner.asker);
-  const held = usersPlaces(hold);
-  const [call, ...callers] = held;
+  const [call, ...callers] = usersPlaces(hold);
   // A callback that was called at once still has the hold's own call, and its callers, below it.
   const places = usersPlaces(inner);
-  const callAt = places.findLastIndex(
-    (place) =>
-      isSameFunction(place, call) && place.frame.column === call!.frame.column && place.frame.line === call!.frame.line,
-  );
+  const callAt = places.findLastIndex((place) => isSameCall(call, place));
   const own = callAt > 0 ? places.slice(0, callAt) : places;
-  // A helper asks from one place for all its callers, so they are compared too.
-  const calls = places.filter(({ isAsync }, at) => at === 0 || !isAsync);
-  const isSameRequest = calls.length > 0 && calls.every((place, at) => isSameCall(held[at], place));
   return {
     node,
-    isRepeat: inner.resource === hold.resource && isByHolder && isSameRequest,
+    isRepeat: inner.resource === hold.resource && hold.guard?.holders.some(({ record }) => record === inner.asker),
     isFromCaller: own.some((place) => callers.some((caller) => isSameFunction(caller, place))),
   };
 }
@@ -59,7 +51,8 @@ export function activityOf(claim: Claim): Activity {
     return claim.activity() ?? {};
   } catch (error) {
     warnOnce(`the adapter for ${claim.resource.options.library} failed`, error);
-    return { busy: 'Its state could not be read.', progress: Math.random() };
+    // What cannot be read is never blamed.
+    return { canEnd: true };
   }
 }
 

@@ -38,13 +38,15 @@ export interface ClaimFacts {
   inner?: InnerRequest[];
   /** With no await graph: the nodes of waits whose stack passes through the function that asked for this hold. */
   waitsInFunction?: number[];
+  /** Its resource has room for more than one holder. */
+  hasSeveralPermits?: boolean;
   /** Who has released this resource before, besides holders. */
   releasedBy?: { helper: boolean; caller: boolean };
 }
 
 export interface InnerRequest {
   node: number;
-  /** A holder made it, for the same resource and with the same call. */
+  /** A function that has the guard made it, for the same resource. */
   isRepeat?: boolean;
   /** Its stack passes again through a function that had called for the hold. */
   isFromCaller?: boolean;

@@ -1,5 +1,6 @@
 /** The nodes of promises, holds, waits and resources, each of which leads to the next. */
 import { callerAt, framesOf, isSameFunction } from '../../core/call-site.js';
+import { take } from '../../core/list.js';
 import { inputsOf, likelyInputOf, stepOf, targetOf } from '../../record/await-graph.js';
 import { isContested } from '../../record/awaits.js';
 import { isPending } from '../../record/claim.js';
@@ -12,7 +13,6 @@ import type { ActorNode, HoldNode, NodeId, ResourceNode, WayOut } from '../graph
 import { streamsOf } from '../streams/ends.js';
 import { activityOf, describeWait, innerRequest, isInFunctionOf, stateOf } from './claims.js';
 import type { ByHandFacts, PlainWay } from './facts.js';
-import { take } from '../../core/list.js';
 import { guardFacts } from './guards.js';
 import { idOf } from './ids.js';
 import { stackOf } from './lines.js';
@@ -123,6 +123,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
       doubt: claim.doubt,
       inner: inner.map((request) => innerRequest(claim, request, claimNode(graph, request))),
       waitsInFunction: isUnobserved ? waitsInFunctionOf(graph, claim) : undefined,
+      hasSeveralPermits: stateOf(resource).capacity > 1,
       releasedBy: { ...resource.releasedBy },
     },
   };

@@ -1,7 +1,11 @@
 /** What can call the program's code without a promise settling first. */
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { withOuter } from '../../core/entries.js';
+import { unlessGone } from '../../core/gone.js';
 import { signalListeners } from '../../core/process-handles.js';
+import { isAtLeast } from '../../core/version.js';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
 import type { Started } from '../../record/records.js';
@@ -9,7 +13,6 @@ import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WorkFact } from './facts.js';
 import { idOf } from './ids.js';
-import { mayHaveJob } from './thread-pool.js';
 
 interface Native {
   bytesRead?: number;
@@ -34,16 +37,16 @@ export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
   const job: WorkFact[] =
     !drained && mayHaveJob() ? [{ kind: 'thread', since: takenAt, tests: isMainThread ? 'any' : [] }] : [];
   return [
-    ...timers(takenAt, active.filter((type) => type === 'Timeout').length, drained),
+    ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
     ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
-    ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref(), drained)).slice(0, MAX_OF_A_KIND),
+    ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref())).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
     ...job,
-    ...(drained ? [] : listening().slice(0, MAX_OF_A_KIND)),
+    ...listening().slice(0, MAX_OF_A_KIND),
   ];
 }
 
-/** What keeps no process alive, and so counts only while something else does. */
+/** What waits for a call from outside, and has no handle of its own. */
 function listening(): WorkFact[] {
   const subscribed = [...tracker.subscribers].filter(([reference, isSubscribed]) => {
     const client = reference.deref();
@@ -56,14 +59,14 @@ function listening(): WorkFact[] {
   ];
 }
 
-function timers(at: number, keepingAlive: number, drained: boolean): WorkFact[] {
+function timers(at: number, keepingAlive: number): WorkFact[] {
   const facts: WorkFact[] = [];
   let unseen = keepingAlive - tracker.watching.foreignTimers;
   for (const [timer, started] of tracker.pendingTimers()) {
     if (!started) continue;
     if (timer.hasRef()) unseen--;
     const isBackground = started.owner === 'unknown' && (!timer.hasRef() || timer._repeat !== null);
-    if (started.owner === 'library' || (isBackground && drained)) continue;
+    if (started.owner === 'library') continue;
     const dueAt = Math.max(at, started.since + timer._idleTimeout);
     const kind = isBackground ? 'library-timer' : timer._repeat === null ? 'timer' : 'interval';
     facts.push({ kind, dueAt, ...originOf(started) });
@@ -93,11 +96,10 @@ function handle(subject: object): WorkFact[] {
 }
 
 /** A library's own helpers are unref'd while they idle. */
-function unlisted(subject: object | undefined, drained: boolean): WorkFact[] {
+function unlisted(subject: object | undefined): WorkFact[] {
   const opened = subject && tracker.opened.get(subject);
   if (!opened) return [];
   const kind = kindOf(subject);
-  if (drained && kind === 'server') return [];
   const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
   return native && (opened.isDirect || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
 }
@@ -123,3 +125,35 @@ function originOf({ since, entry, isCausedByUser }: Started): Pick<WorkFact, 'si
 function unknownOrigin(subject: object): Pick<WorkFact, 'isOfSetUp'> {
   return { isOfSetUp: !tracker.watching.earlier.has(subject) };
 }
+
+/** Running, or waiting for the disk. An older libuv leaves its threads the process's title, so any thread may be one. */
+const AT_WORK = isAtLeast(process.versions.uv, '1.50.0') ? /\(libuv-worker\) [RD] / : /\) [RD] [^)]*$/;
+const HAS_COUNT = /^eventfd-count:\s*[1-9a-f]/m;
+
+let wakers: string[] | undefined;
+
+/**
+ * Node lists no job of its thread pool, such as a hash, a compression or an addon's work. Linux shows them all the same.
+ * A job is on a thread that is at work, or else it has finished and signalled the event loop, which has yet to call it back.
+ * The threads are read first, so that a job which finishes meanwhile is seen in the one place or the other.
+ */
+function mayHaveJob(): boolean {
+  return isAnotherThreadAtWork() || isLoopSignalled();
+}
+
+function isAnotherThreadAtWork(): boolean {
+  const notOfThePool = [String(process.pid), basename(linkAt('/proc/thread-self'))];
+  return namesIn('/proc/self/task').some(
+    (task) => !notOfThePool.includes(task) && AT_WORK.test(textAt(`/proc/self/task/${task}/stat`)),
+  );
+}
+
+function isLoopSignalled(): boolean {
+  // A server has thousands of descriptors, and this thread's loop made its own before any code ran.
+  wakers ??= namesIn('/proc/self/fd').filter((fd) => linkAt(`/proc/self/fd/${fd}`) === 'anon_inode:[eventfd]');
+  return wakers.some((fd) => HAS_COUNT.test(textAt(`/proc/self/fdinfo/${fd}`)));
+}
+
+const namesIn = (folder: string): string[] => unlessGone(() => readdirSync(folder)) ?? [];
+const textAt = (path: string): string => unlessGone(() => readFileSync(path, 'latin1')) ?? '';
+const linkAt = (path: string): string => unlessGone(() => readlinkSync(path)) ?? '';

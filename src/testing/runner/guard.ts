@@ -1,7 +1,8 @@
 import { warnOnce } from '../../core/faults.js';
 import { elapsed } from '../../core/timers.js';
+import { hasCause } from '../../diagnose/rules/patience.js';
 import { tracker } from '../../record/tracker.js';
-import { type Hang, hangError, hasCause, isConfirmedFault, lookForHang, narrowed } from '../hang.js';
+import { type Hang, hangError, isConfirmedFault, lookForHang, narrowed } from '../hang.js';
 import { awaitHang } from '../judge.js';
 import { settingsFor, type TestOptions } from '../options.js';
 import { Scope } from '../scope.js';

@@ -1,9 +1,10 @@
 /** What is added to the error of a test that has run out of time. */
 import { uncoveredLibraries } from '../../core/uncovered.js';
+import { hasCause } from '../../diagnose/rules/patience.js';
 import { blindSpots } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import { placeOf } from '../failure.js';
-import { type Hang, hasCause, lookForHang, narrowed } from '../hang.js';
+import { type Hang, lookForHang, narrowed } from '../hang.js';
 import { fakeTime } from '../real-work.js';
 import { requestedElsewhere, type Scope } from '../scope.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { jamAhead, jamBehind, jamOf } from '../../../dist/diagnose/streams/jams.js';
+import { jamAhead, jamBehind, jamOf } from '../../../dist/diagnose/rules/streams.js';
 
 const chunk = { holders: [] };
 const end = (facts) => ({ id: 'end', flow: 'paused', isFull: true, next: [], sources: [], ...facts });

@@ -1,7 +1,9 @@
-import type { Fault } from '../snapshot/graph.js';
-import type { FindingKind } from './finding.js';
+/** The kind, the summary and the fix for each cause. */
+import type { Fault } from '../../snapshot/graph.js';
+import type { FindingKind } from '../finding.js';
 
-export type Deadlock = 'reentry' | 'loop' | 'exhaustion' | 'idle-inside' | 'reader-waits' | 'lock-order' | 'self-await';
+export type Deadlock =
+  'reentry' | 'asks-again' | 'exhaustion' | 'idle-inside' | 'reader-waits' | 'lock-order' | 'self-await';
 
 interface Wording {
   kind: FindingKind;
@@ -119,10 +121,11 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     fix: 'It is not re-entrant. Call a version of the inner step that does not lock, or release first, or do not await the inner request.',
     poolFix: POOL_FIX,
   },
-  loop: {
+  'asks-again': {
     kind: 'deadlock',
-    summary: 'is asked for again by a loop that still holds it from an earlier turn',
-    fix: "Release on every path through the loop's body, `continue` and `catch` included: use try/finally. A loop that collects them cannot take more than there are.",
+    summary: 'is asked for again by the party that holds it',
+    fix: 'It is not re-entrant. Release it before asking again, on every path, `continue` and `catch` included: use try/finally.',
+    poolFix: POOL_FIX,
   },
   exhaustion: {
     kind: 'deadlock',
