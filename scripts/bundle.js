@@ -9,6 +9,7 @@ const inDist = (file) => resolve(DIST, file);
 /** What a watched process and its threads start from. Node takes about a millisecond to load each of our modules. */
 const ENTRIES = [
   'register.js',
+  'wrapped.js',
   'watchdog/thread/main.js',
   'adapters/load/loader-thread.js',
   'testing/node-test.js',

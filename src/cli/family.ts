@@ -1,9 +1,10 @@
 /** A dump of a process together with the Node processes below it, such as a cluster's workers or what `npm start` runs. */
 import { FuturelockError } from '../core/errors.js';
 import { counted } from '../core/quantities.js';
+import { mergeReports, withPids } from '../report/merge.js';
 import type { Format } from '../report/render/index.js';
 import { printable } from '../report/render/phrases.js';
-import type { Report, ReportGraph } from '../report/report.js';
+import { emptyReport, type Report } from '../report/report.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
 import { NOT_WATCHED, requestReport } from '../watchdog/dump/client.js';
 import { type NodeProcess, nodesBelow } from './processes.js';
@@ -82,44 +83,16 @@ function rollOf({ pid, below }: Family): string[] {
   return [`Node processes below ${pid}:`, ...rows];
 }
 
-/** One report, in which each finding and each entry says whose it is. */
 function merge(family: Family): Report {
   const { pid, own, below } = family;
-  const reports = reportsOf(family);
-  const pending = reports.flatMap((report) => report.pending?.map((entry) => ({ ...entry, pid: report.pid })) ?? []);
-  const dropped: Record<string, number> = {};
-  for (const [name, count] of reports.flatMap((report) => Object.entries(report.dropped ?? {}))) {
-    dropped[name] = (dropped[name] ?? 0) + count;
-  }
-  const unseen = [
+  const problems = [
     ...(own.error ? [ownProblemOf(family)] : []),
     ...below.flatMap((member) => (member.error ? `Process ${member.pid}: ${problemOf(member, member.error)}` : [])),
-    ...reports.flatMap((report) => report.unseen?.map((sentence) => `Process ${report.pid}: ${sentence}`) ?? []),
   ];
-  return {
-    ...reports[0]!,
+  const processes = below.map(({ pid, script, error }) => ({
     pid,
-    processes: below.map(({ pid, script, error }) => ({
-      pid,
-      script,
-      ...(error && { problem: error.code === NOT_WATCHED ? 'not watched' : error.message }),
-    })),
-    findings: reports.flatMap((report) => report.findings.map((finding) => ({ ...finding, pid: report.pid }))),
-    pending: pending.sort((a, b) => Number(a.idle ?? false) - Number(b.idle ?? false)),
-    unseen,
-    graph: reports.map(({ graph }) => graph).reduce(joinGraphs),
-    uncovered: [...new Map(reports.flatMap(({ uncovered }) => uncovered).map((each) => [each.library, each])).values()],
-    dropped: Object.keys(dropped).length > 0 ? dropped : undefined,
-  };
-}
-
-function joinGraphs(first: ReportGraph, second: ReportGraph): ReportGraph {
-  const offset = first.nodes.reduce((next, { id }) => Math.max(next, id + 1), 0);
-  return {
-    nodes: [...first.nodes, ...second.nodes.map((node) => ({ ...node, id: node.id + offset }))],
-    edges: [
-      ...first.edges,
-      ...second.edges.map((edge) => ({ ...edge, from: edge.from + offset, to: edge.to + offset })),
-    ],
-  };
+    script,
+    ...(error && { problem: error.code === NOT_WATCHED ? 'not watched' : error.message }),
+  }));
+  return mergeReports({ ...emptyReport(pid), processes, unseen: problems }, ...reportsOf(family).map(withPids));
 }

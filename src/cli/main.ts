@@ -13,9 +13,9 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ['show', async () => (await import('./show.js')).show],
 ]);
 
-const USAGE = `Usage: futurelock run [flags] SCRIPT [args]   run a program under the watchdog
-       futurelock dump [PID] [flags]          ask a live process, or list the watched ones
-       futurelock show [REPORT] [flags]       render a saved report, or log lines`;
+const USAGE = `Usage: futurelock run [flags] SCRIPT|COMMAND [args]   run a program under the watchdog
+       futurelock dump [PID] [flags]                  ask a live process, or list the watched ones
+       futurelock show [REPORT] [flags]               render a saved report, or log lines`;
 
 const HELP = `Finds out why a Node.js program hangs.
 

@@ -1,7 +1,8 @@
-/** What the system says about another process. All but `nodesBelow` needs Linux's /proc. */
+/** What the system says about another process. All but the table of processes needs Linux's /proc. */
 import { execFileSync } from 'node:child_process';
-import { closeSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
-import { basename } from 'node:path';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+import { packageNameOf } from '../core/stack.js';
 
 export interface NodeProcess {
   pid: number;
@@ -30,7 +31,7 @@ export function statusOf(pid: number, field: string): string[] {
 }
 
 /** The fields of /proc/PID/stat that follow the name, which may itself hold spaces. */
-function statOf(pid: number): string[] {
+export function statOf(pid: number): string[] {
   const stat = readProc(pid, 'stat');
   return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
 }
@@ -63,29 +64,48 @@ export function runsNode(pid: number): boolean {
 
 /** The Node processes among the descendants of `ancestor`, but for this one. None on Windows. */
 export function nodesBelow(ancestor: number): NodeProcess[] {
-  const table = process.platform === 'linux' ? tableFromProc() : tableFromPs();
-  const family = new Set([ancestor]);
-  for (const member of family) for (const { pid, parent } of table) if (parent === member) family.add(pid);
-  return table
-    .filter(({ pid }) => pid !== ancestor && pid !== process.pid && family.has(pid))
-    .flatMap(({ pid, command }) =>
-      isNode(pid, command) ? { pid, script: scriptOf(command ?? argumentsOf(pid)) } : [],
-    );
+  return withDescendants(processTable(), ({ pid }) => pid === ancestor)
+    .filter((row) => row.pid !== ancestor && row.pid !== process.pid && isNode(row))
+    .map((row) => ({ pid: row.pid, script: scriptOf(row) }));
 }
 
-interface Row {
+export interface ProcessRow {
   pid: number;
   parent: number;
   /** Only where `ps` gave it. */
   command?: string[];
+  /** Only where /proc gave it: the fields of `stat` that follow the name. */
+  stat?: string[];
 }
 
-function tableFromProc(): Row[] {
+/** Every process that has not ended. */
+export function processTable(): ProcessRow[] {
+  return process.platform === 'linux' ? tableFromProc() : tableFromPs();
+}
+
+/** The rows that `isRoot` picks and all below them, each before its children. */
+export function withDescendants(table: ProcessRow[], isRoot: (row: ProcessRow) => boolean): ProcessRow[] {
+  const children = new Map<number, ProcessRow[]>(table.map(({ pid }) => [pid, []]));
+  for (const row of table) children.get(row.parent)?.push(row);
+  const family = new Set<ProcessRow>();
+  const add = (row: ProcessRow): void => {
+    // A root that turns out to be below another moves to its place there.
+    family.delete(row);
+    family.add(row);
+    for (const child of children.get(row.pid)!) if (child !== row) add(child);
+  };
+  for (const row of table) if (!family.has(row) && isRoot(row)) add(row);
+  return [...family];
+}
+
+function tableFromProc(): ProcessRow[] {
   const pids = readdirSync('/proc').map(Number).filter(Number.isInteger);
-  return pids.map((pid) => ({ pid, parent: Number(statOf(pid)[1]) }));
+  return pids
+    .map((pid) => ({ pid, stat: statOf(pid) }))
+    .flatMap(({ pid, stat }) => (stat[1] && stat[0] !== 'Z' ? { pid, parent: Number(stat[1]), stat } : []));
 }
 
-function tableFromPs(): Row[] {
+function tableFromPs(): ProcessRow[] {
   try {
     const lines = execFileSync('ps', ['-axo', 'pid=,ppid=,args='], { encoding: 'utf8', stdio: 'pipe' }).split('\n');
     return lines
@@ -96,7 +116,7 @@ function tableFromPs(): Row[] {
   }
 }
 
-function isNode(pid: number, command: string[] | undefined): boolean {
+export function isNode({ pid, command }: ProcessRow): boolean {
   try {
     return command ? basename(command[0] ?? '') === 'node' : runsNode(pid);
   } catch {
@@ -104,8 +124,13 @@ function isNode(pid: number, command: string[] | undefined): boolean {
   }
 }
 
-function scriptOf([program = '', ...args]: string[]): string {
+/** Of a Node process: its script's name, the package of a library's script, or else its title. */
+export function scriptOf({ pid, command = argumentsOf(pid) }: ProcessRow): string {
+  const [program = '', ...args] = command;
   const isScript = (arg: string, at: number): boolean =>
-    /^[^-\s]\S*\.[cm]?[jt]s$/.test(arg) && !/^(-r|--require|--import|--loader)$/.test(args[at - 1] ?? '');
-  return basename(args.find(isScript) ?? program.split(' ')[0]!);
+    !/^(-r|--require|--import|--loader)$/.test(args[at - 1] ?? '') &&
+    (/^[^-\s]\S*\.[cm]?[jt]sx?$/.test(arg) || existsSync(resolve(`/proc/${pid}/cwd`, arg)));
+  const script = args.find(isScript) ?? program.split(' ')[0]!;
+  const library = packageNameOf(script);
+  return library && library !== '.bin' ? library : basename(script);
 }

@@ -37,9 +37,16 @@ export interface ReportGraph {
 
 export interface ReportProcess {
   pid: number;
+  /** The name of its script or its program. Never its arguments. */
   script: string;
   /** Why it is not included. */
   problem?: string;
+  /** From `run`, as are the rest: the process of the list that started it. */
+  parent?: number;
+  /** What it is doing, as a phrase: `reading its input`. */
+  state?: string;
+  /** The command's waiting ends at this process, so the report leads with it. */
+  lead?: boolean;
 }
 
 export interface Report {
@@ -47,7 +54,9 @@ export interface Report {
   pid: number;
   /** Absent on the main thread. */
   threadId?: number;
-  /** In a dump: the Node processes below `pid`. */
+  /** From `run`: why the report was taken, as a sentence. */
+  summary?: string;
+  /** In a dump: the Node processes below `pid`. From `run`: all processes, each before its children. */
   processes?: ReportProcess[];
   /** ISO 8601. */
   takenAt: string;
@@ -62,4 +71,9 @@ export interface Report {
   uncovered: Uncovered[];
   /** What bounded buffers had no room for, counted by name. Absent if nothing was dropped. */
   dropped?: Record<string, number>;
+}
+
+export function emptyReport(pid: number): Report {
+  const takenAt = new Date().toISOString();
+  return { version: REPORT_VERSION, pid, takenAt, findings: [], graph: { nodes: [], edges: [] }, uncovered: [] };
 }

@@ -88,18 +88,3 @@ export function keepReport(reports: Map<number, Report>, report: Report): void {
   reports.set(report.threadId!, report);
   if (reports.size > MAX_THREADS) reports.delete(reports.keys().next().value!);
 }
-
-export function mergeReports(own: Report, others: Iterable<Report>): Report {
-  let { findings, graph } = own;
-  for (const other of others) {
-    const offset = graph.nodes.length;
-    findings = findings.concat(other.findings);
-    graph = {
-      nodes: graph.nodes.concat(other.graph.nodes.map((node) => ({ ...node, id: node.id + offset }))),
-      edges: graph.edges.concat(
-        other.graph.edges.map((edge) => ({ ...edge, from: edge.from + offset, to: edge.to + offset })),
-      ),
-    };
-  }
-  return { ...own, findings, graph };
-}

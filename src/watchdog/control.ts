@@ -17,6 +17,9 @@ export interface Lease {
   options: ParsedOptions;
   /** It comes before the app's code, which must start whatever the variables say. */
   preload?: boolean;
+  /** It is for `futurelock run COMMAND`, which speaks for this process. It ends once the app asks for a watchdog itself. */
+  isWrappers?: boolean;
+  startsLate?: Config['startsLate'];
 }
 
 const state = shared('watchdog', () => ({
@@ -36,10 +39,10 @@ export function acquireWatchdog(lease: Lease): boolean {
   const disabled = Boolean(lease.options.disabled ?? state.environment.disabled);
   tracing.isDisabled = disabled && state.leases.size === 0;
   if (disabled) return false;
-  state.leases.delete(lease);
+  for (const earlier of state.leases) if (earlier === lease || earlier.isWrappers) state.leases.delete(earlier);
   state.leases.add(lease);
   configure();
-  onWarning((message) => state.audience.warn(message));
+  if (!lease.isWrappers) onWarning((message) => state.audience.warn(message));
   startRecording({ preload: lease.preload ?? false });
   return true;
 }
@@ -76,9 +79,11 @@ function configure(): void {
   const options = [...state.leases].map((lease) => lease.options);
   const chosen = Object.assign({}, state.defaults, state.environment, ...options);
   state.audience.listen(options);
+  const latest = [...state.leases].at(-1)!;
   const config = {
     ...Object.fromEntries(SETTING_NAMES.map((name) => [name, chosen[name]])),
-    log: state.audience.hasLogger ? 'app' : 'stderr',
+    log: latest.isWrappers ? 'none' : state.audience.hasLogger ? 'app' : 'stderr',
+    startsLate: latest.startsLate,
   } as Config;
   if (JSON.stringify(config) === JSON.stringify(state.config)) return;
   state.config = config;

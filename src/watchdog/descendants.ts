@@ -7,7 +7,7 @@ import { resolve } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
-import { hasPreload, optionsWithAbsolutePreload, withAbsolutePreload } from './preload-flags.js';
+import { hasPreload, optionsWithAbsolutePreload, requiredPathOf, withAbsolutePreload } from './preload-flags.js';
 import { variableOf } from './settings.js';
 
 /** What a thread or a process was started with. */
@@ -28,7 +28,8 @@ export function passPreloadOn(register: string, { add = false } = {}): void {
     const inherited = threads.getEnvironmentData(INHERITED) as Flags | undefined;
     bequeath(undefined);
     const { execArgv, nodeOptions } = inherited ?? currentFlags();
-    const added = add && !hasPreload(execArgv, register) ? ['--import', register] : [];
+    // On Node 20, any `--import` sends a CommonJS entry to the loader of ES modules, which refuses one in TypeScript.
+    const added = add && !hasPreload(execArgv, register) ? ['--require', requiredPathOf(register)] : [];
     const flags: Flags = {
       execArgv: [...withAbsolutePreload(execArgv, register), ...added],
       nodeOptions: nodeOptions && optionsWithAbsolutePreload(nodeOptions, register),

@@ -4,9 +4,9 @@ import type { Diagnosed, Diagnosis, Memory } from '../diagnose/index.js';
 import { isUnhealthy } from '../monitor/health.js';
 import { Ledger, type LedgerEvent, type LedgerState } from '../monitor/ledger.js';
 import { type Examined, Monitor } from '../monitor/monitor.js';
+import { mergeReports } from '../report/merge.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
-import { mergeReports } from './app-threads.js';
 import type { Log } from './output/log.js';
 import { type Announcement, closeWindows, limitRepeats, type Repeats } from './output/repeats.js';
 import { writeReport } from './output/report-file.js';
@@ -16,8 +16,10 @@ import type { Settings } from './settings.js';
 export type { Examined };
 
 export interface Config extends Settings {
-  /** Where findings are logged: on stderr, or by the app's own logger. */
-  log: 'stderr' | 'app';
+  /** Where findings are logged: on stderr, by the app's own logger, or not at all below `futurelock run COMMAND`. */
+  log: 'stderr' | 'app' | 'none';
+  /** The watchdog's thread starts only once the process has lived for a while, as many never do. */
+  startsLate?: boolean;
 }
 
 /** All that one thread needs in order to carry on where another stopped. */
@@ -106,7 +108,7 @@ export class Examiner extends Monitor<Config> {
 
   protected override report(examined: Examined, ledger: Ledger): Report {
     const extra = { threadId: this.#threadId, dropped: { logLines: this.history.droppedLogLines } };
-    return mergeReports({ ...super.report(examined, ledger, extra), ...this.pending }, this.threads.values());
+    return mergeReports({ ...super.report(examined, ledger, extra), ...this.pending }, ...this.threads.values());
   }
 
   #publish(record: () => LedgerEvent[]): Update {
@@ -123,7 +125,7 @@ export class Examiner extends Monitor<Config> {
       // That the loop is free again is no news as the process ends, and would follow the program's last words.
       if (isBlockage && announcement.event === 'cleared' && isExiting()) continue;
       // The app's logger cannot run while its thread is blocked.
-      const isUrgent = isBlockage && announcement.event === 'found';
+      const isUrgent = isBlockage && announcement.event === 'found' && this.config.log === 'app';
       if (this.config.log === 'stderr' || isUrgent) this.#log.announce(announcement);
     }
     return { announcements, history: this.history };

@@ -12,6 +12,10 @@ export function hasPreload(args: readonly string[], register: string): boolean {
   return args.some((_, at) => preloadAt(args, at, register));
 }
 
+export function requiredPathOf(register: string): string {
+  return fileURLToPath(register).replace(/\.js$/, '.cjs');
+}
+
 /** The result has a word for each word of `args`. */
 export function withAbsolutePreload(args: readonly string[], register: string): string[] {
   return args.map((word, at) => {
@@ -38,7 +42,7 @@ function preloadAt(
   const [, flag, written] = PRELOADING.exec(joined ? args[at]! : `${args[at - 1]}=${args[at]}`) ?? [];
   if (!flag || !written || (!joined && flag !== args[at - 1])) return undefined;
   const imported = fileURLToPath(register);
-  const required = imported.replace(/\.js$/, '.cjs');
+  const required = requiredPathOf(register);
   const isPlainlyOurs = ['futurelock/register', register, imported, required].includes(written);
   if (!isPlainlyOurs && ![imported, required].includes(resolved(written))) return undefined;
   const isAnchored = isAbsolute(written) || written.startsWith('file:');

@@ -52,6 +52,9 @@ export const SETTING_NAMES = Object.keys(DEFAULTS) as SettingName[];
 /** `EX_SOFTWARE` of sysexits.h. */
 export const HANG_EXIT_CODE = 70;
 
+/** Below `futurelock run COMMAND`, it names the folder in which each process keeps its report. It is no setting. */
+export const FOLDER_VARIABLE = '__FUTURELOCK_RUN';
+
 const PREFIX = 'FUTURELOCK_';
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const BOOLEANS = new Map<unknown, boolean>([

@@ -32,8 +32,10 @@ import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
 import type { DumpAnswer } from './thread/protocol.js';
 import { keepTickShape } from './tick-shape.js';
-import { clearInterval, setInterval } from '../core/timers.js';
+import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/timers.js';
 import type { Verdict } from './verdict.js';
+
+const LATE_START_MS = 1000;
 
 /**
  * The watched thread's side. On the main thread it starts the watchdog's thread and mirrors its history; it examines
@@ -52,6 +54,7 @@ export class Watchdog {
   readonly #inbox: ThreadInbox | undefined;
   #thread: ThreadHandle | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #lateStart: NodeJS.Timeout | undefined;
   #stopRecording: (() => void) | undefined;
   #sentRevision = 0;
   /** The last examination found an entry stuck, and its HangError may be what ends the process. */
@@ -72,8 +75,9 @@ export class Watchdog {
       }),
     );
     if (isMainThread) this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news)));
-    if (isMainThread && THREAD_FILE) this.#startThread(THREAD_FILE);
-    else this.#watchFromHere();
+    if (!isMainThread || !THREAD_FILE) this.#watchFromHere();
+    else if (!config.startsLate) this.#startThread(THREAD_FILE);
+    else this.#lateStart = setTimeout(() => this.#startLate(), Math.min(config.threshold / 2, LATE_START_MS)).unref();
     this.configure(config);
     keepTickShape();
   }
@@ -91,6 +95,7 @@ export class Watchdog {
     this.#examiner.config = this.#reportsToMain ? { ...config, report: undefined, exit: exitInThread(config) } : config;
     if (isMainThread) bequeathSettings(config);
     this.#thread?.configure(config);
+    if (this.#lateStart && !config.startsLate) this.#startLate();
     if (this.#timer) this.#startTimer();
     this.#record(config.trace === 'all');
   }
@@ -105,6 +110,7 @@ export class Watchdog {
     this.#thread?.stop();
     this.#inbox?.close();
     clearInterval(this.#timer);
+    clearTimeout(this.#lateStart);
     this.#record(false);
     for (const undo of this.#undo) undo();
     if (isMainThread) bequeathSettings(undefined);
@@ -118,6 +124,12 @@ export class Watchdog {
   #record(isWanted: boolean): void {
     if (!isWanted) this.#stopRecording?.();
     this.#stopRecording = isWanted ? (this.#stopRecording ?? recordPending()) : undefined;
+  }
+
+  #startLate(): void {
+    clearTimeout(this.#lateStart);
+    this.#lateStart = undefined;
+    this.#startThread(THREAD_FILE!);
   }
 
   #startThread(file: URL): void {

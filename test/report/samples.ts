@@ -24,6 +24,7 @@ export function pending(changes = {}) {
     notes: ['the child has exited'],
     related: [{ caption: 'made at', stack: [at(7, 'whenWarm'), at(12, 'priceOf')] }],
     hint: 'Check the state first.',
+    child: 4243,
     ...changes,
   };
 }
@@ -100,7 +101,10 @@ export function fullReport() {
     crowd: 1,
     vary: () => ({ count: 2 }),
     threadId: 3,
-    processes: [{ pid: 4243, script: 'worker.js', problem: 'It is not watched.' }],
+    summary: 'The command is still running after 10m, so it is being ended.',
+    processes: [
+      { pid: 4243, script: 'worker.js', problem: 'It is not watched.', parent: 4242, state: 'busy', lead: true },
+    ],
     findings: [
       finding({ resource, holders: [holder], unknown, request, pid: 4242, resolvedAt: '2026-01-01T00:00:05.500Z' }),
     ],

@@ -131,7 +131,7 @@ test('a blocked loop shows what is running, or that no stack could be taken', ()
 });
 
 test('a report counts its findings, puts the certain ones first and lists its blind spots', () => {
-  const full = fullReport();
+  const full = { ...fullReport(), summary: undefined };
   full.findings.push(finding({ kind: 'stall', confidence: 'suspected' }), finding({ kind: 'leak' }));
   const shown = renderText(full);
   expect(shown).toMatch(/^3 findings \(1 confirmed, 1 suspected, 1 cleared\) in process 4242, thread 3, at /);

@@ -3,10 +3,10 @@ import type { Awaited, EventFact, HandleFact } from '../../snapshot/pending/fact
 import { type Draft, RANK } from './draft.js';
 import type { Related } from './entry.js';
 import { folded, libraryOf } from './frames.js';
-import { handleHint, handleLabel, handleNotes, OPEN_STDIN } from './handles.js';
+import { childOf, handleHint, handleLabel, handleNotes, OPEN_STDIN } from './handles.js';
 import { poolBottom } from './pools.js';
 
-export type Bottom = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank'>;
+export type Bottom = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank' | 'child'>;
 
 const MAX_EVENTS = 3;
 /** Behind `events.on`, readline and a stream's iterator. */
@@ -66,7 +66,8 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
     related.push({ caption: handle.socket?.exchange ? 'sent at' : 'started at', stack: folded(handle.stack) });
     const hint = isPolling && isSleep ? HINTS.poll : hintFor(handle);
     const rank = isSleep && !isPolling ? RANK.sleep : handle.kind === 'server' ? RANK.idle : RANK.wait;
-    return { label: handleLabel(handle) + (library ? `, in ${library}` : ''), notes, related, hint, rank };
+    const label = handleLabel(handle) + (library ? `, in ${library}` : '');
+    return { label, notes, related, hint, rank, child: childOf(handle) };
   }
   if (listening.length > 0) {
     const label = `an event, ${[...new Set(listening.map(({ name }) => `"${name}"`))].join(' or ')}`;

@@ -79,6 +79,7 @@ function finish({ type, label, count, durationMs, stack, caption, hint, rank, ..
     ...(notes.length > 0 && { notes }),
     ...(related.length > 0 && { related }),
     ...(hint && { hint }),
+    ...(draft.child && { child: draft.child }),
     ...(rank >= RANK.idle && { idle: true }),
   };
 }

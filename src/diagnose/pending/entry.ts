@@ -20,6 +20,8 @@ export interface Pending {
   hint?: string;
   /** It usually waits by design, or no line of the user's is involved. */
   idle?: boolean;
+  /** The pid of the child process that it is, or that it waits for. */
+  child?: number;
   /** Only in a report that covers several processes. */
   pid?: number;
 }

@@ -56,7 +56,12 @@ export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: numbe
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
     hint: isAlone || handle.socket?.exchange ? handleHint(handle) : undefined,
     rank: rankOf(handle, isLibrarys),
+    child: childOf(handle),
   };
+}
+
+export function childOf({ kind, id }: HandleFact): number | undefined {
+  return kind === 'child' ? id : undefined;
 }
 
 /** Equal for a handle and for its copy under the wait that it belongs to. */

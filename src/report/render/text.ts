@@ -3,6 +3,7 @@ import { numeral } from '../../core/numeral.js';
 import type { Report } from '../report.js';
 import { footnote, outline, type Limits } from './outline.js';
 import { renderPending } from './pending.js';
+import { processTree, treeHeading } from './processes.js';
 import {
   blindSpots,
   byUrgency,
@@ -51,10 +52,11 @@ export function renderText(report: Report, options: RenderOptions = {}): string 
   // A long history must not scroll what is wrong now off the screen.
   const inFull = findings.filter(({ resolvedAt }) => !resolvedAt).length || CLEARED_IN_FULL;
   return [
-    `${paint(tally(report), 'bold')} ${origin(report)}`,
+    report.summary ? treeHeading(report, options) : `${paint(tally(report), 'bold')} ${origin(report)}`,
     ...findings.slice(0, inFull).map((finding) => renderFinding(finding, options)),
     history(findings.slice(inFull), paint, cwd),
     pendingText(report, options),
+    report.summary && processTree(report, paint),
     blindSpots(report).join('\n'),
     // Beside what is pending, "no waits were recorded" would read as a contradiction.
     options.graph && !(report.pending && report.graph.nodes.length === 0) ? renderTree(report.graph, paint, cwd) : '',
@@ -63,8 +65,16 @@ export function renderText(report: Report, options: RenderOptions = {}): string 
     .join('\n\n');
 }
 
-function pendingText({ pending }: Report, options: RenderOptions): string {
+function pendingText({ pending, summary, processes }: Report, options: RenderOptions): string {
   if (!pending) return '';
+  if (summary) {
+    // The heading has named the process that leads.
+    const lead = processes?.find((each) => each.lead)?.pid;
+    return renderPending(
+      pending.map((entry) => (entry.pid === lead ? { ...entry, pid: undefined } : entry)),
+      options,
+    );
+  }
   const title = painter(options.color)('Pending', 'bold');
   if (pending.length === 0) return `${title}: nothing that could be seen.`;
   return `${title}: what is waiting, the most telling first.\n\n${renderPending(pending, options)}`;

@@ -65,8 +65,7 @@ export class Log {
   }
 
   #screen(): RenderOptions {
-    const color = !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-    return { color, columns: this.#columns ?? terminalColumns(), source: true };
+    return screenOptions(this.#columns);
   }
 
   #json(): Logger {
@@ -81,6 +80,10 @@ export function isTerminal(): boolean {
   } catch {
     return false;
   }
+}
+
+export function screenOptions(columns = terminalColumns()): RenderOptions {
+  return { color: !process.env.NO_COLOR && process.env.TERM !== 'dumb', columns, source: true };
 }
 
 export function terminalColumns(): number | undefined {

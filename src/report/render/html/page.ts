@@ -21,6 +21,7 @@ import {
   workingDirectory,
   type RenderOptions,
 } from '../phrases.js';
+import { headlines } from '../processes.js';
 import { pictureOf, toneOf, type Picture, type Tone } from '../picture.js';
 import { type SourceReader, sourceReader } from '../source.js';
 import { layOutParts } from './layout.js';
@@ -61,7 +62,7 @@ export function renderHtml(report: Report, options: RenderOptions): string {
 <body>
 <header><h1>${tally(report)}</h1> <span class="faint">${origin(report)}</span></header>
 <main>
-${findings.slice(0, MAX_FINDINGS).map((finding, index) => findingCard(finding, index < OPEN_FINDINGS, files))}${report.pending && pendingCard(report.pending, files)}
+${headlines(report, cwd).map((line) => markup`<p class="remark">${line}</p>`)}${findings.slice(0, MAX_FINDINGS).map((finding, index) => findingCard(finding, index < OPEN_FINDINGS, files))}${report.pending && pendingCard(report.pending, files)}
 ${remarks.map((remark) => markup`<p class="remark">${remark}</p>`)}
 </main>
 <section class="picture">${picturePane(pictureOf(report, MAX_NODES), cwd)}</section>

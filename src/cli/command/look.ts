@@ -1,0 +1,151 @@
+/** One report for all the processes of a command. */
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Finding } from '../../diagnose/finding.js';
+import { hasUserFrame, linesKey } from '../../diagnose/pending/frames.js';
+import { isBusy } from '../../diagnose/standing-still.js';
+import { leadOf, type SeenProcess } from '../../diagnose/stuck-process.js';
+import { type KernelThread, threadOf } from '../../memory/kernel.js';
+import { mergeReports, withPids } from '../../report/merge.js';
+import { emptyReport, type Report, type ReportProcess } from '../../report/report.js';
+import { requestReport } from '../../watchdog/dump/client.js';
+import { isNode, type ProcessRow, readProc, scriptOf } from '../processes.js';
+import type { Subject } from './observer.js';
+import type { ProcessTree } from './tree.js';
+
+type Member = SeenProcess & ReportProcess & { report?: Report };
+
+/** Whoever is waiting to end the command must not wait long for us. */
+const PATIENCE_MS = 20_000;
+const NO_AWAIT =
+  'shows no await of yours. One whose resolver was dropped may have been garbage collected: `--trace all` would keep it.';
+const NO_LINE = 'was busy from its start, so the line that it is running is not known: `--trace all` would show it.';
+
+export async function lookAt(tree: ProcessTree, subject: Subject): Promise<Report> {
+  const rows = tree.members();
+  // The kernel is asked first, since a watched process wakes up to answer.
+  const members = rows.map((row) => memberOf(row, rows, tree, subject));
+  const deadline = performance.now() + PATIENCE_MS;
+  // One at a time, as each takes memory. The wrappers, which say least, come last.
+  for (const [index, row] of [...rows.entries()].reverse()) {
+    if (isNode(row)) Object.assign(members[index]!, await ask(row.pid, deadline));
+  }
+
+  const lead = members.find((member) => member === leadOf(members));
+  const reports = members
+    .toSorted((a, b) => Number(b === lead) - Number(a === lead))
+    .flatMap((member) => partOf(member, member === lead) ?? []);
+  const processes = members.map(({ pid, parent, script, state, problem }) => {
+    return { pid, parent, script, state, problem, lead: pid === lead?.pid || undefined };
+  });
+  const heading = { ...emptyReport(tree.root), processes, unseen: lead && remarksOn(lead, subject) };
+  return mergeReports(heading, ...reports.map(withPids), ...reportsLeft(subject, rows, false));
+}
+
+/** The findings that the processes had when the command ended. */
+export function lastWords(tree: ProcessTree, subject: Subject, hasFailed: boolean): Report {
+  return mergeReports(emptyReport(tree.root), ...reportsLeft(subject, [], hasFailed));
+}
+
+/** What stays the same for as long as the same process waits at the same lines. */
+export function linesOf({ findings, pending = [], processes = [] }: Report): string[] {
+  const waits = pending.filter(({ idle, stack }) => !idle && hasUserFrame(stack));
+  const lines = [...findings.map(({ fingerprint }) => fingerprint), ...waits.map(({ stack }) => linesKey(stack))];
+  return [...new Set(lines.length > 0 ? lines : processes.flatMap(({ lead, script }) => (lead ? script : [])))].sort();
+}
+
+function memberOf(row: ProcessRow, rows: ProcessRow[], tree: ProcessTree, { settings, script }: Subject): Member {
+  const { pid } = row;
+  const thread = threadOf(pid);
+  const { fd, kind } = thread?.descriptor ?? {};
+  const busy = isBusy(tree.history, settings.threshold, pid);
+  const isOurs = fd !== undefined && fd <= 2 && linkOf(pid, fd) === linkOf(process.pid, fd);
+  return {
+    pid,
+    parent: rows.some((other) => other.pid === row.parent) ? row.parent : undefined,
+    script:
+      (pid === tree.root && script) || (row.command || isNode(row) ? scriptOf(row) : readProc(pid, 'comm').trim()),
+    state: busy ? 'busy' : thread && stateOf(thread),
+    isBusy: busy,
+    waitsOnPipe: (kind === 'pipe' || kind === 'socket') && !isOurs,
+    findings: [],
+    pending: [],
+  };
+}
+
+function stateOf({ state, call, descriptor }: KernelThread): string {
+  if (state === 'stopped') return 'stopped';
+  if (state === 'disk') return 'waiting for a disk or a device';
+  // What Node gives a child as a pipe is a socket.
+  const what = descriptor && descriptor.fd <= 2 && descriptor.kind === 'socket' ? 'pipe' : descriptor?.kind;
+  if (call === 'read') return descriptor?.fd === 0 ? 'asleep, reading its input' : `asleep, reading a ${what}`;
+  if (call === 'write') return what === 'pipe' ? 'blocked writing to a full pipe' : `blocked writing to a ${what}`;
+  const phrases: Partial<Record<string, string>> = {
+    poll: 'waiting',
+    sleep: 'sleeping',
+    child: 'waiting for a child',
+    futex: 'asleep on a futex',
+    lock: "waiting for a file's lock",
+    open: 'blocked opening a file',
+    connect: 'connecting',
+  };
+  return phrases[call ?? ''] ?? 'waiting';
+}
+
+async function ask(pid: number, deadline: number): Promise<Partial<Member>> {
+  try {
+    const left = deadline - performance.now();
+    const report = left > 0 && (await Promise.race([requestReport(pid), sleep(left, undefined, { ref: false })]));
+    if (!report) return { problem: 'there was no time to read it' };
+    return { report, findings: report.findings.filter(isOpen), pending: report.pending ?? [] };
+  } catch (error) {
+    return { problem: (error as Error).message };
+  }
+}
+
+/** Of a process that is not the lead, only what involves the user's code: the list of processes says the rest. */
+function partOf({ report, findings, pending }: Member, isLead: boolean): Report | undefined {
+  if (!report) return undefined;
+  if (isLead) return { ...report, findings: [...findings] };
+  return {
+    ...report,
+    findings: findings.filter(
+      ({ kind, holders }) => kind !== 'blocked-loop' || holders.some(({ stack }) => hasUserFrame(stack)),
+    ),
+    pending: pending.filter(({ idle, stack }) => !idle && hasUserFrame(stack)),
+    unseen: undefined,
+  };
+}
+
+function remarksOn({ pid, report, isBusy, findings, pending }: Member, { settings, script }: Subject): string[] {
+  const isTraced = settings.trace === 'all' || script !== undefined;
+  if (!report || isTraced || findings.length > 0) return [];
+  if (isBusy) return [`Process ${pid} ${NO_LINE}`];
+  return pending.some(({ type, stack }) => type === 'await' && hasUserFrame(stack))
+    ? []
+    : [`Process ${pid} ${NO_AWAIT}`];
+}
+
+/** Of the processes that have ended. A suspicion is no news unless it may be why the command failed. */
+function reportsLeft({ folder, settings }: Subject, running: ProcessRow[], hasFailed: boolean): Report[] {
+  const isNews = ({ kind, confidence }: Finding): boolean =>
+    confidence === 'confirmed' || (hasFailed && (kind !== 'blocked-loop' || settings.exit === 'hung'));
+  return readdirSync(folder)
+    .filter((name) => name.endsWith('.json') && !running.some(({ pid }) => name === `${pid}.json`))
+    .map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')) as Report)
+    .map((report) => withPids({ ...report, findings: report.findings.filter(isOpen).filter(isNews) }))
+    .filter(({ findings }) => findings.length > 0);
+}
+
+function isOpen({ resolvedAt }: Finding): boolean {
+  return !resolvedAt;
+}
+
+function linkOf(pid: number, fd: number): string | undefined {
+  try {
+    return readlinkSync(`/proc/${pid}/fd/${fd}`);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,144 @@
+/** Decides when to look at a command's processes, and when to speak for them. A failure here never reaches the command. */
+import { readdirSync } from 'node:fs';
+import { duration } from '../../core/quantities.js';
+import { type Motion, motionOf, WRITING_THRESHOLDS } from '../../diagnose/standing-still.js';
+import { emptyReport, type Report } from '../../report/report.js';
+import { writeReport } from '../../watchdog/output/report-file.js';
+import { Stderr } from '../../watchdog/output/stderr.js';
+import type { Settings } from '../../watchdog/settings.js';
+import type { ProcessTree } from './tree.js';
+
+export interface Subject {
+  settings: Settings;
+  /** Where the processes keep their reports. */
+  folder: string;
+  /** The name of the script, if the command is one. */
+  script: string | undefined;
+  timeoutMs: number | undefined;
+}
+
+const SAMPLE_MS = { least: 50, most: 1000 };
+
+/** These are loaded only for a command that has stood still. */
+const loadLook = (): Promise<typeof import('./look.js')> => import('./look.js');
+const loadOutput = (): Promise<typeof import('./output.js')> => import('./output.js');
+
+export class Observer {
+  readonly #tree: ProcessTree;
+  readonly #subject: Subject;
+  readonly #stderr = new Stderr(() => {});
+  readonly #told = new Set<string>();
+  readonly #timer: NodeJS.Timeout | undefined;
+  /** Looks and reports take turns. */
+  #turn: Promise<void> = Promise.resolve();
+  #isSampling = false;
+  /** Since the tree last moved. Ctrl-C ends its processes before we could look, so the last look is kept for then. */
+  #spell: { report: Report; lines: string[]; gapMs: number; lookAt: number } | undefined;
+  /** The report of a time-out or of a signal. */
+  #last: Report | undefined;
+
+  constructor(tree: ProcessTree, subject: Subject) {
+    this.#tree = tree;
+    this.#subject = subject;
+    const { threshold, disabled } = subject.settings;
+    // An earlier run's report would pass for this one's.
+    if (!subject.script) this.#keep(emptyReport(tree.root));
+    if (disabled || process.platform !== 'linux') return;
+    const gap = Math.min(Math.max(threshold / 4, SAMPLE_MS.least), SAMPLE_MS.most);
+    this.#timer = setInterval(() => {
+      if (this.#isSampling) return;
+      this.#isSampling = true;
+      void this.#inTurn(() => this.#sample()).then(() => (this.#isSampling = false));
+    }, gap);
+  }
+
+  onTimeout(): Promise<void> {
+    clearInterval(this.#timer);
+    return this.#inTurn(async () => {
+      this.#tree.sample(this.#subject.settings.threshold);
+      const subject = this.#subject.script ? 'script' : 'command';
+      const summary = `The ${subject} is still running after ${duration(this.#subject.timeoutMs!)}, so it is being ended.`;
+      await this.#conclude({ ...(await this.#look()), summary });
+    });
+  }
+
+  onSignal(signal: NodeJS.Signals): Promise<void> {
+    if ((signal !== 'SIGINT' && signal !== 'SIGTERM') || this.#motion === 'moving') return Promise.resolve();
+    return this.#inTurn(async () => {
+      if (this.#last) return;
+      const fresh = this.#tree.skip() ? await this.#look() : undefined;
+      const report = fresh && this.#tree.skip() ? fresh : this.#spell?.report;
+      if (report) await this.#conclude({ ...report, summary: `${signal} came while the command was standing still.` });
+    });
+  }
+
+  /** Tells what the processes found before they ended. */
+  async finish({ hasFailed }: { hasFailed: boolean }): Promise<void> {
+    clearInterval(this.#timer);
+    await this.#inTurn(async () => {
+      // A script has written the file again on its way out.
+      if (this.#last) return this.#keep(this.#last);
+      if (readdirSync(this.#subject.folder).length === 0) return;
+      const report = (await loadLook()).lastWords(this.#tree, this.#subject, hasFailed);
+      if (report.findings.length === 0) return;
+      this.#keep(report);
+      (await loadOutput()).log(report, this.#stderr);
+    });
+    this.#stderr.finish();
+  }
+
+  warn(message: string): void {
+    this.#stderr.write(`futurelock: ${message}\n`);
+  }
+
+  get #motion(): Motion {
+    return motionOf(this.#tree.history, this.#subject.settings.threshold);
+  }
+
+  /** A look costs far more than a sample, so the looks of one spell come ever more rarely. */
+  async #sample(): Promise<void> {
+    const { settings, timeoutMs } = this.#subject;
+    this.#tree.sample(settings.threshold * WRITING_THRESHOLDS);
+    const motion = this.#motion;
+    if (motion === 'moving') return void (this.#spell = undefined);
+    const before = this.#spell;
+    if (before && performance.now() < before.lookAt) return;
+    const report = await this.#look();
+    if (!this.#tree.skip()) return;
+    const lines = (await loadLook()).linesOf(report);
+    const gapMs = before ? before.gapMs * 2 : settings.threshold / 2;
+    this.#spell = { report, lines, gapMs, lookAt: performance.now() + gapMs };
+
+    const isSame = lines.join('\0') === before?.lines.join('\0');
+    if (timeoutMs || motion !== 'still' || !isSame || lines.every((line) => this.#told.has(line))) return;
+    for (const line of lines) this.#told.add(line);
+    const told = { ...report, summary: `The command has stood still for over ${duration(settings.threshold)}.` };
+    this.#keep(told);
+    (await loadOutput()).log(told, this.#stderr);
+  }
+
+  async #look(): Promise<Report> {
+    return (await loadLook()).lookAt(this.#tree, this.#subject);
+  }
+
+  async #conclude(report: Report): Promise<void> {
+    this.#keep((this.#last = report));
+    this.#stderr.write((await loadOutput()).conclusion(report));
+  }
+
+  #keep(report: Report): void {
+    const { report: path } = this.#subject.settings;
+    try {
+      if (path) writeReport(path, report);
+    } catch (error) {
+      this.warn(`The report file could not be written: ${(error as Error).message}`);
+    }
+  }
+
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    return (this.#turn = this.#turn.then(work).catch((error: Error) => {
+      clearInterval(this.#timer);
+      this.warn(`The command's processes could not be examined: ${error.message}`);
+    }));
+  }
+}
