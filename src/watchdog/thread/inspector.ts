@@ -44,7 +44,7 @@ export async function interruptWithExit(): Promise<void> {
 async function withSession(use: (session: Session) => Promise<unknown>): Promise<void> {
   let session: Session | undefined;
   try {
-    session = new (await import('node:inspector/promises')).Session();
+    session = new (process.getBuiltinModule('node:inspector/promises').Session)();
     session.connectToMainThread();
     await Promise.race([use(session), sleep(ANSWER_MS)]);
   } catch {
