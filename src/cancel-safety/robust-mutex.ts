@@ -1,9 +1,8 @@
 import { types } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
 import { checkFunction, describeValue, nameFrom } from '../executor/arguments.js';
-import { Claim } from '../executor/claim.js';
 import { type Future, isFuture, type Named, notAFuture } from '../executor/future.js';
-import { Permits } from '../executor/permits.js';
+import { Claim, Permits } from '../executor/permits.js';
 import { ClaimGuard, type Guard } from '../sync/guard.js';
 
 /** What cut an action short. */

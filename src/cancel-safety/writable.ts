@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import { FuturelockError } from '../core/errors.js';
 import { invalidArgument } from '../executor/arguments.js';
 import { type Future, type Waiting } from '../executor/future.js';
-import { BUILT_IN } from '../executor/marks.js';
+import { BUILT_IN } from '../executor/records.js';
 import { leaf } from '../futures/leaf.js';
 
 /** Room for one chunk in a `Writable`. An unused permit needs no release. */

@@ -1,9 +1,10 @@
-import type { FrameRecord, KeeperRecord, TaskRecord } from './records.js';
+import { captureFrames, siteOf, type Stack } from '../core/call-site.js';
+import type { FrameRecord, PinOrStreamRecord, TaskRecord } from './records.js';
 
 /** A pinned future or stream member that nobody is polling. */
 export interface Undriven {
   frame: FrameRecord;
-  keeper: KeeperRecord;
+  pinOrStream: PinOrStreamRecord;
 }
 
 export function isTask(frame: FrameRecord): frame is TaskRecord {
@@ -36,7 +37,7 @@ export function undrivenAround(frame: FrameRecord): Undriven[] {
   if (isTask(frame)) return [];
   return ancestryOf(frame).flatMap((outer) => {
     const { parent } = outer;
-    return parent?.keepsChildren && !parent.frame && !outer.isOver ? { frame: outer, keeper: parent } : [];
+    return parent?.keepsChildren && !parent.frame && !outer.isOver ? { frame: outer, pinOrStream: parent } : [];
   });
 }
 
@@ -61,4 +62,15 @@ export function nameOf(frame: FrameRecord): string | undefined {
 /** Whether it has begun, and is ready to go on. */
 export function isWoken(frame: FrameRecord): boolean {
   return frame.woken && frame.state === 'waiting';
+}
+
+const DEPTH = 16;
+
+/** The lines at which the generators of a waiting frame are parked, innermost first. Costs nothing until asked. */
+export function parkedAt(frame: FrameRecord): Stack {
+  let frames: NodeJS.CallSite[] = [];
+  frame.visit(() => (frames = captureFrames(DEPTH)));
+  // Below this function are the frames of whoever asked.
+  const end = frames.findIndex((raw) => raw.getFunctionName() === parkedAt.name);
+  return siteOf(end < 0 ? frames : frames.slice(0, end)).frames;
 }

@@ -1,5 +1,5 @@
 import { FuturelockError } from '../core/errors.js';
-import { BUILT_IN } from './marks.js';
+import { BUILT_IN } from './records.js';
 
 /** `mutex "settings"`, or `an unnamed mutex`. */
 export function labelOf(kind: string, name: string | undefined): string {

@@ -2,7 +2,6 @@ import { List } from '../core/list.js';
 import { PENDING, type Pending } from './future.js';
 import { Leaf } from './leaf.js';
 import type { EnclosureRecord, MemberRecord, Need, TaskRecord } from './records.js';
-import { withSuppressed } from './suppressed.js';
 
 /** A server's entry never ends, so it cannot keep every error. The rest are only printed. */
 const MOST_FAILURES_KEPT = 100;
@@ -33,9 +32,9 @@ export class Root implements EnclosureRecord {
 
   letsEnd(task: TaskRecord): boolean {
     if (task !== this.task) return true;
-    const { state, outcome } = task.ties?.ending ?? task;
+    const { state, outcome } = task.extras?.ending ?? task;
     if (this.members.first) {
-      Object.assign(task.tie(), { ending: { state, outcome }, hasSignal: false });
+      Object.assign(task.ensureExtras(), { ending: { state, outcome }, hasSignal: false });
       task.steps = new MembersEnd(this);
       task.state = 'waiting';
       task.wake();
@@ -68,4 +67,21 @@ class MembersEnd extends Leaf<void> {
   }
 
   protected cancel(): void {}
+}
+
+/**
+ * The first of `errors`, with the others in its `suppressed` array. A value that cannot carry them, such as a string or
+ * a frozen error, becomes the first of an `AggregateError`.
+ */
+export function withSuppressed(errors: unknown[]): unknown {
+  const [first, ...later] = new Set(errors);
+  if (later.length === 0) return first;
+  if (typeof first === 'object' && first !== null) {
+    const earlier: unknown = Object.getOwnPropertyDescriptor(first, 'suppressed')?.value;
+    const isFree = Array.isArray(earlier) || !('suppressed' in first);
+    const value = isFree && [...new Set([...((earlier as unknown[] | undefined) ?? []), ...later])];
+    const descriptor = { value, enumerable: true, writable: true, configurable: true };
+    if (isFree && Reflect.defineProperty(first, 'suppressed', descriptor)) return first;
+  }
+  return new AggregateError([first, ...later], `${later.length + 1} futures failed.`, { cause: first });
 }

@@ -1,6 +1,6 @@
 import { FuturelockError } from '../core/errors.js';
 import { describeValue } from './arguments.js';
-import { BUILT_IN } from './marks.js';
+import { BUILT_IN } from './records.js';
 
 /** What a poll gives when it must wait. Registered, so that two copies of the package agree on it. */
 export const PENDING: unique symbol = Symbol.for('futurelock.pending');

@@ -1,8 +1,7 @@
 import { FuturelockError } from '../core/errors.js';
 import { context } from './context.js';
 import { type Future, PENDING, type Pending, refuseReuse, type Waiting } from './future.js';
-import { BUILT_IN } from './marks.js';
-import type { FrameRecord, LeafRecord, Need } from './records.js';
+import { BUILT_IN, type FrameRecord, type LeafRecord, type Need } from './records.js';
 
 /** A frame that gets this far without waiting is made to, so that a loop of ready futures starves nothing. */
 const LONGEST_STREAK = 256;

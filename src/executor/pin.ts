@@ -2,9 +2,8 @@ import { nameFrom } from './arguments.js';
 import { context } from './context.js';
 import { dropFrames, Frame } from './frame.js';
 import { type Future, type FutureLike, type Named, PENDING, type Pending, take, type Waiting } from './future.js';
-import { BUILT_IN } from './marks.js';
-import { Borrow, Keeper } from './keeper.js';
-import type { Need, TaskRecord } from './records.js';
+import { Borrow, PinOrStream } from './pin-or-stream.js';
+import { BUILT_IN, type Need, type TaskRecord } from './records.js';
 
 /**
  * A future that can be polled again and again. `yield*` and `select` only borrow it.
@@ -22,16 +21,16 @@ export interface Pin<T> extends Future<T>, Disposable {
 
 /** Makes a future reusable. The pin belongs to the current task, and is dropped if that ends first. */
 export function pin<T>(future: FutureLike<T>, options?: Named): Pin<T> {
-  return new PinKeeper(future, nameFrom('pin()', options));
+  return new PinnedFuture(future, nameFrom('pin()', options));
 }
 
-export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
+export class PinnedFuture<T> extends PinOrStream<T> implements Pin<T> {
   private readonly child: Frame<T>;
 
   constructor(future: FutureLike<T>, name: string | undefined) {
     super('pin', name);
     this.child = new Frame(take(future, 'pin()'), this, undefined);
-    this.enlist();
+    this.addToOwner();
   }
 
   get [BUILT_IN](): true {
@@ -54,15 +53,15 @@ export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
     try {
       dropFrames([this.child]);
     } finally {
-      this.retire();
+      this.removeFromOwner();
       this.frame?.wake();
     }
   }
 
   moveTo(owner: TaskRecord | undefined): void {
-    this.owner?.ties?.kept?.delete(this);
+    this.owner?.extras?.pinsAndStreams?.delete(this);
     this.owner = owner;
-    if (!this.child.isOver) this.enlist();
+    if (!this.child.isOver) this.addToOwner();
   }
 
   children(): Frame[] {
@@ -81,7 +80,7 @@ export class PinKeeper<T> extends Keeper<T> implements Pin<T> {
   pollFor(frame: Frame): T | Pending {
     if (!this.owner) this.moveTo(context.task);
     if (!this.child.poll()) return PENDING;
-    this.retire();
+    this.removeFromOwner();
     if (this.child.state === 'dropped') throw this.droppedError();
     return this.child.deliver(frame);
   }

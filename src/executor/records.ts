@@ -1,14 +1,20 @@
 /**
  * What the executor keeps, as one picture. These records refer to each other, so they are described together here, and
- * the classes that make them live each in a file of their own. Snapshots and the testing tools read only these.
+ * the classes that make them are in the other files. Snapshots and the testing tools read only these.
  *
  * A task is the root of a tree of frames. A waiting frame is parked at a leaf, whose need says what for.
  */
 import type { CallSite } from '../core/call-site.js';
 import type { Link, List } from '../core/list.js';
 import type { NodeTimer } from '../core/timer-links.js';
-import type { Enrolled } from './roster.js';
+import type { Indexed } from './indexed-set.js';
 import type { Runtime } from './runtime.js';
+
+/** Marks the executor's own futures. Like the next, it is registered, so that two copies of the package agree on it. */
+export const BUILT_IN: unique symbol = Symbol.for('futurelock.future');
+
+/** Marks a guard or a permit. */
+export const GUARD: unique symbol = Symbol.for('futurelock.guard');
 
 /**
  * `running` covers a drop's cleanup too. A `doomed` frame was dropped while it ran, which takes effect when it next
@@ -39,7 +45,7 @@ export interface FrameRecord {
 }
 
 /** What polls a frame that is not a task: a `select`, a join, a pin or a stream. */
-export type Parent = Combinator | KeeperRecord;
+export type Parent = Combinator | PinOrStreamRecord;
 
 /** A leaf that owns its children: it polls them while it waits, and drops them when it ends. */
 export interface Combinator {
@@ -51,7 +57,7 @@ export interface Combinator {
 }
 
 /** A pin or a stream, which keeps its futures between polls. */
-export interface KeeperRecord extends Enrolled {
+export interface PinOrStreamRecord extends Indexed {
   readonly keepsChildren: true;
   /** The task whose end drops it. */
   readonly owner: TaskRecord | undefined;
@@ -89,17 +95,17 @@ export interface TaskRecord extends FrameRecord {
   /** Its future is over. A root may still be waiting for clean-up. */
   readonly isFinished: boolean;
   readonly spawner: TaskRecord | undefined;
-  /** What waits for the scopes that it drops. A root has none until it needs one. */
+  /** The scope or root that will wait for the clean-up of any scope that this task drops. A root makes its own late. */
   readonly enclosure: EnclosureRecord | undefined;
   /** Only a member of its enclosure has one. */
   readonly role: Role | undefined;
-  readonly ties: Ties | undefined;
-  /** Its ties, made if need be. */
-  tie(): Ties;
+  readonly extras: TaskExtras | undefined;
+  /** Gives `extras`, and makes them the first time. */
+  ensureExtras(): TaskExtras;
   /** The enclosure of whatever it starts. */
   enclose(): EnclosureRecord;
   abort(reason?: unknown): void;
-  /** The step of an abort that concerns this task alone. */
+  /** Drops its future at once. `abort` calls this, in an order that keeps the stack shallow. */
   abortNow(): void;
   /** Takes on its error, which is then not reported as unhandled. */
   claim(): void;
@@ -119,13 +125,13 @@ export interface Joiner extends Link<Joiner> {
 }
 
 /** The part of a task that most tasks never need. It is kept apart because a task's size is most of its cost. */
-export class Ties {
+export class TaskExtras {
   /** Its pins and streams that have not finished. */
-  kept: Set<KeeperRecord> | undefined;
-  /** Running tasks that may have been handed one of its guards or pins, being spawned while it had some. */
-  offspring: Set<TaskRecord> | undefined;
-  /** The tasks whose offspring it is. */
-  sponsors: TaskRecord[] | undefined;
+  pinsAndStreams: Set<PinOrStreamRecord> | undefined;
+  /** Running tasks that may have been handed one of its guards or pins, because it spawned them while it had some. */
+  recipients: Set<TaskRecord> | undefined;
+  /** The tasks that list this one among their `recipients`. */
+  givers: TaskRecord[] | undefined;
   /** `context.sequence` when it last sent an object, which may have held one of its guards. */
   sentAt = 0;
   /** The timers that its own code set while it had guards, each with `context.sequence` at the time. */
@@ -209,7 +215,7 @@ export interface ClaimRecord extends LeafRecord, Link<ClaimRecord> {
 }
 
 /** The state of a lock, or of a bounded channel's slots. */
-export interface PermitsRecord extends Subject, Enrolled {
+export interface PermitsRecord extends Subject, Indexed {
   readonly kind: 'mutex' | 'read-write lock' | 'semaphore' | 'channel';
   readonly label: string;
   readonly queue: List<ClaimRecord>;

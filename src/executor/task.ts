@@ -1,18 +1,36 @@
+import { AsyncResource, executionAsyncId } from 'node:async_hooks';
 import { FuturelockError } from '../core/errors.js';
 import { List } from '../core/list.js';
 import { linkPromise } from '../core/promise-links.js';
 import { checkSignal, labelOf, nameFrom } from './arguments.js';
-import { AsyncContext } from './async-context.js';
 import { context, currentRuntime } from './context.js';
 import { Root } from './enclosure.js';
 import { combineErrors, Frame } from './frame.js';
-import { type Future, type FutureLike, type Named, type Steps, take, type Waiting } from './future.js';
-import { BUILT_IN } from './marks.js';
-import { PinKeeper } from './pin.js';
-import { type EnclosureRecord, type FrameRecord, type Joiner, type Role, type TaskRecord, Ties } from './records.js';
+import {
+  type Future,
+  type FutureLike,
+  type Named,
+  PENDING,
+  type Pending,
+  type Steps,
+  take,
+  type Waiting,
+} from './future.js';
+import { Leaf } from './leaf.js';
+import { PinnedFuture } from './pin.js';
+import {
+  BUILT_IN,
+  type EnclosureRecord,
+  type FrameRecord,
+  type Joiner,
+  type MemberRecord,
+  type Need,
+  type Role,
+  type TaskRecord,
+  TaskExtras,
+} from './records.js';
 import type { Runnable, Runtime } from './runtime.js';
-import { TaskJoin } from './task-join.js';
-import { noteDescent, untie } from './ties.js';
+import { noteSpawner, clearExtras } from './hand-offs.js';
 import { forgetFailure, noteFailure } from './unjoined.js';
 import { unwindTask } from './unwinding.js';
 
@@ -74,7 +92,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   guards = 0;
   isClaimed = false;
   spawner: TaskRecord | undefined = context.task;
-  ties: Ties | undefined = undefined;
+  extras: TaskExtras | undefined = undefined;
   nextToRun: Runnable | undefined = undefined;
   readonly runtime: Runtime;
   enclosure: EnclosureRecord | undefined;
@@ -88,8 +106,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
     this.runtime = runtime;
     this.enclosure = enclosure;
     const { spawner } = this;
-    if (spawner && (spawner.guards > 0 || spawner.ties?.kept?.size || spawner.ties?.sponsors))
-      noteDescent(this, spawner);
+    if (spawner && (spawner.guards > 0 || spawner.extras?.pinsAndStreams?.size || spawner.extras?.givers))
+      noteSpawner(this, spawner);
   }
 
   get [BUILT_IN](): true {
@@ -101,11 +119,11 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   }
 
   get isFinished(): boolean {
-    return this.isOver || this.ties?.ending !== undefined;
+    return this.isOver || this.extras?.ending !== undefined;
   }
 
   get promise(): Promise<T> {
-    return (this.tie().promise ??= this.makePromise('error')) as Promise<T>;
+    return (this.ensureExtras().promise ??= this.makePromise('error')) as Promise<T>;
   }
 
   [Symbol.iterator](): Iterator<Waiting, T, unknown> {
@@ -122,7 +140,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
 
   abort(reason?: unknown): void {
     if (this.isFinished) return;
-    if (reason !== undefined) this.tie().abortReason = reason;
+    if (reason !== undefined) this.ensureExtras().abortReason = reason;
     unwindTask(this);
   }
 
@@ -132,9 +150,9 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
     else this.asyncContext!.runInAsyncScope(this.advance, this, true);
   }
 
-  /** Ties a new task to the pin that it was made from, if it was, and to its signal. */
+  /** Makes a new task the owner of the pin that it was spawned from, if any, and has `signal` abort it. */
   takeOver(future: FutureLike<T>, signal: AbortSignal | undefined): void {
-    if (future instanceof PinKeeper) future.moveTo(this);
+    if (future instanceof PinnedFuture) future.moveTo(this);
     if (signal) this.abortOn(signal);
   }
 
@@ -142,10 +160,10 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   abortOn(signal: AbortSignal): () => void {
     const abort = (): void => this.abort(signal.reason);
     const stopListening = (): void => {
-      this.tie().hasSignal = false;
+      this.ensureExtras().hasSignal = false;
       signal.removeEventListener('abort', abort);
     };
-    this.tie().hasSignal = true;
+    this.ensureExtras().hasSignal = true;
     signal.addEventListener('abort', abort);
     this.onEnd(stopListening);
     if (signal.aborted) abort();
@@ -186,8 +204,8 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
     throw this.failure();
   }
 
-  tie(): Ties {
-    return (this.ties ??= new Ties());
+  ensureExtras(): TaskExtras {
+    return (this.extras ??= new TaskExtras());
   }
 
   /** After an abort it rejects with our own error, or with the abort's `reason` itself. */
@@ -195,7 +213,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
     const promise = new Promise<T>((resolve, reject) => {
       this.onEnd(() => {
         if (this.state === 'returned') resolve(this.outcome as T);
-        else reject((onAbort === 'reason' && this.state === 'dropped' && this.ties?.abortReason) || this.failure());
+        else reject((onAbort === 'reason' && this.state === 'dropped' && this.extras?.abortReason) || this.failure());
       });
     });
     this.claim();
@@ -211,7 +229,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   private failure(): unknown {
     if (this.state === 'threw') return this.outcome;
     const message = `Cannot join ${labelOf('task', this.name)}: it was aborted.`;
-    const cause = this.ties?.abortReason;
+    const cause = this.extras?.abortReason;
     return new FuturelockError('ERR_FUTURELOCK_ABORTED', message, cause === undefined ? undefined : { cause });
   }
 
@@ -228,7 +246,7 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   }
 
   private finish(): void {
-    const errors = this.ties && untie(this, this.ties);
+    const errors = this.extras && clearExtras(this, this.extras);
     if (errors?.length) {
       this.outcome = combineErrors(this.state === 'threw' ? [this.outcome, ...errors] : errors);
       this.state = 'threw';
@@ -242,4 +260,107 @@ export class TaskFrame<T = unknown> extends Frame<T> implements Task<T>, TaskRec
   }
 
   protected ended(): void {}
+}
+
+const LARGEST_SMALL_INTEGER = 2 ** 30 - 1;
+
+/**
+ * Carries an `AsyncLocalStorage` context to where a task runs. Every task has one, so its size counts: with a class of its
+ * own and a small integer for its trigger, V8 keeps that number in the object and not in a box beside it.
+ */
+export class AsyncContext extends AsyncResource {
+  constructor() {
+    const trigger = executionAsyncId();
+    super('FuturelockTask', { triggerAsyncId: trigger <= LARGEST_SMALL_INTEGER ? trigger | 0 : trigger });
+  }
+}
+
+class TaskJoin<T> extends Leaf<T> implements Joiner {
+  before: Joiner | undefined = undefined;
+  after: Joiner | undefined = undefined;
+  private isListening = false;
+  private readonly task: TaskRecord;
+  private readonly abortsOnDrop: boolean;
+
+  constructor(task: TaskRecord, abortsOnDrop: boolean) {
+    super();
+    this.task = task;
+    this.abortsOnDrop = abortsOnDrop;
+  }
+
+  get willRead(): boolean {
+    return true;
+  }
+
+  need(): Need {
+    const frames = [this.task];
+    return { on: 'frames', needs: 'any', frames, polls: [], aborts: () => (this.abortsOnDrop ? frames : []) };
+  }
+
+  taskEnded(): void {
+    this.frame!.wake();
+  }
+
+  protected poll(frame: FrameRecord): T | Pending {
+    if (this.task.isOver) return this.task.deliver(frame) as T;
+    if (!this.isListening) this.task.addJoiner(this);
+    this.isListening = true;
+    return PENDING;
+  }
+
+  protected cancel(): void {
+    if (this.isListening) this.task.removeJoiner(this);
+    this.isListening = false;
+    if (this.abortsOnDrop) this.task.abort();
+  }
+}
+
+/** A task that its enclosure waits for. */
+export class Member<T = unknown> extends TaskFrame<T> implements MemberRecord {
+  declare readonly role: Role;
+  declare before: MemberRecord | undefined;
+  declare after: MemberRecord | undefined;
+
+  constructor(
+    steps: Steps<T>,
+    name: string | undefined,
+    runtime: Runtime,
+    enclosure: EnclosureRecord | undefined,
+    role: Role,
+  ) {
+    super(steps, name, runtime, enclosure);
+    this.role = role;
+    this.before = this.after = undefined;
+    enclosure?.add(this);
+  }
+
+  protected override ended(): void {
+    this.enclosure?.members.remove(this);
+    this.enclosure?.memberEnded(this);
+  }
+}
+
+export { isFuture } from './future.js';
+
+export interface RunningEntry<T> {
+  readonly promise: Promise<T>;
+  /** For `openEntry`. */
+  readonly subject: object;
+  /** Runs its `finally` blocks now. `promise` then rejects, which need not be handled. Never throws. */
+  drop(): void;
+}
+
+/** Starts the future of a `run` or an assertion as a task. */
+export function startEntry<T>(future: Future<T>, name = 'main'): RunningEntry<T> {
+  const task = spawnRoot(take(future, 'run()'), name);
+  task.takeOver(future, undefined);
+  const { promise } = task;
+  return {
+    promise,
+    subject: task,
+    drop() {
+      promise.catch(() => {});
+      task.abort();
+    },
+  };
 }

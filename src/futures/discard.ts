@@ -1,5 +1,4 @@
-import { GUARD } from '../executor/marks.js';
-import type { FrameRecord } from '../executor/records.js';
+import { type FrameRecord, GUARD } from '../executor/records.js';
 
 /**
  * Throws away a result that nobody will receive. A guard in it is released, as in `timeout(ms, join([a.lock(), b.lock()]))`,

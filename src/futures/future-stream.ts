@@ -9,7 +9,7 @@ import {
   type Pending,
   take,
 } from '../executor/future.js';
-import { Borrow, Keeper } from '../executor/keeper.js';
+import { Borrow, PinOrStream } from '../executor/pin-or-stream.js';
 import { Queue } from '../executor/queue.js';
 import type { Need } from '../executor/records.js';
 import { discard } from './discard.js';
@@ -66,13 +66,13 @@ export function buffered<T, F extends FutureLike<T> = FutureLike<T>>(
   return streamOf('buffered()', futures, nameFrom('buffered()', options), limit);
 }
 
-function streamOf<T>(...args: ConstructorParameters<typeof StreamKeeper<unknown>>): FutureStream<T> {
-  return new StreamKeeper(...args) as FutureStream<T>;
+function streamOf<T>(...args: ConstructorParameters<typeof StreamOfFutures<unknown>>): FutureStream<T> {
+  return new StreamOfFutures(...args) as FutureStream<T>;
 }
 
 type Item<T> = IteratorResult<T, undefined>;
 
-class StreamKeeper<T> extends Keeper<Item<T>> implements FutureStream<T> {
+class StreamOfFutures<T> extends PinOrStream<Item<T>> implements FutureStream<T> {
   private readonly running = new FrameSet();
   /** For an ordered stream, the members that have not been read, finished or not. */
   private readonly unread: Queue<Frame> | undefined;
@@ -96,7 +96,7 @@ class StreamKeeper<T> extends Keeper<Item<T>> implements FutureStream<T> {
     } else {
       checkCount(`The limit of ${labelOf('stream', name)}`, limit, 1);
       this.source = futures[Symbol.iterator]();
-      this.enlist();
+      this.addToOwner();
     }
   }
 
@@ -111,7 +111,7 @@ class StreamKeeper<T> extends Keeper<Item<T>> implements FutureStream<T> {
   push(future: FutureLike<T>): void {
     if (this.isDropped) throw this.droppedError();
     this.backlog.push(this.memberFor(future));
-    this.enlist();
+    this.addToOwner();
     this.frame?.wake();
   }
 
@@ -125,7 +125,7 @@ class StreamKeeper<T> extends Keeper<Item<T>> implements FutureStream<T> {
     try {
       this.running.dropAll();
     } finally {
-      this.retire();
+      this.removeFromOwner();
       this.frame?.wake();
       source?.return?.();
     }
@@ -158,7 +158,7 @@ class StreamKeeper<T> extends Keeper<Item<T>> implements FutureStream<T> {
     this.admit();
     const finished = this.pollMembers();
     if (this.isDropped) throw this.droppedError();
-    if (this.size === 0 && !this.source) this.retire();
+    if (this.size === 0 && !this.source) this.removeFromOwner();
     if (finished) return { done: false, value: finished.deliver(frame) as T };
     return this.size > 0 ? PENDING : { done: true, value: undefined };
   }

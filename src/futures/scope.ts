@@ -1,7 +1,7 @@
 import type { CallSite } from '../core/call-site.js';
 import { FuturelockError } from '../core/errors.js';
 import { checkFunction, invalidArgument, labelOf, nameFrom } from '../executor/arguments.js';
-import { callerSite } from '../executor/caller-site.js';
+import { callerSite } from '../executor/context.js';
 import {
   type Future,
   type FutureLike,

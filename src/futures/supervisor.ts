@@ -1,15 +1,20 @@
 import type { CallSite } from '../core/call-site.js';
 import { List } from '../core/list.js';
 import { taskOf } from '../executor/ancestry.js';
-import { AsyncContext } from '../executor/async-context.js';
 import { context, currentRuntime } from '../executor/context.js';
-import { nearestOpen } from '../executor/enclosure.js';
+import { nearestOpen, withSuppressed } from '../executor/enclosure.js';
 import type { Steps } from '../executor/future.js';
-import { Member } from '../executor/member.js';
-import type { EnclosureRecord, FrameRecord, MemberRecord, Need, Role, TaskRecord, Ties } from '../executor/records.js';
-import { withSuppressed } from '../executor/suppressed.js';
-import type { TaskFrame } from '../executor/task.js';
-import { noteSponsors } from '../executor/ties.js';
+import type {
+  EnclosureRecord,
+  FrameRecord,
+  MemberRecord,
+  Need,
+  Role,
+  TaskRecord,
+  TaskExtras,
+} from '../executor/records.js';
+import { AsyncContext, Member, type TaskFrame } from '../executor/task.js';
+import { noteGivers } from '../executor/hand-offs.js';
 import { discard } from './discard.js';
 
 /** A body starts within the first poll of its scope, unless so many are starting inside each other. */
@@ -36,9 +41,9 @@ export class Supervisor<T = unknown> implements EnclosureRecord {
   private readonly runtime = currentRuntime();
   private body: Member<T> | undefined = undefined;
   private cleanups: Cleanup[] | undefined = undefined;
-  private deferrers: Ties[] | undefined = undefined;
+  private deferrers: TaskExtras[] | undefined = undefined;
   /** The tasks whose guards its body could reach, and so its clean-up can. */
-  private sponsors: TaskRecord[] | undefined = undefined;
+  private givers: TaskRecord[] | undefined = undefined;
   private errors: unknown[] | undefined = undefined;
   private controller: AbortController | undefined = undefined;
 
@@ -59,7 +64,7 @@ export class Supervisor<T = unknown> implements EnclosureRecord {
     this.home = home;
     this.outer = nearestOpen(context.task!.enclose());
     const body = (this.body = this.admit(steps, undefined, 'body'));
-    this.sponsors = body.ties?.sponsors;
+    this.givers = body.extras?.givers;
     if (nestedStarts >= MOST_NESTED_STARTS) return this.runtime.schedule(body);
     this.runtime.enroll?.(body);
     nestedStarts++;
@@ -136,16 +141,16 @@ export class Supervisor<T = unknown> implements EnclosureRecord {
     context.task = undefined;
     const member = new Member(steps, role === 'ending' ? this.name : undefined, this.runtime, enclosure, role);
     context.task = task;
-    if (this.sponsors) noteSponsors(member, this.sponsors);
+    if (this.givers) noteGivers(member, this.givers);
     this.runtime.schedule(member);
     return member;
   }
 
   private noteDeferrer(task: TaskRecord | undefined): void {
-    const ties = task?.tie();
-    if (!ties || ties.deferredTo?.has(this)) return;
-    (ties.deferredTo ??= new Set()).add(this);
-    (this.deferrers ??= []).push(ties);
+    const extras = task?.ensureExtras();
+    if (!extras || extras.deferredTo?.has(this)) return;
+    (extras.deferredTo ??= new Set()).add(this);
+    (this.deferrers ??= []).push(extras);
   }
 
   private abortable(): MemberRecord[] {
@@ -161,15 +166,15 @@ export class Supervisor<T = unknown> implements EnclosureRecord {
     const next = this.cleanups?.pop();
     if (next) {
       const cleanup = next.asyncContext.runInAsyncScope(() => this.startShielded(next.steps, this, 'clean-up'));
-      cleanup.tie().site = next.site;
+      cleanup.ensureExtras().site = next.site;
       return;
     }
     const { waiter } = this;
     this.stage = 'closed';
     // A task that outlives this scope would otherwise keep a chain of closed ones alive.
     this.outer = nearestOpen(this.outer);
-    for (const ties of this.deferrers ?? []) ties.deferredTo!.delete(this);
-    this.home = this.waiter = this.deferrers = this.sponsors = undefined;
+    for (const extras of this.deferrers ?? []) extras.deferredTo!.delete(this);
+    this.home = this.waiter = this.deferrers = this.givers = undefined;
     waiter?.wake();
   }
 }

@@ -1,8 +1,8 @@
 import { needAwaitGraph } from '../core/promise-links.js';
 import { checkFunction, invalidArgument } from '../executor/arguments.js';
-import { callerSite } from '../executor/caller-site.js';
+import { callerSite } from '../executor/context.js';
 import { type Future, type FutureLike, tagOf, take } from '../executor/future.js';
-import { GUARD } from '../executor/marks.js';
+import { GUARD } from '../executor/records.js';
 import { nameOfSpawn, type SpawnOptions, spawnRoot, type TaskFrame } from '../executor/task.js';
 import { wait } from './wait.js';
 
@@ -57,6 +57,6 @@ export function withGuard<Held extends Disposable, T>(
 
 function promiseOf<T>(task: TaskFrame<T>): Promise<T> {
   // The task has no line of the user's on its own stack.
-  task.tie().site = callerSite();
+  task.ensureExtras().site = callerSite();
   return task.makePromise('reason');
 }

@@ -5,8 +5,7 @@ import { taskOf } from '../executor/ancestry.js';
 import { invalidArgument } from '../executor/arguments.js';
 import { type Future, isFuture, PENDING, type Pending } from '../executor/future.js';
 import { Leaf } from '../executor/leaf.js';
-import { BUILT_IN } from '../executor/marks.js';
-import type { Need, Ties } from '../executor/records.js';
+import { BUILT_IN, type Need, type TaskExtras } from '../executor/records.js';
 
 type Start<T> = (signal: AbortSignal) => T | PromiseLike<T>;
 
@@ -35,7 +34,7 @@ export class Subscription {
   /** The waits that will get the outcome, or that have. */
   readonly waits = new List<PromiseWait<unknown>>();
   /** Of the task whose wait was dropped last. Clean-up that it has deferred may wait for the promise again. */
-  droppedBy: Ties | undefined = undefined;
+  droppedBy: TaskExtras | undefined = undefined;
 
   constructor(promise: Promise<unknown>) {
     const settle = (stage: 'fulfilled' | 'rejected', outcome: unknown): void => {
@@ -96,7 +95,7 @@ export class PromiseWait<T> extends Leaf<T> {
     this.subject = this.subscription = undefined;
     if (subscription) {
       subscription.waits.remove(this);
-      subscription.droppedBy = taskOf(this.frame!)?.ties;
+      subscription.droppedBy = taskOf(this.frame!)?.extras;
     }
     if (stage === 'pending') this.controller?.abort();
     // An arm that was never reached loses as one in Promise.race does: its rejection is not left unhandled.

@@ -1,8 +1,7 @@
 import { checkCount, labelOf, nameFrom } from '../executor/arguments.js';
-import { Claim } from '../executor/claim.js';
 import { context } from '../executor/context.js';
 import type { Future, Named } from '../executor/future.js';
-import { Permits } from '../executor/permits.js';
+import { Claim, Permits } from '../executor/permits.js';
 import { ClaimGuard, type Guard } from './guard.js';
 import { Mailbox, sendOnClosed } from './mailbox.js';
 import { MailboxReceiver, type Receiver } from './receiver.js';

@@ -1,7 +1,6 @@
 import { FuturelockError } from '../core/errors.js';
-import { Claim } from '../executor/claim.js';
-import type { Permits } from '../executor/permits.js';
-import { GUARD } from '../executor/marks.js';
+import { Claim, type Permits } from '../executor/permits.js';
+import { GUARD } from '../executor/records.js';
 
 /** The right to a lock. Release it in a `finally` block, or declare it with `using`. */
 export interface Guard extends Disposable {

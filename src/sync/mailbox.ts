@@ -89,7 +89,7 @@ export class Recv<T> extends EventWait<T | undefined> {
 /** A message may carry a guard to another task, which the analysis must allow for. */
 export function noteSent(message: unknown): void {
   const { task } = context;
-  if (task?.guards && Object(message) === message) task.tie().sentAt = context.sequence++;
+  if (task?.guards && Object(message) === message) task.ensureExtras().sentAt = context.sequence++;
 }
 
 /** The message goes back to the caller as `unsent`, out of sight of loggers. */

@@ -1,7 +1,6 @@
 import { checkCount, invalidArgument, labelOf, nameFrom } from '../executor/arguments.js';
-import { Claim } from '../executor/claim.js';
 import type { Future, Named } from '../executor/future.js';
-import { Permits } from '../executor/permits.js';
+import { Claim, Permits } from '../executor/permits.js';
 import { ClaimGuard, type Guard } from './guard.js';
 
 /** Permits of a semaphore. */

@@ -1,11 +1,10 @@
 import { framesOf, type Stack } from '../core/call-site.js';
-import { labelOf } from '../executor/arguments.js';
 import { taskOf } from '../executor/ancestry.js';
+import { labelOf } from '../executor/arguments.js';
 import { context } from '../executor/context.js';
 import type { ClaimRecord, FrameRecord, TaskRecord } from '../executor/records.js';
 import type { Claim as LibraryClaim } from '../record/records.js';
-import { scopeOf } from '../snapshot/executor/scopes.js';
-import { Stacks } from '../snapshot/executor/stacks.js';
+import { scopeOf, Stacks } from '../snapshot/executor/stacks.js';
 import type { Listener } from './scope.js';
 
 const MOST_PLACES = 4;

@@ -1,11 +1,10 @@
 /** Runs the body of an assertion once, to its end or to a hang. */
 import { FuturelockError } from '../core/errors.js';
-import { describeValue } from '../executor/arguments.js';
-import { isFuture, startEntry } from '../executor/entry.js';
-import type { Future } from '../executor/future.js';
-import type { TaskFrame } from '../executor/task.js';
-import type { Schedule } from '../executor/virtual-runtime.js';
 import { setTimeout } from '../core/timers.js';
+import { describeValue } from '../executor/arguments.js';
+import type { Future } from '../executor/future.js';
+import { isFuture, startEntry, type TaskFrame } from '../executor/task.js';
+import type { Schedule } from '../executor/virtual-runtime.js';
 import { type Hang, hangError, isConfirmedFault, type Look, lookForHang, narrowed } from './hang.js';
 import { awaitHang, type Case, patientJudge } from './judge.js';
 import type { TestSettings } from './options.js';

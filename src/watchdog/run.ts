@@ -4,7 +4,7 @@ import { now } from '../core/clock.js';
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
 import { shared } from '../core/shared.js';
-import { isFuture, type RunningEntry, startEntry } from '../executor/entry.js';
+import { isFuture, type RunningEntry, startEntry } from '../executor/task.js';
 import type { Future } from '../executor/future.js';
 import { openFindingsOf } from '../monitor/monitor.js';
 import { tracker } from '../record/tracker.js';

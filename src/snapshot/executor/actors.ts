@@ -1,15 +1,13 @@
 import { isTask } from '../../executor/ancestry.js';
 import type { EnclosureRecord, FrameRecord } from '../../executor/records.js';
 import type { ActorNode, NodeId, WayOut } from '../graph.js';
-import { firstOf, MOST } from './limits.js';
-import { needOf, sampleOf } from './sample.js';
-import type { Sample, Scene } from './scene.js';
-import { pathOf } from './scopes.js';
+import { firstOf, MOST, needOf, type Sample, sampleOf, type Scene } from './scene.js';
+import { pathOf } from './stacks.js';
 
 type Condition = Pick<ActorNode, 'needs' | 'on' | 'waysOut'>;
 
 /** Can the frame get past its wait, if it is polled? */
-export function resumes(scene: Scene, frame: FrameRecord): NodeId {
+export function canResume(scene: Scene, frame: FrameRecord): NodeId {
   return scene.graph.node('resumes', frame, () => {
     const actor = actorOf(frame, conditionOf(scene, frame));
     return { ...actor, stack: scene.stacks.of(frame) };
@@ -17,11 +15,11 @@ export function resumes(scene: Scene, frame: FrameRecord): NodeId {
 }
 
 /** Can any code run in the frame, or in what it polls? One branch of a join can, while the join cannot end. */
-export function stirs(scene: Scene, frame: FrameRecord): NodeId {
+export function canRun(scene: Scene, frame: FrameRecord): NodeId {
   const need = needOf(frame);
   const polled = sampleOf(scene, need?.on === 'frames' ? (need.scope?.members ?? need.polls) : []);
-  if (polled.some.length === 0) return resumes(scene, frame);
-  return scene.graph.node('stirs', frame, () => actorOf(frame, anyStirs(scene, polled)));
+  if (polled.some.length === 0) return canResume(scene, frame);
+  return scene.graph.node('canRun', frame, () => actorOf(frame, anyCanRun(scene, polled)));
 }
 
 /** Can the scope get to its clean-up, or past the one that is running? */
@@ -30,24 +28,24 @@ export function scopeProceeds(scene: Scene, scope: EnclosureRecord): NodeId {
     type: 'actor',
     role: 'scope',
     needs: 'all',
-    on: sampleOf(scene, scope.members).some.map((member) => resumes(scene, member)),
+    on: sampleOf(scene, scope.members).some.map((member) => canResume(scene, member)),
   }));
 }
 
 /** A failure of any task of a scope aborts the others. */
 export function failureIn(scene: Scene, scope: EnclosureRecord): WayOut {
-  const anyMember = scene.graph.node('stirs', scope, () => ({
+  const anyMember = scene.graph.node('canRun', scope, () => ({
     type: 'actor',
     role: 'scope',
-    ...anyStirs(scene, sampleOf(scene, scope.members)),
+    ...anyCanRun(scene, sampleOf(scene, scope.members)),
   }));
   return { way: 'scope-task-runs', via: anyMember };
 }
 
-function anyStirs(scene: Scene, { some, isAll }: Sample): Condition {
+function anyCanRun(scene: Scene, { some, isAll }: Sample): Condition {
   return {
     needs: 'any',
-    on: some.map((frame) => stirs(scene, frame)),
+    on: some.map((frame) => canRun(scene, frame)),
     waysOut: isAll ? [] : [{ way: 'some-unexamined' }],
   };
 }
@@ -65,7 +63,7 @@ export function actorOf(frame: FrameRecord, condition: Condition): ActorNode {
 
 function conditionOf(scene: Scene, frame: FrameRecord): Condition {
   const need = needOf(frame);
-  const waysOut: WayOut[] = isTask(frame) && frame.ties?.hasSignal ? [{ way: 'task-has-signal' }] : [];
+  const waysOut: WayOut[] = isTask(frame) && frame.extras?.hasSignal ? [{ way: 'task-has-signal' }] : [];
   const waitingOn = (node: NodeId): Condition => ({ needs: 'any', on: [node], waysOut });
   switch (need?.on) {
     case undefined:
@@ -82,7 +80,7 @@ function conditionOf(scene: Scene, frame: FrameRecord): Condition {
       // Leaving out some of `all` can only hide a hang, but leaving out some of `any` could invent one.
       if (!isAll && need.needs === 'any') waysOut.push({ way: 'some-unexamined' });
       if (need.scope?.stage === 'running') waysOut.push(failureIn(scene, need.scope));
-      return { needs: need.needs, on: some.map((other) => resumes(scene, other)), waysOut };
+      return { needs: need.needs, on: some.map((other) => canResume(scene, other)), waysOut };
     }
   }
 }

@@ -1,17 +1,14 @@
 import { taskOf } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
-import { BUILT_IN } from '../../executor/marks.js';
-import type { FrameRecord, PermitsRecord } from '../../executor/records.js';
+import { BUILT_IN, type FrameRecord, type PermitsRecord } from '../../executor/records.js';
 import type { Subscription } from '../../futures/wait.js';
 import type { GraphBuilder, Source } from '../builder.js';
 import type { ActorNode } from '../graph.js';
-import { resumes } from './actors.js';
-import { foldWaits, isDriven } from './crowd.js';
-import { resultCustody } from './custody.js';
-import { cleanupsOf } from './droppers.js';
-import { firstOf, MOST } from './limits.js';
-import { eventWaitNode, waitNode } from './resources.js';
-import type { Scene } from './scene.js';
+import { canResume } from './actors.js';
+import { resultHolder } from './holders.js';
+import { cleanupsOf } from './releasers.js';
+import { eventWaitNode, foldWaits, isDriven, waitNode } from './resources.js';
+import { firstOf, MOST, type Scene } from './scene.js';
 import { Stacks } from './stacks.js';
 
 const scenes = new WeakMap<GraphBuilder, Scene>();
@@ -43,7 +40,7 @@ export const executorSource: Source = {
   actorFor(graph, subject) {
     if (!(BUILT_IN in subject)) return undefined;
     const scene = sceneOf(graph);
-    if ('steps' in subject) return resumes(scene, subject as object as FrameRecord);
+    if ('steps' in subject) return canResume(scene, subject as object as FrameRecord);
     return graph.node('receiver', subject, () => receiverOf(scene, subject as Subscription));
   },
 };
@@ -86,7 +83,7 @@ function receiverOf(scene: Scene, { waits, droppedBy }: Subscription): ActorNode
   const actor = { type: 'actor', role: 'future', needs: 'any' } as const;
   const { some, isAll } = firstOf(waits, MOST.children);
   const receivers = some.map(({ frame }): ActorNode => {
-    const { by, name, holderState, waysOut, parkedAt } = resultCustody(scene, frame!);
+    const { by, name, holderState, waysOut, parkedAt } = resultHolder(scene, frame!);
     return { ...actor, on: by, name, holderState, waysOut, stack: parkedAt };
   });
   if (receivers.length === 1) return receivers[0]!;

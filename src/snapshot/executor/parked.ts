@@ -1,11 +1,8 @@
 import type { Stack } from '../../core/call-site.js';
 import { isTask } from '../../executor/ancestry.js';
-import { BUILT_IN } from '../../executor/marks.js';
-import type { FrameRecord, Need } from '../../executor/records.js';
-import { firstOf, MOST } from './limits.js';
-import { needOf } from './sample.js';
-import { pathOf } from './scopes.js';
-import { Stacks } from './stacks.js';
+import { BUILT_IN, type FrameRecord, type Need } from '../../executor/records.js';
+import { firstOf, MOST, needOf } from './scene.js';
+import { pathOf, Stacks } from './stacks.js';
 
 export interface ParkedFuture {
   stack: Stack;

@@ -1,14 +1,14 @@
 import { framesOf } from '../../core/call-site.js';
-import { isWoken, taskOf } from '../../executor/ancestry.js';
+import { isWoken, taskOf, undrivenAround } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
 import type { ClaimRecord, FrameRecord, Need, PermitsRecord, Subject } from '../../executor/records.js';
-import type { HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
+import type { GraphBuilder } from '../builder.js';
+import type { HoldNode, NodeId, ResourceNode, WaitNode, WayOut } from '../graph.js';
 import { idOf } from '../record/ids.js';
-import { describeNeglect, type Custody, custodyOf, guardCustody } from './custody.js';
-import { cancellationsOf } from './droppers.js';
-import { firstOf, MOST } from './limits.js';
-import type { Scene } from './scene.js';
-import { pathOf } from './scopes.js';
+import { type Holder, holderOf, describeNeglect, guardHolder } from './holders.js';
+import { cancellationsOf } from './releasers.js';
+import { firstOf, MOST, type Scene } from './scene.js';
+import { pathOf, type Stacks } from './stacks.js';
 
 export function waitNode(scene: Scene, claim: ClaimRecord): NodeId {
   return scene.graph.node('wait', claim, () => ({
@@ -68,18 +68,18 @@ function resourceOf(subject: Subject, free: number): ResourceNode {
 }
 
 function holdOf(scene: Scene, resource: NodeId, claim: ClaimRecord): HoldNode {
-  const custody = custodyOfClaim(scene, claim);
-  const stack = (custody.holderState ? scene.faultStacks : scene.stacks).ofRequest(claim);
+  const holder = holderOfClaim(scene, claim);
+  const stack = (holder.holderState ? scene.faultStacks : scene.stacks).ofRequest(claim);
   const canAnyoneRelease = claim.permits.kind === 'semaphore';
   const byGuard = claim.stage === 'guarded' ? { id: idOf(claim), canAnyoneRelease } : undefined;
-  return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, byGuard, ...custody };
+  return { type: 'hold', resource, permits: claim.collected, since: claim.since, stack, byGuard, ...holder };
 }
 
-function custodyOfClaim(scene: Scene, claim: ClaimRecord): Custody {
-  if (claim.stage === 'guarded') return guardCustody(scene, claim);
-  if (claim.stage === 'granted') return custodyOf(scene, claim.frame!);
-  // What a waiter has collected comes back once it has the rest. When nothing can run, that edge would be a false cycle.
-  return custodyOf(scene, claim.frame!, scene.graph.drained ? [] : [waitNode(scene, claim)]);
+function holderOfClaim(scene: Scene, claim: ClaimRecord): Holder {
+  if (claim.stage === 'guarded') return guardHolder(scene, claim);
+  if (claim.stage === 'granted') return holderOf(scene, claim.frame!);
+  // A waiter with some of its permits can release them only after it gets the rest. On a dry loop, saying so would show a false cycle.
+  return holderOf(scene, claim.frame!, scene.graph.drained ? [] : [waitNode(scene, claim)]);
 }
 
 /** Buffered messages hold their slots on behalf of whoever has been receiving. Gives the channel's own ways out. */
@@ -88,10 +88,10 @@ function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }
   let frame = consumer;
   while (frame?.isOver) frame = frame.parent?.frame ?? (frame.parent && taskOf(frame));
   if (!frame) return [{ way: 'no-receiver' }];
-  const custody = custodyOf(scene, frame);
-  custody.waysOut.push({ way: 'other-receiver' });
+  const holder = holderOf(scene, frame);
+  holder.waysOut.push({ way: 'other-receiver' });
   const stack = scene.stacks.of(frame);
-  scene.graph.add({ type: 'hold', resource, permits: buffered, since: queue.first?.since, stack, ...custody });
+  scene.graph.add({ type: 'hold', resource, permits: buffered, since: queue.first?.since, stack, ...holder });
   return [];
 }
 
@@ -99,11 +99,11 @@ function addBuffer(scene: Scene, resource: NodeId, { buffered, consumer, queue }
 function addSuspects(scene: Scene, resource: NodeId): void {
   if (!scene.graph.drained) return;
   const suspects = context.neglected.members
-    .filter((keeper) => keeper.lastPolledBy?.runtime === context.runtime)
-    .flatMap((keeper) => [...keeper.children()].filter(isWoken).map((frame) => ({ frame, keeper })));
+    .filter((pinOrStream) => pinOrStream.lastPolledBy?.runtime === context.runtime)
+    .flatMap((pinOrStream) => [...pinOrStream.children()].filter(isWoken).map((frame) => ({ frame, pinOrStream })));
   for (const suspect of suspects.slice(0, MOST.suspects)) {
     const { parkedAt, ...neglect } = describeNeglect(scene, suspect.frame, suspect);
-    const since = suspect.keeper.neglectedSince;
+    const since = suspect.pinOrStream.neglectedSince;
     const guess: Partial<HoldNode> = {
       holderState: 'undriven-elsewhere',
       stack: parkedAt,
@@ -111,4 +111,37 @@ function addSuspects(scene: Scene, resource: NodeId): void {
     };
     scene.graph.add({ ...neglect, type: 'hold', resource, permits: 0, by: [], since, ...guess });
   }
+}
+
+/** Adds the waits on one resource that have no node of their own, equal ones folded. The queue may change at any yield. */
+export function* foldWaits(
+  graph: GraphBuilder,
+  stacks: Stacks,
+  permits: PermitsRecord,
+  resource: NodeId,
+): Generator<void> {
+  const folded = new Map<string, WaitNode>();
+  for (let claim = permits.queue.first; claim && claim.since <= graph.takenAt;) {
+    if (graph.find('wait', claim) === undefined && isDriven(claim)) {
+      const stack = stacks.ofRequest(claim);
+      const wants = claim.wanted - claim.collected;
+      const key = `${wants} ${stack[0]?.file} ${stack[0]?.line}`;
+      const wait = folded.get(key);
+      if (wait) wait.count!++;
+      else {
+        const first: WaitNode = { type: 'wait', resource, wants, since: claim.since, stack, count: 1 };
+        folded.set(key, { ...first, name: pathOf(claim.frame!) });
+        graph.add(folded.get(key)!);
+      }
+    }
+    const next: ClaimRecord | undefined = claim.after;
+    yield;
+    // If both have left the queue, the place is lost, and the count stays short.
+    claim = claim.stage === 'queued' ? claim.after : next?.stage === 'queued' ? next : undefined;
+  }
+}
+
+/** Whether anyone polls this request. One that nobody polls is no waiter, and matters only for what it holds. */
+export function isDriven(claim: ClaimRecord): boolean {
+  return undrivenAround(claim.frame!).length === 0;
 }

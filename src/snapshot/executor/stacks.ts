@@ -1,8 +1,6 @@
 import { framesOf, type Stack, type StackFrame } from '../../core/call-site.js';
-import { ancestryOf, isTask } from '../../executor/ancestry.js';
-import { parkedAt } from '../../executor/parked-at.js';
-import type { ClaimRecord, FrameRecord } from '../../executor/records.js';
-import { scopeOf } from './scopes.js';
+import { ancestryOf, isTask, nameOf, parkedAt, taskOf } from '../../executor/ancestry.js';
+import type { ClaimRecord, EnclosureRecord, FrameRecord, TaskRecord } from '../../executor/records.js';
 
 const DEEPEST = 16;
 /** Frames may have no line, as when the budget is spent. */
@@ -30,7 +28,7 @@ export class Stacks {
       if (!isTask(outer)) continue;
       const scope = scopeOf(outer);
       // A clean-up with a line of its own needs no line for its `defer`.
-      if (!scope || stack.length === 0) stack.push(...framesOf(outer.ties?.site).slice(0, scope ? 1 : undefined));
+      if (!scope || stack.length === 0) stack.push(...framesOf(outer.extras?.site).slice(0, scope ? 1 : undefined));
       if (scope?.waiter && scope.waiter === scope.home)
         for (const further of ancestryOf(scope.waiter)) path.add(further);
       else if (scope) stack.push(...framesOf(scope.site));
@@ -58,4 +56,33 @@ export class Stacks {
     if (!stack && this.#budget-- > 0) this.#own.set(frame, (stack = parkedAt(frame)));
     return stack ?? [];
   }
+}
+
+const MOST_NAMED_SCOPES = 8;
+const SEPARATOR = ' > ';
+
+/** The scope that `task` is the body, a child or a clean-up of. */
+export function scopeOf(task: TaskRecord | undefined): EnclosureRecord | undefined {
+  return task?.role === undefined || task.role === 'ending' ? undefined : task.enclosure;
+}
+
+/** The scope whose failure or drop would abort `task`. */
+export function aborterOf(task: TaskRecord | undefined): EnclosureRecord | undefined {
+  return task?.role === 'body' || task?.role === 'child' ? task.enclosure : undefined;
+}
+
+/** The name of a frame, which in a scope is its path down the tree of scopes: `main > checkout > clean-up`. */
+export function pathOf(frame: FrameRecord): string | undefined {
+  const path: string[] = [];
+  let at: FrameRecord | undefined = frame;
+  for (let scopes = 0; at && scopes < MOST_NAMED_SCOPES; scopes++) {
+    const task = taskOf(at);
+    const scope = scopeOf(task);
+    const name = nameOf(at) ?? (scope && task!.role !== 'body' ? task!.role : undefined);
+    if (name !== undefined) path.unshift(name);
+    if (scope) path.unshift(scope.name ?? 'scope');
+    at = scope?.home;
+  }
+  if (at) path.unshift('...');
+  return path.length > 0 ? path.join(SEPARATOR) : undefined;
 }

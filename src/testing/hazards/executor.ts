@@ -1,7 +1,6 @@
 import { framesOf } from '../../core/call-site.js';
-import { isTask, isWoken, nameOf, taskOf, undrivenAround, waitersOf } from '../../executor/ancestry.js';
-import type { Observer } from '../../executor/observer.js';
-import { parkedAt } from '../../executor/parked-at.js';
+import { isTask, isWoken, nameOf, parkedAt, taskOf, undrivenAround, waitersOf } from '../../executor/ancestry.js';
+import type { Observer } from '../../executor/context.js';
 import type { ClaimRecord, FrameRecord, TaskRecord } from '../../executor/records.js';
 import type { HazardLog } from './log.js';
 import { noteNesting, type Use } from './nesting.js';
@@ -47,7 +46,7 @@ export class ExecutorHazards implements Observer {
   }
 
   polling(task: TaskRecord): void {
-    if (!task.ties?.kept?.size || task.state !== 'waiting') return;
+    if (!task.extras?.pinsAndStreams?.size || task.state !== 'waiting') return;
     for (const held of this.#holdsOf(task)) {
       const holder = keeperOf(held);
       if (!undrivenAround(holder).some(({ frame }) => isWoken(frame))) continue;

@@ -1,7 +1,6 @@
 import { type CallSite, captureSite } from '../../core/call-site.js';
-import { context } from '../../executor/context.js';
-import type { Observer } from '../../executor/observer.js';
-import type { ClaimRecord, FrameRecord, KeeperRecord, LeafRecord, TaskRecord } from '../../executor/records.js';
+import { context, type Observer } from '../../executor/context.js';
+import type { ClaimRecord, FrameRecord, PinOrStreamRecord, LeafRecord, TaskRecord } from '../../executor/records.js';
 import type { HazardLog, Sighting } from './log.js';
 
 const SITE_DEPTH = 10;
@@ -15,7 +14,7 @@ export class NeverPolled implements Observer {
     log.lastChecks.push(() => this.#sightings());
   }
 
-  created(future: LeafRecord | KeeperRecord): void {
+  created(future: LeafRecord | PinOrStreamRecord): void {
     if (this.#unused.size >= MOST_UNUSED) return;
     // A request for permits is about to record its own line.
     const site = 'takeNow' in future ? undefined : captureSite(SITE_DEPTH);
@@ -29,7 +28,7 @@ export class NeverPolled implements Observer {
 
   reached(leaf: LeafRecord): void {
     this.#unused.delete(leaf);
-    if ('keeper' in leaf) this.#unused.delete(leaf.keeper as KeeperRecord);
+    if ('pinOrStream' in leaf) this.#unused.delete(leaf.pinOrStream as PinOrStreamRecord);
   }
 
   /** `tryLock` and its kin use a future without polling it. */

@@ -1,17 +1,16 @@
 import type { CallSite } from '../core/call-site.js';
 import { FuturelockError } from '../core/errors.js';
 import { labelOf } from './arguments.js';
-import { callerSite } from './caller-site.js';
-import { context, stamp } from './context.js';
+import { callerSite, context, stamp } from './context.js';
 import { PENDING, type Pending } from './future.js';
 import { Leaf } from './leaf.js';
-import type { FrameRecord, KeeperRecord, Need, TaskRecord } from './records.js';
+import type { FrameRecord, PinOrStreamRecord, Need, TaskRecord } from './records.js';
 
 /**
  * Keeps futures alive between polls: a pin keeps one and a stream many. Only these can be left woken with nobody
- * polling them, so every futurelock on the executor starts at a keeper.
+ * polling them, so every futurelock on the executor starts at one of them.
  */
-export abstract class Keeper<T = unknown> implements KeeperRecord {
+export abstract class PinOrStream<T = unknown> implements PinOrStreamRecord {
   readonly keepsChildren = true;
   owner: TaskRecord | undefined = context.task;
   readonly home: FrameRecord | undefined = context.frame;
@@ -21,7 +20,7 @@ export abstract class Keeper<T = unknown> implements KeeperRecord {
   startedAt = Infinity;
   leftAt = 0;
   neglectedSince = 0;
-  rosterIndex = -1;
+  indexInSet = -1;
 
   constructor(
     readonly kind: string,
@@ -64,14 +63,14 @@ export abstract class Keeper<T = unknown> implements KeeperRecord {
     if (this.hasWokenChild()) this.noteNeglect();
   }
 
-  /** There is something to drop when the owner ends. */
-  protected enlist(): void {
+  /** Has the task that owns this drop it when that task ends. */
+  protected addToOwner(): void {
     if (this.owner?.isOver) this.owner = context.task;
-    if (this.owner) (this.owner.tie().kept ??= new Set()).add(this);
+    if (this.owner) (this.owner.ensureExtras().pinsAndStreams ??= new Set()).add(this);
   }
 
-  protected retire(): void {
-    this.owner?.ties?.kept?.delete(this);
+  protected removeFromOwner(): void {
+    this.owner?.extras?.pinsAndStreams?.delete(this);
     context.neglected.delete(this);
   }
 
@@ -83,39 +82,39 @@ export abstract class Keeper<T = unknown> implements KeeperRecord {
   }
 
   private noteNeglect(): void {
-    if (this.rosterIndex >= 0) return;
+    if (this.indexInSet >= 0) return;
     this.neglectedSince = stamp();
     context.neglected.add(this);
   }
 }
 
-/** Drives a keeper until its next result. Dropping this only stops the driving. */
+/** Polls a pin or a stream until its next result. Dropping this only stops the polling. */
 export class Borrow<T> extends Leaf<T> {
   private isAttached = false;
-  private readonly keeper: Keeper<T>;
+  private readonly pinOrStream: PinOrStream<T>;
 
-  constructor(keeper: Keeper<T>) {
+  constructor(pinOrStream: PinOrStream<T>) {
     super();
-    this.keeper = keeper;
+    this.pinOrStream = pinOrStream;
   }
 
   need(): Need {
-    return this.keeper.need();
+    return this.pinOrStream.need();
   }
 
   protected poll(frame: FrameRecord): T | Pending {
-    if (!this.isAttached) this.keeper.attach(frame);
+    if (!this.isAttached) this.pinOrStream.attach(frame);
     this.isAttached = true;
     let result: T | Pending | undefined;
     try {
-      return (result = this.keeper.pollFor(frame));
+      return (result = this.pinOrStream.pollFor(frame));
     } finally {
       if (result !== PENDING) this.cancel();
     }
   }
 
   protected cancel(): void {
-    if (this.isAttached) this.keeper.detach();
+    if (this.isAttached) this.pinOrStream.detach();
     this.isAttached = false;
   }
 }
