@@ -1,4 +1,13 @@
 // The executor against its peers. Usage: main.js [--quick]
+//
+// Each contender runs each workload once to warm up, and then three times. The workloads:
+// - Mutex: 100 tasks each yield once while they hold it. Effect uses a semaphore of one permit.
+// - Spawn and join: 200,000 generators that return at once are spawned, and then joined in order.
+// - Scope: ten children and one clean-up each yield once. The peers' scopes cancel children, so their bodies join them.
+// - Round trip: two tasks pass a number there and back, over two channels of capacity 1.
+// - select: one of two channels has a message each time.
+// - Parked tasks wait on one Notify, and the heap is weighed after a full collection. Effect has 100,000 fibers.
+// - Cancelling aborts 500 tasks in the middle of a queue. Both lengths have 100,000 waiters in all, for an equally cold cache.
 import { parseArgs } from 'node:util';
 import { describeMachine, inOwnProcess, median, printTable, verdict } from '../support/measure.js';
 

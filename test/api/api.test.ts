@@ -33,7 +33,7 @@ test('the API page names every function and class', () => {
 });
 
 test('the manual explains every error code', () => {
-  const pages = readdirSync(join(ROOT, 'docs')).filter((file) => file.endsWith('.md'));
+  const pages = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((file) => file.endsWith('.md'));
   const manual = pages.map((file) => read('docs', file)).join();
   expect(codes.filter((code) => !manual.includes(`\`${code.replace('ERR_FUTURELOCK_', '')}\``))).toEqual([]);
 });

@@ -70,7 +70,7 @@ test('a failed query rolls back, and is what the transaction throws', SLOW, asyn
 });
 
 test("it is the manual's example", () => {
-  const [example, manual] = ['fixtures/transaction.js', '../../docs/scopes.md'].map((path) =>
+  const [example, manual] = ['fixtures/transaction.js', '../../docs/executor/scopes.md'].map((path) =>
     readFileSync(new URL(path, import.meta.url), 'utf8'),
   );
   expect(manual).toContain(example);
