@@ -3,9 +3,9 @@
  * command's own: a parent that relayed them would leave an orphan after SIGKILL.
  */
 import { runMain } from 'node:module';
+import { speakUnasked } from '../monitor/lookout.js';
 import { acquireWatchdog, currentWatchdog } from '../watchdog/control.js';
 import { passPreloadOn } from '../watchdog/descendants.js';
-import { speakUnasked } from '../watchdog/pending/teller.js';
 import { type Settings, variableOf } from '../watchdog/settings.js';
 
 export function runScript(script: string, args: string[], given: Partial<Settings>): void {

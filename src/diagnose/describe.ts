@@ -3,8 +3,7 @@ import { numeral } from '../core/numeral.js';
 import type { HoldNode, NodeId, ResourceNode } from '../snapshot/graph.js';
 import type { Blame } from './blame.js';
 import type { Examination } from './examination.js';
-import type { Finding, FindingResource } from './finding.js';
-import { fingerprintOf } from './fingerprint.js';
+import { type Finding, type FindingResource, fingerprintOf } from './finding.js';
 import {
   countOf,
   describeCycle,

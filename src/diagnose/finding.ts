@@ -72,3 +72,11 @@ export interface Finding {
   /** Only in a report that covers several processes. */
   pid?: number;
 }
+
+/** Made of the innermost frames without their folders, which differ between machines and deployments. */
+export function fingerprintOf(kind: FindingKind, stacks: readonly Stack[], detail = ''): string {
+  const lines = stacks.flatMap(([frame]) => (frame ? `${frame.file.split(/[\\/]/).at(-1)}:${frame.line}` : []));
+  const text = [kind, detail, ...new Set(lines.sort())].join('\n');
+  // Loaded only now, since every watched process would pay for it at start-up.
+  return process.getBuiltinModule('node:crypto').createHash('sha256').update(text).digest('hex').slice(0, 12);
+}

@@ -4,13 +4,13 @@ import { findCauses } from './causes.js';
 import { findDatabaseHangs } from './databases/index.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
-import { findStalls } from './pending/stalls.js';
 import { isAlwaysFault, isStartedBy } from './rules/confirmation.js';
+import { findStalls } from './rules/stalls.js';
 
 export type { Diagnosed, UntimedFinding } from './describe.js';
 export type { AnalysisOptions } from './examination.js';
 export { judge, type Memory } from './judge.js';
-export { fingerprintOf } from './fingerprint.js';
+export { fingerprintOf } from './finding.js';
 
 export interface EntryVerdict {
   id: number;

@@ -1,7 +1,7 @@
 import type { WaitNode } from '../snapshot/graph.js';
 import type { RequestFact } from '../snapshot/pending/facts.js';
 import type { FindingRequest } from './finding.js';
-import { lineKey } from './pending/frames.js';
+import { lineKey } from './lines.js';
 
 /** More would say nothing new, since a crowd waits at the same few lines. */
 const MOST_WAITS = 20;

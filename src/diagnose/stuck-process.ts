@@ -1,7 +1,7 @@
 /** At which process of a tree the waiting ends. The others wait for it, or wait to be given work. */
 import type { Finding } from './finding.js';
-import type { Pending } from './pending/entry.js';
-import { hasUserFrame } from './pending/frames.js';
+import { hasUserFrame } from './lines.js';
+import type { Pending } from './pending-entry.js';
 
 export interface SeenProcess {
   pid: number;

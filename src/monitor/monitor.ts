@@ -110,3 +110,12 @@ function nothingExamined(): Examined {
     diagnosis: { takenAt, findings: [], entries: [], stuck: [] },
   };
 }
+
+/** Whether `healthy` and `exit: hung` act on a finding at time `at`. */
+export function isUnhealthy(
+  { confidence, foundAt, resolvedAt }: Pick<Finding, 'confidence' | 'foundAt' | 'resolvedAt'>,
+  { unhealthyAfter = Infinity }: { unhealthyAfter?: number | undefined },
+  at: number,
+): boolean {
+  return !resolvedAt && (confidence === 'confirmed' || at - Date.parse(foundAt) >= unhealthyAfter);
+}

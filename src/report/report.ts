@@ -1,7 +1,7 @@
-import type { Finding } from '../diagnose/finding.js';
-import type { Pending } from '../diagnose/pending/entry.js';
 import type { Stack } from '../core/call-site.js';
 import type { Uncovered } from '../core/uncovered.js';
+import type { Finding } from '../diagnose/finding.js';
+import type { Pending } from '../diagnose/pending-entry.js';
 
 export const REPORT_VERSION = 1;
 

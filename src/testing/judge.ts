@@ -3,7 +3,7 @@ import { warnOnce } from '../core/faults.js';
 import { clearInterval, elapsed, setInterval } from '../core/timers.js';
 import { Ages, type Memory } from '../diagnose/ages.js';
 import { asSuspicion, hasCause, isBelieved, mayYetEnd } from '../diagnose/rules/patience.js';
-import { Sampler } from '../monitor/sampler.js';
+import { Pacer } from '../monitor/pacer.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
 import { onDrain } from './drain.js';
@@ -27,7 +27,7 @@ export type Judge = (seen: Hang | undefined) => Hang | undefined;
 
 /** Calls `onHang` once there is proof, the event loop has run dry, or `judge` says so. Returns its own undoing. */
 export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Hang) => void): () => void {
-  const sampler = new Sampler();
+  const pacer = new Pacer();
   // None of its waits can be overdue before then.
   const firstLookAt = elapsed() + scope.settings.threshold;
   let lastFakeTime = fakeTime();
@@ -54,7 +54,7 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
   const timer = setInterval(() => {
     if (!scope.isOpen) return stop();
     if (elapsed() < firstLookAt) return;
-    sampler.pace(scope.settings.threshold, (done) => {
+    pacer.tick(scope.settings.threshold, (done) => {
       answer(lookOnce);
       done();
     });

@@ -2,8 +2,8 @@
 import { onWarning, warnOnce } from '../core/faults.js';
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
+import { AppListeners } from './app-listeners.js';
 import { inheritedSettings } from './app-threads.js';
-import { Audience } from './audience.js';
 import type { Config } from './examiner.js';
 import type { ParsedOptions } from './options.js';
 import { isTerminal } from './output/log.js';
@@ -25,7 +25,7 @@ export interface Lease {
 const state = shared('watchdog', () => ({
   leases: new Set<Lease>(),
   listeners: new Set<(verdict: Verdict) => void>(),
-  audience: new Audience(),
+  appListeners: new AppListeners(),
   defaults: DEFAULTS,
   /** Read once: the app cannot be failed later for what the preload has forgiven. */
   environment: undefined as Partial<Settings> | undefined,
@@ -42,7 +42,7 @@ export function acquireWatchdog(lease: Lease): boolean {
   for (const earlier of state.leases) if (earlier === lease || earlier.isWrappers) state.leases.delete(earlier);
   state.leases.add(lease);
   configure();
-  if (!lease.isWrappers) onWarning((message) => state.audience.warn(message));
+  if (!lease.isWrappers) onWarning((message) => state.appListeners.warn(message));
   startRecording({ preload: lease.preload ?? false });
   return true;
 }
@@ -78,11 +78,11 @@ export function logsToScreen(): boolean {
 function configure(): void {
   const options = [...state.leases].map((lease) => lease.options);
   const chosen = Object.assign({}, state.defaults, state.environment, ...options);
-  state.audience.listen(options);
+  state.appListeners.listen(options);
   const latest = [...state.leases].at(-1)!;
   const config = {
     ...Object.fromEntries(SETTING_NAMES.map((name) => [name, chosen[name]])),
-    log: latest.isWrappers ? 'none' : state.audience.hasLogger ? 'app' : 'stderr',
+    log: latest.isWrappers ? 'none' : state.appListeners.hasLogger ? 'app' : 'stderr',
     startsLate: latest.startsLate,
   } as Config;
   if (JSON.stringify(config) === JSON.stringify(state.config)) return;
@@ -90,7 +90,7 @@ function configure(): void {
   tracing.all = config.trace === 'all';
   Object.assign(tracing, { light: config.trace === 'light', askDatabase: config.askDatabase });
   if (state.watchdog) state.watchdog.configure(config);
-  else state.watchdog = new Watchdog(config, state.audience, tellListeners);
+  else state.watchdog = new Watchdog(config, state.appListeners, tellListeners);
 }
 
 /** A worker thread follows its main thread, which has weighed options and variables already, unless it is opted out. */

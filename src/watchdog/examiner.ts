@@ -1,9 +1,8 @@
 import { elapsed } from '../core/timers.js';
 import type { Finding } from '../diagnose/finding.js';
 import type { Diagnosed, Diagnosis, Memory } from '../diagnose/index.js';
-import { isUnhealthy } from '../monitor/health.js';
 import { Ledger, type LedgerEvent, type LedgerState } from '../monitor/ledger.js';
-import { type Examined, Monitor } from '../monitor/monitor.js';
+import { type Examined, isUnhealthy, Monitor } from '../monitor/monitor.js';
 import { mergeReports } from '../report/merge.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';

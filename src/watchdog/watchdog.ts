@@ -1,13 +1,18 @@
+import { executionAsyncResource } from 'node:async_hooks';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
+import { shared } from '../core/shared.js';
+import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/timers.js';
 import type { Finding } from '../diagnose/finding.js';
 import { isCutShort } from '../diagnose/index.js';
+import { Lookout, type Notice, snapshotSoon } from '../monitor/lookout.js';
 import { observe } from '../record/pending/observers.js';
 import { recordPending } from '../record/pending/start.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import { catchUpWithAwaits } from '../snapshot/pending/late.js';
 import { takeSnapshot } from '../snapshot/take.js';
+import type { AppListeners } from './app-listeners.js';
 import {
   bequeathSettings,
   inheritedSettings,
@@ -16,23 +21,16 @@ import {
   ThreadInbox,
   type ThreadNews,
 } from './app-threads.js';
-import type { Audience } from './audience.js';
 import { watchForDrain } from './drain.js';
 import { removeSocket, socketFolders } from './dump/address.js';
+import { pendingFor } from './dump/answer.js';
 import { type DumpRequest, serveDumps } from './dump/server.js';
 import { type Config, Examiner, type Update } from './examiner.js';
-import type { Telling } from './output/log.js';
-import { pendingFor } from './pending/answer.js';
-import { Overdue } from './pending/overdue.js';
-import { Teller } from './pending/teller.js';
-import { Sampler, snapshotSoon } from '../monitor/sampler.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
 import type { DumpAnswer } from './thread/protocol.js';
-import { keepTickShape } from './tick-shape.js';
-import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/timers.js';
 import type { Verdict } from './verdict.js';
 
 const LATE_START_MS = 1000;
@@ -42,12 +40,18 @@ const LATE_START_MS = 1000;
  * by itself when the event loop runs dry, and on a timer wherever there is no such thread.
  */
 export class Watchdog {
-  readonly #audience: Audience;
+  readonly #appListeners: AppListeners;
   readonly #onVerdict: (verdict: Verdict) => void;
   readonly #examiner: Examiner;
-  readonly #sampler = new Sampler();
-  readonly #overdue = new Overdue();
-  readonly #teller = new Teller();
+  readonly #withoutBlockedLoopAlarm = <T>(work: () => T): T =>
+    this.#thread ? this.#thread.withoutBlockedLoopAlarm(work) : work();
+  readonly #lookout = new Lookout({
+    settings: () => this.#examiner.config,
+    openFindings: () => this.#examiner.openFindings,
+    withoutBlockedLoopAlarm: this.#withoutBlockedLoopAlarm,
+    onSnapshot: (snapshot) => guarded(() => this.#examine(snapshot)),
+    onNotice: (notice) => this.#notice(notice),
+  });
   readonly #undo: (() => void)[] = [];
   /** In one of the app's worker threads, when the main thread is watched too, and keeps the report. */
   readonly #reportsToMain = inheritedSettings() !== undefined;
@@ -63,10 +67,10 @@ export class Watchdog {
   #hasRejected = false;
   #state: 'watching' | 'hung' | 'ended' = 'watching';
 
-  constructor(config: Config, audience: Audience, onVerdict: (verdict: Verdict) => void) {
-    this.#audience = audience;
+  constructor(config: Config, appListeners: AppListeners, onVerdict: (verdict: Verdict) => void) {
+    this.#appListeners = appListeners;
     this.#onVerdict = onVerdict;
-    this.#examiner = new Examiner(config, audience.log, warnOnce, threadId);
+    this.#examiner = new Examiner(config, appListeners.log, warnOnce, threadId);
     this.#undo.push(
       watchForDrain({
         onDry: () => guarded(catchUpWithAwaits),
@@ -171,12 +175,10 @@ export class Watchdog {
   }
 
   async #answerDump(request: DumpRequest, signal: AbortSignal): Promise<DumpAnswer> {
-    const { facts, ...pending } = await pendingFor(request, signal, this.#excuse);
+    const { facts, ...pending } = await pendingFor(request, signal, this.#lookout, this.#withoutBlockedLoopAlarm);
     const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
     return { ...pending, snapshot: snapshot && { ...snapshot, facts } };
   }
-
-  readonly #excuse = <T>(work: () => T): T => (this.#thread ? this.#thread.excuse(work) : work());
 
   #startTimer(): void {
     clearInterval(this.#timer);
@@ -190,34 +192,26 @@ export class Watchdog {
     keepReport(this.#examiner.threads, report);
     if (this.#thread) this.#thread.send({ type: 'adopt', report });
     else this.#examiner.writeReport();
-    for (const announcement of announcements) this.#audience.announce(announcement);
+    for (const announcement of announcements) this.#appListeners.announce(announcement);
     if (this.#examiner.mustExit) this.#exitHung();
   }
 
   #tick(): void {
     if (this.#examiner.mustExit) return this.#exitHung();
-    if (this.#thread?.busy) return;
-    const { threshold } = this.#examiner.config;
-    guarded(() =>
-      this.#excuse(() => {
-        catchUpWithAwaits();
-        this.#overdue.look(this.#examiner.config);
-        this.#tell(this.#teller.look(threshold, this.#examiner.openFindings));
-      }),
-    );
-    this.#sampler.tick(threshold, (taken) => {
-      const snapshot = this.#overdue.addTo(taken, threshold);
-      this.#justRejected = false;
-      if (this.#state !== 'watching' || (snapshot.nodes.length === 0 && !snapshot.facts && this.#openCount === 0))
-        return;
-      guarded(() => (this.#thread ? this.#thread.examine(snapshot) : this.#examineHere(snapshot)));
-    });
+    if (!this.#thread?.busy) guarded(() => this.#lookout.tick());
   }
 
-  #tell(telling: Telling | undefined): void {
-    if (!telling) return;
-    this.#audience.tell(telling);
-    const part = (this.#examiner.pending = { pending: telling.pending, unseen: telling.unseen });
+  #examine(snapshot: Snapshot): void {
+    this.#justRejected = false;
+    if (this.#state !== 'watching' || (!snapshot.facts && snapshot.nodes.length + this.#openCount === 0)) return;
+    if (this.#thread) this.#thread.examine(snapshot);
+    else this.#examineHere(snapshot);
+  }
+
+  #notice(notice: Notice | undefined): void {
+    if (!notice) return;
+    this.#appListeners.notice(notice);
+    const part = (this.#examiner.pending = { pending: notice.pending, unseen: notice.unseen });
     if (this.#thread && this.#state === 'watching') this.#thread.send({ type: 'pending', part });
     else this.#examiner.writeReport();
   }
@@ -242,7 +236,7 @@ export class Watchdog {
       this.#sentRevision = history.ledger.revision;
       tellMainThread({ report: this.#examiner.preview(), announcements });
     }
-    for (const announcement of announcements) this.#audience.announce(announcement);
+    for (const announcement of announcements) this.#appListeners.announce(announcement);
     if (this.#examiner.mustExit) this.#exitHung();
     if (!diagnosis || !snapshot || this.#state !== 'watching') return;
     this.#justRejected = diagnosis.entries.some(({ stuck }) => stuck);
@@ -264,10 +258,7 @@ export class Watchdog {
   #examineAtExit(snapshot: Snapshot): void {
     if (snapshot.drained) return this.#examineHere(snapshot);
     const hasTimedOut = snapshot.nodes.some((node) => node.type === 'wait' && node.timedOutAt !== undefined);
-    if (this.#openCount === 0 && !hasTimedOut) return;
-    const { threshold } = this.#examiner.config;
-    this.#overdue.lookNow(this.#examiner.config);
-    this.#examineHere(this.#overdue.addTo(snapshot, threshold));
+    if (this.#openCount > 0 || hasTimedOut) this.#examineHere(this.#lookout.withFreshFacts(snapshot));
   }
 
   #finish(drained: boolean, codeIsTheApps: boolean): void {
@@ -287,12 +278,11 @@ export class Watchdog {
         : isCutShort(snapshot, diagnosis);
     if (drained && isFailure && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
     // Any other ending has an error of its own to show.
-    if (drained || !Number(process.exitCode ?? 0))
-      guarded(() => this.#tell(this.#teller.lookAtExit(drained, this.#examiner.openFindings)));
+    if (drained || !Number(process.exitCode ?? 0)) guarded(() => this.#notice(this.#lookout.noticeAtExit(drained)));
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));
-    this.#audience.log.finish();
+    this.#appListeners.log.finish();
   }
 }
 
@@ -316,4 +306,13 @@ function guarded(act: () => void): void {
   } catch (error) {
     warnOnce('The analysis failed', error);
   }
+}
+
+/**
+ * Before Node 24, a full garbage collection that finds no `nextTick` pending discards the shape of a tick's object, and
+ * every later `nextTick` is five times slower: a fifth of an HTTP server's time. What we allocate at start-up can bring
+ * such a collection on, so one tick's object is kept.
+ */
+function keepTickShape(): void {
+  if (parseInt(process.versions.node) < 24) process.nextTick(() => shared('tick', executionAsyncResource));
 }

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
-import { bottomBelow } from '../../dist/diagnose/pending/bottoms.js';
-import { pendingOf } from '../../dist/diagnose/pending/index.js';
-import { findStalls } from '../../dist/diagnose/pending/stalls.js';
+import { waitThrough, pendingOf } from '../../dist/diagnose/pending.js';
+import { findStalls } from '../../dist/diagnose/rules/stalls.js';
 
 const at = (line, file = '/app/a.js') => ({ file, line, column: 1 });
 const inLibrary = (line) => at(line, '/app/node_modules/@scope/queue/index.js');
@@ -107,8 +106,8 @@ test('a close() stalls behind its connections', () => {
 
 test('a holder gets a bottom only if no other wait could be its own', () => {
   const waits = [{ stack: [at(1), at(9)], on: event('ready') }];
-  expect(bottomBelow(at(9), { takenAt, waits })).toEqual({ phrase: 'an event, "ready"', stack: [at(1), at(9)] });
+  expect(waitThrough(at(9), { takenAt, waits })).toEqual({ phrase: 'an event, "ready"', stack: [at(1), at(9)] });
   expect(
-    bottomBelow(at(9), { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] }),
+    waitThrough(at(9), { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] }),
   ).toBeUndefined();
 });

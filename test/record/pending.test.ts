@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, expect, test } from 'vitest';
-import { pendingOf } from '../../dist/diagnose/pending/index.js';
+import { pendingOf } from '../../dist/diagnose/pending.js';
 import { noteUnrecorded } from '../../dist/record/pending/late.js';
 import { setOwnerSource } from '../../dist/record/pending/sources.js';
 import { recordPending } from '../../dist/record/pending/start.js';

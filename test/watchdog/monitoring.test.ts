@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Mutex, Semaphore, spawn, startWatchdog, track } from 'futurelock';
 import PQueue from 'p-queue';
 import { describe, expect, test } from 'vitest';
-import { isUnhealthy } from '../../dist/monitor/health.js';
+import { isUnhealthy } from '../../dist/monitor/monitor.js';
 import { appFolder } from '../support/app.js';
 import { runProgram, withProgram } from '../support/program.js';
 import { fixture } from './support.js';

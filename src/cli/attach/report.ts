@@ -2,8 +2,8 @@
 import { duration } from '../../core/quantities.js';
 import { mapStack } from '../../core/source-maps.js';
 import type { Finding } from '../../diagnose/finding.js';
-import { hasUserFrame } from '../../diagnose/pending/frames.js';
-import { type Pending, pendingOf } from '../../diagnose/pending/index.js';
+import { hasUserFrame } from '../../diagnose/lines.js';
+import { type Pending, pendingOf } from '../../diagnose/pending.js';
 import { type Report, REPORT_VERSION } from '../../report/report.js';
 import type { Fact, Facts } from '../../snapshot/pending/facts.js';
 import { mapFacts } from '../../snapshot/pending/map.js';

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Finding } from '../../diagnose/finding.js';
-import { hasUserFrame, linesKey } from '../../diagnose/pending/frames.js';
+import { hasUserFrame, linesKey } from '../../diagnose/lines.js';
 import { isBusy } from '../../diagnose/standing-still.js';
 import { leadOf, type SeenProcess } from '../../diagnose/stuck-process.js';
 import { type KernelThread, threadOf } from '../../memory/kernel.js';

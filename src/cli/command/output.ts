@@ -20,7 +20,7 @@ export function log(report: Report, stderr: Stderr): void {
   const { summary, findings, pending = [], unseen } = report;
   const lines = new Log();
   for (const finding of findings) lines.announce({ event: 'found', finding });
-  if (summary) lines.tell({ summary: headlines(report, workingDirectory({})).join(' '), pending, unseen });
+  if (summary) lines.notice({ summary: headlines(report, workingDirectory({})).join(' '), pending, unseen });
   lines.finish();
 }
 

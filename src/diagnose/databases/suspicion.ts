@@ -3,8 +3,7 @@ import type { SessionFact } from '../../snapshot/databases/facts.js';
 import type { NodeId } from '../../snapshot/graph.js';
 import type { Diagnosed } from '../describe.js';
 import type { Examination } from '../examination.js';
-import type { Party } from '../finding.js';
-import { fingerprintOf } from '../fingerprint.js';
+import { fingerprintOf, type Party } from '../finding.js';
 import { type Reason, WORDING } from './wording.js';
 
 const MAX_FINDINGS = 20;

@@ -1,6 +1,6 @@
 /** What a pending entry says, and in what order. The text form and the HTML page only dress it. */
-import type { Pending } from '../../diagnose/pending/entry.js';
 import { numeral } from '../../core/numeral.js';
+import type { Pending } from '../../diagnose/pending-entry.js';
 import { type Item, places, type Section, sentence } from './items.js';
 import { duration, printable } from './phrases.js';
 import { untilShown } from './stacks.js';

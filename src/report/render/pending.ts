@@ -1,11 +1,11 @@
-import type { Pending } from '../../diagnose/pending/entry.js';
 import { isLibraryFile } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
+import type { Pending } from '../../diagnose/pending-entry.js';
 import type { Section } from './items.js';
 import { newHint, pendingOutline } from './pending-outline.js';
 import { printable, type RenderOptions } from './phrases.js';
-import { painter, wrap } from './terminal.js';
 import { columnsOf, MARGIN, type Page, pageOf, sectionLines } from './sections.js';
+import { painter, wrap } from './terminal.js';
 
 /** Entries are given in full until they fill this many lines, and then on a line each. */
 const FULL_LINES = 30;
@@ -42,7 +42,7 @@ export function renderPending(entries: readonly Pending[], options: RenderOption
 }
 
 /** The same between a heading and closing `remarks`. */
-export function renderTelling(
+export function renderNotice(
   heading: string,
   entries: readonly Pending[],
   remarks: readonly string[],

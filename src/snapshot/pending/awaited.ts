@@ -2,7 +2,6 @@
 import { getEventListeners } from 'node:events';
 import type { Place } from '../../core/call-site.js';
 import { isStreamSocket } from '../../inspect/active.js';
-import type { Locator } from '../../inspect/index.js';
 import { classNameOf, listenersOf, peek, peekObject } from '../../inspect/peek.js';
 import { handleOf } from '../../inspect/sockets.js';
 import { hasUnreadData } from '../../inspect/streams.js';
@@ -11,8 +10,9 @@ import { nodeFunctionAt } from '../../record/pending/origin.js';
 import type { ProgramText } from '../program-text.js';
 import type { Awaited, EventFact } from './facts.js';
 import { exitOf, startedFacts } from './handles.js';
+import type { Look } from './look.js';
 
-export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number, text: ProgramText): Awaited {
+export function awaitedOf(leaf: Waiter, look: Look, text: ProgramText): Awaited {
   if (leaf.hasThenable) return { kind: 'thenable', stack: leaf.made };
   if (leaf.mayBeNative) return { kind: 'native', stack: leaf.made, ...nativeFunctionAt(leaf.entry!) };
   return {
@@ -21,7 +21,7 @@ export function awaitedOf(leaf: Waiter, locator: Locator, takenAt: number, text:
     api: leaf.api,
     isCollected: leaf.promise !== undefined && leaf.promise.deref() === undefined,
     events: leaf.listened?.flatMap((listened) => eventFact(listened, text.event(listened.event, leaf.made)) ?? []),
-    handles: leaf.started && startedFacts(leaf.started, locator, takenAt),
+    handles: leaf.started && startedFacts(leaf.started, look),
   };
 }
 

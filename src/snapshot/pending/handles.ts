@@ -8,8 +8,8 @@ import { classNameOf, itemsOf, peek, peekNumber, peekObject, peekString, peekSym
 import { handleOf, serverOf } from '../../inspect/sockets.js';
 import { awaits, type Origin, type Started } from '../../record/pending/awaits.js';
 import { IMMEDIATE_SAMPLE_MS } from '../../record/pending/timers.js';
-import { unchangedSince } from './activity.js';
 import type { HandleFact } from './facts.js';
+import type { Look } from './look.js';
 
 const BRIEF_MS = 100;
 
@@ -19,7 +19,7 @@ const NO_LOOKUPS = new (class extends Locator {
 })();
 
 /** What keeps the event loop alive. */
-export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
+export function handleFacts(look: Look): HandleFact[] {
   const spawned = [...awaits.spawned].flatMap((each) => each.deref() ?? []);
   const parentOf = new Map(
     spawned.flatMap((each) =>
@@ -27,17 +27,17 @@ export function handleFacts(locator: Locator, takenAt: number): HandleFact[] {
     ),
   );
   const facts = keepersOfTheLoop(spawned)
-    .filter((subject) => !isToldElsewhere(subject) && !isBrief(subject, takenAt))
+    .filter((subject) => !isToldElsewhere(subject) && !isBrief(subject, look))
     .map((subject): HandleFact => {
       // What is left of a worker that was unref'd, or of a child that has exited or been unref'd.
       const parent = parentOf.get(subject);
-      const fact = describe(parent ?? subject, locator, takenAt);
+      const fact = describe(parent ?? subject, look);
       if (!parent) return fact;
       return fact.kind === 'worker'
         ? { ...fact, kind: 'port', name: 'worker' }
         : { ...fact, kind: 'pipe', isOver: exitOf(parent) !== undefined };
     });
-  return [...facts, ...immediateFacts(takenAt)];
+  return [...facts, ...immediateFacts(look.takenAt)];
 }
 
 /** One that was set a moment ago, if any is waiting now. */
@@ -50,29 +50,25 @@ function immediateFacts(takenAt: number): HandleFact[] {
 }
 
 /** Notes which outbound sockets have moved, and which operations are under way, so that a later look can give their ages. */
-export function noteActivity(handles: readonly object[], time: number): void {
-  for (const handle of handles) if (!serverOf(handle)) activeAt(handle, time);
-  for (const operation of activeOperations()) activeAt(operation, time);
+export function noteActivity(handles: readonly object[], look: Look): void {
+  for (const handle of handles) if (!serverOf(handle)) activeAt(handle, look);
+  for (const operation of activeOperations()) activeAt(operation, look);
 }
 
 /** A program at work always has some operation under way. */
-function isBrief(subject: object, takenAt: number): boolean {
-  return isOperation(subject) && takenAt - activeAt(subject, takenAt) < BRIEF_MS;
+function isBrief(subject: object, look: Look): boolean {
+  return isOperation(subject) && look.takenAt - activeAt(subject, look) < BRIEF_MS;
 }
 
 /** What has become of all that a promise's executor started. */
-export function startedFacts(all: readonly Started[], locator: Locator, takenAt: number): HandleFact[] {
+export function startedFacts(all: readonly Started[], look: Look): HandleFact[] {
   const socketsOfRequests = all.flatMap(({ subject }) => peekObject(subject?.deref(), 'socket') ?? []);
   return all
     .filter(({ subject }) => !socketsOfRequests.includes(subject?.deref() as object))
-    .flatMap((started) => startedFact(started, locator, takenAt) ?? []);
+    .flatMap((started) => startedFact(started, look) ?? []);
 }
 
-function startedFact(
-  { subject: weak, origin, delayMs }: Started,
-  locator: Locator,
-  takenAt: number,
-): HandleFact | undefined {
+function startedFact({ subject: weak, origin, delayMs }: Started, look: Look): HandleFact | undefined {
   const started = weak?.deref();
   if (delayMs !== undefined) {
     const isOver = weak !== undefined && peek(started, '_destroyed') !== false;
@@ -81,7 +77,7 @@ function startedFact(
   // An HTTP request stands for its socket.
   const subject = peekObject(started, 'socket') ?? started;
   if (!subject || !handleFactOf(subject, NO_LOOKUPS)) return undefined;
-  const fact = describe(subject, locator, takenAt);
+  const fact = describe(subject, look);
   return {
     ...fact,
     isOver: isOver(subject, fact) || (subject !== started && peek(subject, '_httpMessage') !== started),
@@ -107,25 +103,28 @@ function isOver(subject: object, { kind }: HandleFact): boolean {
   return kind === 'socket' || kind === 'server' ? !handleOf(subject) : exitOf(subject) !== undefined;
 }
 
-function describe(subject: object, locator: Locator, takenAt: number): HandleFact {
+function describe(subject: object, look: Look): HandleFact {
   const origin = originOf(subject);
-  const fact = handleFactOf(subject, origin?.stack.some(({ file }) => !isLibraryFile(file)) ? NO_LOOKUPS : locator) ?? {
+  const fact = handleFactOf(
+    subject,
+    origin?.stack.some(({ file }) => !isLibraryFile(file)) ? NO_LOOKUPS : look.locator,
+  ) ?? {
     kind: 'other',
     stack: [],
     name: classNameOf(subject),
   };
   const { socket } = fact;
   if (socket && socket.state !== 'inbound') {
-    const since = activeAt(subject, takenAt);
-    socket.activeAt = since < takenAt ? since : undefined;
+    const since = activeAt(subject, look);
+    socket.activeAt = since < look.takenAt ? since : undefined;
     const response = peekObject(subject, '_httpMessage', 'res');
     if (socket.exchange && response) socket.exchange.bytesReceived = awaits.bodyBytes.get(response) ?? (origin && 0);
   }
-  if (isOperation(subject)) fact.since = activeAt(subject, takenAt);
+  if (isOperation(subject)) fact.since = activeAt(subject, look);
   if (fact.kind === 'child') fact.hasOpenStdin = isWritable(peekObject(subject, 'stdin'));
   if (subject instanceof MessagePort && !origin) {
     // `onmessage` is listed as a wrapper of Node's.
-    fact.callback ??= locator.locateBest(
+    fact.callback ??= look.locator.locateBest(
       getEventListeners(subject, 'message').map((each) => peek(each, 'handler') ?? each),
     );
   }
@@ -143,7 +142,7 @@ function originOf(subject: object): Origin | undefined {
   return (request && awaits.origins.get(request)) ?? awaits.origins.get(subject);
 }
 
-function activeAt(socket: object, time: number): number {
+function activeAt(socket: object, look: Look): number {
   const { bytesRead = 0, bytesWritten = 0 } = handleOf(socket) ?? {};
-  return unchangedSince(socket, bytesRead + bytesWritten, time);
+  return look.unchangedSince(socket, bytesRead + bytesWritten);
 }

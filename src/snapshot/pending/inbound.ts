@@ -2,27 +2,25 @@
 import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
 import { activeHandles } from '../../inspect/active.js';
 import { closeFactOf } from '../../inspect/connections.js';
-import { hasBegun, Locator, type OpenResponse, openResponses, requestFactOf } from '../../inspect/index.js';
+import { hasBegun, type OpenResponse, openResponses, requestFactOf } from '../../inspect/index.js';
 import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { expressRouteOf } from '../../inspect/routes.js';
 import { handleOf } from '../../inspect/sockets.js';
 import { closes, lastEntered } from '../../record/pending/inbound.js';
 import { ProgramText } from '../program-text.js';
-import { unchangedSince } from './activity.js';
 import type { CloseFact, RequestFact } from './facts.js';
+import type { Look } from './look.js';
 
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-/;
 
 /** One look at the servers. Nothing is kept for a request until a look finds it open. */
 export class Inbound {
-  readonly #takenAt: number;
-  readonly #locator: Locator;
+  readonly #look: Look;
   readonly #handles: readonly object[];
   readonly #text = new ProgramText();
 
-  constructor(takenAt: number, locator = new Locator(), handles: readonly object[] = activeHandles()) {
-    this.#takenAt = takenAt;
-    this.#locator = locator;
+  constructor(look: Look, handles: readonly object[] = activeHandles()) {
+    this.#look = look;
     this.#handles = handles;
   }
 
@@ -43,7 +41,7 @@ export class Inbound {
       const server = close.server.deref();
       if (!server || !peekNumber(server, '_connections') || peek(server, '_handle')) closes.delete(close);
       if (!server || !closes.has(close) || since > cutoff) return [];
-      const fact = closeFactOf(server, this.#describe, this.#handles, this.#locator);
+      const fact = closeFactOf(server, this.#describe, this.#handles, this.#look.locator);
       return [{ ...fact, since, owner, calledAt, ...(stack.length > 0 && { stack }) }];
     });
   }
@@ -78,7 +76,7 @@ export class Inbound {
       ? { pattern: step.route ?? express?.pattern, handlers: [step.handler], entered: step.role }
       : express;
     const since = this.#sinceOf(open);
-    const fact = requestFactOf(open, this.#locator, route);
+    const fact = requestFactOf(open, this.#look.locator, route);
     const handledAt = [...fact.stack, ...(step?.addedAt ?? [])];
     const pattern = patternOf(open.request);
     return {
@@ -87,7 +85,7 @@ export class Inbound {
         ? this.#text.pattern(pattern, handledAt)
         : this.#text.path(segmentOf(open.request) ?? '', handledAt) || fact.route,
       stack: withUsersLine(fact.stack, step?.addedAt?.[0]),
-      since: since < this.#takenAt ? since : undefined,
+      since: since < this.#look.takenAt ? since : undefined,
       traceId: step?.traceId ?? traceIdOf(open.request),
     };
   };
@@ -95,7 +93,7 @@ export class Inbound {
   /** An upload that is still arriving is not waiting for us. */
   #sinceOf({ request, response }: OpenResponse): number {
     const socket = peek(request, 'complete') === false ? peekObject(request, 'socket') : undefined;
-    return unchangedSince(response, (socket && handleOf(socket)?.bytesRead) ?? 0, this.#takenAt);
+    return this.#look.unchangedSince(response, (socket && handleOf(socket)?.bytesRead) ?? 0);
   }
 }
 

@@ -7,11 +7,11 @@ import { activeHandles } from '../../inspect/active.js';
 import { Locator, withSharedMirror } from '../../inspect/index.js';
 import { awaits } from '../../record/pending/awaits.js';
 import { querySources } from '../../record/pending/sources.js';
-import { isRecording } from '../../record/pending/switch.js';
 import type { Fact, Facts, HandleFact, QueryFact, WaitFact } from './facts.js';
 import { handleFacts, noteActivity } from './handles.js';
 import { Inbound } from './inbound.js';
 import { lateFacts } from './late.js';
+import { type EarlierLooks, Look } from './look.js';
 import { taskFacts } from './tasks.js';
 import { waitFacts } from './waits.js';
 
@@ -20,24 +20,27 @@ export interface FactsOptions {
   owner?: string;
   /** The tasks on the executor to look into. By default, those of the open entries. */
   tasks?: readonly object[];
+  /** With none, only what was recorded has an age. */
+  earlier?: EarlierLooks;
 }
 
 /** All that is known without a walk of the heap. */
 export function takeFacts({
   owner,
   tasks = [...openEntries].flatMap(({ subject }) => subject ?? []),
+  earlier = firstLook(),
 }: FactsOptions = {}): Facts {
-  const takenAt = now();
-  const locator = new Locator();
+  const { takenAt } = earlier;
+  const look = new Look(earlier, new Locator());
   const owned = <T extends Fact>(facts: T[]): T[] =>
     facts.filter((fact) => owner === undefined || fact.owner === owner);
   return withSharedMirror(() => {
-    const inbound = new Inbound(takenAt, locator);
-    const waits = [...waitFacts(locator, takenAt, owner), ...owned(lateFacts()), ...taskFacts(tasks)];
+    const inbound = new Inbound(look);
+    const waits = [...waitFacts(look, owner), ...owned(lateFacts()), ...taskFacts(tasks)];
     return {
       takenAt,
       waits,
-      handles: owned(withoutSleeps(handleFacts(locator, takenAt), waits)),
+      handles: owned(withoutSleeps(handleFacts(look), waits)),
       requests: inbound.requests(),
       closes: owned(inbound.closes()),
       queries: owned(queryFacts()),
@@ -52,11 +55,16 @@ export function takeFacts({
 }
 
 /** Only the requests and the `close()` calls that have waited for `olderThan` milliseconds. Cheap when there are none. */
-export function takeOverdue(olderThan: number, ignore: readonly string[] = []): Facts | undefined {
-  const takenAt = now();
+export function takeOverdue(
+  earlier: EarlierLooks,
+  olderThan: number,
+  ignore: readonly string[] = [],
+): Facts | undefined {
+  const { takenAt } = earlier;
+  const look = new Look(earlier, new Locator());
   const handles = activeHandles();
-  noteActivity(handles, takenAt);
-  const inbound = new Inbound(takenAt, new Locator(), handles);
+  noteActivity(handles, look);
+  const inbound = new Inbound(look, handles);
   const cutoff = takenAt - olderThan;
   const [requests, closes] = withSharedMirror(
     () => [inbound.overdueRequests(cutoff, ignore), inbound.closes(cutoff)] as const,
@@ -64,11 +72,9 @@ export function takeOverdue(olderThan: number, ignore: readonly string[] = []): 
   return requests.length + closes.length > 0 ? { takenAt, requests, closes } : undefined;
 }
 
-/** Only the recorded waits, and the peers that they may be waiting for. Nothing while recording is off. */
-export function takeWaits(): Facts | undefined {
-  if (!isRecording()) return undefined;
-  const { takenAt, waits, handles } = takeFacts();
-  return { takenAt, waits, handles: handles?.filter(({ socket }) => socket?.exchange) };
+function firstLook(): EarlierLooks {
+  const takenAt = now();
+  return { takenAt, since: () => takenAt };
 }
 
 /** The timer of `timers/promises` has no line of its own, and is already under its wait. */

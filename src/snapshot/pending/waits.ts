@@ -1,10 +1,10 @@
 /** Turns the record of who waits for whom into await stacks, in time that grows with the number of waits. */
 import { isLibraryFile, type StackFrame } from '../../core/call-site.js';
-import type { Locator } from '../../inspect/index.js';
 import { awaits, type Round, type Waiter } from '../../record/pending/awaits.js';
 import { ProgramText } from '../program-text.js';
 import { awaitedOf } from './awaited.js';
 import type { WaitFact } from './facts.js';
+import type { Look } from './look.js';
 
 /** A longer chain is a queue of promises, whose middle says nothing. */
 const MAX_HOPS = 100;
@@ -14,7 +14,7 @@ const POLL_HOPS = 4;
 const DESCRIBED_PER_STACK = 3;
 
 /** `owner` keeps only the waits that it began. */
-export function waitFacts(locator: Locator, takenAt: number, owner?: string): WaitFact[] {
+export function waitFacts(look: Look, owner?: string): WaitFact[] {
   const graph = new Waits();
   const text = new ProgramText();
   const ids = new Map<StackFrame | undefined, number>();
@@ -36,7 +36,7 @@ export function waitFacts(locator: Locator, takenAt: number, owner?: string): Wa
     known.push({
       stack: lines.map(({ at }) => at!),
       functions: chain.flatMap(({ kind, made }) => (kind === 'function' ? made.slice(0, 1) : [])),
-      on: isLeaf(leaf) ? awaitedOf(leaf, locator, takenAt, text) : { kind: 'cycle', stack: [] },
+      on: isLeaf(leaf) ? awaitedOf(leaf, look, text) : { kind: 'cycle', stack: [] },
       since: round?.since ?? lines[0]!.since,
       repeats: round?.count,
       count: 1,

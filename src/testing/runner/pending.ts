@@ -1,7 +1,7 @@
 /** The part of what is pending in this thread that a test's author should read. */
 import { isLibraryFile } from '../../core/call-site.js';
 import { mapStack } from '../../core/source-maps.js';
-import { pendingOf } from '../../diagnose/pending/index.js';
+import { pendingOf } from '../../diagnose/pending.js';
 import { renderPending } from '../../report/render/pending.js';
 import type { Fact, Facts } from '../../snapshot/pending/facts.js';
 import { takeFacts } from '../../snapshot/pending/index.js';

@@ -1,9 +1,9 @@
 import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
 import { threadId } from 'node:worker_threads';
-import type { Logger as PinoLogger, pino as Pino } from 'pino';
-import type { Pending } from '../../diagnose/pending/entry.js';
-import { renderTelling } from '../../report/render/pending.js';
+import type { pino as Pino, Logger as PinoLogger } from 'pino';
+import type { Notice } from '../../monitor/lookout.js';
+import { renderNotice } from '../../report/render/pending.js';
 import { printable, type RenderOptions } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Logger } from '../options.js';
@@ -13,14 +13,6 @@ import { statStderr, Stderr, withoutOpeningStderr } from './stderr.js';
 
 const NAME = 'futurelock';
 const THREAD = threadId === 0 ? {} : { threadId };
-
-/** What is pending, said unasked. */
-export interface Telling {
-  summary: string;
-  pending: Pending[];
-  unseen?: string[];
-  advice?: string;
-}
 
 /** Our own log on stderr: readable text on a terminal, pino's JSON lines otherwise. */
 export class Log {
@@ -49,10 +41,10 @@ export class Log {
     this.#stderr.write(`${text}\n`);
   }
 
-  tell(telling: Telling): void {
-    if (!isTerminal()) return tellTo(this.#json(), telling);
-    const { summary, pending, unseen = [], advice = [] } = telling;
-    this.#stderr.write(`\n${renderTelling(`${NAME}: ${summary}`, pending, unseen.concat(advice), this.#screen())}\n\n`);
+  notice(notice: Notice): void {
+    if (!isTerminal()) return noticeTo(this.#json(), notice);
+    const { summary, pending, unseen = [], advice = [] } = notice;
+    this.#stderr.write(`\n${renderNotice(`${NAME}: ${summary}`, pending, unseen.concat(advice), this.#screen())}\n\n`);
   }
 
   warn(message: string): void {
@@ -97,7 +89,7 @@ export function announceTo(logger: Logger, announcement: Announcement): void {
   write(logger, level, announcement, finding.summary);
 }
 
-export function tellTo(logger: Logger, { summary, ...fields }: Telling): void {
+export function noticeTo(logger: Logger, { summary, ...fields }: Notice): void {
   write(logger, 'info', { event: 'pending', ...fields }, summary);
 }
 

@@ -64,8 +64,8 @@ export class ThreadHandle {
   }
 
   /** Runs work of ours that stops the event loop, which is then not reported as blocked. */
-  excuse<T>(work: () => T): T {
-    return this.#baton.excuse(work);
+  withoutBlockedLoopAlarm<T>(work: () => T): T {
+    return this.#baton.withoutBlockedLoopAlarm(work);
   }
 
   send(message: ToThread): void {

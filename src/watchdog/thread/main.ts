@@ -56,7 +56,7 @@ function tick(): void {
   // Time in which this thread did not run either, as in a suspended process, is not held against the main one.
   const step = Math.min(time - lastTick, 2 * tickOf(examiner.config));
   lastTick = time;
-  if (baton.isExcused) {
+  if (baton.isInOurWork) {
     blockage.end();
   } else if (pingedAt === baton.beats) {
     void blockage.extend(step, examiner.config.threshold);

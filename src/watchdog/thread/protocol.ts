@@ -2,8 +2,8 @@ import type { MessagePort } from 'node:worker_threads';
 import type { Stack } from '../../core/call-site.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
+import type { PendingPart } from '../dump/answer.js';
 import type { DumpRequest } from '../dump/server.js';
-import type { PendingPart } from '../pending/answer.js';
 import type { Config, Examined, History, Update } from '../examiner.js';
 
 export interface ThreadData {
@@ -59,7 +59,7 @@ export const PROBE_KEY = 'futurelock.probe.v1';
 const BEATS = 0;
 const TAKEOVERS = 1;
 const WRITING = 2;
-const EXCUSED = 3;
+const IN_OUR_WORK = 3;
 const TAKEOVER_PATIENCE_MS = 2000;
 
 /** The memory that both threads see: the heartbeat, and which of them may write the log and the report. */
@@ -80,17 +80,17 @@ export class Baton {
   }
 
   /** The main thread is busy with work of ours, so its silence is not the program's. */
-  get isExcused(): boolean {
-    return Atomics.load(this.#cells, EXCUSED) > 0;
+  get isInOurWork(): boolean {
+    return Atomics.load(this.#cells, IN_OUR_WORK) > 0;
   }
 
-  excuse<T>(work: () => T): T {
-    Atomics.add(this.#cells, EXCUSED, 1);
+  withoutBlockedLoopAlarm<T>(work: () => T): T {
+    Atomics.add(this.#cells, IN_OUR_WORK, 1);
     try {
       return work();
     } finally {
       this.beat();
-      Atomics.sub(this.#cells, EXCUSED, 1);
+      Atomics.sub(this.#cells, IN_OUR_WORK, 1);
     }
   }
 

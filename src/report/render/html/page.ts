@@ -1,10 +1,10 @@
 /** One file with no script and nothing to fetch, so it works offline and in any viewer. */
-import type { Finding } from '../../../diagnose/finding.js';
-import type { Pending } from '../../../diagnose/pending/entry.js';
 import type { Stack } from '../../../core/call-site.js';
+import type { Finding } from '../../../diagnose/finding.js';
+import type { Pending } from '../../../diagnose/pending-entry.js';
 import type { Report, ReportNode } from '../../report.js';
 import type { Item } from '../items.js';
-import { footnote, outline, type Limits } from '../outline.js';
+import { footnote, type Limits, outline } from '../outline.js';
 import { newHint, pendingOutline } from '../pending-outline.js';
 import {
   blindSpots,
@@ -16,13 +16,13 @@ import {
   nodeTitle,
   origin,
   printable,
+  type RenderOptions,
   status,
   tally,
   workingDirectory,
-  type RenderOptions,
 } from '../phrases.js';
+import { type Picture, pictureOf, type Tone, toneOf } from '../picture.js';
 import { headlines } from '../processes.js';
-import { pictureOf, toneOf, type Picture, type Tone } from '../picture.js';
 import { type SourceReader, sourceReader } from '../source.js';
 import { layOutParts } from './layout.js';
 import { markup, type Markup } from './markup.js';

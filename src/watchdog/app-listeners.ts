@@ -1,13 +1,14 @@
 import { channel } from 'node:diagnostics_channel';
 import { warnOnce } from '../core/faults.js';
+import type { Notice } from '../monitor/lookout.js';
 import type { Hooks, Logger } from './options.js';
-import { announceTo, Log, type Telling, tellTo, warnTo } from './output/log.js';
+import { announceTo, Log, noticeTo, warnTo } from './output/log.js';
 import type { Announcement } from './output/repeats.js';
 
 const findings = channel('futurelock:finding');
 
 /** Whoever in the app listens to findings. Nothing that they do reaches the watchdog. */
-export class Audience {
+export class AppListeners {
   readonly log = new Log();
   #logger: Logger | undefined;
   #callbacks = new Set<NonNullable<Hooks['onFinding']>>();
@@ -43,9 +44,9 @@ export class Audience {
     findings.publish({ event, finding });
   }
 
-  tell(telling: Telling): void {
-    const toStderr = (): void => this.log.tell(telling);
-    if (this.#logger) this.#toLogger((logger) => tellTo(logger, telling), toStderr);
+  notice(notice: Notice): void {
+    const toStderr = (): void => this.log.notice(notice);
+    if (this.#logger) this.#toLogger((logger) => noticeTo(logger, notice), toStderr);
     else toStderr();
   }
 

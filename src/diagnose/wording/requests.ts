@@ -2,8 +2,8 @@
 import type { Stack } from '../../core/call-site.js';
 import { counted } from '../../core/quantities.js';
 import type { CloseFact, ConnectionFact, RequestFact } from '../../snapshot/pending/facts.js';
-import { countAndAge, type Draft, RANK } from './draft.js';
-import { folded, linesKey } from './frames.js';
+import { folded, linesKey } from '../lines.js';
+import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 
 export interface ConnectionGroup {
   /** A phrase for one connection: `has sent only a part of a request`. */

@@ -1,24 +1,21 @@
 /** The watched thread's answer to `futurelock dump`. */
 import { warnOnce } from '../../core/faults.js';
 import { duration } from '../../core/quantities.js';
+import { mapStack } from '../../core/source-maps.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { tracing } from '../../core/tracing.js';
-import { folded, lineKey } from '../../diagnose/pending/frames.js';
-import { pendingOf } from '../../diagnose/pending/index.js';
+import { folded, lineKey } from '../../diagnose/lines.js';
+import { pendingOf } from '../../diagnose/pending.js';
 import { inspectWaits } from '../../inspect/index.js';
+import type { Lookout, LookoutOwner } from '../../monitor/lookout.js';
 import { awaits } from '../../record/pending/awaits.js';
 import { recordPending } from '../../record/pending/start.js';
 import type { Report } from '../../report/report.js';
 import type { Facts, WaitFact } from '../../snapshot/pending/facts.js';
-import { takeFacts } from '../../snapshot/pending/index.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
-import { mapStack } from '../../core/source-maps.js';
-import type { DumpRequest } from '../dump/server.js';
+import type { DumpRequest } from './server.js';
 
 export type PendingPart = Pick<Report, 'pending' | 'unseen'>;
-
-/** Runs work that stops the event loop, without that passing for the program's doing. */
-export type Excuse = <T>(work: () => T) => T;
 
 const NEEDS_TRACE =
   'Not seen: an await of a promise that several functions share, or that nobody can settle any more, ' +
@@ -28,7 +25,8 @@ const NEEDS_TRACE =
 export async function pendingFor(
   { deep, traceMs }: DumpRequest,
   signal: AbortSignal,
-  excuse: Excuse,
+  lookout: Lookout,
+  withoutBlockedLoopAlarm: LookoutOwner['withoutBlockedLoopAlarm'],
 ): Promise<PendingPart & { facts?: Facts }> {
   const stopRecording = traceMs ? recordPending() : undefined;
   try {
@@ -38,9 +36,9 @@ export async function pendingFor(
     // The walk comes first, since it collects the promises that nobody can settle.
     const walked = isAllRecorded
       ? { waits: [], unseen: [] }
-      : await excuse(() => inspectWaits({ heap: deep ? 'always' : 'if-cheap' }));
-    return excuse(() => {
-      const facts = takeFacts();
+      : await withoutBlockedLoopAlarm(() => inspectWaits({ heap: deep ? 'always' : 'if-cheap' }));
+    return withoutBlockedLoopAlarm(() => {
+      const facts = lookout.allFacts();
       const waits = combined(facts.waits ?? [], walked.waits);
       const blind = traceMs
         ? `Only what began in the last ${duration(traceMs)} has its age and the line that made it.`

@@ -1,12 +1,11 @@
 /** Puts into words what is at the bottom of an await stack. */
-import type { Awaited, EventFact, HandleFact } from '../../snapshot/pending/facts.js';
-import { type Draft, RANK } from './draft.js';
-import type { Related } from './entry.js';
-import { folded, libraryOf } from './frames.js';
+import { numeral } from '../../core/numeral.js';
+import type { Awaited, EventFact, HandleFact, PoolFact } from '../../snapshot/pending/facts.js';
+import { folded, libraryOf } from '../lines.js';
+import { type Draft, RANK, type Related } from '../pending-entry.js';
 import { childOf, handleHint, handleLabel, handleNotes, OPEN_STDIN } from './handles.js';
-import { poolBottom } from './pools.js';
 
-export type Bottom = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank' | 'child'>;
+type AwaitedText = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank' | 'child'>;
 
 const MAX_EVENTS = 3;
 /** Behind `events.on`, readline and a stream's iterator. */
@@ -31,12 +30,13 @@ const HINTS = {
   module:
     'Look for a top-level await in that module or in its imports. If one of them imports a module that is waiting for this line, move what they share into a third.',
   race: 'A race with no inputs never settles. Check for an empty list first.',
+  pool: 'Look for holders that never release it, or that ask for it again while they hold it.',
   poll: 'Give the loop a deadline, and check that its condition can still come true.',
 };
 
-export function describeAwaited(on: Awaited | undefined, isPolling: boolean, takenAt: number): Bottom {
+export function describeAwaited(on: Awaited | undefined, isPolling: boolean, takenAt: number): AwaitedText {
   if (!on) return { label: 'a promise', rank: RANK.wait };
-  if (on.pool) return poolBottom(on.pool);
+  if (on.pool) return { label: poolLabel(on.pool), hint: HINTS.pool, rank: RANK.blocking };
   if (on.resource) return { label: on.resource, rank: RANK.wait };
   const stack = folded(on.stack);
   if (on.kind === 'cycle') return { label: 'itself', hint: HINTS.cycle, rank: RANK.deadEnd };
@@ -143,4 +143,23 @@ function eventNote({ name, emitter = 'emitter', state, exit, hasUnreadData }: Ev
 function sideNote(handle: HandleFact): string {
   const ending = isTimer(handle) ? 'has fired or been cleared' : handle.kind === 'child' ? 'has exited' : 'has closed';
   return `it started ${handleLabel(handle)}, which ${handle.isOver ? ending : 'is still pending'}`;
+}
+
+/** `pg pool: 10 of 10 in use, 84 waiting`. */
+function poolLabel({ name, inUse, capacity, waiting }: PoolFact): string {
+  const of = capacity === undefined ? '' : ` of ${numeral(capacity)}`;
+  return `${name}: ${inUse === undefined ? '' : `${numeral(inUse)}${of} in use, `}${numeral(waiting)} waiting`;
+}
+
+export function poolDraft(pool: PoolFact): Draft {
+  // With nothing in use it has been paused, as a framework's list of shutdown hooks is.
+  const isBacklogged = pool.waiting > 0 && pool.inUse !== 0;
+  return {
+    type: 'handle',
+    label: poolLabel(pool),
+    count: 1,
+    stack: [],
+    hint: isBacklogged ? HINTS.pool : undefined,
+    rank: isBacklogged ? RANK.wait : RANK.idle,
+  };
 }

@@ -1,16 +1,14 @@
 /** The two waits that are worth an alarm with no cause in sight: a request with no response, and a `close()`. */
 import { counted } from '../../core/quantities.js';
 import type { CloseFact, Facts, RequestFact } from '../../snapshot/pending/facts.js';
+import { PATIENCE } from '../ages.js';
 import type { Diagnosed } from '../describe.js';
-import type { Party } from '../finding.js';
-import { fingerprintOf } from '../fingerprint.js';
-import { bottomInside } from './bottoms.js';
-import { countAndAge } from './draft.js';
-import { folded, linesKey } from './frames.js';
-import { bodyNote, closeFix, groupConnections, requestFix, requestLabel } from './requests.js';
+import { fingerprintOf, type Party } from '../finding.js';
+import { folded, linesKey } from '../lines.js';
+import { waitInside } from '../pending.js';
+import { countAndAge } from '../pending-entry.js';
+import { bodyNote, closeFix, groupConnections, requestFix, requestLabel } from '../wording/requests.js';
 
-/** How many thresholds a request or a `close()` may wait. */
-export const STALL_THRESHOLDS = 6;
 /** A handler with more stuck routes than this, such as a middleware, gets one finding for them all. */
 const MAX_ROUTES_APART = 3;
 const MAX_ROUTES_LISTED = 10;
@@ -19,8 +17,7 @@ const MAX_STALLS = 20;
 export function findStalls(facts: Facts | undefined, threshold: number): Diagnosed[] {
   if (!facts) return [];
   const { takenAt, requests = [], closes = [] } = facts;
-  const isOverdue = ({ since = takenAt }: { since?: number }): boolean =>
-    takenAt - since >= threshold * STALL_THRESHOLDS;
+  const isOverdue = ({ since = takenAt }: { since?: number }): boolean => takenAt - since >= threshold * PATIENCE;
   const stuck = requests.filter((request) => request.state === 'unanswered' && isOverdue(request));
   const byHandler = groupBy(mergeByRoute(stuck), ({ stack }) => linesKey(stack));
   const groups = byHandler.flatMap((routes) =>
@@ -55,13 +52,13 @@ function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
   const subject = routes.length > 1 ? `${counted(routes.length, 'route')}` : requestLabel(oldest);
   const fingerprint = fingerprintOf('stall', [stack], routes.length > 1 ? 'requests' : subject);
   const waiters = routes.slice(0, MAX_ROUTES_LISTED).map((request): Party => {
-    const bottom = bottomInside(request.stack[0], facts);
+    const wait = waitInside(request.stack[0], facts);
     return {
       name: requestLabel(request),
       stack: folded(request.stack),
       ...partyAge(request, takenAt),
-      ...stateOf([bodyNote(request), bottom && `it is waiting for ${bottom.phrase}`]),
-      ...(bottom && { parkedAt: bottom.stack }),
+      ...stateOf([bodyNote(request), wait && `it is waiting for ${wait.phrase}`]),
+      ...(wait && { parkedAt: wait.stack }),
     };
   });
   const unlisted = routes.slice(MAX_ROUTES_LISTED);

@@ -1,5 +1,6 @@
-import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
-import { packageNameOf } from '../../core/stack.js';
+/** Stacks as a reader sees them: the user's lines, each once. */
+import { isLibraryFile, type Stack, type StackFrame } from '../core/call-site.js';
+import { packageNameOf } from '../core/stack.js';
 
 const MAX_FRAMES = 20;
 

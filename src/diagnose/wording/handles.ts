@@ -2,8 +2,8 @@
 import { numeral } from '../../core/numeral.js';
 import { counted, duration } from '../../core/quantities.js';
 import type { Exchange, HandleFact, SocketFact } from '../../snapshot/pending/facts.js';
-import { countAndAge, type Draft, RANK } from './draft.js';
-import { folded, hasUserFrame, libraryOf, linesKey } from './frames.js';
+import { folded, hasUserFrame, libraryOf, linesKey } from '../lines.js';
+import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 
 const THREAD_POOL =
   "Look for a named pipe, a network mount or a resolver that does not answer. A few such calls fill Node's thread pool, and all others then wait.";

@@ -1,0 +1,165 @@
+/**
+ * The one loop that looks at this thread. Each tick takes a snapshot, which is empty and cheap unless a wait is overdue.
+ * Every so often it adds what is pending: the requests and `close()` calls that have stalled, and what could explain a finding.
+ */
+import { captureSite } from '../core/call-site.js';
+import { now } from '../core/clock.js';
+import { contained, warnOnce } from '../core/faults.js';
+import { counted } from '../core/quantities.js';
+import { mapStack } from '../core/source-maps.js';
+import { clearInterval, setInterval } from '../core/timers.js';
+import { tracing } from '../core/tracing.js';
+import { Ages, type Memory, PATIENCE } from '../diagnose/ages.js';
+import type { Finding } from '../diagnose/finding.js';
+import { type Pending, pendingOf } from '../diagnose/pending.js';
+import { findStandstill, leftWaiting } from '../diagnose/rules/standstill.js';
+import { location, workingDirectory } from '../report/render/phrases.js';
+import type { Snapshot } from '../snapshot/graph.js';
+import type { Facts } from '../snapshot/pending/facts.js';
+import { takeFacts, takeOverdue } from '../snapshot/pending/index.js';
+import { catchUpWithAwaits } from '../snapshot/pending/late.js';
+import { mapFacts } from '../snapshot/pending/map.js';
+import { takeSnapshotInSlices } from '../snapshot/take.js';
+import type { MonitorSettings } from './monitor.js';
+import { Pacer } from './pacer.js';
+
+/** What is pending, said unasked. */
+export interface Notice {
+  summary: string;
+  pending: Pending[];
+  unseen?: string[];
+  advice?: string;
+}
+
+export interface LookoutOwner {
+  settings(): MonitorSettings;
+  openFindings(): Finding[];
+  /** Runs work that stops the event loop, without that passing for the program's doing. */
+  withoutBlockedLoopAlarm<T>(work: () => T): T;
+  onSnapshot(snapshot: Snapshot): void;
+  onNotice(notice: Notice): void;
+}
+
+/** Someone is at the terminal, and should not wait long for a notice. */
+const MAX_GAP_MS = 500;
+const MAX_SAID = 1000;
+const EXIT_DEPTH = 30;
+const NEEDS_ALL = 'Await stacks, and the lines that made timers and sockets, are only recorded with --trace all.';
+const MAKE_IT_AN_ERROR =
+  'Node only treats this as an error under a top-level await. To make this an error anywhere, pass the entry to run() from futurelock.';
+
+let speaksUnasked = false;
+
+/** For `futurelock run`: from now on, says what is pending when the program stands still or ends. */
+export function speakUnasked(): void {
+  speaksUnasked = true;
+}
+
+export class Lookout {
+  readonly #owner: LookoutOwner;
+  readonly #snapshotPacer = new Pacer();
+  readonly #factsPacer = new Pacer();
+  readonly #said = new Set<string>();
+  #memory: Memory = new Map();
+  /** From the last look at what is pending. Absent if nothing seemed wrong then. */
+  #facts: Facts | undefined;
+
+  constructor(owner: LookoutOwner) {
+    this.#owner = owner;
+  }
+
+  tick(): void {
+    const { threshold } = this.#owner.settings();
+    this.#owner.withoutBlockedLoopAlarm(catchUpWithAwaits);
+    this.#snapshotPacer.tick(threshold, (done) =>
+      snapshotSoon(threshold, (snapshot) => {
+        done();
+        if (snapshot) this.#passOn(snapshot);
+      }),
+    );
+  }
+
+  /** All that is pending, with the ages that the loop has seen. It changes nothing that a later look would find. */
+  allFacts(ages = new Ages(this.#memory, now())): Facts {
+    return takeFacts({ earlier: ages });
+  }
+
+  /** `snapshot` with what is pending at this moment, for a process that is ending. */
+  withFreshFacts(snapshot: Snapshot): Snapshot {
+    return { ...snapshot, facts: this.#factsFor(snapshot, new Ages(this.#memory, now())) };
+  }
+
+  /** Called as the process exits: by itself if `drained`, or else through `process.exit()`. */
+  noticeAtExit(drained: boolean): Notice | undefined {
+    if (!speaksUnasked) return undefined;
+    const pending = leftWaiting(pendingOf(mapFacts(this.allFacts(), mapStack)), this.#owner.openFindings(), drained);
+    if (pending.length === 0) return undefined;
+    const count = pending.reduce((sum, entry) => sum + entry.count, 0);
+    const waiting = `with ${counted(count, 'call')} still waiting`;
+    if (drained) {
+      const summary = `The process is ending because nothing is left to run, ${waiting}.`;
+      return { summary, pending, advice: process.exitCode ? undefined : MAKE_IT_AN_ERROR };
+    }
+    const [exit] = mapStack(captureSite(EXIT_DEPTH).frames);
+    const where = exit ? ` at ${location(exit, workingDirectory({}))}` : '';
+    return { summary: `The process is ending through process.exit()${where}, ${waiting}.`, pending };
+  }
+
+  #passOn(snapshot: Snapshot): void {
+    const { threshold } = this.#owner.settings();
+    const look = (done: () => void): void => {
+      this.#owner.withoutBlockedLoopAlarm(() => this.#lookAtPending(snapshot));
+      done();
+    };
+    // A finding's first line in the log should have its explanation already.
+    if (snapshot.nodes.length > 0 && !this.#facts) look(() => {});
+    else this.#factsPacer.run(look, { gap: Math.min(threshold / 2, speaksUnasked ? MAX_GAP_MS : Infinity) });
+    this.#owner.onSnapshot(this.#facts ? { ...snapshot, facts: this.#facts } : snapshot);
+  }
+
+  readonly #lookAtPending = contained('What is pending could not be listed', (snapshot: Snapshot): void => {
+    const ages = new Ages(this.#memory, now());
+    const all = speaksUnasked ? this.allFacts(ages) : undefined;
+    this.#facts = this.#factsFor(snapshot, ages, all);
+    if (all) this.#speakIfStill(all, ages);
+    this.#memory = ages.memory;
+  });
+
+  /** What the rules need besides the graph. Nothing, and little work, unless something is overdue. */
+  #factsFor({ nodes }: Snapshot, ages: Ages, taken?: Facts): Facts | undefined {
+    const { threshold, ignore } = this.#owner.settings();
+    const overdue = takeOverdue(ages, threshold * PATIENCE, ignore);
+    if (!overdue && nodes.length === 0) return undefined;
+    const { waits, handles } = (tracing.all && (taken ?? this.allFacts(ages))) || {};
+    // A resource may be holding up any of these. Without their ages, none passes for a stall.
+    const open = nodes.some(({ type }) => type === 'wait') ? takeOverdue(ages, 0)?.requests : undefined;
+    const requests = [...(overdue?.requests ?? []), ...(open ?? []).map((each) => ({ ...each, since: undefined }))];
+    const peers = handles?.filter(({ socket }) => socket?.exchange);
+    return { takenAt: ages.takenAt, closes: overdue?.closes, requests, waits, handles: peers };
+  }
+
+  #speakIfStill(facts: Facts, ages: Ages): void {
+    const { threshold } = this.#owner.settings();
+    const options = { ages, threshold, findings: this.#owner.openFindings(), said: this.#said };
+    const standstill = findStandstill(pendingOf(mapFacts(facts, mapStack)), options);
+    if (!standstill || this.#said.size >= MAX_SAID) return;
+    const { summary, pending, keys } = standstill;
+    for (const key of keys) this.#said.add(key);
+    const unseen = !tracing.all ? [NEEDS_ALL] : facts.unseen?.length ? facts.unseen : undefined;
+    this.#owner.onNotice({ summary, pending, unseen });
+  }
+}
+
+/** Takes a snapshot in slices. It gives none if that failed. */
+export function snapshotSoon(olderThan: number, done: (snapshot: Snapshot | undefined) => void): void {
+  let finished = false;
+  let waker: NodeJS.Timeout | undefined = undefined;
+  takeSnapshotInSlices({ olderThan }, (error, snapshot) => {
+    finished = true;
+    clearInterval(waker);
+    if (!snapshot) warnOnce('A snapshot failed', error);
+    done(snapshot);
+  });
+  // An idle event loop does not wake for the next slice's unreferenced immediate, but it does for a timer.
+  if (!finished) waker = setInterval(() => {}, 1).unref();
+}
