@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { FuturelockError } from '../../core/errors.js';
 import { quoted } from '../../report/render/phrases.js';
@@ -59,6 +59,8 @@ async function supervise(command: Command, folder: string): Promise<number | Nod
     const survivors = await tree.end();
     if (survivors.length > 0) observer.warn(`These could not be ended: ${survivors.map(({ pid }) => pid).join(', ')}.`);
   }
+  // A signal for the whole group may be heard only after the command has died of it.
+  await nextTurn();
   await observer.finish({ hasFailed: ending !== 0 });
   stopRelaying();
   return ending ?? CODES.timedOut;

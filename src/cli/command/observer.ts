@@ -63,11 +63,14 @@ export class Observer {
   }
 
   onSignal(signal: NodeJS.Signals): Promise<void> {
-    if ((signal !== 'SIGINT' && signal !== 'SIGTERM') || this.#motion === 'moving') return Promise.resolve();
+    // The latest sample may show what this very signal did to the processes.
+    const wasStill = this.#motion(0) !== 'moving' || this.#motion(1) !== 'moving';
+    if ((signal !== 'SIGINT' && signal !== 'SIGTERM') || !wasStill) return Promise.resolve();
     return this.#inTurn(async () => {
       if (this.#last) return;
-      const fresh = this.#tree.skip() ? await this.#look() : undefined;
-      const report = fresh && this.#tree.skip() ? fresh : this.#spell?.report;
+      const isIntact = (): boolean => this.#tree.skip() && this.#motion(0) !== 'moving';
+      const fresh = isIntact() ? await this.#look() : undefined;
+      const report = fresh && isIntact() ? fresh : this.#spell?.report;
       if (report) await this.#conclude({ ...report, summary: `${signal} came while the command was standing still.` });
     });
   }
@@ -91,16 +94,19 @@ export class Observer {
     this.#stderr.write(`futurelock: ${message}\n`);
   }
 
-  get #motion(): Motion {
-    return motionOf(this.#tree.history, this.#subject.settings.threshold);
+  #motion(samplesAgo: number): Motion {
+    return motionOf(this.#tree.history.slice(samplesAgo), this.#subject.settings.threshold);
   }
 
   /** A look costs far more than a sample, so the looks of one spell come ever more rarely. */
   async #sample(): Promise<void> {
     const { settings, timeoutMs } = this.#subject;
-    this.#tree.sample(settings.threshold * WRITING_THRESHOLDS);
-    const motion = this.#motion;
-    if (motion === 'moving') return void (this.#spell = undefined);
+    this.#tree.sample(settings.threshold * (WRITING_THRESHOLDS + 1));
+    const motion = this.#motion(0);
+    if (motion === 'moving') {
+      if (this.#motion(1) === 'moving') this.#spell = undefined;
+      return;
+    }
     const before = this.#spell;
     if (before && performance.now() < before.lookAt) return;
     const report = await this.#look();
