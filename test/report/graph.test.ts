@@ -1,10 +1,9 @@
 import { instance } from '@viz-js/viz';
-import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { fold, foldTails } from '../../dist/report/render/fold.js';
+import { fold, foldTails, withoutRelays } from '../../dist/report/render/fold.js';
 import { render } from '../../dist/report/render/index.js';
-import { withoutRelays } from '../../dist/report/render/relays.js';
 import { at, CWD, HOSTILE, HOSTILE_AS_TEXT, report, reportWithEveryText } from './samples.js';
+import fc from 'fast-check';
 
 const NAMES = [...HOSTILE_AS_TEXT.match(/.{1,30}/g), 'ends in \\', 'classDef x:1#fff;', '"]; n9 [label="x', '設定 🔒'];
 const ENTITIES = { amp: '&', lt: '<', gt: '>', quot: '"' };

@@ -1,6 +1,6 @@
 /** Makes a graph small enough to read. Everything here is linear and uses no recursion. */
 import type { ReportEdge, ReportGraph, ReportNode } from '../report.js';
-import { stackKey } from './phrases.js';
+import { isNamed, stackKey } from './phrases.js';
 
 /** Above this many nodes, those that differ only in a quoted name are folded too. */
 const CROWD = 40;
@@ -95,4 +95,28 @@ function* needsFirst(nodes: readonly ReportNode[], outgoing: Map<number, ReportE
       }
     }
   }
+}
+
+/** Joins the edges around each relay: an actor with no line and no name, that only passes one wait along. */
+export function withoutRelays({ nodes, edges }: ReportGraph): ReportGraph {
+  const outgoing = edgesBy('from', edges);
+  const incoming = edgesBy('to', edges);
+  const relays = new Map<number, number>();
+  for (const node of nodes) {
+    const [edge, another] = outgoing.get(node.id) ?? [];
+    const saysNothing = node.type === 'actor' && !node.stack?.length && !node.blamed && !isNamed(node);
+    const isOnlyAwaited = incoming.get(node.id)?.every(({ type }) => type === 'awaits');
+    if (saysNothing && isOnlyAwaited && edge && !another) relays.set(node.id, edge.to);
+  }
+  const endOf = (start: number): number => {
+    const path = new Set<number>();
+    let id = start;
+    for (let next; (next = relays.get(id)) !== undefined && !path.has(id); id = next) path.add(id);
+    for (const passed of path) relays.set(passed, id);
+    // A ring of nothing but relays keeps one of them.
+    relays.delete(id);
+    return id;
+  };
+  const joined = edges.map((edge): ReportEdge => ({ ...edge, to: endOf(edge.to) }));
+  return { nodes: nodes.filter(({ id }) => !relays.has(id)), edges: joined.filter(({ from }) => !relays.has(from)) };
 }

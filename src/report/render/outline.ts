@@ -1,11 +1,9 @@
 /** What a finding says, and in what order. The text form and the HTML page only dress it. */
-import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import { numeral } from '../../core/numeral.js';
-import { inboundSections } from './inbound.js';
-import { note, places, type Item, type Section } from './items.js';
-import { holderSection, waiterSection } from './parties.js';
+import type { Finding, FindingResource } from '../../diagnose/finding.js';
+import { fromDifference, type Item, note, places, type Section } from './items.js';
+import { holderSection, inboundSections, waiterSection } from './parties.js';
 import { counted, isFlow, printable, resourceName } from './phrases.js';
-import { fromDifference } from './stacks.js';
 
 /** How many holders, waiters, known sites or cycle steps to list before counting the rest. */
 export interface Limits {

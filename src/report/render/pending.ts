@@ -1,11 +1,9 @@
 import { isLibraryFile } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
 import type { Pending } from '../../diagnose/pending-entry.js';
-import type { Section } from './items.js';
-import { newHint, pendingOutline } from './pending-outline.js';
-import { printable, type RenderOptions } from './phrases.js';
-import { columnsOf, MARGIN, type Page, pageOf, sectionLines } from './sections.js';
-import { painter, wrap } from './terminal.js';
+import { type Item, places, type Section, sentence, untilShown } from './items.js';
+import { duration, printable, type RenderOptions } from './phrases.js';
+import { columnsOf, MARGIN, type Page, pageOf, painter, sectionLines, wrap } from './sections.js';
 
 /** Entries are given in full until they fill this many lines, and then on a line each. */
 const FULL_LINES = 30;
@@ -71,4 +69,36 @@ function isLibrarysOwn({ type, idle, stack: [line] }: Pending): boolean {
 function briefLines({ title, items: [head] }: Section, page: Page): string[] {
   const places = head!.places.slice(0, 1).map(({ stack }) => ({ caption: '', stack }));
   return sectionLines({ title, items: [{ text: head!.text, places }] }, page);
+}
+
+const TITLES: Record<string, string> = { await: 'Awaiting', request: 'Request', handle: 'Open', query: 'Query' };
+
+export function pendingOutline(entry: Pending): Section {
+  const { type, label, count, durationMs, stack, caption = 'at', notes = [], related = [] } = entry;
+  const age = durationMs ? `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}` : '';
+  const own = related.filter((each) => !each.label);
+  const parts = related.flatMap(({ label: text, ...place }): Item[] =>
+    text ? [{ text: printable(text), places: places({ ...place, caption: printable(place.caption, 30) }) }] : [],
+  );
+  const head: Item = {
+    text: (count > 1 ? `${numeral(count)} × ` : '') + printable(label, 200),
+    aside: [age, entry.pid && `in process ${entry.pid}`].filter(Boolean).join(', '),
+    places: places(
+      { caption: printable(caption, 30), stack, key: true },
+      ...own.map((each) => ({
+        caption: printable(each.caption, 30),
+        stack: type === 'await' ? untilShown(each.stack, stack) : each.stack,
+        key: type === 'await',
+      })),
+    ),
+  };
+  const facts = notes.length > 0 ? [sentence(notes.join('; '))] : [];
+  return { title: Object.hasOwn(TITLES, type) ? TITLES[type]! : printable(type, 9), items: [head, ...facts, ...parts] };
+}
+
+/** Many entries share a hint, and it is worth reading once. */
+export function newHint({ hint }: Pending, given: Set<string>): string | undefined {
+  if (!hint || given.has(hint)) return undefined;
+  given.add(hint);
+  return printable(hint);
 }

@@ -1,9 +1,8 @@
 /** Chooses what DOT, Mermaid and the HTML page draw. */
 import type { Finding, Party } from '../../diagnose/finding.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from '../report.js';
-import { edgesBy, fold, foldTails } from './fold.js';
+import { edgesBy, fold, foldTails, withoutRelays } from './fold.js';
 import { counted, duration, inFunction, isNamed, location, nodeTitle, quoted, resourceName } from './phrases.js';
-import { withoutRelays } from './relays.js';
 
 export interface Picture extends ReportGraph {
   /** Says what was left out, if anything was. */

@@ -2,8 +2,7 @@
 import { isLibraryFile, type StackFrame } from '../../core/stack.js';
 import type { Report, ReportProcess } from '../report.js';
 import { byUrgency, counted, location, printable, type RenderOptions, workingDirectory } from './phrases.js';
-import { columnsOf, MARGIN } from './sections.js';
-import { type Paint, painter, wrap } from './terminal.js';
+import { columnsOf, MARGIN, type Paint, painter, wrap } from './sections.js';
 
 const MAX_LISTED = 30;
 const MAX_NAME = 60;

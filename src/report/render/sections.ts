@@ -2,7 +2,6 @@
 import type { Item, Place, Section } from './items.js';
 import { inFunction, location, printable, type RenderOptions, workingDirectory } from './phrases.js';
 import { type SourceReader, sourceReader } from './source.js';
-import { type Paint, painter, wrap } from './terminal.js';
 
 const CALLER = 'from';
 export const MARGIN = '  ';
@@ -81,4 +80,29 @@ function placeLines({ caption, stack, key }: Place, page: Page): string[] {
     const indent = MARGIN + ' '.repeat(captionWidth + 1);
     return [line, `${indent}${paint('│', 'dim')} ${printable(source, page.width - indent.length - 2)}`];
   });
+}
+
+const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
+
+export type Style = keyof typeof CODES;
+export type Paint = (text: string, ...styles: Style[]) => string;
+
+export function painter(color = false): Paint {
+  return (text, ...styles) =>
+    color && text && styles.length > 0 ? `\x1b[${styles.map((style) => CODES[style]).join(';')}m${text}\x1b[0m` : text;
+}
+
+/** Breaks at spaces only, so a word or a path longer than `width` stays whole. */
+export function wrap(text: string, width: number): string[] {
+  const [first = '', ...words] = text.split(' ');
+  const lines: string[] = [];
+  let line = first;
+  for (const word of words) {
+    if (line.length + 1 + word.length <= width) line += ` ${word}`;
+    else {
+      lines.push(line);
+      line = word;
+    }
+  }
+  return [...lines, line];
 }

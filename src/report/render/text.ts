@@ -1,22 +1,21 @@
-import type { Finding } from '../../diagnose/finding.js';
 import { numeral } from '../../core/numeral.js';
+import type { Finding } from '../../diagnose/finding.js';
 import type { Report } from '../report.js';
-import { footnote, outline, type Limits } from './outline.js';
+import { footnote, type Limits, outline } from './outline.js';
 import { renderPending } from './pending.js';
-import { processTree, treeHeading } from './processes.js';
 import {
   blindSpots,
   byUrgency,
   location,
   origin,
   printable,
+  type RenderOptions,
   status,
   tally,
   workingDirectory,
-  type RenderOptions,
 } from './phrases.js';
-import { columnsOf, MARGIN, pageOf, sectionLines } from './sections.js';
-import { painter, wrap, type Paint } from './terminal.js';
+import { processTree, treeHeading } from './processes.js';
+import { columnsOf, MARGIN, pageOf, type Paint, painter, sectionLines, wrap } from './sections.js';
 import { renderTree } from './tree.js';
 
 const ONE_SCREEN: Limits = { parties: 4, sites: 8, steps: 10 };

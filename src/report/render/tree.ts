@@ -1,8 +1,7 @@
 import type { ReportEdge, ReportGraph, ReportNode } from '../report.js';
-import { edgesBy, fold } from './fold.js';
+import { edgesBy, fold, withoutRelays } from './fold.js';
 import { duration, edgeVerb, inFunction, location, nodeTitle } from './phrases.js';
-import { withoutRelays } from './relays.js';
-import type { Paint } from './terminal.js';
+import type { Paint } from './sections.js';
 
 /** A longer chain continues as a tree of its own, so that lines stay short. */
 const MAX_DEPTH = 10;

@@ -5,7 +5,7 @@ import type { Pending } from '../../../diagnose/pending-entry.js';
 import type { Report, ReportNode } from '../../report.js';
 import type { Item } from '../items.js';
 import { footnote, type Limits, outline } from '../outline.js';
-import { newHint, pendingOutline } from '../pending-outline.js';
+import { newHint, pendingOutline } from '../pending.js';
 import {
   blindSpots,
   byUrgency,
