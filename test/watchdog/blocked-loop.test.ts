@@ -1,35 +1,42 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'undici';
 import { expect, test } from 'vitest';
 import { requestReport } from '../../dist/watchdog/dump/client.js';
-import { Blockage } from '../../dist/watchdog/thread/blocked-loop.js';
+import { Silence } from '../../dist/monitor/blocked-loop.js';
+import { scratchFolder } from '../support/app.js';
 import { runCommand, runProgram, withProgram } from '../support/program.js';
 import { fixture } from './support.js';
 
 const INSPECT = ['--inspect=127.0.0.1:0'];
 const THRESHOLD = { FUTURELOCK_THRESHOLD: '500ms' };
 
+const scratch = scratchFolder('blocked');
+mkdirSync(join(scratch, 'node_modules'));
+writeFileSync(join(scratch, 'node_modules/blocker.js'), 'module.exports = () => { for (;;); };');
+
 const functionsIn = ({ holders }) => holders[0].stack.map((frame) => frame.function);
 
 test.each([
   ['running', 0, false, 300],
   ['given half of a CPU', 0.5, false, 500],
-  ['given no CPU', 1, false, 1200],
+  ['given an eighth of a CPU', 0.875, false, 1700],
   ['loading modules', 0, true, 3000],
 ])(
   'at a threshold of 300 ms, a silent thread that is %s is reported in time',
-  async (_, starvation, housekeeping, expected) => {
+  async (_, starvation, isLoading, expected) => {
     let time = 0;
     let reported = false;
-    const blockage = new Blockage({
-      look: async () => ({ stack: [], housekeeping }),
+    const silence = new Silence({
+      look: async () => ({ stack: [{ file: '/app/a.js', line: 7, column: 1 }], isLoading, state: 'code' }),
       starvedMs: () => time * starvation,
       onChange: () => (reported = true),
       onHung() {},
     });
     while (!reported && time < 5000) {
       time += 100;
-      await blockage.extend(100, 300);
+      await silence.extend(100, 300);
     }
     expect(time).toBe(expected);
   },
@@ -38,13 +45,13 @@ test.each([
 test('a loop whose first looks find no stack is reported with one, however long they took', async () => {
   const stacks = [[], [], [], [{ file: '/app/a.js', line: 7, column: 1 }]];
   const reported = [];
-  const blockage = new Blockage({
-    look: async () => ({ stack: stacks.shift(), housekeeping: stacks.length > 0 }),
+  const silence = new Silence({
+    look: async () => ({ stack: stacks.shift(), state: 'code' }),
     starvedMs: () => 0,
     onChange: ({ finding }) => reported.push(finding.holders[0].stack),
     onHung() {},
   });
-  while (stacks.length > 0) await blockage.extend(5000, 300);
+  while (stacks.length > 0) await silence.extend(5000, 300);
   expect(reported).toMatchObject([[{ line: 7 }]]);
 });
 
@@ -110,3 +117,17 @@ test.concurrent("taking a stack does not disturb the code of Node's that it inte
   const options = { nodeArgs: ['--no-opt'], env: { FUTURELOCK_THRESHOLD: '50ms' } };
   expect(await runProgram(fixture('parses-urls.js'), options)).toMatchObject({ code: 0, stdout: '0\n' });
 });
+
+test.concurrent.for(['top-level.cjs', 'after-await.mjs'])(
+  'a library that blocks in a call from %s is no loading',
+  async (name) => {
+    const call = `require('blocker')();`;
+    const prologue = `const require = process.getBuiltinModule('module').createRequire(import.meta.url); await 0;`;
+    writeFileSync(join(scratch, name), name.endsWith('.mjs') ? prologue + call : call);
+    await withProgram(join(scratch, name), { env: THRESHOLD }, async (program) => {
+      const { holders } = await program.until(({ report }) => report?.findings[0]);
+      // Loading modules would have got ten thresholds.
+      expect(holders[0].durationMs).toBeLessThan(5000);
+    });
+  },
+);

@@ -1,5 +1,6 @@
 /** `dump --attach`: asks a process that was started without us, through its inspector. */
 import { FuturelockError } from '../../core/errors.js';
+import { blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import { birthOf } from '../processes.js';
 import type { Progress } from '../progress.js';
@@ -89,7 +90,7 @@ async function ask(url: string, pid: number | undefined, asking: Asking): Promis
     if (found === undefined) {
       if (pid === undefined)
         throw failure('The process does not answer. It may be in a native call, such as execSync.');
-      return reportOf(pid, [{ threadId: 0, blockage: { stack: 'native', forMs: NATIVE_MS } }]);
+      return reportOf(pid, [{ threadId: 0, blockage: { ...blockedThreadOf([]), forMs: NATIVE_MS } }]);
     }
     if (typeof found !== 'number' || (pid !== undefined && found !== innerPidOf(pid))) {
       throw failure(`That inspector belongs to process ${Number(found)}, not ${pid}. Nothing else was asked of it.`);

@@ -4,10 +4,10 @@ import { mapStack } from '../../core/source-maps.js';
 import type { Finding } from '../../diagnose/finding.js';
 import { hasUserFrame } from '../../diagnose/lines.js';
 import { type Pending, pendingOf } from '../../diagnose/pending.js';
+import { describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import { type Report, REPORT_VERSION } from '../../report/report.js';
 import type { Fact, Facts } from '../../snapshot/pending/facts.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
-import { describeBlockage } from '../../watchdog/thread/blocked-loop.js';
 import type { Blockage } from './thread.js';
 
 /** One of `facts`, `blockage` and `problem`. */
@@ -77,14 +77,12 @@ function entriesOf({ threadId, facts: compiled }: Sighting): Entry[] {
 /** Libraries park their workers in `Atomics.wait` by design, so a worker is accused only at a line of the user's. */
 function isAccused({ threadId, blockage }: Sighting): boolean {
   if (!blockage) return false;
-  return threadId === 0 || (blockage.stack !== 'native' && hasUserFrame(mapStack(blockage.stack)));
+  return threadId === 0 || hasUserFrame(blockage.stack);
 }
 
 function findingOf(sighting: Sighting, foundAt: string): Finding | undefined {
   if (!isAccused(sighting)) return undefined;
-  const { stack, forMs } = sighting.blockage!;
-  const sample = stack === 'native' ? stack : { stack, housekeeping: false, inspectable: true };
-  const { finding } = describeBlockage(sample, forMs);
+  const { finding } = describeBlockedLoop(sighting.blockage!, sighting.blockage!.forMs);
   const name = sighting.threadId ? `worker thread ${sighting.threadId}` : 'main thread';
   const holders = finding.holders.map((holder) => ({ ...holder, name }));
   const summary = sighting.threadId

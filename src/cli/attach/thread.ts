@@ -1,23 +1,20 @@
 /** One thread of the process that is attached to. */
 import { readFileSync } from 'node:fs';
-import type { Stack } from '../../core/call-site.js';
+import type { StackSample } from '../../core/running-stack.js';
+import type { BlockedThread } from '../../diagnose/rules/blocked-loop.js';
 import type { LookOptions } from '../../inspect/thread.js';
+import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
 import type { Facts } from '../../snapshot/pending/facts.js';
 import { failure } from './errors.js';
 import { Session, TIMED_OUT, within } from './session.js';
 
-/** A loop that does not turn. `native` is a thread that does not even answer, as in `execSync`. */
-export interface Blockage {
-  stack: Stack | 'native';
+/** A loop that does not turn. */
+export interface Blockage extends BlockedThread {
   forMs: number;
 }
 
 const SAMPLE_EVERY_MS = 50;
 const BLOCKED_MS = 1000;
-/** Each answer shows that the thread has had the CPU, so a busy machine is not taken for a blocked loop. */
-const MIN_SAMPLES = 5;
-/** A loop of microtasks is mostly between two of them, where there is no stack. */
-const MAX_SAMPLES = 100;
 export const NATIVE_MS = 4000;
 const TURN_MS = 10_000;
 /** The guard allows a pause of two seconds, but a machine may be slow, and each promise is then followed. */
@@ -39,16 +36,14 @@ export class Thread {
   async blockage(): Promise<Blockage | undefined> {
     const start = Date.now();
     const turned = this.#call('turn');
-    const samples: Stack[] = [];
-    while ((await within(SAMPLE_EVERY_MS, turned)) === TIMED_OUT) {
-      const forMs = Date.now() - start;
-      const hasEnough = samples.length >= (samples.some(({ length }) => length > 0) ? MIN_SAMPLES : MAX_SAMPLES);
-      if (forMs > BLOCKED_MS && hasEnough) return { stack: commonest(samples), forMs };
-      const stack = await within(NATIVE_MS, this.#call<Stack>('sample'));
-      if (stack === TIMED_OUT) return { stack: 'native', forMs: Date.now() - start };
-      samples.push(stack);
-    }
-    return undefined;
+    if ((await within(BLOCKED_MS, turned)) !== TIMED_OUT) return undefined;
+    // Each answer shows that the thread has had the CPU, so a busy machine is not taken for a blocked loop.
+    const thread = await sampleBlockedThread(async () => {
+      if ((await within(SAMPLE_EVERY_MS, turned)) !== TIMED_OUT) return undefined;
+      const sample = await within(NATIVE_MS, this.#call<StackSample>('sample'));
+      return sample === TIMED_OUT ? undefined : sample;
+    });
+    return (await within(0, turned)) === TIMED_OUT ? { ...thread, forMs: Date.now() - start } : undefined;
   }
 
   async facts(options: LookOptions): Promise<Facts> {
@@ -90,14 +85,6 @@ function payloadScript(): string {
     real.getBuiltinModule ? real : new Proxy(real, { get: (_, key) => (key === 'getBuiltinModule' ? load : real[key]) }),
     {},
   ))(process.getBuiltinModule ?? require, process)`;
-}
-
-/** Between two microtasks there is no stack, and a busy loop is found on several lines. */
-function commonest(samples: Stack[]): Stack {
-  const seen = samples.filter((stack) => stack.length > 0);
-  const votes = ([top]: Stack): number =>
-    seen.filter(([each]) => each!.file === top!.file && each!.line === top!.line).length;
-  return seen.toSorted((a, b) => votes(b) - votes(a))[0] ?? [];
 }
 
 /** The worker threads, at any depth. None is paused. */

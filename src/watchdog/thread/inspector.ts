@@ -1,54 +1,65 @@
+/** What the watchdog's thread can learn of the main thread, and do to it, while that is blocked. */
+import { readFileSync } from 'node:fs';
 import type { Session } from 'node:inspector/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessGone } from '../../core/gone.js';
+import { type BlockedThread, blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
+import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
 import { PROBE_KEY, type Sample } from './protocol.js';
 
-/** `native` is a thread that does not answer. One in `execSync` does not either, but has told its line beforehand. */
-export type Sighting = (Pick<Sample, 'stack'> & Partial<Sample> & { isWaitingForChild?: true }) | 'paused' | 'native';
+/** Gives nothing once the session's time is up. */
+type InTime = <T>(answer: Promise<T>) => Promise<T | undefined>;
 
 const PROBE = `globalThis[Symbol.for('${PROBE_KEY}')]`;
 const ANSWER_MS = 300;
-/** Between two microtasks there is no stack to see. */
-const ATTEMPTS = 50;
 
 /** Interrupts the main thread to see what it is running. */
-export async function lookAtMainThread(): Promise<Sighting> {
-  let sighting: Sighting = 'native';
-  await withSession(async (session) => {
-    let sample: Sample;
-    let attempts = 0;
-    do {
-      const { result } = await session.post('Runtime.evaluate', {
+export async function lookAtMainThread(): Promise<BlockedThread | 'paused'> {
+  const seen = await withSession(async (session, inTime) => {
+    let isInspectable = false;
+    const thread = await sampleBlockedThread(async () => {
+      const asked = session.post('Runtime.evaluate', {
         expression: `${PROBE}.sample()`,
         returnByValue: true,
         silent: true,
       });
-      sighting = sample = result.value;
-    } while (sample.stack.length === 0 && ++attempts < ATTEMPTS);
-    if (!sample.inspectable) return;
+      const sample: Sample | undefined = (await inTime(asked))?.result.value;
+      isInspectable ||= sample?.isInspectable === true;
+      return sample;
+    });
+    if (!isInspectable) return thread;
     // A thread that is paused says so to each debugger that joins. Until it has answered, that is assumed.
-    sighting = 'paused';
-    let paused = false;
-    session.once('Debugger.paused', () => (paused = true));
-    await session.post('Debugger.enable');
-    if (!paused) sighting = sample;
+    let isPaused = false;
+    session.once('Debugger.paused', () => (isPaused = true));
+    return (await inTime(session.post('Debugger.enable'))) && !isPaused ? thread : 'paused';
   });
-  return sighting;
+  return seen ?? blockedThreadOf([]);
+}
+
+/** Zero where the system does not say. */
+export function starvedMs(): number {
+  const stats = unlessGone(() => readFileSync(`/proc/self/task/${process.pid}/schedstat`, 'utf8'));
+  return Number(stats?.split(' ')[1]) / 1e6 || 0;
 }
 
 /** Makes the main thread call `process.exit`, if it is running JavaScript at all. */
 export async function interruptWithExit(): Promise<void> {
-  await withSession((session) => session.post('Runtime.evaluate', { expression: `${PROBE}.exit()`, silent: true }));
+  await withSession((session, inTime) =>
+    inTime(session.post('Runtime.evaluate', { expression: `${PROBE}.exit()`, silent: true })),
+  );
 }
 
 /** A session that stays connected would keep the process from exiting. */
-async function withSession(use: (session: Session) => Promise<unknown>): Promise<void> {
+async function withSession<T>(use: (session: Session, inTime: InTime) => Promise<T>): Promise<T | undefined> {
   let session: Session | undefined;
   try {
     session = new (process.getBuiltinModule('node:inspector/promises').Session)();
     session.connectToMainThread();
-    await Promise.race([use(session), sleep(ANSWER_MS)]);
+    const late = sleep(ANSWER_MS, undefined);
+    return await use(session, (answer) => Promise.race([answer, late]));
   } catch {
     // Node was built, or is run, without an inspector.
+    return undefined;
   } finally {
     session?.disconnect();
   }

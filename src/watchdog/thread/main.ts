@@ -1,6 +1,10 @@
 /** The watchdog's thread. It keeps time, asks for snapshots, analyses them, writes, and answers `futurelock dump`. */
 import { workerData } from 'node:worker_threads';
 import type { Stack } from '../../core/call-site.js';
+import { mapStack } from '../../core/source-maps.js';
+import { elapsed } from '../../core/timers.js';
+import { type BlockedThread, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
+import { Silence } from '../../monitor/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import { keepReport } from '../app-threads.js';
@@ -8,11 +12,8 @@ import { type DumpRequest, serveDumps } from '../dump/server.js';
 import { Examiner, type Update } from '../examiner.js';
 import { Log } from '../output/log.js';
 import { tickOf } from '../settings.js';
-import { elapsed } from '../../core/timers.js';
-import { Blockage, describeBlockage } from './blocked-loop.js';
-import { interruptWithExit, lookAtMainThread, type Sighting } from './inspector.js';
+import { interruptWithExit, lookAtMainThread, starvedMs } from './inspector.js';
 import { Baton, type DumpAnswer, type ThreadData, type ToMain, type ToThread } from './protocol.js';
-import { starvedMs } from './starvation.js';
 
 /** How long the app's `exit` listeners get before SIGKILL. */
 const EXIT_GRACE_MS = 2000;
@@ -25,7 +26,7 @@ const log = new Log({}, columns);
 const examiner = new Examiner(config, log, warn);
 examiner.history = history;
 
-const blockage = new Blockage({
+const silence = new Silence({
   look,
   starvedMs,
   onChange: (blocked) => publish(() => examiner.setBlocked(blocked)),
@@ -57,13 +58,13 @@ function tick(): void {
   const step = Math.min(time - lastTick, 2 * tickOf(examiner.config));
   lastTick = time;
   if (baton.isInOurWork) {
-    blockage.end();
+    silence.end();
   } else if (pingedAt === baton.beats) {
-    void blockage.extend(step, examiner.config.threshold);
+    void silence.extend(step, examiner.config.threshold);
     if ((unansweredMs += step) >= DUMP_PATIENCE_MS) for (const giveUp of dumps.values()) giveUp();
     if (examiner.mustExit && !isExiting) void exit();
   } else {
-    blockage.end();
+    silence.end();
     unansweredMs = 0;
     pingedAt = baton.beats;
     send({ type: 'ping' });
@@ -120,19 +121,20 @@ async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> 
   dumps.delete(id);
   if (snapshot) return { ...examiner.preview(examiner.diagnose(snapshot)), ...pending };
   cancel();
-  const sighting = blockage.silentMs > 0 ? await look() : undefined;
-  const blocked = sighting && sighting !== 'paused' ? describeBlockage(sighting, blockage.silentMs) : undefined;
+  const thread = silence.silentMs > 0 ? await look() : undefined;
+  const blocked = thread && thread !== 'paused' ? describeBlockedLoop(thread, silence.silentMs) : undefined;
   return examiner.preview(undefined, blocked);
 }
 
 /** Holds the baton, so that the process does not exit with the inspector connected. */
-async function look(): Promise<Sighting | undefined> {
+async function look(): Promise<BlockedThread | 'paused' | undefined> {
   if (!baton.acquire()) return undefined;
   const { beats } = baton;
-  const sighting = await lookAtMainThread();
+  const thread = await lookAtMainThread();
   baton.release();
   if (baton.beats !== beats) return undefined;
-  return sighting === 'native' && childWaitedAt ? { stack: childWaitedAt, isWaitingForChild: true } : sighting;
+  const isInChild = thread !== 'paused' && thread.state === 'native' && childWaitedAt;
+  return isInChild ? { ...thread, state: 'child', stack: mapStack(childWaitedAt!) } : thread;
 }
 
 async function exit(): Promise<void> {

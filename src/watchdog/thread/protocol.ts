@@ -1,5 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Stack } from '../../core/call-site.js';
+import type { StackSample } from '../../core/running-stack.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { PendingPart } from '../dump/answer.js';
@@ -46,12 +47,9 @@ export interface Probe {
   exit(): void;
 }
 
-export interface Sample {
-  stack: Stack;
-  /** It is loading modules, or in Node's code or ours, and running none of the user's. */
-  housekeeping: boolean;
+export interface Sample extends StackSample {
   /** A debugger may be attached. */
-  inspectable: boolean;
+  isInspectable: boolean;
 }
 
 export const PROBE_KEY = 'futurelock.probe.v1';
