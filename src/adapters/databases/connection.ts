@@ -5,6 +5,7 @@ import { type Session, watchSessions } from '../../record/databases/index.js';
 import {
   type Activity,
   type AskOptions,
+  mayGetMessages,
   oldestOf,
   type ResourceOptions,
   shareBudget,
@@ -20,6 +21,8 @@ export interface Driver<Client = any> {
   /** Nothing, if it is doing nothing. */
   activityOf(client: Client, isRunning: boolean): Activity | undefined;
   sessionOf(client: Client): Partial<Session>;
+  /** Whether the server may send it messages unasked. */
+  isSubscribed?(client: Client): boolean;
 }
 
 /** A request to a pool, which becomes the loan of a connection. */
@@ -102,6 +105,7 @@ export class Connection {
       this.#driver = driver;
       this.#queries = trackResource(client, driver.resource);
       if (!this.isOurs) watchSessions(client, Connection.#sessionsOf);
+      if (driver.isSubscribed) mayGetMessages(client, driver.isSubscribed);
     }
     if (this.loan?.form === 'library') site = this.loan.claim.site ?? NO_SITE;
     else if (this.loan) shareBudget(this.#queries, this.loan.claim);

@@ -2,12 +2,14 @@ import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept, promisedToCaller } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
+import type { Driver } from './connection.js';
 import { redisDriver, sendCommand } from './redis-commands.js';
 
 interface Client {
   options: { host?: string; port?: number; path?: string; commandTimeout?: number };
   status: string;
   retryAttempts: number;
+  condition?: { subscriber: unknown } | null;
 }
 
 interface Command {
@@ -20,10 +22,14 @@ interface Command {
 /** Marks our `resolve`. After a reconnection, the same command is sent again. */
 const IS_WATCHED = Symbol('watched');
 
-const IOREDIS = redisDriver<Client>('ioredis', ({ options, status, retryAttempts }) => ({
-  address: options.path ?? `${options.host}:${options.port}`,
-  isDown: status !== 'ready' && retryAttempts > 0,
-}));
+const IOREDIS: Driver<Client> = {
+  ...redisDriver<Client>('ioredis', ({ options, status, retryAttempts }) => ({
+    address: options.path ?? `${options.host}:${options.port}`,
+    isDown: status !== 'ready' && retryAttempts > 0,
+  })),
+  isSubscribed: ({ status, condition }) =>
+    status === 'monitoring' || (status !== 'end' && Boolean(condition?.subscriber)),
+};
 
 export const ioredis: LibraryAdapter = {
   name: 'ioredis',

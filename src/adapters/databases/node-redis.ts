@@ -1,7 +1,7 @@
 /** A client keeps its queue of commands and its socket to itself, so the two are paired as it makes them. */
 import { types } from 'node:util';
 import type { AnyFunction } from '../../core/patch.js';
-import { type Call, intercept } from '../../record/index.js';
+import { type Call, intercept, mayGetMessages } from '../../record/index.js';
 import type { Exports, Files, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
 import { asLibrary } from './lending.js';
@@ -62,7 +62,7 @@ export const earlyNodeRedis: LibraryAdapter = {
 function clientFiles(onQueue: (queue: object) => void, onSocket: (socket: Socket, args: unknown[]) => void): Files {
   const patchQueue = (exports: Exports): void => {
     if (!isFirstPatch(exports.default.prototype)) return;
-    intercept(exports.default.prototype, { addCommand, addBatch });
+    intercept(exports.default.prototype, { addCommand, addBatch, subscribe, monitor: subscribe });
     onEachMade(exports, onQueue);
   };
   return {
@@ -121,6 +121,15 @@ function send(
     queueing = undefined;
   };
   return (result) => call.claim!.promised(isListed ? result : onUnlisted(result, onAnswer));
+}
+
+/** It is taken to stay subscribed until it is closed. */
+function subscribe({ self: queue }: Call<object>): void {
+  if (isFirstPatch(queue)) mayGetMessages(queue, isOpen);
+}
+
+function isOpen(queue: object): boolean {
+  return sockets.get(queue)?.socket.isOpen ?? true;
 }
 
 function addCommand(call: Call<object>): After | void {

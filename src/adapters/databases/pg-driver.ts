@@ -53,6 +53,7 @@ export const passwords = new WeakMap<Client, unknown>();
 export const PG: Driver<Client> = {
   resource: { kind: 'connection', library: 'pg', capacity: 1 },
   activityOf,
+  isSubscribed: (client) => isListening(client) && !client.connection.stream.destroyed,
   sessionOf: (client) => ({
     address: `${client.host}:${client.port}`,
     id: client.processID ?? undefined,
@@ -77,13 +78,17 @@ export function unreadRows(source: Pick<Query, '_events'> | undefined): Activity
   return { unread: 'cursor', isShared: source?._events?.data !== undefined };
 }
 
+function isListening(client: Client): boolean {
+  return client._events?.notification !== undefined;
+}
+
 /** A cursor stays the active query between reads, when the server is doing nothing for it. */
 function activityOf(client: Client): Activity | undefined {
   const query = activeQueryOf(client);
   if (!query) {
     const stream = lastStreams.get(client)?.deref()?._readableState;
     if (stream && !stream.destroyed) return { unfinished: 'cursor', progress: stream.length };
-    return { isDedicated: client._events?.notification !== undefined };
+    return { isDedicated: isListening(client) };
   }
   const { state, _cb: reading } = query.cursor ?? query;
   if (!isCursor(query) || reading || state === 'done' || state === 'error') return IN_FLIGHT;

@@ -32,6 +32,8 @@ export interface Pool {
   options: Options;
   /** The library's own `postgres()`. It is not known for a pool that was given to `track`. */
   create: ((options: object) => Sql) | undefined;
+  /** It has listened to a channel or a publication, and has not been ended since. */
+  isSubscribed?: boolean;
 }
 
 /** Stands for a connection: one of the pool's, or the one that a transaction or a reservation has. */

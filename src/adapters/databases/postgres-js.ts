@@ -1,6 +1,14 @@
 /** Postgres.js pipelines plain queries, so only transactions, reservations and cursors take room in its pool. */
 import type { AnyFunction } from '../../core/patch.js';
-import { type Call, intercept, intercepted, setParts, type TrackedClaim, watchPromises } from '../../record/index.js';
+import {
+  type Call,
+  intercept,
+  intercepted,
+  mayGetMessages,
+  setParts,
+  type TrackedClaim,
+  watchPromises,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
@@ -44,11 +52,15 @@ function watchPool(sql: Sql, create: Pool['create']): Sql {
   if (!isFirstPatch(sql)) return sql;
   const pool: Pool = { options: sql.options, create };
   setParts(sql, [pool]);
+  mayGetMessages(pool, isSubscribed);
   watchQueriesOf(sql, pool);
   intercept(sql, {
     begin: (call) => begin(call, pool),
     reserve: (call) => reserve(call, pool),
+    listen: () => void (pool.isSubscribed = true),
+    subscribe: () => void (pool.isSubscribed = true),
     end(call) {
+      pool.isSubscribed = false;
       const waitCanEnd = typeof call.args[0]?.timeout === 'number';
       const { claim } = askForLoan(call, resourceOf(pool), { form: 'library', permits: 'idle', waitCanEnd });
       call.asLibrary();
@@ -56,6 +68,10 @@ function watchPool(sql: Sql, create: Pool['create']): Sql {
     },
   });
   return sql;
+}
+
+function isSubscribed(pool: Pool): boolean {
+  return pool.isSubscribed ?? false;
 }
 
 function ask(call: Call<unknown>, pool: Pool, form: Loan['form']): Loan {
