@@ -1,0 +1,41 @@
+/** A worker runs each job through one method. The jobs that wait are in Redis, where they cannot be seen. */
+import { types } from 'node:util';
+import { type Call, intercept } from '../../record/index.js';
+import { noteJob } from '../../record/jobs/index.js';
+import type { FileAdapter, LibraryAdapter } from '../adapter.js';
+import { asLibrary } from '../databases/lending.js';
+import { basePrototype, isFirstPatch } from '../intercept.js';
+
+interface Worker {
+  name: string;
+  processFn: object;
+}
+
+const library = 'bullmq';
+const WORKER: FileAdapter = { isOftenIncidental: true, patch: ({ Worker }) => patch(Worker.prototype) };
+
+export const bullmq: LibraryAdapter = {
+  name: library,
+  versions: { from: '3.0.0', below: '7.0.0' },
+  files: {
+    'dist/cjs/classes/worker.js': WORKER,
+    'dist/esm/classes/worker.js': { ...WORKER, bindings: { Worker: 'Worker' } },
+  },
+  track(instance) {
+    const prototype = basePrototype(instance, 'callProcessJob');
+    if (prototype) patch(prototype);
+    return prototype && instance;
+  },
+};
+
+function patch(prototype: object): void {
+  if (isFirstPatch(prototype)) intercept<Worker>(prototype, { callProcessJob: () => follow });
+}
+
+function follow(result: unknown, { self: { name, processFn } }: Call<Worker>): unknown {
+  if (!types.isPromise(result)) return result;
+  const end = noteJob({ library, queue: name, handler: new WeakRef(processFn), promise: new WeakRef(result) });
+  // The worker awaits it too, so this hides no rejection.
+  void asLibrary(() => result.then(end, end));
+  return result;
+}
