@@ -1,34 +1,37 @@
-// Makes the compiled files in dist start faster. It runs after tsc.
+// Makes the compiled files in dist start faster. It runs after tsc. src/runtime.cts explains the result.
+import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { relative, resolve, sep } from 'node:path';
-import { build } from 'esbuild';
+import { posix, resolve } from 'node:path';
+import { build, transform } from 'esbuild';
 
 const DIST = resolve(import.meta.dirname, '../dist');
 const inDist = (file) => resolve(DIST, file);
+const read = (file) => readFileSync(inDist(file), 'utf8');
 
-/** What a watched process and its threads start from. Node takes about a millisecond to load each of our modules. */
+/** What a watched process and its threads start from. Node would take about a millisecond to load each module behind them. */
 const ENTRIES = [
+  'index.js',
   'register.js',
   'wrapped.js',
   'watchdog/thread/main.js',
   'adapters/load/loader-thread.js',
+  'testing/index.js',
   'testing/node-test.js',
   'testing/mocha.js',
+  'testing/vitest/install.js',
+  'testing/jest/circus.js',
+  'testing/jest/sandbox.js',
 ];
 const BUILTIN_IMPORT = /^import ([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
-
-for (const entry of ENTRIES) {
-  await build({
-    entryPoints: [inDist(entry)],
-    outfile: inDist(entry),
-    allowOverwrite: true,
-    bundle: true,
-    packages: 'external',
-    platform: 'node',
-    format: 'esm',
-    plugins: [keepLocations(entry)],
-  });
-}
+/**
+ * A healthy program seldom needs the modules in these folders, and they do nothing as they load. So the modules that follow,
+ * which are on no hot path, load each of them only when one of its names is first used.
+ */
+const LOADED_ON_USE =
+  /^(diagnose|report|snapshot|inspect|memory|monitor|executor|futures|adapters\/(locks|databases|io|pending))\//;
+const LOADS_ON_USE = /^(watchdog|monitor|snapshot|testing)\/|^adapters\/list/;
+const IMPORT = /^import (?:(\{[^}]*\}|\* as [\w$]+) from )?"([^"]+)";\n/gm;
+const EXPORT = /^export \{([^}]*)\};\n/m;
 
 // `dump --attach` evaluates this inside a process that has nothing of ours installed.
 if (existsSync(inDist('cli/attach/payload.js'))) {
@@ -44,20 +47,75 @@ if (existsSync(inDist('cli/attach/payload.js'))) {
 }
 
 for (const name of readdirSync(DIST, { recursive: true }).filter((file) => file.endsWith('.js'))) {
-  writeFileSync(inDist(name), withoutBuiltinImports(readFileSync(inDist(name), 'utf8')));
+  writeFileSync(inDist(name), withoutBuiltinImports(read(name)));
 }
 
-// An incremental tsc would leave the bundles in place, with the old code in them.
+const modules = await Promise.all((await reachedFrom(ENTRIES)).sort().map(asFunction));
+// The file is read as Latin-1.
+const code = `module.exports = ({\n${modules.map(({ path, text }) => `"${path}": ${text},\n`).join('')}});\n`.replace(
+  /[^\0-\x7f]/g,
+  (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+);
+writeFileSync(inDist('runtime-code.cjs'), `// ${createHash('sha256').update(code).digest('hex')}\n${code}`);
+for (const { path, names } of modules) writeFileSync(inDist(path), standIn(path, names));
+writeFileSync(
+  inDist('runtime.cjs'),
+  read('runtime.cjs').replace('$VERSION', JSON.parse(read('../package.json')).version),
+);
+
+// An incremental tsc would leave the stand-ins in place.
 rmSync(inDist('.tsbuildinfo'), { force: true });
 
-/** Modules find their neighbours, and tell whether an app has bundled us, by `import.meta.url`. Each keeps its own. */
-function keepLocations(entry) {
-  const load = ({ path }) => {
-    const own = relative(DIST, path).replaceAll(sep, '/');
-    const url = `(import.meta.url?.endsWith('/dist/${entry}') ? import.meta.url.slice(0, -${entry.length}) + '${own}' : import.meta.url)`;
-    return { contents: withoutBuiltinImports(readFileSync(path, 'utf8')).replaceAll('import.meta.url', url) };
+async function reachedFrom(entryPoints) {
+  const options = { absWorkingDir: DIST, outdir: 'none', platform: 'node', packages: 'external', write: false };
+  const { metafile } = await build({ ...options, entryPoints, format: 'esm', bundle: true, metafile: true });
+  return Object.keys(metafile.inputs);
+}
+
+/** A function that runs the module and returns its exports. No module imports itself by any route, or exports a variable. */
+async function asFunction(path) {
+  if (/^export (let|\*)/m.test(read(path))) throw new Error(`${path} may export only constants, each by its name.`);
+  // This spells every import alike, and gathers the exports at the end.
+  const { code: plain } = await transform(read(path), { format: 'esm', legalComments: 'none' });
+  const define = { 'import.meta.url': '$url' };
+  const imports = [];
+  const lazy = [];
+  for (const [, clause, specifier] of plain.matchAll(IMPORT)) {
+    if (!specifier.startsWith('.'))
+      throw new Error(`${path} imports ${specifier}. Use createRequire, when it is needed.`);
+    const target = posix.join(posix.dirname(path), specifier);
+    const folder = LOADED_ON_USE.exec(target)?.[0];
+    if (clause?.startsWith('{') && folder && !path.startsWith(folder) && LOADS_ON_USE.test(path)) {
+      const alias = `$lazy${lazy.push(target) - 1}`;
+      for (const [name, local] of pairsIn(clause.slice(1, -1))) define[local] = `${alias}.${name}`;
+    } else {
+      const pattern = clause?.replace('* as ', '').replaceAll(' as ', ':').replace(/\s/g, '');
+      imports.push(`${pattern ? `const ${pattern}=` : ''}$load("${target}");`);
+    }
+  }
+  const exported = pairsIn(EXPORT.exec(plain)?.[1] ?? '');
+  const result = `const $exports = { ${exported.map(([local, name]) => `${name}: ${local}`)} };`;
+  const body = `${imports.join('')}${plain.replace(IMPORT, '').replace(EXPORT, '')}${result}`;
+  const { code } = await transform(body, { define });
+  if (/\bimport\(["`]\./.test(code))
+    throw new Error(`${path} calls import(). List its target in LOADED_ON_USE instead.`);
+  const text = code.replace(/\$lazy(\d+)/g, (_, index) => `$lazy["${lazy[index]}"]`);
+  return {
+    path,
+    names: exported.map(([, name]) => name),
+    text: `function ($load, $lazy, $url) {\n"use strict";\n${text}return $exports;\n}`,
   };
-  return { name: 'keep-locations', setup: ({ onLoad }) => onLoad({ filter: /\.js$/ }, load) };
+}
+
+/** `a, b as c` is [a, a] and [b, c]. */
+function pairsIn(list) {
+  return [...list.matchAll(/([\w$]+)(?: as ([\w$]+))?/g)].map(([, first, second = first]) => [first, second]);
+}
+
+function standIn(path, names) {
+  const runtime = posix.relative(posix.dirname(path), 'runtime.cjs').replace(/^(?!\.)/, './');
+  const exported = names.length > 0 ? `export const { ${names.join(', ')} } = ` : '';
+  return `import $load from '${runtime}';\n${exported}$load('${path}');\n`;
 }
 
 /**

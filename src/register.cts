@@ -1,5 +1,6 @@
 /** `node --require futurelock/register app.js`. */
-import threads = require('node:worker_threads');
+import load = require('./runtime.cjs');
 
-// Node reruns the preload in its own loader thread, where some versions crash on requiring an ES module.
-if (!(threads as { isInternalThread?: boolean }).isInternalThread) require('./register.js');
+// Node reruns the preload in its own loader thread, which is not the program's.
+const { isInternalThread } = process.getBuiltinModule('node:worker_threads') as { isInternalThread?: boolean };
+if (!isInternalThread) load('register.js');

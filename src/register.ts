@@ -1,8 +1,7 @@
 /** `node --import futurelock/register app.js` watches an unmodified program. */
-import { shared } from './core/shared.js';
-import { acquireWatchdog, type Lease } from './watchdog/control.js';
+import { acquireWatchdog } from './watchdog/control.js';
 import { passPreloadOn } from './watchdog/descendants.js';
 
-acquireWatchdog(shared('register', (): Lease => ({ options: {}, preload: true })));
+acquireWatchdog({ options: {}, preload: true });
 // In an app's bundle there is no such file to pass on.
 if (import.meta.url?.endsWith('/dist/register.js')) passPreloadOn(import.meta.url);

@@ -1,6 +1,4 @@
 /** Plugins that keep the libraries inside a bundle within the watchdog's reach. Only a build loads this. */
-import { normalize } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import {
   createUnplugin,
   type EsbuildPlugin,
@@ -12,15 +10,13 @@ import { withOffer } from '../adapters/load/bundled.js';
 import { locate } from '../adapters/load/packages.js';
 import { sourceMapDefaults } from './source-maps.js';
 
-const OWN_FOLDER = fileURLToPath(new URL('..', import.meta.url));
 const SCRIPT = /^[^\0].*\.[cm]?js$/;
-const OWN_URL = 'import.meta.url';
 
 const plugin = createUnplugin<undefined, false>(() => ({
   name: 'futurelock',
   // Before CommonJS is converted, and before anything renames a binding.
   enforce: 'pre',
-  transformInclude: (id) => SCRIPT.test(id) && (isOwn(id) || locate(id) !== undefined),
+  transformInclude: (id) => SCRIPT.test(id) && locate(id) !== undefined,
   // No line moves, so whatever map there is still holds.
   transform: (source, id) => ({ code: rewrite(source, id), map: null }),
   ...sourceMapDefaults,
@@ -48,13 +44,7 @@ export function webpack(): WebpackPluginInstance {
   return plugin.webpack();
 }
 
-function isOwn(id: string): boolean {
-  return normalize(id).startsWith(OWN_FOLDER);
-}
-
 function rewrite(source: string, id: string): string {
-  // Our other files will not be beside the bundle, and webpack would write in where they were on the build machine.
-  if (isOwn(id)) return source.replaceAll(OWN_URL, 'undefined'.padEnd(OWN_URL.length));
   const { copy, inner } = locate(id)!;
   return withOffer(source, copy, inner);
 }

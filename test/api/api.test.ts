@@ -16,7 +16,7 @@ test('the public API is as listed', async () => {
     ...Object.fromEntries(
       entries.map(({ name, values, types }) => [name, [...values, ...types.map((type) => `type ${type}`)]]),
     ),
-    Flags: listConstants(/(?<=[ `])--(?!import|require)[a-z]+/g, 'src/cli'),
+    Flags: listConstants(/(?<=[ `])--(?!import|require|disable-)[a-z]+/g, 'src/cli'),
     Variables: SETTING_NAMES.map(variableOf),
     'Lint rules': Object.keys(rules).sort(),
     'Error codes': codes,

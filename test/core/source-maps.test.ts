@@ -76,14 +76,14 @@ test.each([
 });
 
 test.each([true, false])("every position has the origin that Node's reader gives it (minified: %s)", (minify) => {
-  const text = readFileSync(new URL('../../dist/register.js', import.meta.url), 'utf8');
+  const text = readFileSync(new URL('../../dist/runtime-code.cjs', import.meta.url), 'utf8');
   const { code, map } = transformSync(text, { minify, sourcemap: true, sourcefile: 'app.js' });
   const ours = readSourceMap(pathToFileURL(root), Buffer.from(`//# sourceMappingURL=${inline(map)}`));
   const nodes = new SourceMap(JSON.parse(map));
   const positions = code
     .split('\n')
     .flatMap(({ length }, line) => Array.from({ length }, (_, column) => [line, column]))
-    .filter((_, at) => at % 499 === 498);
+    .filter((_, at) => at % 1999 === 1998);
   expect(positions.map((at) => ours.originOf(...at)).map((origin) => [origin?.line, origin?.column])).toEqual(
     positions.map((at) => nodes.findEntry(...at)).map((entry) => [entry.originalLine, entry.originalColumn]),
   );

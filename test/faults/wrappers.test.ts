@@ -1,5 +1,5 @@
 /** Holds a program that uses every wrapper and hook against the same program unwatched, with our code sound and broken. */
-import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 import { beforeAll, expect, test } from 'vitest';
@@ -15,22 +15,22 @@ const BREAKABLE = /^(record|adapters|core)\/(?!faults|regexp-statics)/;
 /** The wrappers themselves, which another wrapper may call as its original, and what does the original's work. */
 const STANDS_FOR_ORIGINAL = new Set(['entry', 'watchedJob', 'same', 'ignore', 'warnOfWrapper', 'giveUp']);
 
-/** Puts a call of `breakHere` at the start of each function. A bundle says in a comment where each module begins. */
-function withBreaks(name, source) {
-  const modules = [...source.matchAll(/^\/\/ (?:dist|src)\/(\S+)$/gm)];
-  const moduleAt = (position) => modules.findLast(({ index }) => index < position)?.[1] ?? name;
+/** Puts a call of `breakHere` at the start of each function. Each module is a property, named by its path. */
+function withBreaks(source) {
+  const modules = [...source.matchAll(/^"(\S+)": function/gm)];
+  const moduleAt = (position) => modules.findLast(({ index }) => index < position)[1];
   const insertions = [];
   const visit = (node) => {
     const { body } = ts.isFunctionLike(node) ? node : {};
     const ownName = node.name?.text?.replace(/\d+$/, '');
     if (body && BREAKABLE.test(moduleAt(node.end)) && !STANDS_FOR_ORIGINAL.has(ownName)) {
-      const call = `globalThis.breakHere?.(${JSON.stringify(name + body.pos)})`;
+      const call = `globalThis.breakHere?.(${body.pos})`;
       if (ts.isBlock(body)) insertions.push([body.getStart() + 1, `${call};`]);
       else insertions.push([body.getStart(), `(${call},`], [body.end, ')']);
     }
     ts.forEachChild(node, visit);
   };
-  visit(ts.createSourceFile(name, source, ts.ScriptTarget.Latest, true));
+  visit(ts.createSourceFile('code.js', source, ts.ScriptTarget.Latest, true));
   insertions.sort(([a], [b]) => a - b);
   const parts = insertions.map(([at, text], index) => source.slice(insertions[index - 1]?.[0] ?? 0, at) + text);
   return parts.join('') + source.slice(insertions.at(-1)?.[0] ?? 0);
@@ -48,11 +48,8 @@ beforeAll(async () => {
   const dist = join(broken, 'dist');
   cpSync(join(ROOT, 'dist'), dist, { recursive: true, filter: (file) => !/\.(map|ts)$/.test(file) });
   for (const name of ['package.json', 'node_modules']) symlinkSync(join(ROOT, name), join(broken, name));
-  for (const name of readdirSync(dist, { recursive: true })) {
-    const source = name.endsWith('.js') && readFileSync(join(dist, name), 'utf8');
-    if (source && (BREAKABLE.test(name) || /^\/\/ (dist|src)\/record\//m.test(source)) && !name.startsWith('testing'))
-      writeFileSync(join(dist, name), withBreaks(name, source));
-  }
+  const code = join(dist, 'runtime-code.cjs');
+  writeFileSync(code, withBreaks(readFileSync(code, 'utf8')));
   unwatched = await run({ register: false });
 });
 

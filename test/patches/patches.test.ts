@@ -70,7 +70,7 @@ describe.each(TRACES)('trace: %s', (trace) => {
 test('when disabled, only what lets a worker thread find the preload is patched', async () => {
   const made = await patches({ FUTURELOCK_DISABLED: '1' });
   expect(made.map(([name]) => name).sort()).toEqual([
-    'globalThis[futurelock.shared]',
+    'globalThis[futurelock.runtime]',
     'process.execArgv',
     'worker_threads.Worker',
     'worker_threads.Worker.prototype.constructor',

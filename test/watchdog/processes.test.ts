@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
@@ -43,18 +43,4 @@ test('through NODE_OPTIONS, npm is left alone and its script is diagnosed', asyn
   const env = { NODE_OPTIONS: `--import ${REGISTER}`, npm_config_update_notifier: 'false' };
   const { code, log, findings } = await runProgram('start', { node: 'npm', register: false, cwd: folder, env });
   expect([code, findings.map(gist), findingLines(log).length, warnings(log)]).toEqual([70, [WEDGE], 1, []]);
-});
-
-test('two copies, one required and one imported, share one watchdog', async () => {
-  const copy = join(folder, 'copy');
-  mkdirSync(copy);
-  for (const name of ['dist', 'package.json']) {
-    cpSync(new URL(`../../${name}`, import.meta.url), join(copy, name), { recursive: true });
-  }
-  const nodeArgs = ['--require', join(copy, 'dist/register.js')];
-  await withProgram(fixture('deadlock.js'), { keepAlive: true, nodeArgs }, async (program) => {
-    await program.finding();
-    expect((await requestReport(program.pid)).findings.map(gist)).toContainEqual(WEDGE);
-    expect([findingLines(program.log).length, warnings(program.log)]).toEqual([1, []]);
-  });
 });

@@ -39,6 +39,8 @@ export function withOffer(source: string, { library, version, files }: Copy, inn
 export function receiveBundledFiles(): void {
   const key = Symbol.for(OFFERS);
   const waiting = (Reflect.get(globalThis, key) ?? []) as Offer[];
+  // Another version of the package has taken them.
+  if (!Array.isArray(waiting)) return;
   const receiver = { push: (offer: Offer) => accept(offer, false) };
   Object.defineProperty(globalThis, key, { value: receiver, enumerable: false, configurable: true });
   for (const offer of waiting) accept(offer, true);

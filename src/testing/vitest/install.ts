@@ -1,5 +1,7 @@
 import { FuturelockError } from '../../core/errors.js';
 import type { AnyFunction } from '../../core/patch.js';
+import { toDeadlock } from '../runner/matcher.js';
+import { startGuarding, warn } from '../runner/start.js';
 import { type Guarded, guarded } from './guard.js';
 
 interface Task extends Guarded {
@@ -7,14 +9,42 @@ interface Task extends Guarded {
 }
 
 /** The part of vitest's `TestRunner` that is used. Its `setTestFn` sets nothing. */
-export interface RunnerClass {
+interface RunnerClass {
   prototype: { runTask?(test: Task): unknown };
   getCurrentSuite(): { file: Task };
   getTestFn(test: Task): AnyFunction;
   getSuiteHooks(suite: Task): Record<string, AnyFunction[] | undefined>;
 }
 
-export function checkRunner(exported: unknown): RunnerClass {
+interface Worker {
+  ctx: { pool: string };
+  config: { setupFiles: string[] };
+}
+
+/** The part of vitest's exports that is used. */
+interface Vitest {
+  beforeAll(hook: () => void): void;
+  expect: { extend(matchers: object): void };
+  TestRunner: unknown;
+}
+
+/** Guards the test file that is about to be collected. */
+export function installIn({ beforeAll, expect, TestRunner }: Vitest): void {
+  expect.extend({ toDeadlock });
+  const { ctx, config } = Reflect.get(globalThis, '__vitest_worker__') as Worker;
+  // Another setup file may have imported a library already.
+  const preload = config.setupFiles.length === 1 && /[\\/]testing[\\/]vitest\.js$/.test(config.setupFiles[0]!);
+  if (ctx.pool.startsWith('vm')) {
+    warn(`Tests are not guarded in the ${ctx.pool} pool, whose modules cannot be reached. Use forks or threads.`);
+  } else if (startGuarding({ preload })) {
+    const Runner = checkRunner(TestRunner);
+    guardTests(Runner);
+    const { file } = Runner.getCurrentSuite();
+    beforeAll(() => guardHooks(Runner, file));
+  }
+}
+
+function checkRunner(exported: unknown): RunnerClass {
   if (typeof exported === 'function' && 'getTestFn' in exported) return exported as unknown as RunnerClass;
   throw new FuturelockError(
     'ERR_FUTURELOCK_UNSUPPORTED_RUNNER',
@@ -23,12 +53,12 @@ export function checkRunner(exported: unknown): RunnerClass {
 }
 
 /** A runner that has a `runTask` is left to call each test itself. */
-export function guardTests(Runner: RunnerClass): void {
+function guardTests(Runner: RunnerClass): void {
   Runner.prototype.runTask = (test) => guarded(Runner.getTestFn(test), () => test)();
 }
 
 /** Guards the hooks of a suite that has been collected, and of those inside it. */
-export function guardHooks(Runner: RunnerClass, suite: Task): void {
+function guardHooks(Runner: RunnerClass, suite: Task): void {
   const { beforeAll, afterAll, beforeEach, afterEach } = Runner.getSuiteHooks(suite);
   for (const hooks of [beforeAll, afterAll]) guardEach(hooks, () => suite);
   for (const hooks of [beforeEach, afterEach]) guardEach(hooks, ([context]) => (context as { task: Task }).task);

@@ -1,4 +1,4 @@
 /** The file that the watchdog's thread starts from. In an app's bundle there is none. */
 export const THREAD_FILE = import.meta.url?.endsWith('/watchdog/thread/location.js')
-  ? new URL('./main.js', import.meta.url)
+  ? new URL('./start.cjs', import.meta.url)
   : undefined;
