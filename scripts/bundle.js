@@ -30,6 +30,8 @@ const BUILTIN_IMPORT = /^import ([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
 const LOADED_ON_USE =
   /^(diagnose|report|snapshot|inspect|memory|monitor|executor|futures|adapters\/(locks|databases|io|pending))\//;
 const LOADS_ON_USE = /^(watchdog|monitor|snapshot|testing)\/|^adapters\/list/;
+/** A module that loads late must not be left with a test's mocks, so the first to import from these does so for all. */
+const OFTEN_MOCKED = /^import (\{[^}]*\}) from ['"](node:(?:fs|timers|timers\/promises))['"];/gm;
 const IMPORT = /^import (?:(\{[^}]*\}|\* as [\w$]+) from )?"([^"]+)";\n/gm;
 const EXPORT = /^export \{([^}]*)\};\n/m;
 
@@ -46,16 +48,22 @@ if (existsSync(inDist('cli/attach/payload.js'))) {
   });
 }
 
+/** The names that any module imports from each of `OFTEN_MOCKED`. */
+const keptNames = new Map();
+const modules = await Promise.all((await reachedFrom(ENTRIES)).sort().map(asFunction));
+const kept = [...keptNames.keys()].sort().map((path) => {
+  const names = `{ ${[...keptNames.get(path)].sort()} }`;
+  return { path, text: `function () {\nconst ${names} = process.getBuiltinModule("${path}");\nreturn ${names};\n}` };
+});
+// The file is read as Latin-1.
+const code =
+  `module.exports = ({\n${[...modules, ...kept].map(({ path, text }) => `"${path}": ${text},\n`).join('')}});\n`.replace(
+    /[^\0-\x7f]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 for (const name of readdirSync(DIST, { recursive: true }).filter((file) => file.endsWith('.js'))) {
   writeFileSync(inDist(name), withoutBuiltinImports(read(name)));
 }
-
-const modules = await Promise.all((await reachedFrom(ENTRIES)).sort().map(asFunction));
-// The file is read as Latin-1.
-const code = `module.exports = ({\n${modules.map(({ path, text }) => `"${path}": ${text},\n`).join('')}});\n`.replace(
-  /[^\0-\x7f]/g,
-  (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
-);
 writeFileSync(inDist('runtime-code.cjs'), `// ${createHash('sha256').update(code).digest('hex')}\n${code}`);
 for (const { path, names } of modules) writeFileSync(inDist(path), standIn(path, names));
 writeFileSync(
@@ -75,8 +83,14 @@ async function reachedFrom(entryPoints) {
 /** A function that runs the module and returns its exports. No module imports itself by any route, or exports a variable. */
 async function asFunction(path) {
   if (/^export (let|\*)/m.test(read(path))) throw new Error(`${path} may export only constants, each by its name.`);
+  const source = withoutBuiltinImports(
+    read(path).replace(OFTEN_MOCKED, (_, clause, builtin) => {
+      keptNames.set(builtin, new Set([...(keptNames.get(builtin) ?? []), ...pairsIn(clause).map(([name]) => name)]));
+      return `const ${clause.replaceAll(' as ', ': ')} = $load('${builtin}');`;
+    }),
+  );
   // This spells every import alike, and gathers the exports at the end.
-  const { code: plain } = await transform(read(path), { format: 'esm', legalComments: 'none' });
+  const { code: plain } = await transform(source, { format: 'esm', legalComments: 'none' });
   const define = { 'import.meta.url': '$url' };
   const imports = [];
   const lazy = [];

@@ -1,5 +1,4 @@
 import { warnOnce } from '../core/faults.js';
-import { shared } from '../core/shared.js';
 import { noteCovered } from '../record/index.js';
 import { adapters } from './list.js';
 import { hookBuiltins } from './load/builtins.js';
@@ -17,12 +16,12 @@ export interface InstallOptions {
   builtinsOnly?: boolean;
 }
 
-const state = shared('adapters', () => ({ isInstalled: false }));
+let isInstalled = false;
 
 /** Patches the libraries that are loaded, and those that load later. Only the first call in a thread does anything. */
 export function installAdapters({ preload, builtinsOnly }: InstallOptions): void {
-  if (state.isInstalled) return;
-  state.isInstalled = true;
+  if (isInstalled) return;
+  isInstalled = true;
   for (const adapter of adapters) if ('name' in adapter) [adapter.name, ...(adapter.parts ?? [])].forEach(noteCovered);
   attempt("Node's own modules are not watched", () => hookBuiltins(adapters.filter((adapter) => 'builtin' in adapter)));
   if (builtinsOnly) return;

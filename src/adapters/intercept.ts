@@ -1,7 +1,6 @@
 import { type AnyFunction, patchMethod } from '../core/patch.js';
-import { shared } from '../core/shared.js';
 
-const patched = shared('patched', () => new WeakSet<object>());
+const patched = new WeakSet<object>();
 
 /** True only once for each object, across copies of the package: a load hook and `track` may both reach it. */
 export function isFirstPatch(target: object): boolean {

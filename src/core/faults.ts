@@ -1,21 +1,18 @@
 import { keepingRegExpStatics } from './regexp-statics.js';
-import { shared } from './shared.js';
 
 type Listener = (message: string) => void;
 
 const MAX_PLACES = 100;
-const faults = shared('faults', () => ({
-  seen: new Map<string, string>(),
-  listener: undefined as Listener | undefined,
-}));
+const seen = new Map<string, string>();
+let log: Listener | undefined;
 
 /** Notes a fault of ours, or of a user's callback, once for each `place`. It never throws, so the program carries on. */
 export function warnOnce(place: string, error: unknown): void {
-  if (faults.seen.has(place) || faults.seen.size >= MAX_PLACES) return;
+  if (seen.has(place) || seen.size >= MAX_PLACES) return;
   try {
     const message = `${place}: ${error instanceof Error ? error.message : typeof error === 'string' ? error : 'failed'}`;
-    faults.seen.set(place, message);
-    keepingRegExpStatics(() => faults.listener?.(message));
+    seen.set(place, message);
+    keepingRegExpStatics(() => log?.(message));
   } catch {
     // As when the stack is full. There is nobody left to tell.
   }
@@ -37,7 +34,7 @@ export function contained<Args extends unknown[], Result>(
 
 /** Sends warnings, earlier ones included, to the log. */
 export function onWarning(listener: Listener): void {
-  const missed = faults.listener ? [] : [...faults.seen.values()];
-  faults.listener = listener;
+  const missed = log ? [] : [...seen.values()];
+  log = listener;
   for (const message of missed) listener(message);
 }

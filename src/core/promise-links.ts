@@ -1,10 +1,8 @@
-import { shared } from './shared.js';
-
 /** The bridge between the executor and the await graph, so that a cycle can cross it. */
-const links = shared('promise-links', () => ({
+const links = {
   listener: undefined as ((promise: Promise<unknown>, subject: object) => void) | undefined,
   watch: undefined as (() => void) | undefined,
-}));
+};
 
 /**
  * Says that `promise` stands for one of the executor's frames. Whoever awaits it waits for that frame, as with

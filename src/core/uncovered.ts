@@ -1,5 +1,4 @@
 import { warnOnce } from './faults.js';
-import { shared } from './shared.js';
 
 /** A library that is loaded but not watched. */
 export interface Uncovered {
@@ -10,8 +9,8 @@ export interface Uncovered {
 }
 
 const { nextTick } = process;
-const uncovered = shared('uncovered', () => new Map<string, Uncovered>());
-const tracked = shared('tracked', () => new Set<string>());
+const uncovered = new Map<string, Uncovered>();
+const tracked = new Set<string>();
 
 /** Lists the library in reports, and says so once in the log. */
 export function noteUncovered(note: Uncovered): void {

@@ -1,6 +1,5 @@
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
-import { shared } from '../core/shared.js';
 import { SiteBudget } from '../core/site-budget.js';
 import type { ClaimRecord, FrameRecord, PinOrStreamRecord, LeafRecord, PermitsRecord, TaskRecord } from './records.js';
 import { IndexedSet } from './indexed-set.js';
@@ -35,7 +34,7 @@ export interface Observer {
 }
 
 /** What is running now, and where a snapshot starts looking. One for all copies of the package. */
-export const context = shared('executor', () => ({
+export const context = {
   frame: undefined as FrameRecord | undefined,
   task: undefined as TaskRecord | undefined,
   /** How many leaves `frame` has reached in this poll. */
@@ -53,7 +52,7 @@ export const context = shared('executor', () => ({
   contended: new IndexedSet<PermitsRecord>(),
   /** Pins and streams that were woken while nobody was polling them. */
   neglected: new IndexedSet<PinOrStreamRecord>(),
-}));
+};
 
 export function currentRuntime(): Runtime {
   return context.task ? context.task.runtime : context.runtime;

@@ -4,7 +4,6 @@
  * error is printed after a second, or at exit.
  */
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import { shared } from '../core/shared.js';
 import { labelOf } from './arguments.js';
 import type { Joiner, TaskRecord } from './records.js';
 
@@ -13,7 +12,7 @@ const PRINT_AFTER_MS = 1000;
 const [startTimer, stopTimer, nextTurn] = [setTimeout, clearTimeout, setImmediate];
 
 /** For each failed task that is still unreported, what stops the watch on it. */
-const failures = shared('unjoined-failures', () => new Map<TaskRecord, () => void>());
+const failures = new Map<TaskRecord, () => void>();
 
 export function noteFailure(task: TaskRecord, joiners: Iterable<Joiner>): void {
   const isExpected = [...joiners].some(({ willRead }) => willRead);

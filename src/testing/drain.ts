@@ -1,8 +1,7 @@
 import { type AnyFunction, patchMethod } from '../core/patch.js';
-import { shared } from '../core/shared.js';
 import { setImmediate } from '../core/timers.js';
 
-const state = shared('test-drain', () => ({ listeners: new Set<() => boolean>(), isPatched: false }));
+const state = { listeners: new Set<() => boolean>(), isPatched: false };
 
 /**
  * Calls `listener` when the event loop runs dry. If it says that it has revived the program, nobody else hears of that

@@ -2,7 +2,6 @@
 import { createRequire } from 'node:module';
 import { sep } from 'node:path';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
-import { shared } from '../core/shared.js';
 import { isLibraryFile } from '../core/stack.js';
 import { forgetUncovered, noteTracked, uncoveredLibraries } from '../core/uncovered.js';
 import { append } from './failure.js';
@@ -23,6 +22,8 @@ interface Runnable {
 
 // Another --require may have loaded a library already.
 const isGuarding = startGuarding({ preload: false });
+let isPatched = false;
+
 excuseMochasLibraries();
 
 /** Root hooks, which mocha runs before any others, and in parallel mode for each file. */
@@ -43,7 +44,8 @@ function guardTests(this: { test?: object }): void {
   // The mocha that is running may not be the one that an import would find.
   const runnablePrototype = Object.getPrototypeOf(Object.getPrototypeOf(this.test)) as object;
   checkExitAfterEachTest();
-  shared('mocha', () => patchMethod(runnablePrototype, 'run', withGuard));
+  // In parallel mode, a worker runs this hook for each file.
+  isPatched ||= patchMethod(runnablePrototype, 'run', withGuard);
 }
 
 function withGuard(run: AnyFunction): AnyFunction {

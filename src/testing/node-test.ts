@@ -1,7 +1,6 @@
 /** `node --import futurelock/node-test --test` guards every test and hook. */
 import { AsyncResource, createHook } from 'node:async_hooks';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
-import { shared } from '../core/shared.js';
 import { withExplanation } from './failure.js';
 import { callGuarded } from './runner/call.js';
 import { Guard } from './runner/guard.js';
@@ -23,7 +22,7 @@ interface TestFailure extends Error {
 
 const guards = new WeakMap<Test, Guard>();
 
-if (startGuarding({ preload: true })) shared('node-test', awaitFirstTest);
+if (startGuarding({ preload: true })) awaitFirstTest();
 
 /** node:test does not export its classes, but each test is an async resource, and the first is a plain `Test`. */
 function awaitFirstTest(): void {

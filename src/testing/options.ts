@@ -1,4 +1,3 @@
-import { shared } from '../core/shared.js';
 import { currentWatchdog } from '../watchdog/control.js';
 import {
   DEFAULTS,
@@ -43,7 +42,7 @@ export const TEST_DEFAULTS: TestSettings = {
 const OPTION_NAMES = [...WATCHDOG_OPTIONS, 'patience', 'time', 'hazards', 'onHazard'];
 const LEVELS: readonly unknown[] = ['off', 'warn', 'error'] satisfies HazardLevel[];
 
-const state = shared('test-options', () => ({ configured: {} as Partial<TestSettings> }));
+const state = { configured: {} as Partial<TestSettings> };
 
 /** Sets the options of every later assertion and guarded test in this thread, in place of those of an earlier call. */
 export function configure(options: TestOptions): void {

@@ -1,7 +1,6 @@
 /** Tells whether anything outside the await graph may yet wake a test. The runner keeps the event loop alive regardless. */
 import { createHook } from 'node:async_hooks';
 import { isMainThread } from 'node:worker_threads';
-import { shared } from '../core/shared.js';
 import { elapsed } from '../core/timers.js';
 
 interface Handle {
@@ -29,10 +28,10 @@ const TIMERS = new Set(['Timeout', 'Immediate']);
 const RUNNERS_OWN = new Set(['PipeWrap', 'TTYWrap']);
 const SWEEP_AT = 1000;
 
-const state = shared('real-work', () => ({
+const state = {
   isWatching: false,
   realm: undefined as WeakRef<typeof globalThis> | undefined,
-}));
+};
 
 /** The timers, sockets and requests that one scope has started. */
 export class RealWork {

@@ -1,6 +1,5 @@
 /** One watchdog for each thread, shared by everybody who asks for it and by every copy of the package. */
 import { onWarning, warnOnce } from '../core/faults.js';
-import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { AppListeners } from './app-listeners.js';
 import { inheritedSettings } from './app-threads.js';
@@ -22,7 +21,7 @@ export interface Lease {
   startsLate?: Config['startsLate'];
 }
 
-const state = shared('watchdog', () => ({
+const state = {
   leases: new Set<Lease>(),
   listeners: new Set<(verdict: Verdict) => void>(),
   appListeners: new AppListeners(),
@@ -31,7 +30,7 @@ const state = shared('watchdog', () => ({
   environment: undefined as Partial<Settings> | undefined,
   watchdog: undefined as Watchdog | undefined,
   config: undefined as Config | undefined,
-}));
+};
 
 /** Starts the watchdog, or reconfigures it. False if it is disabled for this lease, which then has no effect. */
 export function acquireWatchdog(lease: Lease): boolean {

@@ -6,7 +6,6 @@ import { syncBuiltinESMExports } from 'node:module';
 import { resolve } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
-import { shared } from '../core/shared.js';
 import { hasPreload, optionsWithAbsolutePreload, requiredPathOf, withAbsolutePreload } from './preload-flags.js';
 import { variableOf } from './settings.js';
 
@@ -18,7 +17,7 @@ interface Flags {
 
 /** Names the flags that a worker thread would have found in `process`, had we not chosen others for it. */
 const INHERITED = 'futurelock.flags.v1';
-const state = shared('descendants', () => ({ isPassedOn: false }));
+const state = { isPassedOn: false };
 
 /** `register` is the URL of our register.js. With `add`, no flag of this process need name it yet. */
 export function passPreloadOn(register: string, { add = false } = {}): void {

@@ -1,13 +1,12 @@
 import { installAdapters } from '../adapters/install.js';
 import { warnOnce } from '../core/faults.js';
-import { shared } from '../core/shared.js';
 import { tracker } from '../record/tracker.js';
 
-const state = shared('recording', () => ({
+const state = {
   isStarted: false,
   /** Under Jest, where the program's modules are in a sandbox and those outside it are the runner's. */
   extendToSandbox: undefined as (() => void) | undefined,
-}));
+};
 
 /** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
 export function startRecording({ preload }: { preload: boolean }): void {

@@ -3,7 +3,6 @@ import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
-import { shared } from '../core/shared.js';
 import { isFuture, type RunningEntry, startEntry } from '../executor/task.js';
 import type { Future } from '../executor/future.js';
 import { openFindingsOf } from '../monitor/monitor.js';
@@ -16,7 +15,7 @@ import type { Verdict } from './verdict.js';
 const CALLER_DEPTH = 3;
 
 /** All calls share one lease, and never give it back. */
-const lease = shared('run', (): Lease => ({ options: {} }));
+const lease: Lease = { options: {} };
 
 /**
  * Runs a generator function or an async function under the watchdog, which goes on watching afterwards.

@@ -1,6 +1,5 @@
 import type { CallSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
-import { shared } from '../../core/shared.js';
 import { type Session, watchSessions } from '../../record/databases/index.js';
 import {
   type Activity,
@@ -50,7 +49,7 @@ export const NO_SITE: CallSite = { frames: [] };
 const BEGINS = /^\s*(?:begin|start\s+transaction)\b/i;
 const TRANSACTIONS: ResourceOptions<object> = { kind: 'transaction', capacity: Infinity };
 
-const connections = shared('connections', () => new WeakMap<object, Connection>());
+const connections = new WeakMap<object, Connection>();
 
 /** One connection to a database. Its query in flight holds it, and the queries behind that wait for it. */
 export class Connection {

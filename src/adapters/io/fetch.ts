@@ -2,12 +2,11 @@
 import { type CallSite, captureSite } from '../../core/call-site.js';
 import { symbolOn } from '../../core/hidden-fields.js';
 import { type AnyFunction, observed } from '../../core/patch.js';
-import { shared } from '../../core/shared.js';
 import { type Call, currentOrigin, intercept, type Interceptor, type TrackedClaim } from '../../record/index.js';
 import { hasSignal } from './calls.js';
 import { followBody } from './response.js';
 
-const byOrigin = shared('fetches', () => new WeakMap<CallSite, Fetch>());
+const byOrigin = new WeakMap<CallSite, Fetch>();
 
 /** One call of `fetch`. It dispatches before it returns, and again after each redirect. */
 export class Fetch {

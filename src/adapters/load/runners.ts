@@ -1,7 +1,6 @@
 /** Test runners that compile modules themselves, where Node's hooks do not see them. */
 import type { SourceTextModule } from 'node:vm';
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import { shared } from '../../core/shared.js';
 import { patchModule } from './commonjs.js';
 import { announcing, isLibraryScript, receiveEpilogues } from './epilogue.js';
 import { locate } from './packages.js';
@@ -12,16 +11,18 @@ type Exports = Record<string, unknown>;
 /** What Jest 29's script gives a module's function as. */
 const WRAPPER = 'Object.<anonymous>';
 
+let isJestHooked = false;
+
 /** Jest compiles each module in a sandbox, to a function whose first argument is the `module`. */
 export function hookJest(): void {
-  shared('jest-modules', () => {
-    const vm = process.getBuiltinModule('node:vm');
-    patchMethod(vm, 'compileFunction', asInJest30);
-    patchMethod(vm.Script.prototype, 'runInContext', asInJest29);
-    // With --experimental-vm-modules.
-    receiveEpilogues();
-    if (vm.SourceTextModule) vm.SourceTextModule = new Proxy(vm.SourceTextModule, { construct: constructModule });
-  });
+  if (isJestHooked) return;
+  isJestHooked = true;
+  const vm = process.getBuiltinModule('node:vm');
+  patchMethod(vm, 'compileFunction', asInJest30);
+  patchMethod(vm.Script.prototype, 'runInContext', asInJest29);
+  // With --experimental-vm-modules.
+  receiveEpilogues();
+  if (vm.SourceTextModule) vm.SourceTextModule = new Proxy(vm.SourceTextModule, { construct: constructModule });
 }
 
 function asInJest30(compile: AnyFunction): AnyFunction {

@@ -1,7 +1,6 @@
 /** `askDatabase`: asks a server who blocks its stalled queries, on a connection of our own. */
 import { now } from '../../core/clock.js';
 import type { LockWait, ServerAnswer } from '../../core/lock-waits.js';
-import { shared } from '../../core/shared.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { clearTimeout, elapsed, setTimeout } from '../../core/timers.js';
 import { intercepted } from '../calls.js';
@@ -20,11 +19,11 @@ const MAX_IDS = 100;
 /** PostgreSQL's code, then those of MariaDB and MySQL. */
 const NOT_PERMITTED = ['42501', 'ER_SPECIFIC_ACCESS_DENIED_ERROR', 'ER_TABLEACCESS_DENIED_ERROR'];
 
-const state = shared('server-answers', () => ({
+const state = {
   answers: new WeakMap<TrackedClaim, { answer: ServerAnswer; staleAt: number }>(),
   /** By address. Pools of different users or databases share a server, and its limit. */
   servers: new Map<string | undefined, { budget: TokenBucket; isAsking: boolean }>(),
-}));
+};
 
 export function answerFor(query: TrackedClaim): ServerAnswer | undefined {
   return state.answers.get(query)?.answer;

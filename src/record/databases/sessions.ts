@@ -1,5 +1,4 @@
 /** What each open connection to a database is doing. Adapters say so only when somebody looks. */
-import { shared } from '../../core/shared.js';
 import type { TrackedClaim } from '../tracked.js';
 
 /** Runs one statement of ours, and gives its rows. */
@@ -46,7 +45,7 @@ export interface Session {
 
 type Reader = (subject: never) => Iterable<Session>;
 
-const state = shared('sessions', () => ({ readers: new Map<WeakRef<object>, Reader>(), sweepAt: 64 }));
+const state = { readers: new Map<WeakRef<object>, Reader>(), sweepAt: 64 };
 
 /** `read` gets `subject` until that is collected, and must not capture it. */
 export function watchSessions<S extends object>(subject: S, read: (subject: S) => Iterable<Session>): void {

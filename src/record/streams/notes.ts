@@ -4,7 +4,6 @@
  */
 import { EventEmitter } from 'node:events';
 import type { CallSite } from '../../core/call-site.js';
-import { shared } from '../../core/shared.js';
 import { tracing } from '../../core/tracing.js';
 import { type Guard, privateField, type PromiseRecord, tracker } from './recorder.js';
 
@@ -64,7 +63,7 @@ export class Notes {
   }
 }
 
-const known = shared('streams', privateField<Notes>);
+const known = privateField<Notes>();
 
 export function notesOf(stream: object): Notes {
   let notes = known.get(stream);

@@ -1,6 +1,5 @@
 import { type CallSite, framesOf } from '../../core/call-site.js';
 import { FuturelockError } from '../../core/errors.js';
-import { shared } from '../../core/shared.js';
 import { printable } from '../../report/render/phrases.js';
 import { mapStack } from '../../core/source-maps.js';
 import { pointAt } from '../failure.js';
@@ -18,7 +17,7 @@ export interface Sighting extends Pick<Hazard, 'name' | 'summary' | 'concurrency
 const MOST_SIGHTINGS = 100;
 
 /** The same lines are warned of once in a thread, however many tests run them. */
-const printed = shared('printed-hazards', () => new Set<string>());
+const printed = new Set<string>();
 
 /** The hazards of one run. */
 export class HazardLog {

@@ -1,7 +1,6 @@
 /** The hazards of waiting for one resource while holding another, or the same. The executor and libraries share them. */
 import type { CallSite } from '../../core/call-site.js';
 import { shortestCycle } from '../../core/graph.js';
-import { shared } from '../../core/shared.js';
 import { labelOf } from '../../executor/arguments.js';
 import type { HazardLog } from './log.js';
 
@@ -29,7 +28,7 @@ const MOST_STEPS_SEARCHED = 1000;
 const MOST_SUCCESSORS = 100;
 
 /** Kept across tests, since the two orders are seldom in the same one. */
-const stepsFrom = shared('lock-order', () => new WeakMap<object, Map<object, Step>>());
+const stepsFrom = new WeakMap<object, Map<object, Step>>();
 
 /** `asked` has no timeout, and none of `holds` can end before it is granted. */
 export function noteNesting(asked: Use, holds: Use[], log: HazardLog): void {

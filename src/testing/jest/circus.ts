@@ -1,7 +1,6 @@
 /** Guards the tests of jest-circus, Jest's default test runner. */
 import { types } from 'node:util';
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
-import { shared } from '../../core/shared.js';
 import { withExplanation } from '../failure.js';
 import { configure } from '../options.js';
 import { callGuarded } from '../runner/call.js';
@@ -52,12 +51,14 @@ const ENDINGS = new Set(['test_fn_success', 'test_fn_failure', 'hook_success', '
 const guards = new WeakMap<Runnable, Guard>();
 /** The sandbox whose runner has yet to be subscribed to. */
 let waiting: Global | undefined;
+let isWatchingWorker = false;
 
 /** Guards the tests of the file that is about to run in `global`. */
 export function guardFile(global: Global): void {
   cancelExitCheck();
   if (!startGuarding({ preload: true })) return;
-  shared('jest', watchWorker);
+  if (!isWatchingWorker) watchWorker();
+  isWatchingWorker = true;
   waiting = global;
 }
 

@@ -1,6 +1,5 @@
 /** Says what keeps a process alive once its tests are over. */
 import { warnOnce } from '../../core/faults.js';
-import { shared } from '../../core/shared.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { leftovers } from './pending.js';
 
@@ -11,13 +10,13 @@ interface Test {
   name: string;
 }
 
-const state = shared('leftovers', () => ({
+const state = {
   running: new Set<Test>(),
   timer: undefined as NodeJS.Timeout | undefined,
   isAfterEachTest: false,
   /** No test has run since it last spoke. */
   hasTold: false,
-}));
+};
 
 /** For a runner that does not say which test is its last. */
 export function checkExitAfterEachTest(): void {
