@@ -2,10 +2,11 @@
  * Children and worker threads inherit the flags that preloaded us, and resolve them from their own folder, where
  * `futurelock/register` may mean nothing. They are given its absolute location.
  */
-import { syncBuiltinESMExports } from 'node:module';
-import { resolve } from 'node:path';
+import Module, { createRequire, syncBuiltinESMExports } from 'node:module';
+import { delimiter, resolve } from 'node:path';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
+import { observeMethod } from '../core/patch.js';
 import { hasPreload, optionsWithAbsolutePreload, requiredPathOf, withAbsolutePreload } from './preload-flags.js';
 import { variableOf } from './settings.js';
 
@@ -17,12 +18,12 @@ interface Flags {
 
 /** Names the flags that a worker thread would have found in `process`, had we not chosen others for it. */
 const INHERITED = 'futurelock.flags.v1';
-const state = { isPassedOn: false };
+let isPassedOn = false;
 
 /** `register` is the URL of our register.js. With `add`, no flag of this process need name it yet. */
 export function passPreloadOn(register: string, { add = false } = {}): void {
-  if (state.isPassedOn && !add) return;
-  state.isPassedOn = true;
+  if (isPassedOn && !add) return;
+  isPassedOn = true;
   try {
     const inherited = threads.getEnvironmentData(INHERITED) as Flags | undefined;
     bequeath(undefined);
@@ -41,9 +42,32 @@ export function passPreloadOn(register: string, { add = false } = {}): void {
     const report = variableOf('report');
     if (process.env[report]) process.env[report] = resolve(process.env[report]);
     if (differ) wrapWorker(flags);
+    if (differ && `${flags.execArgv} ${flags.nodeOptions}`.includes('register.cjs')) guideLoaderThread();
   } catch (error) {
     warnOnce('A child in another folder may not find futurelock/register', error);
   }
+}
+
+/**
+ * `module.register` starts Node's loader thread, which runs each `--require` again, as it was written, from the current folder.
+ * If the program has left the first one, that thread is given its packages in NODE_PATH.
+ */
+function guideLoaderThread(): void {
+  const first = process.cwd();
+  observeMethod(Module, 'register', {
+    before() {
+      if (process.cwd() === first) return undefined;
+      const { NODE_PATH } = process.env;
+      const folders = createRequire(resolve(first, 'any.js')).resolve.paths('futurelock') ?? [];
+      process.env.NODE_PATH = [NODE_PATH, ...folders].filter(Boolean).join(delimiter);
+      return { NODE_PATH };
+    },
+    exit({ NODE_PATH }) {
+      if (NODE_PATH === undefined) delete process.env.NODE_PATH;
+      else process.env.NODE_PATH = NODE_PATH;
+    },
+  });
+  syncBuiltinESMExports();
 }
 
 /** A thread copies its parent's flags inside Node, where we cannot change them, unless it is given flags of its own. */

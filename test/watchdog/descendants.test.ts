@@ -55,3 +55,12 @@ test('only our own flag is rewritten', () => {
     '--title="a \\" b"  -r "/an app/dist/register.cjs" --no-warnings',
   );
 });
+
+test.concurrent.for([
+  ['a flag', { nodeArgs: ['-r', 'futurelock/register'] }],
+  ['NODE_OPTIONS', { env: { NODE_OPTIONS: '--require futurelock/register' } }],
+])("Node's loader thread starts after chdir, with the preload required by %s", async ([, options]) => {
+  const script = fixture('moves-and-registers.cjs');
+  const { code, stdout, stderr } = await runProgram(script, { register: false, cwd, args: [elsewhere], ...options });
+  expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: `${process.env.NODE_PATH}\n`, stderr: '' });
+});
