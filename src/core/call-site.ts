@@ -16,6 +16,8 @@ export interface Place {
   readonly frame: StackFrame;
   /** The function is not on the stack, but awaits what is. */
   readonly isAsync: boolean;
+  /** Its offset in the compiled file. */
+  readonly position: number;
   /** Where its function starts in the compiled file. The places of one function share this object. */
   readonly start: { line: number; column: number };
   /** The same, mapped as `frame` is. Only for the user's code and libraries. */
@@ -101,6 +103,15 @@ export function framesOf(site: CallSite | undefined): Stack {
   return site?.frames ?? NO_FRAMES;
 }
 
+/** The user's and the libraries' frames, which say which library was called. */
+export function programFrames(site: CallSite | undefined): Stack {
+  return site?.places?.filter(isPrograms).map(({ frame }) => frame) ?? framesOf(site);
+}
+
+export function isPrograms({ whose }: Pick<Script, 'whose'>): boolean {
+  return whose === 'user' || whose === 'library';
+}
+
 /** The innermost place of a site that is the user's or a library's. */
 export function callerAt(site: CallSite | undefined): Place | undefined {
   return site?.places?.find(isPrograms);
@@ -156,10 +167,6 @@ function realmForStacks(): Realm {
   return realm;
 }
 
-function isPrograms({ whose }: Pick<Script, 'whose'>): boolean {
-  return whose === 'user' || whose === 'library';
-}
-
 function ownerOf(script: string): Script['whose'] {
   if (script === '') return 'engine';
   if (script.startsWith('node:')) return 'node';
@@ -189,7 +196,14 @@ function newPlace(raw: NodeJS.CallSite, name: string, script: Script): Place {
   const compiled = compiledFrame(raw);
   const first = { file: compiled.file, ...start };
   const begins = isPrograms(script) ? (mapLoadedFrame(name, first) ?? first) : undefined;
-  const place = { whose: script.whose as Place['whose'], frame: compiled, isAsync: raw.isAsync(), start, begins };
+  const place = {
+    whose: script.whose as Place['whose'],
+    frame: compiled,
+    isAsync: raw.isAsync(),
+    position: raw.getPosition(),
+    start,
+    begins,
+  };
   if (!isPrograms(script)) return place;
   const withStart: CompiledFrame = isTopLevel(place) ? compiled : { ...compiled, start: [start.line, start.column] };
   const byRunner = script.whose === 'user' ? state.mapper?.(raw) : undefined;

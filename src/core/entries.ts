@@ -22,6 +22,7 @@ const state = shared('entries', () => ({
   open: new Set<Entry>(),
   nextId: 1,
   source: undefined as (() => Entry | undefined) | undefined,
+  ownerSource: undefined as (() => string | undefined) | undefined,
 }));
 
 /** Those that the watchdog gives verdicts on. */
@@ -50,6 +51,15 @@ export function setEntrySource(source: () => Entry | undefined): void {
 
 export function currentEntry(): Entry | undefined {
   return state.source?.();
+}
+
+/** `source` names the test whose code is running, even once that test is over. */
+export function setOwnerSource(source: (() => string | undefined) | undefined): void {
+  state.ownerSource = source;
+}
+
+export function currentOwner(): string | undefined {
+  return state.ownerSource?.();
 }
 
 /** `entry`, and then those that it runs in. */

@@ -57,19 +57,41 @@ export function warnOfWrapper(original: AnyFunction, error: unknown): void {
   warnOnce(`watching ${original.name || 'a library'}() failed`, error);
 }
 
-/** Shows `observer` each call of a method, if there is one, until the returned function is called. */
-export function observeMethod<Kept>(target: object, key: PropertyKey, observer: Observer<Kept | undefined>): Undo {
+/**
+ * Shows `observer` each call of a method, if there is one, until the returned function is called. `alias` is another name
+ * of that method, which is left alone if somebody has replaced it.
+ */
+export function observeMethod<Kept>(
+  target: object,
+  key: PropertyKey,
+  { before, after, replace, exit }: Observer<Kept | undefined>,
+  alias?: [object, PropertyKey],
+): Undo {
   const descriptor = Object.getOwnPropertyDescriptor(target, key);
-  const { before, after, replace, exit } = observer;
-  const own = { before, after, replace, exit };
-  let wrapper: AnyFunction | undefined;
-  patchMethod(target, key, (original) => (wrapper = observed(original, own)));
+  const observer = { before, after, replace, exit };
+  const original: unknown = Reflect.get(target, key);
+  if (!patchMethod(target, key, (method) => observed(method, observer))) return () => {};
+  const wrapper: unknown = Reflect.get(target, key);
+  if (alias && Reflect.get(...alias) === original) Reflect.set(...alias, wrapper);
   return () => {
     // Whoever has wrapped the wrapper, or kept it, goes on calling it.
-    own.before = own.after = own.replace = undefined;
+    observer.before = observer.after = observer.replace = undefined;
+    if (alias && Reflect.get(...alias) === wrapper) Reflect.set(...alias, original);
     if (Object.getOwnPropertyDescriptor(target, key)?.value !== wrapper) return;
     if (descriptor) Reflect.defineProperty(target, key, descriptor);
     else Reflect.deleteProperty(target, key);
+  };
+}
+
+/** Gives a function that keeps the patches of `begin` in place until all who called it have called what it returns, once. */
+export function onDemand(begin: () => Undo[]): () => Undo {
+  let users = 0;
+  let undos: Undo[] = [];
+  return () => {
+    if (users++ === 0) undos = begin();
+    return () => {
+      if (--users === 0) for (const undo of undos.splice(0)) undo();
+    };
   };
 }
 

@@ -1,8 +1,5 @@
-import { elapsed } from './timers.js';
 import { tracing } from './tracing.js';
 
-const REFUSALS_PER_LOOK = 16;
-const SMALLEST_REFILL = 32;
 /** Lines that are a small share of the demand explain little, so at eight times its rate a budget earns nothing. */
 const REFUSAL_COST = 1 / 8;
 /** For how long a crowd that has gone can keep a budget empty. */
@@ -10,25 +7,33 @@ const MAX_DEBT_MS = 1000;
 /** The share that is still captured then, to learn where a resource is used. A prime, so that it follows no cycle. */
 const SAMPLE_EVERY = 509;
 
+/** The one kind of budget: `burst` at once, and then `perMs`. Once empty, it saves up for a `run` before it gives again. */
 export class TokenBucket {
   readonly #burst: number;
   readonly #perMs: number;
+  readonly #run: number;
   #tokens: number;
+  #needed = 1;
   #refilledAt = -Infinity;
 
-  constructor(burst: number, perMs: number) {
+  constructor(burst: number, perMs: number, run = 1) {
     this.#tokens = this.#burst = burst;
     this.#perMs = perMs;
+    this.#run = run;
   }
 
   take(at: number): boolean {
-    if (at !== this.#refilledAt) {
-      this.#tokens = Math.min(this.#burst, this.#tokens + Math.max(0, at - this.#refilledAt) * this.#perMs);
-      this.#refilledAt = at;
-    }
-    if (this.#tokens < 1) return false;
-    this.#tokens--;
-    return true;
+    if (at > this.#refilledAt && this.#tokens < this.#burst)
+      this.#tokens = Math.min(this.#burst, this.#tokens + (at - this.#refilledAt) * this.#perMs);
+    this.#refilledAt = at;
+    const hasEnough = this.#tokens >= this.#needed;
+    this.#needed = hasEnough ? 1 : this.#run;
+    if (hasEnough) this.#tokens--;
+    return hasEnough;
+  }
+
+  topUp(tokens: number): void {
+    this.#tokens = Math.max(this.#tokens, tokens);
   }
 
   /** As `take`, but it gives less as the demand grows past its rate. */
@@ -36,40 +41,6 @@ export class TokenBucket {
     if (this.take(at)) return true;
     this.#tokens = Math.max(this.#tokens - REFUSAL_COST, -MAX_DEBT_MS * this.#perMs);
     return false;
-  }
-}
-
-/** A token bucket for a path that is too hot to read the clock on. */
-export class Allowance {
-  readonly #burst: number;
-  readonly #perMs: number;
-  readonly #crowd: number;
-  #left: number;
-  #refusals = 0;
-  #refilledAt = elapsed();
-
-  /** While the demand is over `crowd` times its rate, it earns nothing. */
-  constructor(burst: number, perMs: number, crowd = Infinity) {
-    this.#left = this.#burst = burst;
-    this.#crowd = crowd;
-    this.#perMs = perMs;
-  }
-
-  take(): boolean {
-    if (this.#left > 0) return this.#left-- > 0;
-    return ++this.#refusals % REFUSALS_PER_LOOK === 0 && this.#refill();
-  }
-
-  #refill(): boolean {
-    const at = elapsed();
-    const earned = (at - this.#refilledAt) * this.#perMs;
-    // A few in a row are worth more than as many scattered ones.
-    if (earned < SMALLEST_REFILL) return false;
-    const isCrowded = this.#refusals > earned * this.#crowd;
-    this.#left = isCrowded ? 0 : Math.floor(Math.min(this.#burst, earned));
-    this.#refilledAt = at;
-    this.#refusals = 0;
-    return this.take();
   }
 }
 

@@ -13,11 +13,12 @@ import { Ages, type Memory, PATIENCE } from '../diagnose/ages.js';
 import type { Finding } from '../diagnose/finding.js';
 import { type Pending, pendingOf } from '../diagnose/pending.js';
 import { findStandstill, leftWaiting } from '../diagnose/rules/standstill.js';
+import { forgetCalls } from '../record/running.js';
 import { location, workingDirectory } from '../report/render/phrases.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import type { Facts } from '../snapshot/pending/facts.js';
 import { takeFacts, takeOverdue } from '../snapshot/pending/index.js';
-import { catchUpWithAwaits } from '../snapshot/pending/late.js';
+import { catchUpWithAwaits } from '../snapshot/pending/waits.js';
 import { mapFacts } from '../snapshot/pending/map.js';
 import { takeSnapshotInSlices } from '../snapshot/take.js';
 import type { MonitorSettings } from './monitor.js';
@@ -68,7 +69,9 @@ export class Lookout {
     this.#owner = owner;
   }
 
+  /** Called from the event loop, so no call of the program's is under way. */
   tick(): void {
+    forgetCalls();
     const { threshold } = this.#owner.settings();
     this.#owner.withoutBlockedLoopAlarm(catchUpWithAwaits);
     this.#snapshotPacer.tick(threshold, (done) =>

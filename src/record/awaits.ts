@@ -6,13 +6,13 @@
  *
  * Two kinds of candidate take an `await` that is not theirs: a function that has returned a promise, which V8 shows a
  * microtask later, and a `new Promise` that was not seen to be one. Either gives itself away by adopting or settling while
- * it is supposed to be suspended, and the `await` then passes to the candidate below. Until then the function that was
- * robbed is left over, with no `await` of its own, and that keeps the credit unproven.
+ * it is supposed to be suspended, and the `await` then passes to the candidate below. Until then the real function has
+ * no `await`, so the attribution stays unproven.
  */
 import { callerAt, isSameFunction, isTopLevel } from '../core/call-site.js';
 import { move } from './guards.js';
 import { noteHelper } from './hand-offs.js';
-import { detailOf, PromiseRecord } from './records.js';
+import { detailOf, PromiseRecord, type Wait } from './records.js';
 import { running } from './running.js';
 
 const MAX_SEARCHED = 64;
@@ -63,7 +63,7 @@ export function decide(): void {
   handOut(step.parent!);
   number(step);
   let owner = topCandidate();
-  for (; owner?.kind === 'bare'; owner = topCandidate()) running.top = nextCandidate(owner);
+  for (; owner && cannotHaveMade(owner, step); owner = topCandidate()) running.top = nextCandidate(owner);
   if (owner === undefined) return suspend(resumedFunction(step) ?? unseenFunction(), step);
   running.top = nextCandidate(owner);
   running.isExact &&= owner.kind === 'function';
@@ -98,6 +98,7 @@ export function resume(step: PromiseRecord): PromiseRecord {
     owner.kind = 'function';
   }
   owner.rival = step.owner = step.rival = undefined;
+  if (step.detail?.wait) countRound(owner, step.detail.wait);
   return (running.actor = owner);
 }
 
@@ -156,6 +157,14 @@ export function unseenFunction(isRunning = true): PromiseRecord {
   return (running.unbound = record);
 }
 
+/** Where both have their lines, a candidate of another function is known to have returned. */
+function cannotHaveMade({ kind, detail }: PromiseRecord, step: PromiseRecord): boolean {
+  const maker = detail?.maker;
+  const place = step.detail?.wait?.place;
+  if (kind === 'bare' || !maker || !place) return kind === 'bare';
+  return maker.whose !== 'engine' && place.whose !== 'engine' && !isSameFunction(maker, place);
+}
+
 /** A search that is cut short finds `record` itself, so that the doubt stays. */
 function leftOverBelow(record: PromiseRecord): PromiseRecord | undefined {
   let left = MAX_SEARCHED;
@@ -193,6 +202,12 @@ function takeOver(mistaken: PromiseRecord, real: PromiseRecord): void {
   real.held = mistaken.held ?? running.held;
   if (running.actor === mistaken) running.actor = real;
   if (modules.delete(mistaken)) modules.add(Object.assign(real, { site: mistaken.site }));
+}
+
+function countRound(owner: PromiseRecord, { line, since }: Wait): void {
+  if (!line) return;
+  const rounds = (detailOf(owner).rounds ??= new Map());
+  rounds.set(line, { count: (rounds.get(line)?.count ?? 0) + 1, since: rounds.get(line)?.since ?? since });
 }
 
 function number(step: PromiseRecord): void {

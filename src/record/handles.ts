@@ -1,38 +1,32 @@
 /** Notes who opened each socket, server, child and worker, and what else may call the program, since any of them may yet release a guard. */
 import type { Socket } from 'node:net';
-import { callerAt, captureSite, type Place } from '../core/call-site.js';
-import { now } from '../core/clock.js';
-import { currentEntry } from '../core/entries.js';
-import { observeChannel, observeMethod } from '../core/patch.js';
+import { callerAt, captureSite, type Place, type Stack } from '../core/call-site.js';
+import { type AnyFunction, observeChannel, observeMethod, onDemand } from '../core/patch.js';
 import { packageNameOf } from '../core/stack.js';
-import { subscribe as whenSettled } from './outcomes.js';
-import type { Started } from './records.js';
+import { coveredLibraries, DEEP, noteOrigin, originAt, origins, siteWithinBudget } from './origins.js';
+import { subscribe } from './outcomes.js';
+import type { Origin } from './records.js';
 import { running } from './running.js';
 import { privateField } from './stamps.js';
-import { coveredLibraries } from './timers.js';
 
-export interface Opened extends Started {
-  /** A library with an adapter opened it, so it is idle unless it awaits a reply or its adapter says otherwise. */
-  readonly isLibrarys: boolean;
-  /** For a library's socket: how much it had read when it last wrote. While that is all, it awaits a reply. */
-  readAtWrite?: number;
-  /** It may call the program even while it is unref'd, which a library's idle helpers and kept sockets do not. */
-  isDirect: boolean;
-}
-
-const DEPTH = 16;
-
-export const opened = privateField<Opened>();
-/** Node does not list its workers, nor anything that is unref'd. */
+/** Node does not list its workers, nor anything that is unref'd, nor a child that has exited and left its pipes open. */
 export const unlisted = new Set<WeakRef<object>>();
 const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => unlisted.delete(reference));
 
+/** The origin of the request that a socket of undici's carries. An await stack ends at `fetch`, and only this ties it to its peer. */
+export const carried = privateField<Origin | undefined>();
+/** How much of each response's body has arrived. */
+export const bodyBytes = privateField<number>();
+
 /** The calls of `Atomics.waitAsync` that have yet to be answered. Node lists them nowhere. */
-export const atomicWaits = new Set<Started>();
+export const atomicWaits = new Set<Origin>();
 
 /** For each client of a library's, whether messages may now reach it unasked. */
 export const subscribers = new Map<WeakRef<object>, (client: never) => boolean>();
 const unsubscriber = new FinalizationRegistry<WeakRef<object>>((reference) => subscribers.delete(reference));
+
+/** Its listener is told that the thread is about to wait for a child at this line or, with none, has stopped waiting. */
+export const blockingCalls = { listener: undefined as ((stack: Stack | undefined) => void) | undefined };
 
 /** Says that `client` is not idle while `isSubscribed`, which must not capture it. Call it once for each client. */
 export function mayGetMessages<T extends object>(client: T, isSubscribed: (client: T) => boolean): void {
@@ -45,48 +39,60 @@ export function watchAtomics(global: typeof globalThis): void {
   observeMethod(global.Atomics, 'waitAsync', {
     after(_, __, result: { async: boolean; value: Promise<unknown> }) {
       if (!result.async) return;
-      const started = { since: now(), entry: currentEntry(), isCausedByUser: true };
-      atomicWaits.add(started);
-      whenSettled(result.value, () => atomicWaits.delete(started));
+      const origin = originAt(undefined);
+      atomicWaits.add(origin);
+      subscribe(result.value, () => atomicWaits.delete(origin));
     },
   });
 }
 
-export function watchOffspring(): void {
-  observeChannel('tracing:net.server.listen:asyncStart', ({ server }) => note(server, true));
-  observeChannel('udp.socket', ({ socket }) => note(socket, true));
-  observeChannel('child_process', (message) => note(message.process));
-  observeChannel('worker_threads', ({ worker }) => note(worker));
+/** What Node announces by itself needs no patch, so it is noted at every trace. */
+export function watchChannels(): void {
+  observeChannel('tracing:net.server.listen:asyncStart', ({ server }, entry) => noteOpened(server, entry, true));
+  observeChannel('udp.socket', ({ socket }, entry) => noteOpened(socket, entry, true));
+  observeChannel('child_process', (message, entry) => noteOpened(message.process, entry));
+  observeChannel('worker_threads', ({ worker }, entry) => noteOpened(worker, entry));
+  observeChannel('undici:request:create', ({ request }, entry) => noteLine(request, entry));
+  observeChannel('undici:client:sendHeaders', ({ request, socket }) => carried.set(socket, origins.get(request)));
 }
 
-export function watchSockets(): void {
+export const watchSockets = onDemand(() => {
   const { prototype } = process.getBuiltinModule('node:net').Socket;
-  observeMethod(prototype, 'connect', { before: (socket) => void note(socket, true) });
-  observeMethod(prototype, '_writeGeneric', {
-    before(outer: Socket & { _parent?: Socket }) {
-      // Under TLS, it is the plain socket that was connected.
-      const socket = outer._parent && opened.get(outer._parent) ? outer._parent : outer;
-      const known = opened.get(socket);
-      if (known?.isLibrarys) known.readAtWrite = socket.bytesRead;
-    },
-  });
+  return [
+    observeMethod(prototype, 'connect', { before: (socket, _, entry) => void noteOpened(socket, entry, true) }),
+    observeMethod(prototype, '_writeGeneric', {
+      before(outer: Socket & { _parent?: Socket }) {
+        // Under TLS, it is the plain socket that was connected.
+        const socket = outer._parent && origins.get(outer._parent) ? outer._parent : outer;
+        const origin = origins.get(socket);
+        if (origin?.whose === 'library') origin.readAtWrite = socket.bytesRead;
+      },
+    }),
+  ];
+});
+
+/** For what is only to be shown with the line that made it, if the budget allows. */
+export function noteLine(subject: object, above: AnyFunction): void {
+  const site = siteWithinBudget(above);
+  if (site) noteOrigin(subject, site);
 }
 
-function isHttpClient({ whose, frame: { file } }: Place): boolean {
-  return whose === 'node' && (file.includes('http') || file.includes('undici'));
-}
-
-function note(handle: object, isSocket = false): void {
-  const site = captureSite(DEPTH);
+function noteOpened(handle: object, above: AnyFunction, isSocket = false): void {
+  const site = captureSite(DEEP, above);
+  const origin = noteOrigin(handle, site);
   const caller = callerAt(site);
   const isUsers = caller?.whose === 'user';
-  const isLibrarys = !isUsers && (running.inLibrary || coveredLibraries.has(packageNameOf(caller?.frame.file ?? '')));
+  const isCovered = running.inLibrary || coveredLibraries.has(packageNameOf(caller?.frame.file ?? ''));
+  origin.whose = isUsers ? 'user' : isCovered ? 'library' : 'unknown';
   // An HTTP client keeps its idle sockets, unref'd, for itself.
   const isKept = site.places!.some(isHttpClient);
-  const isDirect = !isKept && (isUsers || (isSocket && caller?.whose === 'library' && !isLibrarys));
-  opened.set(handle, { since: now(), entry: currentEntry(), isCausedByUser: true, isLibrarys, isDirect });
-  if (isSocket && !isDirect) return;
+  origin.countsUnrefd = !isKept && (isUsers || (isSocket && caller !== undefined && !isCovered));
+  if (isSocket && !origin.countsUnrefd) return;
   const reference = new WeakRef(handle);
   unlisted.add(reference);
   forgetter.register(handle, reference);
+}
+
+function isHttpClient({ whose, frame: { file } }: Place): boolean {
+  return whose === 'node' && (file.includes('http_agent') || file.includes('undici'));
 }

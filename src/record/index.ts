@@ -5,6 +5,11 @@ import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.j
 import { tracker } from './tracker.js';
 
 export { asJob, type Call, intercept, intercepted, type Interceptor, promisedToCaller } from './calls.js';
+export { blockingCalls, bodyBytes, mayGetMessages, noteLine } from './handles.js';
+export { noteClose, noteEntered } from './inbound.js';
+export { noteJob } from './jobs.js';
+export { privateField } from './stamps.js';
+export { seenByImports } from './timers.js';
 export type { Holdings } from './tracker.js';
 export type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 
@@ -14,7 +19,6 @@ export const {
   expectPromises,
   explain,
   isStarted,
-  mayGetMessages,
   nameOf,
   noteCovered,
   setName,
@@ -24,6 +28,7 @@ export const {
   watchPromises,
   watchRealm,
   whenTracingAll,
+  whileRecordingLines,
 } = tracker;
 
 /** The resource that `trackResource` has made for `instance`, if any. */

@@ -1,6 +1,6 @@
 /** What the promise hooks leave out, from patches to the language's own functions. Each descriptor keeps its kind. */
 import { types } from 'node:util';
-import { observeMethod, type Observer } from '../core/patch.js';
+import { observeMethod, type Observer, type Undo } from '../core/patch.js';
 import { slot } from '../core/slot.js';
 import { catchUp } from './context.js';
 import { move, retireAfter } from './guards.js';
@@ -16,10 +16,8 @@ export interface Realm {
   generators: object;
 }
 
-export const seen = {
-  /** `then` asks for the species and `await` does not, which is the only difference that they show. */
-  species: false,
-};
+/** `then` asks for the species and `await` does not, which is the only difference that they show without a stack. */
+export const species = { isWatched: false, wasAskedFor: false };
 
 interface Combination {
   readonly kind: Kind;
@@ -37,20 +35,21 @@ export function realmOf(asyncGenerator: () => AsyncGenerator, promise: Promise<u
 }
 
 /** Called before the program can keep a reference to the originals. */
-export function watchCombinators({ Promise }: Realm): void {
-  for (const [method, kind] of Object.entries(COMBINATORS)) observeMethod(Promise, method, combining(kind));
+export function watchCombinators({ Promise }: Realm): Undo[] {
+  return Object.entries(COMBINATORS).map(([method, kind]) => observeMethod(Promise, method, combining(kind)));
 }
 
-/** It throws if the built-ins are frozen. */
+/** It throws if the built-ins are frozen. V8 leaves its fast paths for good, so there is no point in undoing it. */
 export function watchThenAndGenerators({ Promise, generators }: Realm): void {
   const { get } = Object.getOwnPropertyDescriptor(Promise, Symbol.species)!;
   Object.defineProperty(Promise, Symbol.species, {
     get(this: unknown) {
-      seen.species = true;
+      species.wasAskedFor = true;
       return get!.call(this);
     },
   });
   for (const method of ['next', 'return', 'throw']) observeMethod(generators, method, RESUMING);
+  species.isWatched = true;
 }
 
 function combining(kind: Kind): Observer<{ outer: Combination | undefined } | undefined> {

@@ -1,67 +1,108 @@
-/** Notices listeners, which may release a guard. They are left as they are. */
+/** Notices listeners, which may release a guard or settle a promise. They are left as they are. */
 import { EventEmitter, getEventListeners } from 'node:events';
-import { type AnyFunction, observeMethod, type Observer } from '../core/patch.js';
+import { MessagePort } from 'node:worker_threads';
+import { captureSite } from '../core/call-site.js';
+import { type AnyFunction, observeMethod, type Observer, onDemand } from '../core/patch.js';
+import { tracing } from '../core/tracing.js';
 import { noteHandOff } from './hand-offs.js';
-import { observers } from './pending/observers.js';
-import type { HandOff } from './records.js';
+import { noteOrigin, siteWithinBudget } from './origins.js';
+import { executorEnded, executorOn, mayBeInExecutor } from './promise-sites.js';
+import type { HandOff, Listened } from './records.js';
 import { running } from './running.js';
 
 /** Told of each listener that has just been added to an EventEmitter. `entry` is the method that was called. */
 export type ListenerObserver = (emitter: EventEmitter, event: string, listener: unknown, entry: AnyFunction) => void;
 
-let observer: ListenerObserver | undefined;
-let isPatched = false;
+const DEPTH = 14;
+const MAX_LISTENED = 6;
+/** Frames that only pass a listener on, such as a stream's own `on`. */
+const PASSES_ON = new Set([
+  'on',
+  'once',
+  'addListener',
+  'addEventListener',
+  'prependListener',
+  'prependOnceListener',
+  'eventTargetAgnosticAddListener',
+]);
 
-export function watchListeners(newObserver?: ListenerObserver): void {
-  observer ??= newObserver;
-  if (isPatched) return;
-  isPatched = true;
-  // `once` goes through these.
-  const { prototype } = EventEmitter;
-  const isAlias = prototype.on === prototype.addListener;
-  observeMethod(prototype, 'addListener', NOTING);
-  if (isAlias) prototype.on = prototype.addListener;
-  else observeMethod(prototype, 'on', NOTING);
-  observeMethod(prototype, 'prependListener', NOTING);
-  observeMethod(EventTarget.prototype, 'addEventListener', NOTING);
-}
+let observer: ListenerObserver | undefined;
 
 const NOTING: Observer = {
   after(emitter, args, result, entry) {
-    if (running.held) noteListener(emitter, args[0], args[1]);
+    if (running.held) noteHandOff(running.held, args, () => listenerOn(emitter, args[0], args[1]));
     if (result) observer?.(emitter, args[0], args[1], entry);
-    observers.listener?.(emitter, args[0], args[1], entry);
+    if (tracing.lines) noteLine(emitter, args[0], args[1], entry);
   },
 };
 
-function noteListener(source: EventEmitter | EventTarget, event: string, listener: unknown): void {
-  noteHandOff(running.held, listener, () => listenerOn(source, event, listener));
+/** `once` goes through these. */
+export const watchListeners = onDemand(() => [
+  observeMethod(EventEmitter.prototype, 'addListener', NOTING, [EventEmitter.prototype, 'on']),
+  ...(EventEmitter.prototype.on === EventEmitter.prototype.addListener
+    ? []
+    : [observeMethod(EventEmitter.prototype, 'on', NOTING)]),
+  observeMethod(EventEmitter.prototype, 'prependListener', NOTING),
+  observeMethod(EventTarget.prototype, 'addEventListener', NOTING),
+]);
+
+export function observeListeners(newObserver: ListenerObserver): void {
+  observer = newObserver;
+  watchListeners();
 }
 
 export function listenerOn(
-  source: EventEmitter | EventTarget | undefined,
+  emitter: object | undefined,
   event: string,
   added: unknown,
 ): Extract<HandOff, { type: 'listener' }> {
-  if (!source || Object(added) !== added) return { type: 'listener', isAttached: () => false };
-  const sourceRef = new WeakRef(source);
-  // `once` adds a wrapper, and is listed by what it wraps.
-  const listenerRef = new WeakRef((Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added) as AnyFunction);
-  return { type: 'listener', isAttached: isListening.bind(undefined, sourceRef, event, listenerRef) };
+  const listened = emitter && Object(added) === added ? listenedOf(emitter, event, added as object) : undefined;
+  return { type: 'listener', isAttached: mayBeCalled.bind(undefined, listened) };
 }
 
-function isListening(
-  sourceRef: WeakRef<EventEmitter | EventTarget>,
-  event: string,
-  listenerRef: WeakRef<AnyFunction>,
-): boolean {
-  const source = sourceRef.deref();
-  const listener = listenerRef.deref();
-  // Node makes its stdio streams, with their listeners, inside whichever function first prints.
-  if (!source || !listener || Object.hasOwn(source, '_isStdio')) return false;
+/** Node makes its stdio streams, with their listeners, inside whichever function first prints. */
+function mayBeCalled(listened: Listened | undefined): boolean {
+  return listened !== undefined && isAttached(listened) && !Object.hasOwn(listened.emitter.deref()!, '_isStdio');
+}
+
+export function isAttached(listened: Listened): boolean {
+  const emitter = listened.emitter.deref();
+  const listener = listened.listener.deref() as AnyFunction | undefined;
+  if (!emitter || !listener) return false;
   const listeners =
-    source instanceof EventTarget
-      ? getEventListeners(source, event)
-      : EventEmitter.prototype.listeners.call(source, event);
+    emitter instanceof EventTarget
+      ? getEventListeners(emitter, listened.event)
+      : EventEmitter.prototype.listeners.call(emitter, listened.event);
   return listeners.includes(listener);
+}
+
+function listenedOf(emitter: object, event: string, added: object): Listened {
+  // `once` adds a wrapper, and is listed by what it wraps.
+  const listener = Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added;
+  return { event, emitter: new WeakRef(emitter), listener: new WeakRef(listener) };
+}
+
+/** Notes the events that a promise's executor listens for. */
+function noteLine(emitter: object, event: unknown, listener: unknown, entry: AnyFunction): void {
+  if (Object(emitter) !== emitter) return;
+  if (isReadingStarted(emitter, event)) noteOrigin(emitter, siteWithinBudget(entry));
+  if (!mayBeInExecutor() || typeof event !== 'string' || Object(listener) !== listener) return;
+  const site = captureSite(DEPTH, entry);
+  const { places = [] } = site;
+  const executor = executorOn(site);
+  // Our own frames count towards the depth, and are not among the places.
+  if (!executor) return void (places.length < DEPTH / 2 && executorEnded());
+  const { made, depth } = executor;
+  // What Node or a library listens to on the executor's behalf is its own business.
+  const caller = places
+    .slice(0, depth)
+    .find(({ whose, frame }) => whose !== 'engine' && !PASSES_ON.has(frame.function?.split('.').at(-1) ?? ''));
+  if (caller && caller.whose !== 'user' && caller.frame.file !== places[depth - 1]?.frame.file) return;
+  if ((made.listened ??= []).length < MAX_LISTENED) made.listened.push(listenedOf(emitter, event, listener as object));
+}
+
+/** Standard input and message ports keep the process alive from the moment that somebody listens to them. */
+function isReadingStarted(emitter: object, event: unknown): boolean {
+  if (event === 'message') return emitter instanceof MessagePort;
+  return (event === 'data' || event === 'readable') && Object.getOwnPropertyDescriptor(emitter, 'fd')?.value === 0;
 }

@@ -1,5 +1,5 @@
 /** What the recorder knows. Records refer only to each other, so they keep none of the program's objects alive. */
-import type { CallSite } from '../core/call-site.js';
+import type { CallSite, Place, Stack, StackFrame } from '../core/call-site.js';
 import type { Entry } from '../core/entries.js';
 import type { Link } from '../core/list.js';
 import type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
@@ -58,7 +58,7 @@ export class PromiseRecord {
 /** What few promises need, kept apart so that the rest stay small. */
 export class Detail {
   /** A timer that was set while this promise was being made, or by this function. */
-  timer: Started | undefined = undefined;
+  timer: Origin | undefined = undefined;
   /** A combinator's steps. */
   inputs: PromiseRecord[] | undefined = undefined;
   /** The request whose caller was given this promise. */
@@ -77,19 +77,82 @@ export class Detail {
   isLibrarys = false;
   /** The function's own promise was not seen being made, as for a module or a function older than the hooks. */
   isUnseen = false;
+
+  // The rest is recorded with `tracing.lines`.
+  /** For a step on a promise that was pending. */
+  wait: Wait | undefined = undefined;
+  /** For a `then` that an executor called: that executor's promise. */
+  settles: PromiseRecord | undefined = undefined;
+  /** For a `new Promise`. */
+  made: Made | undefined = undefined;
+  /** For any other promise with no parent: the function, or the built-in, that made it. */
+  maker: Place | undefined = undefined;
+  /** For a function: how often it has been resumed at each line, which is how a loop that polls shows. */
+  rounds: Map<StackFrame, Rounds> | undefined = undefined;
 }
 
 export function detailOf(record: PromiseRecord): Detail {
   return (record.detail ??= new Detail());
 }
 
-/** A timer, a socket, a child or a worker. */
-export interface Started {
+/** The line of one step. The inputs of a combinator share theirs. */
+export interface Wait {
+  /** Where the `await` is, or what called `then`. */
+  readonly place: Place | undefined;
+  /** The same, if that is the user's code or a library's. */
+  readonly line: StackFrame | undefined;
   readonly since: number;
-  /** The test that started it. */
+  readonly owner: string | undefined;
+}
+
+/** What the executor of a `new Promise` did, and so what that promise may be waiting for. */
+export interface Made {
+  readonly promise: WeakRef<object>;
+  /** It stands for something else, such as a task, and has no line of its own. */
+  readonly isOurs: boolean;
+  started?: { subject: WeakRef<object>; origin: Origin }[];
+  listened?: Listened[];
+  /** The last `then` that it called. */
+  through?: PromiseRecord;
+}
+
+export interface Listened {
+  readonly event: string;
+  readonly emitter: WeakRef<object>;
+  readonly listener: WeakRef<object>;
+}
+
+/** How often something has come round to one line, and since when. */
+export interface Rounds {
+  count: number;
+  readonly since: number;
+}
+
+/** Who started a timer, a socket, a server, a child or a worker. */
+export interface Origin {
+  /** Absent if there was no budget to look. */
+  readonly site: CallSite | undefined;
+  /** If `site` is all inside libraries: the user's latest call into one of them. */
+  readonly calledAt: Stack | undefined;
+  readonly since: number;
+  /** The test that was running, and its name. A test that is over has only the name. */
   readonly entry: Entry | undefined;
+  readonly owner: string | undefined;
+  /**
+   * - `user`: also a one-shot timer that a library set in a call of the user's, as with `delay(100)`.
+   * - `library`: of a library with an adapter, or an interval of Node's. It is idle unless that adapter says otherwise.
+   * - `unknown`: of any other library. It may be its own, or a retry or a schedule of the user's.
+   */
+  whose: 'user' | 'library' | 'unknown';
   /** The user's code started it, by whatever library. A test runner's own timers lack this. */
-  readonly isCausedByUser: boolean;
+  isCausedByUser: boolean;
+  /** For a timer. It has `rounds` if it was set from the callback of the one before, at the same line. */
+  delayMs?: number;
+  rounds?: Rounds;
+  /** It may call the program even while it is unref'd, which a library's idle helpers and kept sockets do not. */
+  countsUnrefd?: boolean;
+  /** For a library's socket: how much it had read when it last wrote. While that is all, it awaits a reply. */
+  readAtWrite?: number;
 }
 
 /**
@@ -166,7 +229,7 @@ export class Holder {
 /** Something that was started while a guard was in reach, and so may have been given it. */
 export type HandOff = { serial?: number } & (
   | { type: 'helper'; record: PromiseRecord }
-  | { type: 'timer' | 'interval'; timer: Started; dueAt: number; callback: number }
+  | { type: 'timer' | 'interval'; timer: Origin; dueAt: number; callback: number }
   | { type: 'listener'; isAttached(): boolean }
 );
 

@@ -18,7 +18,7 @@ let lastMade: PromiseRecord | undefined;
 let lastResolvedAt: Place | undefined;
 
 export function noteMade(record: PromiseRecord): void {
-  const maker = record.site?.places!.find(({ whose, frame }) => whose !== 'engine' && !isHooks(frame.file));
+  const maker = record.site?.places!.find(({ whose }) => whose !== 'engine');
   if (maker?.whose !== 'user') return;
   let own = calls.get(maker.start);
   if (!own) calls.set(maker.start, (own = { lastThrough: undefined, latest: undefined }));
@@ -55,8 +55,4 @@ export function noteResolved(record: PromiseRecord): void {
 
 export function forgetJob(): void {
   lastMade = lastResolvedAt = undefined;
-}
-
-function isHooks(file: string): boolean {
-  return file === 'node:internal/promise_hooks';
 }

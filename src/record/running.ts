@@ -1,5 +1,5 @@
 import { emptySlots } from '../core/slot.js';
-import type { Held, PromiseRecord, Started } from './records.js';
+import type { Held, PromiseRecord, Origin } from './records.js';
 
 /** What one stretch of code is, which a call into a library or a job sets aside. */
 export interface Context {
@@ -40,7 +40,7 @@ class Running implements Context {
   /** A function older than the hooks, whose promise has yet to show up. */
   unbound: PromiseRecord | undefined = undefined;
   /** A timer that was set with no function known to be running. */
-  strayTimer: Started | undefined = undefined;
+  strayTimer: Origin | undefined = undefined;
   /** The promise being made is our own. */
   isUnrecorded = false;
 

@@ -6,17 +6,14 @@ import { modules } from './awaits.js';
 import { needs } from './claim.js';
 import { catchUp, currentActor, enter, leave, promiseBeingMade } from './context.js';
 import { give } from './guards.js';
-import { atomicWaits, mayGetMessages, opened, subscribers, unlisted } from './handles.js';
 import { extend, originIn, trim } from './held.js';
 import { hooks, openSteps } from './hooks.js';
 import { discarded, timeOuts } from './incidents.js';
-import { watchListeners } from './listeners.js';
-import { rationStacks } from './promise-sites.js';
+import { coveredLibraries } from './origins.js';
 import { type Claim, Guard, type Held, type Resource } from './records.js';
 import { askObservers, contended, ResourceRecord } from './resource.js';
-import { type Context, forgetCalls, running } from './running.js';
+import { type Context, running } from './running.js';
 import { ensureRecord, privateField, recordOf } from './stamps.js';
-import { coveredLibraries, pendingTimers } from './timers.js';
 import type { ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import * as watch from './watching.js';
 
@@ -108,23 +105,14 @@ export const tracker = shared('recorder', () => ({
   },
 
   askObservers,
-  atomicWaits,
   catchUp,
   contended,
   currentActor,
   discarded,
-  forgetCalls,
   hooks,
-  mayGetMessages,
   modules,
-  opened,
   openSteps,
-  pendingTimers,
   promiseBeingMade,
-  rationStacks,
   recordOf,
-  subscribers,
   timeOuts,
-  unlisted,
-  watchListeners,
 }));

@@ -1,15 +1,19 @@
 /** Turns the recording on, a part at a time: promise hooks slow every promise, so they wait for a reason. */
+import { contained } from '../core/faults.js';
+import { onDemand, type Undo } from '../core/patch.js';
+import { listedHandles, signalListeners } from '../core/process-handles.js';
 import { onPromiseLink } from '../core/promise-links.js';
+import { onTimersNeeded } from '../core/timer-links.js';
 import { setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
-import { listedHandles, signalListeners } from '../core/process-handles.js';
-import { watchAtomics, watchOffspring, watchSockets } from './handles.js';
-import { fail, hooks, otherRealms, pauseHooks, startHooks } from './hooks.js';
-import { type Realm, realmOf, watchCombinators, watchThenAndGenerators } from './language.js';
+import { watchAtomics, watchChannels, watchSockets } from './handles.js';
+import { fail, followClaims, hooks, openSteps, otherRealms, runHook } from './hooks.js';
+import { type Realm, realmOf, species, watchCombinators, watchThenAndGenerators } from './language.js';
+import { forgetLateWaits } from './late-awaits.js';
 import { watchListeners } from './listeners.js';
 import { detailOf } from './records.js';
 import { ensureRecord } from './stamps.js';
-import { watchTimers } from './timers.js';
+import { watchImmediates, watchTimers } from './timers.js';
 
 const TRIAL_MS = 3000;
 
@@ -22,12 +26,17 @@ export const watching = {
 };
 
 let isWanted = false;
-let borrowers = 0;
-/** How far the built-ins have been patched. */
-let patched: 'none' | 'combinators' | 'all' = 'none';
+let stopLines: Undo | undefined;
+/** The patches of `trace: resources` that must be there before the program can keep a reference to the originals. */
+let hasEarlyPatches = false;
 /** The realms that have yet to get every patch. */
 const realms = new Set([new WeakRef(globalThis)]);
 const awaitingTraceAll: (() => void)[] = [];
+/** The adapters' patches for `recordLines`, and what undoes those that are in place. */
+const linePatches: (() => void)[] = [];
+const lineUndos: Undo[] = [];
+
+const watchOwnCombinators = onDemand(() => watchCombinators(builtInsOf(globalThis)));
 
 /** From now on, requests are recorded. Call it again when the trace has changed. */
 export function start({ preload = false } = {}): void {
@@ -35,16 +44,44 @@ export function start({ preload = false } = {}): void {
     watching.started = true;
     if (preload) watching.foreignTimers = process.getActiveResourcesInfo().filter((type) => type === 'Timeout').length;
     watching.earlier = new WeakSet([...listedHandles(), ...signalListeners()]);
-    watchTimers();
+    onTimersNeeded(watchTimers);
+    watchChannels();
     onPromiseLink(
       (promise, frame) => void (hooks.on && (detailOf(ensureRecord(promise)).frame = frame)),
       watchPromises,
     );
   }
-  if (!tracing.light) patchCombinators();
+  if (!tracing.light) makeEarlyPatches();
+  keepRecordingLines(tracing.all);
   if (!tracing.all) return;
   watchPromises();
   for (const begin of awaitingTraceAll.splice(0)) begin();
+}
+
+/** For `trace: all`. A `dump --trace` may go on recording when that ends. */
+export function keepRecordingLines(isWanted: boolean): void {
+  if (!isWanted) stopLines?.();
+  stopLines = isWanted ? (stopLines ?? recordLines()) : undefined;
+}
+
+/** Records the line of every await, promise, timer and socket, until the returned function is called. */
+export const recordLines = onDemand(() => {
+  tracing.lines = true;
+  for (const patch of linePatches) patch();
+  const end = (): void => {
+    tracing.lines = false;
+    openSteps.clear();
+    forgetLateWaits();
+    for (const undo of lineUndos.splice(0)) undo();
+  };
+  return [end, watchOwnCombinators(), watchTimers(), ...watchImmediates(), watchListeners(), watchSockets(), runHook()];
+});
+
+/** Makes the patches of `begin` whenever lines are recorded, and now if they are. */
+export function whileRecordingLines(begin: () => Undo[]): void {
+  const patch = contained('Some of what is pending will lack its line', () => void lineUndos.push(...begin()));
+  linePatches.push(patch);
+  if (tracing.lines) patch();
 }
 
 /** Calls `begin` once `trace: all` is on, which may be long after the adapters were installed. */
@@ -57,7 +94,7 @@ export function whenTracingAll(begin: () => void): void {
 export function watchPromises(): void {
   if (isWanted || !watching.started || tracing.light) return;
   isWanted = true;
-  turnOn();
+  borrowHooks();
 }
 
 /**
@@ -69,57 +106,51 @@ export function expectPromises(): void {
 }
 
 /** Keeps the hooks on at least until the returned function is called, once. At `light` it does nothing. */
-export function borrowHooks(): () => void {
+export function borrowHooks(): Undo {
   if (tracing.light) return () => {};
-  borrowers++;
-  turnOn();
-  return () => {
-    if (--borrowers === 0 && !isWanted) pauseHooks();
-  };
+  try {
+    makeEarlyPatches();
+    if (realms.size > 0) {
+      for (const global of takeRealms()) watchThenAndGenerators(builtInsOf(global));
+      watchListeners();
+      watchSockets();
+    }
+  } catch (error) {
+    fail(error);
+  }
+  return followClaims();
 }
 
 /** Watches the promises of another `vm` context too, such as the one in which Jest runs a test file. */
 export function watchRealm(global: typeof globalThis): void {
   const realm = builtInsOf(global);
   otherRealms.add(realm.Promise.prototype);
-  if (patched !== 'none') {
-    watchCombinators(realm);
-    watchAtomics(global);
-  }
-  if (patched === 'all') watchThenAndGenerators(realm);
+  if (hasEarlyPatches) patchEarly(global);
+  if (species.isWatched) watchThenAndGenerators(realm);
   else realms.add(new WeakRef(global));
 }
 
-function patchCombinators(): void {
-  if (patched !== 'none') return;
-  patched = 'combinators';
-  forEachRealm(watchCombinators);
-  for (const global of liveRealms()) watchAtomics(global);
-  watchOffspring();
+function makeEarlyPatches(): void {
+  if (hasEarlyPatches) return;
+  hasEarlyPatches = true;
+  watchTimers();
+  for (const global of liveRealms()) patchEarly(global);
 }
 
-function turnOn(): void {
-  try {
-    patchCombinators();
-    if (patched !== 'all') {
-      patched = 'all';
-      forEachRealm(watchThenAndGenerators);
-      realms.clear();
-      watchListeners();
-      watchSockets();
-    }
-    startHooks();
-  } catch (error) {
-    fail(error);
-  }
-}
-
-function forEachRealm(patch: (realm: Realm) => void): void {
-  for (const global of liveRealms()) patch(builtInsOf(global));
+function patchEarly(global: typeof globalThis): void {
+  if (global === globalThis) watchOwnCombinators();
+  else watchCombinators(builtInsOf(global));
+  watchAtomics(global);
 }
 
 function liveRealms(): (typeof globalThis)[] {
   return [...realms].flatMap((reference) => reference.deref() ?? []);
+}
+
+function takeRealms(): (typeof globalThis)[] {
+  const live = liveRealms();
+  realms.clear();
+  return live;
 }
 
 /** The global `Promise` may have been replaced, so the real one is taken from an async function. */

@@ -1,10 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { type Entry, setEntrySource, testEntry } from '../core/entries.js';
+import { type Entry, setEntrySource, setOwnerSource, testEntry } from '../core/entries.js';
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { context, type Observer } from '../executor/context.js';
 import { Monitor } from '../monitor/monitor.js';
-import { setOwnerSource } from '../record/pending/sources.js';
 import type { Claim } from '../record/records.js';
 import { tracker } from '../record/tracker.js';
 import { startRecording } from '../watchdog/recording.js';

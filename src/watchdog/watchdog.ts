@@ -6,11 +6,11 @@ import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/ti
 import type { Finding } from '../diagnose/finding.js';
 import { isCutShort } from '../diagnose/index.js';
 import { Lookout, type Notice, snapshotSoon } from '../monitor/lookout.js';
-import { observe } from '../record/pending/observers.js';
-import { recordPending } from '../record/pending/start.js';
+import { blockingCalls } from '../record/handles.js';
+import { keepRecordingLines } from '../record/watching.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
-import { catchUpWithAwaits } from '../snapshot/pending/late.js';
+import { catchUpWithAwaits } from '../snapshot/pending/waits.js';
 import { takeSnapshot } from '../snapshot/take.js';
 import type { AppListeners } from './app-listeners.js';
 import {
@@ -59,7 +59,6 @@ export class Watchdog {
   #thread: ThreadHandle | undefined;
   #timer: NodeJS.Timeout | undefined;
   #lateStart: NodeJS.Timeout | undefined;
-  #stopRecording: (() => void) | undefined;
   #sentRevision = 0;
   /** The last examination found an entry stuck, and its HangError may be what ends the process. */
   #justRejected = false;
@@ -101,7 +100,7 @@ export class Watchdog {
     this.#thread?.configure(config);
     if (this.#lateStart && !config.startsLate) this.#startLate();
     if (this.#timer) this.#startTimer();
-    this.#record(config.trace === 'all');
+    keepRecordingLines(config.trace === 'all');
   }
 
   writeReport(): void {
@@ -115,7 +114,7 @@ export class Watchdog {
     this.#inbox?.close();
     clearInterval(this.#timer);
     clearTimeout(this.#lateStart);
-    this.#record(false);
+    keepRecordingLines(false);
     for (const undo of this.#undo) undo();
     if (isMainThread) bequeathSettings(undefined);
     removeOwnSocket();
@@ -123,11 +122,6 @@ export class Watchdog {
 
   get #openCount(): number {
     return this.#examiner.openFindings.length;
-  }
-
-  #record(isWanted: boolean): void {
-    if (!isWanted) this.#stopRecording?.();
-    this.#stopRecording = isWanted ? (this.#stopRecording ?? recordPending()) : undefined;
   }
 
   #startLate(): void {
@@ -158,7 +152,8 @@ export class Watchdog {
           onDeath,
         },
       );
-      this.#undo.push(observe('nativeCall', (stack) => this.#thread?.send({ type: 'native-call', stack })));
+      blockingCalls.listener = (stack) => this.#thread?.send({ type: 'native-call', stack });
+      this.#undo.push(() => (blockingCalls.listener = undefined));
     } catch (error) {
       onDeath(error);
     }

@@ -2,16 +2,16 @@ import { EventEmitter, once } from 'node:events';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { pendingOf } from '../../dist/diagnose/pending.js';
-import { noteUnrecorded } from '../../dist/record/pending/late.js';
-import { setOwnerSource } from '../../dist/record/pending/sources.js';
-import { recordPending } from '../../dist/record/pending/start.js';
+import { noteUnlocated } from '../../dist/record/late-awaits.js';
+import { setOwnerSource } from '../../dist/core/entries.js';
+import { recordLines } from '../../dist/record/watching.js';
 import { tracker } from '../../dist/record/tracker.js';
 import { takeFacts } from '../../dist/snapshot/pending/index.js';
-import { catchUpWithAwaits } from '../../dist/snapshot/pending/late.js';
+import { catchUpWithAwaits } from '../../dist/snapshot/pending/waits.js';
 
 tracker.start();
 let stop;
-beforeEach(() => void (stop = recordPending()));
+beforeEach(() => void (stop = recordLines()));
 afterEach(() => stop());
 
 const never = () => new Promise(() => {});
@@ -154,8 +154,8 @@ test('an await that could not be recorded is asked of V8, and is forgotten once 
     await promise;
   }
   void outer();
-  stop = recordPending();
-  noteUnrecorded(promise);
+  stop = recordLines();
+  noteUnlocated(promise);
   catchUpWithAwaits();
   expect(await awaitsOf(() => {})).toEqual([[1, 'a promise', ['outer']]]);
   expect(await awaitsOf(finish)).toEqual([]);

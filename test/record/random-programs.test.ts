@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { afterEach, describe, expect, test } from 'vitest';
+import { TokenBucket } from '../../dist/core/site-budget.js';
 import { tracing } from '../../dist/core/tracing.js';
+import { budgets } from '../../dist/record/promise-sites.js';
 import { tracker } from '../../dist/record/tracker.js';
 import { confirmedIn, play } from './play.js';
 import { anyProgram, visibleProgram } from './programs.js';
@@ -19,7 +21,7 @@ describe.each([
     tracker.watchPromises();
     const played = fc.asyncProperty(programs, fc.boolean(), stepsPerEvent, async (...input) => {
       // The budget refills with time, which would make the runs differ.
-      tracker.rationStacks(looks, 0);
+      budgets.lines = budgets.holding = budgets.other = new TokenBucket(looks, 0);
       property(await play(...input));
     });
     return fc.assert(played, { seed: 609, numRuns: RUNS });

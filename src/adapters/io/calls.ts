@@ -30,7 +30,7 @@ export function hasSignal(options: unknown): boolean {
 }
 
 /** As `intercept`, for one short-lived object. It does not copy the method's name, which takes microseconds. */
-export function interceptOwn<Self extends object>(target: Self, key: string, before: Interceptor<Self>): void {
+export function interceptOwn<Self extends object>(target: Self, key: PropertyKey, before: Interceptor<Self>): void {
   const value = intercepted(Reflect.get(target, key) as AnyFunction, before);
   Reflect.defineProperty(target, key, { value, writable: true, configurable: true });
 }

@@ -1,25 +1,29 @@
 /** A child is a stream from its stdin to its other pipes. Watching one does not turn the promise hooks on. */
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { basename } from 'node:path';
-import { type Call, intercept } from '../../record/index.js';
+import { observeChannel } from '../../core/patch.js';
+import type { Call } from '../../record/index.js';
 import { inletOf, link, type NodeStream, noteMade, notesOf, outletOf } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
-import { siteAbove } from './calls.js';
-import { watchNodeWaits } from './node-streams.js';
+import { interceptOwn, siteAbove } from './calls.js';
+import { watchWaitsFor } from './node-streams.js';
 
 const OUTPUT_NAMES = ['stdout', 'stderr'];
 
 export const childProcess: BuiltinAdapter = {
   builtin: 'child_process',
-  patch({ ChildProcess }: typeof import('node:child_process')) {
-    intercept<ChildProcess>(ChildProcess.prototype, { spawn: (call) => void (call.onExit = () => noteChild(call)) });
-  },
+  // A child is announced as it is made, just before its `spawn` is called.
+  patch: () => void observeChannel('child_process', ({ process: child }) => interceptOwn(child, 'spawn', spawn)),
 };
+
+function spawn(call: Call<ChildProcess>): void {
+  call.onExit = () => noteChild(call);
+}
 
 function noteChild({ self: child, args, entry }: Call<ChildProcess>): void {
   const [stdin, ...outputs] = (child.stdio ?? []) as (NodeStream | null)[];
   if (child.pid === undefined || !outputs.some(Boolean)) return;
-  watchNodeWaits();
+  for (const emitter of [child, stdin, ...outputs]) if (emitter) watchWaitsFor(emitter);
 
   const { timeout, signal } = args[0] as SpawnOptions;
   const end = Object.assign(notesOf(child), { kind: 'child', isNearChild: true }).inlet;

@@ -50,7 +50,7 @@ export const https: BuiltinAdapter = {
 };
 
 function watchAgents(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept(prototype, { addRequest, keepSocketAlive, removeSocket });
+  if (isFirstPatch(prototype)) intercept(prototype, { addRequest });
 }
 
 function addRequest(call: Call<Agent>): void {
@@ -66,7 +66,9 @@ function addRequest(call: Call<Agent>): void {
   call.claim = claim;
   claim.promisedByCaller();
   claim.describe(request, activityOf.bind(undefined, hasSignal));
-  follow(request, claim, isTotal && agent.maxTotalSockets < Infinity ? resource : undefined);
+  const hasTotal = isTotal && agent.maxTotalSockets < Infinity;
+  if (hasTotal && isFirstPatch(agent)) intercept(agent, { keepSocketAlive, removeSocket });
+  follow(request, claim, hasTotal ? resource : undefined);
   call.asLibrary();
 }
 

@@ -1,8 +1,9 @@
-/** Node's streams, in three degrees. Each is patched only once something needs it. */
+/** Node's streams, in three degrees: a response's readers, a child's own streams, and all. Each is patched only once something needs it. */
 import { EventEmitter } from 'node:events';
 import { Duplex, Readable, Transform, Writable } from 'node:stream';
 import type { AnyFunction } from '../../core/patch.js';
 import { slot } from '../../core/slot.js';
+import { tracing } from '../../core/tracing.js';
 import { type Call, intercept, type Interceptor } from '../../record/index.js';
 import {
   addSource,
@@ -18,38 +19,48 @@ import {
   noteMade,
   noteWait,
   outletOf,
-  watchListeners,
+  observeListeners,
 } from '../../record/streams/index.js';
-import { isFirstPatch } from '../intercept.js';
-import { callerOf, siteAbove } from './calls.js';
+import { isFirstPatch, isPatched } from '../intercept.js';
+import { callerOf, interceptOwn, siteAbove } from './calls.js';
 import { watchIteration } from './iteration.js';
 import { onListener } from './listeners.js';
 
 const made = slot<NodeStream[]>();
 
+const iterate = watchIteration();
+
 /** Who reads each followed stream, and where it is piped. */
 export function watchNodeReaders(): void {
-  if (!isFirstPatch(Readable.prototype)) return;
-  const iterate = watchIteration();
-  intercept<NodeStream>(Readable.prototype, { [Symbol.asyncIterator]: iterate, iterator: iterate, pipe });
+  if (isFirstPatch(Readable.prototype)) intercept<NodeStream>(Readable.prototype, READING);
 }
 
-/** Who waits for each stream whose waits are recorded. */
-export function watchNodeWaits(): void {
-  watchNodeReaders();
-  if (!isFirstPatch(Duplex.prototype)) return;
-  watchListeners(onListener);
-  // A loop over lines waits for the stream that they come from.
-  intercept(Object.getPrototypeOf(process.getBuiltinModule('node:readline').Interface.prototype), {
-    [Symbol.asyncIterator]: watchIteration((lines) => Reflect.get(lines, 'input')),
-  });
-  for (const { prototype } of [Writable, Duplex])
-    intercept(prototype, { write: writing('write'), end: writing('end') });
+/** Who waits for one child, or for one stream that is connected to a child. No other stream pays for that. */
+export function watchWaitsFor(emitter: EventEmitter): void {
+  if (tracing.all || !isFirstPatch(emitter)) return;
+  watchLineReaders();
+  const methods: Record<PropertyKey, Interceptor<NodeStream>> = {
+    ...{ on: listening, addListener: listening, prependListener: listening },
+    ...(isNodeStream(emitter) && !isPatched(Readable.prototype) && READING),
+    ...(Reflect.get(emitter, 'writable') === true && { ...WRITING, emit: pipedInto }),
+  };
+  for (const key of Reflect.ownKeys(methods))
+    if (key in emitter) interceptOwn(emitter as NodeStream, key, methods[key]!);
 }
 
-/** Where every stream is made, and whether it is being read. */
+/** A loop over lines waits for the stream that they come from. */
+function watchLineReaders(): void {
+  const prototype = Object.getPrototypeOf(process.getBuiltinModule('node:readline').Interface.prototype);
+  if (!isFirstPatch(prototype)) return;
+  intercept(prototype, { [Symbol.asyncIterator]: watchIteration((lines) => Reflect.get(lines, 'input')) });
+}
+
+/** Where every stream is made, who waits for it, and whether it is being read. */
 export function watchAllNodeStreams(): void {
-  watchNodeWaits();
+  watchNodeReaders();
+  watchLineReaders();
+  observeListeners(onListener);
+  for (const { prototype } of [Writable, Duplex]) intercept(prototype, WRITING);
   // Every stream's constructor ends up here, those of Node's own and of readable-stream included.
   intercept<NodeStream>(EventEmitter, {
     init({ self: stream }) {
@@ -83,12 +94,34 @@ export function streamsMadeBy(call: Call<unknown>): NodeStream[] {
 
 const pipe: Interceptor<NodeStream> = ({ self: source, args: [target] }) => {
   if (!isNodeStream(source) || Object(target) !== target || !(isFollowed(source) || isFollowed(target))) return;
-  noteConnected(source, target);
+  connect(source, target);
   return (result) => {
     addSource(outletOf(source), inletOf(target));
     return result;
   };
 };
+
+/** A source that is not watched yet shows only in the event that it sends. */
+const pipedInto: Interceptor<NodeStream> = ({ self: target, args: [event, source] }) => {
+  if (event !== 'pipe' || !isNodeStream(source) || existingNotes(source)?.isNearChild) return;
+  connect(source, target);
+  addSource(outletOf(source), inletOf(target));
+};
+
+function connect(source: NodeStream, target: NodeStream): void {
+  noteConnected(source, target);
+  for (const stream of [source, target]) if (existingNotes(stream)!.isNearChild) watchWaitsFor(stream);
+}
+
+const listening: Interceptor<EventEmitter> =
+  ({ self, args: [event, listener], entry }) =>
+  (result) => {
+    if (!tracing.all) onListener(self, event, listener, entry);
+    return result;
+  };
+
+const READING = { [Symbol.asyncIterator]: iterate, iterator: iterate, pipe };
+const WRITING = { write: writing('write'), end: writing('end') };
 
 /** A callback that is not called at once waits for room. */
 function writing(method: 'write' | 'end'): Interceptor<NodeStream> {

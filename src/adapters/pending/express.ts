@@ -3,7 +3,7 @@ import { captureSite, type Stack } from '../../core/call-site.js';
 import { type AnyFunction, observed, observeMethod } from '../../core/patch.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { elapsed } from '../../core/timers.js';
-import { noteEntered, privateField } from '../../record/pending/index.js';
+import { noteEntered, privateField } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 
 interface Layer {

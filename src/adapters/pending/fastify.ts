@@ -1,6 +1,6 @@
 /** Fastify runs each kind of hook through a runner, and begins a route's own work in `handleRequest`. */
 import { type AnyFunction, observed, observeMethod, patchMethod } from '../../core/patch.js';
-import { noteEntered } from '../../record/pending/index.js';
+import { noteEntered } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 
 interface Context {

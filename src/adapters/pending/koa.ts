@@ -1,7 +1,7 @@
 /** Koa and its routers run their middleware through koa-compose. */
 import { contained } from '../../core/faults.js';
 import { type AnyFunction, observeMethod } from '../../core/patch.js';
-import { noteEntered } from '../../record/pending/index.js';
+import { noteEntered } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 
 interface Context {

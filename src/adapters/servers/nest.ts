@@ -1,6 +1,6 @@
 /** NestJS gives Express or Fastify a function of its own for each route. It runs the guards, the interceptors, and then the method. */
 import { type AnyFunction, observed, observeMethod } from '../../core/patch.js';
-import { noteEntered } from '../../record/pending/index.js';
+import { noteEntered } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 
 /** Fastify's wraps Node's. */

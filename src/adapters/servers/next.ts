@@ -1,6 +1,6 @@
 /** Next.js's server passes each request to the module that it built for the route. */
 import { observeMethod } from '../../core/patch.js';
-import { noteEntered } from '../../record/pending/index.js';
+import { noteEntered } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 
 interface Request {

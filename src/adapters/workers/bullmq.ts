@@ -1,7 +1,6 @@
 /** A worker runs each job through one method. The jobs that wait are in Redis, where they cannot be seen. */
 import { types } from 'node:util';
-import { type Call, intercept } from '../../record/index.js';
-import { noteJob } from '../../record/jobs/index.js';
+import { type Call, intercept, noteJob } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { asLibrary } from '../databases/lending.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';

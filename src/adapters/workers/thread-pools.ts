@@ -6,12 +6,12 @@ import {
   type Call,
   intercept,
   mayGetMessages,
+  noteJob,
   resourceOf,
   type ResourceOptions,
   type TrackedClaim,
   trackResource,
 } from '../../record/index.js';
-import { noteJob } from '../../record/jobs/index.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
 import { ask } from '../locks/requests.js';

@@ -1,8 +1,16 @@
 import { framesOf, type Stack } from '../../core/call-site.js';
-import type { QueryInFlight } from '../pending/sources.js';
 import type { Claim } from '../records.js';
 import { answerFor } from './ask-server.js';
 import { openSessions, type Session } from './sessions.js';
+
+/** A query or a command that has been sent and not answered, at the line that sent it. */
+interface QueryInFlight extends Pick<Session, 'library' | 'noun' | 'address'> {
+  stack: Stack;
+  since: number;
+  count?: number;
+  notes?: string[];
+  isIdle?: boolean;
+}
 
 /** A longer queue is counted no further. */
 const MAX_QUEUED = 10_000;

@@ -1,4 +1,5 @@
 /** What adapters say of streams and children: where they are made, how they are connected, who reads and who waits. */
+export { observeListeners } from '../listeners.js';
 export { addSource, link } from './links.js';
 export {
   areWaitsRecorded,
@@ -13,4 +14,4 @@ export {
 } from './notes.js';
 export { noteRead } from './reading.js';
 export { hasPeer, isNodeStream, type NodeStream, noteChanged, webStateOf } from './state.js';
-export { isInsideNewPromise, noteListener, noteWait, type WaitTarget, watchListeners } from './waits.js';
+export { isInsideNewPromise, noteListener, noteWait, type WaitTarget } from './waits.js';

@@ -40,8 +40,6 @@ export const streamWaits = shared('stream-waits', () => new Set<Wait>());
 const lastWaits = new WeakMap<End, Wait>();
 let sweepAt = MIN_SWEEP;
 
-export const { watchListeners } = tracker;
-
 export function isInsideNewPromise(): boolean {
   return tracker.promiseBeingMade()?.kind === 'bare';
 }

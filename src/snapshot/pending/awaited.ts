@@ -1,53 +1,70 @@
 /** Copies what is known of the promise at the bottom of an await stack. */
-import { getEventListeners } from 'node:events';
-import type { Place } from '../../core/call-site.js';
+import { isPrograms, type Place, programFrames, type Stack } from '../../core/call-site.js';
 import { isStreamSocket } from '../../inspect/active.js';
-import { classNameOf, listenersOf, peek, peekObject } from '../../inspect/peek.js';
+import { classNameOf, peekObject } from '../../inspect/peek.js';
 import { handleOf } from '../../inspect/sockets.js';
 import { hasUnreadData } from '../../inspect/streams.js';
-import type { Listened, Waiter } from '../../record/pending/awaits.js';
-import { nodeFunctionAt } from '../../record/pending/origin.js';
+import { isAttached } from '../../record/listeners.js';
+import type { Listened, PromiseRecord } from '../../record/records.js';
 import type { ProgramText } from '../program-text.js';
 import type { Awaited, EventFact } from './facts.js';
 import { exitOf, startedFacts } from './handles.js';
 import type { Look } from './look.js';
 
-export function awaitedOf(leaf: Waiter, look: Look, text: ProgramText): Awaited {
-  if (leaf.hasThenable) return { kind: 'thenable', stack: leaf.made };
-  if (leaf.mayBeNative) return { kind: 'native', stack: leaf.made, ...nativeFunctionAt(leaf.entry!) };
+/** What settles a promise that waits for no other. Nothing for a function that is about to run, or whose `await` was missed. */
+export function settlerOf({ kind, credit, waitsOn, detail }: PromiseRecord): Awaited['kind'] | undefined {
+  if (credit === 'adopting') return waitsOn ? undefined : 'thenable';
+  if (detail?.inputs) return detail.inputs.length === 0 ? 'native' : undefined;
+  if (detail?.maker) return credit === 'none' ? 'native' : undefined;
+  return kind === 'bare' ? 'promise' : undefined;
+}
+
+/** For a function, where that begins. */
+export function madeAt({ site, detail }: PromiseRecord): Stack {
+  if (detail?.maker) return isPrograms(detail.maker) ? [detail.maker.frame] : [];
+  return detail?.made && !detail.made.isOurs ? programFrames(site) : [];
+}
+
+export function awaitedOf(leaf: PromiseRecord, look: Look, text: ProgramText): Awaited {
+  const kind = settlerOf(leaf) ?? 'promise';
+  const stack = madeAt(leaf);
+  const { maker, made } = leaf.detail ?? {};
+  if (kind === 'native') {
+    // Of the combinators, only a race waits when it has no inputs.
+    if (!maker || maker.whose === 'engine') return { kind, stack, builtin: maker?.frame.function ?? 'race' };
+    return { kind, stack, api: nodeFunctionAt([maker]) };
+  }
+  if (kind === 'thenable' || !made) return { kind, stack };
   return {
-    kind: 'promise',
-    stack: leaf.made,
-    api: leaf.api,
-    isCollected: leaf.promise !== undefined && leaf.promise.deref() === undefined,
-    events: leaf.listened?.flatMap((listened) => eventFact(listened, text.event(listened.event, leaf.made)) ?? []),
-    handles: leaf.started && startedFacts(leaf.started, look),
+    kind,
+    stack,
+    api: made.isOurs ? undefined : nodeFunctionAt(leaf.site!.places!),
+    isCollected: made.promise.deref() === undefined,
+    events: made.listened?.map((listened) => eventFact(listened, text.event(listened.event, stack))),
+    handles: made.started && startedFacts(made.started, look),
   };
 }
 
-function nativeFunctionAt(place: Place): Pick<Awaited, 'api' | 'builtin'> {
-  return place.whose === 'engine' ? { builtin: place.frame.function } : { api: nodeFunctionAt({ places: [place] }) };
+/** The function of Node's that the program called, if `places` are inside one: `fs/promises.readFile`, `fetch`. */
+function nodeFunctionAt(places: readonly Place[]): string | undefined {
+  const caller = places.findIndex(isPrograms);
+  const called = places.slice(0, caller < 0 ? undefined : caller).findLast(({ whose }) => whose === 'node');
+  if (!called) return undefined;
+  const { file, function: name } = called.frame;
+  const module = file.replace(/^node:(internal\/)?/, '');
+  if (!name) return module;
+  // These hold globals, whose files mean nothing to a reader.
+  return /^(deps|bootstrap|process)\//.test(module) ? name : `${module}.${name}`;
 }
 
-function eventFact({ event, ...weak }: Listened, name: string): EventFact | undefined {
-  const emitter = weak.emitter.deref();
+function eventFact(listened: Listened, name: string): EventFact {
+  const emitter = listened.emitter.deref();
   if (!emitter) return { name, state: 'collected' };
   const fact = { name, emitter: emitter === process ? 'process' : classNameOf(emitter) };
   const exit = exitOf(emitter);
-  if (!isListening(emitter, event, weak.listener.deref())) return { ...fact, state: 'removed' };
+  if (!isAttached(listened)) return { ...fact, state: 'removed' };
   if (exit) return { ...fact, state: 'exited', ...exit };
   return { ...fact, state: streamStateOf(emitter), hasUnreadData: hasUnreadData(emitter) || undefined };
-}
-
-function isListening(emitter: object, event: string, added: object | undefined): boolean {
-  // `once` adds a wrapper, and is listed by what it wraps.
-  const listener = peek(added, 'listener') ?? added;
-  const listeners: unknown[] = peekObject(emitter, '_events')
-    ? listenersOf(emitter, event)
-    : emitter instanceof EventTarget
-      ? getEventListeners(emitter, event)
-      : [listener];
-  return listener !== undefined && listeners.includes(listener);
 }
 
 function streamStateOf(emitter: object): EventFact['state'] {

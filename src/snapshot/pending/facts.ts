@@ -31,6 +31,8 @@ export interface Fact {
 
 /** A chain of functions that await each other. `stack` is its await stack. */
 export interface WaitFact extends Fact {
+  /** The id of each promise of the chain, from the bottom up, as `ActorNode.id` has it. */
+  promises?: string[];
   /** What the innermost function awaits. */
   on?: Awaited;
   /** Where each function of `stack` begins, which ties a wait to the request whose handler it runs in. */
@@ -101,6 +103,8 @@ export interface HandleFact extends Fact {
     | 'file'
     | 'lookup'
     | 'other';
+  /** The same in every look. */
+  uid?: string;
   /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
   callback?: StackFrame;
   /** A child's program without its arguments, the class of an `other`, or whose a `port` is. */

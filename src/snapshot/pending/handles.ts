@@ -1,13 +1,25 @@
 /** Adds what was recorded to what Node says of a timer, a socket or a child. */
 import { getEventListeners } from 'node:events';
 import { MessagePort } from 'node:worker_threads';
-import { isLibraryFile } from '../../core/call-site.js';
+import { isLibraryFile, programFrames } from '../../core/call-site.js';
 import { handleFactOf, keepersOfTheLoop, Locator } from '../../inspect/index.js';
 import { activeOperations, isOperation } from '../../inspect/operations.js';
-import { classNameOf, itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
+import {
+  classNameOf,
+  isKindOf,
+  itemsOf,
+  peek,
+  peekNumber,
+  peekObject,
+  peekString,
+  peekSymbol,
+} from '../../inspect/peek.js';
 import { handleOf, serverOf } from '../../inspect/sockets.js';
-import { awaits, type Origin, type Started } from '../../record/pending/awaits.js';
-import { IMMEDIATE_SAMPLE_MS } from '../../record/pending/timers.js';
+import { bodyBytes, carried, unlisted } from '../../record/handles.js';
+import { origins } from '../../record/origins.js';
+import type { Made, Origin } from '../../record/records.js';
+import { recentImmediate } from '../../record/timers.js';
+import { idOf } from '../record/ids.js';
 import type { HandleFact } from './facts.js';
 import type { Look } from './look.js';
 
@@ -20,7 +32,7 @@ const NO_LOOKUPS = new (class extends Locator {
 
 /** What keeps the event loop alive. */
 export function handleFacts(look: Look): HandleFact[] {
-  const spawned = [...awaits.spawned].flatMap((each) => each.deref() ?? []);
+  const spawned = [...unlisted].flatMap((each) => each.deref() ?? []).filter(isSpawned);
   const parentOf = new Map(
     spawned.flatMap((each) =>
       [peekSymbol(each, 'kPublicPort'), ...itemsOf(peek(each, 'stdio'))].map((part) => [part, each]),
@@ -37,16 +49,22 @@ export function handleFacts(look: Look): HandleFact[] {
         ? { ...fact, kind: 'port', name: 'worker' }
         : { ...fact, kind: 'pipe', isOver: exitOf(parent) !== undefined };
     });
-  return [...facts, ...immediateFacts(look.takenAt)];
+  return [...facts, ...immediateFacts()];
 }
 
 /** One that was set a moment ago, if any is waiting now. */
-function immediateFacts(takenAt: number): HandleFact[] {
-  const { immediate } = awaits;
-  const isRecent = immediate?.stack[0] && takenAt - immediate.since < IMMEDIATE_SAMPLE_MS * 5;
-  return isRecent && process.getActiveResourcesInfo().includes('Immediate')
-    ? [{ ...immediate, kind: 'immediate', since: undefined }]
-    : [];
+function immediateFacts(): HandleFact[] {
+  const origin = recentImmediate();
+  if (!origin?.site?.frames[0] || !process.getActiveResourcesInfo().includes('Immediate')) return [];
+  return [{ ...originFact(origin), kind: 'immediate', since: undefined }];
+}
+
+export function originFact({ site, since, owner, calledAt, rounds }: Origin): Omit<HandleFact, 'kind'> {
+  return { stack: programFrames(site), since: rounds?.since ?? since, owner, calledAt, repeats: rounds?.count };
+}
+
+function isSpawned(subject: object): boolean {
+  return isKindOf(subject, 'ChildProcess') || isKindOf(subject, 'Worker');
 }
 
 /** Notes which outbound sockets have moved, and which operations are under way, so that a later look can give their ages. */
@@ -61,18 +79,18 @@ function isBrief(subject: object, look: Look): boolean {
 }
 
 /** What has become of all that a promise's executor started. */
-export function startedFacts(all: readonly Started[], look: Look): HandleFact[] {
-  const socketsOfRequests = all.flatMap(({ subject }) => peekObject(subject?.deref(), 'socket') ?? []);
+export function startedFacts(all: Readonly<NonNullable<Made['started']>>, look: Look): HandleFact[] {
+  const socketsOfRequests = all.flatMap(({ subject }) => peekObject(subject.deref(), 'socket') ?? []);
   return all
-    .filter(({ subject }) => !socketsOfRequests.includes(subject?.deref() as object))
-    .flatMap((started) => startedFact(started, look) ?? []);
+    .filter(({ subject }) => !socketsOfRequests.includes(subject.deref() as object))
+    .flatMap(({ subject, origin }) => startedFact(subject.deref(), origin, look) ?? []);
 }
 
-function startedFact({ subject: weak, origin, delayMs }: Started, look: Look): HandleFact | undefined {
-  const started = weak?.deref();
-  if (delayMs !== undefined) {
-    const isOver = weak !== undefined && peek(started, '_destroyed') !== false;
-    return { kind: peek(started, '_repeat') ? 'interval' : 'timer', ...origin, timeoutMs: delayMs, isOver };
+function startedFact(started: object | undefined, origin: Origin, look: Look): HandleFact | undefined {
+  if (origin.delayMs !== undefined) {
+    const kind = peek(started, '_repeat') ? 'interval' : 'timer';
+    const isOver = peek(started, '_destroyed') !== false;
+    return { kind, uid: started && idOf(started), ...originFact(origin), timeoutMs: origin.delayMs, isOver };
   }
   // An HTTP request stands for its socket.
   const subject = peekObject(started, 'socket') ?? started;
@@ -104,10 +122,12 @@ function isOver(subject: object, { kind }: HandleFact): boolean {
 }
 
 function describe(subject: object, look: Look): HandleFact {
-  const origin = originOf(subject);
+  // A socket that is kept alive has the line of the request that it carries now.
+  const request = origins.get(peekObject(subject, '_httpMessage') ?? {});
+  const origin = request ?? carried.get(subject) ?? origins.get(subject);
   const fact = handleFactOf(
     subject,
-    origin?.stack.some(({ file }) => !isLibraryFile(file)) ? NO_LOOKUPS : look.locator,
+    programFrames(origin?.site).some(({ file }) => !isLibraryFile(file)) ? NO_LOOKUPS : look.locator,
   ) ?? {
     kind: 'other',
     stack: [],
@@ -118,7 +138,7 @@ function describe(subject: object, look: Look): HandleFact {
     const since = activeAt(subject, look);
     socket.activeAt = since < look.takenAt ? since : undefined;
     const response = peekObject(subject, '_httpMessage', 'res');
-    if (socket.exchange && response) socket.exchange.bytesReceived = awaits.bodyBytes.get(response) ?? (origin && 0);
+    if (socket.exchange && response) socket.exchange.bytesReceived = bodyBytes.get(response) ?? (request && 0);
   }
   if (isOperation(subject)) fact.since = activeAt(subject, look);
   if (fact.kind === 'child') fact.hasOpenStdin = isWritable(peekObject(subject, 'stdin'));
@@ -128,18 +148,13 @@ function describe(subject: object, look: Look): HandleFact {
       getEventListeners(subject, 'message').map((each) => peek(each, 'handler') ?? each),
     );
   }
-  return { ...fact, ...origin };
+  return { ...fact, uid: idOf(subject), ...(origin && originFact(origin)) };
 }
 
 /** The state's getter is Node's own. */
 function isWritable(pipe: object | undefined): boolean {
   const state = peekObject(pipe, '_writableState') as { ending: boolean } | undefined;
   return pipe !== undefined && Boolean(handleOf(pipe)) && state?.ending === false;
-}
-
-function originOf(subject: object): Origin | undefined {
-  const request = peekObject(subject, '_httpMessage');
-  return (request && awaits.origins.get(request)) ?? awaits.origins.get(subject);
 }
 
 function activeAt(socket: object, look: Look): number {

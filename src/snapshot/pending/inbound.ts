@@ -6,9 +6,10 @@ import { hasBegun, type OpenResponse, openResponses, requestFactOf } from '../..
 import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { expressRouteOf } from '../../inspect/routes.js';
 import { handleOf } from '../../inspect/sockets.js';
-import { closes, lastEntered } from '../../record/pending/inbound.js';
+import { closes, lastEntered } from '../../record/inbound.js';
 import { ProgramText } from '../program-text.js';
 import type { CloseFact, RequestFact } from './facts.js';
+import { originFact } from './handles.js';
 import type { Look } from './look.js';
 
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-/;
@@ -36,11 +37,12 @@ export class Inbound {
   }
 
   closes(cutoff = Infinity): CloseFact[] {
-    return [...closes].flatMap((close): CloseFact[] => {
-      const { stack, calledAt, since, owner } = close;
-      const server = close.server.deref();
-      if (!server || !peekNumber(server, '_connections') || peek(server, '_handle')) closes.delete(close);
-      if (!server || !closes.has(close) || since > cutoff) return [];
+    return [...closes].flatMap(([reference, origin]): CloseFact[] => {
+      const { stack, calledAt, owner } = originFact(origin);
+      const { since } = origin;
+      const server = reference.deref();
+      if (!server || !peekNumber(server, '_connections') || peek(server, '_handle')) closes.delete(reference);
+      if (!server || !closes.has(reference) || since > cutoff) return [];
       const fact = closeFactOf(server, this.#describe, this.#handles, this.#look.locator);
       return [{ ...fact, since, owner, calledAt, ...(stack.length > 0 && { stack }) }];
     });

@@ -1,19 +1,17 @@
 /** Copies what is waiting in this thread into plain data. It runs none of the program's code. */
 import { now } from '../../core/clock.js';
 import { openEntries } from '../../core/entries.js';
-import { warnOnce } from '../../core/faults.js';
+import { contained } from '../../core/faults.js';
 import { numeral } from '../../core/numeral.js';
 import { activeHandles } from '../../inspect/active.js';
 import { Locator, withSharedMirror } from '../../inspect/index.js';
-import { awaits } from '../../record/pending/awaits.js';
-import { querySources } from '../../record/pending/sources.js';
-import type { Fact, Facts, HandleFact, QueryFact, WaitFact } from './facts.js';
+import { queriesInFlight } from '../../record/databases/pending.js';
+import { gaps } from '../../record/late-awaits.js';
+import type { Fact, Facts } from './facts.js';
 import { handleFacts, noteActivity } from './handles.js';
 import { Inbound } from './inbound.js';
-import { lateFacts } from './late.js';
 import { type EarlierLooks, Look } from './look.js';
-import { taskFacts } from './tasks.js';
-import { waitFacts } from './waits.js';
+import { lateFacts, taskFacts, waitFacts } from './waits.js';
 
 export interface FactsOptions {
   /** Keeps only what this test has started, and the open requests. */
@@ -40,13 +38,13 @@ export function takeFacts({
     return {
       takenAt,
       waits,
-      handles: owned(withoutSleeps(handleFacts(look), waits)),
+      handles: owned(handleFacts(look)),
       requests: inbound.requests(),
       closes: owned(inbound.closes()),
-      queries: owned(queryFacts()),
+      queries: owned(queryFacts() ?? []),
       unseen: [
-        ...(awaits.dropped > 0 ? [`The ${numeral(awaits.dropped)} oldest awaits were forgotten, to save memory.`] : []),
-        ...(awaits.hasGaps
+        ...(gaps.dropped > 0 ? [`The ${numeral(gaps.dropped)} oldest awaits were forgotten, to save memory.`] : []),
+        ...(gaps.hasAny
           ? ['Promises were made faster than they could be recorded, so some awaits may be missing.']
           : []),
       ],
@@ -77,21 +75,4 @@ function firstLook(): EarlierLooks {
   return { takenAt, since: () => takenAt };
 }
 
-/** The timer of `timers/promises` has no line of its own, and is already under its wait. */
-function withoutSleeps(handles: HandleFact[], waits: WaitFact[]): HandleFact[] {
-  const delays = new Set(waits.flatMap(({ on }) => on?.handles?.map(({ timeoutMs }) => timeoutMs) ?? []));
-  return handles.filter(
-    ({ kind, stack, callback, timeoutMs }) => kind !== 'timer' || stack[0] || callback || !delays.has(timeoutMs),
-  );
-}
-
-function queryFacts(): QueryFact[] {
-  return [...querySources].flatMap((source) => {
-    try {
-      return [...source()];
-    } catch (error) {
-      warnOnce('Queries in flight could not be listed', error);
-      return [];
-    }
-  });
-}
+const queryFacts = contained('Queries in flight could not be listed', () => [...queriesInFlight()]);

@@ -1,9 +1,16 @@
-/** Turns the record of who waits for whom into await stacks, in time that grows with the number of waits. */
+/** Reads await stacks off the await graph, in time that grows with the number of waits. */
 import { isLibraryFile, type StackFrame } from '../../core/call-site.js';
-import { awaits, type Round, type Waiter } from '../../record/pending/awaits.js';
+import { now } from '../../core/clock.js';
+import { awaitStacksOf } from '../../inspect/index.js';
+import { targetOf } from '../../record/await-graph.js';
+import { openSteps } from '../../record/hooks.js';
+import { lateWaits, takeUnlocated } from '../../record/late-awaits.js';
+import type { PromiseRecord, Rounds, Wait } from '../../record/records.js';
+import { parkedFutures, type ParkedFuture } from '../executor/parked.js';
 import { ProgramText } from '../program-text.js';
-import { awaitedOf } from './awaited.js';
-import type { WaitFact } from './facts.js';
+import { actorIdOf } from '../record/ids.js';
+import { awaitedOf, madeAt, settlerOf } from './awaited.js';
+import type { Awaited, WaitFact } from './facts.js';
 import type { Look } from './look.js';
 
 /** A longer chain is a queue of promises, whose middle says nothing. */
@@ -13,32 +20,45 @@ const POLL_HOPS = 4;
 /** Past this many equal waits, the rest are counted and not described. */
 const DESCRIBED_PER_STACK = 3;
 
+/** A pending promise, with those below and above it. */
+interface Link {
+  readonly record: PromiseRecord;
+  /** Only a combinator has several. */
+  readonly sources: Link[];
+  dependents: Link[];
+  wait: Wait | undefined;
+  isReached: boolean;
+  leadsToUser: boolean | undefined;
+}
+
 /** `owner` keeps only the waits that it began. */
 export function waitFacts(look: Look, owner?: string): WaitFact[] {
-  const graph = new Waits();
   const text = new ProgramText();
-  const ids = new Map<StackFrame | undefined, number>();
-  const idOf = (frame: StackFrame | undefined): number => ids.get(frame) ?? ids.set(frame, ids.size).get(frame)!;
+  const numbers = new Map<StackFrame | undefined, number>();
+  const numberOf = (frame?: StackFrame): number => numbers.get(frame) ?? numbers.set(frame, numbers.size).get(frame)!;
   const equals = new Map<string, WaitFact[]>();
-  for (const chain of graph.chains()) {
-    const leaf = chain[0]!;
-    const lines = chain.filter((waiter) => waiter.at && !isLeaf(waiter));
-    const began = chain.findLast((waiter) => waiter.owner !== undefined)?.owner;
-    if (lines.length === 0 || (owner !== undefined && !chain.some((waiter) => waiter.owner === owner))) continue;
-    const event = leaf.listened?.[0] && text.event(leaf.listened[0].event, leaf.made);
-    const key = [began, idOf(leaf.made[0]), event, ...lines.map(({ at }) => idOf(at))].join();
+  for (const chain of chainsOf(linksOfOpenSteps())) {
+    const { record: leaf, sources } = chain[0]!;
+    const waits = chain.flatMap(({ wait }) => wait ?? []);
+    const stack = waits.flatMap(({ line }) => line ?? []);
+    if (stack.length === 0 || (owner !== undefined && !waits.some((wait) => wait.owner === owner))) continue;
+    const began = waits.findLast((wait) => wait.owner !== undefined)?.owner;
+    const made = madeAt(leaf);
+    const event = leaf.detail?.made?.listened?.[0]?.event;
+    const key = [began, numberOf(made[0]), event && text.event(event, made), ...stack.map(numberOf)].join();
     const known = equals.get(key) ?? equals.set(key, []).get(key)!;
     if (known.length >= DESCRIBED_PER_STACK) {
       known.at(-1)!.count!++;
       continue;
     }
-    const round = pollOf(chain);
+    const poll = pollOf(chain);
     known.push({
-      stack: lines.map(({ at }) => at!),
-      functions: chain.flatMap(({ kind, made }) => (kind === 'function' ? made.slice(0, 1) : [])),
-      on: isLeaf(leaf) ? awaitedOf(leaf, look, text) : { kind: 'cycle', stack: [] },
-      since: round?.since ?? lines[0]!.since,
-      repeats: round?.count,
+      stack,
+      promises: chain.map(({ record }) => actorIdOf(record)),
+      functions: chain.flatMap(({ record }) => (record.kind === 'function' ? madeAt(record) : [])),
+      on: sources.length === 0 ? awaitedOf(leaf, look, text) : { kind: 'cycle', stack: [] },
+      since: (poll ?? waits.find(({ line }) => line)!).since,
+      repeats: poll && poll.count + 1,
       count: 1,
       owner: began,
     });
@@ -46,95 +66,133 @@ export function waitFacts(look: Look, owner?: string): WaitFact[] {
   return [...equals.values()].flat();
 }
 
-/** From `waiter` down to what it waits for in the end, which comes first. Empty if that is about to run. */
-function chainBelow(waiter: Waiter): Waiter[] {
-  const chain = [waiter];
-  for (let last = waiter; !isLeaf(last);) {
-    const source = last.sources?.find(({ isSettled }) => !isSettled);
-    if (!source) return [];
-    if (chain.includes(source)) break;
-    if (chain.length >= MAX_HOPS) return [];
-    chain.push((last = source));
-  }
-  return chain.reverse();
-}
-
-/** It waits for nothing that is recorded as a promise. */
-function isLeaf({ kind, hasThenable, mayBeNative, sources, started }: Waiter): boolean {
-  if (kind !== 'new') return hasThenable || mayBeNative;
-  // The promise of `timers/promises` may wrap another.
-  return (
-    hasThenable || (started?.[0] !== undefined && !started[0].subject) || !sources?.some(({ isSettled }) => !isSettled)
+/** Finds the await stacks of the last awaits that got no line. It takes a few microtasks. */
+export function catchUpWithAwaits(): void {
+  const unlocated = takeUnlocated();
+  if (unlocated.length === 0) return;
+  const since = now();
+  void awaitStacksOf(unlocated.map(([promise]) => promise)).then((stacks) =>
+    lateWaits(stacks.flatMap((stack, at) => (stack.length > 0 ? { awaited: unlocated[at]![1], stack, since } : []))),
   );
 }
 
-function pollOf(chain: readonly Waiter[]): Round | undefined {
-  const { started, listened } = chain[0]!;
-  if (listened || !started?.every(({ delayMs }) => delayMs !== undefined)) return undefined;
-  const rounds = chain.slice(0, POLL_HOPS).map(({ rounds, at }) => at && rounds?.get(at));
-  return rounds.find((round) => round && round.count > 1);
+/** Each function of a chain has a promise, whose stack is only a tail of the whole. */
+export function lateFacts(): WaitFact[] {
+  const waits = lateWaits();
+  const isTail = ({ stack }: WaitFact): boolean =>
+    waits.some(
+      ({ stack: whole }) =>
+        whole.length > stack.length && stack.every((frame, at) => frame === whole.at(at - stack.length)),
+    );
+  return waits
+    .filter((wait) => !isTail(wait))
+    .map(({ awaited, stack, since }) => ({ stack, since, promises: [actorIdOf(awaited)] }));
 }
 
-class Waits {
-  readonly #waitersOf = new Map<Waiter, Waiter[]>();
-  readonly #reached = new Set<Waiter>();
-  readonly #reachesUser = new Map<Waiter, boolean>();
+/** A task on the executor awaits nothing, so where it is parked is asked of the executor. */
+export function taskFacts(subjects: Iterable<object>): WaitFact[] {
+  return parkedFutures(subjects).map(({ stack, name, since, on }) => ({ stack, name, since, on: parkedOn(on) }));
+}
 
-  constructor() {
-    for (const waiter of awaits.waiting) {
-      for (const source of (!isLeaf(waiter) && waiter.sources) || []) {
-        if (source.isSettled) continue;
-        if (!this.#waitersOf.has(source)) this.#waitersOf.set(source, []);
-        this.#waitersOf.get(source)!.push(waiter);
-      }
-    }
-    // A `catch` or a library's bookkeeping on the side of a promise that the user awaits is no wait of its own.
-    for (const [source, waiters] of this.#waitersOf) {
-      if (waiters.length < 2) continue;
-      const awaited = waiters.filter((waiter) => this.#leadsToUser(waiter, 0));
-      if (awaited.length > 0) this.#waitersOf.set(source, awaited);
+function parkedOn(on: ParkedFuture['on']): Awaited {
+  if (on === 'promise') return { kind: 'promise', stack: [] };
+  if (on === 'timer') return { kind: 'promise', stack: [], handles: [{ kind: 'timer', stack: [] }] };
+  return { kind: 'promise', stack: [], resource: on.name === undefined ? `a ${on.kind}` : `${on.kind} "${on.name}"` };
+}
+
+function linksOfOpenSteps(): Link[] {
+  const links = new Map<PromiseRecord, Link>();
+  const linkOf = (record: PromiseRecord): Link => {
+    const known = links.get(record);
+    if (known) return known;
+    const link = { record, sources: [], dependents: [], wait: undefined, isReached: false, leadsToUser: undefined };
+    return links.set(record, link).get(record)!;
+  };
+  const join = (source: PromiseRecord, dependent: PromiseRecord, wait: Wait): void => {
+    linkOf(source).dependents.push(linkOf(dependent));
+    linkOf(dependent).sources.push(linkOf(source));
+    linkOf(dependent).wait ??= wait;
+  };
+  for (const step of openSteps) {
+    const wait = step.detail?.wait;
+    let dependent = step.kind === 'await' || step.owner?.detail?.inputs ? targetOf(step) : step;
+    if (!wait || !step.parent || step.parent.settled || dependent.settled) continue;
+    join(step.parent, dependent, wait);
+    for (let next; (next = settledBy(dependent)) && !links.get(next)?.sources.length; dependent = next) {
+      // A function that has returned a promise waits at its own start, and a handler at its `then`.
+      join(dependent, next, { ...wait, line: next.kind === 'function' ? madeAt(next)[0] : next.detail?.wait?.line });
     }
   }
+  return [...links.values()];
+}
 
-  /** Each begins at the bottom. A promise with several waiters is in one chain for each. */
-  *chains(): Generator<Waiter[]> {
-    for (const [source, waiters] of this.#waitersOf) {
-      // The first waiter of a promise that itself waits is reached from below.
-      const own = isLeaf(source) ? waiters : waiters.slice(1);
-      const below = own.length > 0 ? chainBelow(source) : [];
-      if (below.length > 0) for (const waiter of own) yield this.#upFrom(waiter, [...below]);
-    }
-    // Functions that only await each other have no bottom to be reached from.
-    for (const waiter of awaits.waiting) {
-      if (waiter.kind !== 'function' || this.#reached.has(waiter)) continue;
-      const chain = chainBelow(waiter);
-      const isCycle = chain[0]?.sources?.includes(waiter);
-      for (const member of isCycle ? chain : []) this.#reached.add(member);
-      if (isCycle) yield chain;
-    }
-  }
+/** A `then` that a thenable or an executor has called is what settles that one's promise. */
+function settledBy(step: PromiseRecord): PromiseRecord | undefined {
+  const { owner, detail } = step;
+  if (detail?.settles?.detail?.made?.through === step) return detail.settles;
+  return owner?.credit === 'adopting' && owner.waitsOn === step ? owner : undefined;
+}
 
-  #upFrom(first: Waiter, chain: Waiter[]): Waiter[] {
-    const end = chain.length + MAX_HOPS;
-    let waiter: Waiter | undefined = first;
-    while (waiter && chain.length < end && !chain.includes(waiter)) {
-      // A function that polls by returning a call of itself leaves two promises for each round.
-      const isRepeat =
-        !this.#reached.has(waiter) && (waiter.at ? waiter.at === chain.at(-1)!.at : waiter.kind === 'link');
-      if (!isRepeat || waiter === first) chain.push(waiter);
-      this.#reached.add(waiter);
-      waiter = this.#waitersOf.get(waiter)?.[0];
-    }
-    return chain;
+/** Each begins at the bottom. A promise with several dependents is in one chain for each. */
+function* chainsOf(links: Link[]): Generator<Link[]> {
+  // A `catch` or a library's bookkeeping on the side of a promise that the user awaits is no wait of its own.
+  for (const link of links) {
+    const awaited = link.dependents.length > 1 ? link.dependents.filter((each) => leadsToUser(each, 0)) : [];
+    if (awaited.length > 0) link.dependents = awaited;
   }
+  for (const link of links) {
+    // The first dependent of a promise that itself waits is reached from below.
+    const own = link.sources.length === 0 ? link.dependents : link.dependents.slice(1);
+    const below = own.length > 0 ? chainBelow(link) : [];
+    if (below.length > 0) for (const dependent of own) yield upFrom(dependent, [...below]);
+  }
+  // Functions that only await each other have no bottom to be reached from.
+  for (const link of links) {
+    const chain = link.record.kind === 'function' && !link.isReached ? chainBelow(link) : [];
+    if (!chain[0]?.sources.includes(link)) continue;
+    for (const member of chain) member.isReached = true;
+    yield chain;
+  }
+}
 
-  #leadsToUser(waiter: Waiter, hops: number): boolean {
-    if ((waiter.kind === 'function' && waiter.at && !isLibraryFile(waiter.at.file)) || hops >= MAX_HOPS) return true;
-    let leads = this.#reachesUser.get(waiter);
-    if (leads === undefined) {
-      leads = this.#waitersOf.get(waiter)?.some((next) => this.#leadsToUser(next, hops + 1)) ?? false;
-      this.#reachesUser.set(waiter, leads);
-    }
-    return leads;
+/** From `link` down to what it waits for in the end, which comes first. Empty if that is about to run. */
+function chainBelow(link: Link): Link[] {
+  const chain = [link];
+  for (let source; (source = chain.at(-1)!.sources[0]); chain.push(source)) {
+    if (chain.includes(source)) return chain.reverse();
+    if (chain.length >= MAX_HOPS) return [];
   }
+  return settlerOf(chain.at(-1)!.record) ? chain.reverse() : [];
+}
+
+function upFrom(first: Link, chain: Link[]): Link[] {
+  const end = chain.length + MAX_HOPS;
+  for (
+    let link: Link | undefined = first;
+    link && chain.length < end && !chain.includes(link);
+    link = link.dependents[0]
+  ) {
+    // A function that polls by returning a call of itself leaves two promises for each round.
+    const line = link.wait?.line;
+    const isRepeat = !link.isReached && (line ? line === chain.at(-1)!.wait?.line : link.record.kind === 'derived');
+    if (!isRepeat || link === first) chain.push(link);
+    link.isReached = true;
+  }
+  return chain;
+}
+
+function leadsToUser(link: Link, hops: number): boolean {
+  const line = link.record.kind === 'function' ? link.wait?.line : undefined;
+  if ((line && !isLibraryFile(line.file)) || hops >= MAX_HOPS) return true;
+  return (link.leadsToUser ??= link.dependents.some((next) => leadsToUser(next, hops + 1)));
+}
+
+/** How often a function just above a timer has been resumed at the line where it waits again. */
+function pollOf(chain: readonly Link[]): Rounds | undefined {
+  const { started, listened } = chain[0]!.record.detail?.made ?? {};
+  if (listened || !started?.every(({ origin }) => origin.delayMs !== undefined)) return undefined;
+  return chain
+    .slice(0, POLL_HOPS)
+    .map(({ record, wait }) => wait?.line && record.detail?.rounds?.get(wait.line))
+    .find(Boolean);
 }

@@ -1,3 +1,5 @@
+import type { PromiseRecord } from '../../record/records.js';
+
 const ids = new WeakMap<object, string>();
 let lastId = 0;
 
@@ -5,4 +7,9 @@ let lastId = 0;
 export function idOf(subject: object): string {
   if (!ids.has(subject)) ids.set(subject, `p${++lastId}`);
   return ids.get(subject)!;
+}
+
+/** A function is a new actor at each `await`, so that an id which lasts means that it has not moved. */
+export function actorIdOf(record: PromiseRecord): string {
+  return idOf(record.waitsOn ?? record);
 }

@@ -20,7 +20,7 @@ export const recordSource: Source = {
     tracker.catchUp();
     if (tracker.hooks.failed) return;
     describeIncidents(graph);
-    describeBarePromises(graph);
+    if (tracing.all) describeBarePromises(graph);
   },
 
   describeCrowd,

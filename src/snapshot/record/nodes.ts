@@ -14,7 +14,7 @@ import { streamsOf } from '../streams/ends.js';
 import { activityOf, describeWait, innerRequest, isInFunctionOf, stateOf } from './claims.js';
 import type { ByHandFacts, PlainWay } from './facts.js';
 import { guardFacts } from './guards.js';
-import { idOf } from './ids.js';
+import { actorIdOf, idOf } from './ids.js';
 import { stackOf } from './lines.js';
 import { isTimerPending } from './work.js';
 
@@ -38,7 +38,7 @@ export function codeNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
   if (frame && (!record.settled || record.kind === 'derived')) return graph.actorFor(frame);
   return graph.node('promise', record, () =>
     actor(record.kind === 'function' || record.waitsOn?.kind === 'await' ? 'async function' : 'promise', {
-      id: idOf(record.waitsOn ?? record),
+      id: actorIdOf(record),
       stack: record.kind === 'function' ? [] : framesOf(record.site),
       ...(graph.size > MAX_NODES && !graph.drained ? way('unexamined') : waitingOf(graph, record)),
     }),

@@ -8,8 +8,11 @@ import { signalListeners } from '../../core/process-handles.js';
 import { isAtLeast } from '../../core/version.js';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
-import type { Started } from '../../record/records.js';
-import { tracker } from '../../record/tracker.js';
+import { atomicWaits, subscribers, unlisted } from '../../record/handles.js';
+import { origins } from '../../record/origins.js';
+import type { Origin } from '../../record/records.js';
+import { pendingTimers } from '../../record/timers.js';
+import { watching } from '../../record/watching.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WorkFact } from './facts.js';
 import { idOf } from './ids.js';
@@ -20,12 +23,12 @@ interface Native {
 }
 
 const MAX_OF_A_KIND = 2000;
-const pendingTimers = new WeakMap<GraphBuilder, Set<Started | undefined>>();
+const timersOfGraph = new WeakMap<GraphBuilder, Set<Origin | undefined>>();
 
 /** As of the first question in a snapshot, but for timers that were set since. */
-export function isTimerPending(graph: GraphBuilder, timer: Started): boolean {
-  let pending = pendingTimers.get(graph);
-  if (!pending) pendingTimers.set(graph, (pending = new Set([...tracker.pendingTimers()].map(([, each]) => each))));
+export function isTimerPending(graph: GraphBuilder, timer: Origin): boolean {
+  let pending = timersOfGraph.get(graph);
+  if (!pending) timersOfGraph.set(graph, (pending = new Set([...pendingTimers()].map(([, each]) => each))));
   return pending.has(timer) || (graph.slice > 1 && timer.since >= graph.takenAt);
 }
 
@@ -39,7 +42,7 @@ export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
   return [
     ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
     ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
-    ...[...tracker.unlisted].flatMap((reference) => unlisted(reference.deref())).slice(0, MAX_OF_A_KIND),
+    ...[...unlisted].flatMap((reference) => unlistedHandle(reference.deref())).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
     ...job,
     ...listening().slice(0, MAX_OF_A_KIND),
@@ -48,25 +51,25 @@ export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
 
 /** What waits for a call from outside, and has no handle of its own. */
 function listening(): WorkFact[] {
-  const subscribed = [...tracker.subscribers].filter(([reference, isSubscribed]) => {
+  const subscribed = [...subscribers].filter(([reference, isSubscribed]) => {
     const client = reference.deref();
     return client && isSubscribed(client as never);
   });
   return [
     ...signalListeners().map((listener): WorkFact => ({ kind: 'signal', ...unknownOrigin(listener) })),
     ...subscribed.map((): WorkFact => ({ kind: 'subscription', isOfSetUp: true })),
-    ...[...tracker.atomicWaits].map((started): WorkFact => ({ kind: 'atomic-wait', ...originOf(started) })),
+    ...[...atomicWaits].map((started): WorkFact => ({ kind: 'atomic-wait', ...originOf(started) })),
   ];
 }
 
 function timers(at: number, keepingAlive: number): WorkFact[] {
   const facts: WorkFact[] = [];
-  let unseen = keepingAlive - tracker.watching.foreignTimers;
-  for (const [timer, started] of tracker.pendingTimers()) {
+  let unseen = keepingAlive - watching.foreignTimers;
+  for (const [timer, started] of pendingTimers()) {
     if (!started) continue;
     if (timer.hasRef()) unseen--;
-    const isBackground = started.owner === 'unknown' && (!timer.hasRef() || timer._repeat !== null);
-    if (started.owner === 'library') continue;
+    const isBackground = started.whose === 'unknown' && (!timer.hasRef() || timer._repeat !== null);
+    if (started.whose === 'library') continue;
     const dueAt = Math.max(at, started.since + timer._idleTimeout);
     const kind = isBackground ? 'library-timer' : timer._repeat === null ? 'timer' : 'interval';
     facts.push({ kind, dueAt, ...originOf(started) });
@@ -76,8 +79,8 @@ function timers(at: number, keepingAlive: number): WorkFact[] {
 }
 
 function handle(subject: object): WorkFact[] {
-  if (isKindOf(subject, 'ChildProcess') && tracker.opened.get(subject)) return [];
-  const opened = tracker.opened.get(subject) ?? tracker.opened.get(peekObject(subject, '_parent') ?? subject);
+  if (isKindOf(subject, 'ChildProcess') && origins.get(subject)) return [];
+  const opened = origins.get(subject) ?? origins.get(peekObject(subject, '_parent') ?? subject);
   const io: WorkFact[] = [{ kind: kindOf(subject), ...(opened ? originOf(opened) : unknownOrigin(subject)) }];
   if (!isStreamSocket(subject)) return io;
   if (peek(subject, 'connecting') || peek(peek(subject, '_writableState'), 'length')) return io;
@@ -90,18 +93,18 @@ function handle(subject: object): WorkFact[] {
     const events = peek(subject, '_events');
     return (peek(events, 'data') ?? peek(events, 'readable')) ? io : [];
   }
-  if (!opened?.isLibrarys || message) return io;
-  const plain = tracker.opened.get(subject) ? subject : peekObject(subject, '_parent');
+  if (opened?.whose !== 'library' || message) return io;
+  const plain = origins.get(subject) ? subject : peekObject(subject, '_parent');
   return opened.readAtWrite === nativeOf(plain!)?.bytesRead ? io : [];
 }
 
 /** A library's own helpers are unref'd while they idle. */
-function unlisted(subject: object | undefined): WorkFact[] {
-  const opened = subject && tracker.opened.get(subject);
+function unlistedHandle(subject: object | undefined): WorkFact[] {
+  const opened = subject && origins.get(subject);
   if (!opened) return [];
   const kind = kindOf(subject);
   const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
-  return native && (opened.isDirect || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
+  return native && (opened.countsUnrefd || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
 }
 
 function kindOf(subject: object): WorkFact['kind'] {
@@ -115,7 +118,7 @@ function nativeOf(subject: object): Native | undefined {
   return (peek(subject, '_handle') ?? peekSymbol(subject, 'kHandle') ?? ofUdp) as Native | undefined;
 }
 
-function originOf({ since, entry, isCausedByUser }: Started): Pick<WorkFact, 'since' | 'tests' | 'isOfSetUp'> {
+function originOf({ since, entry, isCausedByUser }: Origin): Pick<WorkFact, 'since' | 'tests' | 'isOfSetUp'> {
   const entries = withOuter(entry);
   const isOfSetUp = entry ? entries.some(({ isHook }) => isHook) : isCausedByUser;
   return { since, tests: entries.map(({ id }) => id), isOfSetUp };
@@ -123,7 +126,7 @@ function originOf({ since, entry, isCausedByUser }: Started): Pick<WorkFact, 'si
 
 /** It may be a test's or its file's, unless it was there before watching began. */
 function unknownOrigin(subject: object): Pick<WorkFact, 'isOfSetUp'> {
-  return { isOfSetUp: !tracker.watching.earlier.has(subject) };
+  return { isOfSetUp: !watching.earlier.has(subject) };
 }
 
 /** Running, or waiting for the disk. An older libuv leaves its threads the process's title, so any thread may be one. */

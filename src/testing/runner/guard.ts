@@ -1,7 +1,7 @@
 import { warnOnce } from '../../core/faults.js';
 import { elapsed } from '../../core/timers.js';
 import { hasCause } from '../../diagnose/rules/patience.js';
-import { tracker } from '../../record/tracker.js';
+import { grantStacks } from '../../record/promise-sites.js';
 import { type Hang, hangError, isConfirmedFault, lookForHang, narrowed } from '../hang.js';
 import { awaitHang } from '../judge.js';
 import { settingsFor, type TestOptions } from '../options.js';
@@ -11,7 +11,7 @@ import { pendingOfTest } from './pending.js';
 import { explainTimeout } from './timeout.js';
 
 /** For the lines of bare promises and awaits. This many take some 40 ms. */
-export const STACKS_PER_TEST = 2000;
+const STACKS_PER_TEST = 2000;
 
 interface GuardOptions {
   isHook: boolean;
@@ -28,7 +28,7 @@ export class Guard {
   #stop: (() => void) | undefined;
 
   constructor(name: string, { isHook, optionsOf = () => ({}) }: GuardOptions) {
-    tracker.rationStacks(STACKS_PER_TEST);
+    grantStacks(STACKS_PER_TEST);
     this.name = name;
     this.#optionsOf = optionsOf;
     this.#scope = new Scope(settingsFor(optionsOf()), name, isHook);

@@ -1,12 +1,9 @@
 import { onWarning } from '../../core/faults.js';
 import { shared } from '../../core/shared.js';
-import { recordPending } from '../../record/pending/start.js';
-import { tracker } from '../../record/tracker.js';
 import { printable } from '../../report/render/phrases.js';
 import { changeDefaults } from '../../watchdog/control.js';
 import { settingsFor, TEST_DEFAULTS } from '../options.js';
 import { startWatching } from '../scope.js';
-import { STACKS_PER_TEST } from './guard.js';
 
 /** Readies this thread for guarded tests, once. False if futurelock is disabled. With `preload`, no library is loaded yet. */
 export function startGuarding({ preload }: { preload: boolean }): boolean {
@@ -14,10 +11,7 @@ export function startGuarding({ preload }: { preload: boolean }): boolean {
   if (settings.disabled) return false;
   shared('guarding', () => {
     onWarning(warn);
-    // First, so that a sandbox is given the timers with every patch on them.
-    if (settings.trace === 'all') recordPending();
     startWatching(settings, { preload });
-    tracker.rationStacks(STACKS_PER_TEST);
     changeDefaults({ threshold: TEST_DEFAULTS.threshold, trace: TEST_DEFAULTS.trace });
   });
   return true;

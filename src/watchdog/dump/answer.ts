@@ -8,8 +8,8 @@ import { folded, lineKey } from '../../diagnose/lines.js';
 import { pendingOf } from '../../diagnose/pending.js';
 import { inspectWaits } from '../../inspect/index.js';
 import type { Lookout, LookoutOwner } from '../../monitor/lookout.js';
-import { awaits } from '../../record/pending/awaits.js';
-import { recordPending } from '../../record/pending/start.js';
+import { gaps } from '../../record/late-awaits.js';
+import { recordLines } from '../../record/watching.js';
 import type { Report } from '../../report/report.js';
 import type { Facts, WaitFact } from '../../snapshot/pending/facts.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
@@ -28,11 +28,11 @@ export async function pendingFor(
   lookout: Lookout,
   withoutBlockedLoopAlarm: LookoutOwner['withoutBlockedLoopAlarm'],
 ): Promise<PendingPart & { facts?: Facts }> {
-  const stopRecording = traceMs ? recordPending() : undefined;
+  const stopRecording = traceMs ? recordLines() : undefined;
   try {
     if (traceMs) await sleep(traceMs, signal);
     if (signal.aborted) return {};
-    const isAllRecorded = tracing.all && !awaits.hasGaps && !deep;
+    const isAllRecorded = tracing.all && !gaps.hasAny && !deep;
     // The walk comes first, since it collects the promises that nobody can settle.
     const walked = isAllRecorded
       ? { waits: [], unseen: [] }
@@ -71,7 +71,7 @@ function combined(recorded: WaitFact[], walked: WaitFact[]): WaitFact[] {
     if (!known) return [wait];
     const count = (wait.count ?? 1) - known.unmatched;
     known.unmatched = Math.max(0, -count);
-    return count > 0 && (!tracing.all || awaits.hasGaps) ? [{ ...wait, count, on: known.first.on }] : [];
+    return count > 0 && (!tracing.all || gaps.hasAny) ? [{ ...wait, count, on: known.first.on }] : [];
   });
   return [...recorded, ...earlier];
 }

@@ -1,6 +1,6 @@
 /** The jobs that queue workers and pools of threads are running. A job is watched as an inbound request is. */
-import type { CallSite } from '../../core/call-site.js';
-import { now } from '../../core/clock.js';
+import type { CallSite } from '../core/call-site.js';
+import { now } from '../core/clock.js';
 
 export interface Job {
   library: string;
