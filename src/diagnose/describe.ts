@@ -74,7 +74,7 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
       kind,
       confidence: blame.confirmed ? 'confirmed' : 'suspected',
       fingerprint,
-      summary: `${subjectOf(resource)} ${mayBeHandedOn(exam, blame) ? HANDED_ON : ''}${summary}${consequenceOf(exam, blame)}.`,
+      summary: `${subjectOf(resource)} ${predicateOf(exam, blame, summary)}${consequenceOf(exam, blame)}.`,
       ...(resource && { resource: describeResource(resource, siteMissed) }),
       ...(request && { request }),
       holders,
@@ -84,6 +84,14 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
       fix: (resource?.kind.includes('pool') && poolFix) || fix,
     },
   };
+}
+
+function predicateOf(exam: Examination, blame: Blame, summary: string): string {
+  const { reason, holders } = blame;
+  if (reason !== 'not-released' || !holders.every((id) => (exam.graph.node(id) as HoldNode).didThrow))
+    return (mayBeHandedOn(exam, blame) ? HANDED_ON : '') + summary;
+  const who = holders.length > 1 ? `its ${numeral(holders.length)} holders each` : 'its holder';
+  return `is still held, since ${who} threw before releasing it`;
 }
 
 /** A guard can be stored anywhere, so that comes first in a suspicion that rests on who has it. */
