@@ -111,3 +111,11 @@ test('a holder gets a bottom only if no other wait could be its own', () => {
     waitThrough(at(9), { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] }),
   ).toBeUndefined();
 });
+
+test("a client's address is shown only if it is this machine's", () => {
+  const inbound = (address) => ({ kind: 'socket', stack: [], address, socket: { state: 'inbound' } });
+  const connections = ['203.0.113.7', '::1'].map((address) => ({ state: 'open', address }));
+  const handles = ['203.0.113.7:51000', '[2001:db8::1]:51000', '127.0.0.1:51000'].map(inbound);
+  const said = JSON.stringify(pendingOf({ takenAt, handles, closes: [{ stack: [at(1)], connections }] }));
+  expect(said.match(/from [\w.:]+/g)).toEqual(['from ::1', 'from 127.0.0.1']);
+});

@@ -84,8 +84,8 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
       return `a pipe of a child process${named}`;
     case 'socket':
       if (socket?.exchange) return `an HTTP ${socket.exchange.method}${to}`;
-      // Each client has a port of its own, which would keep equal connections apart.
-      if (socket?.state === 'inbound') return `a connection${address ? ` from ${address.replace(/:\d+$/, '')}` : ''}`;
+      if (socket?.state === 'inbound')
+        return `a connection${shownClient(address) ? ` from ${shownClient(address)}` : ''}`;
       return `a ${socket?.state === 'pooled' ? 'pooled ' : ''}socket${to}`;
     case 'server':
       return `a server${address ? ` listening on ${address}` : ''}`;
@@ -112,6 +112,11 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
     default:
       return `a handle${named}`;
   }
+}
+
+/** A client's address is a user's data, unless it is this machine's. Its port would keep equal connections apart. */
+export function shownClient(address = ''): string | undefined {
+  return /^\[?((?:::ffff:)?127\.[\d.]+|::1)\]?(?::\d+)?$/.exec(address)?.[1];
 }
 
 export function handleNotes(handle: HandleFact, takenAt: number): (string | false | undefined)[] {

@@ -4,6 +4,7 @@ import { counted } from '../../core/quantities.js';
 import type { CloseFact, ConnectionFact, RequestFact } from '../../snapshot/pending/facts.js';
 import { folded, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
+import { shownClient } from './handles.js';
 
 export interface ConnectionGroup {
   /** A phrase for one connection: `has sent only a part of a request`. */
@@ -104,7 +105,7 @@ export function groupConnections(connections: readonly ConnectionFact[]): Connec
 }
 
 function stateOf({ state, request, address }: ConnectionFact): string {
-  const from = address ? ` (from ${address})` : '';
+  const from = shownClient(address) ? ` (from ${shownClient(address)})` : '';
   if (!request) return CONNECTION_STATES[state] + from;
   const what = request.state === 'streaming' ? 'is still streaming the response to' : 'has had no response to';
   return `${what} ${requestLabel(request)}${from}`;
