@@ -5,7 +5,7 @@ import { linesKey } from './lines.js';
 
 /** One thing that is waiting, or several equal ones. It is a fact and accuses nobody. */
 export interface Pending {
-  type: 'await' | 'request' | 'handle' | 'query';
+  type: 'await' | 'request' | 'job' | 'handle' | 'query';
   /** What an `await` waits for, or what the others are: `an event, "warm"`, `GET /prices/:id`. */
   label: string;
   count: number;

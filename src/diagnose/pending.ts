@@ -44,7 +44,9 @@ function* draftsOf(facts: Facts): Generator<Draft> {
     const served = wait.functions?.map(lineKey).filter((line) => handlers.has(line)) ?? [];
     for (const line of served) if (!waitingAt.has(line)) waitingAt.set(line, wait.stack);
     const draft = waitDraft(wait, served.length > 0, takenAt);
-    if (draft.rank < RANK.idle) for (const handle of wait.on?.handles ?? []) awaitedHandles.add(handleKey(handle));
+    // A library's socket says more than the library's await of it, and its sleep says no more.
+    const spoken = wait.on?.handles?.filter(({ kind }) => draft.rank < RANK.idle || kind === 'timer');
+    for (const handle of spoken ?? []) awaitedHandles.add(handleKey(handle));
     isAlone &&= draft.rank >= RANK.idle;
     yield draft;
   }

@@ -18,7 +18,7 @@ test('an entry has its count, age, stack, origin, facts and hint', () => {
     '            The child has exited.',
     '            Check the state first.',
     '',
-    '  Open      a server at src/orders.js:30:5',
+    '  Idle      1 wait by design: a server',
   ]);
 });
 
@@ -44,4 +44,36 @@ test('source is quoted as text, only on a terminal and in HTML, and only from sc
   expect(html).toContain(String.raw`await x(&quot;&lt;b&gt;\u001b[2J&quot;);`);
   expect(piped + json).not.toContain('await x');
   expect(terminal + html).not.toContain('private');
+});
+
+const idleIn = (library, line) =>
+  pending({
+    type: 'handle',
+    label: 'a socket',
+    count: 2,
+    idle: true,
+    stack: [at(line, undefined, `node_modules/${library}/a.js`)],
+  });
+
+test("a healthy service's libraries are one line, and are folded away in HTML", async () => {
+  const entries = ['ioredis', 'ioredis', 'pg', 'bullmq'].map(idleIn);
+  expect(renderPending(entries, { cwd: CWD })).toBe('  Idle      8 waits by design: ioredis, pg, bullmq');
+  const html = await render({ ...report(), pending: entries }, 'html');
+  expect(html).toMatch(/<details><summary class="faint">8 waits by design/);
+});
+
+test('the graph has each await, what it waits for, and the request that waits at it', async () => {
+  const awaiting = pending();
+  const related = [{ caption: 'waiting at', stack: awaiting.stack }];
+  const request = pending({ type: 'request', label: 'GET /prices', stack: [at(3)], related });
+  const empty = report({ findings: [], graph: { nodes: [], edges: [] } });
+  const dot = await render({ ...empty, pending: [awaiting, request, idleIn('pg', 1)] }, 'dot');
+  const labels = Object.fromEntries(
+    [...dot.matchAll(/^  (n\d+) \[label="20 × (\S+ \S+)/gm)].map(([, id, label]) => [id, label]),
+  );
+  expect([...dot.matchAll(/(n\d+) -> (n\d+)/g)].map(([, from, to]) => `${labels[from]} > ${labels[to]}`)).toEqual([
+    'await in > an event,',
+    `${labels.n2} > await in`,
+  ]);
+  expect([labels.n2, dot.includes('socket')]).toEqual([expect.stringContaining('GET /prices'), false]);
 });

@@ -1,19 +1,22 @@
-import { isLibraryFile } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
+import { hasUserFrame, libraryOf } from '../../diagnose/lines.js';
 import type { Pending } from '../../diagnose/pending-entry.js';
 import { type Item, places, type Section, sentence, untilShown } from './items.js';
-import { duration, printable, type RenderOptions } from './phrases.js';
+import { counted, duration, printable, type RenderOptions, total } from './phrases.js';
 import { columnsOf, MARGIN, type Page, pageOf, painter, sectionLines, wrap } from './sections.js';
 
 /** Entries are given in full until they fill this many lines, and then on a line each. */
 const FULL_LINES = 30;
 const BRIEF_ENTRIES = 8;
+const IDLE_IN_FULL = 3;
 const FRAMES = 5;
 
 /** What is pending, on one screen, with no heading and no final newline. */
 export function renderPending(entries: readonly Pending[], options: RenderOptions = {}): string {
-  // What idles by design is the answer only when there is nothing else.
-  const telling = entries.some(({ idle }) => !idle) ? entries.filter(({ idle }) => !idle) : entries.slice(0, 3);
+  const active = entries.filter(({ idle }) => !idle);
+  // What idles by design is the answer only when there is nothing else, and then a service's many libraries say nothing.
+  const candidates = entries.length > IDLE_IN_FULL ? entries.filter(({ stack }) => hasUserFrame(stack)) : entries;
+  const telling = active.length > 0 ? active : candidates.slice(0, IDLE_IN_FULL);
   const hints = new Set<string>();
   const blocks: string[][] = [];
   for (let lines = 0; lines < FULL_LINES && blocks.length < telling.length; lines += blocks.at(-1)!.length + 1) {
@@ -26,13 +29,15 @@ export function renderPending(entries: readonly Pending[], options: RenderOption
   }
 
   const inFull = new Set(telling.slice(0, blocks.length));
-  const rest = entries.filter((entry) => !inFull.has(entry));
+  const rest = active.filter((entry) => !inFull.has(entry));
   const page = pageOf([], 1, options);
-  const listed = new Set(rest.filter((entry) => !isLibrarysOwn(entry)).slice(0, BRIEF_ENTRIES));
-  const brief = [...listed].flatMap((entry) => briefLines(pendingOutline(entry), page));
-  const unlisted = rest.filter((entry) => !listed.has(entry)).reduce((sum, { count }) => sum + count, 0);
+  const brief = rest.slice(0, BRIEF_ENTRIES).flatMap((entry) => briefLines(pendingOutline(entry), page));
+  const unlisted = total(rest.slice(BRIEF_ENTRIES));
   if (unlisted > 0)
     brief.push(page.paint(`  and ${numeral(unlisted)} more, which the JSON and HTML formats list`, 'dim'));
+  const idle = entries.filter((entry) => entry.idle && !inFull.has(entry));
+  if (idle.length > 0)
+    brief.push(...sectionLines({ title: 'Idle', items: [{ text: idleLine(idle), places: [] }] }, page));
   return [...blocks, brief]
     .filter((lines) => lines.length > 0)
     .map((lines) => lines.join('\n'))
@@ -61,17 +66,19 @@ export function renderNotice(
   ].join('\n\n');
 }
 
-/** A library's own loops say nothing to its user, whereas its sockets and timers may. */
-function isLibrarysOwn({ type, idle, stack: [line] }: Pending): boolean {
-  return type === 'await' && idle === true && line !== undefined && isLibraryFile(line.file);
-}
-
 function briefLines({ title, items: [head] }: Section, page: Page): string[] {
   const places = head!.places.slice(0, 1).map(({ stack }) => ({ caption: '', stack }));
   return sectionLines({ title, items: [{ text: head!.text, places }] }, page);
 }
 
-const TITLES: Record<string, string> = { await: 'Awaiting', request: 'Request', handle: 'Open', query: 'Query' };
+const MAX_IDLE_NAMES = 6;
+const TITLES: Record<string, string> = {
+  await: 'Awaiting',
+  request: 'Request',
+  handle: 'Open',
+  query: 'Query',
+  job: 'Job',
+};
 
 export function pendingOutline(entry: Pending): Section {
   const { type, label, count, durationMs, stack, caption = 'at', notes = [], related = [] } = entry;
@@ -101,4 +108,11 @@ export function newHint({ hint }: Pending, given: Set<string>): string | undefin
   if (!hint || given.has(hint)) return undefined;
   given.add(hint);
   return printable(hint);
+}
+
+/** All that usually waits by design, on one line. A library's loops, sockets and timers go by its name. */
+export function idleLine(entries: readonly Pending[]): string {
+  const names = new Set(entries.map(({ label, stack }) => (!hasUserFrame(stack) && libraryOf(stack)) || label));
+  const listed = [...names].slice(0, MAX_IDLE_NAMES).map((name) => printable(name, 60));
+  return `${counted(total(entries), 'wait')} by design: ${listed.join(', ')}${names.size > listed.length ? ' and others' : ''}`;
 }

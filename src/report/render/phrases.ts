@@ -75,7 +75,7 @@ export function status(finding: Finding): string {
   return finding.resolvedAt ? 'cleared' : printable(finding.confidence);
 }
 
-export function total(parties: readonly (Party | ReportNode)[]): number {
+export function total(parties: readonly { count?: number }[]): number {
   return parties.reduce((sum, { count = 1 }) => sum + count, 0);
 }
 

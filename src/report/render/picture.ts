@@ -1,5 +1,8 @@
 /** Chooses what DOT, Mermaid and the HTML page draw. */
+import type { Stack } from '../../core/stack.js';
 import type { Finding, Party } from '../../diagnose/finding.js';
+import { linesKey } from '../../diagnose/lines.js';
+import type { Pending } from '../../diagnose/pending-entry.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { edgesBy, fold, foldTails, withoutRelays } from './fold.js';
 import { counted, duration, inFunction, isNamed, location, nodeTitle, quoted, resourceName } from './phrases.js';
@@ -34,8 +37,35 @@ export function nodeLines(node: ReportNode, cwd: string): string[] {
   return detail ? [title, detail] : [title];
 }
 
-export function foldedGraph({ graph, findings }: Report): ReportGraph {
-  return fold(graph.nodes.length > 0 ? withoutRelays(graph) : sketch(findings));
+export function foldedGraph({ graph, findings, pending = [] }: Report): ReportGraph {
+  return fold(withPending(graph.nodes.length > 0 ? withoutRelays(graph) : sketch(findings), pending));
+}
+
+/** Adds each await that is not drawn yet, with what it waits for, and the requests and jobs that wait at it. */
+function withPending(graph: ReportGraph, pending: readonly Pending[]): ReportGraph {
+  const [nodes, edges] = [[...graph.nodes], [...graph.edges]];
+  let lastId = nodes.reduce((last, { id }) => Math.max(last, id), -1);
+  const add = (node: Omit<ReportNode, 'id' | 'type'>): number => (
+    nodes.push({ ...node, type: 'actor', id: ++lastId }),
+    lastId
+  );
+  const lineOf = (stack: Stack = []): string => linesKey(stack.slice(0, 1));
+  const drawn = new Map(
+    nodes.flatMap(({ id, type, stack }) => (stack?.length && type !== 'hold' ? [[lineOf(stack), id]] : [])),
+  );
+  const active = pending.filter(({ idle }) => !idle);
+  for (const { type, label, stack, count, durationMs } of active) {
+    if (type !== 'await' || drawn.has(lineOf(stack))) continue;
+    const from = add({ label: 'await', stack, count, durationMs });
+    drawn.set(lineOf(stack), from);
+    edges.push({ from, to: add({ label, count }), type: 'awaits' });
+  }
+  for (const { type, label, stack, count, durationMs, related } of active) {
+    if (type !== 'request' && type !== 'job') continue;
+    const [from, to] = [add({ label, stack, count, durationMs }), related?.[0] && drawn.get(lineOf(related[0].stack))];
+    if (to !== undefined) edges.push({ from, to, type: 'awaits' });
+  }
+  return { nodes, edges };
 }
 
 /** The folded graph, cut down to the `maxNodes` nearest to the causes, and twice as many edges. */

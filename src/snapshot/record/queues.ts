@@ -1,8 +1,8 @@
 /** Chooses which of the libraries' resources and waits a snapshot describes. */
-import { framesOf } from '../../core/call-site.js';
+import { framesOf, isLibraryFile } from '../../core/call-site.js';
 import { take } from '../../core/list.js';
 import { dependentsOf } from '../../record/await-graph.js';
-import type { PromiseRecord, Resource } from '../../record/records.js';
+import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
 import { hasGivenUp } from '../../record/resource.js';
 import { tracker } from '../../record/tracker.js';
 import type { GraphBuilder } from '../builder.js';
@@ -28,8 +28,7 @@ export function* describeResources(graph: GraphBuilder): Iterable<void> {
     resource.unlistIfQuiet();
     const stillSince = stillSinceOf(resource);
     const isOld = stillSince !== undefined && stillSince <= graph.cutoff;
-    // A dump, and a process that is ending, show every wait.
-    if (isOld && !(graph.cutoff < graph.takenAt && isIdle(resource))) suspects.push({ resource, stillSince });
+    if (isOld && (!isIdle(resource) || isWorthShowing(resource, graph))) suspects.push({ resource, stillSince });
     yield;
   }
   const limit = graph.size + (graph.drained ? MAX_DRAINED_NODES : MAX_CORE_NODES);
@@ -113,6 +112,12 @@ function stillSinceOf({ waiters: { first }, lastGrantAt }: Resource): number | u
  */
 function isIdle(resource: Resource): boolean {
   return resource.holders.size === 0 && (resource.releasedBy.producer || stateOf(resource).wayOut !== undefined);
+}
+
+/** A process that is ending shows every wait, and a dump those of the user's. */
+function isWorthShowing({ waiters }: Resource, { drained, cutoff, takenAt }: GraphBuilder): boolean {
+  const isUsers = (claim: Claim): boolean => stackOf(claim).every(({ file }) => !isLibraryFile(file));
+  return drained || (cutoff >= takenAt && take(waiters, MAX_PROBED).some(isUsers));
 }
 
 /** Whether a function or a task depends on it. A chain of handlers that ends nowhere, or in a lost race, does not count. */

@@ -5,7 +5,7 @@ import type { Pending } from '../../../diagnose/pending-entry.js';
 import type { Report, ReportNode } from '../../report.js';
 import type { Item } from '../items.js';
 import { footnote, type Limits, outline } from '../outline.js';
-import { newHint, pendingOutline } from '../pending.js';
+import { idleLine, newHint, pendingOutline } from '../pending.js';
 import {
   blindSpots,
   byUrgency,
@@ -91,15 +91,17 @@ function findingCard(finding: Finding, open: boolean, files: Files): Markup {
 
 function pendingCard(entries: readonly Pending[], files: Files): Markup {
   const hints = new Set<string>();
-  const rows = entries.map((entry) => {
+  const idle = entries.filter((entry) => entry.idle);
+  const row = (entry: Pending): Markup => {
     const { title, items } = pendingOutline(entry);
     const hint = newHint(entry, hints);
     return markup`<dt class="${entry.idle && 'faint'}">${title}</dt><dd>${items.map((item) => itemBlock(item, files))}${hint && markup`<div class="hint">${hint}</div>`}</dd>
 `;
-  });
+  };
   return markup`<details class="finding pending" open>
-<summary><h2><span class="verdict">Pending:</span> ${rows.length > 0 ? 'what is waiting, the most telling first.' : 'nothing that could be seen.'}</h2></summary>
-<dl>${rows}</dl>
+<summary><h2><span class="verdict">Pending:</span> ${entries.length > 0 ? 'what is waiting, the most telling first.' : 'nothing that could be seen.'}</h2></summary>
+<dl>${entries.filter((entry) => !entry.idle).map(row)}</dl>
+${idle.length > 0 && markup`<details><summary class="faint">${idleLine(idle)}</summary><dl>${idle.map(row)}</dl></details>`}
 </details>
 `;
 }

@@ -45,6 +45,7 @@ dd > * + * { margin-top: 6px; }
 .key li:first-child code { font-weight: 700; background: var(--blamed-fill); color: var(--ink); padding: 1px 3px; margin: 0 -3px; }
 .stack code.source, .key li:first-child code.source { display: block; margin: 2px 0; padding: 0 8px; border-left: 2px solid var(--rule); background: none; color: var(--ink); font-weight: 400; }
 .pending { --tone: var(--link); }
+.pending .key li:first-child code { background: none; }
 .hint { color: var(--good); }
 .footnote { font-size: 12px; }
 
