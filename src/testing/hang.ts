@@ -35,9 +35,10 @@ export interface Look {
   isSelfContained?: boolean;
 }
 
-export function lookForHang({ monitor, entry, requested }: Scope, look: Look): Hang | undefined {
+export function lookForHang({ monitor, entry, requested, work }: Scope, look: Look): Hang | undefined {
   const { subject, resources = requested.contended, drained, impatient, threshold = monitor.config.threshold } = look;
   const taken = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained, entry: { ...entry, subject } });
+  if (work.hasJob) taken.work?.push({ kind: 'thread', tests: [entry.id] });
   const examined = monitor.diagnose(
     look.isSelfContained ? { ...taken, work: [] } : taken,
     { threshold, impatient },
@@ -81,12 +82,12 @@ export function reportOf({ report, findings }: Hang): Report {
 }
 
 /** The error that fails a test. The report also goes to its file, if the settings name one. */
-export function hangError(hang: Hang, { settings }: Scope, note?: string): HangError {
+export function hangError(hang: Hang, { settings, fakeClock }: Scope, note?: string): HangError {
   const report = reportOf(hang);
   if (settings.report) writeReport(settings.report, report);
   const error = new HangError(report, hang.findings);
   const [{ holders, waiters }] = hang.findings as [Finding];
   const stack = [...waiters, ...holders].find((party) => party.stack.length > 0)?.stack ?? [];
-  error.message = [error.message, ...blindSpots(report), note].filter(Boolean).join('\n\n');
+  error.message = [error.message, fakeClock.note, ...blindSpots(report), note].filter(Boolean).join('\n\n');
   return pointAt(error, stack);
 }

@@ -5,9 +5,8 @@ import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { isLibraryFile } from '../core/stack.js';
 import { forgetUncovered, noteTracked, uncoveredLibraries } from '../core/uncovered.js';
 import { append } from './failure.js';
-import { callGuarded } from './runner/call.js';
-import { Guard } from './runner/guard.js';
-import { checkExitAfterEachTest } from './runner/leftovers.js';
+import { callGuarded, GuardedRun } from './runner/guarded-run.js';
+import { checkExitAfterEachTest } from './runner/pending.js';
 import { startGuarding } from './runner/start.js';
 
 /** The part of a mocha test or hook that is used. */
@@ -54,9 +53,9 @@ function withGuard(run: AnyFunction): AnyFunction {
     if (typeof fn !== 'function') return run.call(this, report);
     const takesDone = Boolean(this.async);
     const isHook = this.type === 'hook';
-    let guard: Guard | undefined;
+    let guard: GuardedRun | undefined;
     this.fn = (...args) =>
-      callGuarded((guard = new Guard(this.fullTitle(), { isHook })), fn, this.ctx, args, takesDone);
+      callGuarded((guard = new GuardedRun(this.fullTitle(), { isHook })), fn, this.ctx, args, takesDone);
     return run.call(this, (error?: NodeJS.ErrnoException) => {
       // A retry is a copy of this test, and gets a guard of its own.
       this.fn = fn;

@@ -2,9 +2,8 @@
 import { AsyncResource, createHook } from 'node:async_hooks';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { withExplanation } from './failure.js';
-import { callGuarded } from './runner/call.js';
-import { Guard } from './runner/guard.js';
-import { checkExitAfterEachTest } from './runner/leftovers.js';
+import { callGuarded, GuardedRun } from './runner/guarded-run.js';
+import { checkExitAfterEachTest } from './runner/pending.js';
 import { startGuarding } from './runner/start.js';
 
 /** The part of a test, a suite or a hook of node:test that is used. */
@@ -20,7 +19,7 @@ interface TestFailure extends Error {
   failureType?: string;
 }
 
-const guards = new WeakMap<Test, Guard>();
+const guards = new WeakMap<Test, GuardedRun>();
 
 if (startGuarding({ preload: true })) awaitFirstTest();
 
@@ -47,7 +46,7 @@ function withGuard(runInAsyncScope: AnyFunction): AnyFunction {
     const isBody = this.reportedType !== 'suite' && (this.parent !== null || isHook);
     if (!isBody) return runInAsyncScope.call(this, fn, context, ...args);
     return runInAsyncScope.call(this, () => {
-      const guard = new Guard(titleOf(this), { isHook });
+      const guard = new GuardedRun(titleOf(this), { isHook });
       guards.set(this, guard);
       return callGuarded(guard, fn, context, args, typeof args.at(-1) === 'function');
     });

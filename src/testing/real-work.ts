@@ -2,6 +2,7 @@
 import { createHook } from 'node:async_hooks';
 import { isMainThread } from 'node:worker_threads';
 import { elapsed } from '../core/timers.js';
+import { sinonClock } from './fake-clock.js';
 
 interface Handle {
   hasRef(): boolean;
@@ -16,11 +17,6 @@ interface Job {
   buffer?: unknown;
 }
 
-interface FakeClock {
-  now: number;
-  countTimers(): number;
-}
-
 /** They run within the present turn of the event loop. */
 const MICROTASKS = new Set(['PROMISE', 'TickObject', 'Microtask']);
 const TIMERS = new Set(['Timeout', 'Immediate']);
@@ -28,10 +24,7 @@ const TIMERS = new Set(['Timeout', 'Immediate']);
 const RUNNERS_OWN = new Set(['PipeWrap', 'TTYWrap']);
 const SWEEP_AT = 1000;
 
-const state = {
-  isWatching: false,
-  realm: undefined as WeakRef<typeof globalThis> | undefined,
-};
+let isWatching = false;
 
 /** The timers, sockets and requests that one scope has started. */
 export class RealWork {
@@ -47,7 +40,11 @@ export class RealWork {
   /** Something that will end by itself: a job on the thread pool, or a timeout that keeps the process alive. */
   get isUnderWay(): boolean {
     const isDue = (timer: Handle): boolean => !timer._destroyed && !timer._repeat && timer.hasRef();
-    return this.#timers.some(isDue) || [...this.#jobs.values()].some(isRunning);
+    return this.#timers.some(isDue) || this.hasJob;
+  }
+
+  get hasJob(): boolean {
+    return [...this.#jobs.values()].some(isRunning);
   }
 
   /** An open socket, a child process, or a timer of any kind. */
@@ -88,8 +85,8 @@ export class RealWork {
 }
 
 export function watchRealWork(current: () => RealWork | undefined): void {
-  if (state.isWatching) return;
-  state.isWatching = true;
+  if (isWatching) return;
+  isWatching = true;
   createHook({
     init(id, type, _trigger, resource) {
       if (type !== 'FuturelockTask') current()?.note(id, type, resource);
@@ -105,18 +102,7 @@ export function hasIo(): boolean {
 
 /** Whether the event loop would run dry, but for the test runner. */
 export function isIdle(): boolean {
-  return activeResources().length === 0 && fakeTime() === undefined;
-}
-
-/** The tests run in a realm of their own, whose timers are the ones that are faked. */
-export function setTestRealm(global: typeof globalThis): void {
-  state.realm = new WeakRef(global);
-}
-
-/** What the fake timers of vitest, jest or sinon take the time to be, if any of them is pending. */
-export function fakeTime(): number | undefined {
-  const { clock } = (state.realm?.deref() ?? globalThis).setTimeout as { clock?: Partial<FakeClock> };
-  return clock?.countTimers?.() ? clock.now : undefined;
+  return activeResources().length === 0 && !sinonClock();
 }
 
 function isRunning({ ondone, buffer }: Job): boolean {

@@ -3,10 +3,14 @@ import { type Entry, setEntrySource, setOwnerSource, testEntry } from '../core/e
 import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { context, type Observer } from '../executor/context.js';
+import type { PermitsRecord } from '../executor/records.js';
 import { Monitor } from '../monitor/monitor.js';
-import type { Claim } from '../record/records.js';
+import { mayBePending } from '../record/hand-offs.js';
+import type { Claim, Resource } from '../record/records.js';
 import { tracker } from '../record/tracker.js';
+import { uidOf } from '../snapshot/executor/resources.js';
 import { startRecording } from '../watchdog/recording.js';
+import { FakeClock } from './fake-clock.js';
 import type { Hang, Look } from './hang.js';
 import { ExecutorHazards } from './hazards/executor.js';
 import { HazardLog } from './hazards/log.js';
@@ -14,7 +18,6 @@ import { watchNesting } from './hazards/native.js';
 import { NeverPolled } from './hazards/never-polled.js';
 import type { TestSettings } from './options.js';
 import { RealWork, watchRealWork } from './real-work.js';
-import { Requested } from './requested.js';
 import { mapFramesIfInVitest } from './runner/frames.js';
 
 export interface Listener extends Observer {
@@ -38,6 +41,42 @@ const EVENTS = [
 
 const state = shared('test-scopes', () => ({ storage: new AsyncLocalStorage<Scope>(), isObserving: false }));
 
+const SWEEP_AT = 1000;
+
+/** The resources that some code has asked for, the executor's and the libraries'. Those with no queue are forgotten. */
+class Requested {
+  readonly #resources = new Set<Resource | PermitsRecord>();
+  #sweepAt = SWEEP_AT;
+
+  /** The uids, as a snapshot has them, of those that have a queue now. */
+  get contended(): string[] {
+    return [...this.#resources]
+      .filter(hasQueue)
+      .map((resource) => ('uid' in resource ? resource.uid : uidOf(resource)));
+  }
+
+  /** Whether a holder that others wait for has started work, or added a listener, that may yet release for it. */
+  get hasHandOff(): boolean {
+    const holds = [...this.#resources]
+      .filter(hasQueue)
+      .flatMap((resource) => ('uid' in resource ? [...resource.holders] : []));
+    const holders = holds.flatMap(({ guard }) => guard?.holders ?? []);
+    return holders.some(({ wasGiven, handOffs }) => wasGiven && handOffs?.some(mayBePending));
+  }
+
+  add(resource: Resource | PermitsRecord): void {
+    if (this.#resources.size >= this.#sweepAt) {
+      for (const known of this.#resources) if (!hasQueue(known)) this.#resources.delete(known);
+      this.#sweepAt = Math.max(SWEEP_AT, this.#resources.size * 2);
+    }
+    this.#resources.add(resource);
+  }
+
+  clear(): void {
+    this.#resources.clear();
+  }
+}
+
 /** What code outside any running test has asked for, such as a server that an earlier hook started. */
 export const requestedElsewhere = shared('requested-elsewhere', () => new Requested());
 const LISTENERS_ELSEWHERE = [recorderFor(requestedElsewhere)];
@@ -51,6 +90,7 @@ export class Scope {
   /** Marks the timers and the I/O that it starts. */
   readonly entry: Entry;
   readonly work = new RealWork();
+  readonly fakeClock = new FakeClock();
   readonly requested = new Requested();
   readonly listeners: Listener[];
   /** The assertions that are running inside it. */
@@ -144,4 +184,8 @@ function relay(event: keyof Listener): (first: unknown, second?: unknown) => boo
     }
     return answer;
   };
+}
+
+function hasQueue(resource: Resource | PermitsRecord): boolean {
+  return 'uid' in resource ? resource.waiters.size > 0 : resource.queue.first !== undefined;
 }

@@ -3,12 +3,11 @@ import { onWarning, warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
 import { AppListeners } from './app-listeners.js';
 import { inheritedSettings } from './app-threads.js';
-import type { Config } from './examiner.js';
+import type { Config, Verdict } from './examiner.js';
 import type { ParsedOptions } from './options.js';
 import { isTerminal } from './output/log.js';
 import { startRecording } from './recording.js';
 import { DEFAULTS, readEnvironment, SETTING_NAMES, type Settings } from './settings.js';
-import type { Verdict } from './verdict.js';
 import { Watchdog } from './watchdog.js';
 
 /** One caller's reason to watch. The options of a later lease override those of an earlier one. */

@@ -130,3 +130,10 @@ export class Examiner extends Monitor<Config> {
     return { announcements, history: this.history };
   }
 }
+
+/** One examination, as the watched thread sees it. */
+export interface Verdict {
+  diagnosis: Diagnosis;
+  /** Built when it is asked for. */
+  report(): Report;
+}

@@ -16,7 +16,3 @@ export class HangError extends FuturelockError {
     Object.defineProperty(this, 'report', { value: report });
   }
 }
-
-export function isConfirmedHang({ confidence, resolvedAt }: Finding): boolean {
-  return confidence === 'confirmed' && !resolvedAt;
-}

@@ -3,14 +3,14 @@ import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { closeEntry, openEntry } from '../core/entries.js';
 import { FuturelockError } from '../core/errors.js';
-import { isFuture, type RunningEntry, startEntry } from '../executor/task.js';
 import type { Future } from '../executor/future.js';
+import { isFuture, type RunningEntry, startEntry } from '../executor/task.js';
 import { openFindingsOf } from '../monitor/monitor.js';
 import { tracker } from '../record/tracker.js';
 import { acquireWatchdog, type Lease, logsToScreen, onVerdict } from './control.js';
+import type { Verdict } from './examiner.js';
 import { HangError } from './hang-error.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
-import type { Verdict } from './verdict.js';
 
 const CALLER_DEPTH = 3;
 

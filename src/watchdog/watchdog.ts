@@ -25,13 +25,12 @@ import { watchForDrain } from './drain.js';
 import { removeSocket, socketFolders } from './dump/address.js';
 import { pendingFor } from './dump/answer.js';
 import { type DumpRequest, serveDumps } from './dump/server.js';
-import { type Config, Examiner, type Update } from './examiner.js';
+import { type Config, Examiner, type Update, type Verdict } from './examiner.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
 import type { DumpAnswer } from './thread/protocol.js';
-import type { Verdict } from './verdict.js';
 
 const LATE_START_MS = 1000;
 

@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { scratchFolder } from '../support/app.js';
-import { withProgram } from '../support/program.js';
+import { runProgram, withProgram } from '../support/program.js';
 
 const PROGRAM = new URL('fixtures/released-by.mjs', import.meta.url);
 const LIBRARY = join(scratchFolder('callers'), 'node_modules/scheduler/index.js');
@@ -53,3 +53,14 @@ test.concurrent.for([
   const { confidence, unknown } = await deadlockBeside([caller, lock]);
   expect([confidence, unknown[0]]).toEqual(['suspected', expect.stringContaining(noun)]);
 });
+
+test.concurrent(
+  'an event loop that is alive for no reason in sight has a job, which may release the guard',
+  async () => {
+    const nodeArgs = ['--require', join(import.meta.dirname, 'fixtures/hide-proc.cjs')];
+    const { code, findings } = await runProgram(new URL('fixtures/job-without-proc.mjs', import.meta.url), {
+      nodeArgs,
+    });
+    expect([code, findings.filter(({ confirmedAt }) => confirmedAt)]).toEqual([0, []]);
+  },
+);

@@ -111,7 +111,9 @@ export function testGuarding(launch: () => Launch, { withJestFeatures = false, w
   test.runIf(withJestFeatures)('shows the lines of TypeScript, and notices fake timers', () => {
     expect(failureOf('hangs in TypeScript')).toMatch(new RegExp(`Holder.*\n *asked at ${inFeatures('holder')}`));
     expect(failureOf('hangs in TypeScript')).toMatch(new RegExp(`Waiter.*\n *asked at ${inFeatures('waiter')}`));
-    expect(failureOf('times out on a fake timer')).toContain('Fake timers were pending');
+    expect(failureOf('times out on a fake timer')).toContain(
+      'The clock is fake and nothing is moving it, with 1 fake timer',
+    );
   });
 }
 

@@ -57,7 +57,7 @@ const RUNNERS = {
   },
   vitest: (isGuarded) => ({
     script: inModules('vitest/vitest.mjs'),
-    args: ['run', '--reporter=json', '--config', vitestConfig(isGuarded)],
+    args: ['run', '--pool=threads', '--reporter=json', '--config', vitestConfig(isGuarded)],
     read: readJestFormat,
   }),
 };

@@ -32,16 +32,22 @@ export function isTimerPending(graph: GraphBuilder, timer: Origin): boolean {
   return pending.has(timer) || (graph.slice > 1 && timer.since >= graph.takenAt);
 }
 
-export function workUnderWay({ takenAt, drained }: GraphBuilder): WorkFact[] {
+export function workUnderWay({ takenAt, drained, cutoff }: GraphBuilder): WorkFact[] {
   const active = process.getActiveResourcesInfo();
   const hasRequests = (process as { _getActiveRequests?(): unknown[] })._getActiveRequests?.().length;
   const isBusy = hasRequests || active.includes('Immediate');
+  const handles = activeHandles();
+  // A look for overdue waits is made by a timer or a message of ours, so something is keeping the event loop alive.
+  const isOutput = (subject: object): boolean => isStandardStream(subject) && peek(subject, 'fd') !== 0;
+  const isAliveUnseen = cutoff < takenAt && !active.includes('Timeout') && handles.every(isOutput);
   // A runner's threads keep each other busy, so a test in one goes by the jobs that it was seen to start.
   const job: WorkFact[] =
-    !drained && mayHaveJob() ? [{ kind: 'thread', since: takenAt, tests: isMainThread ? 'any' : [] }] : [];
+    !drained && (isAliveUnseen || mayHaveJob())
+      ? [{ kind: 'thread', since: takenAt, tests: isMainThread ? 'any' : [] }]
+      : [];
   return [
     ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
-    ...activeHandles().flatMap(handle).slice(0, MAX_OF_A_KIND),
+    ...handles.flatMap(handle).slice(0, MAX_OF_A_KIND),
     ...[...unlisted].flatMap((reference) => unlistedHandle(reference.deref())).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
     ...job,
@@ -88,8 +94,8 @@ function handle(subject: object): WorkFact[] {
   if (peek(subject, 'server') && peek(subject, 'parser')) {
     return message ? [{ kind: peek(message, '_header') ? 'io' : 'request', id: idOf(message), tests: 'any' }] : io;
   }
-  if (typeof peek(subject, 'fd') === 'number') {
-    // One of the standard streams, which matters only if it is being read.
+  if (isStandardStream(subject)) {
+    // It matters only if it is being read.
     const events = peek(subject, '_events');
     return (peek(events, 'data') ?? peek(events, 'readable')) ? io : [];
   }
@@ -105,6 +111,10 @@ function unlistedHandle(subject: object | undefined): WorkFact[] {
   const kind = kindOf(subject);
   const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
   return native && (opened.countsUnrefd || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
+}
+
+function isStandardStream(subject: object): boolean {
+  return isStreamSocket(subject) && typeof peek(subject, 'fd') === 'number';
 }
 
 function kindOf(subject: object): WorkFact['kind'] {

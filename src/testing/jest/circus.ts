@@ -3,10 +3,9 @@ import { types } from 'node:util';
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
 import { withExplanation } from '../failure.js';
 import { configure } from '../options.js';
-import { callGuarded } from '../runner/call.js';
-import { Guard } from '../runner/guard.js';
-import { cancelExitCheck, checkExitAfter } from '../runner/leftovers.js';
+import { callGuarded, GuardedRun } from '../runner/guarded-run.js';
 import { toDeadlock } from '../runner/matcher.js';
+import { cancelExitCheck, checkExitAfter } from '../runner/pending.js';
 import { startGuarding } from '../runner/start.js';
 import { fromJest, loadedFileOf } from './packages.js';
 import { enterSandbox } from './sandbox.js';
@@ -48,7 +47,7 @@ interface Runtime {
 const WORKER_EXIT_MS = 200;
 const ENDINGS = new Set(['test_fn_success', 'test_fn_failure', 'hook_success', 'hook_failure']);
 
-const guards = new WeakMap<Runnable, Guard>();
+const guards = new WeakMap<Runnable, GuardedRun>();
 /** The sandbox whose runner has yet to be subscribed to. */
 let waiting: Global | undefined;
 let isWatchingWorker = false;
@@ -124,7 +123,7 @@ function addGuard(runnable: Runnable): void {
   // Jest drives a generator function itself.
   if (!fn || types.isGeneratorFunction(fn)) return;
   const guarded = function (this: unknown, ...args: unknown[]): unknown {
-    const guard = new Guard(titleOf(runnable), { isHook: runnable.type !== 'test' });
+    const guard = new GuardedRun(titleOf(runnable), { isHook: runnable.type !== 'test' });
     guards.set(runnable, guard);
     return callGuarded(guard, fn, this, args, typeof args[0] === 'function');
   };

@@ -1,9 +1,9 @@
 /** Extends what is recorded to the sandbox in which Jest runs one test file. */
-import { hookJest } from '../../adapters/load/runners.js';
 import { patchLoadedCommonJs } from '../../adapters/load/loaded.js';
+import { hookJest } from '../../adapters/load/runners.js';
 import { tracker } from '../../record/tracker.js';
 import { recordInSandbox } from '../../watchdog/recording.js';
-import { setTestRealm } from '../real-work.js';
+import { setTestRealm } from '../fake-clock.js';
 import { mapFramesAsRunnerDoes } from '../runner/frames.js';
 import { fromJest } from './packages.js';
 

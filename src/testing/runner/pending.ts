@@ -1,11 +1,68 @@
-/** The part of what is pending in this thread that a test's author should read. */
+/** What a test's author should read of what is pending: when a test is stuck, and when the process outlives the tests. */
 import { isLibraryFile } from '../../core/call-site.js';
+import { warnOnce } from '../../core/faults.js';
 import { mapStack } from '../../core/source-maps.js';
+import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { pendingOf } from '../../diagnose/pending.js';
 import { renderPending } from '../../report/render/pending.js';
 import type { Fact, Facts } from '../../snapshot/pending/facts.js';
 import { takeFacts } from '../../snapshot/pending/index.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
+
+/** A process that outlives its last test by this long is not about to exit. */
+const GRACE_MS = 1000;
+
+interface Test {
+  name: string;
+}
+
+const state = {
+  running: new Set<Test>(),
+  timer: undefined as NodeJS.Timeout | undefined,
+  isAfterEachTest: false,
+  /** No test has run since it last spoke. */
+  hasTold: false,
+};
+
+/** For a runner that does not say which test is its last. */
+export function checkExitAfterEachTest(): void {
+  state.isAfterEachTest = true;
+}
+
+/** The timer is unreferenced, so it fires only if something else keeps the process alive. */
+export function checkExitAfter(ms = GRACE_MS): void {
+  cancelExitCheck();
+  state.timer = setTimeout(tell, ms).unref();
+}
+
+export function cancelExitCheck(): void {
+  clearTimeout(state.timer);
+}
+
+export function runningTests(): string[] {
+  return [...state.running].map(({ name }) => name);
+}
+
+export function noteTestStarted(test: Test): void {
+  cancelExitCheck();
+  state.hasTold = false;
+  state.running.add(test);
+}
+
+export function noteTestEnded(test: Test): void {
+  if (state.running.delete(test) && state.running.size === 0 && state.isAfterEachTest) checkExitAfter();
+}
+
+function tell(): void {
+  if (state.hasTold) return;
+  state.hasTold = true;
+  try {
+    const text = leftovers();
+    if (text) process.stderr.write(`futurelock: the tests are over, but this keeps the process alive:\n\n${text}\n\n`);
+  } catch (error) {
+    warnOnce('What keeps the process alive could not be examined', error);
+  }
+}
 
 /**
  * What the test `name` is waiting for. That includes waits of the user's that began after `startedAt` outside any running
@@ -24,7 +81,7 @@ export function pendingOfTest(name: string, startedAt: number, running: readonly
 }
 
 /** What keeps this thread alive, but for the runner's own timers and channels. */
-export function leftovers(): string | undefined {
+function leftovers(): string | undefined {
   const { takenAt, handles = [], closes } = mapFacts(takeFacts({ tasks: [] }), mapStack);
   return textOf({
     takenAt,

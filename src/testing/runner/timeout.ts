@@ -5,7 +5,6 @@ import { blindSpots } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import { placeOf } from '../failure.js';
 import { type Hang, lookForHang, narrowed } from '../hang.js';
-import { fakeTime } from '../real-work.js';
 import { requestedElsewhere, type Scope } from '../scope.js';
 
 const MOST_FINDINGS = 3;
@@ -24,9 +23,10 @@ export function explainTimeout(scope: Scope, startedAt: number, pending: () => s
   const hang = seen.map((each) => narrowed(each, hasCause)).find(Boolean) ?? seen.find(Boolean);
   const waits = hang?.findings.some(hasCause) ? undefined : pending();
   const text = hang ? explain(hang) : noHang(innermostFirst[0]!, waits !== undefined);
-  const frozen = fakeTime() !== undefined && 'Fake timers were pending. Does the test advance them?';
   return (
-    [text, waits, frozen, ...blindSpots({ uncovered: uncoveredLibraries() })].filter(Boolean).join('\n\n') || undefined
+    [scope.fakeClock.note, text, waits, ...blindSpots({ uncovered: uncoveredLibraries() })]
+      .filter(Boolean)
+      .join('\n\n') || undefined
   );
 }
 

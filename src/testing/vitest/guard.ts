@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { AnyFunction } from '../../core/patch.js';
 import { append } from '../failure.js';
 import type { TestOptions } from '../options.js';
-import { Guard } from '../runner/guard.js';
+import { GuardedRun } from '../runner/guarded-run.js';
 import { startBody } from './body.js';
 
 /** The part of a vitest test or suite that is used. */
@@ -17,12 +17,12 @@ export function guarded(original: AnyFunction, ownerOf: (args: unknown[]) => Gua
   // vitest keeps a hook's timeout and stack on its function.
   return Object.assign(function (this: unknown, ...args: unknown[]) {
     const owner = ownerOf(args);
-    const guard = new Guard(titleOf(owner), { isHook, optionsOf: () => optionsOf(owner) });
+    const guard = new GuardedRun(titleOf(owner), { isHook, optionsOf: () => optionsOf(owner) });
     return watch(guard, () => original.apply(this, args));
   }, original);
 }
 
-async function watch(guard: Guard, call: () => unknown): Promise<unknown> {
+async function watch(guard: GuardedRun, call: () => unknown): Promise<unknown> {
   try {
     const { result, promise: subject, fail } = guard.run(() => startBody(call));
     const value = await new Promise((resolve, reject) => {

@@ -1,37 +1,41 @@
+/** Watches one run of a test or a hook, and fails it as soon as it is stuck. */
+import { types } from 'node:util';
+import { isMainThread } from 'node:worker_threads';
 import { warnOnce } from '../../core/faults.js';
+import type { AnyFunction } from '../../core/patch.js';
 import { elapsed } from '../../core/timers.js';
 import { hasCause } from '../../diagnose/rules/patience.js';
 import { grantStacks } from '../../record/promise-sites.js';
+import { awaitHang } from '../await-hang.js';
 import { type Hang, hangError, isConfirmedFault, lookForHang, narrowed } from '../hang.js';
-import { awaitHang } from '../judge.js';
 import { settingsFor, type TestOptions } from '../options.js';
 import { Scope } from '../scope.js';
-import { noteTestEnded, noteTestStarted, runningTests } from './leftovers.js';
-import { pendingOfTest } from './pending.js';
+import { noteTestEnded, noteTestStarted, pendingOfTest, runningTests } from './pending.js';
 import { explainTimeout } from './timeout.js';
 
 /** For the lines of bare promises and awaits. This many take some 40 ms. */
 const STACKS_PER_TEST = 2000;
 
-interface GuardOptions {
+interface RunOptions {
   isHook: boolean;
   /** It is asked again later, since a test may opt out while it runs. */
   optionsOf?: () => TestOptions;
 }
 
-/** Watches one run of a test or a hook, under any runner. */
-export class Guard {
+export class GuardedRun {
   readonly name: string;
   readonly #optionsOf: () => TestOptions;
   readonly #scope: Scope;
   readonly #startedAt = elapsed();
   #stop: (() => void) | undefined;
 
-  constructor(name: string, { isHook, optionsOf = () => ({}) }: GuardOptions) {
+  constructor(name: string, { isHook, optionsOf = () => ({}) }: RunOptions) {
     grantStacks(STACKS_PER_TEST);
     this.name = name;
     this.#optionsOf = optionsOf;
     this.#scope = new Scope(settingsFor(optionsOf()), name, isHook);
+    // Elsewhere a snapshot sees the jobs of Node's thread pool by itself, which costs the tests nothing.
+    if (!isMainThread || process.platform !== 'linux') this.#scope.followRealWork();
     noteTestStarted(this);
   }
 
@@ -89,4 +93,65 @@ export class Guard {
   get #isWanted(): boolean {
     return !this.#scope.settings.disabled && !settingsFor(this.#optionsOf()).disabled;
   }
+}
+
+/**
+ * For a runner that takes a returned promise, or a call of `done`, as the end. With `takesDone`, the last of `args` is that
+ * callback. Gives what the runner should be given.
+ */
+export function callGuarded(
+  guard: GuardedRun,
+  fn: AnyFunction,
+  self: unknown,
+  args: unknown[],
+  takesDone: boolean,
+): unknown {
+  try {
+    if (takesDone) return callWithDone(guard, fn, self, args);
+    const result = guard.run(() => Reflect.apply(fn, self, args)) as PromiseLike<unknown> | undefined;
+    if (typeof result?.then === 'function') return unlessStuck(guard, result);
+    guard.conclude();
+    guard.end();
+    return result;
+  } catch (error) {
+    guard.end();
+    throw error;
+  }
+}
+
+async function unlessStuck(guard: GuardedRun, result: PromiseLike<unknown>): Promise<unknown> {
+  try {
+    // A thenable, such as a request of supertest, starts its work only when it is subscribed to.
+    const subject = types.isPromise(result) ? result : guard.run(() => Promise.resolve(result));
+    const value = await new Promise((resolve, reject) => {
+      subject.then(resolve, reject);
+      guard.watch(subject, reject);
+    });
+    guard.conclude();
+    return value;
+  } finally {
+    guard.end();
+  }
+}
+
+function callWithDone(guard: GuardedRun, fn: AnyFunction, self: unknown, args: unknown[]): unknown {
+  const done = args.at(-1) as AnyFunction;
+  let hasFailed = false;
+  const ownDone = (...outcome: unknown[]): unknown => {
+    // The runner has moved on, and would blame another test for a second call.
+    if (hasFailed) return undefined;
+    try {
+      if (!outcome[0]) guard.conclude();
+    } catch (hazard) {
+      outcome = [hazard];
+    }
+    guard.end();
+    return done(...outcome);
+  };
+  const result = guard.run(() => Reflect.apply(fn, self, args.with(-1, ownDone)));
+  guard.watch(undefined, (error) => {
+    ownDone(error);
+    hasFailed = true;
+  });
+  return result;
 }

@@ -1,14 +1,14 @@
 /** Keeps looking, on real time, at a test or an assertion that has not finished. */
 import { warnOnce } from '../core/faults.js';
-import { clearInterval, elapsed, setInterval } from '../core/timers.js';
+import { type AnyFunction, patchMethod } from '../core/patch.js';
+import { clearInterval, elapsed, setImmediate, setInterval } from '../core/timers.js';
 import { Ages, type Memory } from '../diagnose/ages.js';
 import { asSuspicion, hasCause, isBelieved, mayYetEnd } from '../diagnose/rules/patience.js';
 import { Pacer } from '../monitor/pacer.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
-import { onDrain } from './drain.js';
 import { type Hang, type Look, narrowed } from './hang.js';
-import { fakeTime, hasIo, isIdle } from './real-work.js';
+import { hasIo, isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
 export interface Case {
@@ -30,7 +30,7 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
   const pacer = new Pacer();
   // None of its waits can be overdue before then.
   const firstLookAt = elapsed() + scope.settings.threshold;
-  let lastFakeTime = fakeTime();
+  scope.fakeClock.hasMoved();
   const answer = (find: () => Hang | undefined): boolean => {
     let hang;
     try {
@@ -44,10 +44,7 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
     return hang !== undefined;
   };
   const lookOnce = (): Hang | undefined => {
-    // The await graph cannot see a fake timer, which is a way out only while something moves its clock.
-    const before = lastFakeTime;
-    lastFakeTime = fakeTime();
-    if (lastFakeTime !== undefined && lastFakeTime !== before) return undefined;
+    if (scope.fakeClock.hasMoved()) return undefined;
     const seen = look();
     return seen?.isProved ? seen : judge(seen);
   };
@@ -112,4 +109,26 @@ function suspected(hang: Hang | undefined): Hang | undefined {
   if (!hang) return undefined;
   const findings = hang.findings.map(asSuspicion);
   return { ...hang, isProved: false, findings, report: { ...hang.report, findings } };
+}
+
+const state = { listeners: new Set<() => boolean>(), isPatched: false };
+
+/**
+ * Calls `listener` when the event loop runs dry. If it says that it has revived the program, nobody else hears of that
+ * drain: on `beforeExit`, node:test cancels every test that is left, whatever an earlier listener has done.
+ */
+function onDrain(listener: () => boolean): () => void {
+  state.isPatched ||= patchMethod(process, 'emit', withFirstRefusal);
+  state.listeners.add(listener);
+  return () => void state.listeners.delete(listener);
+}
+
+function withFirstRefusal(emit: AnyFunction): AnyFunction {
+  return function (...args) {
+    // One at a time and the innermost first, since its answer may free the others.
+    const isRevived = args[0] === 'beforeExit' && [...state.listeners].reverse().some((listener) => listener());
+    if (!isRevived) return emit.apply(this, args);
+    setImmediate(() => {});
+    return true;
+  };
 }
