@@ -27,8 +27,7 @@ const BUILTIN_IMPORT = /^import ([^;'"]+) from ['"](node:[\w/]+)['"];/gm;
  * A healthy program seldom needs the modules in these folders, and they do nothing as they load. So the modules that follow,
  * which are on no hot path, load each of them only when one of its names is first used.
  */
-const LOADED_ON_USE =
-  /^(diagnose|report|snapshot|inspect|memory|monitor|executor|futures|adapters\/(locks|databases|io|pending))\//;
+const LOADED_ON_USE = /^(diagnose|report|snapshot|inspect|memory|monitor|executor|futures|adapters\/(?!load)\w+)\//;
 const LOADS_ON_USE = /^(watchdog|monitor|snapshot|testing)\/|^adapters\/list/;
 /** A module that loads late must not be left with a test's mocks, so the first to import from these does so for all. */
 const OFTEN_MOCKED = /^import (\{[^}]*\}) from ['"](node:(?:fs|timers|timers\/promises))['"];/gm;

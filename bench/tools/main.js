@@ -45,11 +45,17 @@ function underVitest(...include) {
 }
 
 function underRun(script, ...args) {
-  return [node(installed(script), ...args), node(inRoot('dist/cli/main.js'), 'run', installed(script), ...args), ROOT, 1.5];
+  return [
+    node(installed(script), ...args),
+    node(inRoot('dist/cli/main.js'), 'run', installed(script), ...args),
+    ROOT,
+    1.5,
+  ];
 }
 
 const ROWS = {
-  "node:test, some of Fastify's suite": () => underNodeTest('fastify', /^(async-await|hooks-async|inject|route\.[1-4])\.test/),
+  "node:test, some of Fastify's suite": () =>
+    underNodeTest('fastify', /^(async-await|hooks-async|inject|route\.[1-4])\.test/),
   "node:test, avvio's suite": () => underNodeTest('avvio', /^(after|await|basic|close).*\.test\.js$/),
   "mocha, packet-reader's suite": () => underMocha('packet-reader', 'test'),
   "Jest, gensync's suite": () => underJest('gensync'),

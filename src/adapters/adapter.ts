@@ -23,10 +23,10 @@ export interface FileAdapter {
 export interface LibraryAdapter {
   /** The `name` in its package.json. */
   name: string;
-  /** Other packages that do a part of its work, and whose timers are its own. */
-  parts?: readonly string[];
   /** Any other version is left untouched, and reported. */
   versions: { from: string; below: string };
+  /** The methods that a patch looks for, and that this version is known not to have. Without any other, a file is left unpatched. */
+  lacks?(version: string): string[];
   /** By path inside the package. A function of the version, for a package whose layout has changed. */
   files: Files | ((version: string) => Files);
   /**

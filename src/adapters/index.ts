@@ -3,7 +3,8 @@ import { warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
 import { noteTracked, noteUncovered } from '../core/uncovered.js';
 import { expectPromises, resourceOf, setName } from '../record/index.js';
-import { adapters } from './list.js';
+import type { Adapter } from './adapter.js';
+import { builtinAdapters, libraryAdapters } from './list.js';
 
 export interface TrackOptions {
   /** What reports call it, and what the `ignore` setting matches. */
@@ -31,7 +32,7 @@ export function track<T extends object>(instance: T, options: TrackOptions = {})
 /** It does not throw: an upgrade may change a library's shape, and that must not stop the program from starting. */
 function cover(instance: object): object {
   try {
-    for (const adapter of adapters) {
+    for (const adapter of everyAdapter()) {
       const covered = adapter.track?.(instance);
       if (!covered) continue;
       if ('name' in adapter) noteTracked(adapter.name);
@@ -44,6 +45,11 @@ function cover(instance: object): object {
     warnOnce('track() failed', error);
   }
   return instance;
+}
+
+function* everyAdapter(): Generator<Adapter> {
+  for (const load of libraryAdapters.values()) yield load();
+  yield* builtinAdapters();
 }
 
 function refuse(problem: string): never {

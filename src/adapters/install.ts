@@ -1,6 +1,6 @@
 import { warnOnce } from '../core/faults.js';
 import { noteCovered } from '../record/index.js';
-import { adapters } from './list.js';
+import { builtinAdapters, LIBRARY_PARTS, libraryAdapters } from './list.js';
 import { hookBuiltins } from './load/builtins.js';
 import { receiveBundledFiles } from './load/bundled.js';
 import { hookCommonJs } from './load/commonjs.js';
@@ -22,8 +22,8 @@ let isInstalled = false;
 export function installAdapters({ preload, builtinsOnly }: InstallOptions): void {
   if (isInstalled) return;
   isInstalled = true;
-  for (const adapter of adapters) if ('name' in adapter) [adapter.name, ...(adapter.parts ?? [])].forEach(noteCovered);
-  attempt("Node's own modules are not watched", () => hookBuiltins(adapters.filter((adapter) => 'builtin' in adapter)));
+  for (const name of [...libraryAdapters.keys(), ...LIBRARY_PARTS]) noteCovered(name);
+  attempt("Node's own modules are not watched", () => hookBuiltins(builtinAdapters()));
   if (builtinsOnly) return;
   attempt('libraries that were already required are not watched', patchLoadedCommonJs);
   if (!preload) attempt('libraries that were already imported are not watched', patchLoadedEsModules);

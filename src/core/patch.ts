@@ -77,9 +77,7 @@ export function observeMethod<Kept>(
     // Whoever has wrapped the wrapper, or kept it, goes on calling it.
     observer.before = observer.after = observer.replace = undefined;
     if (alias && Reflect.get(...alias) === wrapper) Reflect.set(...alias, original);
-    if (Object.getOwnPropertyDescriptor(target, key)?.value !== wrapper) return;
-    if (descriptor) Reflect.defineProperty(target, key, descriptor);
-    else Reflect.deleteProperty(target, key);
+    if (Object.getOwnPropertyDescriptor(target, key)?.value === wrapper) restore(target, key, descriptor);
   };
 }
 
@@ -103,18 +101,50 @@ export function observeChannel(channel: string, note: (message: any, entry: AnyF
   return () => void unsubscribe(channel, entry);
 }
 
+/** What `patchMethod` has done during `patchedWhole`. */
+let journal: { missing: PropertyKey[]; undos: Undo[] } | undefined;
+
+/**
+ * Runs `patch`, and puts back the methods that it has replaced if it throws or looks in vain for one that `mayLack` denies.
+ * A library that is half watched would have requests that never seem to end. Gives the missing method, if there is one.
+ */
+export function patchedWhole(patch: () => void, mayLack: (key: PropertyKey) => boolean): PropertyKey | undefined {
+  const outer = journal;
+  const own: typeof journal = (journal = { missing: [], undos: [] });
+  let isWhole = false;
+  try {
+    patch();
+    const missing = own.missing.find((key) => !mayLack(key));
+    isWhole = missing === undefined;
+    return missing;
+  } finally {
+    journal = outer;
+    if (!isWhole) for (const undo of own.undos.reverse()) undo();
+  }
+}
+
+function restore(target: object, key: PropertyKey, descriptor: PropertyDescriptor | undefined): void {
+  if (descriptor) Reflect.defineProperty(target, key, descriptor);
+  else Reflect.deleteProperty(target, key);
+}
+
 /**
  * Replaces a method with `wrap(original)`, which gets the original's name, length and other own properties.
  * Returns false, and changes nothing, if there is no such method or it cannot be replaced.
  */
 export function patchMethod(target: object, key: PropertyKey, wrap: (original: AnyFunction) => AnyFunction): boolean {
   const original: unknown = Reflect.get(target, key);
-  if (typeof original !== 'function') return false;
+  if (typeof original !== 'function') {
+    journal?.missing.push(key);
+    return false;
+  }
   const wrapper = wrap(original as AnyFunction);
   for (const property of Reflect.ownKeys(original)) {
     if (property === 'prototype' || property === 'arguments' || property === 'caller') continue;
     Reflect.defineProperty(wrapper, property, Object.getOwnPropertyDescriptor(original, property)!);
   }
-  const { enumerable = false } = Object.getOwnPropertyDescriptor(target, key) ?? {};
+  const descriptor = Object.getOwnPropertyDescriptor(target, key);
+  const { enumerable = false } = descriptor ?? {};
+  journal?.undos.push(() => restore(target, key, descriptor));
   return Reflect.defineProperty(target, key, { value: wrapper, enumerable, writable: true, configurable: true });
 }

@@ -1,11 +1,13 @@
 /** A library that we know, and that is loaded but not watched, gets one line in the log. */
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { libraryAdapters } from '../../dist/adapters/list.js';
 import { scratchFolder } from '../support/app.js';
 import { runProgram } from '../support/program.js';
 import { warnings } from '../watchdog/support.js';
 
+const ROOT = join(import.meta.dirname, '../..');
 const API = new URL('../../dist/index.js', import.meta.url);
 const P_LIMIT = import.meta.resolve('p-limit');
 const app = scratchFolder('unwatched');
@@ -59,4 +61,32 @@ test.concurrent.for([
 ])('a factory that was loaded before watching began %s', async ([name, use, expected]) => {
   const source = `import { startWatchdog, track } from '${API}'; import pLimit from '${P_LIMIT}'; startWatchdog(); ${use};`;
   expect(await warningsOf(`${name}.mjs`, source, { register: false })).toEqual(expected);
+});
+
+test.concurrent.for([
+  ['async-mutex', 'index.mjs', '_dispatchItem', 'Semaphore.prototype.acquire'],
+  ['tarn', 'dist/Pool.js', 'release', 'Pool.prototype.acquire'],
+])('%s with a method renamed is left as it is, with a warning', async ([library, file, method, other]) => {
+  const copy = join(app, `node_modules/${library}-forked`);
+  cpSync(join(ROOT, 'node_modules', library), copy, { recursive: true });
+  writeFileSync(join(copy, file), readFileSync(join(copy, file), 'utf8').replaceAll(method, 'renamed'));
+  const source = `import * as library from '${library}-forked'; import { readFileSync } from 'node:fs';
+    if (!readFileSync('${join(copy, file)}', 'utf8').includes(library.${other})) throw new Error('It is wrapped.');`;
+  expect(await warningsOf(`forked-${library}.mjs`, source)).toEqual([
+    expect.stringMatching(`^${library} \\S+ is not watched: It has no method ${method},`),
+  ]);
+});
+
+test.concurrent('no installed version of a library lacks a method', async () => {
+  const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const isKnown = (alias) => libraryAdapters.has(/^npm:(.+)@/.exec(devDependencies[alias])?.[1] ?? alias);
+  const aliases = Object.keys(devDependencies).filter((alias) => isKnown(alias) || /^(redis|koa)/.test(alias));
+  // The newest undici does not load on every Node.
+  const source = aliases.map((alias) => `await import('${import.meta.resolve(alias)}').catch(() => {});`);
+  expect(aliases.length).toBeGreaterThan(40);
+  expect(await warningsOf('every-version.mjs', source.join('\n'), { env: { FUTURELOCK_THRESHOLD: '1m' } })).toEqual([]);
+});
+
+test('each adapter is listed under its own name', () => {
+  expect([...libraryAdapters.values()].map((load) => load().name)).toEqual([...libraryAdapters.keys()]);
 });

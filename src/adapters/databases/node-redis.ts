@@ -36,6 +36,7 @@ const NODE_REDIS = redisDriver<object>('redis', (queue) => {
 export const nodeRedis: LibraryAdapter = {
   name: '@redis/client',
   versions: { from: '1.0.0', below: '7.0.0' },
+  lacks: () => ['addBatch', 'monitor'],
   files: clientFiles(
     (queue) => (loneQueue = new WeakRef(queue)),
     (socket, args) => {
@@ -50,6 +51,7 @@ export const nodeRedis: LibraryAdapter = {
 export const earlyNodeRedis: LibraryAdapter = {
   name: '@node-redis/client',
   versions: { from: '1.0.0', below: '2.0.0' },
+  lacks: nodeRedis.lacks,
   files: clientFiles(
     (queue) => {
       if (loneSocket) pair(queue, ...loneSocket);

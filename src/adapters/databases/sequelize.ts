@@ -27,7 +27,6 @@ const requests = new PassedDown<Request>();
 
 export const sequelize: LibraryAdapter = {
   name: 'sequelize',
-  parts: ['sequelize-pool'],
   versions: { from: '6.0.0', below: '7.0.0' },
   // Versions 6.12 to 6.15 load from dist/.
   files: { ...filesIn('lib'), ...filesIn('dist/lib') },

@@ -1,4 +1,5 @@
 import { warnOnce } from '../../core/faults.js';
+import { patchedWhole } from '../../core/patch.js';
 import type { BuiltinAdapter } from '../adapter.js';
 
 const { moduleLoadList: log = [] } = process as { moduleLoadList?: unknown[] };
@@ -40,7 +41,11 @@ function entryFor(builtin: string): string {
 
 function patch(adapter: BuiltinAdapter): void {
   try {
-    adapter.patch(process.getBuiltinModule(`node:${adapter.builtin}`));
+    // Node's methods vary with its version. This also keeps them apart from those of a library that is being patched.
+    patchedWhole(
+      () => adapter.patch(process.getBuiltinModule(`node:${adapter.builtin}`)),
+      () => true,
+    );
   } catch (error) {
     warnOnce(`node:${adapter.builtin} is not watched`, error);
   }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { sep } from 'node:path';
 import type { Files, LibraryAdapter } from '../adapter.js';
-import { adapters } from '../list.js';
+import { libraryAdapters } from '../list.js';
 import { isAtLeast } from '../../core/version.js';
 
 /** One installed copy of a library that has an adapter. */
@@ -19,10 +19,8 @@ type Manifest = Partial<Record<'name' | 'version' | 'main' | 'module' | 'exports
 const IN_PACKAGE = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\/(.+)$/;
 const copies = new Map<string, (Copy & { entries: string[] }) | undefined>();
 
-export const libraries = adapters.filter((adapter): adapter is LibraryAdapter => 'name' in adapter);
-
 /** An alias usually contains the name, and this spares reading every package's manifest. */
-const MAY_BE_KNOWN = new RegExp(libraries.map(({ name }) => name).join('|'));
+const MAY_BE_KNOWN = new RegExp([...libraryAdapters.keys()].join('|'));
 
 /**
  * Called for every file that the program loads. Finds a known library's entries and the files that its adapter wants, and
@@ -42,7 +40,7 @@ export function locate(path: string): { copy: Copy; inner: string } | undefined 
 }
 
 export function copyOf(name: unknown, version: string): Copy | undefined {
-  const adapter = libraries.find((library) => library.name === name);
+  const adapter = libraryAdapters.get(name as string)?.();
   if (!adapter) return undefined;
   const { versions: known, files } = adapter;
   const copy = { library: adapter.name, version, known };

@@ -1,6 +1,8 @@
+import { patchedWhole } from '../../core/patch.js';
 import { forgetUncovered, noteUncovered, noteUncoveredUnlessTracked } from '../../core/uncovered.js';
 import { expectPromises } from '../../record/index.js';
 import type { Exports, FileAdapter } from '../adapter.js';
+import { libraryAdapters } from '../list.js';
 import { type Copy, locate } from './packages.js';
 
 /** A file that an adapter wants, in one copy of its library. */
@@ -47,13 +49,21 @@ export function applyPatch(target: Target, exports: Exports, isLate = false): un
   const { library, version, file } = target;
   if (progress.get(keyOf(target)) === 'missed') forgetUncovered(target);
   progress.set(keyOf(target), 'reached');
+  let problem = 'Its code is not what its version suggests.';
   try {
     if (!file.isOftenIncidental) expectPromises();
-    return file.patch(exports, version, isLate);
+    const lacked: PropertyKey[] = libraryAdapters.get(library)!().lacks?.(version) ?? [];
+    let replacement: unknown;
+    const missing = patchedWhole(
+      () => (replacement = file.patch(exports, version, isLate)),
+      (key) => lacked.includes(key),
+    );
+    if (missing === undefined) return replacement;
+    problem = `It has no method ${String(missing)}, which futurelock wraps.`;
   } catch {
-    const why = 'Its code is not what its version suggests. Install it again unmodified, or try another version.';
-    noteUncovered({ library, version, why });
+    // It is reported below.
   }
+  noteUncovered({ library, version, why: `${problem} Install it again unmodified, or try another version.` });
 }
 
 /** For a file that was patched only after the program had had its exports. */

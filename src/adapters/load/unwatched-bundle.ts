@@ -8,8 +8,8 @@ import { unlessGone } from '../../core/gone.js';
 import { readBounded, readSourceMap } from '../../core/source-map-file.js';
 import { setTimeout } from '../../core/timers.js';
 import { isTracked, noteUncovered } from '../../core/uncovered.js';
+import { libraryAdapters } from '../list.js';
 import { labelOf } from './bundled.js';
-import { libraries } from './packages.js';
 
 /** Start-up is spared the reading, and the program has time to call `track`. */
 const DELAY_MS = 1000;
@@ -38,9 +38,9 @@ function unwatchedIn(entry: string): string[] {
   if (isLibraryFile(path)) return [];
   const bytes = readBounded(path);
   const code = bytes.toString('latin1');
-  if (libraries.some(({ name }) => code.includes(labelOf(name)))) return [];
+  const names = [...libraryAdapters.keys()];
+  if (names.some((name) => code.includes(labelOf(name)))) return [];
   const map = unlessGone(() => readSourceMap(pathToFileURL(path), bytes, pathToFileURL(`${path}.map`)));
   const files = [...(code.match(HEADING) ?? []), ...(map?.sources ?? [])].join('\n');
-  const names = libraries.map(({ name }) => name);
   return names.filter((name) => files.includes(`node_modules/${name}/`) && !isTracked(name));
 }

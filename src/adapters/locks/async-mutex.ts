@@ -5,6 +5,7 @@
 import { observed, observeMethod } from '../../core/patch.js';
 import { noteUncovered } from '../../core/uncovered.js';
 import { slot } from '../../core/slot.js';
+import { isAtLeast } from '../../core/version.js';
 import {
   asJob,
   type Call,
@@ -52,6 +53,13 @@ const patchWithTimeout = (exports: Exports): void =>
 export const asyncMutex: LibraryAdapter = {
   name: library,
   versions: { from: '0.2.6', below: '0.6.0' },
+  lacks(version) {
+    if (isAtLeast(version, '0.5.0')) return ['_dispatch'];
+    return [
+      '_dispatchItem',
+      ...(isAtLeast(version, '0.4.0') ? [] : ['_newReleaser', 'setValue', 'waitForUnlock', 'cancel']),
+    ];
+  },
   files: {
     'index.mjs': {
       bindings: { Mutex: 'Mutex', Semaphore: 'Semaphore', withTimeout: 'withTimeout' },

@@ -38,6 +38,7 @@ const isInRateLimit = slot<true>();
 export const asyncSema: LibraryAdapter = {
   name: library,
   versions: { from: '3.0.0', below: '4.0.0' },
+  lacks: (version) => (version.startsWith('3.0.') ? ['tryAcquire'] : []),
   files: {
     'lib/index.js': {
       patch(exports) {

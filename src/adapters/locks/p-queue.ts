@@ -1,4 +1,5 @@
 import type { AnyFunction } from '../../core/patch.js';
+import { isAtLeast } from '../../core/version.js';
 import {
   asJob,
   type AskOptions,
@@ -42,6 +43,7 @@ const givenSignals = new WeakSet<Queue>();
 export const pQueue: LibraryAdapter = {
   name: library,
   versions: { from: '6.6.0', below: '11.0.0' },
+  lacks: (version) => (isAtLeast(version, '10.0.0') ? [] : ['onPendingZero', 'onSizeLessThan']),
   files: {
     'dist/index.js': { bindings: { default: 'PQueue' }, patch: (exports) => patch(exports.default.prototype) },
   },

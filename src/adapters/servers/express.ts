@@ -55,8 +55,9 @@ export const express: LibraryAdapter = {
 const LAYER: FileAdapter = {
   isOftenIncidental: true,
   patch(Layer: AnyFunction) {
-    for (const method of ['handle_request', 'handleRequest']) watch(Layer.prototype, method, false);
-    for (const method of ['handle_error', 'handleError']) watch(Layer.prototype, method, true);
+    const isOld = 'handle_request' in Layer.prototype;
+    watch(Layer.prototype, isOld ? 'handle_request' : 'handleRequest', false);
+    watch(Layer.prototype, isOld ? 'handle_error' : 'handleError', true);
     return new Proxy(Layer, {
       construct: observed(Reflect.construct, { after: (_, [, args], layer, entry) => noteAdded(layer, args, entry) }),
       apply: observed(Reflect.apply, { after: (_, [, , args], layer, entry) => noteAdded(layer, args, entry) }),
