@@ -138,7 +138,8 @@ describe.runIf(isLinux).concurrent('a command that stands still', () => {
     ['SIGTERM', 1],
     ['SIGINT', -1],
   ])('is explained as text at %s, which then ends it', async (signal, sign) => {
-    await running([NODE, 'waits.js'], async (program) => {
+    // The shell passes no signal on, and `exit` waits until nothing holds the output open.
+    await running(['sh', '-c', `"${NODE}" waits.js; true`], async (program) => {
       await toldOf(program, at('stuck'));
       process.kill(sign * program.pid, signal);
       expect(await program.exit()).toBe(signal);

@@ -48,21 +48,22 @@ async function supervise(command: Command, folder: string): Promise<number | Nod
   }
   const tree = new ProcessTree(child.pid!, `${FOLDER_VARIABLE}=${folder}`);
   const observer = new Observer(tree, { settings, folder, script: script && basename(script), timeoutMs });
-  const stopRelaying = relaySignals(child, (signal) => observer.onSignal(signal));
+  const relay = relaySignals(child, (signal) => observer.onSignal(signal));
 
   const exited = new Promise<number | NodeJS.Signals>((resolve) =>
     child.on('error', () => {}).on('exit', (code, signal) => resolve(signal ?? code!)),
   );
   const ending = await (timeoutMs ? Promise.race([exited, sleep(Math.min(timeoutMs, MAX_TIMER_MS))]) : exited);
-  if (ending === undefined) {
-    await observer.onTimeout();
+  if (ending === undefined) await observer.onTimeout();
+  // A shell dies of a signal without passing it on, and the stuck process below it would keep the job's output open.
+  if (ending === undefined || (observer.hasConcluded && relay.hasPassedOn)) {
     const survivors = await tree.end();
     if (survivors.length > 0) observer.warn(`These could not be ended: ${survivors.map(({ pid }) => pid).join(', ')}.`);
   }
   // A signal for the whole group may be heard only after the command has died of it.
   await nextTurn();
   await observer.finish({ hasFailed: ending !== 0 });
-  stopRelaying();
+  relay.stop();
   return ending ?? CODES.timedOut;
 }
 

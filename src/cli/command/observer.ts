@@ -1,5 +1,5 @@
 /** Decides when to look at a command's processes, and when to speak for them. A failure here never reaches the command. */
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { duration } from '../../core/quantities.js';
 import { type Motion, motionOf, WRITING_THRESHOLDS } from '../../diagnose/standing-still.js';
 import { emptyReport, type Report } from '../../report/report.js';
@@ -52,6 +52,10 @@ export class Observer {
     }, gap);
   }
 
+  get hasConcluded(): boolean {
+    return this.#last !== undefined;
+  }
+
   onTimeout(): Promise<void> {
     clearInterval(this.#timer);
     return this.#inTurn(async () => {
@@ -81,7 +85,8 @@ export class Observer {
     await this.#inTurn(async () => {
       // A script has written the file again on its way out.
       if (this.#last) return this.#keep(this.#last);
-      if (readdirSync(this.#subject.folder).length === 0) return;
+      const { folder } = this.#subject;
+      if (!existsSync(folder) || readdirSync(folder).length === 0) return;
       const report = (await loadLook()).lastWords(this.#tree, this.#subject, hasFailed);
       if (report.findings.length === 0) return;
       this.#keep(report);

@@ -12,8 +12,15 @@ const RELAYED = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2']
 const WITNESS_MS = 200;
 const GROUP_FIELD = 2;
 
-/** Passes our signals on to the `command`, each once `before` has settled. Returns its own undoing. */
-export function relaySignals(command: ChildProcess, before: (signal: NodeJS.Signals) => Promise<void>): () => void {
+export interface Relay {
+  /** A signal was for us alone, so no process but the command has had it. */
+  hasPassedOn: boolean;
+  stop(): void;
+}
+
+/** Passes our signals on to the `command`, each once `before` has settled. */
+export function relaySignals(command: ChildProcess, before: (signal: NodeJS.Signals) => Promise<void>): Relay {
+  const state = { hasPassedOn: false, stop: () => RELAYED.forEach((signal) => process.off(signal, relay)) };
   const deaths = new Map<NodeJS.Signals | null, number>();
   // It ends when we do, since its input closes. Where there is no `cat`, every signal is passed on.
   const startWitness = (): void => {
@@ -28,9 +35,10 @@ export function relaySignals(command: ChildProcess, before: (signal: NodeJS.Sign
     const isInGroup = statOf(command.pid!)[GROUP_FIELD] === statOf(process.pid)[GROUP_FIELD];
     const isForGroup = sleep(WITNESS_MS).then(() => (deaths.get(signal) ?? -Infinity) > since);
     await before(signal);
-    if (!((await isForGroup) && isInGroup)) command.kill(signal);
+    if ((await isForGroup) && isInGroup) return;
+    if (command.kill(signal)) state.hasPassedOn = true;
   };
   startWitness();
   for (const signal of RELAYED) process.on(signal, relay);
-  return () => RELAYED.forEach((signal) => process.off(signal, relay));
+  return state;
 }

@@ -8,6 +8,8 @@ const STAT = { state: 0, childFaults: 8, userTicks: 11, systemTicks: 12, birth: 
 const MS_PER_TICK = 10;
 /** An event loop is woken by a write of this many bytes, which is no output. */
 const WAKE_UP_BYTES = 8;
+/** A longer gap between samples means that we were suspended, as by Ctrl-Z, and the command with us. */
+const MAX_INTERVAL_MS = 2000;
 const POLL_MS = 25;
 /** How long processes get to end after each signal. */
 const GRACE_MS = { SIGTERM: 3000, SIGKILL: 2000 };
@@ -85,7 +87,7 @@ export class ProcessTree {
     const before = this.#last;
     const counters = new Map(this.members().map((row) => [row.pid, countersOf(row)]));
     this.#last = { at: performance.now(), counters };
-    const ms = this.#last.at - before.at;
+    const ms = Math.min(this.#last.at - before.at, MAX_INTERVAL_MS);
     const cpuMs = new Map<number, number>();
     let hasChanged = counters.size !== before.counters.size;
     let hasWritten = false;
