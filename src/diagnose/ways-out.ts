@@ -106,6 +106,10 @@ const FOUND = {
   'promise-kept': { certainty: 'possible', why: "The request's promise may have been kept, to be awaited later." },
   'guard-stored': { certainty: 'possible', why: 'The holder may have stored the guard for someone else to release.' },
   'guard-not-returned': { certainty: 'possible', why: 'The guard was not returned, so who has it now is a guess.' },
+  'guard-in-closure': {
+    certainty: 'possible',
+    why: 'A function was returned in place of the guard, and may not have it.',
+  },
   'task-passed-on': { certainty: 'possible', why: 'The task may have passed the guard on.' },
   dedicated: { certainty: 'possible', why: 'A holder that seems to keep it on purpose may yet let go.' },
   doubt: { certainty: 'possible', why: 'Its library may end the hold unobserved.' },

@@ -1,13 +1,18 @@
 /** Wraps the calls between a program and a library, on the terms of core/patch.ts. */
-import type { CallSite } from '../core/call-site.js';
+import { type CallSite, withFallback } from '../core/call-site.js';
 import { warnOnce } from '../core/faults.js';
 import { type AnyFunction, patchMethod, warnOfWrapper } from '../core/patch.js';
 import type { Slot } from '../core/slot.js';
 import type { ClaimRecord } from './claim.js';
+import { catchUp, enter, leave } from './context.js';
+import { extend, originIn, trim } from './held.js';
 import type { Held } from './records.js';
-import type { Context } from './running.js';
+import { type Context, running } from './running.js';
 import type { TrackedClaim } from './tracked.js';
-import { type Holdings, tracker } from './tracker.js';
+import { watching, watchPromises } from './watching.js';
+
+/** What the running code holds, for a callback that is to carry on with it. */
+export type Holdings = Pick<Context, 'held' | 'actor'>;
 
 /** One call, as its adapter sees it before the wrapped function runs. */
 export class Call<Self> {
@@ -39,13 +44,16 @@ export class Call<Self> {
    * A request that it makes, however many awaits later, gets `origin` as its line. Ask for any claim before this.
    */
   asLibrary(origin?: CallSite): void {
-    this.#outer ??= tracker.enterLibrary(origin);
+    this.#outer ??= enter(origin && extend(undefined, undefined, undefined, origin), undefined, true);
   }
 
   /** The function is part of its caller's work, and only passes `origin` on. */
   asCaller(origin: CallSite | undefined): void {
-    tracker.watchPromises();
-    if (origin && this.#held === false) this.#held = tracker.addOrigin(origin);
+    watchPromises();
+    if (!origin || this.#held !== false) return;
+    catchUp();
+    const outer = (this.#held = running.held);
+    running.held = extend(outer, undefined, undefined, withFallback(origin, originIn(outer)));
   }
 
   /** The function is the user's job or callback. This grants `claim`, as its `run` does. */
@@ -55,7 +63,7 @@ export class Call<Self> {
 
   /** The function is a callback of the user's, which carries on with what was held when it was passed. */
   asContinuation(holdings: Holdings | undefined): void {
-    this.#outer ??= tracker.enterHoldings(holdings);
+    this.#outer ??= enter(trim(holdings?.held), holdings?.actor);
   }
 
   /** Puts `value` in `slot` for as long as the function runs. One slot to a call. */
@@ -67,8 +75,8 @@ export class Call<Self> {
 
   exit(didThrow: boolean, result: unknown): void {
     if (this.#slot) this.#slot.value = this.#displaced;
-    if (this.#outer) tracker.leave(this.#outer);
-    else if (this.#held !== false) tracker.restoreHeld(this.#held);
+    if (this.#outer) leave(this.#outer);
+    else if (this.#held !== false) running.held = this.#held;
     if (didThrow) this.claim?.ended();
     else this.#running?.returned(result);
     this.onExit?.(didThrow);
@@ -94,7 +102,7 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
     entry(this: Self, ...args: unknown[]): unknown {
       let call, after;
       try {
-        if (tracker.isStarted()) after = before((call = new Call(this, args, entry)));
+        if (watching.started) after = before((call = new Call(this, args, entry)));
       } catch (error) {
         giveUp(call, original, error);
       }
@@ -146,7 +154,7 @@ export function asJob(claim: TrackedClaim, job: AnyFunction): AnyFunction {
       didThrow = false;
     } finally {
       try {
-        if (outer) tracker.leave(outer);
+        if (outer) leave(outer);
         if (!didThrow) (claim as ClaimRecord).returned(result);
       } catch (error) {
         warnOnce('watching a job failed', error);
@@ -161,4 +169,22 @@ export function intercept<Self>(target: object, methods: Record<PropertyKey, Int
   for (const method of Reflect.ownKeys(methods)) {
     patchMethod(target, method, (original) => intercepted(original, methods[method]!));
   }
+}
+
+/** The line that `asLibrary` or `asCaller` has passed on to the running code. */
+export function currentOrigin(): CallSite | undefined {
+  return originIn(running.held);
+}
+
+/** What the running code holds, if anything. */
+export function currentHoldings(): Holdings | undefined {
+  catchUp();
+  const { held, actor } = running;
+  // What stands in for the calls of a callback is settled from the start.
+  return held && { held, actor: actor?.settled ? actor : undefined };
+}
+
+/** An adapter knows that the thenable now running passes its own promise on, as a query builder does. */
+export function trustThenable(): void {
+  if (running.adopter) running.adopterSteps = -(2 ** 30);
 }

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
+import { List } from '../core/list.js';
 import { activeTraceId } from '../core/trace-id.js';
 import { tracing } from '../core/tracing.js';
 import { decide, handOut } from './awaits.js';
@@ -216,8 +217,42 @@ export class ClaimRecord implements Claim {
   }
 }
 
+/** Oldest first. Unlike a Set, it costs the garbage collector nothing; like one, it may change while it is iterated. */
+export class ClaimList extends List<Claim> {
+  size = 0;
+  readonly #cursors: { next: Claim | undefined }[] = [];
+
+  override push(claim: Claim): void {
+    super.push(claim);
+    this.size++;
+  }
+
+  override remove(claim: Claim): void {
+    if (this.#cursors.length > 0)
+      for (const cursor of this.#cursors) if (cursor.next === claim) cursor.next = claim.after;
+    super.remove(claim);
+    this.size--;
+  }
+
+  override *[Symbol.iterator](): Generator<Claim, void> {
+    const cursor = { next: this.first };
+    this.#cursors.push(cursor);
+    try {
+      for (let claim; (claim = cursor.next); yield claim) cursor.next = claim.after;
+    } finally {
+      this.#cursors.splice(this.#cursors.indexOf(cursor), 1);
+    }
+  }
+}
+
+/** Says that a library's hand-resolved `promise` cannot settle while `inner` is pending. It may be said of several. */
+export function explain(promise: unknown, inner: unknown): void {
+  if (!hooks.on || !types.isPromise(promise) || !types.isPromise(inner) || ensureRecord(promise).settled) return;
+  needs(ensureRecord(promise), ensureRecord(inner));
+}
+
 /** A promise that someone else resolves cannot settle while `other` is pending. It may be said of several. */
-export function needs(record: PromiseRecord, other: PromiseRecord | Claim): void {
+function needs(record: PromiseRecord, other: PromiseRecord | Claim): void {
   const detail = detailOf(record);
   const count = (detail.needs ??= []).push(other);
   // Swept at each doubling, so that a long-lived promise keeps no history.

@@ -24,6 +24,10 @@ const forLines = new TokenBucket(20_000, 1);
 /** A thousandth of a core. */
 const forService = new TokenBucket(256, 0.02);
 
+export function noteCovered(library: string): void {
+  coveredLibraries.add(library);
+}
+
 /** For what a program may start thousands of times a second. `above` is the function that it called. */
 export function siteWithinBudget(above: AnyFunction, depth = DEEP): CallSite | undefined {
   if (tracing.lines) return forLines.take(elapsed()) ? captureSite(DEEP, above) : undefined;

@@ -41,7 +41,7 @@ export function learnOutcome(promise: Promise<unknown>, record: PromiseRecord): 
       const outcome = guard.ended || didThrow ? 'threw' : outcomeOf(value, guard.identity);
       if (holder.record === record) holder.outcome = outcome;
       // A generator has been given back a guard that it may have yielded.
-      else if (outcome === 'carries') guard.isUntracked = true;
+      else if (outcome === 'carries' || outcome === 'closure') guard.isUntracked = true;
     }
   };
   subscribe(promise, note);
@@ -93,7 +93,8 @@ function lookAtUnread(promise: Promise<unknown>, record: PromiseRecord): void {
 /** It reads own data properties only, so no getter or trap of the user's runs. */
 function outcomeOf(value: unknown, guard: number): Outcome {
   try {
-    if (mayCarry(value, guard, MAX_DEPTH)) return 'carries';
+    const found = search(value, guard, MAX_DEPTH);
+    if (found) return found;
     return isPlain(value) && ownValue(value, 'done') === false && Object.hasOwn(value, 'value') ? 'yielded' : 'empty';
   } catch {
     // An exotic value, such as a module's namespace that is still loading.
@@ -101,17 +102,20 @@ function outcomeOf(value: unknown, guard: number): Outcome {
   }
 }
 
-/** A closure may have captured the guard; a class's own functions are more often bound methods. */
-function mayCarry(value: unknown, guard: number, depth: number): boolean {
-  if (typeof value === 'function') return true;
-  if (typeof value !== 'object' || value === null) return false;
-  if (guard !== 0 && identityOf(value) === guard) return true;
-  if (depth === 0 || types.isProxy(value) || ArrayBuffer.isView(value)) return false;
+/** Finds the guard, or else a closure, which may have captured it. A class's own functions are more often bound methods. */
+function search(value: unknown, guard: number, depth: number): 'carries' | 'closure' | undefined {
+  if (guard !== 0 && identityOf(value) === guard) return 'carries';
+  if (typeof value === 'function') return 'closure';
+  if (typeof value !== 'object' || !value || depth === 0 || types.isProxy(value) || ArrayBuffer.isView(value))
+    return undefined;
   const isData = isPlain(value) || Array.isArray(value);
-  return keysOf(value).some((key) => {
-    const inner = ownValue(value, key);
-    return isData ? mayCarry(inner, guard, depth - 1) : guard !== 0 && identityOf(inner) === guard;
-  });
+  let best: 'closure' | undefined;
+  for (const key of keysOf(value)) {
+    const found = search(ownValue(value, key), guard, isData ? depth - 1 : 0);
+    if (found === 'carries') return found;
+    if (isData) best ??= found;
+  }
+  return best;
 }
 
 function keysOf(value: object): PropertyKey[] {

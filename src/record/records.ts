@@ -182,8 +182,8 @@ export interface Resolver {
   readonly calls: { lastThrough: CallSite | undefined };
 }
 
-/** What a promise that had a guard settled with. */
-export type Outcome = 'carries' | 'yielded' | 'empty' | 'threw';
+/** What a promise that had a guard settled with. A `closure` may have captured the guard, which cannot be seen. */
+export type Outcome = 'carries' | 'closure' | 'yielded' | 'empty' | 'threw';
 
 export class Holder {
   readonly guard: Guard;
@@ -215,7 +215,12 @@ export class Holder {
   /** The guard cannot have reached it after all, or has been released. */
   get isOver(): boolean {
     const { from, outcome, isTentative } = this;
-    if (this.guard.ended || this.isRetired || (isTentative && (outcome ?? 'carries') !== 'carries')) return true;
+    if (
+      this.guard.ended ||
+      this.isRetired ||
+      (isTentative && outcome && outcome !== 'carries' && outcome !== 'closure')
+    )
+      return true;
     return from !== undefined && ((from.outcome === 'threw' && !isTentative) || from.isOver);
   }
 

@@ -1,16 +1,17 @@
 import { type CallSite, callerAt, captureSite, withFallback } from '../core/call-site.js';
 import { now } from '../core/clock.js';
+import { FuturelockError } from '../core/errors.js';
 import { type Counts, noteNamed } from '../core/named.js';
 import { SiteBudget, TokenBucket } from '../core/site-budget.js';
-import { ClaimRecord, type Queue } from './claim.js';
-import { ClaimList } from './claim-list.js';
+import { ClaimList, ClaimRecord, type Queue } from './claim.js';
 import { catchUp } from './context.js';
 import { claimsIn, isInReach, originIn } from './held.js';
 import { noteLibraryCall } from './origins.js';
 import { stateOf } from './outcomes.js';
 import type { Claim, Resource } from './records.js';
 import { running } from './running.js';
-import type { AskOptions } from './tracked.js';
+import { privateField } from './stamps.js';
+import type { AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import { watching, watchPromises } from './watching.js';
 
 /** Global fetch is some twenty frames deep by the time that it asks for a connection. */
@@ -33,6 +34,64 @@ export const askObservers = new Set<(claim: Claim, held: Claim[]) => void>();
 
 let nextUid = 1;
 let sweepAt = 1024;
+
+const resources = privateField<Resource>();
+const names = new WeakMap<object, string>();
+const parts = new WeakMap<object, object[]>();
+
+/**
+ * Covers a lock, queue or pool of your own. Every call with the same `instance` gives the same resource. Nothing is
+ * recorded unless a watchdog is running.
+ */
+export function trackResource<T extends object>(instance: T, options: ResourceOptions<T>): TrackedResource {
+  if (Object(instance) !== instance) refuse('the first argument must be the object to track');
+  if (typeof options?.kind !== 'string' || options.kind === '') refuse("`kind` must be a noun such as 'mutex'");
+  if (typeof options.capacity !== 'function' && !(typeof options.capacity === 'number' && options.capacity >= 0)) {
+    refuse('`capacity` must be a number of permits, or a function that returns one');
+  }
+  if (options.name !== undefined && typeof options.name !== 'string') refuse('`name` must be a string');
+  let resource = resources.get(instance);
+  if (!resource) {
+    resources.set(instance, (resource = new ResourceRecord(instance, options)));
+    resource.name = names.get(instance) ?? options.name;
+  }
+  return resource;
+}
+
+/** The resource that `trackResource` has made for `instance`, if any. */
+export function resourceOf(instance: object): TrackedResource | undefined {
+  return resources.get(instance);
+}
+
+export function nameOf(instance: object): string | undefined {
+  return names.get(instance);
+}
+
+export function setName(instance: object, name: string): void {
+  for (const named of [instance, ...(parts.get(instance) ?? [])]) {
+    names.set(named, name);
+    const resource = resources.get(named);
+    if (resource) resource.name = name;
+  }
+}
+
+/** A name given to `whole` goes to the resources inside it, such as an ORM's pools. */
+export function setParts(whole: object, inside: object[]): void {
+  parts.set(whole, inside);
+}
+
+/** `lent` is out on `loan`. All that one pool lends share a budget for lines, so that its cost does not grow with its size. */
+export function shareBudget(lent: TrackedResource, loan: TrackedClaim): void {
+  (lent as ResourceRecord).budget = ((loan as Claim).resource as ResourceRecord).budgetOfLent ??= new SiteBudget();
+}
+
+export function oldestOf(claims: TrackedResource['holders'] | undefined): TrackedClaim | undefined {
+  return (claims as ClaimList | undefined)?.first;
+}
+
+function refuse(problem: string): never {
+  throw new FuturelockError('ERR_FUTURELOCK_INVALID_ARGUMENT', `trackResource: ${problem}.`);
+}
 
 export class ResourceRecord implements Queue {
   readonly uid = `n${nextUid++}`;

@@ -39,7 +39,7 @@ const lineUndos: Undo[] = [];
 const watchOwnCombinators = onDemand(() => watchCombinators(builtInsOf(globalThis)));
 
 /** From now on, requests are recorded. Call it again when the trace has changed. */
-export function start({ preload = false } = {}): void {
+export function startRecorder({ preload = false } = {}): void {
   if (!watching.started) {
     watching.started = true;
     if (preload) watching.foreignTimers = process.getActiveResourcesInfo().filter((type) => type === 'Timeout').length;
@@ -56,6 +56,10 @@ export function start({ preload = false } = {}): void {
   if (!tracing.all) return;
   watchPromises();
   for (const begin of awaitingTraceAll.splice(0)) begin();
+}
+
+export function isStarted(): boolean {
+  return watching.started;
 }
 
 /** For `trace: all`. A `dump --trace` may go on recording when that ends. */

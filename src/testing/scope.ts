@@ -7,7 +7,7 @@ import type { PermitsRecord } from '../executor/records.js';
 import { Monitor } from '../monitor/monitor.js';
 import { mayBePending } from '../record/hand-offs.js';
 import type { Claim, Resource } from '../record/records.js';
-import { tracker } from '../record/tracker.js';
+import { askObservers } from '../record/resource.js';
 import { uidOf } from '../snapshot/executor/resources.js';
 import { startRecording } from '../watchdog/recording.js';
 import { FakeClock } from './fake-clock.js';
@@ -163,7 +163,7 @@ export function startWatching({ trace, disabled }: TestSettings, { preload }: { 
   setEntrySource(() => currentScope()?.entry);
   setOwnerSource(() => state.storage.getStore()?.name);
   context.observer = Object.fromEntries(EVENTS.map((event) => [event, relay(event)]));
-  tracker.askObservers.add(relay('asked'));
+  askObservers.add(relay('asked'));
 }
 
 function recorderFor(requested: Requested): Listener {

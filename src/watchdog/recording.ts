@@ -1,6 +1,6 @@
 import { installAdapters } from '../adapters/install.js';
 import { warnOnce } from '../core/faults.js';
-import { tracker } from '../record/tracker.js';
+import { startRecorder } from '../record/watching.js';
 
 const state = {
   isStarted: false,
@@ -8,10 +8,10 @@ const state = {
   extendToSandbox: undefined as (() => void) | undefined,
 };
 
-/** Starts the tracker and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
+/** Starts the recorder and patches the libraries: with `preload` as they load, and otherwise those already loaded. */
 export function startRecording({ preload }: { preload: boolean }): void {
   try {
-    tracker.start({ preload });
+    startRecorder({ preload });
     installAdapters({ preload, builtinsOnly: state.extendToSandbox !== undefined });
     state.extendToSandbox?.();
     state.extendToSandbox = undefined;

@@ -6,7 +6,7 @@ import { FuturelockError } from '../core/errors.js';
 import type { Future } from '../executor/future.js';
 import { isFuture, type RunningEntry, startEntry } from '../executor/task.js';
 import { openFindingsOf } from '../monitor/monitor.js';
-import { tracker } from '../record/tracker.js';
+import { borrowHooks } from '../record/watching.js';
 import { acquireWatchdog, type Lease, logsToScreen, onVerdict } from './control.js';
 import type { Verdict } from './examiner.js';
 import { HangError } from './hang-error.js';
@@ -30,7 +30,7 @@ export function run(entry: () => unknown, options?: WatchdogOptions): Promise<un
     checkEntry(entry);
     const watched = watch(options);
     // A function that began before the promise hooks did could never be shown to be stuck.
-    giveBack = watched && !types.isGeneratorFunction(entry) ? tracker.borrowHooks() : undefined;
+    giveBack = watched && !types.isGeneratorFunction(entry) ? borrowHooks() : undefined;
     const since = now();
     const started = entry();
     const task = isFuture(started) ? startEntry(started) : undefined;

@@ -2,10 +2,10 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { track } from '../../dist/index.js';
 import { resourceOf } from '../../dist/record/index.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { startRecorder } from '../../dist/record/watching.js';
 import { COPIES, defaultOf } from './lock-versions.js';
 
-tracker.start();
+startRecorder();
 
 const TIMEOUT_MS = 1000;
 const items = { create: async () => ({}), destroy: async () => {} };

@@ -7,7 +7,10 @@ import { closeEntry, openEntry } from '../../dist/core/entries.js';
 import { onWarning } from '../../dist/core/faults.js';
 import { tracing } from '../../dist/core/tracing.js';
 import { track } from '../../dist/index.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { openSteps } from '../../dist/record/hooks.js';
+import { discarded } from '../../dist/record/incidents.js';
+import { contended } from '../../dist/record/resource.js';
+import { startRecorder, watchPromises } from '../../dist/record/watching.js';
 import { diagnose, quiet } from '../record/support.js';
 import manifest from '../../package.json' with { type: 'json' };
 import { SURFACES } from './lock-surfaces.js';
@@ -16,7 +19,7 @@ import { COPIES } from './lock-versions.js';
 const warnings = [];
 onWarning((message) => warnings.push(message));
 tracing.all = true;
-tracker.start();
+startRecorder();
 installAdapters({ preload: true });
 
 const versionOf = (copy) => manifest.devDependencies[copy].split('@').at(-1);
@@ -27,7 +30,7 @@ for (const copy of COPIES['async-mutex'])
   copies.push([copy, 'async-mutex', () => createRequire(import.meta.url)(copy)]);
 
 async function findingsOf(program) {
-  tracker.watchPromises();
+  watchPromises();
   const entry = openEntry((async () => void (await program()))());
   onTestFinished(() => closeEntry(entry));
   for (let turn = 0; turn < 5; turn++) await quiet();
@@ -36,7 +39,7 @@ async function findingsOf(program) {
 
 afterEach(() => {
   // The programs stay hung.
-  for (const list of [tracker.contended, tracker.openSteps, tracker.discarded]) list.clear();
+  for (const list of [contended, openSteps, discarded]) list.clear();
   expect(warnings.splice(0)).toEqual([]);
 });
 

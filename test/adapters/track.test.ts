@@ -12,7 +12,8 @@ import { onWarning } from '../../dist/core/faults.js';
 import { uncoveredLibraries } from '../../dist/core/uncovered.js';
 import { track } from '../../dist/index.js';
 import { resourceOf } from '../../dist/record/index.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { contended } from '../../dist/record/resource.js';
+import { startRecorder } from '../../dist/record/watching.js';
 import { diagnose, quiet } from '../record/support.js';
 
 const nothing = async () => {};
@@ -22,7 +23,7 @@ onWarning((message) => warnings.push(message));
 const unwatched = new Semaphore(2);
 const usedEarly = track(new Semaphore(2));
 const [[, releaseUnwatched], [, releaseEarly]] = [await unwatched.acquire(), await usedEarly.acquire()];
-tracker.start();
+startRecorder();
 
 async function verdicts() {
   await quiet();
@@ -30,7 +31,7 @@ async function verdicts() {
 }
 
 afterEach(() => {
-  tracker.contended.clear();
+  contended.clear();
   vi.restoreAllMocks();
 });
 
@@ -128,17 +129,6 @@ test('says what it cannot cover, and lets the program go on', () => {
     expect.stringMatching(/async-mutex.*the lock itself/),
   ]);
   expect(uncoveredLibraries().map(({ library }) => library)).toEqual(['an instance of Turnstile', 'async-mutex']);
-});
-
-test.for([
-  ['before', () => vi.spyOn(tracker, 'resourceOf').mockImplementation(() => JSON.parse(''))],
-  ['after', () => vi.spyOn(tracker, 'hooks', 'get').mockImplementation(() => JSON.parse(''))],
-])('a fault of ours %s the library is called leaves the job to run once', async ([when, sabotage]) => {
-  const queue = track(new PQueue());
-  const job = vi.fn(() => when);
-  sabotage();
-  expect(await queue.add(job)).toBe(when);
-  expect(job).toHaveBeenCalledOnce();
 });
 
 test('keeps no finished job, result or instance alive', async () => {

@@ -4,12 +4,11 @@ import { afterEach, beforeEach, expect, test } from 'vitest';
 import { pendingOf } from '../../dist/diagnose/pending.js';
 import { noteUnlocated } from '../../dist/record/late-awaits.js';
 import { setOwnerSource } from '../../dist/core/entries.js';
-import { recordLines } from '../../dist/record/watching.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { recordLines, startRecorder } from '../../dist/record/watching.js';
 import { takeFacts } from '../../dist/snapshot/pending/index.js';
 import { catchUpWithAwaits } from '../../dist/snapshot/pending/waits.js';
 
-tracker.start();
+startRecorder();
 let stop;
 beforeEach(() => void (stop = recordLines()));
 afterEach(() => stop());

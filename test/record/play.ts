@@ -1,5 +1,6 @@
 import { closeEntry, openEntry } from '../../dist/core/entries.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { openSteps } from '../../dist/record/hooks.js';
+import { contended } from '../../dist/record/resource.js';
 import { type Slicer, startSnapshot } from '../../dist/snapshot/take.js';
 import { start } from './programs.js';
 import { diagnose, diagnosisOf, Lock, quiet } from './support.js';
@@ -40,8 +41,8 @@ export async function play(program, lastEventFirst, stepsPerEvent = 0) {
     (lastEventFirst ? events.pop() : events.shift())();
   }
   entries.forEach(closeEntry);
-  tracker.contended.clear();
-  tracker.openSteps.clear();
+  contended.clear();
+  openSteps.clear();
   return { diagnoses, finished, isBlocked: locks.some((lock) => lock.queue.length > 0) };
 }
 

@@ -3,7 +3,8 @@ import { afterEach, describe, expect, test } from 'vitest';
 import { TokenBucket } from '../../dist/core/site-budget.js';
 import { tracing } from '../../dist/core/tracing.js';
 import { budgets } from '../../dist/record/promise-sites.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { hooks } from '../../dist/record/hooks.js';
+import { startRecorder, watchPromises } from '../../dist/record/watching.js';
 import { confirmedIn, play } from './play.js';
 import { anyProgram, visibleProgram } from './programs.js';
 
@@ -17,8 +18,8 @@ describe.each([
 ])('random programs under trace: %s, with %d looks at the stack', (trace, looks) => {
   const check = (programs, property, stepsPerEvent = fc.constant(0)) => {
     tracing.all = trace === 'all';
-    tracker.start();
-    tracker.watchPromises();
+    startRecorder();
+    watchPromises();
     const played = fc.asyncProperty(programs, fc.boolean(), stepsPerEvent, async (...input) => {
       // The budget refills with time, which would make the runs differ.
       budgets.lines = budgets.holding = budgets.other = new TokenBucket(looks, 0);
@@ -26,7 +27,7 @@ describe.each([
     });
     return fc.assert(played, { seed: 609, numRuns: RUNS });
   };
-  afterEach(() => expect(tracker.hooks.failed).toBe(false));
+  afterEach(() => expect(hooks.failed).toBe(false));
 
   test('nothing that goes on to finish is ever confirmed stuck, though it runs while a snapshot is taken', () =>
     check(

@@ -3,7 +3,9 @@ import { runInNewContext } from 'node:vm';
 import { afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { setVirtualClock } from '../../dist/core/clock.js';
 import { trackResource } from '../../dist/index.js';
-import { tracker } from '../../dist/record/tracker.js';
+import { hooks } from '../../dist/record/hooks.js';
+import { contended } from '../../dist/record/resource.js';
+import { borrowHooks, startRecorder } from '../../dist/record/watching.js';
 import { startSnapshot, takeSnapshot } from '../../dist/snapshot/take.js';
 import { diagnose, Lock, quiet } from './support.js';
 
@@ -11,23 +13,23 @@ setFlagsFromString('--expose-gc');
 const gc = runInNewContext('gc');
 const verdicts = () => diagnose().findings.map(({ finding }) => `${finding.confidence} ${finding.kind}`);
 
-beforeAll(() => tracker.start());
+beforeAll(() => startRecorder());
 afterEach(() => {
-  tracker.contended.clear();
+  contended.clear();
   setVirtualClock(undefined);
 });
 
 test('the promise hooks go off again unless something tracked is used', async () => {
-  const [first, second] = [tracker.borrowHooks(), tracker.borrowHooks()];
+  const [first, second] = [borrowHooks(), borrowHooks()];
   first();
-  expect(tracker.hooks.on).toBe(true);
+  expect(hooks.on).toBe(true);
   second();
-  expect(tracker.hooks.on).toBe(false);
+  expect(hooks.on).toBe(false);
 
-  const third = tracker.borrowHooks();
+  const third = borrowHooks();
   await new Lock().run(() => {});
   third();
-  expect(tracker.hooks.on).toBe(true);
+  expect(hooks.on).toBe(true);
 });
 
 describe('garbage collection', () => {
@@ -78,14 +80,14 @@ describe('a snapshot', () => {
       release();
       const { nodes, work, takenAt } = snapshot ?? slice(() => false);
       if (nodes.some(({ type }) => type === 'wait')) seen.add(work.some(({ dueAt }) => dueAt > takenAt + 3_000_000));
-      tracker.contended.clear();
+      contended.clear();
     }
     expect([...seen]).toEqual([true]);
   });
 
   test('tells a holder that asks again to release first, in a loop or not', async () => {
     const fixOf = async (body) => {
-      tracker.contended.clear();
+      contended.clear();
       body(new Lock());
       await quiet();
       return diagnose().findings[0].finding.fix;

@@ -14,6 +14,8 @@ interface Holder extends HolderFacts {
   isInCall: boolean;
   /** The guard came to it. Otherwise it only called someone who may have stored the guard. */
   hasGuard: boolean;
+  /** It was given a closure in place of the guard. */
+  isBehindClosure: boolean;
   /** It came after a `yield`. */
   isBehindYield: boolean;
 }
@@ -33,6 +35,7 @@ export function locateGuard(guard: GuardFacts, claim?: ClaimFacts): Whereabouts 
   const escapes = othersWhoMayRelease(guard, holders, running.length > 0, claim);
   if (running.length > 0) {
     if (running.some(({ kind }) => kind === 'task')) escapes.push(escapeOf('task-passed-on'));
+    if (running.every(({ isBehindClosure }) => isBehindClosure)) escapes.push(escapeOf('guard-in-closure'));
     const isParked = running.every(({ isBehindYield }) => isBehindYield);
     return { by: nodesOf(running).reverse(), escapes, ...(isParked && { fault: 'parked-generator' }) };
   }
@@ -60,6 +63,8 @@ function holdersOf(guard: GuardFacts): Holder[] {
       giver,
       isInCall: Boolean(guard.isLibrarys) && !facts.isUsers && (giver?.isInCall ?? true),
       hasGuard: isPassedOn && (giver?.hasGuard ?? true),
+      isBehindClosure:
+        giver !== undefined && ((giver.outcome === 'closure' && !giver.isInCall) || giver.isBehindClosure),
       isBehindYield: giver !== undefined && (giver.outcome === 'yielded' || giver.isBehindYield),
     });
   }
@@ -133,7 +138,7 @@ function restingOf(end: Holder, holders: Holder[]): Resting {
   const cameLate = holders.some((holder) => holder.cameLate && (holder === end || holder.giver === end));
   if (outcome === 'yielded' || isBehindYield) return 'parked-generator';
   if ((cameLate && !hasWaited) || (kind === 'combinator' && outcome === 'threw')) return 'abandoned';
-  return outcome !== 'carries' ? 'not-released' : giver ? 'unread-result' : 'unawaited';
+  return outcome !== 'carries' && outcome !== 'closure' ? 'not-released' : giver ? 'unread-result' : 'unawaited';
 }
 
 function nodesOf(holders: Holder[]): NodeId[] {

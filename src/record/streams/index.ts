@@ -1,6 +1,5 @@
 /** What adapters say of streams and children: where they are made, how they are connected, who reads and who waits. */
 export { observeListeners } from '../listeners.js';
-export { addSource, link } from './links.js';
 export {
   areWaitsRecorded,
   type End,
@@ -13,5 +12,5 @@ export {
   outletOf,
 } from './notes.js';
 export { noteRead } from './reading.js';
-export { hasPeer, isNodeStream, type NodeStream, noteChanged, webStateOf } from './state.js';
+export { addSource, hasPeer, isNodeStream, link, type NodeStream, noteChanged, webStateOf } from './state.js';
 export { isInsideNewPromise, noteListener, noteWait, type WaitTarget } from './waits.js';

@@ -5,7 +5,9 @@
 import { EventEmitter } from 'node:events';
 import type { CallSite } from '../../core/call-site.js';
 import { tracing } from '../../core/tracing.js';
-import { type Guard, privateField, type PromiseRecord, tracker } from './recorder.js';
+import type { Guard, PromiseRecord } from '../records.js';
+import { privateField } from '../stamps.js';
+import { currentActor } from '../context.js';
 
 /** How an end stands at one moment. */
 export interface EndState {
@@ -94,7 +96,7 @@ export function areWaitsRecorded(stream: unknown): boolean {
 
 /** Says that the running code has just made it. */
 export function noteMade(stream: object, name: string, site: CallSite): void {
-  Object.assign(notesOf(stream), { name, site, maker: tracker.currentActor(), isFollowed: true });
+  Object.assign(notesOf(stream), { name, site, maker: currentActor(), isFollowed: true });
 }
 
 /** What is connected to a followed stream is followed in the same way. */

@@ -1,7 +1,11 @@
 /** A reader either waits for a chunk, or has one and will come back for more. */
+import { types } from 'node:util';
 import type { CallSite } from '../../core/call-site.js';
+import { endGuard, give } from '../guards.js';
+import { hooks } from '../hooks.js';
+import { Guard } from '../records.js';
+import { recordOf } from '../stamps.js';
 import type { End } from './notes.js';
-import { endGuard, tracker } from './recorder.js';
 import { stateOf } from './state.js';
 import { noteWait } from './waits.js';
 
@@ -15,9 +19,18 @@ export function noteRead(end: End, result: unknown, site: CallSite | undefined):
   end.notes.moves++;
   const previous = end.chunk;
   if (previous) endGuard(previous);
-  end.chunk = tracker.follow(result);
+  end.chunk = follow(result);
   if (end.chunk && !previous) list(end);
   if (site) noteWait({ end, wants: 'data', site, replacesLast: true }, result);
+}
+
+/** Follows the value of `promise` to whoever has it, as if it were a guard, until `endGuard` is called. */
+function follow(promise: unknown): Guard | undefined {
+  const record = hooks.on && types.isPromise(promise) ? recordOf(promise) : undefined;
+  if (!record) return undefined;
+  const guard = new Guard(undefined);
+  give(guard, record)!.outcome = 'carries';
+  return guard;
 }
 
 /** Nothing marks a stream's last read, so finished ones are let go of when the next begins. */

@@ -2,9 +2,11 @@
 import { types } from 'node:util';
 import type { CallSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
-import { shared } from '../../core/shared.js';
+import { listenerOn } from '../listeners.js';
+import type { PromiseRecord } from '../records.js';
+import { promiseBeingMade } from '../context.js';
+import { recordOf } from '../stamps.js';
 import type { End } from './notes.js';
-import { listenerOn, type PromiseRecord, tracker } from './recorder.js';
 import { noteChanged, stateOf } from './state.js';
 
 export interface WaitTarget {
@@ -36,18 +38,18 @@ export interface Wait extends WaitOptions {
 const MAX_WAITS = 100_000;
 const MIN_SWEEP = 1024;
 
-export const streamWaits = shared('stream-waits', () => new Set<Wait>());
+export const streamWaits = new Set<Wait>();
 const lastWaits = new WeakMap<End, Wait>();
 let sweepAt = MIN_SWEEP;
 
 export function isInsideNewPromise(): boolean {
-  return tracker.promiseBeingMade()?.kind === 'bare';
+  return promiseBeingMade()?.kind === 'bare';
 }
 
 /** `result` is what the call that waits has returned. */
 export function noteWait(options: WaitOptions, result?: unknown): void {
-  const returned = types.isPromise(result) ? tracker.recordOf(result) : undefined;
-  const promise = returned ?? tracker.promiseBeingMade();
+  const returned = types.isPromise(result) ? recordOf(result) : undefined;
+  const promise = returned ?? promiseBeingMade();
   const promiseIs = returned ? 'returned' : promise?.kind === 'bare' ? 'around' : 'caller';
   const wait: Wait = { ...options, since: now(), promise, promiseIs };
   if (options.replacesLast) {

@@ -74,7 +74,7 @@ export interface HolderFacts {
   from?: number;
   isUsers?: boolean;
   /** What it finished with, if that is known. */
-  outcome?: 'carries' | 'yielded' | 'empty' | 'threw';
+  outcome?: 'carries' | 'closure' | 'yielded' | 'empty' | 'threw';
   finishedAt?: Stack;
   /** It was resolved by hand, with a value that holds the guard. */
   wasOffered?: boolean;

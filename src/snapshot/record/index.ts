@@ -5,7 +5,10 @@ import { UNSETTLED_AWAIT } from '../../core/entries.js';
 import { tracing } from '../../core/tracing.js';
 import { inputsOf, targetOf } from '../../record/await-graph.js';
 import type { PromiseRecord } from '../../record/records.js';
-import { tracker } from '../../record/tracker.js';
+import { modules } from '../../record/awaits.js';
+import { catchUp } from '../../record/context.js';
+import { hooks, openSteps } from '../../record/hooks.js';
+import { recordOf } from '../../record/stamps.js';
 import type { GraphBuilder, Source } from '../builder.js';
 import type { NodeId } from '../graph.js';
 import { promiseNode } from './nodes.js';
@@ -15,10 +18,10 @@ const MAX_BARE = 2000;
 
 export const recordSource: Source = {
   *describeCore(graph) {
-    tracker.catchUp();
+    catchUp();
     yield* describeResources(graph);
-    tracker.catchUp();
-    if (tracker.hooks.failed) return;
+    catchUp();
+    if (hooks.failed) return;
     describeIncidents(graph);
     if (tracing.all) describeBarePromises(graph);
   },
@@ -26,15 +29,15 @@ export const recordSource: Source = {
   describeCrowd,
 
   actorFor(graph, subject) {
-    const record = types.isPromise(subject) && !tracker.hooks.failed ? tracker.recordOf(subject) : undefined;
+    const record = types.isPromise(subject) && !hooks.failed ? recordOf(subject) : undefined;
     return record && promiseNode(graph, record);
   },
 };
 
 /** The main module, if it is stopped at a top-level `await`. Nobody may be waiting for any other module. */
 export function mainModuleNodes(graph: GraphBuilder): NodeId[] {
-  if (tracker.hooks.failed || (graph.size === 0 && !(graph.drained && tracing.all))) return [];
-  const waiting = [...tracker.modules].filter(({ waitsOn }) => waitsOn?.parent);
+  if (hooks.failed || (graph.size === 0 && !(graph.drained && tracing.all))) return [];
+  const waiting = [...modules].filter(({ waitsOn }) => waitsOn?.parent);
   const isMain = ({ site }: PromiseRecord): boolean =>
     (graph.drained && process.exitCode === UNSETTLED_AWAIT) || site?.frames[0]?.file === mainFile();
   return waiting.filter(isMain).map((record) => promiseNode(graph, record));
@@ -53,7 +56,7 @@ function mainFile(): string | undefined {
  * many idle awaits, so only those on a cycle, or on a promise whose resolver is followed, are worth describing.
  */
 function describeBarePromises(graph: GraphBuilder): void {
-  const steps = [...tracker.openSteps];
+  const steps = [...openSteps];
   const awaited = steps.flatMap(({ parent }) => parent ?? []);
   let described = 0;
   for (const component of components(awaited, inputsOf)) {

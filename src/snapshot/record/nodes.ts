@@ -7,7 +7,7 @@ import { isPending } from '../../record/claim.js';
 import { claimsIn } from '../../record/held.js';
 import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
 import { hasGivenUp } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
+import { hooks } from '../../record/hooks.js';
 import type { GraphBuilder } from '../builder.js';
 import type { ActorNode, HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
 import { streamsOf } from '../streams/ends.js';
@@ -210,7 +210,7 @@ function likelyNodes(graph: GraphBuilder, record: PromiseRecord): NodeId[] {
 }
 
 function byHandFacts(graph: GraphBuilder, { detail, site, subscriber }: PromiseRecord): ByHandFacts | undefined {
-  if (!detail?.resolver || tracker.hooks.failed) return undefined;
+  if (!detail?.resolver || hooks.failed) return undefined;
   const { guard, isLeftAlone, calls } = detail.resolver;
   if (guard.ended) return isLeftAlone ? { lastThrough: calls.lastThrough?.frames } : undefined;
   const awaiter = subscriber && targetOf(subscriber);

@@ -3,8 +3,10 @@ import { framesOf, isLibraryFile } from '../../core/call-site.js';
 import { take } from '../../core/list.js';
 import { dependentsOf } from '../../record/await-graph.js';
 import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
-import { hasGivenUp } from '../../record/resource.js';
-import { tracker } from '../../record/tracker.js';
+import { contended, hasGivenUp } from '../../record/resource.js';
+import { catchUp } from '../../record/context.js';
+import { hooks } from '../../record/hooks.js';
+import { discarded, timeOuts } from '../../record/incidents.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WaitNode } from '../graph.js';
 import { describeWait, stateOf } from './claims.js';
@@ -23,7 +25,7 @@ const TIME_OUT_SHOWN_MS = 10_000;
 /** Describes the resources that may be hung, those that have stood still longest first. */
 export function* describeResources(graph: GraphBuilder): Iterable<void> {
   const suspects: { resource: Resource; stillSince: number }[] = [];
-  for (const resource of [...tracker.contended]) {
+  for (const resource of [...contended]) {
     // Only an index of the resources that have waiters.
     resource.unlistIfQuiet();
     const stillSince = stillSinceOf(resource);
@@ -38,8 +40,8 @@ export function* describeResources(graph: GraphBuilder): Iterable<void> {
       graph.unexamined++;
       continue;
     }
-    if (tracker.hooks.failed) return;
-    tracker.catchUp();
+    if (hooks.failed) return;
+    catchUp();
     askForAwaitStacks([...take(resource.waiters, MAX_PROBED), ...take(resource.holders, MAX_PROBED)]);
     resourceNode(graph, resource);
     graph.flush();
@@ -49,10 +51,10 @@ export function* describeResources(graph: GraphBuilder): Iterable<void> {
 
 /** Waits that were discarded while a function awaited them, and the latest that timed out. */
 export function describeIncidents(graph: GraphBuilder): void {
-  for (const claim of tracker.discarded) {
+  for (const claim of discarded) {
     if (claim.since <= graph.cutoff && isAwaited(claim.promise!)) waitNode(graph, claim);
   }
-  for (const [subject, { at, waiter, holders }] of tracker.timeOuts) {
+  for (const [subject, { at, waiter, holders }] of timeOuts) {
     if (graph.takenAt - at > TIME_OUT_SHOWN_MS) continue;
     // Ages are those of that moment.
     const party = ({ site, since }: typeof waiter): Pick<WaitNode, 'since' | 'stack'> => ({
@@ -67,7 +69,7 @@ export function describeIncidents(graph: GraphBuilder): void {
 }
 
 export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
-  for (const resource of [...tracker.contended]) {
+  for (const resource of [...contended]) {
     const id = graph.find('resource', resource);
     if (id === undefined) continue;
     const groups = new Map<object, Map<string, WaitNode>>();
@@ -94,7 +96,7 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
 
 /** The resources that have waiters, but for those that idle. */
 export function backlogs(): WorkFact[] {
-  return take(tracker.contended, MAX_CORE_NODES).flatMap((resource): WorkFact[] => {
+  return take(contended, MAX_CORE_NODES).flatMap((resource): WorkFact[] => {
     const { last } = resource.waiters;
     if (!last || isIdle(resource)) return [];
     return [{ kind: 'backlog', since: last.since, resource: resource.uid }];

@@ -4,7 +4,8 @@ import { warnOnce } from '../../core/faults.js';
 import { dependentsOf, targetOf } from '../../record/await-graph.js';
 import type { PromiseRecord } from '../../record/records.js';
 import { isOver, streamWaits, type Wait } from '../../record/streams/waits.js';
-import { tracker } from '../../record/tracker.js';
+import { catchUp } from '../../record/context.js';
+import { hooks } from '../../record/hooks.js';
 import type { GraphBuilder } from '../builder.js';
 import { codeNode } from '../record/nodes.js';
 import { streamsOf } from './ends.js';
@@ -18,7 +19,7 @@ export function* describeStreams(graph: GraphBuilder): Generator<void, StreamFac
   for (const wait of streamWaits) {
     if (wait.since > graph.cutoff || waits.length >= MAX_WAITS) break;
     try {
-      tracker.catchUp();
+      catchUp();
       const end = framesOf(wait.site).length === 0 || isOver(wait) ? undefined : streams.add(wait.end);
       if (end !== undefined) waits.push({ end, ...copyWait(graph, wait) });
     } catch (error) {
@@ -32,7 +33,7 @@ export function* describeStreams(graph: GraphBuilder): Generator<void, StreamFac
 
 function copyWait(graph: GraphBuilder, wait: Wait): Omit<StreamWait, 'end'> {
   const { wants, since, site, mustBeAwaited, canEnd, promiseIs } = wait;
-  const promise = tracker.hooks.on && !wait.promise?.settled ? wait.promise : undefined;
+  const promise = hooks.on && !wait.promise?.settled ? wait.promise : undefined;
   return {
     ...{ wants, since, mustBeAwaited, canEnd },
     stack: framesOf(site),

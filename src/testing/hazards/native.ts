@@ -3,7 +3,7 @@ import { warnOnce } from '../../core/faults.js';
 import { reach } from '../../core/graph.js';
 import { inputsOf } from '../../record/await-graph.js';
 import type { Claim, PromiseRecord } from '../../record/records.js';
-import { tracker } from '../../record/tracker.js';
+import { catchUp } from '../../record/context.js';
 import type { HazardLog } from './log.js';
 import { noteNesting, type Use } from './nesting.js';
 
@@ -21,7 +21,7 @@ export function watchNesting(claim: Claim, inReach: Claim[], log: HazardLog): vo
   let rounds = 0;
 
   const look = (): void => {
-    tracker.catchUp();
+    catchUp();
     // A request that is granted at once is soon over, and then only those who got its guard show that they waited.
     for (const record of [claim.promise, ...holdersOf(claim)]) if (record?.kind !== 'any') targets.add(record);
     for (const outer of inReach) if ([...needsOf(outer)].some((each) => targets.has(each))) waiting.add(outer);

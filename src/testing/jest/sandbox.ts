@@ -1,7 +1,7 @@
 /** Extends what is recorded to the sandbox in which Jest runs one test file. */
 import { patchLoadedCommonJs } from '../../adapters/load/loaded.js';
 import { hookJest } from '../../adapters/load/runners.js';
-import { tracker } from '../../record/tracker.js';
+import { watchRealm } from '../../record/watching.js';
 import { recordInSandbox } from '../../watchdog/recording.js';
 import { setTestRealm } from '../fake-clock.js';
 import { mapFramesAsRunnerDoes } from '../runner/frames.js';
@@ -23,7 +23,7 @@ export function enterSandbox(global: Global, modules: NodeJS.Dict<NodeJS.Module>
   mapFramesAsRunnerDoes();
   shareState(global);
   recordInSandbox(() => {
-    tracker.watchRealm(global);
+    watchRealm(global);
     hookJest();
     patchLoadedCommonJs(modules);
     shareState(global);
