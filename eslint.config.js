@@ -21,7 +21,7 @@ const LAYERS = {
   bundler: ['core', 'adapters'],
   memory: ['core'],
   inspect: ['core', 'memory', FACTS],
-  snapshot: ['core', 'executor', 'futures', 'record', 'inspect'],
+  snapshot: ['core', 'memory', 'executor', 'futures', 'record', 'inspect'],
   diagnose: ['core', FACTS],
   report: ['core', FACTS, 'diagnose'],
   monitor: ['core', 'record', 'inspect', 'snapshot', 'diagnose', 'report'],

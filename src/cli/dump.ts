@@ -7,6 +7,7 @@ import { type Listing, listWatched, NOT_WATCHED, requestReport } from '../watchd
 import { parseSetting } from '../watchdog/settings.js';
 import { type Address, isLoopback, parseHostPort } from './attach/ports.js';
 import { askFamily, printFamily } from './family.js';
+import { reportOfProcess } from './outside.js';
 import { Progress } from './progress.js';
 import { parseFormat } from './show.js';
 import { parseFlags, usageError } from './usage.js';
@@ -14,13 +15,14 @@ import { parseFlags, usageError } from './usage.js';
 const USAGE = `Usage: futurelock dump [PID] [--attach [ADDRESS]] [--deep] [--trace TIME] [--format ${FORMATS.join('|')}]`;
 const HELP = `${USAGE}
 
-Prints what a live process is waiting for, and its findings. It includes the watched Node processes below it.
+Prints what a live Node process is waiting for, and its findings if it is watched. It includes the Node processes below it.
+On Linux it reads the process's memory, so it needs no preload, and the process does not pause.
 With no PID, lists your watched processes, as text or as JSON.
 
-  --attach          ask a process that runs without futurelock, by opening its inspector on loopback for a moment
+  --attach          open the process's inspector on loopback for a moment: for a busy loop's line, or if it may not be read
   --attach ADDRESS  use an inspector that you have opened, such as 127.0.0.1:9229; the PID may be left out
   --allow-exposed   attach even if the inspector would listen on an address that is not loopback
-  --deep            collect await stacks even if that is a long pause, or takes more memory than there is to spare
+  --deep            where memory cannot be read, collect await stacks even if that is a long pause
   --trace TIME      have a watched process record everything for that long, and then answer: 30s, 2m
   --format          what to write to standard output; text by default`;
 
@@ -73,16 +75,16 @@ export async function dump(args: string[]): Promise<void> {
 async function ask(question: Question): Promise<Report> {
   const { pid, attach, address, traceMs, progress } = question;
   try {
-    progress.show(traceMs ? `Tracing process ${pid} for ${duration(traceMs)}` : 'Asking');
-    if (pid !== undefined) return await requestReport(pid, question);
+    progress.show(traceMs ? `Tracing process ${pid} for ${duration(traceMs)}` : 'Reading');
+    if (pid !== undefined) return await (attach ? requestReport : reportOfProcess)(pid, question);
   } catch (error) {
     const { code } = error as FuturelockError;
     // With an address, the PID may be another user's, or be from another container.
     const isElsewhere = address && /_(NO|FOREIGN)_PROCESS$/.test(code);
-    if (!attach || (code !== NOT_WATCHED && !isElsewhere)) throw error;
+    if (!(attach || traceMs) || (code !== NOT_WATCHED && !isElsewhere)) throw error;
   }
   if (traceMs)
-    throw usageError('--trace needs a watched process, since attaching installs no hooks. Leave it out.', USAGE);
+    throw usageError('--trace needs a watched process, since it records as the program runs. Leave it out.', USAGE);
   const { attachToAddress, attachToProcess } = await import('./attach/index.js');
   return address ? attachToAddress(address, pid, question) : attachToProcess(pid!, question);
 }

@@ -6,7 +6,7 @@ import type { Format } from '../report/render/index.js';
 import { printable } from '../report/render/phrases.js';
 import { emptyReport, type Report } from '../report/report.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
-import { NOT_WATCHED, requestReport } from '../watchdog/dump/client.js';
+import { reportOfProcess } from './outside.js';
 import { type NodeProcess, nodesBelow } from './processes.js';
 import { printReport } from './show.js';
 import { USAGE_CODE } from './usage.js';
@@ -25,11 +25,11 @@ export async function askFamily(pid: number | undefined, own: Promise<Report>, r
   const ownAnswer = answerOf(own);
   const below: Family['below'] = [];
   const members = nodesBelow(pid);
-  // A trace must cover the same time in all. Otherwise they pause one at a time, and take memory one at a time.
-  const traces = request.traceMs ? members.map((member) => answerOf(requestReport(member.pid, request))) : [];
+  // A trace must cover the same time in all. Otherwise they are read one at a time, as each read takes memory.
+  const traces = request.traceMs ? members.map((member) => answerOf(reportOfProcess(member.pid, request))) : [];
   const family = { pid, own: await ownAnswer, below };
   for (const [index, member] of members.entries()) {
-    below.push({ ...member, ...(await (traces[index] ?? answerOf(requestReport(member.pid, request)))) });
+    below.push({ ...member, ...(await (traces[index] ?? answerOf(reportOfProcess(member.pid, request)))) });
   }
   const { error } = family.own;
   if (!error || (error.code !== USAGE_CODE && below.some(({ report }) => report))) return family;
@@ -49,7 +49,7 @@ export async function printFamily(family: Family, format: Format): Promise<void>
   const { own, below } = family;
   if (own.report && below.length === 0) return printReport(own.report, format, true);
   if (format !== 'text') return printReport(merge(family), format, true);
-  console.log([...(own.error ? [ownProblemOf(family)] : []), ...rollOf(family)].join('\n'));
+  console.log([...(own.error ? [own.error.message] : []), ...rollOf(family)].join('\n'));
   for (const report of reportsOf(family)) {
     console.log();
     await printReport(report, format, true);
@@ -66,18 +66,10 @@ function openFindings({ findings }: Report): number {
   return findings.filter(({ resolvedAt }) => !resolvedAt).length;
 }
 
-function ownProblemOf({ pid, own: { error } }: Family): string {
-  return error?.code === NOT_WATCHED ? `Process ${pid} itself is not watched.` : (error?.message ?? '');
-}
-
-function problemOf({ pid }: NodeProcess, error: FuturelockError): string {
-  return error.code === NOT_WATCHED ? `not watched: try \`futurelock dump ${pid} --attach\`` : error.message;
-}
-
 function rollOf({ pid, below }: Family): string[] {
   if (below.length === 0) return [];
   const rows = below.map((member) => {
-    const state = member.error ? problemOf(member, member.error) : counted(openFindings(member.report), 'finding');
+    const state = member.error ? member.error.message : counted(openFindings(member.report), 'finding');
     return `  ${String(member.pid).padEnd(9)}${printable(member.script)}  (${state})`;
   });
   return [`Node processes below ${pid}:`, ...rows];
@@ -86,13 +78,13 @@ function rollOf({ pid, below }: Family): string[] {
 function merge(family: Family): Report {
   const { pid, own, below } = family;
   const problems = [
-    ...(own.error ? [ownProblemOf(family)] : []),
-    ...below.flatMap((member) => (member.error ? `Process ${member.pid}: ${problemOf(member, member.error)}` : [])),
+    ...(own.error ? [own.error.message] : []),
+    ...below.flatMap((member) => (member.error ? `Process ${member.pid}: ${member.error.message}` : [])),
   ];
   const processes = below.map(({ pid, script, error }) => ({
     pid,
     script,
-    ...(error && { problem: error.code === NOT_WATCHED ? 'not watched' : error.message }),
+    ...(error && { problem: error.message }),
   }));
   return mergeReports({ ...emptyReport(pid), processes, unseen: problems }, ...reportsOf(family).map(withPids));
 }

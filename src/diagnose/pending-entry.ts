@@ -5,7 +5,7 @@ import { linesKey } from './lines.js';
 
 /** One thing that is waiting, or several equal ones. It is a fact and accuses nobody. */
 export interface Pending {
-  type: 'await' | 'request' | 'job' | 'handle' | 'query';
+  type: 'await' | 'request' | 'job' | 'handle' | 'query' | 'thread';
   /** What an `await` waits for, or what the others are: `an event, "warm"`, `GET /prices/:id`. */
   label: string;
   count: number;
@@ -25,6 +25,8 @@ export interface Pending {
   idle?: boolean;
   /** The pid of the child process that it is, or that it waits for. */
   child?: number;
+  /** The worker thread that it is in. */
+  threadId?: number;
   /** Only in a report that covers several processes. */
   pid?: number;
 }

@@ -1,21 +1,15 @@
-/** The live objects behind what is open in this thread. */
-import { isKindOf, isObject, itemsOf, peek, peekObject, peekSymbol } from './peek.js';
+/** The objects behind what is open in this thread. */
+import { isKindOf, isObject, itemsOf, peek, peekSymbol, view } from './peek.js';
 import { serverOf } from './sockets.js';
-
-/** Node's own list of an HTTP server's parsers, one for each connection that has not been upgraded. */
-interface ParserList {
-  all(): object[];
-  idle(): object[];
-}
 
 /**
  * The sockets, servers, children and watchers that are open and have not been unref'd. A TLS socket stands in for the plain
  * one under it, where its server lists it or it is among `known`.
  */
 export function activeHandles(known: readonly object[] = []): object[] {
-  const handles = ((process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? []).filter(isObject);
+  const handles = view().handles().filter(isObject);
   const listed = [...serversOf(handles)].flatMap((server) => [
-    ...parsersOf(server, 'all').map((parser) => peekObject(parser, 'socket')),
+    ...view().connectionsOf(server, 'all'),
     ...itemsOf(peekSymbol(server, 'sessions')).map((session) => peekSymbol(session, 'socket')),
   ]);
   const wrappers = new Map([...listed, ...known].filter(isObject).map((socket) => [peek(socket, '_parent'), socket]));
@@ -25,10 +19,6 @@ export function activeHandles(known: readonly object[] = []): object[] {
 /** The servers that have accepted any of `handles`. One that is closing is no longer a handle itself. */
 export function serversOf(handles: readonly object[]): Set<object> {
   return new Set(handles.flatMap((handle) => serverOf(handle) ?? []));
-}
-
-export function parsersOf(server: object, which: keyof ParserList): object[] {
-  return (peekSymbol(server, 'http.server.connections') as ParserList | undefined)?.[which]() ?? [];
 }
 
 /** A `net.Socket`. A UDP socket's class has the same name. */

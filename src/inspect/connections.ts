@@ -1,8 +1,8 @@
 /** The connections that a server's `close()` waits for. */
 import type { CloseFact, ConnectionFact, RequestFact } from '../snapshot/pending/facts.js';
-import { activeHandles, parsersOf, serversOf } from './active.js';
+import { activeHandles, serversOf } from './active.js';
 import { Locator } from './functions.js';
-import { listenersOf, peek, peekString, peekSymbol } from './peek.js';
+import { listenersOf, peek, peekString, peekSymbol, view } from './peek.js';
 import { http2SessionOn, type OpenResponse, openResponsesOn, requestFactOf } from './requests.js';
 import { addressOf, endpointOf, handleOf, serverOf } from './sockets.js';
 
@@ -16,7 +16,7 @@ export function connectionFactsOf(
 ): ConnectionFact[] {
   const locator = new Locator();
   describe ??= (open) => requestFactOf(open, locator);
-  const idle = new Set(parsersOf(server, 'idle').map((parser) => peek(parser, 'socket')));
+  const idle = new Set(view().connectionsOf(server, 'idle'));
   const isSecure = peekSymbol(server, 'handshake-timeout') !== undefined;
   const stateOf = (socket: object): ConnectionFact['state'] => {
     if (idle.has(socket) || http2SessionOn(socket)) return 'idle';

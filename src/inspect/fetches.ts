@@ -1,11 +1,10 @@
 /** Calls of `fetch` that are in flight. Its promise is made long before its socket, so only the heap ties the two. */
-import { URL } from 'node:url';
 import type { HandleFact } from '../snapshot/pending/facts.js';
 import { activeHandles, isStreamSocket } from './active.js';
 import type { Locator } from './functions.js';
-import type { Heap } from './heap.js';
-import { type AnyFunction, isFunction, itemsOf, peek, peekString } from './peek.js';
-import { socketFact } from './sockets.js';
+import { type AnyFunction, isFunction, isObject, itemsOf, peek, peekString, view } from './peek.js';
+import { endpointOf, socketFact } from './sockets.js';
+import type { Found } from './view.js';
 
 export interface Fetch {
   /** It closes over the promise that `fetch` returned. */
@@ -19,8 +18,8 @@ export interface Fetch {
 /** The field of the plain object in which the Fetch standard keeps a call's state. */
 export const MARK_OF_A_FETCH = 'processResponse';
 
-export function fetchesIn(heap: Heap, locator: Locator): Fetch[] {
-  let unanswered: HandleFact[] | undefined;
+export function fetchesIn(heap: Found, locator: Locator): Fetch[] {
+  let unanswered: Map<string, HandleFact> | undefined;
   return heap
     .filter((object) => isFunction(peek(object, MARK_OF_A_FETCH)))
     .map((call) => {
@@ -29,27 +28,32 @@ export function fetchesIn(heap: Heap, locator: Locator): Fetch[] {
       return {
         onResponse: peek(call, MARK_OF_A_FETCH) as AnyFunction,
         peer,
-        socket: () =>
-          (unanswered ??= unansweredSockets(locator)).find(
-            ({ address, socket }) => address === peer && socket?.exchange?.method === method,
-          ),
+        socket: () => (unanswered ??= unansweredSockets(locator)).get(`${method} ${peer}`),
       };
     });
 }
 
-function unansweredSockets(locator: Locator): HandleFact[] {
-  const facts = activeHandles().flatMap((handle) => (isStreamSocket(handle) ? socketFact(handle, locator) : []));
-  return facts.filter(({ socket }) => socket?.exchange && socket.exchange.phase !== 'reading-body');
+/** By method and peer. */
+function unansweredSockets(locator: Locator): Map<string, HandleFact> {
+  const sockets = new Map<string, HandleFact>();
+  for (const handle of activeHandles().filter(isStreamSocket)) {
+    const fact = socketFact(handle, locator);
+    const { method, phase = 'reading-body' } = fact.socket?.exchange ?? {};
+    const { address, port } = endpointOf(handle, 'getpeername');
+    if (phase !== 'reading-body') sockets.set(`${method} ${peekString(handle, '_host') ?? address}:${port}`, fact);
+  }
+  return sockets;
 }
 
 function peerOf(url: unknown): string | undefined {
+  if (!isObject(url)) return undefined;
   try {
-    // Node's own getters, whatever the object's class has made of them.
-    const [hostname, port, protocol] = ['hostname', 'port', 'protocol'].map((key) =>
-      Reflect.get(URL.prototype, key, url),
+    const [hostname, port, protocol] = (['hostname', 'port', 'protocol'] as const).map((key) =>
+      view().callGetter(url, key),
     );
-    return `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`;
+    return `${String(hostname).replace(/^\[|]$/g, '')}:${port || (protocol === 'https:' ? 443 : 80)}`;
   } catch {
+    // It is not one of Node's URLs.
     return undefined;
   }
 }

@@ -6,8 +6,9 @@ import { Locator } from './functions.js';
 import { withSharedMirror } from './mirror.js';
 import { activeOperations, isOperation, operationFact } from './operations.js';
 import { classNameOf, isKindOf, itemsOf, listenersOf, peek, peekNumber, peekString, peekSymbol } from './peek.js';
-import { addressOf, endpointOf, isActive, socketFact } from './sockets.js';
+import { addressOf, endpointOf, handleOf, isActive, socketFact } from './sockets.js';
 import { isRefed, pendingTimers, timerFact } from './timers.js';
+import type { NativeHandle } from './view.js';
 
 /** Hears of each fact with the live object behind it, and may add to the fact. */
 export type Annotate<Fact> = (subject: object, fact: Fact) => void;
@@ -83,7 +84,6 @@ function isRunningWorker(subject: object): boolean {
   return workerHandleOf(subject)?.hasRef?.() === true;
 }
 
-function workerHandleOf(subject: object): { threadId: number; hasRef?(): boolean } | undefined {
-  if (!peekSymbol(subject, 'kPublicPort')) return undefined;
-  return (peekSymbol(subject, 'kHandle') ?? undefined) as ReturnType<typeof workerHandleOf>;
+function workerHandleOf(subject: object): NativeHandle | undefined {
+  return peekSymbol(subject, 'kPublicPort') ? handleOf(subject) : undefined;
 }

@@ -74,13 +74,13 @@ export class Mirror {
     return new Map(internalProperties.map(({ name, value }) => [name, value]));
   }
 
-  /** An object's `#private` fields, by name. */
-  privateFieldsOf(target: object): Map<string, unknown> {
+  /** The value of a `#private` field. */
+  privateField(target: object, key: string): unknown {
     const { privateProperties = [] } = this.#post<{ privateProperties?: Runtime.InternalPropertyDescriptor[] }>(
       'Runtime.getProperties',
       { objectId: this.#idOf(target), ownProperties: true },
     );
-    return new Map(privateProperties.map(({ name, value }) => [name, this.valueOf(value)]));
+    return this.valueOf(privateProperties.find(({ name }) => name === key)?.value);
   }
 
   valueOf(remote: Runtime.RemoteObject | undefined): unknown {

@@ -1,7 +1,7 @@
 /** File operations and DNS look-ups that will call back. One that gave a promise shows as the await of that. */
 import type { HandleFact } from '../snapshot/pending/facts.js';
 import { type Locator, variablesOf } from './functions.js';
-import { classNameOf, isFunction, isObject, peek } from './peek.js';
+import { classNameOf, isFunction, isObject, peek, view } from './peek.js';
 
 const KINDS = new Map<string | undefined, HandleFact['kind']>([
   ['FSReqCallback', 'file'],
@@ -12,8 +12,7 @@ const MAX_OPERATIONS = 50;
 const MAX_REQUESTS = 1000;
 
 export function activeOperations(): object[] {
-  const requests = (process as { _getActiveRequests?(): unknown[] })._getActiveRequests?.() ?? [];
-  return requests.slice(0, MAX_REQUESTS).filter(isOperation).slice(0, MAX_OPERATIONS);
+  return view().requests().slice(0, MAX_REQUESTS).filter(isOperation).slice(0, MAX_OPERATIONS);
 }
 
 export function isOperation(subject: unknown): subject is object {

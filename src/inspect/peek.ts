@@ -1,14 +1,32 @@
-/** Reads of live objects that run none of the program's code: no getter, and no trap of a proxy. */
-import { types } from 'node:util';
+/** Reads of a heap that run none of the program's code: no getter, and no trap of a proxy. */
+import { LIVE } from './live/view.js';
+import type { AnyFunction, View } from './view.js';
 
-export type AnyFunction = (...args: never[]) => unknown;
+export type { AnyFunction };
+
+let current: View = LIVE;
+
+export function view(): View {
+  return current;
+}
+
+/** For a synchronous piece of work. */
+export function withView<T>(other: View, work: () => T): T {
+  const before = current;
+  current = other;
+  try {
+    return work();
+  } finally {
+    current = before;
+  }
+}
 
 export function isObject(value: unknown): value is object {
-  return Object(value) === value && !types.isProxy(value);
+  return view().isObject(value);
 }
 
 export function isFunction(value: unknown): value is AnyFunction {
-  return typeof value === 'function' && !types.isProxy(value);
+  return view().isFunction(value);
 }
 
 /** The value at the end of a path of data properties, own or inherited. */
@@ -17,13 +35,9 @@ export function peek(start: unknown, ...path: PropertyKey[]): unknown {
 }
 
 function dataProperty(target: unknown, key: PropertyKey): unknown {
-  try {
-    for (let link = target; isObject(link); link = Object.getPrototypeOf(link)) {
-      const descriptor = Object.getOwnPropertyDescriptor(link, key);
-      if (descriptor) return descriptor.value;
-    }
-  } catch {
-    // It is a variable of a scope or of a module, and has no value yet.
+  for (let link = target; isObject(link); link = view().prototypeOf(link)) {
+    const property = view().own(link, key);
+    if (property) return property.value;
   }
   return undefined;
 }
@@ -45,22 +59,29 @@ export function peekObject(start: unknown, ...path: PropertyKey[]): object | und
 
 /** The value under the own symbol with this description. Node and undici keep their state under such keys. */
 export function peekSymbol(target: unknown, description: string): unknown {
-  if (!isObject(target)) return undefined;
-  const key = Object.getOwnPropertySymbols(target).find((symbol) => symbol.description === description);
-  return key && peek(target, key);
+  return isObject(target) ? view().ownSymbol(target, description) : undefined;
+}
+
+export function peekPrivate(target: unknown, name: string): unknown {
+  return isObject(target) ? view().ownPrivate(target, name) : undefined;
+}
+
+export function hasOwn(target: object, key: string): boolean {
+  return view().own(target, key) !== undefined;
 }
 
 /** The elements of an array or a Set, or the values of a Map. Anything else has none. */
 export function itemsOf(collection: unknown): unknown[] {
-  if (types.isMap(collection)) return [...Map.prototype.values.call(collection)];
-  if (types.isSet(collection)) return [...Set.prototype.values.call(collection)];
-  if (!isObject(collection) || !Array.isArray(collection)) return [];
-  return Array.from({ length: collection.length }, (_, index) => peek(collection, index));
+  return isObject(collection) ? view().itemsOf(collection) : [];
+}
+
+export function keysOf(target: unknown): (string | symbol)[] {
+  return isObject(target) ? view().keysOf(target) : [];
 }
 
 /** The values of an object's own data properties. */
 export function valuesOf(target: unknown): unknown[] {
-  return isObject(target) ? Object.keys(target).map((key) => peek(target, key)) : [];
+  return keysOf(target).map((key) => peek(target, key));
 }
 
 export function classNameOf(target: unknown): string | undefined {
@@ -69,8 +90,8 @@ export function classNameOf(target: unknown): string | undefined {
 
 /** Whether a class of this name is in the prototype chain. Asking by name loads none of Node's modules. */
 export function isKindOf(target: unknown, className: string): boolean {
-  for (let link = target; isObject(link); link = Object.getPrototypeOf(link)) {
-    if (peek(Object.getOwnPropertyDescriptor(link, 'constructor')?.value, 'name') === className) return true;
+  for (let link = target; isObject(link); link = view().prototypeOf(link)) {
+    if (peek(view().own(link, 'constructor')?.value, 'name') === className) return true;
   }
   return false;
 }
@@ -81,8 +102,4 @@ export function listenersOf(emitter: unknown, event: string | symbol): AnyFuncti
   return (isFunction(stored) ? [stored] : itemsOf(stored))
     .map((listener) => peek(listener, 'listener') ?? listener)
     .filter(isFunction);
-}
-
-export function eventNamesOf(emitter: unknown): (string | symbol)[] {
-  return Reflect.ownKeys(peekObject(emitter, '_events') ?? {});
 }

@@ -1,9 +1,8 @@
 /** Pools, queues and locks, recognised on the heap by the fields that their libraries give them. */
 import type { PoolFact } from '../snapshot/pending/facts.js';
 import { variablesOf } from './functions.js';
-import type { Heap } from './heap.js';
-import { withMirror } from './mirror.js';
-import { isKindOf, isObject, itemsOf, peek, peekNumber, peekObject, valuesOf } from './peek.js';
+import { hasOwn, isKindOf, isObject, itemsOf, keysOf, peek, peekNumber, peekPrivate, valuesOf, view } from './peek.js';
+import type { Found } from './view.js';
 
 export interface Pool {
   fact: PoolFact;
@@ -78,7 +77,7 @@ const LIBRARIES: Library[] = [
     fields: ['_cancelError', '_value'],
     read(semaphore) {
       const waiters = itemsOf(peek(semaphore, '_queue') ?? peek(semaphore, '_weightedQueues')).flatMap((item) =>
-        Array.isArray(item) ? itemsOf(item) : [item],
+        view().isArray(item) ? itemsOf(item) : [item],
       );
       return { waiters };
     },
@@ -113,12 +112,11 @@ const LIBRARIES: Library[] = [
     name: 'p-queue queue',
     fields: ['_events', 'onSizeLessThan', 'addAll'],
     read(queue) {
-      const fields = privateFieldsOf(queue);
-      const inUse = fields.get('#pending') ?? fields.get('#pendingCount');
+      const inUse = peekPrivate(queue, '#pending') ?? peekPrivate(queue, '#pendingCount');
       if (typeof inUse !== 'number') return undefined;
-      const backlog = privateFieldsOf(fields.get('#queue'));
-      const waiters = itemsOf(backlog.get('#queue')).slice(Number(backlog.get('#head') ?? 0));
-      return { inUse, capacity: Number(fields.get('#concurrency')), waiters };
+      const backlog = peekPrivate(queue, '#queue');
+      const waiters = itemsOf(peekPrivate(backlog, '#queue')).slice(numberOf(peekPrivate(backlog, '#head')) || 0);
+      return { inUse, capacity: numberOf(peekPrivate(queue, '#concurrency')), waiters };
     },
   },
   {
@@ -128,8 +126,8 @@ const LIBRARIES: Library[] = [
       const variables = variablesOf(peek(limit, 'clearQueue'));
       const [inUse, queue] = [variables.get('activeCount'), variables.get('queue')];
       if (typeof inUse !== 'number') return undefined;
-      const links = chainFrom(privateFieldsOf(queue).get('#head') ?? peek(queue, '_head'));
-      return { inUse, capacity: Number(variables.get('concurrency')), waiters: [...itemsOf(queue), ...links] };
+      const links = chainFrom(peekPrivate(queue, '#head') ?? peek(queue, '_head'));
+      return { inUse, capacity: numberOf(variables.get('concurrency')), waiters: [...itemsOf(queue), ...links] };
     },
   },
   {
@@ -139,7 +137,7 @@ const LIBRARIES: Library[] = [
       const variables = variablesOf(peek(queue, 'running'));
       const inUse = variables.get('_running');
       if (typeof inUse !== 'number') return undefined;
-      const capacity = Number(peek(queue, 'concurrency') ?? variables.get('_concurrency'));
+      const capacity = numberOf(peek(queue, 'concurrency') ?? variables.get('_concurrency'));
       return { inUse, capacity, waiters: chainFrom(variables.get('queueHead')).map((task) => peek(task, 'callback')) };
     },
   },
@@ -148,11 +146,14 @@ const LIBRARIES: Library[] = [
     fields: ['freeSockets', 'sockets', 'requests'],
     read(agent) {
       // The limit is for each host, so only hosts with a queue are counted.
-      const hosts = Object.keys(peekObject(agent, 'requests') ?? {});
+      const hosts = keysOf(peek(agent, 'requests'));
       if (hosts.length === 0 || !isKindOf(agent, 'Agent')) return undefined;
       return {
         inUse: hosts.reduce((sum, host) => sum + sizeOf(peek(agent, 'sockets'), host), 0),
-        capacity: Math.min(Number(peek(agent, 'maxSockets')) * hosts.length, Number(peek(agent, 'maxTotalSockets'))),
+        capacity: Math.min(
+          numberOf(peek(agent, 'maxSockets')) * hosts.length,
+          numberOf(peek(agent, 'maxTotalSockets')),
+        ),
         waiters: hosts
           .flatMap((host) => itemsOf(peek(agent, 'requests', host)))
           .map((request) => peek(request, '_events')),
@@ -161,14 +162,14 @@ const LIBRARIES: Library[] = [
   },
 ];
 
-/** The fields by which to keep the pools that are plain objects or functions, and so have no class. */
-export const MARKS_OF_PLAIN_POOLS = ['clearQueue', 'killAndDrain'];
+/** The fields by which a search of the heap finds them. */
+export const MARKS_OF_POOLS = LIBRARIES.map(({ fields }) => fields[0]!);
 
 /** Those that are in use or waited for. */
-export function poolsIn(heap: Heap): Pool[] {
+export function poolsIn(heap: Found): Pool[] {
   return LIBRARIES.flatMap(({ name, fields, read }) =>
     heap
-      .filter((object) => Object.hasOwn(object, fields[0]!) && fields.every((key) => peek(object, key) !== undefined))
+      .filter((object) => hasOwn(object, fields[0]!) && fields.every((key) => peek(object, key) !== undefined))
       .slice(0, MAX_POOLS_PER_LIBRARY)
       .flatMap((pool) => {
         const { inUse, capacity, waiters = [] } = read(pool) ?? {};
@@ -179,7 +180,7 @@ export function poolsIn(heap: Heap): Pool[] {
   );
 }
 
-function sizeOf(owner: unknown, key: string): number {
+function sizeOf(owner: unknown, key: PropertyKey): number {
   return itemsOf(peek(owner, key)).length;
 }
 
@@ -194,7 +195,6 @@ function chainFrom(head: unknown): object[] {
   return [...links];
 }
 
-function privateFieldsOf(target: unknown): Map<string, unknown> {
-  const fields = isObject(target) && !Array.isArray(target) && withMirror((mirror) => mirror.privateFieldsOf(target));
-  return fields || new Map();
+function numberOf(value: unknown): number {
+  return typeof value === 'number' ? value : NaN;
 }

@@ -4,7 +4,7 @@ import { activeHandles } from './active.js';
 import { Locator } from './functions.js';
 import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';
 import { type Route, expressRouteOf } from './routes.js';
-import { serverOf } from './sockets.js';
+import { methodOf, serverOf } from './sockets.js';
 import { isPiped } from './streams.js';
 
 export interface OpenResponse {
@@ -15,7 +15,6 @@ export interface OpenResponse {
 }
 
 const HTTP2_HEADERS_SENT = 0x4;
-const MAX_SEGMENT = 40;
 
 /** Upgraded connections have none. */
 export function openResponses(handles: readonly object[] = activeHandles()): OpenResponse[] {
@@ -41,19 +40,18 @@ export function http2SessionOn(socket: object): unknown {
   return peekSymbol(socket, 'kBoundSession') ?? peekObject(socket, 'undefined') ?? peekSymbol(socket, 'kSession');
 }
 
-/** `route` is what a framework has on record for the request. Express's can be read from the request itself. */
+/** `route` is what a framework has on record for the request. The caller fills in the route's name, if it may be shown. */
 export function requestFactOf(
   { request, response, server }: OpenResponse,
   locator = new Locator(),
   route: Route | undefined = expressRouteOf(request),
 ): RequestFact {
   const headers = peekSymbol(request, 'headers');
-  const url = peekString(request, 'originalUrl') ?? peekString(request, 'url') ?? peekString(headers, ':path');
   const handlers = route?.handlers ?? ['request', 'stream'].flatMap((event) => listenersOf(server, event));
   const handler = locator.locateBest(handlers);
   return {
-    method: peekString(request, 'method') ?? peekString(headers, ':method') ?? 'HTTP/2',
-    route: route?.pattern ?? (url === undefined ? 'stream' : firstSegmentOf(url)),
+    method: methodOf(peek(request, 'method') ?? peek(headers, ':method')) ?? 'HTTP/2',
+    route: 'stream',
     state: hasBegun(response) ? 'streaming' : 'unanswered',
     stack: handler ? [handler] : [],
     entered: route?.entered,
@@ -67,10 +65,11 @@ export function hasBegun(response: object): boolean {
   return flags === undefined ? peek(response, '_headerSent') === true : (flags & HTTP2_HEADERS_SENT) !== 0;
 }
 
-/** The rest of a path may hold ids and tokens. */
-export function firstSegmentOf(url: string): string {
-  const segment = /^(?:[a-z]+:\/\/[^/]*)?(\/[^/?#;]*)/i.exec(url)?.[1] ?? '/';
-  return segment.length > MAX_SEGMENT ? '/…' : segment;
+/** The first segment of its path, as it was sent. It may hold users' data. */
+export function segmentOf(request: object): string | undefined {
+  const path = peekString(peekSymbol(request, 'headers'), ':path');
+  const url = peekString(request, 'originalUrl') ?? peekString(request, 'url') ?? path;
+  return url && (/^(?:[a-z]+:\/\/[^/]*)?(\/[^/?#;]*)/i.exec(url)?.[1] ?? '/');
 }
 
 function bodyStateOf(request: object): RequestFact['body'] {

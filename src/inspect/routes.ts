@@ -10,6 +10,9 @@ export interface Route {
   entered?: string;
 }
 
+/** The fields by which a search of the heap finds Fastify's request and Koa's context. */
+export const MARKS_OF_WRAPPERS = ['raw', 'originalUrl'];
+
 export function expressRouteOf(request: object): Route | undefined {
   const route = peekObject(request, 'route');
   if (route) {

@@ -1,25 +1,13 @@
+import { HIDDEN } from '../core/built-names.js';
+import type { Endpoint } from '../memory/kernel.js';
 import type { Exchange, HandleFact, SocketFact } from '../snapshot/pending/facts.js';
 import type { Locator } from './functions.js';
-import { itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';
-
-interface Endpoint {
-  address?: string;
-  port?: number;
-}
-
-/** Node's own wrapper of a file descriptor. Its getters are native. */
-interface NativeHandle {
-  fd?: number;
-  reading?: boolean;
-  bytesRead?: number;
-  bytesWritten?: number;
-  writeQueueSize?: number;
-  getpeername?(out: Endpoint): number;
-  getsockname?(out: Endpoint): number;
-}
+import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol, view } from './peek.js';
+import type { NativeHandle } from './view.js';
 
 export function handleOf(owner: object): NativeHandle | undefined {
-  return (peekSymbol(owner, 'kHandle') ?? peekObject(owner, '_handle')) as NativeHandle | undefined;
+  const handle = peekSymbol(owner, 'kHandle') ?? peek(owner, '_handle');
+  return isObject(handle) ? view().nativeOf(handle) : undefined;
 }
 
 export function endpointOf(owner: object, end: 'getpeername' | 'getsockname'): Endpoint {
@@ -63,7 +51,7 @@ export function socketFact(socket: object, locator: Locator): HandleFact {
     callback: locator.locateBest(listeners),
     // A client's port says nothing, and would keep equal connections apart.
     address: addressOf({
-      address: peekString(socket, '_host') ?? peer.address,
+      address: view().hostOf(socket) ?? peer.address,
       port: isInbound ? undefined : peer.port,
     }),
     timeoutMs: peekNumber(socket, 'timeout') ?? 0,
@@ -78,6 +66,14 @@ export function socketFact(socket: object, locator: Locator): HandleFact {
   };
 }
 
+/** A client may send any word as its method, and only a standard one is shown. */
+export function methodOf(method: unknown): string | undefined {
+  if (typeof method !== 'string') return undefined;
+  return /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|TRACE|QUERY|PROPFIND|PROPPATCH|SEARCH|REPORT)$/.test(method)
+    ? method
+    : HIDDEN;
+}
+
 function outboundState(socket: object, exchange: Exchange | undefined): SocketFact['state'] {
   if (peek(socket, 'connecting') === true) return 'connecting';
   const hasAgent = listenersOf(socket, 'free').length > 0 || peekSymbol(socket, 'client') !== undefined;
@@ -85,7 +81,7 @@ function outboundState(socket: object, exchange: Exchange | undefined): SocketFa
 }
 
 function httpExchange(request: object, bytesRead: number): Exchange {
-  const method = peekString(request, 'method') ?? 'GET';
+  const method = methodOf(peek(request, 'method')) ?? 'GET';
   const response = peekObject(request, 'res');
   if (!response) return { method, phase: peek(request, 'finished') === true ? 'awaiting-headers' : 'sending' };
   const headers = itemsOf(peek(response, 'rawHeaders')).filter((item) => typeof item === 'string');
@@ -102,7 +98,7 @@ function httpExchange(request: object, bytesRead: number): Exchange {
 function undiciExchange(socket: object): Exchange | undefined {
   const client = peekSymbol(socket, 'client');
   const running = peekSymbol(client, 'running index');
-  const method = typeof running === 'number' && peekString(peekSymbol(client, 'queue'), running, 'method');
+  const method = typeof running === 'number' && methodOf(peek(peekSymbol(client, 'queue'), running, 'method'));
   if (!method) return undefined;
   const parser = peekSymbol(socket, 'parser');
   if (!peekNumber(parser, 'statusCode')) {

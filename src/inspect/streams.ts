@@ -1,10 +1,14 @@
-import { classNameOf, itemsOf, peekNumber, peekObject } from './peek.js';
+import { classNameOf, itemsOf, peekNumber, peekObject, view } from './peek.js';
 
 /** A Node stream that has data in its buffer, and is not flowing. */
 export function hasUnreadData(stream: object): boolean {
-  const state = peekObject(stream, '_readableState') as { flowing: boolean | null } | undefined;
+  const state = peekObject(stream, '_readableState');
   // The getter of this class is Node's own.
-  return classNameOf(state) === 'ReadableState' && Boolean(peekNumber(state, 'length')) && !state!.flowing;
+  return (
+    classNameOf(state) === 'ReadableState' &&
+    Boolean(peekNumber(state, 'length')) &&
+    !view().callGetter(state!, 'flowing')
+  );
 }
 
 export function isPiped(stream: object): boolean {

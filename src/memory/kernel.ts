@@ -12,6 +12,8 @@ export interface KernelThread {
   call?: Call;
   /** For `read` and `write`. A path is left out, since it may hold users' data. */
   descriptor?: { fd: number; kind: 'pipe' | 'socket' | 'terminal' | 'file' };
+  /** For `poll`: the descriptor of the set that it waits on. */
+  pollFd?: number;
   /** Known only while it is off the CPU. */
   stackPointer?: number;
 }
@@ -74,6 +76,7 @@ export function threadOf(pid: number, tid = pid): KernelThread | undefined {
   if (number < 0) return thread;
   const calls = Object.entries(CALLS[process.arch] ?? {}) as [Call, number[]][];
   thread.call = calls.find(([, numbers]) => numbers.includes(number))?.[0] ?? 'other';
+  if (thread.call === 'poll') thread.pollFd = fd;
   if (thread.call === 'read' || thread.call === 'write') thread.descriptor = { fd, kind: kindOf(linkOf(pid, fd)) };
   return thread;
 }

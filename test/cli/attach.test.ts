@@ -15,7 +15,7 @@ describe.runIf(isLinux)('what attaching shows', () => {
     expect({ pid, findings }).toEqual({ pid: target.pid, findings: [] });
     expect(pending.filter(({ type }) => type === 'await')).toMatchObject([
       { label: 'an event, "warm"', count: 1, stack: [frameAt('waits')] },
-      { label: 'a timer of 20ms', stack: [frameAt('polls')], notes: [expect.stringContaining('moved on')] },
+      { label: 'a timer of 20ms', stack: [frameAt('polls')], notes: [expect.stringContaining('moved between')] },
     ]);
     expect(await stateOf(target)).toEqual({ ...before, inspector: null, touched: [], requests: 0 });
   });
@@ -42,13 +42,12 @@ describe.runIf(isLinux)('what attaching shows', () => {
     });
   });
 
-  test('a large heap is walked only with --deep', async () => {
-    const target = await startTarget('large');
-    const awaits = ({ pending }) => pending.filter(({ type }) => type === 'await');
-    const guarded = await reportOf(target.pid);
-    expect(awaits(guarded)).toEqual([]);
-    expect(guarded.unseen[0]).toMatch(/would pause the program for about \d.*--deep/);
-    expect(awaits(await reportOf(target.pid, '--deep'))).toMatchObject([{ stack: [frameAt('is only on the heap')] }]);
+  test('a process that cannot be read from here reads itself, however large its heap', async () => {
+    const target = await startTarget('large', { nodeArgs: ['--inspect=127.0.0.1:0'] });
+    const { host } = new URL((await stateOf(target)).inspector);
+    const { pending } = JSON.parse((await runCommand(['dump', '--attach', host, '--format', 'json'])).stdout);
+    expect(pending.filter(({ type }) => type === 'await')).toMatchObject([{ stack: [frameAt('is only on the heap')] }]);
+    expect(await stateOf(target)).toMatchObject({ touched: [] });
   });
 
   test('a watched process is not signalled', async () => {
@@ -97,7 +96,7 @@ describe.runIf(isLinux)('an inspector that was already open', () => {
 
 describe.runIf(isLinux)('the inspector that we opened is closed', () => {
   test('before Ctrl-C ends the command', async () => {
-    const target = await startTarget('idles');
+    const target = await startTarget('spins');
     const command = startAttaching(target.pid);
     await target.until(hasSession);
     command.child.kill('SIGINT');
@@ -114,7 +113,7 @@ describe.runIf(isLinux)('the inspector that we opened is closed', () => {
   });
 
   test('after an error inside the process', async () => {
-    const breaks = 'data:text/javascript,process._getActiveHandles=()=>{throw new Error("broken")}';
+    const breaks = 'data:text/javascript,import t from"node:timers";t.setImmediate=()=>{throw new Error("broken")}';
     const target = await startTarget('idles', { nodeArgs: [OWN_PORT, '--import', breaks] });
     expect(await attach(target.pid)).toMatchObject({ code: 1, stderr: expect.stringContaining('Error: broken') });
     expect(await stateOf(target)).toMatchObject({ inspector: null });

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { dump } from '../../dist/cli/dump.js';
 import { nodesBelow } from '../../dist/cli/processes.js';
 import { requestReport } from '../../dist/watchdog/dump/client.js';
 import { REGISTER, runCommand } from '../support/program.js';
@@ -28,11 +27,11 @@ describe.runIf(isLinux)('the processes below the one that is named', () => {
     expect(report.findings).toContainEqual(expect.objectContaining({ kind: 'deadlock', pid }));
   });
 
-  test('an unwatched one is named in the error, without its arguments', async () => {
+  test('an unwatched one is read, and named without its arguments', async () => {
     const { wrapper, inner } = await startWrapper();
-    const row = new RegExp(`${inner} +target.js +\\(not watched: try \`futurelock dump ${inner} --attach\`\\)$`);
-    await expect(dump([String(wrapper)])).rejects.toThrow(row);
-    await expect(dump([String(wrapper), '--attach'])).rejects.toThrow(row);
+    const { stdout } = await runCommand(['dump', String(wrapper)]);
+    expect(stdout).toMatch(new RegExp(`${inner} +target.js +\\(0 findings\\)$`, 'm'));
+    expect(stdout).toContain(`in process ${inner} at`);
   });
 
   test('a watched one answers for its wrapper', async () => {
@@ -40,7 +39,7 @@ describe.runIf(isLinux)('the processes below the one that is named', () => {
     await expect.poll(() => requestReport(inner).catch(() => {}), { timeout: 30_000 }).toBeDefined();
     const { code, stdout } = await runCommand(['dump', String(wrapper)]);
     expect(code).toBe(0);
-    expect(stdout).toContain(`Process ${wrapper} itself is not watched`);
+    expect(stdout).toContain(`Process ${wrapper} is not Node`);
     expect(stdout).toContain(`in process ${inner} at`);
   });
 });

@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { readFlags } from '../../dist/cli/attach/flags.js';
 import { checkSignal } from '../../dist/cli/attach/safety.js';
 import { dump } from '../../dist/cli/dump.js';
+import { runCommand } from '../support/program.js';
 import { birthOf, statusOf } from '../../dist/cli/processes.js';
 import { scratchFolder } from '../support/app.js';
 import { isLinux, startTarget, stateOf } from './support.js';
@@ -73,9 +74,9 @@ describe.runIf(isLinux)('no signal goes to a process that', () => {
     await refuses((await startTarget('listens', { nodeArgs })).pid, '--inspect-publish-uid=stderr');
   });
 
-  test('was named without --attach, which the error explains', async () => {
+  test('was named without --attach, or with --trace', async () => {
     const target = await startTarget('listens');
-    await expect(dump([String(target.pid)])).rejects.toThrow(/not watched.*--attach.*inspector/);
+    expect(await runCommand(['dump', String(target.pid)])).toMatchObject({ code: 0 });
     await expect(dump([String(target.pid), '--attach', '--trace', '1s'])).rejects.toThrow('needs a watched process');
     expect(await stateOf(target)).toMatchObject({ touched: [] });
   });

@@ -70,7 +70,7 @@ test('--trace sees the awaits that leave only garbage, and is turned off again',
     await program.until(({ stdout }) => stdout === 'ready\n');
     const [first] = await program.until(async () => {
       const { pending } = await dump(program, '--trace', '200ms', '--deep');
-      return pending[0].notes?.join().includes('its resolver was collected') && pending;
+      return /resolver was collected|can never end/.test(pending[0].notes?.join()) && pending;
     });
     expect(first).toMatchObject({
       label: 'a new Promise',

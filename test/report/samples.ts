@@ -25,6 +25,7 @@ export function pending(changes = {}) {
     related: [{ caption: 'made at', stack: [at(7, 'whenWarm'), at(12, 'priceOf')] }],
     hint: 'Check the state first.',
     child: 4243,
+    threadId: 2,
     ...changes,
   };
 }

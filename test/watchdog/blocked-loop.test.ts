@@ -105,7 +105,7 @@ test.concurrent('a suspended process raises no alarm, and dump says that it is s
 
     program.child.kill('SIGSTOP');
     const [dump] = await Promise.all([runCommand(['dump', String(program.pid)]), sleep(2000)]);
-    expect([dump.code, dump.stderr]).toEqual([1, expect.stringMatching(/stopped/)]);
+    expect([dump.code, dump.stdout]).toEqual([0, expect.stringMatching(/the main thread, stopped/)]);
     program.child.kill('SIGCONT');
     program.child.stdin.write('\n');
     await program.until(({ stdout }) => stdout.endsWith('answered\nanswered\n'));

@@ -39,10 +39,10 @@ test('a dump shows waits that are younger than the threshold, and a process remo
   });
 });
 
-test('an unwatched process gets a remedy', async () => {
+test('an unwatched process is told from one that does not answer', async () => {
   await expect(requestReport(process.pid)).rejects.toMatchObject({
     code: 'ERR_FUTURELOCK_NOT_WATCHED',
-    message: expect.stringContaining('--import futurelock/register'),
+    message: expect.stringContaining('is not watched'),
   });
 });
 

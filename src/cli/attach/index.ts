@@ -1,14 +1,17 @@
 /** `dump --attach`: asks a process that was started without us, through its inspector. */
 import { FuturelockError } from '../../core/errors.js';
+import { mapStack } from '../../core/source-maps.js';
 import { blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
 import type { Report } from '../../report/report.js';
+import { mapFacts } from '../../snapshot/pending/map.js';
+import { readFromOutside } from '../outside.js';
 import { birthOf } from '../processes.js';
 import type { Progress } from '../progress.js';
 import { connect, inspectorUrlAt, pidBehind } from './connection.js';
 import { failure, LOST, refusal } from './errors.js';
 import { withInspector } from './open.js';
 import { type Address, formatAddress, listenersOf } from './ports.js';
-import { AGAIN_AFTER_MS, reportOf, type Sighting } from './report.js';
+import { reportOf, type ThreadAnswer } from './report.js';
 import { innerPidOf } from './safety.js';
 import type { Session } from './session.js';
 import { NATIVE_MS, Thread, workersOf } from './thread.js';
@@ -26,6 +29,7 @@ interface Asking extends AttachOptions {
 const INTERRUPTIONS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** Another `dump --attach` may close the inspector that we found open. */
 const ATTEMPTS = 3;
+const AGAIN_AFTER_MS = 500;
 
 export function attachToProcess(pid: number, options: AttachOptions): Promise<Report> {
   return untilInterrupted(options, async (asking) => {
@@ -100,36 +104,48 @@ async function ask(url: string, pid: number | undefined, asking: Asking): Promis
       session.end(failure('The process exited while it was being asked.')),
     );
     await session.post('NodeRuntime.notifyWhenWaitingForDisconnect', { enabled: true });
-    const sightings = await lookAtThreads(session, asking);
+    const answers = await lookAtThreads(session, pid, asking);
     // A blocked thread still owes an answer, and a worker that ends is announced.
-    isQuiet = sightings.every(({ threadId, facts }) => threadId === 0 && facts);
-    return reportOf(pid ?? found, sightings);
+    isQuiet = answers.every(({ threadId, blockage }) => threadId === 0 && !blockage);
+    return reportOf(pid ?? found, answers);
   } finally {
     asking.signal.removeEventListener('abort', abort);
     await disconnect(isQuiet);
   }
 }
 
-async function lookAtThreads(main: Session, { deep, progress, signal }: Asking): Promise<Sighting[]> {
+/** The inspector gives the stacks of blocked threads. The rest comes from memory, or else from a walk of each heap. */
+async function lookAtThreads(
+  main: Session,
+  pid: number | undefined,
+  { deep, progress, signal }: Asking,
+): Promise<ThreadAnswer[]> {
   const threads = [new Thread(0, main), ...(await workersOf(main))];
   progress.show('Checking that the event loop turns');
   const blockages = await Promise.allSettled(threads.map((thread) => thread.blockage()));
-  const sightings: Sighting[] = [];
+  const isMainBlocked = blockages[0]!.status === 'rejected' || blockages[0]!.value !== undefined;
+  progress.show('Reading');
+  const read =
+    (pid === undefined ? undefined : await readFromOutside(pid).catch(() => undefined)) ??
+    (isMainBlocked ? undefined : (await threads[0]!.read()).threads);
+  const answers: ThreadAnswer[] = [];
   // One at a time, since the guard on memory judges each heap alone.
   for (const [index, thread] of threads.entries()) {
     const threadId = thread.id;
     try {
       const checked = blockages[index]!;
       if (checked.status === 'rejected') throw checked.reason;
-      progress.show(`Looking twice at what waits in ${threadId ? `worker thread ${threadId}` : 'the main thread'}`);
       const options = { heap: deep ? 'always' : 'if-cheap', againAfterMs: AGAIN_AFTER_MS } as const;
-      sightings.push(
-        checked.value ? { threadId, blockage: checked.value } : { threadId, facts: await thread.facts(options) },
-      );
+      const walked = read || checked.value ? undefined : mapFacts(await thread.facts(options), mapStack);
+      answers.push({
+        threadId,
+        blockage: checked.value,
+        facts: read?.find((facts) => facts.thread?.id === threadId) ?? walked,
+      });
     } catch (error) {
       if (threadId === 0 || signal.aborted || !(error instanceof FuturelockError)) throw error;
-      sightings.push({ threadId, problem: error.message });
+      answers.push({ threadId, problem: error.message });
     }
   }
-  return sightings;
+  return answers;
 }

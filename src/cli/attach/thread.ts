@@ -2,7 +2,8 @@
 import { readFileSync } from 'node:fs';
 import type { StackSample } from '../../core/running-stack.js';
 import type { BlockedThread } from '../../diagnose/rules/blocked-loop.js';
-import type { LookOptions } from '../../inspect/thread.js';
+import type { LookOptions } from '../../inspect/live/waits.js';
+import type { Reading } from '../../inspect/own-process.js';
 import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
 import type { Facts } from '../../snapshot/pending/facts.js';
 import { failure } from './errors.js';
@@ -46,6 +47,13 @@ export class Thread {
     return (await within(0, turned)) === TIMED_OUT ? { ...thread, forMs: Date.now() - start } : undefined;
   }
 
+  /** Has the whole process read itself. */
+  async read(): Promise<Reading> {
+    const reading = await within(LOOK_MS, this.#call<Reading>('read', payloadScript()));
+    return reading === TIMED_OUT ? { problem: 'its event loop stopped turning' } : reading;
+  }
+
+  /** With the inspector's walk, which pauses the thread. */
   async facts(options: LookOptions): Promise<Facts> {
     const patienceMs = options.heap === 'always' ? DEEP_LOOK_MS : LOOK_MS;
     const facts = await within(patienceMs, this.#call<Facts | undefined>('look', options, TURN_MS));

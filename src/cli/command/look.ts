@@ -6,10 +6,11 @@ import type { Finding } from '../../diagnose/finding.js';
 import { hasUserFrame, linesKey } from '../../diagnose/lines.js';
 import { isBusy } from '../../diagnose/standing-still.js';
 import { leadOf, type SeenProcess } from '../../diagnose/stuck-process.js';
-import { type KernelThread, threadOf } from '../../memory/kernel.js';
+import { kernelStateOf } from '../../diagnose/threads.js';
+import { threadOf } from '../../memory/kernel.js';
 import { mergeReports, withPids } from '../../report/merge.js';
 import { emptyReport, type Report, type ReportProcess } from '../../report/report.js';
-import { requestReport } from '../../watchdog/dump/client.js';
+import { reportOfProcess } from '../outside.js';
 import { isNode, type ProcessRow, readProc, scriptOf } from '../processes.js';
 import type { Subject } from './observer.js';
 import type { ProcessTree } from './tree.js';
@@ -66,7 +67,7 @@ function memberOf(row: ProcessRow, rows: ProcessRow[], tree: ProcessTree, { sett
     parent: rows.some((other) => other.pid === row.parent) ? row.parent : undefined,
     script:
       (pid === tree.root && script) || (row.command || isNode(row) ? scriptOf(row) : readProc(pid, 'comm').trim()),
-    state: busy ? 'busy' : thread && stateOf(thread),
+    state: busy ? 'busy' : thread && kernelStateOf(thread),
     isBusy: busy,
     waitsOnPipe: (kind === 'pipe' || kind === 'socket') && !isOurs,
     findings: [],
@@ -74,29 +75,10 @@ function memberOf(row: ProcessRow, rows: ProcessRow[], tree: ProcessTree, { sett
   };
 }
 
-function stateOf({ state, call, descriptor }: KernelThread): string {
-  if (state === 'stopped') return 'stopped';
-  if (state === 'disk') return 'waiting for a disk or a device';
-  // What Node gives a child as a pipe is a socket.
-  const what = descriptor && descriptor.fd <= 2 && descriptor.kind === 'socket' ? 'pipe' : descriptor?.kind;
-  if (call === 'read') return descriptor?.fd === 0 ? 'asleep, reading its input' : `asleep, reading a ${what}`;
-  if (call === 'write') return what === 'pipe' ? 'blocked writing to a full pipe' : `blocked writing to a ${what}`;
-  const phrases: Partial<Record<string, string>> = {
-    poll: 'waiting',
-    sleep: 'sleeping',
-    child: 'waiting for a child',
-    futex: 'asleep on a futex',
-    lock: "waiting for a file's lock",
-    open: 'blocked opening a file',
-    connect: 'connecting',
-  };
-  return phrases[call ?? ''] ?? 'waiting';
-}
-
 async function ask(pid: number, deadline: number): Promise<Partial<Member>> {
   try {
     const left = deadline - performance.now();
-    const report = left > 0 && (await Promise.race([requestReport(pid), sleep(left, undefined, { ref: false })]));
+    const report = left > 0 && (await Promise.race([reportOfProcess(pid), sleep(left, undefined, { ref: false })]));
     if (!report) return { problem: 'there was no time to read it' };
     return { report, findings: report.findings.filter(isOpen), pending: report.pending ?? [] };
   } catch (error) {

@@ -1,6 +1,6 @@
 /** Puts into words what is at the bottom of an await stack. */
 import { numeral } from '../../core/numeral.js';
-import type { Awaited, EventFact, HandleFact, PoolFact } from '../../snapshot/pending/facts.js';
+import type { Awaited, EventFact, HandleFact, PoolFact, ResolverHolder } from '../../snapshot/pending/facts.js';
 import { folded, libraryOf } from '../lines.js';
 import { type Draft, RANK, type Related } from '../pending-entry.js';
 import { childOf, handleHint, handleLabel, handleNotes, OPEN_STDIN } from './handles.js';
@@ -45,18 +45,20 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
     return { label, related: [{ caption: 'returned by', stack }], hint: HINTS.thenable, rank: RANK.wait };
   }
 
-  const { handles = [], isCollected } = on;
+  const { handles = [], isCollected, isDropped, holder } = on;
   const events = tellingEvents(on.events ?? []);
   const live = handles.filter(({ kind, isOver }) => !isOver || kind === 'pipe');
   const listening = events.filter(({ state }) => state !== 'removed');
   // Beside anything else, a timer is only the time-out.
-  const handle = live.find((each) => !isTimer(each)) ?? (listening.length === 0 ? live[0] : undefined);
+  const handle = live.find((each) => !isTimer(each)) ?? (listening.length === 0 && !holder ? live[0] : undefined);
   const library = libraryOf(on.stack);
   const isGone = listening.length > 0 && listening.every(({ state }) => state);
-  const isDeadEnd = isCollected || (isGone && live.length === 0);
-  const related: Related[] = [{ caption: 'made at', stack }];
+  const isDeadEnd = isCollected || isDropped || (isGone && live.length === 0);
+  const related: Related[] = [{ caption: 'made at', stack }, ...(holder ? holderLines(holder) : [])];
   const notes = [
     isCollected && 'its resolver was collected, so nothing can settle it',
+    isDropped && 'nothing that could call it holds its resolver, so this wait can never end',
+    holder && holderNote(holder),
     ...(handle ? handleNotes(handle, takenAt) : events.map(eventNote)),
     ...handles.map((each) => each !== handle && sideNote(each)),
   ];
@@ -94,7 +96,25 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
     };
   return stack.length > 0
     ? { label: 'a new Promise', notes, related, hint: HINTS.promise, rank }
-    : { label: 'a promise', notes, rank };
+    : { label: 'a promise', notes, related, hint: isDropped ? HINTS.promise : undefined, rank };
+}
+
+function holderNote({ kind, name, owner, isEntry }: ResolverHolder): string {
+  if (kind === 'function') return 'its resolver is held by another function, which is waiting too';
+  if (kind === 'then') return 'its resolver is held by a callback that waits for another promise';
+  const place =
+    kind === 'variable'
+      ? `the variable \`${name}\``
+      : `${name ? `the field \`${name}\`` : 'a field'} of ${owner ?? 'an object'}`;
+  return `its resolver is held ${isEntry ? 'in an entry of' : 'by'} ${place}`;
+}
+
+function holderLines({ kind, at, callback }: ResolverHolder): Related[] {
+  const caption = kind === 'function' ? 'held at' : kind === 'field' ? 'class at' : 'used at';
+  return [
+    { caption: 'callback at', stack: callback ? [callback] : [] },
+    { caption, stack: at ? [at] : [] },
+  ];
 }
 
 function eventHint(listening: EventFact[]): string {

@@ -77,6 +77,7 @@ const TITLES: Record<string, string> = {
   request: 'Request',
   handle: 'Open',
   query: 'Query',
+  thread: 'Thread',
   job: 'Job',
 };
 

@@ -6,7 +6,7 @@ import { handleOf } from '../../inspect/sockets.js';
 import { hasUnreadData } from '../../inspect/streams.js';
 import { isAttached } from '../../record/listeners.js';
 import type { Listened, PromiseRecord } from '../../record/records.js';
-import type { ProgramText } from '../program-text.js';
+import type { ProgramText } from '../../inspect/program-text.js';
 import type { Awaited, EventFact } from './facts.js';
 import { exitOf, startedFacts } from './handles.js';
 import type { Look } from './look.js';

@@ -3,10 +3,13 @@
  * hold no payloads. A field is absent where it could not be seen. Times are on the clock of `Facts.takenAt`.
  */
 import type { Stack, StackFrame } from '../../core/call-site.js';
+import type { KernelThread } from '../../memory/kernel.js';
 
 export interface Facts {
   /** Milliseconds since the Unix epoch. */
   takenAt: number;
+  /** Where the facts of several threads were taken together. */
+  thread?: ThreadFact;
   waits?: WaitFact[];
   handles?: HandleFact[];
   requests?: RequestFact[];
@@ -15,6 +18,19 @@ export interface Facts {
   pools?: PoolFact[];
   /** Whole sentences: what could not be seen, and what would show it. */
   unseen?: string[];
+}
+
+/** A thread of JavaScript, with what the kernel says that it is doing. */
+export interface ThreadFact extends Partial<Pick<KernelThread, 'state' | 'call' | 'descriptor'>> {
+  /** Node's `threadId`, which is 0 for the main thread. */
+  id: number;
+  /** It is asleep in its event loop. */
+  isIdle?: boolean;
+  /** Its event loop did not turn between two looks, which were this far apart. */
+  blockedMs?: number;
+  /** Where a blocked thread sleeps, and in which function of Node's. */
+  stack?: Stack;
+  api?: string;
 }
 
 export interface Fact {
@@ -33,6 +49,8 @@ export interface Fact {
 export interface WaitFact extends Fact {
   /** The id of each promise of the chain, from the bottom up, as `ActorNode.id` has it. */
   promises?: string[];
+  /** The indexes of the marked objects that are among its promises, or that its functions hold. */
+  marks?: number[];
   /** What the innermost function awaits. */
   on?: Awaited;
   /** Where each function of `stack` begins, which ties a wait to the request whose handler it runs in. */
@@ -56,11 +74,29 @@ export interface Awaited {
   resource?: string;
   /** The promise was garbage collected, so nothing can settle it. */
   isCollected?: boolean;
+  /** Memory shows that nothing holds its resolver but the functions that await it. */
+  isDropped?: boolean;
+  holder?: ResolverHolder;
   /** What was started or listened to while it was being made. */
   events?: EventFact[];
   handles?: HandleFact[];
   /** The pool in whose queue it stands. */
   pool?: PoolFact;
+}
+
+/** What keeps the function that would resolve a promise, where that is no timer, listener or pool. */
+export interface ResolverHolder {
+  /** `function` is one that is suspended, and `then` a callback of another promise. */
+  kind: 'field' | 'variable' | 'function' | 'then';
+  name?: string;
+  /** The class that has the field. */
+  owner?: string;
+  /** It is in a list or a table that the field or the variable holds. */
+  isEntry?: boolean;
+  /** The class, a function that uses the variable, or the line at which the function is suspended. */
+  at?: StackFrame;
+  /** The function that is kept, if that is not the resolver but one that calls it. */
+  callback?: StackFrame;
 }
 
 /** A pool, a queue or a lock that was recognised on the heap, and not recorded. */

@@ -2,12 +2,12 @@
 import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
 import { activeHandles } from '../../inspect/active.js';
 import { closeFactOf } from '../../inspect/connections.js';
-import { hasBegun, type OpenResponse, openResponses, requestFactOf } from '../../inspect/index.js';
+import { hasBegun, type OpenResponse, openResponses, requestFactOf, segmentOf } from '../../inspect/index.js';
 import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
 import { expressRouteOf } from '../../inspect/routes.js';
 import { handleOf } from '../../inspect/sockets.js';
 import { closes, lastEntered } from '../../record/inbound.js';
-import { ProgramText } from '../program-text.js';
+import { ProgramText } from '../../inspect/program-text.js';
 import type { CloseFact, RequestFact } from './facts.js';
 import { originFact } from './handles.js';
 import type { Look } from './look.js';
@@ -101,14 +101,6 @@ export class Inbound {
 
 function patternOf(request: object): string | undefined {
   return lastEntered(request)?.route ?? peekString(request, 'route', 'path');
-}
-
-function segmentOf(request: object): string | undefined {
-  const url =
-    peekString(request, 'originalUrl') ??
-    peekString(request, 'url') ??
-    peekString(peekSymbol(request, 'headers'), ':path');
-  return url && (/^(?:[a-z]+:\/\/[^/]*)?(\/[^/?#;]*)/i.exec(url)?.[1] ?? '/');
 }
 
 /** By its real route, of which a report may show only a part. */

@@ -7,7 +7,7 @@ import { openSteps } from '../../record/hooks.js';
 import { lateWaits, takeUnlocated } from '../../record/late-awaits.js';
 import type { PromiseRecord, Rounds, Wait } from '../../record/records.js';
 import { parkedFutures, type ParkedFuture } from '../executor/parked.js';
-import { ProgramText } from '../program-text.js';
+import { ProgramText } from '../../inspect/program-text.js';
 import { actorIdOf } from '../record/ids.js';
 import { awaitedOf, madeAt, settlerOf } from './awaited.js';
 import type { Awaited, WaitFact } from './facts.js';

@@ -129,8 +129,5 @@ function statusOf(pid: number): { state?: string; uid?: number; innerPid?: numbe
 }
 
 function notWatched(pid: number, detail = 'It has no socket, or none yet.'): FuturelockError {
-  return new FuturelockError(
-    NOT_WATCHED,
-    `Process ${pid} is not watched. ${detail} \`futurelock dump ${pid} --attach\` asks it all the same, by opening Node's inspector on loopback for a moment. To watch it, start it with \`node --import futurelock/register\`.`,
-  );
+  return new FuturelockError(NOT_WATCHED, `Process ${pid} is not watched. ${detail}`);
 }

@@ -4,6 +4,8 @@ import type { Stack } from '../../core/call-site.js';
 import { mapStack } from '../../core/source-maps.js';
 import { elapsed } from '../../core/timers.js';
 import { type BlockedThread, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
+import { pendingInThreads } from '../../diagnose/threads.js';
+import { readOwnProcess } from '../../inspect/own-process.js';
 import { Silence } from '../../monitor/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
@@ -123,7 +125,11 @@ async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> 
   cancel();
   const thread = silence.silentMs > 0 ? await look() : undefined;
   const blocked = thread && thread !== 'paused' ? describeBlockedLoop(thread, silence.silentMs) : undefined;
-  return examiner.preview(undefined, blocked);
+  const { threads } = await readOwnProcess();
+  // The finding already says what the main thread is doing.
+  const part =
+    threads && pendingInThreads(threads.map((facts) => (facts.thread?.id ? facts : { ...facts, thread: undefined })));
+  return { ...examiner.preview(undefined, blocked), ...part };
 }
 
 /** Holds the baton, so that the process does not exit with the inspector connected. */

@@ -1,9 +1,7 @@
 /** Reads the program's source, to learn which names its programmer wrote. */
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { shownEvent, shownPath } from '../core/built-names.js';
-import { isLibraryFile, type Stack, toPath } from '../core/stack.js';
-import { withMirror } from '../inspect/mirror.js';
+import { isLibraryFile, type Stack } from '../core/stack.js';
+import { view } from './peek.js';
 
 /** About 50 ms. Each of a thousand requests may have a path of its own, and a bundle may be many megabytes. */
 const MAX_CHARACTERS_SEARCHED = 200_000_000;
@@ -17,8 +15,9 @@ export class ProgramText {
   readonly #texts = new Map<string, string>();
   #charactersLeft = MAX_CHARACTERS_SEARCHED;
 
+  /** Where nobody knows who listened, as when the listener is a resolver, any of the user's files may have the name. */
   event(name: string, listenedAt: Stack): string {
-    return shownEvent(name, () => this.#read(filesOf(listenedAt)));
+    return shownEvent(name, () => this.#read(listenedAt.length > 0 ? filesOf(listenedAt) : usersFiles()));
   }
 
   /** A path that a client sent. */
@@ -46,7 +45,7 @@ export class ProgramText {
   *#read(files: Iterable<string>): Generator<string> {
     for (const file of files) {
       if (this.#charactersLeft <= 0) return;
-      const text = this.#texts.get(file) ?? `${file}\n${textOf(file)}`;
+      const text = this.#texts.get(file) ?? `${file}\n${view().textOf(file)}`;
       this.#texts.set(file, text);
       this.#charactersLeft -= text.length;
       yield text;
@@ -64,17 +63,7 @@ function filesOf(stack: Stack): Set<string> {
   return new Set(stack.map(({ file }) => file));
 }
 
-/** The cheapest to list come first. JSON is left out, since that is where a program keeps its secrets. */
+/** JSON is left out, since that is where a program keeps its secrets. */
 function* usersFiles(): Generator<string> {
-  const isSource = (file: string): boolean => /\.[cm]?[jt]sx?$/.test(file) && !isLibraryFile(file);
-  yield* [process.argv[1] ?? '', ...Object.keys(createRequire(process.execPath).cache)].filter(isSource);
-  yield* (withMirror((mirror) => mirror.activeScripts()) ?? []).map(({ url }) => toPath(url)).filter(isSource);
-}
-
-function textOf(file: string): string {
-  try {
-    return readFileSync(file, 'utf8');
-  } catch {
-    return '';
-  }
+  for (const file of view().files()) if (/\.[cm]?[jt]sx?$/.test(file) && !isLibraryFile(file)) yield file;
 }

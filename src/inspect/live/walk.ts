@@ -1,8 +1,11 @@
-/** The walk of the heap, and the guard that says whether this process can afford one. */
+/** The inspector's walk of the heap, and the guard that says whether this process can afford one. */
 import { types } from 'node:util';
-import type { Mirror } from './mirror.js';
+import { MARK_OF_A_FETCH } from '../fetches.js';
+import { type Mirror, withMirror } from '../mirror.js';
+import { MARKS_OF_POOLS } from '../pools.js';
+import { type Found, sampleOf } from '../view.js';
 
-/** `if-cheap` walks only when the pause is short and there is memory to spare. */
+/** `if-cheap` walks only when the pause is short. */
 export type HeapPolicy = 'never' | 'if-cheap' | 'always';
 
 export interface HeapState {
@@ -19,10 +22,14 @@ const BASE_PAUSE_MS = 100;
 const PAUSE_MS_PER_MB = 25;
 /** What the walk adds to the process, and to the heap itself, for each byte of heap. */
 const MEMORY_PER_BYTE = 3;
-const HEAP_PER_BYTE = 0.4;
+const HEAP_PER_BYTE = 1.5;
+/** V8's limit counts its young space, in which the walk's results cannot stay. */
+const MAX_YOUNG_BYTES = 192 * MB;
+const MAX_YOUNG_SHARE = 0.75;
+const NO_INSPECTOR = 'Await stacks are missing, since this Node has no inspector or is not permitted to use it.';
 const SAMPLE_SIZE = 32;
 
-export function heapState(): HeapState {
+function heapState(): HeapState {
   const heap = process.getBuiltinModule('node:v8').getHeapStatistics();
   return {
     usedBytes: heap.used_heap_size,
@@ -31,24 +38,34 @@ export function heapState(): HeapState {
   };
 }
 
-/** Why the heap should not be walked without `--deep`, in sentences for the report. Undefined if it may be. */
-export function objectionToWalk({ usedBytes, limitBytes, availableBytes }: HeapState): string | undefined {
+export function walkHeap(policy: HeapPolicy): { heap?: Found; unseen: string[] } {
+  if (policy === 'never') return { unseen: [] };
+  const objection = objectionToWalk(heapState(), policy);
+  if (objection) return { unseen: [objection] };
+  const heap = withMirror((mirror) => new Heap(mirror, [...MARKS_OF_POOLS, MARK_OF_A_FETCH]));
+  return { heap, unseen: heap ? [] : [NO_INSPECTOR] };
+}
+
+/** Why the heap should not be walked, in sentences for the report. No policy allows a walk that could end the process. */
+export function objectionToWalk(
+  { usedBytes, limitBytes, availableBytes }: HeapState,
+  policy: HeapPolicy,
+): string | undefined {
+  const megabytes = (bytes: number): string => `${Math.round(bytes / MB)} MB`;
+  const walking = `Await stacks may be missing: walking this heap of ${megabytes(usedBytes)}`;
+  if (usedBytes * (1 + HEAP_PER_BYTE) > limitBytes - Math.min(MAX_YOUNG_BYTES, limitBytes * MAX_YOUNG_SHARE)) {
+    return `${walking} could take it past V8's limit of ${megabytes(limitBytes)}, and end the process.`;
+  }
+  if (usedBytes * MEMORY_PER_BYTE > availableBytes) {
+    return `${walking} could take more than the ${megabytes(availableBytes)} that are free, and get the process killed.`;
+  }
   const pauseMs = BASE_PAUSE_MS + (PAUSE_MS_PER_MB * usedBytes) / MB;
-  const neededBytes = usedBytes * MEMORY_PER_BYTE;
-  const spareBytes = Math.min(availableBytes, ((limitBytes - usedBytes) * MEMORY_PER_BYTE) / HEAP_PER_BYTE);
-  const isTight = neededBytes > spareBytes;
-  if (pauseMs < MAX_PAUSE_MS && !isTight) return undefined;
-  const megabytes = (bytes: number): string => `${Math.max(0, Math.round(bytes / MB))} MB`;
-  return (
-    `Await stacks may be missing: walking this heap of ${megabytes(usedBytes)} would pause the program for about ` +
-    `${(pauseMs / 1000).toFixed(1)} s and take up to ${megabytes(neededBytes)} more` +
-    (isTight ? `, which may get it killed, since only ${megabytes(spareBytes)} are to spare` : '') +
-    '. `futurelock dump --deep` does it all the same.'
-  );
+  if (policy === 'always' || pauseMs < MAX_PAUSE_MS) return undefined;
+  return `${walking} would pause the program for about ${(pauseMs / 1000).toFixed(1)} s. \`futurelock dump --deep\` does it all the same.`;
 }
 
 /** The objects of this thread that belong to a class. It keeps them all alive, so drop it soon. */
-export class Heap {
+class Heap implements Found {
   readonly #byPrototype = new Map<object, object[]>();
   readonly #marked: object[] = [];
 
@@ -77,10 +94,4 @@ export class Heap {
     const groups = [...this.#byPrototype.values()].filter((group) => sampleOf(group, SAMPLE_SIZE).some(test));
     return [...groups, this.#marked].flatMap((group) => group.filter(test));
   }
-}
-
-/** At most `size` of `items`, evenly spread. */
-export function sampleOf<T>(items: T[], size: number): T[] {
-  if (items.length <= size) return items;
-  return Array.from({ length: size }, (_, index) => items[Math.floor((index * items.length) / size)]!);
 }

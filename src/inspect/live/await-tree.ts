@@ -2,10 +2,9 @@
  * Turns the await stacks of all promises into one entry for each wait. A wait shows up many times: each function in its
  * chain has a promise, whose stack is a tail of the whole, and each `then` on the way repeats a stack.
  */
-import type { Stack, StackFrame } from '../core/call-site.js';
-import type { Awaited, WaitFact } from '../snapshot/pending/facts.js';
-import type { Bottom } from './bottoms.js';
-import { frameAt, frameOf } from './frames.js';
+import type { Awaited, WaitFact } from '../../snapshot/pending/facts.js';
+import { apiOf, frameAt, frameOf, type Link, waitOf } from '../frames.js';
+import type { Lead } from '../leads.js';
 
 /** One `await`, reached through one chain of callers. */
 interface Branch {
@@ -19,14 +18,8 @@ interface Branch {
   explained?: Map<unknown, number>;
 }
 
-interface Site {
+interface Site extends Link {
   key: string;
-  /** Absent for Node's frames, ours and those of `Promise.all`. */
-  frame?: StackFrame;
-  /** Where its function begins. */
-  start?: StackFrame;
-  /** For a frame of Node's: `fetch`, `fs/promises.readFile`. */
-  api?: string;
 }
 
 /** How many promises one wait may plausibly have between its bottom and its first `await`. */
@@ -42,7 +35,7 @@ export class AwaitTree {
   }
 
   /** Notes what would end the wait with this stack. */
-  explain(stack: NodeJS.CallSite[], { describe, identity, sample }: Bottom): void {
+  explain(stack: NodeJS.CallSite[], { describe, identity, sample }: Lead): void {
     const branch = this.#branchOf(stack);
     describe((branch.on ??= { kind: 'promise', stack: [] }));
     const explained = (branch.explained ??= new Map<unknown, number>());
@@ -102,32 +95,18 @@ function countOf({ promises, explained, callees }: Branch): number {
 function describeSite(key: string, raw: NodeJS.CallSite): Site {
   const script = raw.getFileName() ?? '';
   const name = raw.getFunctionName();
-  if (script.startsWith('node:')) {
-    if (script.includes('undici') || name === 'fetch') return { key, api: name ?? 'fetch' };
-    return { key, api: name ? `${script.replace(/^node:(internal\/)?/, '')}.${name}` : undefined };
-  }
+  if (script.startsWith('node:')) return { key, api: apiOf(script, name) };
   const frame = frameOf(raw);
   const start = frame && frameAt(script, raw.getEnclosingLineNumber() ?? 0, raw.getEnclosingColumnNumber() ?? 0, name);
   return { key, frame, start };
 }
 
 function addWait(merged: Map<string, WaitFact>, innermost: Branch, count: number): void {
-  const shown: Site[] = [];
-  let api: string | undefined;
-  for (let branch = innermost; branch.site; branch = branch.caller!) {
-    if (branch.site.frame) shown.push(branch.site);
-    // Of Node's functions under the first frame that is shown, the outermost is the one that was called.
-    else if (shown.length === 0) api = branch.site.api ?? api;
-  }
-  if (shown.length === 0) return;
-  const on: Awaited | undefined = api ? { kind: 'promise', stack: [], ...innermost.on, api } : innermost.on;
-  const key = shown.map((site) => site.key).join('\n');
+  const sites: Site[] = [];
+  for (let branch = innermost; branch.site; branch = branch.caller!) sites.push(branch.site);
+  const wait = waitOf(sites, count, innermost.on);
+  const key = sites.flatMap((site) => (site.frame ? site.key : [])).join('\n');
   const known = merged.get(key);
-  if (known) {
-    known.count! += count;
-    known.on ??= on;
-    return;
-  }
-  const stack: Stack = shown.map(({ frame }) => frame!);
-  merged.set(key, { stack, functions: shown.map(({ start, frame }) => start ?? frame!), count, on });
+  if (known) Object.assign(known, { count: known.count! + count, on: known.on ?? wait?.on });
+  else if (wait) merged.set(key, wait);
 }

@@ -1,0 +1,81 @@
+/** What is pending in all threads of a process that was looked at twice. What stood still comes first. */
+import { duration } from '../core/quantities.js';
+import type { Fact, Facts, ThreadFact } from '../snapshot/pending/facts.js';
+import { folded, hasUserFrame } from './lines.js';
+import { type Pending, pendingOf } from './pending.js';
+
+const CALLS: Partial<Record<NonNullable<ThreadFact['call']>, string>> = {
+  poll: 'waiting',
+  sleep: 'sleeping',
+  child: 'waiting for a child',
+  futex: 'asleep on a futex',
+  lock: "waiting for a file's lock",
+  open: 'blocked opening a file',
+  connect: 'connecting',
+};
+const NO_STACK = 'Add --attach to see the line that it is running.';
+
+export function pendingInThreads(threads: readonly Facts[]): { pending: Pending[]; unseen: string[] } {
+  const isIdle = ({ idle = false }: Pending): number => Number(idle);
+  const parts = [false, true].flatMap((hasMoved) => threads.flatMap((facts) => entriesOf(facts, hasMoved)));
+  const states = threads.flatMap(({ thread }) => (thread?.state ? threadEntry(thread) : []));
+  return {
+    pending: [...states.filter(({ idle }) => !idle), ...parts, ...states.filter(isIdle)].sort(
+      (a, b) => isIdle(a) - isIdle(b),
+    ),
+    unseen: threads.flatMap(({ thread, unseen = [] }) =>
+      unseen.map((text) => (thread?.id ? `Worker thread ${thread.id}: ${text}` : text)),
+    ),
+  };
+}
+
+/** What the kernel says that a thread is doing, as a phrase. */
+export function kernelStateOf({ state, call, descriptor }: Omit<ThreadFact, 'id'>): string {
+  if (state === 'stopped' || state === 'running') return state;
+  if (state === 'disk') return 'waiting for a disk or a device';
+  // What Node gives a child as a pipe is a socket.
+  const what = descriptor && descriptor.fd <= 2 && descriptor.kind === 'socket' ? 'pipe' : descriptor?.kind;
+  if (call === 'read') return descriptor?.fd === 0 ? 'asleep, reading its input' : `asleep, reading a ${what}`;
+  if (call === 'write') return what === 'pipe' ? 'blocked writing to a full pipe' : `blocked writing to a ${what}`;
+  return (call && CALLS[call]) ?? 'waiting';
+}
+
+function entriesOf(facts: Facts, hasMoved: boolean): Pending[] {
+  const id = facts.thread?.id ?? 0;
+  const only = <F extends Fact>(list: F[] = []): F[] => list.filter((fact) => Boolean(fact.hasMoved) === hasMoved);
+  // A pool that an await stack leads to is shown with that stack.
+  const shown = new Set(only(facts.waits).map(({ on }) => JSON.stringify(on?.pool)));
+  const entries = pendingOf({
+    takenAt: facts.takenAt,
+    waits: only(facts.waits),
+    // A worker waits for messages by design.
+    handles: only(facts.handles).filter(({ kind }) => id === 0 || kind !== 'port'),
+    requests: only(facts.requests),
+    closes: only(facts.closes),
+    queries: only(facts.queries),
+    pools: hasMoved ? [] : facts.pools?.filter((pool) => !shown.has(JSON.stringify(pool))),
+  });
+  const remarks = [...(hasMoved ? ['it moved between two looks'] : []), ...(id ? [`in worker thread ${id}`] : [])];
+  return entries.map((entry) => ({
+    ...entry,
+    ...(remarks.length > 0 && { notes: [...remarks, ...(entry.notes ?? [])] }),
+    ...(hasMoved && { hint: undefined }),
+    ...(id > 0 && { threadId: id }),
+  }));
+}
+
+function threadEntry(thread: ThreadFact): Pending {
+  const { id, isIdle, blockedMs, stack = [], api, state } = thread;
+  const name = id === 0 ? 'the main thread' : `worker thread ${id}`;
+  const entry = { type: 'thread', count: 1, stack: folded(stack), ...(id > 0 && { threadId: id }) } as const;
+  const doing = isIdle && state !== 'stopped' ? 'waiting in its event loop' : kernelStateOf(thread);
+  if (blockedMs === undefined) return { ...entry, label: `${name}, ${doing}`, idle: state !== 'stopped' || undefined };
+  return {
+    ...entry,
+    label: `${name}, ${doing}${api ? ` in Node's ${api}` : ''}`,
+    notes: [`its event loop did not turn in the ${duration(blockedMs)} between two looks`],
+    ...(state === 'running' && { hint: NO_STACK }),
+    // Libraries park their workers in `Atomics.wait` by design.
+    ...(id > 0 && state !== 'running' && !hasUserFrame(stack) && { idle: true }),
+  };
+}

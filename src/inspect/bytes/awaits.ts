@@ -1,0 +1,216 @@
+/** Puts a thread's promises together into chains of functions that await each other. */
+import type { Tagged } from '../../memory/objects.js';
+import type { Step } from '../../memory/promises.js';
+import type { Link } from '../frames.js';
+import { resolversOf } from '../functions.js';
+import { isFunction } from '../peek.js';
+import { addressOf, type BytesView } from './view.js';
+
+/** A chain from some function outwards. Equal ones are the same object. */
+export interface Chain {
+  link: Link;
+  caller: Chain | undefined;
+  /** Its outermost function has lost a race, so nothing waits for its result. */
+  isTooLate: boolean;
+}
+
+/** A function that awaits something other than another function, or the first `then` of a chain that has no function. */
+export interface Leaf {
+  step: Step;
+  /** The promises between it and whatever settles them. The last ones wait for no other. */
+  below: Tagged[];
+  bottoms: Tagged[];
+  /** It also awaits a function, as in a race. */
+  hasCallee: boolean;
+  /** It awaits itself, by way of other functions. */
+  isCycle?: boolean;
+}
+
+/** How many waits each chain stands for. `undefined` is the end of a chain, and `null` an end that comes too late. */
+type Counts = Map<Chain | undefined | null, number>;
+
+const MAX_DEPTH = 400;
+const MAX_BELOW = 200;
+const MAX_CHAINS = 100;
+const END: Counts = new Map([[undefined, 1]]);
+const TOO_LATE: Counts = new Map([[null, 1]]);
+
+export class Awaits {
+  readonly leaves: Leaf[] = [];
+  readonly #view: BytesView;
+  /** By the promise that they wait for, and by the one that they will settle. */
+  readonly #after = new Map<Tagged, Step[]>();
+  readonly #before = new Map<Tagged, Step[]>();
+  readonly #chains = new Map<Link, Map<Chain | undefined | null, Chain>>();
+  readonly #callers = new Map<Tagged, Counts>();
+
+  /** `fresh` are promises that may have been made since their pages were scanned. */
+  constructor(view: BytesView, fresh: Tagged[]) {
+    this.#view = view;
+    const { promises } = view.heap;
+    const steps: Step[] = [];
+    const resumed = new Set<Tagged>();
+    const pending = new Set([...fresh, ...view.thread.promises]);
+    for (const promise of pending) {
+      for (const step of promises.stepsOf(promise)) {
+        if (step.waiter && resumed.size === resumed.add(step.waiter).size) continue;
+        steps.push(step);
+        if (step.next) pending.add(step.next);
+      }
+    }
+    // These are about to run, or the promise that they awaited has been collected.
+    for (const waiter of view.thread.asyncFunctions) {
+      const next = resumed.has(waiter) ? undefined : promises.resultOf(waiter);
+      if (next && promises.suspensionOf(waiter)) steps.push({ promise: 0, waiter, next });
+    }
+    for (const step of [...steps, ...steps.flatMap((step) => this.#passedOn(step))]) {
+      addTo(this.#after, step.promise, step);
+      if (step.next) addTo(this.#before, step.next, step);
+    }
+    for (const step of steps) {
+      const leaf = step.waiter ? this.#leafAt(step) : this.#thenLeafAt(step);
+      if (leaf) this.leaves.push(leaf);
+    }
+    this.#addCycles(steps);
+  }
+
+  /** The chains that pass through a leaf, each with the number of times that it does. */
+  chainsOf({ step }: Leaf): [Chain, number][] {
+    const counts = step.waiter ? this.#through(step, 0) : this.#thensFrom(step);
+    return [...counts].filter((entry): entry is [Chain, number] => Boolean(entry[0]));
+  }
+
+  /** The suspended functions that cannot go on before one of `promises` is settled, or that race it against others. */
+  functionsAbove(promises: Tagged[], limit = Infinity): Tagged[] {
+    const reached = new Set(promises);
+    const functions: Tagged[] = [];
+    for (const promise of reached) {
+      for (const { waiter, next } of this.#after.get(promise) ?? []) {
+        if (waiter && functions.push(waiter) >= limit) return functions;
+        if (next) reached.add(next);
+      }
+    }
+    return functions;
+  }
+
+  /** A handler may settle a promise of its own by hand, as in `.then((value) => resolve(value))`. */
+  #passedOn({ promise, handler }: Step): Step[] {
+    const { promises } = this.#view.heap;
+    const fn = this.#view.valueOf(handler);
+    const settled = isFunction(fn)
+      ? resolversOf(fn).map((resolver) => promises.promiseSettledBy(addressOf(resolver))!)
+      : [];
+    return [...new Set(settled)].filter((next) => promises.isPending(next)).map((next) => ({ promise, next }));
+  }
+
+  #leafAt(step: Step): Leaf | undefined {
+    const below = new Set([step.promise]);
+    const bottoms: Tagged[] = [];
+    let hasCallee = false;
+    for (const promise of below) {
+      const inputs = this.#before.get(promise);
+      if (!inputs) bottoms.push(promise);
+      for (const input of inputs ?? []) {
+        if (input.waiter) hasCallee = true;
+        else if (below.size < MAX_BELOW) below.add(input.promise);
+      }
+    }
+    // With no bottom and no callee, it is at the end of a long queue of promises.
+    return bottoms.length > 0 || !hasCallee ? { step, below: [...below], bottoms, hasCallee } : undefined;
+  }
+
+  /** A `then` on the side of a promise that some function awaits is no wait of its own. */
+  #thenLeafAt(step: Step): Leaf | undefined {
+    if (!step.handler || this.#before.get(step.promise)?.some(({ waiter, handler }) => waiter ?? handler))
+      return undefined;
+    const leaf = this.#leafAt(step);
+    const isAwaited = (promise: Tagged): boolean => [...this.#callersOf(promise, 0).keys()].some(Boolean);
+    return leaf && !leaf.hasCallee && !leaf.bottoms.some(isAwaited) ? leaf : undefined;
+  }
+
+  /** Functions that only await each other have no leaf to be reached from. */
+  #addCycles(steps: Step[]): void {
+    const reached = new Set(this.functionsAbove(this.leaves.map(({ step }) => step.promise)));
+    for (const first of steps) {
+      if (!first.waiter || reached.has(first.waiter)) continue;
+      // Going down from anything that is stuck behind a cycle comes round to a member of it.
+      const passed = new Set<Step>();
+      let step: Step | undefined = first;
+      for (
+        ;
+        step && !(step.waiter && passed.has(step)) && passed.size < MAX_DEPTH;
+        step = this.#before.get(step.promise)?.[0]
+      ) {
+        if (passed.has(step)) break;
+        passed.add(step);
+      }
+      if (!step?.waiter || !passed.has(step)) continue;
+      this.leaves.push({ step, below: [], bottoms: [], hasCallee: false, isCycle: true });
+      for (const waiter of this.functionsAbove([step.promise])) reached.add(waiter);
+    }
+  }
+
+  #through(step: Step, depth: number): Counts {
+    const callers = step.next ? this.#callersOf(step.next, depth + 1) : step.isTooLate ? TOO_LATE : END;
+    const suspension = step.waiter && this.#view.heap.promises.suspensionOf(step.waiter);
+    if (!suspension) return callers;
+    const link = this.#view.linkAt(suspension);
+    return new Map(Array.from(callers, ([caller, count]) => [this.#chainOf(link, caller), count]));
+  }
+
+  #callersOf(promise: Tagged, depth: number): Counts {
+    const steps = this.#after.get(promise);
+    if (!steps || depth > MAX_DEPTH) return END;
+    const known = this.#callers.get(promise);
+    if (known) return known;
+    // A cycle ends where it comes round.
+    this.#callers.set(promise, END);
+    const counts: Counts = new Map();
+    let isTooLate = false;
+    for (const step of steps) {
+      for (const [chain, count] of this.#through(step, depth)) {
+        if (!chain) isTooLate ||= chain === null;
+        else if (counts.has(chain) || counts.size < MAX_CHAINS) counts.set(chain, (counts.get(chain) ?? 0) + count);
+      }
+    }
+    const callers = counts.size > 0 ? counts : isTooLate ? TOO_LATE : END;
+    this.#callers.set(promise, callers);
+    return callers;
+  }
+
+  /** The handlers that will run one after another, each at the line where it is written. */
+  #thensFrom(first: Step): Counts {
+    const links: Link[] = [];
+    for (let step: Step | undefined = first, hops = 0; step && hops < MAX_BELOW; hops++) {
+      const code = step.handler && this.#view.heap.functions.codeOf(step.handler);
+      if (code) links.push(this.#view.linkAt({ code, position: code.token }));
+      step = step.next ? this.#after.get(step.next)?.[0] : undefined;
+    }
+    return new Map([
+      [links.reduceRight<Chain | undefined>((caller, link) => this.#chainOf(link, caller), undefined), 1],
+    ]);
+  }
+
+  #chainOf(link: Link, caller: Chain | undefined | null): Chain {
+    const known = this.#chains.get(link) ?? this.#chains.set(link, new Map()).get(link)!;
+    if (!known.has(caller))
+      known.set(caller, {
+        link,
+        caller: caller ?? undefined,
+        isTooLate: caller === null || Boolean(caller?.isTooLate),
+      });
+    return known.get(caller)!;
+  }
+}
+
+export function linksOf(innermost: Chain): Link[] {
+  const links: Link[] = [];
+  for (let chain: Chain | undefined = innermost; chain; chain = chain.caller) links.push(chain.link);
+  return links;
+}
+
+function addTo<K, V>(lists: Map<K, V[]>, key: K, item: V): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}

@@ -1,0 +1,69 @@
+/** Has this process read its own memory, on a thread that lasts for one read. It needs no privilege, and nothing pauses. */
+import type { WorkerOptions } from 'node:worker_threads';
+import { startOwnThread } from '../core/own-thread.js';
+import type { Facts } from '../snapshot/pending/facts.js';
+
+export type Reading =
+  /** The main thread's come first. */
+  | { threads: Facts[]; cpuMs: number; problem?: undefined }
+  /** Why not, as a clause: "it is not Linux". */
+  | { problem: string; threads?: undefined };
+
+export interface ReadOptions {
+  /** Objects that waits are to be tied to. `WaitFact.marks` has their indexes. They are kept alive during the read. */
+  marks?: readonly object[];
+  /** Whether the read keeps the process alive. */
+  isRefed?: boolean;
+  /** What the thread runs, for where our files are not at hand. */
+  script?: string;
+}
+
+const MB = 1 << 20;
+const MIN_FREE_MB = 80;
+const MAX_HEAP_MB = 512;
+const YOUNG_MB = 4;
+
+/** The reader finds these by their first field. */
+const questions = new Set<{ futurelockQuestion: number; marks: readonly object[] }>();
+let last: Promise<unknown> = Promise.resolve();
+let shared: Promise<Reading> | undefined;
+
+/** Reads run one at a time, and plain ones that are asked for together share one. It never rejects. */
+export function readOwnProcess(options: ReadOptions = {}): Promise<Reading> {
+  const isPlain = !options.marks?.length && !options.isRefed;
+  if (isPlain && shared) return shared;
+  const reading = (last = last.then(() => read(options)).catch((error: Error) => ({ problem: error.message })));
+  if (!isPlain) return reading as Promise<Reading>;
+  return (shared = reading.finally(() => (shared = undefined)) as Promise<Reading>);
+}
+
+async function read({ marks = [], isRefed, script }: ReadOptions): Promise<Reading> {
+  if (process.platform !== 'linux') return { problem: 'only Linux lets a process be read' };
+  const file =
+    import.meta.url?.endsWith('/inspect/own-process.js') && new URL('bytes/reader-thread.js', import.meta.url);
+  const source = script ?? file;
+  if (!source) return { problem: 'futurelock is bundled into the program' };
+  // What the system calls free leaves out its cache of files, which fills a container in time.
+  const freeMb =
+    (Math.min(process.constrainedMemory() || Infinity, Number.MAX_SAFE_INTEGER) - process.memoryUsage.rss()) / MB;
+  if (freeMb < MIN_FREE_MB) return { problem: `its container has under ${MIN_FREE_MB} MB to spare` };
+  const resourceLimits: WorkerOptions['resourceLimits'] = {
+    maxOldGenerationSizeMb: Math.floor(Math.min(MAX_HEAP_MB, freeMb / 2)),
+    maxYoungGenerationSizeMb: YOUNG_MB,
+  };
+  const question = { futurelockQuestion: Math.floor(Math.random() * 2 ** 30), marks };
+  const workerData = { question: question.futurelockQuestion };
+  const thread = startOwnThread(source, { eval: script !== undefined, resourceLimits, workerData });
+  questions.add(question);
+  try {
+    return await new Promise<Reading>((resolve, reject) => {
+      thread.on('message', resolve).on('error', reject);
+      thread.on('exit', () => reject(new Error('the thread that was reading it has ended')));
+      // Listening for messages has made it keep the process alive.
+      if (isRefed) thread.ref();
+      else thread.unref();
+    });
+  } finally {
+    questions.delete(question);
+  }
+}
