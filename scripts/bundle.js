@@ -54,7 +54,7 @@ const kept = [...keptNames.keys()].sort().map((path) => {
   const names = `{ ${[...keptNames.get(path)].sort()} }`;
   return { path, text: `function () {\nconst ${names} = process.getBuiltinModule("${path}");\nreturn ${names};\n}` };
 });
-// The file is read as Latin-1.
+// With one other character, V8 would keep two bytes for each.
 const code =
   `module.exports = ({\n${[...modules, ...kept].map(({ path, text }) => `"${path}": ${text},\n`).join('')}});\n`.replace(
     /[^\0-\x7f]/g,

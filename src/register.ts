@@ -4,4 +4,4 @@ import { passPreloadOn } from './watchdog/descendants.js';
 
 acquireWatchdog({ options: {}, preload: true });
 // In an app's bundle there is no such file to pass on.
-if (import.meta.url?.endsWith('/dist/register.js')) passPreloadOn(import.meta.url);
+if (import.meta.url) passPreloadOn(import.meta.url);

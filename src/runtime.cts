@@ -70,7 +70,7 @@ function loadFromDisk(dist: string, path: string): unknown {
   const fs = process.getBuiltinModule('node:fs');
   const filename = `${dist}runtime-code.cjs`;
   // V8 checks only a source's length. The first line has a hash, and the time shows an edit by hand.
-  const source = fs.readFileSync(filename, 'latin1');
+  const source = fs.readFileSync(filename, 'utf8');
   const stamp = Buffer.from(
     `${source.slice(0, source.indexOf('\n'))} ${Math.floor(fs.statSync(filename).mtimeMs / 1000)}\n`,
   );

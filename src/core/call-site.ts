@@ -2,7 +2,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
 import { keepingRegExpStatics } from './regexp-statics.js';
-import { shared } from './shared.js';
 import { type CompiledFrame, mapLoadedFrame } from './source-maps.js';
 import { isLibraryFile, type Stack, type StackFrame, toPath, usersFrames } from './stack.js';
 
@@ -56,18 +55,13 @@ interface Script {
 
 const MAX_BRANCHES = 50_000;
 const NO_FRAMES: Stack = [];
-const state = shared('call-sites', () => ({
-  ownRoots: [] as string[],
+/** In a bundle our code shares the app's file, so there is no folder to leave out. */
+const OWN_FOLDER = import.meta.url && dirname(dirname(toPath(import.meta.url))) + sep;
+const state = {
   realm: undefined as Realm | undefined,
   mapper: undefined as FrameMapper | undefined,
   ...nothingKnown(),
-}));
-
-// In a bundle our code shares the app's file, so there is no folder to leave out.
-if (import.meta.url?.endsWith('/core/call-site.js')) {
-  state.ownRoots.push(dirname(dirname(toPath(import.meta.url))) + sep);
-  Object.assign(state, nothingKnown());
-}
+};
 
 /** Captures up to `depth` frames below `above`, which is left out with everything that it called. */
 export function captureSite(depth = 12, above: Above = captureSite): CallSite {
@@ -142,8 +136,7 @@ export function unmappedFramesOf(raws: readonly NodeJS.CallSite[]): Stack {
 }
 
 export function isOwnFile(script: string): boolean {
-  const file = toPath(script);
-  return state.ownRoots.some((root) => file.startsWith(root));
+  return Boolean(OWN_FOLDER) && toPath(script).startsWith(OWN_FOLDER);
 }
 
 export function setFrameMapper(mapper: FrameMapper | undefined): void {

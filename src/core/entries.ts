@@ -1,5 +1,4 @@
 import { now } from './clock.js';
-import { shared } from './shared.js';
 
 /** Something whose caller is waiting for a verdict: the entry of a `run`, an assertion's body, a test. */
 export interface Entry {
@@ -18,12 +17,12 @@ export interface Entry {
 /** What Node exits with when a top-level await never settles. */
 export const UNSETTLED_AWAIT = 13;
 
-const state = shared('entries', () => ({
+const state = {
   open: new Set<Entry>(),
   nextId: 1,
   source: undefined as (() => Entry | undefined) | undefined,
   ownerSource: undefined as (() => string | undefined) | undefined,
-}));
+};
 
 /** Those that the watchdog gives verdicts on. */
 export const openEntries: ReadonlySet<Entry> = state.open;

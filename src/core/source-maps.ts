@@ -12,17 +12,22 @@ import { isLibraryFile, packageOf, type Stack, type StackFrame, toPath, usersFra
 export type CompiledFrame = StackFrame & { start?: [line: number, column: number] };
 
 const MAX_FILES = 200;
+const MAX_SCRIPTS = 10_000;
 /** Node parses a map when it is first asked for it, into about a hundred times the script's size. */
 const MAX_BYTES_FOR_NODE = 128 << 10;
 const onDisk = new Map<string, SourceMapFile | undefined>();
 const inText = new Map<string, SourceMapFile | undefined>();
+/** Asking Node takes as long as capturing a stack, and it loads no maps while they are off. */
+const notInNode = new Set<string>();
 const inNode = new WeakMap<SourceMap, SourceMapFile>();
 
 /** With the map that Node has for `script`, as under `--enable-source-maps` or tsx. Undefined if it has none. */
 export function mapLoadedFrame(script: string, frame: CompiledFrame): StackFrame | undefined {
   const hasMaps = process.sourceMapsEnabled || Boolean(process.env.NODE_V8_COVERAGE);
+  if (!hasMaps && notInNode.has(script)) return undefined;
   const isLarge = hasMaps && (unlessGone(() => statSync(frame.file).size) ?? 0) > MAX_BYTES_FOR_NODE;
   const map = (isLarge && mapOnDisk(frame.file)) || mapInNode(script, frame.file);
+  if (!map && !hasMaps && notInNode.size < MAX_SCRIPTS) notInNode.add(script);
   return map && mapFrame(frame, map);
 }
 

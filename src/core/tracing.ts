@@ -1,7 +1,5 @@
-import { shared } from './shared.js';
-
 /** What the recording side needs to know of the settings. The watchdog writes it. */
-export const tracing = shared('tracing', () => ({
+export const tracing = {
   /** `trace: all`: record every call site, bare promises and bare streams. */
   all: false,
   /** Under `trace: all` or `dump --trace`: record the line of every await, promise, timer and socket. The recorder writes it. */
@@ -12,4 +10,4 @@ export const tracing = shared('tracing', () => ({
   askDatabase: false,
   /** The watchdog was asked for and is disabled, so nothing is to be patched. */
   isDisabled: false,
-}));
+};

@@ -3,6 +3,17 @@ import { patchedWhole } from '../../core/patch.js';
 import type { BuiltinAdapter } from '../adapter.js';
 
 const { moduleLoadList: log = [] } = process as { moduleLoadList?: unknown[] };
+/** Each adapter whose module has yet to load, and the entries in `log` that would say it has. */
+const waiting = new Map<BuiltinAdapter, unknown[]>();
+const arrayPrototype = Object.getPrototypeOf(log) as object;
+const listener = new Proxy(Object.create(arrayPrototype) as object, {
+  set(prototype, key, entry, receiver) {
+    const isSet = Reflect.set(prototype, key, entry, receiver);
+    // Patching may load more modules, and the append that is under way would then cut the list short. That is harmless.
+    onLoaded(entry);
+    return isSet;
+  },
+});
 
 /**
  * Patches each of Node's modules only once something has loaded it. No hook reports that on every version and for every
@@ -10,25 +21,14 @@ const { moduleLoadList: log = [] } = process as { moduleLoadList?: unknown[] };
  */
 export function hookBuiltins(adapters: readonly BuiltinAdapter[]): void {
   if (!hasNodeLoaded('fs')) return adapters.forEach(patch);
-
-  const waiting = new Map<BuiltinAdapter, unknown[]>(
-    adapters.map((adapter) => [adapter, [adapter.builtin, ...(adapter.alsoWhen ?? [])].map(entryFor)]),
-  );
-  const arrayPrototype = Object.getPrototypeOf(log) as object;
-  const onLoaded = (entry: unknown): void => {
-    for (const [adapter, entries] of waiting) if (entries.includes(entry) && waiting.delete(adapter)) patch(adapter);
-    if (waiting.size === 0) Object.setPrototypeOf(log, arrayPrototype);
-  };
-  const listener = new Proxy(Object.create(arrayPrototype) as object, {
-    set(prototype, key, entry, receiver) {
-      const isSet = Reflect.set(prototype, key, entry, receiver);
-      // Patching may load more modules, and the append that is under way would then cut the list short. That is harmless.
-      onLoaded(entry);
-      return isSet;
-    },
-  });
+  for (const adapter of adapters) waiting.set(adapter, [adapter.builtin, ...(adapter.alsoWhen ?? [])].map(entryFor));
   Object.setPrototypeOf(log, listener);
-  [...log].forEach(onLoaded);
+  [...new Set([...waiting.values()].flat())].filter((entry) => log.includes(entry)).forEach(onLoaded);
+}
+
+function onLoaded(entry: unknown): void {
+  for (const [adapter, entries] of waiting) if (entries.includes(entry) && waiting.delete(adapter)) patch(adapter);
+  if (waiting.size === 0) Object.setPrototypeOf(log, arrayPrototype);
 }
 
 export function hasNodeLoaded(builtin: string): boolean {

@@ -1,28 +1,28 @@
 import Module from 'node:module';
 import { types } from 'node:util';
-import { patchMethod } from '../../core/patch.js';
+import { observeMethod } from '../../core/patch.js';
+import { keepingRegExpStatics } from '../../core/regexp-statics.js';
 import type { Exports } from '../adapter.js';
 import { hasEpilogueRun, withEpilogue } from './epilogue.js';
 import { locate } from './packages.js';
-import { applyPatch, noteEvaluated, type Target, targetIn } from './targets.js';
+import { applyPatch, noteEvaluated, type Target, targetAt, targetIn } from './targets.js';
 
 /** `_compile` sees every CommonJS file, whether required or imported, and every ES module that is required. */
 export function hookCommonJs(): void {
-  patchMethod(
-    Module.prototype,
-    '_compile',
-    (compile) =>
-      function (this: Module, ...args: unknown[]) {
-        const [source, path] = args;
-        const found = typeof path === 'string' && typeof source === 'string' && locate(path);
-        if (!found) return compile.apply(this, args);
-        const target = targetIn(found.copy, found.inner);
-        const result: unknown = compile.apply(this, target ? args.with(0, withEpilogue(source, path, target)) : args);
-        if (target && !hasEpilogueRun(path)) patchModule(this, target);
-        noteEvaluated(found.copy);
-        return result;
-      },
-  );
+  observeMethod(Module.prototype, '_compile', {
+    before(_, args) {
+      const [source, path] = args;
+      const target = typeof source === 'string' && typeof path === 'string' && targetAt(path);
+      if (target) args[0] = keepingRegExpStatics(() => withEpilogue(source, path, target));
+    },
+    after(module: Module, [, path]) {
+      const found = typeof path === 'string' && locate(path);
+      if (!found) return;
+      const target = targetIn(found.copy, found.inner);
+      if (target && !hasEpilogueRun(path)) keepingRegExpStatics(() => patchModule(module, target));
+      noteEvaluated(found.copy);
+    },
+  });
 }
 
 export function patchModule(module: { exports: Exports }, target: Target, isLate = false): void {

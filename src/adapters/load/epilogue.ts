@@ -1,5 +1,6 @@
 /** An ES module's exports can be replaced only from inside, so it gets one more line, which hands them to its adapter. */
 import { fileURLToPath } from 'node:url';
+import { warnOnce } from '../../core/faults.js';
 import type { Exports } from '../adapter.js';
 import { locate } from './packages.js';
 import { applyPatch, noteEvaluated, type Target, targetAt } from './targets.js';
@@ -33,11 +34,16 @@ export function withEpilogue(source: string, path: string, { file }: Target): st
 
 /** For a load hook, which may be on another thread. */
 export function rewrite<T extends Loaded>(url: string, loaded: T): T {
-  const { format, source } = loaded;
-  const path = format === 'module' && source && pathOf(url);
-  if (!path || !isLibraryScript(path)) return loaded;
-  const text = typeof source === 'string' ? source : new TextDecoder().decode(source);
-  return { ...loaded, source: announcing(text, path) };
+  try {
+    const { format, source } = loaded;
+    const path = format === 'module' && source && pathOf(url);
+    if (!path || !isLibraryScript(path)) return loaded;
+    const text = typeof source === 'string' ? source : new TextDecoder().decode(source);
+    return { ...loaded, source: announcing(text, path) };
+  } catch (error) {
+    warnOnce('a library that was imported is not watched', error);
+    return loaded;
+  }
 }
 
 export function isLibraryScript(path: string): boolean {

@@ -16,9 +16,7 @@ type Load = (url: string, context: object, next: (url: string, context: object) 
 const FIRST_SOUND_HOOKS = ['24.11.1', '25.1.0'];
 
 /** In an app's bundle there is no such file. */
-const LOADER_THREAD_FILE = import.meta.url?.endsWith('/adapters/load/es-modules.js')
-  ? new URL('./loader-thread.js', import.meta.url)
-  : undefined;
+const LOADER_THREAD_FILE = import.meta.url && new URL('./loader-thread.js', import.meta.url);
 const JOIN_MS = 1000;
 
 export function hookEsModules(): void {

@@ -7,7 +7,8 @@ import { devNull } from 'node:os';
 // Not the global, which a test's DOM environment replaces.
 import { URL } from 'node:url';
 import { captureFrames } from '../../core/call-site.js';
-import { patchMethod } from '../../core/patch.js';
+import { observeMethod, type Observer, patchMethod } from '../../core/patch.js';
+import { hookBuiltins } from './builtins.js';
 import { announcing, isLibraryScript, pathOf } from './epilogue.js';
 
 const LOADER = 'node:internal/modules/esm/load';
@@ -15,16 +16,14 @@ const LOADER = 'node:internal/modules/esm/load';
 const DEPTH = 16;
 
 export function hookLoaderReads(): void {
-  patchMethod(
-    fs.promises,
-    'readFile',
-    (readFile) =>
-      function (...args: unknown[]) {
-        const reading = readFile.apply(this, args) as Promise<Buffer>;
-        const path = args.length === 1 && pathBeingLoaded(args[0]);
-        return path ? reading.then((source) => Buffer.from(announcing(source.toString(), path))) : reading;
-      },
-  );
+  const readFile: Observer = {
+    replace(_, args, reading: Promise<Buffer>) {
+      const path = args.length === 1 && pathBeingLoaded(args[0]);
+      return path ? reading.then((source) => Buffer.from(announcing(source.toString(), path))) : reading;
+    },
+  };
+  const patch = (promises: object): void => void observeMethod(promises, 'readFile', readFile);
+  hookBuiltins([{ builtin: 'fs/promises', alsoWhen: ['internal/fs/promises'], patch }]);
   // The loader keeps its own reference to `readFileSync`, which looks up `openSync` and `readSync` on each call.
   const { readFileSync } = fs;
   patchMethod(
@@ -32,15 +31,15 @@ export function hookLoaderReads(): void {
     'openSync',
     (openSync) =>
       function (...args: unknown[]) {
-        const path = args[1] === 'r' && pathBeingLoaded(args[0]);
-        if (!path) return openSync.apply(this, args);
         try {
-          const source = announcing(readFileSync(path, 'utf8'), path);
+          const path = args[1] === 'r' && pathBeingLoaded(args[0]);
+          const source = path && announcing(readFileSync(path, 'utf8'), path);
           // A device has no size, so it is read until it gives no more.
-          return serve(openSync(devNull, 'r'), Buffer.from(source));
+          if (source) return serve(openSync(devNull, 'r'), Buffer.from(source));
         } catch {
-          return openSync.apply(this, args);
+          // The loader gets the file as it is, or the error.
         }
+        return openSync.apply(this, args);
       },
   );
 }

@@ -16,27 +16,31 @@ export interface Copy {
 
 type Manifest = Partial<Record<'name' | 'version' | 'main' | 'module' | 'exports', unknown>>;
 
-const IN_PACKAGE = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\/(.+)$/;
+const PACKAGES = '/node_modules/';
+const NAMES = [...libraryAdapters.keys()];
 const copies = new Map<string, (Copy & { entries: string[] }) | undefined>();
-
-/** An alias usually contains the name, and this spares reading every package's manifest. */
-const MAY_BE_KNOWN = new RegExp([...libraryAdapters.keys()].join('|'));
 
 /**
  * Called for every file that the program loads. Finds a known library's entries and the files that its adapter wants, and
  * not its helpers, which others may borrow without using the library. `inner` is the path inside the package.
  */
 export function locate(path: string): { copy: Copy; inner: string } | undefined {
-  const [, root, folder, inner] = IN_PACKAGE.exec(sep === '/' ? path : path.replaceAll(sep, '/')) ?? [];
-  if (!root || !MAY_BE_KNOWN.test(folder!)) return undefined;
+  // No regular expression, which would overwrite the program's last match.
+  const file = sep === '/' ? path : path.replaceAll(sep, '/');
+  const start = file.lastIndexOf(PACKAGES) + PACKAGES.length;
+  const end = file.indexOf('/', file[start] === '@' ? file.indexOf('/', start) + 1 : start);
+  if (start < PACKAGES.length || end < start) return undefined;
+  const [root, folder, inner] = [file.slice(0, end), file.slice(start, end), file.slice(end + 1)];
+  // An alias usually contains the name, and this spares reading every package's manifest.
+  if (!NAMES.some((name) => folder.includes(name))) return undefined;
   if (!copies.has(root)) {
     const manifest = manifestAt(root);
     const copy = manifest && copyOf(manifest.name, String(manifest.version));
     copies.set(root, copy && { ...copy, entries: entriesOf(manifest) });
   }
   const copy = copies.get(root);
-  const matters = copy && (copy.files?.[inner!] !== undefined || copy.entries.includes(stemOf(inner!)));
-  return matters ? { copy, inner: inner! } : undefined;
+  const matters = copy && (copy.files?.[inner] !== undefined || copy.entries.includes(stemOf(inner)));
+  return matters ? { copy, inner } : undefined;
 }
 
 export function copyOf(name: unknown, version: string): Copy | undefined {
@@ -59,7 +63,8 @@ function entriesOf({ main = 'index.js', module, exports }: Manifest): string[] {
 
 /** `./lib`, `lib/index` and `lib/index.js` are one file. */
 function stemOf(path: string): string {
-  return path.replace(/^\.\//, '').replace(/(\/index)?(\.[cm]?js)?\/?$/, '');
+  const withoutEnd = (text: string, end: string): string => (text.endsWith(end) ? text.slice(0, -end.length) : text);
+  return ['/', '.js', '.cjs', '.mjs', '/index'].reduce(withoutEnd, path.startsWith('./') ? path.slice(2) : path);
 }
 
 function manifestAt(root: string): Manifest | undefined {
