@@ -4,7 +4,7 @@ import { learn, placeOf, TRUTHY, type Facts } from '../analysis/facts.js';
 import type { File } from '../analysis/file.js';
 import type { Frame } from '../analysis/frame.js';
 import { simulate, type State } from '../analysis/simulate.js';
-import { custodyOf, promiseBefore, type Custody } from './custody.js';
+import { guardUsesOf, promiseBefore, type GuardUses } from './guard-uses.js';
 import { mayReject, withFailures } from './failures.js';
 import { allHolds, parameter, type Hold } from './holds.js';
 import { asksIfHeld, mayWaitAt } from './waits.js';
@@ -50,9 +50,9 @@ function isHeld(status: Status): boolean {
 
 function follow(trace: Trace, frame: Frame, start: State<Status>): void {
   const { hold, waits, leaks } = trace;
-  const custody = custodyOf(hold, frame);
-  if (!custody) return;
-  const { events, continuation } = custody;
+  const guardUses = guardUsesOf(hold, frame);
+  if (!guardUses) return;
+  const { events, continuation } = guardUses;
   const scope = hold.grant && disposingBlock(hold.grant);
   let handedOn: Facts | undefined;
 
@@ -61,7 +61,7 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
       const { status, facts } = state;
       if (node === hold.grant) {
         const loop = status === 'held' && loopAround(node);
-        if (loop && releasesIn(loop, custody)) leaks.push({ kind: 'repeat', cause: loop });
+        if (loop && releasesIn(loop, guardUses)) leaks.push({ kind: 'repeat', cause: loop });
         const known = learn(facts, placeOf(node, frame), [TRUTHY]);
         return withFailures(node, frame, state, { status: events.has(node) ? 'gone' : 'held', facts: known });
       }
@@ -72,7 +72,7 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
       return withFailures(node, frame, event ? { status: event === 'loan' ? 'lent' : 'gone', facts } : state);
     },
     leave: (block, status) => (block === scope ? 'gone' : status),
-    guess: (test, status) => (isHeld(status) && mayKnowIfHeld(test, frame, hold, custody) ? 'gone' : status),
+    guess: (test, status) => (isHeld(status) && mayKnowIfHeld(test, frame, hold, guardUses) ? 'gone' : status),
   });
 
   // A script that ends has no more use for its locks.
@@ -90,7 +90,7 @@ function isFailure({ kind, cause }: Leak): boolean {
   return kind === 'throw' || [...ancestors(cause)].some(({ type }) => type === 'CatchClause');
 }
 
-function releasesIn(node: Node, { events }: Custody): boolean {
+function releasesIn(node: Node, { events }: GuardUses): boolean {
   return [...events].some(([release, event]) => event === 'release' && contains(node, release));
 }
 
@@ -98,9 +98,9 @@ function releasesIn(node: Node, { events }: Custody): boolean {
  * Whether a test that the facts cannot decide may be the author's way to tell whether it is held: it looks at the guard
  * or the lock, or it makes the release as conditional as the acquire was.
  */
-function mayKnowIfHeld(test: Node, frame: Frame, hold: Hold, custody: Custody): boolean {
-  if (asksIfHeld(test, frame, hold) || custody.inspections.some((node) => contains(test, node))) return true;
+function mayKnowIfHeld(test: Node, frame: Frame, hold: Hold, guardUses: GuardUses): boolean {
+  if (asksIfHeld(test, frame, hold) || guardUses.inspections.some((node) => contains(test, node))) return true;
   const isChoice = (node: Node): boolean => /^(IfStatement|ConditionalExpression|LogicalExpression)$/.test(node.type);
   const isAcquiredByChoice = [...ancestors(hold.node)].some((node) => isChoice(node) && !contains(node, test));
-  return isAcquiredByChoice && releasesIn(test.parent!, custody);
+  return isAcquiredByChoice && releasesIn(test.parent!, guardUses);
 }

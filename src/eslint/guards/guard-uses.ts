@@ -17,7 +17,7 @@ type Event = (typeof EVENTS)[number];
 
 type Happening = Site & { readonly event: Event };
 
-export interface Custody {
+export interface GuardUses {
   /** By the node of the holding function after which it happens. */
   readonly events: ReadonlyMap<Node, Event>;
   /** The places where the guard itself is tested. */
@@ -30,7 +30,7 @@ const LISTENING = new Set(['on', 'once', 'addListener']);
 const STORING = new Set(['push', 'unshift', 'add', 'set']);
 
 /** What happens to the guard in `frame`: the holder's, or a continuation of it. Nothing if that cannot be told. */
-export function custodyOf(hold: Hold, frame: Frame): Custody | undefined {
+export function guardUsesOf(hold: Hold, frame: Frame): GuardUses | undefined {
   const flows = hold.guards.map(({ node, shape }) => ({ shape, ...flowFrom({ node, frame: hold.frame }) }));
   const byGuard = flows.flatMap(({ uses, shape }) => uses.flatMap((use) => happeningAt(use, shape) ?? []));
   const byResource = releasesThroughResource(hold);
