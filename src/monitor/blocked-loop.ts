@@ -70,17 +70,17 @@ export class Silence {
     silence.ms += ms;
     if (silence.ms < silence.lookAt || this.#looking) return;
     // Waiting for a CPU is not the program's doing.
-    const starved = this.#listener.starvedMs() - silence.starvedBefore;
-    if (silence.ms - starved < limit) return;
+    const ownMs = silence.ms - (this.#listener.starvedMs() - silence.starvedBefore);
+    if (ownMs < silence.lookAt) return;
     this.#looking = true;
     const thread = await this.#listener.look();
     this.#looking = false;
     if (!thread || silence !== this.#current) return;
     if (thread === 'paused') return this.end();
 
-    const hung = silence.ms >= limit * HUNG_AFTER;
-    if (isTooEarly(thread, silence.ms / limit, ++silence.looks) && !silence.reported) {
-      silence.lookAt = silence.ms + limit;
+    const hung = ownMs >= limit * HUNG_AFTER;
+    if (isTooEarly(thread, ownMs / limit, ++silence.looks) && !silence.reported) {
+      silence.lookAt = ownMs + limit;
       return;
     }
     if (!silence.reported) this.#listener.onChange(describeBlockedLoop(thread, silence.ms));

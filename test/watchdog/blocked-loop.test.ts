@@ -23,6 +23,7 @@ test.each([
   ['given half of a CPU', 0.5, false, 500],
   ['given an eighth of a CPU', 0.875, false, 1700],
   ['loading modules', 0, true, 3000],
+  ['loading modules on three quarters of a CPU', 0.25, true, 4000],
 ])(
   'at a threshold of 300 ms, a silent thread that is %s is reported in time',
   async (_, starvation, isLoading, expected) => {

@@ -68,7 +68,8 @@ function joinBehindOthers(file: URL): void {
   const hasGivenUp = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   const join = (): void => Module.register(file, { data: hasGivenUp });
   try {
-    process.getBuiltinModule('node:vm').runInNewContext('join()', { join }, { timeout: JOIN_MS });
+    // Under a name of ours, this wait is not put down to the program as a blocked loop.
+    process.getBuiltinModule('node:vm').runInNewContext('join()', { join }, { timeout: JOIN_MS, filename: file.href });
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
     Atomics.store(hasGivenUp, 0, 1);
