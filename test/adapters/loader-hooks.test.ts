@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { REGISTER, runProgram } from '../support/program.js';
+import { REGISTER, runProgram, SLOW_START } from '../support/program.js';
 
 const HOOKS = new URL('fixtures/asks-main-thread.mjs', import.meta.url).href;
 const SCRIPT = new URL('fixtures/under-hooks.mjs', import.meta.url);
 
 const run = (...preloads) =>
-  runProgram(SCRIPT, { register: false, nodeArgs: preloads.flatMap((url) => ['--import', url]) });
+  runProgram(SCRIPT, { register: false, env: SLOW_START, nodeArgs: preloads.flatMap((url) => ['--import', url]) });
 
 // Later versions wait for such a hook with the main thread blocked, whether or not we are there.
 test.runIf(Number.parseInt(process.versions.node) < 24).concurrent.for([

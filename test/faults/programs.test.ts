@@ -7,7 +7,7 @@ import { runProgram } from '../support/program.js';
 
 const FOLDER = join(import.meta.dirname, 'fixtures');
 const cwd = appFolder('faults');
-// The output goes to a real pipe, which is read late. A busy machine may have us log a blocked loop at any point.
+// The output goes to a real pipe, which is read late. Some of the programs block the loop on purpose, and we log that.
 const SCRIPT =
   'set -o pipefail; "$0" --expose-gc --import futurelock/register "$1" 2>&1 | (sleep 3; grep -v blocked-loop | tail -n 1)';
 

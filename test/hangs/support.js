@@ -1,11 +1,7 @@
 import { expect } from 'vitest';
-import { faultOf, isHealthy } from '../support/cases.js';
+import { faultOf, isHealthy, KEEP_ALIVE } from '../support/cases.js';
 import { databaseUrl } from '../support/postgres.js';
 import { withProgram } from '../support/program.js';
-
-/** Keeps the event loop turning, as a server would, until the test closes stdin. */
-const KEEP_ALIVE =
-  'data:text/javascript,import{isMainThread as m}from"node:worker_threads";if(m)process.stdin.resume()';
 
 /** Resolves with `use(program)`, for the program of a case. */
 export async function runCase(expected, use) {

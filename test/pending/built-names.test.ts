@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { runCommand, withProgram } from '../support/program.js';
+import { runCommand, SLOW_START, withProgram } from '../support/program.js';
 
 const FILE = join(import.meta.dirname, 'fixtures/built-names.js');
 const SECRET = 'c9f8e7d6';
@@ -8,7 +8,7 @@ const SECRET = 'c9f8e7d6';
 test('a name that the program built is hidden, and `ignore` matches the real one', () =>
   withProgram(
     FILE,
-    { env: { SECRET, FUTURELOCK_TRACE: 'all', FUTURELOCK_IGNORE: `/${SECRET}-poll` } },
+    { env: { ...SLOW_START, SECRET, FUTURELOCK_TRACE: 'all', FUTURELOCK_IGNORE: `/${SECRET}-poll` } },
     async (program) => {
       const routes = () => program.findings.map(({ request, waiters }) => [request.route, waiters[0].count]);
       await program.until(() => routes().length >= 4);

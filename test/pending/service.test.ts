@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { departuresFromSchema } from '../report/schema.js';
-import { lineOf, runCommand, withProgram } from '../support/program.js';
+import { lineOf, runCommand, SLOW_START, withProgram } from '../support/program.js';
 
 const SERVERS = join(import.meta.dirname, 'fixtures/servers.js');
 const SHUTDOWN = join(import.meta.dirname, 'fixtures/shutdown.js');
@@ -28,7 +28,7 @@ test('each kind of server has its stuck requests logged, with the last function 
     'GET /hooked/:id': at('fastify hook'),
     'GET /prices/:id': at('fastify handler'),
   };
-  await withProgram(SERVERS, { env: { FUTURELOCK_IGNORE: '/poll' } }, async (program) => {
+  await withProgram(SERVERS, { env: { ...SLOW_START, FUTURELOCK_IGNORE: '/poll' } }, async (program) => {
     const open = () => program.findings.filter(({ resolvedAt }) => !resolvedAt);
     await program.until(() => open().some(({ waiters }) => waiters[0].count === 2) && open().length >= 11);
     const found = open().map(({ request, waiters }) => [

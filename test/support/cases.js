@@ -19,6 +19,10 @@ import { join } from 'node:path';
 
 const HEALTHY = ['quiet', 'clean', 'unconfirmed'];
 
+/** A preload that keeps the event loop turning, as a server would, until the test closes stdin. */
+export const KEEP_ALIVE =
+  'data:text/javascript,import{isMainThread as m}from"node:worker_threads";if(m)process.stdin.resume()';
+
 /** The programs under `folder`. One whose name begins with `_` is a helper. */
 export function readCases(folder) {
   return readdirSync(folder, { recursive: true })

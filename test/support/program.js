@@ -8,6 +8,9 @@ import { fileURLToPath } from 'node:url';
 export const REGISTER = new URL('../../dist/register.js', import.meta.url).href;
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
+/** The `env` of a program whose own start-up, such as that of a compiler or a framework, blocks the loop for 100 ms. */
+export const SLOW_START = { FUTURELOCK_THRESHOLD: '500ms' };
+
 const KEEP_ALIVE =
   'data:text/javascript,import{isMainThread as m}from"node:worker_threads";if(m)setTimeout(()=>{},120e3)';
 const PATIENCE_MS = 30_000;
@@ -58,9 +61,9 @@ export class Program {
     return existsSync(this.reportFile) ? JSON.parse(readFileSync(this.reportFile, 'utf8')) : undefined;
   }
 
-  /** Cleared ones included. A blocked loop is left out, since a busy test machine causes true ones. */
+  /** Cleared ones included. */
   get findings() {
-    return (this.report?.findings ?? []).filter(({ kind }) => kind !== 'blocked-loop');
+    return this.report?.findings ?? [];
   }
 
   /** The whole JSON lines on stderr. */

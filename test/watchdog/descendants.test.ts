@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { optionsWithAbsolutePreload, withAbsolutePreload } from '../../dist/watchdog/preload-flags.js';
 import { appFolder, scratchFolder } from '../support/app.js';
-import { COMMAND, REGISTER, runProgram } from '../support/program.js';
+import { COMMAND, REGISTER, runProgram, SLOW_START } from '../support/program.js';
 import { fixture } from './support.js';
 
 const cwd = appFolder('descendants');
@@ -61,6 +61,13 @@ test.concurrent.for([
   ['NODE_OPTIONS', { env: { NODE_OPTIONS: '--require futurelock/register' } }],
 ])("Node's loader thread starts after chdir, with the preload required by %s", async ([, options]) => {
   const script = fixture('moves-and-registers.cjs');
-  const { code, stdout, stderr } = await runProgram(script, { register: false, cwd, args: [elsewhere], ...options });
+  const env = { ...SLOW_START, ...options.env };
+  const { code, stdout, stderr } = await runProgram(script, {
+    register: false,
+    cwd,
+    args: [elsewhere],
+    ...options,
+    env,
+  });
   expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: `${process.env.NODE_PATH}\n`, stderr: '' });
 });

@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { announceTo, tellTo, warnTo } from '../../dist/watchdog/output/log.js';
+import { announceTo, noticeTo, warnTo } from '../../dist/watchdog/output/log.js';
 import { parseReport } from '../../dist/report/read.js';
 
 function linesOf(options, write) {
@@ -35,7 +35,7 @@ test.for([
 ])('a logger that is %s gets one name', ([, options, derive, fields]) => {
   const lines = linesOf(options, (logger) => {
     announceTo(derive(logger), { event: 'found', finding: findingOf(1) });
-    tellTo(derive(logger), { summary: 'Waiting.', pending: [] });
+    noticeTo(derive(logger), { summary: 'Waiting.', pending: [] });
     warnTo(derive(logger), 'Careful.');
   });
   expect(lines.map((line) => line.split('"name":').length - 1)).toEqual([1, 1, 1]);
@@ -52,7 +52,7 @@ test.for([1, 5, 50])('a finding with %i holders fits in 16 kB, and counts them a
 
 test('a long list of what is pending fits too', () => {
   const pending = partiesOf(200).map((party) => ({ ...party, type: 'await', label: 'a timer' }));
-  const [line] = linesOf({}, (logger) => tellTo(logger, { summary: 'Waiting.', pending }));
+  const [line] = linesOf({}, (logger) => noticeTo(logger, { summary: 'Waiting.', pending }));
   expect(Buffer.byteLength(line)).toBeLessThan(16_000);
   expect(totalOf(parseReport(Buffer.from(line), 'the log').pending)).toBe(600);
 });

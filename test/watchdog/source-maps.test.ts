@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, expect, test } from 'vitest';
-import { runProgram, withProgram } from '../support/program.js';
+import { runProgram, SLOW_START, withProgram } from '../support/program.js';
 import { deadlockIn, findingLines, fixture, gist } from './support.js';
 
 const source = fixture('typed.ts');
@@ -13,7 +13,7 @@ const outdir = mkdtempSync(join(cache, 'compiled-'));
 afterAll(() => rmSync(outdir, { recursive: true }));
 
 async function expectSourceLines(script, options?) {
-  const { findings } = await runProgram(script, options);
+  const { findings } = await runProgram(script, { env: SLOW_START, ...options });
   expect(findings.map(gist)).toEqual([deadlockIn(source)]);
 }
 

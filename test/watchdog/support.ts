@@ -16,7 +16,6 @@ export function gist({ kind, confidence, holders, waiters }) {
   return { kind, confidence, holder: place(holders), waiter: place(waiters) };
 }
 
-/** Without blocked loops, since a busy test machine causes true ones. */
-export const findingLines = (log) => log.filter(({ finding }) => finding && finding.kind !== 'blocked-loop');
+export const findingLines = (log) => log.filter(({ finding }) => finding);
 
 export const warnings = (log) => log.filter(({ event }) => event === 'warning').map(({ msg }) => msg);

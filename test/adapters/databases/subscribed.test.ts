@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { withProgram } from '../../support/program.js';
+import { SLOW_START, withProgram } from '../../support/program.js';
 import { serverVariables } from '../../support/servers.js';
 
 const play = async (CLIENT, use) =>
   withProgram(
     new URL('fixtures/subscribed.js', import.meta.url),
-    { env: { ...(await serverVariables('postgres', 'redis')), CLIENT } },
+    { env: { ...SLOW_START, ...(await serverVariables('postgres', 'redis')), CLIENT } },
     use,
   );
 
@@ -17,7 +17,7 @@ test.concurrent("a cycle through a guard is confirmed beside a database's idle c
 test.concurrent.for(['pg', 'postgres', 'ioredis', 'redis'])('it is not beside a subscription: %s', (client) =>
   play(client, async (program) => {
     await program.finding(({ kind }) => kind === 'deadlock');
-    await sleep(1000);
+    await sleep(2000);
     expect(program.findings.map(({ confidence }) => confidence)).toEqual(['suspected']);
   }),
 );
