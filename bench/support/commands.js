@@ -16,7 +16,7 @@ export function compareCommands(plain, watched, cwd, maxRatio) {
   return [seconds(0), seconds(1), `${ratio.toFixed(2)}×`, verdict(`${maxRatio}×`, ratio <= maxRatio)];
 }
 
-function cpuMsOf([program, ...args], cwd) {
+export function cpuMsOf([program, ...args], cwd) {
   const before = childrenMs();
   execFileSync(program, args, { cwd, maxBuffer: Infinity, stdio: ['ignore', 'pipe', 'pipe'] });
   return childrenMs() - before;
