@@ -78,7 +78,8 @@ export function merge(known: Facts, other: Facts): Facts {
     merged ??= new Map(known);
     const union = others && new Set([...values, ...others]);
     // A flag that may be either is as good as unknown, and fewer facts settle sooner.
-    if (union && !(union.has(true) && union.has(false))) merged.set(place, union);
+    const isEither = union && ((union.has(true) && union.has(false)) || (union.has(TRUTHY) && union.has(FALSY)));
+    if (union && !isEither) merged.set(place, union);
     else merged.delete(place);
   }
   return merged ?? known;

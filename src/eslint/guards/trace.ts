@@ -54,6 +54,7 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
   if (!guardUses) return;
   const { events, continuation } = guardUses;
   const scope = hold.grant && disposingBlock(hold.grant);
+  const isRepeated = hold.grant && loopAround(hold.grant);
   let handedOn: Facts | undefined;
 
   const exits = simulate(frame, start, {
@@ -65,7 +66,9 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
         const known = learn(facts, placeOf(node, frame), [TRUTHY]);
         return withFailures(node, frame, state, { status: events.has(node) ? 'gone' : 'held', facts: known });
       }
-      if (!isHeld(status)) return withFailures(node, frame, state);
+      // A path that can no longer reach the grant is of no interest.
+      const isPast = !isRepeated && (status === 'gone' || node.range[0] >= (hold.grant?.range[1] ?? 0));
+      if (!isHeld(status)) return isPast ? [] : withFailures(node, frame, state);
       if (mayWaitAt(node)) waits.push({ node, frame, facts });
       if (node === continuation?.owner) handedOn = facts;
       const event = events.get(node);
