@@ -14,7 +14,9 @@ const repeat = (count, text) => Array.from({ length: count }, (_, index) => text
 const whateverItsCode = (command) => ['sh', '-c', '"$@"; [ $? -le 70 ]', 'sh', ...command];
 
 function run(kind, size, ...flags) {
-  return whateverItsCode(futurelock('run', ...flags, join(import.meta.dirname, 'programs/workload.js'), kind, String(size)));
+  return whateverItsCode(
+    futurelock('run', ...flags, join(import.meta.dirname, 'programs/workload.js'), kind, String(size)),
+  );
 }
 
 function savedReport(kind, size) {
@@ -27,14 +29,27 @@ function logOf(lines) {
   const [finding] = JSON.parse(readFileSync(savedReport('deadlocks', 1), 'utf8')).findings;
   const line = (index) =>
     index % 100 === 0
-      ? { level: 50, time: index, pid: 1, name: 'futurelock', event: 'found', finding: { ...finding, fingerprint: `${index}` } }
+      ? {
+          level: 50,
+          time: index,
+          pid: 1,
+          name: 'futurelock',
+          event: 'found',
+          finding: { ...finding, fingerprint: `${index}` },
+        }
       : { level: 30, time: index, pid: 1, req: { method: 'GET', url: `/items/${index}` }, msg: 'request completed' };
-  writeFileSync(join(SCRATCH, 'app.log'), repeat(lines, (index) => JSON.stringify(line(index))));
+  writeFileSync(
+    join(SCRATCH, 'app.log'),
+    repeat(lines, (index) => JSON.stringify(line(index))),
+  );
   return join(SCRATCH, 'app.log');
 }
 
 function lint(source) {
-  writeFileSync(join(SCRATCH, 'linted.js'), `import { Mutex } from 'async-mutex';\nimport pLimit from 'p-limit';\n${source}`);
+  writeFileSync(
+    join(SCRATCH, 'linted.js'),
+    `import { Mutex } from 'async-mutex';\nimport pLimit from 'p-limit';\n${source}`,
+  );
   return [process.execPath, join(ROOT, 'node_modules/eslint/bin/eslint.js'), join(SCRATCH, 'linted.js')];
 }
 
@@ -53,10 +68,38 @@ const ROWS = {
   '`show` as HTML, deadlocks': [30, (size) => futurelock('show', savedReport('deadlocks', size), '--format', 'html')],
   '`show` as HTML, waiters': [100, (size) => futurelock('show', savedReport('waiters', size), '--format', 'html')],
   '`show`, lines of a log': [50_000, (size) => futurelock('show', logOf(size))],
-  'Lint, functions with a lock each': [100, (size) => lint(repeat(size, (n) => `const lock${n} = new Mutex();\nexport async function f${n}(work) ${holding(`lock${n}`, 'await work();')}`))],
-  'Lint, functions that share a lock': [100, (size) => lint(`const lock = new Mutex();\n${repeat(size, (n) => `export async function f${n}(work) ${holding('lock', 'await work();')}`)}`)],
-  'Lint, a chain of calls': [100, (size) => lint(`const limit = pLimit(1);\nexport const f${size} = async () => {};\n${repeat(size, (n) => `const limit${n} = pLimit(1);\nexport async function f${n}() { await limit${n}(() => f${n + 1}()); }`)}`)],
-  'Lint, holds in one function': [20, (size) => lint(`const lock = new Mutex();\nexport async function f(work) {\n${repeat(size, (n) => `if (work[${n}]) ${holding('lock', `await work[${n}]();`)}`)}\n}`)],
+  'Lint, functions with a lock each': [
+    100,
+    (size) =>
+      lint(
+        repeat(
+          size,
+          (n) =>
+            `const lock${n} = new Mutex();\nexport async function f${n}(work) ${holding(`lock${n}`, 'await work();')}`,
+        ),
+      ),
+  ],
+  'Lint, functions that share a lock': [
+    100,
+    (size) =>
+      lint(
+        `const lock = new Mutex();\n${repeat(size, (n) => `export async function f${n}(work) ${holding('lock', 'await work();')}`)}`,
+      ),
+  ],
+  'Lint, a chain of calls': [
+    100,
+    (size) =>
+      lint(
+        `const limit = pLimit(1);\nexport const f${size} = async () => {};\n${repeat(size, (n) => `const limit${n} = pLimit(1);\nexport async function f${n}() { await limit${n}(() => f${n + 1}()); }`)}`,
+      ),
+  ],
+  'Lint, holds in one function': [
+    20,
+    (size) =>
+      lint(
+        `const lock = new Mutex();\nexport async function f(work) {\n${repeat(size, (n) => `if (work[${n}]) ${holding('lock', `await work[${n}]();`)}`)}\n}`,
+      ),
+  ],
 };
 
 function measure(title) {
@@ -67,12 +110,21 @@ function measure(title) {
   });
   const seconds = [small, once, tenfold].map((ms) => `${(ms / 1000).toFixed(2)} s`);
   const growth = tenfold / once;
-  return [title, usual.toLocaleString('en-US'), ...seconds, `${growth.toFixed(1)}×`, verdict(`${MAX_GROWTH}×`, growth <= MAX_GROWTH)];
+  return [
+    title,
+    usual.toLocaleString('en-US'),
+    ...seconds,
+    `${growth.toFixed(1)}×`,
+    verdict(`${MAX_GROWTH}×`, growth <= MAX_GROWTH),
+  ];
 }
 
 rmSync(SCRATCH, { recursive: true, force: true });
 mkdirSync(SCRATCH, { recursive: true });
-writeFileSync(join(SCRATCH, 'eslint.config.js'), "import plugin from 'futurelock/eslint';\nexport default [plugin.configs.recommended];\n");
+writeFileSync(
+  join(SCRATCH, 'eslint.config.js'),
+  "import plugin from 'futurelock/eslint';\nexport default [plugin.configs.recommended];\n",
+);
 const words = process.argv.slice(2);
 const chosen = Object.keys(ROWS).filter((title) => words.length === 0 || words.some((word) => title.includes(word)));
 console.log(describeMachine());

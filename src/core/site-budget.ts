@@ -73,6 +73,24 @@ export class SiteBudget {
   }
 }
 
+const ENOUGH_IN_VAIN = 128;
+const MOST_KEYS = 1000;
+
+/** Stops capturing stacks for a `Key` once many have been captured for it, and none has been of use. */
+export class FruitlessCaptures<Key> {
+  readonly #counts = new Map<Key, number>();
+
+  has(key: Key): boolean {
+    return (this.#counts.get(key) ?? 0) >= ENOUGH_IN_VAIN;
+  }
+
+  note(key: Key, wasOfUse: boolean): void {
+    const count = this.#counts.get(key);
+    if (count !== undefined || this.#counts.size < MOST_KEYS)
+      this.#counts.set(key, wasOfUse ? -Infinity : (count ?? 0) + 1);
+  }
+}
+
 const MOST_WAITS = 200_000;
 /** A wait's records take about 1 kB, so this keeps them under a sixteenth of the heap. */
 const HEAP_PER_WAIT = 16 * 1024;

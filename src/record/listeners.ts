@@ -1,9 +1,11 @@
 /** Notices listeners, which may release a guard or settle a promise. They are left as they are. */
 import { EventEmitter, getEventListeners } from 'node:events';
 import { MessagePort } from 'node:worker_threads';
-import { captureSite } from '../core/call-site.js';
+import { captureSite, type Place } from '../core/call-site.js';
 import { type AnyFunction, observeMethod, type Observer, onDemand } from '../core/patch.js';
+import { FruitlessCaptures } from '../core/site-budget.js';
 import { tracing } from '../core/tracing.js';
+import { promiseBeingMade } from './context.js';
 import { noteHandOff } from './hand-offs.js';
 import { noteOrigin, siteWithinBudget } from './origins.js';
 import { executorEnded, executorOn, mayBeInExecutor } from './promise-sites.js';
@@ -26,6 +28,8 @@ const PASSES_ON = new Set([
   'eventTargetAgnosticAddListener',
 ]);
 
+/** Node's executors, such as that of `pipeline`, in which only other code adds listeners: some twenty each time. */
+const quietExecutors = new FruitlessCaptures<Place>();
 let observer: ListenerObserver | undefined;
 
 const NOTING: Observer = {
@@ -87,17 +91,23 @@ function noteLine(emitter: object, event: unknown, listener: unknown, entry: Any
   if (Object(emitter) !== emitter) return;
   if (isReadingStarted(emitter, event)) noteOrigin(emitter, siteWithinBudget(entry));
   if (!mayBeInExecutor() || typeof event !== 'string' || Object(listener) !== listener) return;
+  const making = promiseBeingMade();
+  const maker = making?.kind === 'bare' ? making.site?.places?.[1] : undefined;
+  if (maker && quietExecutors.has(maker)) return;
   const site = captureSite(DEPTH, entry);
   const { places = [] } = site;
   const executor = executorOn(site);
   // Our own frames count towards the depth, and are not among the places.
+  if (!executor && maker?.whose === 'node') quietExecutors.note(maker, false);
   if (!executor) return void (places.length < DEPTH / 2 && executorEnded());
   const { made, depth } = executor;
   // What Node or a library listens to on the executor's behalf is its own business.
   const caller = places
     .slice(0, depth)
     .find(({ whose, frame }) => whose !== 'engine' && !PASSES_ON.has(frame.function?.split('.').at(-1) ?? ''));
-  if (caller && caller.whose !== 'user' && caller.frame.file !== places[depth - 1]?.frame.file) return;
+  const isExecutors = !caller || caller.whose === 'user' || caller.frame.file === places[depth - 1]?.frame.file;
+  if (maker?.whose === 'node') quietExecutors.note(maker, isExecutors);
+  if (!isExecutors) return;
   if ((made.listened ??= []).length < MAX_LISTENED) made.listened.push(listenedOf(emitter, event, listener as object));
 }
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { SiteBudget } from '../../dist/core/site-budget.js';
+import { FruitlessCaptures, SiteBudget } from '../../dist/core/site-budget.js';
 
 /** How many requests get their lines in the second that begins at `from`. */
 function linesIn(budget, from, perSecond) {
@@ -27,4 +27,14 @@ test.each([
 
 test('every line is captured again about a second after a crowd has gone', () => {
   expect(linesIn(afterAMinuteOf(5000), 61_100, 40)).toBe(40);
+});
+
+test('captures stop only for a key that has had many, and none of use', () => {
+  const fruitless = new FruitlessCaptures();
+  fruitless.note('seldom', false);
+  for (let count = 0; count < 1000; count++) {
+    fruitless.note('never', false);
+    fruitless.note('once', count === 100);
+  }
+  expect(['seldom', 'never', 'once'].filter((key) => fruitless.has(key))).toEqual(['never']);
 });

@@ -11,7 +11,8 @@ import pLimit from 'p-limit';
 const [kind, size] = [process.argv[2], Number(process.argv[3])];
 const times = (make) => Array.from({ length: size }, (_, index) => make(index));
 /** A function at a line of its own, as in a program with that many. */
-const atOwnLine = (index, source) => runInThisContext(source, { filename: import.meta.filename, lineOffset: 100 + index });
+const atOwnLine = (index, source) =>
+  runInThisContext(source, { filename: import.meta.filename, lineOffset: 100 + index });
 
 const KINDS = {
   jobs() {

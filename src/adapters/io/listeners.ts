@@ -1,6 +1,7 @@
 /** A listener on a stream or a child is a wait. None is ever added here, and those of the program are left as they are. */
 import type { EventEmitter } from 'node:events';
 import type { AnyFunction } from '../../core/patch.js';
+import { FruitlessCaptures } from '../../core/site-budget.js';
 import {
   areWaitsRecorded,
   existingNotes,
@@ -17,11 +18,15 @@ import { callerOf, siteAbove } from './calls.js';
 
 const EVENTS = new Set(['data', 'readable', 'end', 'drain', 'finish', 'close', 'exit', 'message']);
 const CHILD_EVENTS = new Set(['close', 'exit', 'message']);
+const MAX_LISTENER_TEXT = 2000;
+
+/** The listeners that nobody but Node has ever added. They are nearly all that a busy program adds. */
+const addedByNode = new FruitlessCaptures<string>();
 
 export function onListener(emitter: EventEmitter, event: string, listener: unknown, entry: AnyFunction): void {
   if (!EVENTS.has(event) || !areWaitsRecorded(emitter)) return;
   const target = targetOf(emitter, event);
-  if (target && isWaiting(emitter, event, entry))
+  if (target && isWaiting(emitter, event, listener, entry))
     noteListener({ ...target, site: siteAbove(entry) }, emitter, event, listener);
 }
 
@@ -32,11 +37,22 @@ export function closingOf(stream: NodeStream): WaitTarget {
 }
 
 /** Node and libraries listen to everything, mostly to tidy up. For a blocked child, any sign of interest will do. */
-function isWaiting(emitter: EventEmitter, event: string, entry: AnyFunction): boolean {
-  const caller = callerOf(emitter.on, emitter.addListener, entry);
+function isWaiting(emitter: EventEmitter, event: string, listener: unknown, entry: AnyFunction): boolean {
+  const key = keyOf(event, listener);
+  const isKnown = key !== undefined && addedByNode.has(key);
+  const caller = isKnown ? 'node' : callerOf(emitter.on, emitter.addListener, entry);
+  if (key !== undefined && !isKnown) addedByNode.note(key, caller !== 'node');
   const isNearChild = existingNotes(emitter)?.isNearChild === true;
   if (caller === 'node') return isNearChild && event === 'data';
   return caller === 'user' || isNearChild || isInsideNewPromise();
+}
+
+/** Node makes its listeners afresh for each stream, so only their text is the same. A native function has none of its own. */
+function keyOf(event: string, added: unknown): string | undefined {
+  // `once` adds a wrapper.
+  const listener: unknown = Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added;
+  const text = Function.prototype.toString.call(listener);
+  return text.length < MAX_LISTENER_TEXT && !text.endsWith('[native code] }') ? event + text : undefined;
 }
 
 function targetOf(emitter: EventEmitter, event: string): WaitTarget | undefined {
