@@ -13,6 +13,8 @@ export interface Step {
   next?: Tagged;
   /** That promise has been settled already, as a race is by its winner. */
   isTooLate?: boolean;
+  /** The program has the `resolve` of that promise, so something else may settle it first. */
+  isByHand?: boolean;
 }
 
 /** Where a function is suspended. Equal ones are the same object. */
@@ -156,7 +158,8 @@ export class Promises {
       return next && this.suspensionOf(waiter) ? { promise, waiter, next } : undefined;
     }
     const settled = this.promiseSettledBy(handler);
-    if (settled) return this.isPending(settled) ? { promise, next: settled } : { promise, isTooLate: true };
+    if (settled && !this.isPending(settled)) return { promise, isTooLate: true };
+    if (settled) return { promise, next: settled, isByHand: !this.#isLanguagesOwn(handler) };
     const next = objects.typeOf(derived) === objects.types.PromiseCapability ? objects.field(derived, WORD) : derived;
     const step: Step = { promise, next: this.isPending(next) ? next : undefined };
     if (!this.#functions.codeOf(handler)) return step;
@@ -167,6 +170,17 @@ export class Promises {
     if (result && this.isPending(result) && this.suspensionOf(generator))
       return { promise, waiter: generator, next: result };
     return { ...step, handler };
+  }
+
+  /**
+   * Whether the language made this function for itself, to pass a result on or for a combinator. The last variable of a
+   * `resolve` tells V8 whether to report its call to a debugger, which is so only for those that the program is given.
+   */
+  #isLanguagesOwn(settler: Tagged): boolean {
+    const objects = this.#objects;
+    const slots = this.#builtinSlots(settler);
+    const isOfCombinator = slots.some((value) => objects.typeOf(value) === objects.types.PromiseCapability);
+    return isOfCombinator || objects.primitive(slots.at(-1)!) === false;
   }
 
   /** The variables of the two innermost scopes, unless one is a module's, which all its functions share. */

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
+import { warnOnce } from '../core/faults.js';
 import { List } from '../core/list.js';
 import { activeTraceId } from '../core/trace-id.js';
 import { tracing } from '../core/tracing.js';
@@ -11,7 +12,7 @@ import { handOffs, noteHelper, takeBackHandOffs } from './hand-offs.js';
 import { extend } from './held.js';
 import { hooks } from './hooks.js';
 import { noteDiscarded, noteTimeOut } from './incidents.js';
-import { soon, subscribe } from './outcomes.js';
+import { soon, stateOf, whenSettled } from './outcomes.js';
 import { type Claim, detailOf, Guard, type Held, PromiseRecord, type Resource } from './records.js';
 import { type Context, running } from './running.js';
 import { ensureRecord, identify, privateField } from './stamps.js';
@@ -23,6 +24,7 @@ export interface Queue extends Resource {
   remove(claim: ClaimRecord): void;
 }
 
+type Kept = Promise<unknown> | WeakRef<Promise<unknown>>;
 type Reader = (subject: never) => Activity | undefined;
 
 /** One call may discard thousands of requests, which share its line. */
@@ -48,13 +50,17 @@ export class ClaimRecord implements Claim {
   /** The claim that was held where this one was asked for. */
   outer: ClaimRecord | undefined = undefined;
   inner: Set<Claim> | undefined = undefined;
-  promise: PromiseRecord | undefined = undefined;
   wrapper: PromiseRecord | undefined = undefined;
-  unwatched: WeakRef<Promise<unknown>> | undefined = undefined;
-  job: PromiseRecord | undefined = undefined;
   guard: Guard | undefined = undefined;
   before: Claim | undefined = undefined;
   after: Claim | undefined = undefined;
+  #promise: PromiseRecord | undefined = undefined;
+  #job: PromiseRecord | undefined = undefined;
+  /** The promises themselves, for when the hook does not follow them. A WeakRef is slow, so only `weaken` makes one. */
+  #given: Kept | undefined = undefined;
+  #result: Kept | undefined = undefined;
+  #awaits: Claim['awaits'] = undefined;
+  readonly #rests = hooks.rests;
   #askedIn: Held | undefined = running.held;
   #described: { subject: WeakRef<object>; read: Reader } | undefined = undefined;
   readonly #handOffsBefore = handOffs.made;
@@ -71,15 +77,51 @@ export class ClaimRecord implements Claim {
     this.asker = this.form === 'guard' && hooks.on ? currentActor() : undefined;
   }
 
+  get promise(): PromiseRecord | undefined {
+    return this.#rests === hooks.rests ? this.#promise : undefined;
+  }
+
+  get job(): PromiseRecord | undefined {
+    return this.#rests === hooks.rests ? this.#job : undefined;
+  }
+
+  /** It holds only until one of those requests has ended. */
+  get awaits(): Claim['awaits'] {
+    return this.#awaits?.claims.some(({ state }) => state === 'ended') ? undefined : this.#awaits;
+  }
+
+  set awaits(found: Claim['awaits']) {
+    this.#awaits = found;
+  }
+
+  get givenPromise(): Promise<unknown> | undefined {
+    return promiseIn(this.#given);
+  }
+
+  get jobsPromise(): Promise<unknown> | undefined {
+    return promiseIn(this.#result);
+  }
+
+  hasGivenUp(looksInside = true): boolean {
+    if (!this.#given || this.promise) return false;
+    const promise = promiseIn(this.#given);
+    return !promise || (looksInside && stateOf(promise) !== 'pending');
+  }
+
+  weaken(): boolean {
+    const [given, result] = [this.#given, this.#result];
+    if (given && !(given instanceof WeakRef)) this.#given = new WeakRef(given);
+    if (result && !(result instanceof WeakRef)) this.#result = new WeakRef(result);
+    return this.#given !== given || this.#result !== result;
+  }
+
   promised<P>(promise: P): P {
     if (this.state === 'ended' || !types.isPromise(promise)) return promise;
-    if (!hooks.on) {
-      if (this.state === 'waiting' || this.form === 'job') this.unwatched = new WeakRef(promise);
-      return promise;
-    }
+    if (!(hooks.on && hooks.isLasting) && (this.state === 'waiting' || this.form === 'job')) this.#given = promise;
+    if (!hooks.on) return promise;
     // If it is an async function's, the `await` at which that has just paused is still to be put down to it.
     decide();
-    const record = (this.promise = ensureRecord(promise));
+    const record = (this.#promise = ensureRecord(promise));
     handOut(record);
     if (this.#askedIn) {
       // What the lock's own code has started has none of the caller's guards, but the caller's job may have.
@@ -96,13 +138,13 @@ export class ClaimRecord implements Claim {
     const record = hooks.on && this.state !== 'ended' ? promiseBeingMade() : undefined;
     if (!record || record.kind === 'function') return;
     if (this.form !== 'guard') return needs((this.wrapper = record), this);
-    detailOf((this.promise = record)).claim = this;
+    detailOf((this.#promise = record)).claim = this;
     handOut(record);
   }
 
   granted(guard?: unknown): void {
     if (this.permits === 'idle') return this.ended();
-    if (this.state === 'waiting') this.resource.grant(this);
+    if (this.state === 'waiting') this.#grant();
     if (this.state === 'held' && (this.form === 'guard' || guard !== undefined)) this.#guardOf(guard);
   }
 
@@ -124,7 +166,7 @@ export class ClaimRecord implements Claim {
 
   /** Grants it, for a job or a callback that is about to be called. `leave` must follow. */
   enter(value: unknown): Context {
-    if (this.state === 'waiting') this.resource.grant(this);
+    if (this.state === 'waiting') this.#grant();
     if (this.state !== 'held') return enter(undefined, undefined);
     if (this.form === 'job' || tracing.light) return enter(extend(this.#askedIn, this), undefined);
     // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
@@ -164,10 +206,10 @@ export class ClaimRecord implements Claim {
     if (this.state !== 'waiting') return;
     const at = now();
     lastDiscard = { at, site: lastDiscard && at - lastDiscard.at < 1 ? lastDiscard.site : captureSite() };
-    const { promise, unwatched } = this;
+    const [promise, given] = [this.promise, this.#given];
     this.ended();
-    Object.assign(this, { promise, unwatched, discardedAt: lastDiscard.site, waitCanEnd: false });
-    if (promise && !promise.settled) noteDiscarded(this);
+    [this.#promise, this.#given, this.discardedAt, this.waitCanEnd] = [promise, given, lastDiscard.site, false];
+    if (promise ? !promise.settled : given && hooks.rests > 0) noteDiscarded(this);
   }
 
   timedOut(): void {
@@ -182,13 +224,20 @@ export class ClaimRecord implements Claim {
     if (this.guard) endGuard(this.guard);
     this.outer?.inner?.delete(this);
     this.asker = this.#askedIn = this.outer = this.inner = undefined;
-    this.promise = this.wrapper = this.unwatched = this.job = this.guard = this.#described = undefined;
+    this.#promise = this.wrapper = this.#job = this.guard = this.#described = undefined;
+    this.#given = this.#result = this.#awaits = undefined;
   }
 
   promiseSettled(): void {
     if (this.state !== 'held' || this.form === 'job') return this.ended();
     const holder = this.promise && this.guard && give(this.guard, this.promise);
     if (holder) holder.outcome = 'carries';
+  }
+
+  #grant(): void {
+    this.resource.grant(this);
+    // Any other promise settles on the grant.
+    if (this.form !== 'job') this.#given = undefined;
   }
 
   /** A job that starts at once may finish before its caller's promise is named. */
@@ -205,15 +254,13 @@ export class ClaimRecord implements Claim {
   }
 
   #awaitResult(result: Promise<unknown>): void {
-    if (!hooks.on) {
-      // The library subscribes too, so this hides no rejection.
-      if (this.form === 'job') subscribe(result, () => this.ended());
-      return;
-    }
+    // The library subscribes too, so this hides no rejection.
+    if (this.form === 'job' && !(hooks.on && hooks.isLasting)) whenSettled((this.#result = result), endJob.bind(this));
+    if (!hooks.on) return;
     const record = ensureRecord(result);
     if (this.form !== 'job') return void (record.settled || (this.guard && give(this.guard, record)));
     if (record.settled) this.#jobReturned();
-    else detailOf((this.job = record)).jobOf = this;
+    else detailOf((this.#job = record)).jobOf = this;
   }
 }
 
@@ -261,6 +308,19 @@ function needs(record: PromiseRecord, other: PromiseRecord | Claim): void {
 
 export function isPending(subject: PromiseRecord | Claim): boolean {
   return 'state' in subject ? subject.state !== 'ended' : !subject.settled;
+}
+
+function promiseIn(kept: Kept | undefined): Promise<unknown> | undefined {
+  return kept instanceof WeakRef ? kept.deref() : kept;
+}
+
+/** Every job runs this, so it does without `contained`. */
+function endJob(this: ClaimRecord): void {
+  try {
+    this.ended();
+  } catch (error) {
+    warnOnce('watching a job failed', error);
+  }
 }
 
 function isCallback(holder: Guard['holders'][number]): boolean {

@@ -16,6 +16,7 @@ import {
   classify,
   executorEnded,
   isMadeByThen,
+  isQuiet,
   locateAwait,
   locateAwaitOfThenable,
   locateThen,
@@ -37,6 +38,12 @@ export const hooks = {
   /** Claims may rely on the graph. `dump --trace` can run the hook without that. */
   on: false,
   failed: false,
+  /** It has never rested and never will, so a claim need not be ready to do without it. */
+  isLasting: false,
+  /** How often it has been turned off under jobs. What a claim learnt from it before that is out of date. */
+  rests: 0,
+  /** Called when promises are made too fast to take a frame of each. */
+  onBusy: undefined as (() => void) | undefined,
 };
 /** With `tracing.lines`: every `await` and `then` on a pending promise that has yet to run, oldest first. */
 export const openSteps = new Set<PromiseRecord>();
@@ -125,7 +132,7 @@ function initStep(promise: Promise<unknown>, parent: Promise<unknown>, hasAskedF
   let source = recordOf(parent);
   if (source !== undefined && source === running.undecided) return initAwaitOfValue(promise, source);
   catchUp();
-  const isThen = species.isWatched ? hasAskedForSpecies : isMadeByThen(init);
+  const isThen = species.isWatched ? hasAskedForSpecies : isMadeByThen(init, hooks.on);
   if (isThen === undefined) {
     // Any of them may be the one that has just awaited.
     running.top = running.actor = undefined;
@@ -141,6 +148,7 @@ function initStep(promise: Promise<unknown>, parent: Promise<unknown>, hasAskedF
   else if (source.detail?.holders) learnOutcome(parent, source);
   if (isThen) initThen(step, source);
   else running.undecided = step;
+  if (hooks.onBusy && !isQuiet()) hooks.onBusy();
 }
 
 function isOfOtherRealm(promise: object): boolean {

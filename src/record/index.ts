@@ -20,4 +20,11 @@ export { nameOf, oldestOf, resourceOf, setName, setParts, shareBudget, trackReso
 export { privateField } from './stamps.js';
 export { seenByImports } from './timers.js';
 export type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
-export { expectPromises, isStarted, watchPromises, whenTracingAll, whileRecordingLines } from './watching.js';
+export {
+  expectPromises,
+  isStarted,
+  watchJobs,
+  watchPromises,
+  whenTracingAll,
+  whileRecordingLines,
+} from './watching.js';

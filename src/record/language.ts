@@ -40,7 +40,7 @@ export function watchCombinators({ Promise }: Realm): Undo[] {
 }
 
 /** It throws if the built-ins are frozen. V8 leaves its fast paths for good, so there is no point in undoing it. */
-export function watchThenAndGenerators({ Promise, generators }: Realm): void {
+export function watchSpecies({ Promise }: Realm): void {
   const { get } = Object.getOwnPropertyDescriptor(Promise, Symbol.species)!;
   Object.defineProperty(Promise, Symbol.species, {
     get(this: unknown) {
@@ -48,8 +48,11 @@ export function watchThenAndGenerators({ Promise, generators }: Realm): void {
       return get!.call(this);
     },
   });
-  for (const method of ['next', 'return', 'throw']) observeMethod(generators, method, RESUMING);
   species.isWatched = true;
+}
+
+export function watchGenerators({ generators }: Realm): void {
+  for (const method of ['next', 'return', 'throw']) observeMethod(generators, method, RESUMING);
 }
 
 function combining(kind: Kind): Observer<{ outer: Combination | undefined } | undefined> {

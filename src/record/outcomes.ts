@@ -50,13 +50,18 @@ export function learnOutcome(promise: Promise<unknown>, record: PromiseRecord): 
 /** A subscription that leaves no record. What `onSettled` throws would be an unhandled rejection. */
 export function subscribe(promise: Promise<unknown>, onSettled: (value: unknown, didThrow: boolean) => void): void {
   const tell = contained('watching a promise failed', onSettled);
+  whenSettled(
+    promise,
+    (value) => tell(value, false),
+    (error) => tell(error, true),
+  );
+}
+
+/** The same, for handlers that cannot throw. */
+export function whenSettled(promise: Promise<unknown>, onValue: (value: unknown) => void, onError = onValue): void {
   running.isUnrecorded = true;
   try {
-    void then.call(
-      promise,
-      (value) => tell(value, false),
-      (error) => tell(error, true),
-    );
+    void then.call(promise, onValue, onError);
   } finally {
     running.isUnrecorded = false;
   }

@@ -30,6 +30,8 @@ const MAX_NESTED_EXECUTORS = 8;
 const SUBSCRIBERS = new Set(['then', 'catch', 'finally', 'all', 'allSettled', 'any', 'race']);
 /** Reading the clock would cost a promise without a line more than all the rest. */
 const LOOKS_PER_READING = 16;
+/** About 20 ms of frames. */
+const QUIET_BURST = 5000;
 
 /** Each gives its looks in runs, since scattered lines explain little. */
 export const budgets = {
@@ -39,6 +41,8 @@ export const budgets = {
   holding: new TokenBucket(1000, 0.1, 32),
   other: new TokenBucket(1000, 0.05, 32),
   topLevel: new TokenBucket(200, 0.01, 32),
+  /** To tell `then` from `await`, at under 1% of a core. */
+  steps: new TokenBucket(QUIET_BURST, 2),
 };
 
 /** The latest promises of `new Promise`, whose executors may not have returned. */
@@ -71,11 +75,18 @@ export function classify(record: PromiseRecord, promise: object, hook: Hook): vo
   if (!builtin && isPastEntry(maker)) record.kind = 'bare';
 }
 
-/** For when `Symbol.species` is not patched. Undefined if there is no budget to tell. */
-export function isMadeByThen(hook: Hook): boolean | undefined {
-  if (!maySpend()) return undefined;
-  const maker = placeOf(framesAbove(NEAR, hook)[0]);
-  return maker?.whose === 'engine' && maker.frame.function === 'then';
+/** For when `Symbol.species` is not patched. Undefined if there is no budget to tell, unless it `must`. */
+export function isMadeByThen(hook: Hook, must: boolean): boolean | undefined {
+  if (!must && !maySpend()) return undefined;
+  const [maker] = framesAbove(2, hook);
+  return maker !== undefined && !maker.getFileName() && maker.getFunctionName() === 'then';
+}
+
+/** Counts one step. False, once, each time that they have come too fast to take a frame of each. */
+export function isQuiet(): boolean {
+  if (budgets.steps.take(coarseTime())) return true;
+  budgets.steps.topUp(QUIET_BURST);
+  return false;
 }
 
 /** For an `await` of a promise that is pending. False if it has been left without a line. */
@@ -160,9 +171,12 @@ function isPastEntry(place: Place): boolean {
 }
 
 function maySpend(): boolean {
-  if (asked++ % LOOKS_PER_READING === 0) time = elapsed();
-  if (tracing.lines) return budgets.lines.take(time);
-  return (running.held ? budgets.holding : budgets.other).takeUnlessCrowded(time);
+  if (tracing.lines) return budgets.lines.take(coarseTime());
+  return (running.held ? budgets.holding : budgets.other).takeUnlessCrowded(coarseTime());
+}
+
+function coarseTime(): number {
+  return asked++ % LOOKS_PER_READING === 0 ? (time = elapsed()) : time;
 }
 
 /** No function that the hooks have seen could have made this `await`. */

@@ -265,19 +265,26 @@ export interface Claim extends TrackedClaim, Link<Claim> {
   readonly asker: PromiseRecord | undefined;
   /** The requests that were made while this one was held. */
   readonly inner: ReadonlySet<Claim> | undefined;
-  /** The promise that the caller was given. */
+  /** The promise that the caller was given, if the hook has followed it throughout. */
   readonly promise: PromiseRecord | undefined;
   /** For a call with a callback: the `new Promise` that it was made in. */
   readonly wrapper: PromiseRecord | undefined;
-  /** The caller's promise while promises are not watched. */
-  readonly unwatched: WeakRef<Promise<unknown>> | undefined;
-  /** The promise that the job returned. */
+  /** The same of the promise that the job returned. */
   readonly job: PromiseRecord | undefined;
+  /** Those two promises themselves, unless the hook was sure to follow them. */
+  readonly givenPromise: Promise<unknown> | undefined;
+  readonly jobsPromise: Promise<unknown> | undefined;
+  /** For a job that the hook has not followed: the requests that a read of memory found it waiting for, and nothing else. */
+  awaits: { claims: Claim[]; isSure: boolean } | undefined;
   readonly guard: Guard | undefined;
   /** Where `clear()` or `kill()` dropped it without settling its promise. */
   readonly discardedAt: CallSite | undefined;
   /** What its adapter says that it is doing. */
   activity(): Activity | undefined;
+  /** For one that the hook has not followed: nobody has its promise any more, or that has settled, which is slow to tell. */
+  hasGivenUp(looksInside?: boolean): boolean;
+  /** A look has found it still there, so it must stop keeping its promises alive. False if it kept none. */
+  weaken(): boolean;
   promiseSettled(): void;
   jobSettled(): void;
 }

@@ -6,13 +6,13 @@ import { SiteBudget, TokenBucket } from '../core/site-budget.js';
 import { ClaimList, ClaimRecord, type Queue } from './claim.js';
 import { catchUp } from './context.js';
 import { claimsIn, isInReach, originIn } from './held.js';
+import { hooks } from './hooks.js';
 import { noteLibraryCall } from './origins.js';
-import { stateOf } from './outcomes.js';
 import type { Claim, Resource } from './records.js';
 import { running } from './running.js';
 import { privateField } from './stamps.js';
 import type { AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
-import { watching, watchPromises } from './watching.js';
+import { watching, watchJobs, watchPromises } from './watching.js';
 
 /** Global fetch is some twenty frames deep by the time that it asks for a connection. */
 const SITE_DEPTH = 32;
@@ -143,7 +143,8 @@ export class ResourceRecord implements Queue {
       ignored.state = 'ended';
       return ignored;
     }
-    if (options.form !== 'callback' && options.form !== 'library') watchPromises();
+    if (options.form === 'job' || options.permits === 'idle') watchJobs(since);
+    else if (options.form !== 'callback' && options.form !== 'library') watchPromises();
     catchUp();
     const held = running.held ? claimsIn(running.held) : NO_CLAIMS;
     const claim = new ClaimRecord(this, options, since, options.site ?? this.#site(since, held, options.above));
@@ -208,14 +209,12 @@ export class ResourceRecord implements Queue {
   grant(claim: ClaimRecord): void {
     const { first } = this.waiters;
     // With no hooks, nothing else shows that a waiter has given up.
-    if (first !== claim && first!.unwatched && hasGivenUp(first!)) first!.ended();
+    if (first !== claim && first!.hasGivenUp()) first!.ended();
     this.waiters.remove(claim);
     this.holders.push(claim);
     this.heldPermits += claim.permits as number;
     claim.state = 'held';
     claim.grantNumber = ++this.#grants;
-    // Any other promise settles on the grant.
-    if (claim.form !== 'job') claim.unwatched = undefined;
     claim.since = this.lastGrantAt = now();
     this.#askedSinceGrant = 0;
   }
@@ -270,18 +269,13 @@ export class ResourceRecord implements Queue {
   }
 
   unlistIfQuiet(): void {
-    if (this.waiters.size > 0) return;
+    // A cycle may pass through a job that nobody queues behind, and only the hook would lead there.
+    if (this.waiters.size > 0 || (this.holders.first?.jobsPromise && hooks.rests > 0)) return;
     this.#isListed = false;
     contended.delete(this);
   }
 }
 
-/** For a request that was made with no hooks on: its promise has settled, or nobody has it any more. */
-export function hasGivenUp({ unwatched }: Claim): boolean {
-  const promise = unwatched?.deref();
-  return unwatched !== undefined && (!promise || stateOf(promise) !== 'pending');
-}
-
 function dropIfCollected(claim: Claim): void {
-  if (claim.unwatched && !claim.unwatched.deref()) claim.ended();
+  if (claim.hasGivenUp(false)) claim.ended();
 }

@@ -1,4 +1,6 @@
-/** Turns the recording on, a part at a time: promise hooks slow every promise, so they wait for a reason. */
+/** Turns the recording on, a part at a time: the promise hook slows every promise, so it waits for a reason. */
+import { now } from '../core/clock.js';
+import { currentEntry } from '../core/entries.js';
 import { contained } from '../core/faults.js';
 import { onDemand, type Undo } from '../core/patch.js';
 import { listedHandles, signalListeners } from '../core/process-handles.js';
@@ -8,14 +10,19 @@ import { setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { watchAtomics, watchChannels, watchSockets } from './handles.js';
 import { fail, followClaims, hooks, openSteps, otherRealms, runHook } from './hooks.js';
-import { type Realm, realmOf, species, watchCombinators, watchThenAndGenerators } from './language.js';
+import { type Realm, realmOf, watchCombinators, watchGenerators, watchSpecies } from './language.js';
 import { forgetLateWaits } from './late-awaits.js';
 import { watchListeners } from './listeners.js';
 import { detailOf } from './records.js';
 import { ensureRecord } from './stamps.js';
 import { watchImmediates, watchTimers } from './timers.js';
 
+type RealmPatch = (global: typeof globalThis) => void;
+
 const TRIAL_MS = 3000;
+/** A rest ends after this long with no more than so many jobs. */
+const REST_MS = 10_000;
+const QUIET_JOBS = 200;
 
 export const watching = {
   started: false,
@@ -25,12 +32,18 @@ export const watching = {
   earlier: new WeakSet<object>(),
 };
 
-let isWanted = false;
+/** Why the hook is on. */
+let borrowers = 0;
+let isForGood = false;
+let hasJobs = false;
+let trials = 0;
+/** While it rests: how many jobs have been asked for since when. */
+let rest: { since: number; jobs: number } | undefined;
+let onRest: (() => void) | undefined;
+let stopHook: Undo | undefined;
 let stopLines: Undo | undefined;
-/** The patches of `trace: resources` that must be there before the program can keep a reference to the originals. */
-let hasEarlyPatches = false;
-/** The realms that have yet to get every patch. */
 const realms = new Set([new WeakRef(globalThis)]);
+const realmPatches = new Set<RealmPatch>();
 const awaitingTraceAll: (() => void)[] = [];
 /** The adapters' patches for `recordLines`, and what undoes those that are in place. */
 const linePatches: (() => void)[] = [];
@@ -51,7 +64,7 @@ export function startRecorder({ preload = false } = {}): void {
       watchPromises,
     );
   }
-  if (!tracing.light) makeEarlyPatches();
+  if (!tracing.light) patchRealms(patchEarly);
   keepRecordingLines(tracing.all);
   if (!tracing.all) return;
   watchPromises();
@@ -94,67 +107,120 @@ export function whenTracingAll(begin: () => void): void {
   else awaitingTraceAll.push(begin);
 }
 
-/** Turns the promise hooks on, for an adapter whose user may soon hold something across an `await`. */
+/** Turns the promise hook on for good, for an adapter whose user may soon hold a guard across an `await`. */
 export function watchPromises(): void {
-  if (isWanted || !watching.started || tracing.light) return;
-  isWanted = true;
+  if (isForGood || !watching.started || tracing.light) return;
+  isForGood = true;
   borrowHooks();
+  hooks.isLasting = hooks.rests === 0;
 }
 
 /**
- * A library has loaded whose users hold things across an `await`. Functions that begin before the hooks are followed
- * less well, so the hooks come on now, and go off again if the program makes no use of the library.
+ * The same for a library that runs jobs, except that the hook rests while a service is busy. A job's promise is known, so
+ * a read of memory can tell later what it waits for. Nothing but the hook shows where a guard has gone.
  */
-export function expectPromises(): void {
-  if (watching.started && !isWanted && !tracing.light) setTimeout(borrowHooks(), TRIAL_MS).unref();
+export function watchJobs(at = now()): void {
+  if (rest) {
+    if (rest.jobs++ === 0) onRest?.();
+    if (at - rest.since < REST_MS) return;
+    rest = rest.jobs > QUIET_JOBS ? { since: at, jobs: 0 } : undefined;
+  } else if (hasJobs || !watching.started || tracing.light) return;
+  hasJobs = true;
+  switchHook();
 }
 
-/** Keeps the hooks on at least until the returned function is called, once. At `light` it does nothing. */
+/** The hook rests only while there is a `listener` to tell, who will read the process's memory in its place. */
+export function allowRests(listener: (() => void) | undefined): void {
+  onRest = listener;
+  if (listener || !rest) return;
+  rest = undefined;
+  switchHook();
+}
+
+/**
+ * A library has loaded whose users hold things across an `await`. Functions that begin before the hook are followed
+ * less well, so the hook comes on now, and goes off again if the program makes no use of the library.
+ */
+export function expectPromises(): void {
+  if (!watching.started || isForGood || tracing.light) return;
+  const count = (change: number): void => {
+    trials += change;
+    switchHook();
+  };
+  count(1);
+  setTimeout(count, TRIAL_MS, -1).unref();
+}
+
+/** Keeps the hook on at least until the returned function is called, once. At `light` it does nothing. */
 export function borrowHooks(): Undo {
   if (tracing.light) return () => {};
-  try {
-    makeEarlyPatches();
-    if (realms.size > 0) {
-      for (const global of takeRealms()) watchThenAndGenerators(builtInsOf(global));
-      watchListeners();
-      watchSockets();
-    }
-  } catch (error) {
-    fail(error);
-  }
-  return followClaims();
+  borrowers++;
+  switchHook();
+  return () => {
+    borrowers--;
+    switchHook();
+  };
 }
 
 /** Watches the promises of another `vm` context too, such as the one in which Jest runs a test file. */
 export function watchRealm(global: typeof globalThis): void {
-  const realm = builtInsOf(global);
-  otherRealms.add(realm.Promise.prototype);
-  if (hasEarlyPatches) patchEarly(global);
-  if (species.isWatched) watchThenAndGenerators(realm);
-  else realms.add(new WeakRef(global));
+  otherRealms.add(builtInsOf(global).Promise.prototype);
+  for (const patch of realmPatches) patch(global);
+  for (const known of realms) if (!known.deref()) realms.delete(known);
+  realms.add(new WeakRef(global));
 }
 
-function makeEarlyPatches(): void {
-  if (hasEarlyPatches) return;
-  hasEarlyPatches = true;
-  watchTimers();
-  for (const global of liveRealms()) patchEarly(global);
+function switchHook(): void {
+  if (borrowers === 0 && (rest || !(hasJobs || trials > 0))) {
+    if (stopHook && rest) hooks.rests++;
+    stopHook?.();
+    stopHook = hooks.onBusy = undefined;
+    return;
+  }
+  try {
+    patchRealms(patchEarly);
+    patchRealms(patchForGuards);
+    if (borrowers > 0) patchRealms(patchSpecies);
+  } catch (error) {
+    fail(error);
+  }
+  hooks.onBusy = borrowers > 0 ? undefined : onBusy;
+  stopHook ??= followClaims();
 }
 
+/** Taking a frame of each step spares V8's fast paths, but is too slow for a busy process. */
+function onBusy(): void {
+  const isServing = listedHandles().some((handle) => Object.getOwnPropertyDescriptor(handle, 'server')?.value);
+  if (!isServing || currentEntry() || !onRest) return patchRealms(patchSpecies);
+  rest = { since: now(), jobs: 0 };
+  switchHook();
+  if (hasJobs) onRest();
+}
+
+/** Makes `patch` in every realm, and in those to come. Only the first call does anything. */
+function patchRealms(patch: RealmPatch): void {
+  if (realmPatches.has(patch)) return;
+  realmPatches.add(patch);
+  for (const global of [...realms].flatMap((reference) => reference.deref() ?? [])) patch(global);
+}
+
+/** Those of `trace: resources` that must be there before the program can keep a reference to the originals. */
 function patchEarly(global: typeof globalThis): void {
-  if (global === globalThis) watchOwnCombinators();
-  else watchCombinators(builtInsOf(global));
   watchAtomics(global);
+  if (global !== globalThis) return void watchCombinators(builtInsOf(global));
+  watchOwnCombinators();
+  watchTimers();
 }
 
-function liveRealms(): (typeof globalThis)[] {
-  return [...realms].flatMap((reference) => reference.deref() ?? []);
+function patchForGuards(global: typeof globalThis): void {
+  watchGenerators(builtInsOf(global));
+  if (global !== globalThis) return;
+  watchListeners();
+  watchSockets();
 }
 
-function takeRealms(): (typeof globalThis)[] {
-  const live = liveRealms();
-  realms.clear();
-  return live;
+function patchSpecies(global: typeof globalThis): void {
+  watchSpecies(builtInsOf(global));
 }
 
 /** The global `Promise` may have been replaced, so the real one is taken from an async function. */

@@ -31,6 +31,7 @@ type Counts = Map<Chain | undefined | null, number>;
 
 const MAX_DEPTH = 400;
 const MAX_BELOW = 200;
+const MAX_INPUTS = 10_000;
 const MAX_CHAINS = 100;
 const END: Counts = new Map([[undefined, 1]]);
 const TOO_LATE: Counts = new Map([[null, 1]]);
@@ -93,6 +94,20 @@ export class Awaits {
     return functions;
   }
 
+  /** The promises among `ends` that `promise` waits for, if it waits for no other. It is sure of it if none is settled by hand. */
+  inputsAmong(promise: Tagged, ends: ReadonlyMap<Tagged, unknown>): { inputs: Tagged[]; isSure: boolean } | undefined {
+    const found = { inputs: [] as Tagged[], isSure: true };
+    const reached = new Set([promise]);
+    for (const each of reached) {
+      const steps = each !== promise && ends.has(each) ? [] : this.#before.get(each);
+      if (!steps || reached.size > MAX_INPUTS) return undefined;
+      if (steps.length === 0) found.inputs.push(each);
+      for (const step of steps) reached.add(step.promise);
+      found.isSure &&= !steps.some(({ isByHand }) => isByHand);
+    }
+    return found.inputs.length > 0 ? found : undefined;
+  }
+
   /** A handler may settle a promise of its own by hand, as in `.then((value) => resolve(value))`. */
   #passedOn({ promise, handler }: Step): Step[] {
     const { promises } = this.#view.heap;
@@ -100,7 +115,9 @@ export class Awaits {
     const settled = isFunction(fn)
       ? resolversOf(fn).map((resolver) => promises.promiseSettledBy(addressOf(resolver))!)
       : [];
-    return [...new Set(settled)].filter((next) => promises.isPending(next)).map((next) => ({ promise, next }));
+    return [...new Set(settled)]
+      .filter((next) => promises.isPending(next))
+      .map((next) => ({ promise, next, isByHand: true }));
   }
 
   #leafAt(step: Step): Leaf | undefined {

@@ -21,12 +21,19 @@ export function siteFor(claim: Claim): CallSite | undefined {
   return fromEngine.get(claim) ?? claim.site;
 }
 
-/** Asks V8 who awaits the requests that have no line. The answer is there for the next snapshot. */
+/** For a request that the hook has not followed, once `askForAwaitStacks` has had its answer. */
+export function hasAwaitStack(claim: Claim): boolean {
+  return framesOf(fromEngine.get(claim)).length > 0;
+}
+
+/** Asks V8 who awaits the requests that have no line, or were discarded. The answer is there for the next snapshot. */
 export function askForAwaitStacks(claims: Claim[]): void {
-  const lacking = claims.filter((claim) => !isUsers(framesOf(claim.site)) && !fromEngine.has(claim));
-  const asked = lacking.flatMap((claim) => (claim.unwatched?.deref() ? claim : []));
+  const lacking = claims.filter(
+    (claim) => (claim.discardedAt || !isUsers(framesOf(claim.site))) && !fromEngine.has(claim),
+  );
+  const asked = lacking.flatMap((claim) => (claim.givenPromise && !claim.promise ? claim : []));
   if (asked.length === 0) return;
-  rawAwaitStacksOf(asked.map(({ unwatched }) => unwatched!.deref()!)).then(
+  rawAwaitStacksOf(asked.map(({ givenPromise }) => givenPromise!)).then(
     (stacks) => stacks.forEach((stack, at) => fromEngine.set(asked[at]!, siteOf(stack))),
     () => {},
   );

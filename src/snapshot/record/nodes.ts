@@ -6,7 +6,6 @@ import { isContested } from '../../record/awaits.js';
 import { isPending } from '../../record/claim.js';
 import { claimsIn } from '../../record/held.js';
 import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
-import { hasGivenUp } from '../../record/resource.js';
 import { hooks } from '../../record/hooks.js';
 import type { GraphBuilder } from '../builder.js';
 import type { ActorNode, HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
@@ -25,6 +24,7 @@ export const MAX_HOLDS = 600;
 const MAX_INPUTS = 2000;
 const MAX_NODES = 20_000;
 const MAX_INNER = 16;
+const BY_HAND = 'The job waits through a `new Promise`, which any code may resolve.';
 
 export function promiseNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
   const code = codeNode(graph, record);
@@ -64,7 +64,7 @@ export function resourceNode(graph: GraphBuilder, resource: Resource): NodeId {
     // Nobody holds a signal: its waiters are idle consumers.
     const isSignal = resource.releasedBy.producer || capacity === 0;
     const oldest = take(resource.holders, MAX_HOLDS);
-    const holds = oldest.filter((claim) => !hasGivenUp(claim));
+    const holds = oldest.filter((claim) => !claim.hasGivenUp());
     const [first] = isSignal ? [] : holds.map((claim) => holdNode(graph, claim));
     const otherPermits = resource.heldPermits - permitsOf(oldest);
     if (first !== undefined && resource.holders.size > MAX_HOLDS) {
@@ -100,8 +100,8 @@ export function resourceFacts({ uid, options, name, knownSites }: Resource, capa
 }
 
 function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
-  const { resource, guard, job } = claim;
-  const { progress, stream, waitsFor, canEnd, ...doing } = activityOf(claim);
+  const { resource, guard, job, awaits } = claim;
+  const { progress, stream, waitsFor = awaits?.claims, canEnd, ...doing } = activityOf(claim);
   const inner = waitingInside(claim);
   const isUnobserved = !guard && claim.form === 'guard';
   return {
@@ -120,7 +120,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
       guard: guard?.holders.length ? guardFacts(graph, guard, codeNode) : undefined,
       waitsFor: waitsFor?.map((each) => ('state' in each ? claimNode(graph, each as Claim) : graph.actorFor(each))),
       canEnd: claim.holdCanEnd || canEnd,
-      doubt: claim.doubt,
+      doubt: claim.doubt ?? (awaits?.isSure === false ? BY_HAND : undefined),
       inner: inner.map((request) => innerRequest(claim, request, claimNode(graph, request))),
       waitsInFunction: isUnobserved ? waitsInFunctionOf(graph, claim) : undefined,
       hasSeveralPermits: stateOf(resource).capacity > 1,
@@ -137,7 +137,7 @@ function canAnyoneRelease({ resource, guard }: Claim): boolean {
 
 function waitsInFunctionOf(graph: GraphBuilder, hold: Claim): NodeId[] {
   const waits = take(hold.resource.waiters, MAX_HOLDS).filter((wait) => isInFunctionOf(hold, wait));
-  return waits.slice(0, MAX_INNER).flatMap((wait) => (hasGivenUp(wait) ? [] : claimNode(graph, wait)));
+  return waits.slice(0, MAX_INNER).flatMap((wait) => (wait.hasGivenUp() ? [] : claimNode(graph, wait)));
 }
 
 function waitingInside(claim: Claim | undefined): Claim[] {
@@ -182,6 +182,10 @@ function onClaim(graph: GraphBuilder, claim: Claim): Waiting {
   if (claim.state === 'ended' || claim.form === 'guard') return way('ready');
   const waysOut: WayOut[] = claim.holdCanEnd ? [{ way: 'can-end' }] : [];
   if (claim.job) return { role: 'job', on: [promiseNode(graph, claim.job)], waysOut };
+  if (claim.awaits) {
+    const on = claim.awaits.claims.map((inner) => claimNode(graph, inner));
+    return { role: 'job', on, waysOut: claim.awaits.isSure ? waysOut : [...waysOut, { way: 'by-hand' }] };
+  }
   return { role: 'job', since: claim.since, id: undefined, waysOut: [...waysOut, { way: 'work-in-flight' }] };
 }
 

@@ -3,7 +3,7 @@ import { framesOf, isLibraryFile } from '../../core/call-site.js';
 import { take } from '../../core/list.js';
 import { dependentsOf } from '../../record/await-graph.js';
 import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
-import { contended, hasGivenUp } from '../../record/resource.js';
+import { contended } from '../../record/resource.js';
 import { catchUp } from '../../record/context.js';
 import { hooks } from '../../record/hooks.js';
 import { discarded, timeOuts } from '../../record/incidents.js';
@@ -11,7 +11,7 @@ import type { GraphBuilder } from '../builder.js';
 import type { WaitNode } from '../graph.js';
 import { describeWait, stateOf } from './claims.js';
 import type { WorkFact } from './facts.js';
-import { askForAwaitStacks, stackOf } from './lines.js';
+import { askForAwaitStacks, hasAwaitStack, stackOf } from './lines.js';
 import { resourceFacts, resourceNode, waitNode } from './nodes.js';
 
 /** This bounds what cannot be sliced, such as copying the snapshot to another thread. A process that is ending has longer. */
@@ -19,6 +19,8 @@ const MAX_CORE_NODES = 3000;
 const MAX_DRAINED_NODES = 10_000;
 /** How many waiters and holders of a resource are looked at closely when there are no hooks. */
 const MAX_PROBED = 32;
+/** Of one resource in one look, which takes a few milliseconds. */
+const MAX_WEAKENED = 20_000;
 /** A snapshot shows a time-out for this long, so that one of a series is sure to. */
 const TIME_OUT_SHOWN_MS = 10_000;
 
@@ -26,6 +28,7 @@ const TIME_OUT_SHOWN_MS = 10_000;
 export function* describeResources(graph: GraphBuilder): Iterable<void> {
   const suspects: { resource: Resource; stillSince: number }[] = [];
   for (const resource of [...contended]) {
+    weakenClaims(resource);
     // Only an index of the resources that have waiters.
     resource.unlistIfQuiet();
     const stillSince = stillSinceOf(resource);
@@ -51,8 +54,11 @@ export function* describeResources(graph: GraphBuilder): Iterable<void> {
 
 /** Waits that were discarded while a function awaited them, and the latest that timed out. */
 export function describeIncidents(graph: GraphBuilder): void {
+  askForAwaitStacks([...discarded]);
   for (const claim of discarded) {
-    if (claim.since <= graph.cutoff && isAwaited(claim.promise!)) waitNode(graph, claim);
+    claim.weaken();
+    if (claim.since > graph.cutoff) continue;
+    if (claim.promise ? isAwaited(claim.promise) : hasAwaitStack(claim)) waitNode(graph, claim);
   }
   for (const [subject, { at, waiter, holders }] of timeOuts) {
     if (graph.takenAt - at > TIME_OUT_SHOWN_MS) continue;
@@ -77,7 +83,7 @@ export function* describeCrowd(graph: GraphBuilder): Iterable<void> {
     for (const claim of resource.waiters) {
       if (claim.since > graph.takenAt) break;
       const isClose = looked++ < MAX_PROBED;
-      if (graph.find('wait', claim) !== undefined || (isClose && hasGivenUp(claim))) continue;
+      if (graph.find('wait', claim) !== undefined || (isClose && claim.hasGivenUp())) continue;
       const [line = groups] = isClose ? stackOf(claim) : [];
       const stack = claim.site?.frames ?? line;
       if (!groups.has(stack)) groups.set(stack, new Map());
@@ -101,6 +107,13 @@ export function backlogs(): WorkFact[] {
     if (!last || isIdle(resource)) return [];
     return [{ kind: 'backlog', since: last.since, resource: resource.uid }];
   });
+}
+
+function weakenClaims({ waiters, holders }: Resource): void {
+  let left = MAX_WEAKENED;
+  for (const { first } of [holders, waiters]) {
+    for (let claim = first; claim && left > 0; claim = claim.after) if (claim.weaken()) left--;
+  }
 }
 
 /** A long queue that moves is only busy. A grant says less about a wait for several permits. */
