@@ -70,7 +70,8 @@ describe.each([
   test('it diagnoses CommonJS', () =>
     expectDiagnosis('mutex.cjs', 'mutex.cjs', 'deadlock', { nodeArgs: ['--require', 'futurelock/register'] }));
 
-  test('it can be required', () => expectDiagnosis('required.cjs', 'required.cjs', 'deadlock'));
+  // A timer that is older than the watchdog might release the guard, and would keep the finding suspected.
+  test('it can be required', () => expectDiagnosis('required.cjs', 'required.cjs', 'deadlock', { keepAlive: false }));
 
   test('its command diagnoses a script', () =>
     expectDiagnosis('node_modules/.bin/futurelock', 'queue.mjs', 'deadlock', { args: ['run', 'queue.mjs'] }));

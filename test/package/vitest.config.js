@@ -5,6 +5,7 @@ export default defineConfig({
   test: {
     include: ['test/package/*.test.ts'],
     globalSetup: ['test/package/pack.js'],
+    maxWorkers: 3,
     testTimeout: 120_000,
     hookTimeout: 900_000,
   },
