@@ -12,7 +12,7 @@ const INSIDES = [
   ),
   ...['adapters/io/', 'adapters/loading', 'adapters/locks', 'adapters/track', 'adapters/unwatched'],
   ...['executor/diagnosis', 'executor/processes', 'hangs/cases'],
-  ...['testing/assertions', 'testing/guarded', 'testing/runners'],
+  ...['testing/assertions', 'testing/fake-clock', 'testing/guarded', 'testing/runners', 'testing/unchanged'],
 ].map((path) => `test/${path}`);
 const OWN = process.versions.node.split('.')[0];
 const FAILURE_LENGTH = 1500;

@@ -5,8 +5,8 @@ import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { isLibraryFile } from '../core/stack.js';
 import { forgetUncovered, noteTracked, uncoveredLibraries } from '../core/uncovered.js';
 import { append } from './failure.js';
+import { checkExitAfterEachTest } from './runner/explain.js';
 import { callGuarded, GuardedRun } from './runner/guarded-run.js';
-import { checkExitAfterEachTest } from './runner/pending.js';
 import { startGuarding } from './runner/start.js';
 
 /** The part of a mocha test or hook that is used. */

@@ -2,8 +2,8 @@
 import { AsyncResource, createHook } from 'node:async_hooks';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { withExplanation } from './failure.js';
+import { checkExitAfterEachTest } from './runner/explain.js';
 import { callGuarded, GuardedRun } from './runner/guarded-run.js';
-import { checkExitAfterEachTest } from './runner/pending.js';
 import { startGuarding } from './runner/start.js';
 
 /** The part of a test, a suite or a hook of node:test that is used. */

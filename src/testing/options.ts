@@ -42,16 +42,15 @@ export const TEST_DEFAULTS: TestSettings = {
 const OPTION_NAMES = [...WATCHDOG_OPTIONS, 'patience', 'time', 'hazards', 'onHazard'];
 const LEVELS: readonly unknown[] = ['off', 'warn', 'error'] satisfies HazardLevel[];
 
-const state = { configured: {} as Partial<TestSettings> };
+let configured: Partial<TestSettings> = {};
 
 /** Sets the options of every later assertion and guarded test in this thread, in place of those of an earlier call. */
 export function configure(options: TestOptions): void {
-  state.configured = parse(options, []);
+  configured = parse(options, []);
 }
 
 /** `options` over those of `configure`, over the variables. `others` names the options that the caller reads itself. */
 export function settingsFor(options: TestOptions = {}, others: readonly string[] = []): TestSettings {
-  const { configured } = state;
   const own = parse(options, others);
   const variables = readEnvironment((error) => {
     throw error;

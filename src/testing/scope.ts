@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type Entry, setEntrySource, setOwnerSource, testEntry } from '../core/entries.js';
-import { shared } from '../core/shared.js';
 import { tracing } from '../core/tracing.js';
 import { context, type Observer } from '../executor/context.js';
 import type { PermitsRecord } from '../executor/records.js';
@@ -13,8 +12,8 @@ import { startRecording } from '../watchdog/recording.js';
 import { FakeClock } from './fake-clock.js';
 import type { Hang, Look } from './hang.js';
 import { ExecutorHazards } from './hazards/executor.js';
-import { HazardLog } from './hazards/log.js';
-import { watchNesting } from './hazards/native.js';
+import { HazardLog } from './hazards/hazard.js';
+import { watchNesting } from './hazards/libraries.js';
 import { NeverPolled } from './hazards/never-polled.js';
 import type { TestSettings } from './options.js';
 import { RealWork, watchRealWork } from './real-work.js';
@@ -39,7 +38,8 @@ const EVENTS = [
   'messageLost',
 ] as const satisfies (keyof Observer)[];
 
-const state = shared('test-scopes', () => ({ storage: new AsyncLocalStorage<Scope>(), isObserving: false }));
+const storage = new AsyncLocalStorage<Scope>();
+let isObserving = false;
 
 const SWEEP_AT = 1000;
 
@@ -78,7 +78,7 @@ class Requested {
 }
 
 /** What code outside any running test has asked for, such as a server that an earlier hook started. */
-export const requestedElsewhere = shared('requested-elsewhere', () => new Requested());
+export const requestedElsewhere = new Requested();
 const LISTENERS_ELSEWHERE = [recorderFor(requestedElsewhere)];
 
 /** One test, or one run of an assertion's body, with all that it starts. It keeps concurrent tests apart. */
@@ -136,7 +136,7 @@ export class Scope {
   }
 
   run<T>(action: () => T): T {
-    return state.storage.run(this, action);
+    return storage.run(this, action);
   }
 
   close(): void {
@@ -157,11 +157,11 @@ export function startWatching({ trace, disabled }: TestSettings, { preload }: { 
     tracing.light = trace === 'light';
     startRecording({ preload });
   }
-  if (state.isObserving) return;
-  state.isObserving = true;
+  if (isObserving) return;
+  isObserving = true;
   mapFramesIfInVitest();
   setEntrySource(() => currentScope()?.entry);
-  setOwnerSource(() => state.storage.getStore()?.name);
+  setOwnerSource(() => storage.getStore()?.name);
   context.observer = Object.fromEntries(EVENTS.map((event) => [event, relay(event)]));
   askObservers.add(relay('asked'));
 }
@@ -171,7 +171,7 @@ function recorderFor(requested: Requested): Listener {
 }
 
 function currentScope(): Scope | undefined {
-  const scope = state.storage.getStore();
+  const scope = storage.getStore();
   return scope?.state === 'open' ? scope : undefined;
 }
 

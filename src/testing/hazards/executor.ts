@@ -2,7 +2,7 @@ import { framesOf } from '../../core/call-site.js';
 import { isTask, isWoken, nameOf, parkedAt, taskOf, undrivenAround, waitersOf } from '../../executor/ancestry.js';
 import type { Observer } from '../../executor/context.js';
 import type { ClaimRecord, FrameRecord, TaskRecord } from '../../executor/records.js';
-import type { HazardLog } from './log.js';
+import type { HazardLog } from './hazard.js';
 import { noteNesting, type Use } from './nesting.js';
 
 /** A task that holds more than this is a pool's manager, and each request of its would cost too much to check. */
@@ -40,7 +40,7 @@ export class ExecutorHazards implements Observer {
     const race = ancestry.findIndex(({ parent }) => parent?.keepsChildren === false && parent.endsEarly);
     const blocked = race < 0 ? ancestry : ancestry.slice(0, race + 1);
     const waiting = holds.filter(
-      (held) => held.stage === 'guarded' && isLock(held) && blocked.includes(keeperOf(held)),
+      (held) => held.stage === 'guarded' && isLock(held) && blocked.includes(frameWithGuard(held)),
     );
     if (waiting.length > 0) noteNesting(useOf(claim), waiting.map(useOf), this.#log);
   }
@@ -48,7 +48,7 @@ export class ExecutorHazards implements Observer {
   polling(task: TaskRecord): void {
     if (!task.extras?.pinsAndStreams?.size || task.state !== 'waiting') return;
     for (const held of this.#holdsOf(task)) {
-      const holder = keeperOf(held);
+      const holder = frameWithGuard(held);
       if (!undrivenAround(holder).some(({ frame }) => isWoken(frame))) continue;
       const { label, name } = held.permits;
       const called = nameOf(holder);
@@ -85,7 +85,7 @@ function isLock({ permits, wanted }: ClaimRecord): boolean {
 }
 
 /** The frame that has the guard now. An arm or a branch that has finished has passed it to its parent. */
-function keeperOf(claim: ClaimRecord): FrameRecord {
+function frameWithGuard(claim: ClaimRecord): FrameRecord {
   let frame = claim.frame!;
   while (frame.heir) frame = frame.heir;
   return frame;

@@ -2,7 +2,7 @@
 import type { CallSite } from '../../core/call-site.js';
 import { shortestCycle } from '../../core/graph.js';
 import { labelOf } from '../../executor/arguments.js';
-import type { HazardLog } from './log.js';
+import type { HazardLog } from './hazard.js';
 
 /** A hold on a resource, or a request for it. */
 export interface Use {

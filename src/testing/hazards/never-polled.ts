@@ -1,7 +1,7 @@
 import { type CallSite, captureSite } from '../../core/call-site.js';
 import { context, type Observer } from '../../executor/context.js';
-import type { ClaimRecord, FrameRecord, PinOrStreamRecord, LeafRecord, TaskRecord } from '../../executor/records.js';
-import type { HazardLog, Sighting } from './log.js';
+import type { ClaimRecord, FrameRecord, LeafRecord, PinOrStreamRecord, TaskRecord } from '../../executor/records.js';
+import type { HazardLog, SeenHazard } from './hazard.js';
 
 const SITE_DEPTH = 10;
 const MOST_UNUSED = 10_000;
@@ -11,7 +11,7 @@ export class NeverPolled implements Observer {
   readonly #unused = new Map<object, { site: CallSite | undefined; maker: TaskRecord | undefined }>();
 
   constructor(log: HazardLog) {
-    log.lastChecks.push(() => this.#sightings());
+    log.lastChecks.push(() => this.#hazards());
   }
 
   created(future: LeafRecord | PinOrStreamRecord): void {
@@ -42,7 +42,7 @@ export class NeverPolled implements Observer {
   }
 
   /** A task that was cut short, or is still going, may not have got to it. */
-  #sightings(): Sighting[] {
+  #hazards(): SeenHazard[] {
     return [...this.#unused]
       .filter(([, { maker }]) => !maker || maker.state === 'returned')
       .map(([future, { site }]) => ({

@@ -10,8 +10,7 @@ import { awaitHang } from '../await-hang.js';
 import { type Hang, hangError, isConfirmedFault, lookForHang, narrowed } from '../hang.js';
 import { settingsFor, type TestOptions } from '../options.js';
 import { Scope } from '../scope.js';
-import { noteTestEnded, noteTestStarted, pendingOfTest, runningTests } from './pending.js';
-import { explainTimeout } from './timeout.js';
+import { explainTimeout, noteTestEnded, noteTestStarted, pendingOfTest, runningTests } from './explain.js';
 
 /** For the lines of bare promises and awaits. This many take some 40 ms. */
 const STACKS_PER_TEST = 2000;

@@ -2,7 +2,7 @@ import { FuturelockError } from '../../core/errors.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { toDeadlock } from '../runner/matcher.js';
 import { startGuarding, warn } from '../runner/start.js';
-import { type Guarded, guarded } from './guard.js';
+import { type Guarded, guarded } from './guarded.js';
 
 interface Task extends Guarded {
   tasks?: Task[];

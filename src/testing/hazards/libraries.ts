@@ -2,9 +2,9 @@
 import { warnOnce } from '../../core/faults.js';
 import { reach } from '../../core/graph.js';
 import { inputsOf } from '../../record/await-graph.js';
-import type { Claim, PromiseRecord } from '../../record/records.js';
 import { catchUp } from '../../record/context.js';
-import type { HazardLog } from './log.js';
+import type { Claim, PromiseRecord } from '../../record/records.js';
+import type { HazardLog } from './hazard.js';
 import { noteNesting, type Use } from './nesting.js';
 
 /** A function that returns a promise is linked to it only a microtask later. */

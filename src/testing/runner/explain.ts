@@ -1,13 +1,20 @@
-/** What a test's author should read of what is pending: when a test is stuck, and when the process outlives the tests. */
+/** What a test's author is told besides a confirmed hang: why a test timed out, and what keeps the process alive after the last. */
 import { isLibraryFile } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import { mapStack } from '../../core/source-maps.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
+import { uncoveredLibraries } from '../../core/uncovered.js';
 import { pendingOf } from '../../diagnose/pending.js';
+import { hasCause } from '../../diagnose/rules/patience.js';
 import { renderPending } from '../../report/render/pending.js';
+import { blindSpots } from '../../report/render/phrases.js';
+import { renderFinding } from '../../report/render/text.js';
 import type { Fact, Facts } from '../../snapshot/pending/facts.js';
 import { takeFacts } from '../../snapshot/pending/index.js';
 import { mapFacts } from '../../snapshot/pending/map.js';
+import { placeOf } from '../failure.js';
+import { type Hang, lookForHang, narrowed } from '../hang.js';
+import { requestedElsewhere, type Scope } from '../scope.js';
 
 /** A process that outlives its last test by this long is not about to exit. */
 const GRACE_MS = 1000;
@@ -97,4 +104,39 @@ function isUsers({ stack }: Fact): boolean {
 function textOf(facts: Facts): string | undefined {
   // A runner would take a line that starts with "at" for the start of the error's stack.
   return renderPending(pendingOf(facts), { source: true }).replace(/ {4}at /g, 'now at ') || undefined;
+}
+
+const MOST_FINDINGS = 3;
+const MOST_FRAMES = 3;
+
+/** Why a test has used up the time since `startedAt`: a suspicion with a cause, or else what was `pending`. */
+export function explainTimeout(scope: Scope, startedAt: number, pending: () => string | undefined): string | undefined {
+  const innermostFirst = [...scope.inner, scope];
+  const looks = innermostFirst.map((each) => each.look?.({ impatient: true }));
+  // A request to the test's own server is stuck out of the test's sight.
+  const found = lookForHang(scope, { impatient: true, resources: requestedElsewhere.contended });
+  const elsewhere = narrowed(found, ({ waiters }) =>
+    waiters.some(({ durationMs }) => found!.takenAt - durationMs + 1 >= startedAt),
+  );
+  const seen = [...looks, elsewhere];
+  const hang = seen.map((each) => narrowed(each, hasCause)).find(Boolean) ?? seen.find(Boolean);
+  const waits = hang?.findings.some(hasCause) ? undefined : pending();
+  const text = hang ? explain(hang) : noHang(innermostFirst[0]!, waits !== undefined);
+  return (
+    [scope.fakeClock.note, text, waits, ...blindSpots({ uncovered: uncoveredLibraries() })]
+      .filter(Boolean)
+      .join('\n\n') || undefined
+  );
+}
+
+function explain({ findings }: Hang): string {
+  const texts = findings.slice(0, MOST_FINDINGS).map((finding) => renderFinding(finding));
+  return ['futurelock found this when the time ran out:', ...texts].join('\n\n');
+}
+
+function noHang(scope: Scope, isPendingShown: boolean): string | undefined {
+  const stack = scope.look?.({ drained: true })?.findings[0]?.waiters[0]?.stack;
+  const places = stack?.slice(0, MOST_FRAMES).map((frame) => placeOf([frame]));
+  if (places?.length) return `futurelock found no hang. It was waiting at ${places.join(', from ')}.`;
+  return isPendingShown ? 'futurelock found no hang. This was pending:' : undefined;
 }
