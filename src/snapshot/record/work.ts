@@ -50,8 +50,9 @@ export function workUnderWay({ takenAt, drained, cutoff }: GraphBuilder): WorkFa
     ...handles.flatMap(handle).slice(0, MAX_OF_A_KIND),
     ...[...unlisted].flatMap((reference) => unlistedHandle(reference.deref())).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
-    ...job,
     ...listening().slice(0, MAX_OF_A_KIND),
+    // A report names the first, and this is the least certain.
+    ...job,
   ];
 }
 
