@@ -15,7 +15,7 @@ import { noteDiscarded, noteTimeOut } from './incidents.js';
 import { soon, stateOf, whenSettled } from './outcomes.js';
 import { type Claim, detailOf, Guard, type Held, PromiseRecord, type Resource } from './records.js';
 import { type Context, running } from './running.js';
-import { ensureRecord, identify, privateField } from './stamps.js';
+import { ensureRecord, identify } from './stamps.js';
 import type { Activity, AskOptions } from './tracked.js';
 
 /** What a claim tells its resource. */
@@ -24,7 +24,8 @@ export interface Queue extends Resource {
   remove(claim: ClaimRecord): void;
 }
 
-type Kept = Promise<unknown> | WeakRef<Promise<unknown>>;
+/** One of the program's objects. A WeakRef is slow, and keeps its target from dying young, so only `weaken` makes one. */
+type Kept<T extends object> = T | WeakRef<T>;
 type Reader = (subject: never) => Activity | undefined;
 
 /** One call may discard thousands of requests, which share its line. */
@@ -56,13 +57,14 @@ export class ClaimRecord implements Claim {
   after: Claim | undefined = undefined;
   #promise: PromiseRecord | undefined = undefined;
   #job: PromiseRecord | undefined = undefined;
-  /** The promises themselves, for when the hook does not follow them. A WeakRef is slow, so only `weaken` makes one. */
-  #given: Kept | undefined = undefined;
-  #result: Kept | undefined = undefined;
+  /** The promises themselves, for when the hook does not follow them. */
+  #given: Kept<Promise<unknown>> | undefined = undefined;
+  #result: Kept<Promise<unknown>> | undefined = undefined;
   #awaits: Claim['awaits'] = undefined;
   readonly #rests = hooks.rests;
   #askedIn: Held | undefined = running.held;
-  #described: { subject: WeakRef<object>; read: Reader } | undefined = undefined;
+  #subject: Kept<object> | undefined = undefined;
+  #read: Reader | undefined = undefined;
   readonly #handOffsBefore = handOffs.made;
 
   constructor(resource: Queue, options: AskOptions, since: number, site: CallSite | undefined) {
@@ -95,24 +97,23 @@ export class ClaimRecord implements Claim {
   }
 
   get givenPromise(): Promise<unknown> | undefined {
-    return promiseIn(this.#given);
+    return objectIn(this.#given);
   }
 
   get jobsPromise(): Promise<unknown> | undefined {
-    return promiseIn(this.#result);
+    return objectIn(this.#result);
   }
 
   hasGivenUp(looksInside = true): boolean {
     if (!this.#given || this.promise) return false;
-    const promise = promiseIn(this.#given);
+    const promise = objectIn(this.#given);
     return !promise || (looksInside && stateOf(promise) !== 'pending');
   }
 
   weaken(): boolean {
-    const [given, result] = [this.#given, this.#result];
-    if (given && !(given instanceof WeakRef)) this.#given = new WeakRef(given);
-    if (result && !(result instanceof WeakRef)) this.#result = new WeakRef(result);
-    return this.#given !== given || this.#result !== result;
+    if (!isStrong(this.#given) && !isStrong(this.#result) && !isStrong(this.#subject)) return false;
+    [this.#given, this.#result, this.#subject] = [weak(this.#given), weak(this.#result), weak(this.#subject)];
+    return true;
   }
 
   promised<P>(promise: P): P {
@@ -182,7 +183,7 @@ export class ClaimRecord implements Claim {
     if (this.state !== 'held') return;
     if (types.isPromise(result)) this.#awaitResult(result);
     // Any other object may be a thenable, and a job with an activity has more to do.
-    else if (this.form === 'job' && Object(result) !== result && !this.#described) this.#jobReturned();
+    else if (this.form === 'job' && Object(result) !== result && !this.#read) this.#jobReturned();
   }
 
   /** A job that has a promise of its caller's lasts until that settles, since its caller's awaits are linked through it. */
@@ -191,11 +192,13 @@ export class ClaimRecord implements Claim {
   }
 
   describe<S extends object>(subject: S, read: (subject: S | undefined) => Activity | undefined): void {
-    if (this.state !== 'ended') this.#described = { subject: weakly(subject), read };
+    if (this.state === 'ended') return;
+    this.#subject = subject;
+    this.#read = read;
   }
 
   activity(): Activity | undefined {
-    return this.#described?.read(this.#described.subject.deref() as never);
+    return this.#read?.(objectIn(this.#subject) as never);
   }
 
   progressed(): void {
@@ -224,7 +227,7 @@ export class ClaimRecord implements Claim {
     if (this.guard) endGuard(this.guard);
     this.outer?.inner?.delete(this);
     this.asker = this.#askedIn = this.outer = this.inner = undefined;
-    this.#promise = this.wrapper = this.#job = this.guard = this.#described = undefined;
+    this.#promise = this.wrapper = this.#job = this.guard = this.#subject = this.#read = undefined;
     this.#given = this.#result = this.#awaits = undefined;
   }
 
@@ -310,8 +313,16 @@ export function isPending(subject: PromiseRecord | Claim): boolean {
   return 'state' in subject ? subject.state !== 'ended' : !subject.settled;
 }
 
-function promiseIn(kept: Kept | undefined): Promise<unknown> | undefined {
+function objectIn<T extends object>(kept: Kept<T> | undefined): T | undefined {
   return kept instanceof WeakRef ? kept.deref() : kept;
+}
+
+function isStrong<T extends object>(kept: Kept<T> | undefined): kept is T {
+  return kept !== undefined && !(kept instanceof WeakRef);
+}
+
+function weak<T extends object>(kept: Kept<T> | undefined): Kept<T> | undefined {
+  return isStrong(kept) ? new WeakRef(kept) : kept;
 }
 
 /** Every job runs this, so it does without `contained`. */
@@ -325,13 +336,4 @@ function endJob(this: ClaimRecord): void {
 
 function isCallback(holder: Guard['holders'][number]): boolean {
   return holder.isCallback;
-}
-
-const references = privateField<WeakRef<object>>();
-
-/** A pool describes the same few connections over and over, and a WeakRef is slow to make. */
-function weakly(subject: object): WeakRef<object> {
-  let reference = references.get(subject);
-  if (!reference) references.set(subject, (reference = new WeakRef(subject)));
-  return reference;
 }

@@ -21,6 +21,7 @@ export { privateField } from './stamps.js';
 export { seenByImports } from './timers.js';
 export type { Activity, AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
 export {
+  arePromisesWatched,
   expectPromises,
   isStarted,
   watchJobs,

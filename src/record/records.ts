@@ -283,7 +283,7 @@ export interface Claim extends TrackedClaim, Link<Claim> {
   activity(): Activity | undefined;
   /** For one that the hook has not followed: nobody has its promise any more, or that has settled, which is slow to tell. */
   hasGivenUp(looksInside?: boolean): boolean;
-  /** A look has found it still there, so it must stop keeping its promises alive. False if it kept none. */
+  /** A look has found it still there, so it must stop keeping the program's objects alive. False if it kept none. */
   weaken(): boolean;
   promiseSettled(): void;
   jobSettled(): void;

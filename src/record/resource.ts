@@ -45,16 +45,18 @@ const parts = new WeakMap<object, object[]>();
  */
 export function trackResource<T extends object>(instance: T, options: ResourceOptions<T>): TrackedResource {
   if (Object(instance) !== instance) refuse('the first argument must be the object to track');
+  const known = resources.get(instance);
+  // Adapters call this for every request, with the same options.
+  if (known && known.options === options) return known;
   if (typeof options?.kind !== 'string' || options.kind === '') refuse("`kind` must be a noun such as 'mutex'");
   if (typeof options.capacity !== 'function' && !(typeof options.capacity === 'number' && options.capacity >= 0)) {
     refuse('`capacity` must be a number of permits, or a function that returns one');
   }
   if (options.name !== undefined && typeof options.name !== 'string') refuse('`name` must be a string');
-  let resource = resources.get(instance);
-  if (!resource) {
-    resources.set(instance, (resource = new ResourceRecord(instance, options)));
-    resource.name = names.get(instance) ?? options.name;
-  }
+  if (known) return known;
+  const resource = new ResourceRecord(instance, options);
+  resources.set(instance, resource);
+  resource.name = names.get(instance) ?? options.name;
   return resource;
 }
 

@@ -71,6 +71,10 @@ export function startRecorder({ preload = false } = {}): void {
   for (const begin of awaitingTraceAll.splice(0)) begin();
 }
 
+export function arePromisesWatched(): boolean {
+  return hooks.on;
+}
+
 export function isStarted(): boolean {
   return watching.started;
 }
@@ -116,8 +120,8 @@ export function watchPromises(): void {
 }
 
 /**
- * The same for a library that runs jobs, except that the hook rests while a service is busy. A job's promise is known, so
- * a read of memory can tell later what it waits for. Nothing but the hook shows where a guard has gone.
+ * The same for a library that runs jobs or HTTP requests, except that the hook rests while a service is busy. A look can
+ * tell later what a job's promise waits for, or that nobody reads a body. Nothing but the hook shows where a guard has gone.
  */
 export function watchJobs(at = now()): void {
   if (rest) {

@@ -6,6 +6,7 @@ import { hiddenField } from '../../core/hidden-fields.js';
 import { tracing } from '../../core/tracing.js';
 import {
   type Activity,
+  arePromisesWatched,
   type Call,
   intercept,
   nameOf,
@@ -13,12 +14,14 @@ import {
   type TrackedClaim,
   type TrackedResource,
   trackResource,
-  watchPromises,
+  watchJobs,
 } from '../../record/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
 import { interceptOwn } from './calls.js';
 import { AWAITING_RESPONSE, followBody, RECEIVING_BODY } from './response.js';
+
+type Request = ClientRequest & { res?: IncomingMessage };
 
 /** The sockets that one limit applies to. */
 interface Sockets {
@@ -57,7 +60,7 @@ function addRequest(call: Call<Agent>): void {
   const agent = call.self;
   if (agent.maxSockets === Infinity && agent.maxTotalSockets === Infinity && !tracing.all) return;
   const [request, options] = call.args as [ClientRequest, RequestOptions];
-  watchPromises();
+  watchJobs();
   // A signal is taken out of the options before this, but is the only thing that can have added a listener so soon.
   const hasSignal = request.listenerCount('error') > 0;
   const isTotal = agent.maxTotalSockets <= agent.maxSockets;
@@ -65,7 +68,7 @@ function addRequest(call: Call<Agent>): void {
   const claim = resource.ask({ form: 'callback', above: call.entry, waitCanEnd: hasSignal, holdCanEnd: hasSignal });
   call.claim = claim;
   claim.promisedByCaller();
-  claim.describe(request, activityOf.bind(undefined, hasSignal));
+  claim.describe(request, hasSignal ? activityWithSignal : activityOf);
   const hasTotal = isTotal && agent.maxTotalSockets < Infinity;
   if (hasTotal && isFirstPatch(agent)) intercept(agent, { keepSocketAlive, removeSocket });
   follow(request, claim, hasTotal ? resource : undefined);
@@ -109,17 +112,21 @@ function follow(request: ClientRequest, claim: TrackedClaim, total: TrackedResou
     } else if (event === 'response') {
       claim.progressed();
       followBody(subject, claim.site);
-      call.asHolder(claim, subject);
+      if (arePromisesWatched()) call.asHolder(claim, subject);
     }
   });
   // A queued request that is destroyed says nothing until its turn comes.
   interceptOwn(request, 'destroy', () => void (claim.state === 'waiting' && claim.ended()));
 }
 
-function activityOf(hasSignal: boolean, request: (ClientRequest & { res?: IncomingMessage }) | undefined): Activity {
+function activityWithSignal(request: Request | undefined): Activity {
+  return { ...activityOf(request), canEnd: Boolean(request?.socket) };
+}
+
+function activityOf(request: Request | undefined): Activity {
   const socket = request?.socket;
   if (!socket) return { busy: AWAITING_RESPONSE };
-  const canEnd = hasSignal || (request.listenerCount('timeout') > 0 && hasIdleTimer(socket));
+  const canEnd = request.listenerCount('timeout') > 0 && hasIdleTimer(socket);
   if (request.res) return { busy: RECEIVING_BODY, progress: socket.bytesRead, stream: request.res, canEnd };
   return { busy: AWAITING_RESPONSE, progress: socket.bytesWritten - socket.writableLength, canEnd };
 }

@@ -1,7 +1,13 @@
 /** One request and its response, as seen in undici's calls to their handler. */
-import { contained } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { type Activity, type Call, intercepted, type Interceptor, type TrackedClaim } from '../../record/index.js';
+import {
+  type Activity,
+  arePromisesWatched,
+  type Call,
+  intercepted,
+  type Interceptor,
+  type TrackedClaim,
+} from '../../record/index.js';
 import { isNodeStream } from '../../record/streams/index.js';
 import type { Fetch } from './fetch.js';
 import { AWAITING_RESPONSE, followBody, RECEIVING_BODY } from './response.js';
@@ -24,12 +30,11 @@ const STEPS = new Map<PropertyKey, Step>([
   ['onRequestUpgrade', 'over'],
 ]);
 
-const watchStep = contained(
-  'watching undici failed',
-  (request: WatchedRequest, key: PropertyKey, method: AnyFunction) => {
-    const step = STEPS.get(key);
-    return step && intercepted<object>(method, (call) => request[step](call));
-  },
+/** Calls its first argument on its second, with the rest, and adds no frame to the stack. */
+const invoke = Function.prototype.call.bind(Function.prototype.call) as AnyFunction;
+/** Each is called on a `WatchedRequest`, as `invoke` is. All requests share them. */
+const WATCHED_STEPS = new Map(
+  [...STEPS].map(([key, step]) => [key, intercepted<WatchedRequest>(invoke, (call) => call.self[step](call))]),
 );
 
 /** The proxy's target is not the handler itself, since a proxy may not replace the methods of a frozen target. */
@@ -38,7 +43,7 @@ const AS_HANDLER: ProxyHandler<WatchedRequest> = {
     const { handler } = request;
     const value: unknown = Reflect.get(handler, key);
     if (typeof value !== 'function' || key === 'constructor') return value;
-    return (watchStep(request, key, value as AnyFunction) ?? value).bind(handler);
+    return WATCHED_STEPS.get(key)?.bind(request, value, handler) ?? value.bind(handler);
   },
   set: ({ handler }, key, value) => Reflect.set(handler, key, value),
   has: ({ handler }, key) => key in handler,
@@ -90,23 +95,24 @@ class WatchedRequest {
 
   headers(call: Call<object>): ReturnType<Interceptor<object>> {
     const { claim } = this;
-    const [first, , resume] = call.args;
+    const [, , first, , resume] = call.args;
     const standIn = this.#standIn;
     const isOlderStyle = typeof first === 'number';
     this.controller = isOlderStyle ? standIn : first;
     if (isOlderStyle) {
-      call.args[2] = (): unknown => {
+      call.args[4] = (): unknown => {
         standIn.paused = false;
         return resume();
       };
     }
     claim.granted();
     claim.progressed();
-    if (!this.fetch) call.asHolder(claim);
+    const isFollowed = arePromisesWatched();
+    if (!this.fetch && isFollowed) call.asHolder(claim);
     return (result) => {
       const { body } = this;
       if (body && !('_writableState' in body)) followBody(body, claim.site);
-      if (body) claim.granted(body);
+      if (body && isFollowed) claim.granted(body);
       return this.#answered(result);
     };
   }
