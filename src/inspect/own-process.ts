@@ -3,13 +3,29 @@ import type { WorkerOptions } from 'node:worker_threads';
 import { startOwnThread } from '../core/own-thread.js';
 import type { Facts } from '../snapshot/pending/facts.js';
 
+export interface ReadFacts extends Facts {
+  /** The ids of the guards that were asked about, and that nothing else can reach. */
+  sealedGuards?: string[];
+}
+
 export type Reading =
   /** The main thread's come first. */
-  | { threads: Facts[]; cpuMs: number; problem?: undefined }
+  | { threads: ReadFacts[]; cpuMs: number; problem?: undefined }
   /** Why not, as a clause: "it is not Linux". */
   | { problem: string; threads?: undefined };
 
+/** Whether anything but its stuck holders can reach a guard. */
+export interface GuardQuestion {
+  id: string;
+  /** The number that is stamped on it. A guard of the executor's has its claim instead. */
+  identity?: number;
+  claim?: object;
+  /** The records of the functions that hold it, or the executor's frame. */
+  holders: object[];
+}
+
 export interface ReadOptions {
+  guards?: readonly GuardQuestion[];
   /** Objects that waits are to be tied to. `WaitFact.marks` has their indexes. They are kept alive during the read. */
   marks?: readonly object[];
   /** Whether the read keeps the process alive. */
@@ -24,20 +40,20 @@ const MAX_HEAP_MB = 512;
 const YOUNG_MB = 4;
 
 /** The reader finds these by their first field. */
-const questions = new Set<{ futurelockQuestion: number; marks: readonly object[] }>();
+const questions = new Set<{ futurelockQuestion: number } & ReadOptions>();
 let last: Promise<unknown> = Promise.resolve();
 let shared: Promise<Reading> | undefined;
 
 /** Reads run one at a time, and plain ones that are asked for together share one. It never rejects. */
 export function readOwnProcess(options: ReadOptions = {}): Promise<Reading> {
-  const isPlain = !options.marks?.length && !options.isRefed;
+  const isPlain = !options.marks?.length && !options.guards?.length && !options.isRefed;
   if (isPlain && shared) return shared;
   const reading = (last = last.then(() => read(options)).catch((error: Error) => ({ problem: error.message })));
   if (!isPlain) return reading as Promise<Reading>;
   return (shared = reading.finally(() => (shared = undefined)) as Promise<Reading>);
 }
 
-async function read({ marks = [], isRefed, script }: ReadOptions): Promise<Reading> {
+async function read({ marks, guards, isRefed, script }: ReadOptions): Promise<Reading> {
   if (process.platform !== 'linux') return { problem: 'only Linux lets a process be read' };
   const file =
     import.meta.url?.endsWith('/inspect/own-process.js') && new URL('bytes/reader-thread.js', import.meta.url);
@@ -51,7 +67,7 @@ async function read({ marks = [], isRefed, script }: ReadOptions): Promise<Readi
     maxOldGenerationSizeMb: Math.floor(Math.min(MAX_HEAP_MB, freeMb / 2)),
     maxYoungGenerationSizeMb: YOUNG_MB,
   };
-  const question = { futurelockQuestion: Math.floor(Math.random() * 2 ** 30), marks };
+  const question = { futurelockQuestion: Math.floor(Math.random() * 2 ** 30), marks, guards };
   const workerData = { question: question.futurelockQuestion };
   const thread = startOwnThread(source, { eval: script !== undefined, resourceLimits, workerData });
   questions.add(question);

@@ -5,6 +5,7 @@ import { hasOwn, isKindOf, isObject, itemsOf, keysOf, peek, peekNumber, peekPriv
 import type { Found } from './view.js';
 
 export interface Pool {
+  subject: object;
   fact: PoolFact;
   /** What stands for each waiter in its queue: a callback, or a record that holds one. */
   waiters: unknown[];
@@ -175,7 +176,7 @@ export function poolsIn(heap: Found): Pool[] {
         const { inUse, capacity, waiters = [] } = read(pool) ?? {};
         if (!inUse && waiters.length === 0) return [];
         const limit = Number.isFinite(capacity) ? capacity : undefined;
-        return { fact: { name, inUse, capacity: limit, waiting: waiters.length }, waiters };
+        return { subject: pool, fact: { name, inUse, capacity: limit, waiting: waiters.length }, waiters };
       }),
   );
 }

@@ -86,12 +86,13 @@ export class Functions {
 
   /** A wrong layout gives plausible lines. So this refuses a V8 unless the tables of these functions make sense in one format. */
   checkLayout(functions: Iterable<Tagged>): void {
+    if (this.#format) return;
     const sample = new Set<Code>();
     for (const fn of functions) {
       const code = this.codeOf(fn);
       if (code?.bytecode && sample.add(code).size >= MAX_SAMPLE) break;
     }
-    this.#format ??= TABLE_FORMATS.find((format) => {
+    this.#format = TABLE_FORMATS.find((format) => {
       const tables = [...sample]
         .map((code) => ({ code, rows: this.#rowsOf(code, format) }))
         .filter(({ rows }) => rows[0]);

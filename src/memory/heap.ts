@@ -2,7 +2,7 @@
 import { Memory, type Source } from './bytes.js';
 import { Functions } from './functions.js';
 import { Objects, type Tagged } from './objects.js';
-import { type Change, isYoung, type Page, Pages } from './pages.js';
+import { isYoung, type Page, Pages } from './pages.js';
 import { looksPending, looksSuspended, Promises } from './promises.js';
 import { Symbols, unreadable } from './symbols.js';
 
@@ -27,6 +27,7 @@ interface Wanted {
 
 const MAX_MARKED = 20_000;
 const MAX_SAMPLED = 300;
+const MAX_DICTIONARIES = 2000;
 const MAX_PENDING = 1_000_000;
 const MIN_ASYNC_FUNCTION_SIZE = 88;
 
@@ -56,14 +57,13 @@ export class Heap {
   }
 
   /** The first look reads every page twice. A later one reads those that have changed. */
-  look(): Change & { threads: ThreadHeap[] } {
+  look(): ThreadHeap[] {
     const { objects, pages } = this;
     objects.forget();
     this.functions.forget();
-    const change = pages.survey();
-    this.functions.checkLayout(this.#classes());
+    const changed = pages.survey();
     const roomFor = this.#roomFor();
-    for (const page of change.read) {
+    for (const page of changed) {
       this.#wanted.set(
         page,
         page.maps.map((map) => ({ map, room: roomFor(map) })).filter(({ room }) => room > 0),
@@ -71,9 +71,10 @@ export class Heap {
     }
     this.#findInstances(
       pages.all.flatMap((page) => this.#wanted.get(page)!),
-      change.read,
+      changed,
     );
-    return { ...change, threads: this.#byThread() };
+    this.functions.checkLayout(this.#classes());
+    return this.#byThread();
   }
 
   /** The functions that have made objects, of which some are sure to have been compiled. */
@@ -95,7 +96,7 @@ export class Heap {
       if (type <= types.JSGlobalObject || objects.isPrototypeMap(map)) return 0;
       if (!objects.isDictionaryMap(map)) return hasMark(map) ? MAX_MARKED : hasCommonMark(map) ? MAX_SAMPLED : 0;
       // Only its instances can say what they have, and one with no prototype is a table of data.
-      return objects.isObject(objects.prototypeOfInstances(map)) ? MAX_SAMPLED : 0;
+      return objects.isObject(objects.prototypeOfInstances(map)) ? MAX_DICTIONARIES : 0;
     };
   }
 

@@ -86,6 +86,12 @@ export function uptimeOf(pid: number): number {
   return parseFloat(textOf('uptime') ?? '') * 1000 - Number(statOf(pid)?.[19]) * MS_PER_TICK;
 }
 
+/** The CPU time that the calling thread has used. */
+export function ownCpuMs(): number {
+  const [user, system] = statOf('thread-self')?.slice(11) ?? [];
+  return (Number(user) + Number(system)) * MS_PER_TICK;
+}
+
 /** Gives both ends of a descriptor, if that is a TCP or UDP socket. It reads the kernel's tables once. */
 export function endpointsIn(pid: number): (fd: number) => { local: Endpoint; peer: Endpoint } | undefined {
   let rows: Map<string, string[]> | undefined;

@@ -19,12 +19,9 @@ export interface Page {
   pointsTo: Uint8Array;
 }
 
-/** What happened since the last survey. */
-export interface Change {
-  /** The pages that were read again. */
-  read: Page[];
-  /** The heaps whose young objects may have moved. */
-  scavenged: Set<number>;
+export interface Collections {
+  hasScavenged(): boolean;
+  hasCompacted(): boolean;
 }
 
 /** Hears of a word that holds `target`. `halves` holds the memory from there on, from `index`. */
@@ -37,6 +34,7 @@ const SUMMARY_BITS = 1 << 13;
 const HEADER_WORDS = 12;
 const MAX_HEADER = 1 << 15;
 const [FROM_SPACE, TO_SPACE] = [8, 16];
+const SAMPLE_BYTES = 512;
 const MAX_PAGES = 1 << 19;
 const MAX_OTHER_BYTES = 2 ** 34;
 
@@ -52,6 +50,7 @@ export class Pages {
   /** By the number of the aligned address at which each begins. */
   #pages = new Map<number, Page>();
   #maps: Set<Tagged> | undefined;
+  #samples = new Map<Page, string>();
 
   constructor(objects: Objects) {
     this.#objects = objects;
@@ -71,32 +70,46 @@ export class Pages {
     return (this.#maps ??= new Set(this.all.flatMap(({ maps }) => maps))).has(word);
   }
 
-  /** Reads the pages that are new or have changed. */
-  survey(): Change {
+  /** Reads the pages that are new or have changed, and gives them. */
+  survey(): Page[] {
     const pages = new Map<number, Page>();
-    const change: Change = { read: [], scavenged: new Set() };
+    const changed: Page[] = [];
     for (const page of this.#list()) {
       const known = this.pageOf(page.start);
       // Allocating in the young space changes no header.
       const isSame = known?.stamp === page.stamp && !(page.flags & TO_SPACE);
-      if (isYoung(page) && known?.flags !== page.flags) change.scavenged.add(page.heap);
       pages.set(Math.floor(page.start / PAGE), isSame ? known : page);
-      if (!isSame) change.read.push(page);
+      if (!isSame) changed.push(page);
     }
     this.#pages = pages;
     this.#maps = undefined;
-    for (const page of change.read) this.#summarise(page);
-    return change;
+    this.#samples = new Map(this.all.filter(isYoung).map((page) => [page, this.#sampleOf(page)]));
+    for (const page of changed) this.#summarise(page);
+    return changed;
   }
 
-  isOld(object: Tagged): boolean {
+  isYoung(object: Tagged): boolean {
     const page = this.pageOf(object);
-    return page !== undefined && !isYoung(page);
+    return page !== undefined && isYoung(page);
   }
 
-  /** Whether a collection has moved any of these old objects. It leaves the new address in place of the map, or frees the page. */
-  haveMoved(objects: Tagged[]): boolean {
-    return objects.some((object) => !this.isOld(object) || this.#objects.mapOf(object) % WORD === 0);
+  /** Gives tests of whether a collection has moved a heap's young objects since the last survey, or any of its old ones. */
+  watch(heap: number, objects: Tagged[]): Collections {
+    const isOld = (page: Page | undefined): boolean => page?.heap === heap && !isYoung(page);
+    const young = [...this.#samples].filter(([page]) => page.heap === heap);
+    const old = this.all.filter((page) => isOld(page) && page.end - page.start < PAGE);
+    const oldObjects = objects.filter((object) => isOld(this.pageOf(object)));
+    return {
+      hasScavenged: () => young.some(([page, sample]) => this.#sampleOf(page) !== sample),
+      // It frees the pages that it has emptied, or keeps them, with each object's new address in place of its map.
+      hasCompacted: () => {
+        this.#memory.forget();
+        return (
+          oldObjects.some((object) => this.#objects.mapOf(object) % WORD === 0) ||
+          !old.every((page) => isOld(this.#again(page)))
+        );
+      },
+    };
   }
 
   /** Those of `pages` that pointed near a target when they were surveyed. */
@@ -130,6 +143,16 @@ export class Pages {
       }
     }
     return ranges;
+  }
+
+  /** The two halves of the young space change places at each collection, and the one that is not in use is never written to. */
+  #sampleOf(page: Page): string {
+    const half = (this.#again(page)?.flags ?? 0) & (FROM_SPACE | TO_SPACE);
+    return half === FROM_SPACE ? this.#memory.bytes(page.start, SAMPLE_BYTES).toString('latin1') : String(half);
+  }
+
+  #again({ start, end }: Page): Page | undefined {
+    return this.#pageAt(start - (start % PAGE), end);
   }
 
   *#list(): Generator<Page> {

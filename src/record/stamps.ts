@@ -65,17 +65,31 @@ export function privateField<T>(): Field<T> {
   return Stamp;
 }
 
-const identities = privateField<number>();
+/** A field of its own name, by which a read of memory finds a guard. */
+class IdentityStamp extends Returning {
+  readonly #guardIdentity = ++lastIdentity;
+
+  static read(value: object): number {
+    return #guardIdentity in value ? value.#guardIdentity : (frozenIdentities.get(value) ?? 0);
+  }
+}
+
+const frozenIdentities = new WeakMap<object, number>();
 let lastIdentity = 0;
 
 /** A number that stands for `value`, so that it can be recognised without being kept. Zero for a primitive. */
 export function identify(value: unknown): number {
   if (Object(value) !== value) return 0;
-  if (!identityOf(value)) identities.set(value as object, ++lastIdentity);
-  return identityOf(value);
+  if (identityOf(value)) return identityOf(value);
+  try {
+    new IdentityStamp(value as object);
+  } catch {
+    frozenIdentities.set(value as object, ++lastIdentity);
+  }
+  return lastIdentity;
 }
 
 /** Zero for what has not been identified. */
 export function identityOf(value: unknown): number {
-  return (Object(value) === value && identities.get(value as object)) || 0;
+  return Object(value) === value ? IdentityStamp.read(value as object) : 0;
 }

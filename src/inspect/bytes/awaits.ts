@@ -108,6 +108,22 @@ export class Awaits {
     return found.inputs.length > 0 ? found : undefined;
   }
 
+  /** The function that returned `promise`, and its callers and callees as far as each awaits the next and nothing else. */
+  functionsInLineWith(promise: Tagged): Tagged[] {
+    const line = new Set<Step>();
+    const follow = (steps: Map<Tagged, Step[]>, end: 'promise' | 'next'): void => {
+      for (let at = promise; line.size < MAX_DEPTH;) {
+        const [step, other] = steps.get(at) ?? [];
+        if (!step?.waiter || other || line.has(step)) return;
+        line.add(step);
+        at = step[end]!;
+      }
+    };
+    follow(this.#before, 'promise');
+    follow(this.#after, 'next');
+    return Array.from(line, ({ waiter }) => waiter!);
+  }
+
   /** A handler may settle a promise of its own by hand, as in `.then((value) => resolve(value))`. */
   #passedOn({ promise, handler }: Step): Step[] {
     const { promises } = this.#view.heap;

@@ -5,72 +5,90 @@
 import { readlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
+import type { FuturelockError } from '../../core/errors.js';
 import { openProcess, type Source } from '../../memory/bytes.js';
 import { Heap } from '../../memory/heap.js';
-import { endpointsIn, type KernelThread, threadsOf, uptimeOf } from '../../memory/kernel.js';
+import { endpointsIn, type KernelThread, ownCpuMs, threadsOf, uptimeOf } from '../../memory/kernel.js';
 import type { Tagged } from '../../memory/objects.js';
+import type { Collections } from '../../memory/pages.js';
 import { Referrers } from '../../memory/referrers.js';
 import { stackOf } from '../../memory/stack.js';
-import { unreadable } from '../../memory/symbols.js';
+import { UNREADABLE, unreadable } from '../../memory/symbols.js';
 import type { Fact, Facts, ThreadFact } from '../../snapshot/pending/facts.js';
+import { waitOf } from '../frames.js';
 import { Leads } from '../leads.js';
-import type { Reading } from '../own-process.js';
+import type { ReadFacts, Reading } from '../own-process.js';
 import { itemsOf, peek, withView } from '../peek.js';
 import { describeThread, progressIn } from '../thread.js';
 import { pendingTimers } from '../timers.js';
 import { Awaits } from './awaits.js';
 import { Environment, type Surroundings } from './environment.js';
+import { sealedGuards } from './guards.js';
 import { addressOf, BytesView, COMMON_MARKS, MARKS } from './view.js';
 import { waitsIn } from './waits.js';
 
 /** One look at one thread. */
 interface Look {
+  id: number;
   view: BytesView;
   awaits: Awaits;
   leads: Leads;
   /** By the address of each waiting function, handle and response: what changes when it moves. */
   marks: Map<Tagged, Tagged | string>;
-  /** Those of the marked that are in old pages. */
-  old: Tagged[];
+  collections: Collections;
   kernel: KernelThread | undefined;
   /** Undefined while it sleeps in its event loop. */
   turnMark: string | undefined;
 }
 
+interface Looks {
+  /** By the address of each thread's heap. */
+  threads: Map<number, Look>;
+  at: number;
+}
+
 /** A process in which nothing has moved is not kept waiting. In a busy one, a healthy wait must have time to end. */
 const [QUIET_GAP_MS, BUSY_GAP_MS] = [40, 450];
 /** An object that stays is moved by two collections of the young, and then rests. */
-const [MAX_LOOKS, MAX_LOOKS_WITH_COMPACTION] = [4, 7];
+const SCAVENGES_TO_OLD_AGE = 2;
+const MAX_LOOKS = 8;
 const [BRIEF_MS, MAX_BRIEF] = [2000, 200];
-const SEARCH_PASSES = 3;
+const [SEARCH_PASSES, PROOF_PASSES] = [3, 12];
 const WORKER_STACK_BYTES = 4 << 20;
 const UNSTEADY = 'V8 kept moving objects while this was read, so some waits may be missing. Ask again.';
 const CUT = 'There are over a million pending promises, and the rest were not followed.';
 
 /** The facts of each thread, the main one first. It blocks the calling thread for about a millisecond a megabyte. */
-export async function readProcess(pid: number, source: Source = openProcess(pid), question?: number): Promise<Facts[]> {
+export async function readProcess(
+  pid: number,
+  source: Source = openProcess(pid),
+  question?: number,
+): Promise<ReadFacts[]> {
   try {
     const heap = new Heap(source, MARKS, COMMON_MARKS);
-    let before = new Map<number, Look>();
-    for (let looks = 1, isBusy = false, lookedAt = 0; ; looks++) {
-      const startedAt = performance.now();
-      const { threads, hasScavenged } = lookAt(pid, heap);
-      const hasCompacted = (looked: Map<number, Look>): boolean =>
-        [...looked.values()].some(({ old }) => heap.pages.haveMoved(old));
-      const isSame = looks > 1 && [...threads].every(([key, look]) => isUnchanged(look, before.get(key)));
-      const isTrusted = !hasCompacted(before) && (isSame || (isBusy && !(hasScavenged && looks < MAX_LOOKS)));
-      if (isTrusted || looks === MAX_LOOKS_WITH_COMPACTION) {
-        if (threads.size === 0)
-          throw unreadable("no thread of Node's was found in it, as when it is starting or ending");
-        const facts = [...threads].map(([key, look]) => factsOf(look, before.get(key), startedAt - lookedAt, question));
+    let before: Looks = { threads: new Map(), at: 0 };
+    for (let looks = 1, isBusy = false, scavenges = 0; ; looks++) {
+      const isLast = looks === MAX_LOOKS;
+      const now = lookAt(pid, heap, isLast);
+      const earlier = [...before.threads.values()];
+      const hasScavenged = (): boolean => earlier.some(({ collections }) => collections.hasScavenged());
+      const isSteady = (): boolean =>
+        earlier.length > 0 &&
+        (scavenges >= SCAVENGES_TO_OLD_AGE || !hasScavenged()) &&
+        ![...earlier, ...now.threads.values()].some(({ collections }) => collections.hasCompacted());
+      const isSame = [...now.threads].every(([key, look]) => isUnchanged(look, before.threads.get(key)));
+      if (isLast || (now.threads.size > 0 && (isSame || now.at - before.at >= BUSY_GAP_MS) && isSteady())) {
+        const facts = [...now.threads].map(([key, look]) =>
+          factsOf(look, before.threads.get(key), now.at - before.at, question),
+        );
         facts.sort((a, b) => a.thread!.id - b.thread!.id);
-        heap.memory.forget();
-        if (isTrusted && !hasCompacted(threads)) return facts;
-        if (looks === MAX_LOOKS_WITH_COMPACTION) return facts.with(0, { ...facts[0]!, unseen: [UNSTEADY] });
+        if (isSteady()) return facts;
+        if (isLast) return facts.map(withoutProofs);
       }
       isBusy ||= looks > 1 && !isSame;
-      [before, lookedAt] = [threads, startedAt];
-      await sleep(Math.max(0, (isBusy ? BUSY_GAP_MS : QUIET_GAP_MS) - (performance.now() - startedAt)));
+      const isAgeing = hasScavenged() && ++scavenges < SCAVENGES_TO_OLD_AGE;
+      before = now;
+      await sleep(Math.max(0, (isBusy && !isAgeing ? BUSY_GAP_MS + 1 : QUIET_GAP_MS) - (performance.now() - now.at)));
     }
   } finally {
     source.close();
@@ -84,7 +102,7 @@ export async function answerParent(): Promise<void> {
     // /proc may belong to another namespace of pids than the process.
     const pid = Number(readlinkSync('/proc/self'));
     const threads = await readProcess(pid, openProcess(pid), workerData.question);
-    reading = { threads, cpuMs: performance.eventLoopUtilization().active };
+    reading = { threads, cpuMs: ownCpuMs() };
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     reading = { problem: code === 'EACCES' ? 'it has changed its user, or gained a capability' : message };
@@ -92,50 +110,66 @@ export async function answerParent(): Promise<void> {
   parentPort!.postMessage(reading);
 }
 
-/** The threads are by the address of their heap. */
-function lookAt(pid: number, heap: Heap): { threads: Map<number, Look>; hasScavenged: boolean } {
-  const { threads: heaps, scavenged } = heap.look();
-  const around: Surroundings = { endpointsOf: endpointsIn(pid), environments: [] };
-  around.environments = heaps.map((thread) => new Environment(heap, thread, around));
-  const [kernelThreads, startedAt] = [threadsOf(pid), Date.now() - uptimeOf(pid)];
-  const threads = new Map<number, Look>();
-  for (const [index, thread] of heaps.entries()) {
-    const view = new BytesView(heap, thread, around.environments[index]!, startedAt);
-    withView(view, () => {
-      // One that is starting or ending has no id.
-      if (view.threadId === undefined || view.isOurs) return;
-      // A loop that polls will have moved on by the time that the rest is described.
-      const leads = new Leads();
-      heap.memory.forget();
-      for (const timer of pendingTimers(BRIEF_MS).slice(0, MAX_BRIEF)) leads.addTimer(timer);
-      const awaits = new Awaits(
-        view,
-        leads.found.flatMap(({ target }) => view.promiseOf(target) ?? []),
-      );
-      const { loop, pollFd, turnMark } = view.environment;
-      // A function whose promise was not found may have made it a moment ago, if the loop has turned.
-      const marks: Look['marks'] = new Map(
-        awaits.leaves.map(({ step }) => [step.waiter ?? step.handler!, step.promise || turnMark]),
-      );
-      for (const [subject, mark] of progressIn(view)) marks.set(addressOf(subject), mark);
-      // A worker's loop is on its thread's stack.
-      const isIts = ({ tid, stackPointer = 0 }: KernelThread): boolean =>
-        view.threadId === 0 ? tid === pid : loop > stackPointer && loop - stackPointer < WORKER_STACK_BYTES;
-      const kernel = kernelThreads.filter(isIts).sort((a, b) => b.stackPointer! - a.stackPointer!)[0];
-      const isIdle = kernel?.call === 'poll' && kernel.pollFd === pollFd;
-      const old = [...marks.keys()].filter((address) => heap.pages.isOld(address));
-      threads.set(thread.address, {
-        view,
-        awaits,
-        leads,
-        marks,
-        old,
-        kernel,
-        turnMark: isIdle ? undefined : turnMark,
-      });
-    });
+/** A look in the middle of a collection may make no sense. It then has no threads, unless it is the last. */
+function lookAt(pid: number, heap: Heap, isLast: boolean): Looks {
+  const at = performance.now();
+  try {
+    return { threads: threadsIn(pid, heap), at };
+  } catch (error) {
+    if (isLast || (error as FuturelockError).code !== UNREADABLE) throw error;
+    return { threads: new Map(), at };
   }
-  return { threads, hasScavenged: [...threads.keys()].some((key) => scavenged.has(key)) };
+}
+
+function threadsIn(pid: number, heap: Heap): Looks['threads'] {
+  const heaps = heap.look();
+  const around: Surroundings = {
+    endpointsOf: endpointsIn(pid),
+    mappings: heap.memory.source.mappings(),
+    environments: [],
+  };
+  around.environments = heaps.map((thread) => new Environment(heap, thread, around));
+  const startedAt = Date.now() - uptimeOf(pid);
+  const views = heaps.map((thread, index) => new BytesView(heap, thread, around.environments[index]!, startedAt));
+  const workerIds = new Map(views.flatMap((view) => withView(view, () => view.workerIds())));
+  const kernelThreads = threadsOf(pid);
+  const threads = new Map<number, Look>();
+  for (const view of views) {
+    const { isMain, address, loop } = view.environment;
+    // A worker that is starting or ending has no id.
+    const id = isMain ? 0 : workerIds.get(address);
+    if (id === undefined || withView(view, () => view.isOurs)) continue;
+    // A worker's loop is on its thread's stack.
+    const isIts = ({ tid, stackPointer = 0 }: KernelThread): boolean =>
+      isMain ? tid === pid : loop > stackPointer && loop - stackPointer < WORKER_STACK_BYTES;
+    const [kernel] = kernelThreads.filter(isIts).sort((a, b) => b.stackPointer! - a.stackPointer!);
+    threads.set(
+      view.thread.address,
+      withView(view, () => lookInto(view, id, kernel)),
+    );
+  }
+  if ([...threads.values()].some(({ id }) => id === 0)) return threads;
+  throw unreadable("Node's main thread was not found in it, as when it is starting or ending");
+}
+
+function lookInto(view: BytesView, id: number, kernel: KernelThread | undefined): Look {
+  const { heap, environment } = view;
+  // A loop that polls will have moved on by the time that the rest is described.
+  const leads = new Leads();
+  heap.memory.forget();
+  for (const timer of pendingTimers(BRIEF_MS).slice(0, MAX_BRIEF)) leads.addTimer(timer);
+  const awaits = new Awaits(
+    view,
+    leads.found.flatMap(({ target }) => view.promiseOf(target) ?? []),
+  );
+  const { pollFd, turnMark } = environment;
+  const marks: Look['marks'] = new Map();
+  // A function whose promise was not found may have made it a moment ago, if the loop has turned.
+  for (const { step } of awaits.leaves) marks.set(step.waiter ?? step.handler!, step.promise || turnMark);
+  for (const [subject, mark] of progressIn(view)) marks.set(addressOf(subject), mark);
+  const isIdle = kernel?.call === 'poll' && kernel.pollFd === pollFd;
+  const collections = heap.pages.watch(view.thread.address, [...marks.keys()]);
+  return { id, view, awaits, leads, marks, collections, kernel, turnMark: isIdle ? undefined : turnMark };
 }
 
 /** A thread that is out of its loop at both looks gets the longer gap too, in which to come back. */
@@ -144,18 +178,24 @@ function isUnchanged({ marks, turnMark }: Look, before: Look | undefined): boole
   return marks.size === before?.marks.size && [...marks].every(([address, mark]) => before.marks.get(address) === mark);
 }
 
-function factsOf(look: Look, before: Look | undefined, gapMs: number, question: number | undefined): Facts {
+function factsOf(look: Look, before: Look | undefined, gapMs: number, question: number | undefined): ReadFacts {
   const { view, awaits, marks } = look;
-  const hasMoved = (address: Tagged): boolean => before?.marks.get(address) !== marks.get(address);
+  // After a collection, a young address is another object's.
+  const isYoung = (mark: unknown): boolean => typeof mark === 'number' && view.heap.pages.isYoung(mark);
+  const hasScavenged = before?.collections.hasScavenged();
+  const hasMoved = (address: Tagged): boolean =>
+    before?.marks.get(address) !== marks.get(address) || (hasScavenged! && [address, marks.get(address)].some(isYoung));
   return withView(view, () => {
     const thread = threadFactOf(look, before, gapMs);
     const description = describeThread(view, look.leads);
     for (const [fact, subject] of description.subjects) fact.hasMoved = hasMoved(addressOf(subject));
     const asked = itemsOf(peek(view.question(question), 'marks'));
+    const referrers = new Referrers(view.heap, SEARCH_PASSES);
+    const guards = thread.blockedMs === undefined ? itemsOf(peek(view.question(question), 'guards')) : [];
     const waits = waitsIn(view, awaits, description, {
       marks: new Map(asked.map((mark, index) => [mark as object, index])),
       hasMoved: ({ step }) => hasMoved(step.waiter ?? step.handler!),
-      referrers: new Referrers(view.heap, SEARCH_PASSES),
+      referrers,
       mayProve: thread.blockedMs === undefined,
     });
     const { handles, requests, closes, pools } = description.facts;
@@ -167,28 +207,27 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
       requests: merged(requests),
       closes,
       pools,
+      sealedGuards: sealedGuards(view, awaits, new Referrers(view.heap, PROOF_PASSES), guards),
       unseen: view.heap.isCut ? [CUT] : [],
     };
   });
 }
 
-function threadFactOf({ view, kernel, turnMark }: Look, before: Look | undefined, gapMs: number): ThreadFact {
+function threadFactOf({ id, view, kernel, turnMark }: Look, before: Look | undefined, gapMs: number): ThreadFact {
   const { state = 'running', call, descriptor, stackPointer } = kernel ?? {};
-  const fact: ThreadFact = { id: view.threadId!, state, call, descriptor, isIdle: turnMark === undefined };
+  const fact: ThreadFact = { id, state, call, descriptor, isIdle: turnMark === undefined };
   if (turnMark === undefined || turnMark !== before?.turnMark) return fact;
   const frames = stackPointer === undefined ? [] : stackOf(view.heap, view.thread.address, stackPointer);
   const links = frames.map((frame) => view.linkAt(frame));
   const stack = links.flatMap(({ frame }) => frame ?? []);
-  const api = links
-    .slice(
-      0,
-      Math.max(
-        0,
-        links.findIndex(({ frame }) => frame),
-      ),
-    )
-    .findLast((link) => link.api)?.api;
+  const api = waitOf(links, 1, undefined)?.on?.api;
   return { ...fact, blockedMs: Math.round(gapMs), stack, api };
+}
+
+/** What was not found may only have moved. */
+function withoutProofs(facts: Facts): ReadFacts {
+  const waits = facts.waits?.map((wait) => (wait.on?.isDropped ? { ...wait, on: undefined } : wait));
+  return { ...facts, waits, sealedGuards: [], unseen: [UNSTEADY] };
 }
 
 /** A hundred thousand equal timers would be slow to pass to another thread. */

@@ -23,26 +23,19 @@ export class Ref {
   constructor(readonly address: Tagged) {}
 }
 
-const [PROCESS, TIMER_LIST, THREAD] = ['moduleLoadList', 'msecs', 'getEnvMessagePort'];
+const [PROCESS, TIMER_LIST, TLS_SOCKET, WORKER] = ['moduleLoadList', 'msecs', '_tlsOptions', `${SYMBOL}kPublicPort`];
+/** The private fields of a library's guard, and of one of the executor's. */
+export const [IDENTITY, CLAIM] = ['#guardIdentity', '#claim'];
 /** In the `workerData` of each thread of ours. */
 const OURS = 'futurelockThread';
 /** Of the object in which a process that reads itself keeps what it asks about. */
 const QUESTION = 'futurelockQuestion';
-/** The fields by which objects are found. p-queue has only private ones, and the last two are a TLS socket's and a worker's. */
+/** The fields by which objects are found. p-queue has only private ones. */
 export const MARKS = [
   ...MARKS_OF_POOLS.filter((mark) => mark !== '_events'),
   ...MARKS_OF_WRAPPERS,
-  ...[
-    MARK_OF_A_FETCH,
-    PROCESS,
-    TIMER_LIST,
-    THREAD,
-    OURS,
-    QUESTION,
-    `${SYMBOL}#concurrency`,
-    '_tlsOptions',
-    `${SYMBOL}kPublicPort`,
-  ],
+  ...[MARK_OF_A_FETCH, PROCESS, TIMER_LIST, TLS_SOCKET, WORKER, OURS, QUESTION],
+  ...['#concurrency', IDENTITY, CLAIM].map((name) => SYMBOL + name),
 ];
 /** Every stream is an emitter, and a busy service has made millions. */
 export const COMMON_MARKS = ['_events'];
@@ -76,15 +69,17 @@ export class BytesView implements View, Found {
     this.#objects = heap.objects;
   }
 
-  get threadId(): number | undefined {
-    return peekNumber(
-      this.#withField(THREAD).find((binding) => hasOwn(binding, 'threadId')),
-      'threadId',
-    );
+  /** Node's id of each worker that this thread has started, by the address of the worker's environment. */
+  workerIds(): [environment: number, id: number][] {
+    return this.#withField(WORKER).flatMap((worker): [number, number][] => {
+      const handle = this.ownSymbol(worker, 'kHandle');
+      const address = this.isObject(handle) && this.environment.workerOf(addressOf(handle))?.environment;
+      return address ? [[address, peekNumber(handle, 'threadId') ?? NaN]] : [];
+    });
   }
 
   get isOurs(): boolean {
-    return this.#withField(OURS).some((data) => peek(data, OURS) === true) && this.threadId !== 0;
+    return this.#withField(OURS).some((data) => peek(data, OURS) === true) && !this.environment.isMain;
   }
 
   /** The question with this number, if this thread asked it. */
@@ -267,7 +262,7 @@ export class BytesView implements View, Found {
 
   /** The main thread's clock starts a few milliseconds after its process. */
   timerOrigin(): number | undefined {
-    return this.threadId === 0 ? this.startedAt : undefined;
+    return this.environment.isMain ? this.startedAt : undefined;
   }
 
   nativeOf(handle: object): NativeHandle {
