@@ -49,6 +49,12 @@ export interface FindingRequest {
   traceId?: string;
 }
 
+export interface FindingJob {
+  library: string;
+  /** Absent for a pool of threads. */
+  queue?: string;
+}
+
 export interface Finding {
   kind: FindingKind;
   confidence: 'confirmed' | 'suspected';
@@ -63,8 +69,14 @@ export interface Finding {
   resolvedAt?: string;
   resource?: FindingResource;
   request?: FindingRequest;
+  /** Present when it is only about jobs that stand still. `unhealthyAfter` does not act on it. */
+  job?: FindingJob;
   holders: Party[];
   waiters: Party[];
+  /** The requests and jobs that have stalled on it, each with its handler as `stack` and its await stack as `parkedAt`. */
+  stalled?: Party[];
+  /** The worker threads that it waits for, each with its await stack. */
+  threads?: Party[];
   cycle?: CycleStep[];
   /** What keeps a suspicion from being confirmed. */
   unknown?: string[];

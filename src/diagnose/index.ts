@@ -4,8 +4,10 @@ import { findCauses } from './causes.js';
 import { findDatabaseHangs } from './databases/index.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
+import { putBehindCauses } from './rules/behind.js';
 import { isAlwaysFault, isStartedBy } from './rules/confirmation.js';
 import { findStalls } from './rules/stalls.js';
+import { stalledIn } from './stalled.js';
 
 export type { Diagnosed, UntimedFinding } from './describe.js';
 export type { AnalysisOptions } from './examination.js';
@@ -55,8 +57,11 @@ export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis
       entries[index]!.stuck ||= blame.confirmed && exam.hopeless.has(node);
     }
   }
-  const stalls = [...findDatabaseHangs(exam), ...findStalls(snapshot.facts, options.threshold)];
-  return { takenAt: snapshot.takenAt, findings: [...findings.values(), ...stalls], entries, stuck: [...exam.stuck] };
+  const { facts, takenAt } = snapshot;
+  const found = [...findings.values(), ...findDatabaseHangs(exam)];
+  const { causes, unexplained } = putBehindCauses(exam, found, stalledIn(facts, options.threshold));
+  const stalls = findStalls(facts, options.threshold, unexplained);
+  return { takenAt, findings: [...causes, ...stalls], entries, stuck: [...exam.stuck] };
 }
 
 /** Whether a program whose event loop has run dry was cut short by a hang, rather than finished. */

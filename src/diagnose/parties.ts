@@ -5,7 +5,7 @@ import type { GraphNode, HoldNode, NodeId, ResourceNode, WaitNode } from '../sna
 import type { Dependencies } from './dependencies.js';
 import type { Examination } from './examination.js';
 import type { CycleStep, Party } from './finding.js';
-import { waitThrough } from './pending.js';
+import { waitOfHolder } from './pending.js';
 
 const MAX_PARTIES = 50;
 
@@ -21,7 +21,8 @@ export function describeHolders(
     if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], count: 1, durationMs: 0, state };
     if (node.type !== 'hold') return { ...party, ...(state && { state }) };
     const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
-    const wait = state === undefined || node.fault ? undefined : waitThrough(parkedAt?.[0], exam.snapshot.facts);
+    const wait =
+      state === undefined || node.fault ? undefined : waitOfHolder(node.claimId, parkedAt?.[0], exam.snapshot.facts);
     if (wait) return { ...party, state: `is waiting for ${wait.phrase}`, parkedAt: wait.stack };
     return {
       ...party,

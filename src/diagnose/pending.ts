@@ -1,12 +1,20 @@
 /** What is waiting, at which line and for what: as a list for a report, or for one party of a finding. */
 import type { Stack, StackFrame } from '../core/call-site.js';
 import { numeral } from '../core/numeral.js';
-import type { Awaited, Facts, HandleFact, QueryFact, WaitFact } from '../snapshot/pending/facts.js';
-import { folded, hasUserFrame, isSameLine, libraryOf, lineKey } from './lines.js';
+import type {
+  Awaited,
+  Facts,
+  HandleFact,
+  JobFact,
+  QueryFact,
+  RequestFact,
+  WaitFact,
+} from '../snapshot/pending/facts.js';
+import { folded, hasUserFrame, isSameLine, libraryOf, lineKey, linesKey } from './lines.js';
 import { countAndAge, type Draft, keyOf, mergeAndRank, type Pending, RANK } from './pending-entry.js';
 import { describeAwaited, poolDraft } from './wording/awaited.js';
 import { handleDraft, handleKey, handleLabel } from './wording/handles.js';
-import { closeDraft, requestDraft } from './wording/requests.js';
+import { closeDraft, jobDraft, requestDraft } from './wording/requests.js';
 
 export type { Pending } from './pending-entry.js';
 
@@ -26,9 +34,11 @@ function* draftsOf(facts: Facts): Generator<Draft> {
   const { takenAt, handles = [], requests = [], closes = [], queries = [] } = facts;
   const waits = waitsOf(facts);
   const handlers = new Set(
-    requests.flatMap(({ state, stack: [line] }) => (line && state === 'unanswered' ? lineKey(line) : [])),
+    requests.flatMap(({ id, state, stack: [line] }) =>
+      state === 'unanswered' ? [line ? lineKey(line) : [], id ?? []].flat() : [],
+    ),
   );
-  const waitingAt = new Map<string, Stack>();
+  const waitingAt = new Map<string | undefined, Stack>();
   const awaitedHandles = new Set<string>();
   const closeDrafts = closes.map((close) => closeDraft(close, takenAt));
   let isAlone = handlers.size === 0;
@@ -41,7 +51,8 @@ function* draftsOf(facts: Facts): Generator<Draft> {
       if (stack.length > close.stack.length) close.stack = stack;
       continue;
     }
-    const served = wait.functions?.map(lineKey).filter((line) => handlers.has(line)) ?? [];
+    const owners = [...(wait.functions?.map(lineKey) ?? []), ...((hasUserFrame(wait.stack) && wait.ties) || [])];
+    const served = owners.filter((owner) => handlers.has(owner));
     for (const line of served) if (!waitingAt.has(line)) waitingAt.set(line, wait.stack);
     const draft = waitDraft(wait, served.length > 0, takenAt);
     // A library's socket says more than the library's await of it, and its sleep says no more.
@@ -55,8 +66,13 @@ function* draftsOf(facts: Facts): Generator<Draft> {
   const ofClosing = new Set(closes.flatMap(({ connections }) => connections.map(({ request }) => request?.route)));
   for (const request of requests) {
     if (request.state === 'streaming' && ofClosing.has(request.route)) continue;
-    yield requestDraft(request, request.stack[0] && waitingAt.get(lineKey(request.stack[0])), takenAt);
+    yield requestDraft(
+      request,
+      waitingAt.get(request.id) ?? waitingAt.get(request.stack[0] && lineKey(request.stack[0])),
+      takenAt,
+    );
   }
+  for (const job of facts.jobs ?? []) yield jobDraft(job, mostTelling(waitsFor(job, facts), facts)?.stack, takenAt);
   for (const pool of facts.pools ?? []) yield poolDraft(pool);
   for (const query of queries) yield queryDraft(query, takenAt);
   for (const handle of handles) if (!awaitedHandles.has(handleKey(handle))) yield handleDraft(handle, isAlone, takenAt);
@@ -133,31 +149,57 @@ export interface WaitText {
   phrase: string;
   /** The whole await stack. */
   stack: Stack;
+  hint: string | undefined;
+  /** It is for a pool, a socket, a child or a worker, which is worth saying even of a library's await. */
+  isOutside: boolean;
+  hasMoved: boolean;
 }
 
-/** For a holder that is parked at `line`. Nothing if different waits pass through it, since any could be the holder's. */
-export function waitThrough(line: StackFrame | undefined, facts: Facts | undefined): WaitText | undefined {
-  return waitText(facts, ({ stack }) => stack.some((frame) => isSameLine(frame, line)), true);
-}
-
-/** The most telling of the waits inside the function that begins at `start`. */
-export function waitInside(start: StackFrame | undefined, facts: Facts | undefined): WaitText | undefined {
-  return waitText(facts, ({ functions = [] }) => functions.some((frame) => isSameLine(frame, start)), false);
-}
-
-function waitText(
+/**
+ * For the holder of `claimId`, which is parked at `line`. A line tells nothing if different waits pass through it, since any
+ * could be the holder's.
+ */
+export function waitOfHolder(
+  claimId: string | undefined,
+  line: StackFrame | undefined,
   facts: Facts | undefined,
-  matches: (wait: WaitFact) => boolean,
-  mustBeAlone: boolean,
 ): WaitText | undefined {
   if (!facts?.waits) return undefined;
-  const waits = waitsOf({ ...facts, waits: facts.waits.filter(matches) });
-  const entries = mergeAndRank(waits.map((wait) => waitDraft(wait, false, facts.takenAt)));
-  const [first] = entries;
-  if (
-    !first ||
-    (mustBeAlone && new Set(entries.map((entry) => keyOf({ ...entry, stack: entry.stack.slice(0, 1) }))).size > 1)
-  )
-    return undefined;
-  return { phrase: first.label + (first.notes ? ` (${first.notes.join('; ')})` : ''), stack: first.stack };
+  const through = recordedFirst(facts.waits.filter(({ stack }) => stack.some((frame) => isSameLine(frame, line))));
+  const lines = new Set(entriesOf(through, facts).map((entry) => keyOf({ ...entry, stack: entry.stack.slice(0, 1) })));
+  return mostTelling(lines.size === 1 ? through : facts.waits.filter(({ ties }) => ties?.includes(claimId!)), facts);
+}
+
+/** The waits of a request or a job: those that a read has tied to it, or else those inside its handler. */
+export function waitsFor({ id, stack: [start] }: RequestFact | JobFact, { waits = [] }: Facts): WaitFact[] {
+  const inside = waits.filter(({ functions = [] }) => functions.some((frame) => isSameLine(frame, start)));
+  const tied = waits.filter(({ ties }) => ties?.includes(id!));
+  if (tied.length === 0) return recordedFirst(inside.filter(({ ties }) => !ties?.length));
+  // One handler may serve many routes.
+  return recordedFirst([
+    ...inside
+      .filter(({ stack }) => tied.some((wait) => isSameLine(folded(wait.stack)[0], folded(stack)[0])))
+      .filter(({ promises }) => promises),
+    ...tied,
+  ]);
+}
+
+export function mostTelling(waits: WaitFact[], facts: Facts): WaitText | undefined {
+  const still = waits.filter(({ hasMoved, stack }) => !hasMoved && hasUserFrame(stack));
+  const [first] = entriesOf(still.length > 0 ? still : waits, facts);
+  if (!first) return undefined;
+  const { on, hasMoved = false } = waits.find(({ stack }) => linesKey(folded(stack)) === linesKey(first.stack))!;
+  const phrase = first.label + (first.notes ? ` (${first.notes.join('; ')})` : '');
+  const isOutside = Boolean(on?.pool ?? on?.handles?.some(({ kind }) => kind !== 'timer'));
+  return { phrase, stack: first.stack, hint: first.hint, isOutside, hasMoved: hasMoved && still.length === 0 };
+}
+
+/** A record has the line that made the promise, which memory does not. */
+function recordedFirst(waits: WaitFact[]): WaitFact[] {
+  const recorded = waits.filter(({ promises }) => promises);
+  return recorded.length > 0 ? recorded : waits;
+}
+
+function entriesOf(waits: WaitFact[], facts: Facts): Pending[] {
+  return mergeAndRank(waitsOf({ ...facts, waits }).map((wait) => waitDraft(wait, false, facts.takenAt)));
 }

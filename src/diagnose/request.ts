@@ -1,7 +1,7 @@
-import type { WaitNode } from '../snapshot/graph.js';
+import type { GraphNode, WaitNode } from '../snapshot/graph.js';
 import type { RequestFact } from '../snapshot/pending/facts.js';
 import type { FindingRequest } from './finding.js';
-import { lineKey } from './lines.js';
+import { isSameLine, lineKey } from './lines.js';
 
 /** More would say nothing new, since a crowd waits at the same few lines. */
 const MOST_WAITS = 20;
@@ -26,4 +26,13 @@ export function requestOf(waits: readonly WaitNode[], open: readonly RequestFact
     return { method: first.method, route: first.route, ...(trace && { traceId: trace }) };
   }
   return undefined;
+}
+
+/** Whether `node` is a wait in the request's trace, or one that was asked for inside its handler. */
+export function isAskedBy(node: GraphNode, { traceId, stack: [handler] }: RequestFact): boolean {
+  if (node.type !== 'wait') return false;
+  return (
+    (traceId !== undefined && node.traceId === traceId) ||
+    Boolean(node.functions?.some((start) => isSameLine(start, handler)))
+  );
 }

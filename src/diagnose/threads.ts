@@ -1,7 +1,7 @@
 /** What is pending in all threads of a process that was looked at twice. What stood still comes first. */
 import { duration } from '../core/quantities.js';
-import type { Fact, Facts, ThreadFact } from '../snapshot/pending/facts.js';
-import { folded, hasUserFrame } from './lines.js';
+import type { Fact, Facts, ThreadFact, WaitFact } from '../snapshot/pending/facts.js';
+import { folded, hasUserFrame, lineKey } from './lines.js';
 import { type Pending, pendingOf } from './pending.js';
 
 const CALLS: Partial<Record<NonNullable<ThreadFact['call']>, string>> = {
@@ -51,6 +51,7 @@ function entriesOf(facts: Facts, hasMoved: boolean): Pending[] {
     // A worker waits for messages by design.
     handles: only(facts.handles).filter(({ kind }) => id === 0 || kind !== 'port'),
     requests: only(facts.requests),
+    jobs: only(facts.jobs),
     closes: only(facts.closes),
     queries: only(facts.queries),
     pools: hasMoved ? [] : facts.pools?.filter((pool) => !shown.has(JSON.stringify(pool))),
@@ -78,4 +79,26 @@ function threadEntry(thread: ThreadFact): Pending {
     // Libraries park their workers in `Atomics.wait` by design.
     ...(id > 0 && state !== 'running' && !hasUserFrame(stack) && { idle: true }),
   };
+}
+
+/** The records know each wait's age and where its promise was made. The heap has who could end it, and the waits that were not recorded. */
+export function combined(recorded: WaitFact[], found: WaitFact[], isAllRecorded: boolean): WaitFact[] {
+  const lineOf = ({ stack }: WaitFact): string => folded(stack).slice(0, 1).map(lineKey).join();
+  const atLine = new Map<string, { first: WaitFact; unmatched: number }>();
+  for (const wait of recorded) {
+    const { first = wait, unmatched = 0 } = atLine.get(lineOf(wait)) ?? {};
+    atLine.set(lineOf(wait), { first, unmatched: unmatched + (wait.count ?? 1) });
+  }
+  const others = found.flatMap((wait) => {
+    const known = atLine.get(lineOf(wait));
+    if (!known) return isAllRecorded && wait.hasMoved ? [] : [wait];
+    const { on } = known.first;
+    known.first.ties = wait.ties;
+    const { holder = on?.holder, isDropped = on?.isDropped } = wait.on ?? {};
+    if (on && !on.isCollected) known.first.on = { ...on, holder, isDropped };
+    const count = (wait.count ?? 1) - known.unmatched;
+    known.unmatched = Math.max(0, -count);
+    return count > 0 && !isAllRecorded ? [{ ...wait, count, on: known.first.on }] : [];
+  });
+  return [...recorded, ...others];
 }

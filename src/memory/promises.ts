@@ -24,6 +24,7 @@ export interface Suspension {
 }
 
 const GENERATOR = { fn: 24, context: 32, receiver: 40, offset: 48, continuation: 64, registers: 72, result: 80 };
+const ARRAY_ITERATOR = { array: 24, index: 32, size: 48 };
 const PROMISE = { reactions: 24, flags: 32 };
 const REQUEST_PROMISE = 32;
 const STATUS_MASK = 3;
@@ -103,9 +104,23 @@ export class Promises {
     const objects = this.#objects;
     return [
       objects.field(generator, GENERATOR.receiver),
-      ...objects.elements(objects.field(generator, GENERATOR.registers), MAX_VALUES),
+      ...this.registersOf(generator),
       ...this.#valuesAround(objects.field(generator, GENERATOR.context)),
     ];
+  }
+
+  /** Its parameters, and the variables that no closure shares. */
+  registersOf(generator: Tagged): Tagged[] {
+    return this.#objects.elements(this.#objects.field(generator, GENERATOR.registers), MAX_VALUES);
+  }
+
+  /** How far a `for...of` has got, if `value` is the iterator of an array. */
+  positionOfIterator(value: Tagged): unknown {
+    const objects = this.#objects;
+    const isIterator = objects.isObject(value) && objects.sizeOfInstances(objects.mapOf(value)) === ARRAY_ITERATOR.size;
+    const isOfArray =
+      isIterator && objects.typeOf(objects.field(value, ARRAY_ITERATOR.array)) === objects.types.JSArray;
+    return isOfArray ? objects.primitive(objects.field(value, ARRAY_ITERATOR.index)) : undefined;
   }
 
   /** The promise that `fn` settles, if it is a `resolve` or a `reject`, or stands for an element of `Promise.all`. */

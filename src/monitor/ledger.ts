@@ -1,8 +1,9 @@
 import type { Finding } from '../diagnose/finding.js';
 import type { Diagnosed, UntimedFinding } from '../diagnose/index.js';
+import { linesKey } from '../diagnose/lines.js';
 
 export interface LedgerEvent {
-  /** `updated` is only for the log: the finding has many more waiters than it last said, or has new lines. */
+  /** `updated` is only for the log: the finding has many more waiters than it last said, or says something new of a party. */
   event: 'found' | 'confirmed' | 'updated' | 'cleared';
   finding: Finding;
 }
@@ -141,11 +142,12 @@ function waitersOf({ waiters }: UntimedFinding): number {
   return waiters.reduce((sum, { count }) => sum + count, 0);
 }
 
-function linesOf({ holders, waiters }: UntimedFinding): string[] {
-  const frames = [...holders, ...waiters].flatMap(({ stack, parkedAt }) =>
-    [stack[0] ?? [], parkedAt?.[0] ?? []].flat(),
+/** Where each party is, and what it does there, without the figures that change from look to look. */
+function linesOf({ holders, waiters, stalled = [], threads = [], cycle }: UntimedFinding): string[] {
+  const lines = [...holders, ...waiters, ...stalled, ...threads].map(({ stack, parkedAt, state = '' }) =>
+    [linesKey(stack.slice(0, 1)), linesKey(parkedAt?.slice(0, 1) ?? []), state.replace(/[\d.,]+\w*/g, '')].join(),
   );
-  return frames.map(({ file, line }) => `${file}:${line}`);
+  return cycle ? [...lines, 'cycle'] : lines;
 }
 
 /** Lines and orders of magnitude, so that a growing crowd does not rewrite the report on every tick. */

@@ -5,24 +5,31 @@
 import { captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { contained, warnOnce } from '../core/faults.js';
-import { counted } from '../core/quantities.js';
+import { counted, duration } from '../core/quantities.js';
 import { mapStack } from '../core/source-maps.js';
 import { clearInterval, setInterval } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { Ages, type Memory, PATIENCE } from '../diagnose/ages.js';
 import type { Finding } from '../diagnose/finding.js';
+import { hasUserFrame, linesKey } from '../diagnose/lines.js';
 import { type Pending, pendingOf } from '../diagnose/pending.js';
 import { findStandstill, leftWaiting } from '../diagnose/rules/standstill.js';
 import { forgetCalls } from '../record/running.js';
-import { location, workingDirectory } from '../report/render/phrases.js';
+import { combined, pendingInThreads } from '../diagnose/threads.js';
+import { jobLabel } from '../diagnose/wording/requests.js';
+import { gaps } from '../record/late-awaits.js';
+import { location, total, workingDirectory } from '../report/render/phrases.js';
 import type { Snapshot } from '../snapshot/graph.js';
-import type { Facts } from '../snapshot/pending/facts.js';
+import type { Facts, RequestFact, WaitFact } from '../snapshot/pending/facts.js';
 import { takeFacts, takeOverdue } from '../snapshot/pending/index.js';
 import { catchUpWithAwaits } from '../snapshot/pending/waits.js';
+import { markHolders } from '../snapshot/pending/jobs.js';
+import type { Marks } from '../snapshot/pending/look.js';
 import { mapFacts } from '../snapshot/pending/map.js';
 import { takeSnapshotInSlices } from '../snapshot/take.js';
 import type { MonitorSettings } from './monitor.js';
 import { Pacer } from './pacer.js';
+import { type Stall, UnaskedReads } from './unasked-reads.js';
 
 /** What is pending, said unasked. */
 export interface Notice {
@@ -39,10 +46,16 @@ export interface LookoutOwner {
   withoutBlockedLoopAlarm<T>(work: () => T): T;
   onSnapshot(snapshot: Snapshot): void;
   onNotice(notice: Notice): void;
+  /** For the report file, beside a finding. */
+  onPending(part: Pick<Notice, 'pending' | 'unseen'>): void;
 }
 
+export const LAST_WORDS = 'The process is hung, and is ending with code 70.';
 /** Someone is at the terminal, and should not wait long for a notice. */
 const MAX_GAP_MS = 500;
+/** An orchestrator usually kills a process 30 s after its SIGTERM. */
+const MAX_SHUTDOWN_MS = 10_000;
+const SHUTDOWN = 'shutdown';
 const MAX_SAID = 1000;
 const EXIT_DEPTH = 30;
 const NEEDS_ALL = 'Await stacks, and the lines that made timers and sockets, are only recorded with --trace all.';
@@ -61,6 +74,10 @@ export class Lookout {
   readonly #snapshotPacer = new Pacer();
   readonly #factsPacer = new Pacer();
   readonly #said = new Set<string>();
+  readonly #reads = new UnaskedReads();
+  #shutdown: { signal: string; since: number; said?: string } | undefined;
+  /** The report file has yet to get what the latest read found. It gets that only beside a finding. */
+  #owesPending = false;
   #memory: Memory = new Map();
   /** From the last look at what is pending. Absent if nothing seemed wrong then. */
   #facts: Facts | undefined;
@@ -87,9 +104,33 @@ export class Lookout {
     return takeFacts({ earlier: ages });
   }
 
-  /** `snapshot` with what is pending at this moment, for a process that is ending. */
-  withFreshFacts(snapshot: Snapshot): Snapshot {
-    return { ...snapshot, facts: this.#factsFor(snapshot, new Ages(this.#memory, now())) };
+  /** The app has been sent a signal, and handles it. */
+  noteShutdown(signal: string): void {
+    this.#shutdown ??= { signal, since: now() };
+  }
+
+  /** Reads this process's memory, whatever that costs. It gives why not, if that failed, and never rejects. */
+  async readNow(): Promise<string | undefined> {
+    await this.#read();
+    return this.#reads.problem;
+  }
+
+  /** All that is pending, in every thread, by the records and the latest read. Without a read, `walked` may stand in. */
+  pending(walked?: Facts): Pick<Notice, 'pending' | 'unseen'> {
+    const { own = walked, workers = [] } = this.#reads.latest ?? {};
+    const recorded = mapFacts(this.allFacts(), mapStack);
+    const waits = combined(recorded.waits ?? [], own?.waits ?? [], tracing.all && !gaps.hasAny);
+    const { pending, unseen } = pendingInThreads([
+      { ...recorded, waits, unseen: [...(own?.unseen ?? []), ...(recorded.unseen ?? [])] },
+      ...workers,
+    ]);
+    return { pending, ...(unseen.length > 0 && { unseen }) };
+  }
+
+  /** `snapshot` with what is pending at this moment, for a dump or for a process that is ending. */
+  withFreshFacts(snapshot: Snapshot, walked?: WaitFact[]): Snapshot {
+    const facts = this.#factsFor(snapshot, new Ages(this.#memory, now()));
+    return { ...snapshot, facts: facts && this.#withRead({ ...facts, waits: facts.waits ?? walked }, false) };
   }
 
   /** Called as the process exits: by itself if `drained`, or else through `process.exit()`. */
@@ -123,7 +164,13 @@ export class Lookout {
   readonly #lookAtPending = contained('What is pending could not be listed', (snapshot: Snapshot): void => {
     const ages = new Ages(this.#memory, now());
     const all = speaksUnasked ? this.allFacts(ages) : undefined;
-    this.#facts = this.#factsFor(snapshot, ages, all);
+    const facts = this.#factsFor(snapshot, ages, all);
+    this.#readIfDue(facts);
+    this.#facts = facts && this.#withRead(facts, true);
+    if (this.#owesPending && this.#reads.latest && this.#owner.openFindings().length > 0) {
+      this.#owesPending = false;
+      this.#owner.onPending(this.pending());
+    }
     if (all) this.#speakIfStill(all, ages);
     this.#memory = ages.memory;
   });
@@ -131,14 +178,95 @@ export class Lookout {
   /** What the rules need besides the graph. Nothing, and little work, unless something is overdue. */
   #factsFor({ nodes }: Snapshot, ages: Ages, taken?: Facts): Facts | undefined {
     const { threshold, ignore } = this.#owner.settings();
-    const overdue = takeOverdue(ages, threshold * PATIENCE, ignore);
+    const overdue = takeOverdue(ages, { olderThan: threshold * PATIENCE, ignore });
     if (!overdue && nodes.length === 0) return undefined;
     const { waits, handles } = (tracing.all && (taken ?? this.allFacts(ages))) || {};
     // A resource may be holding up any of these. Without their ages, none passes for a stall.
-    const open = nodes.some(({ type }) => type === 'wait') ? takeOverdue(ages, 0)?.requests : undefined;
+    const open = nodes.some(({ type }) => type === 'wait') ? takeOverdue(ages, { olderThan: 0 })?.requests : undefined;
     const requests = [...(overdue?.requests ?? []), ...(open ?? []).map((each) => ({ ...each, since: undefined }))];
     const peers = handles?.filter(({ socket }) => socket?.exchange);
-    return { takenAt: ages.takenAt, closes: overdue?.closes, requests, waits, handles: peers };
+    return { takenAt: ages.takenAt, closes: overdue?.closes, jobs: overdue?.jobs, requests, waits, handles: peers };
+  }
+
+  #readIfDue({ requests = [], jobs = [], takenAt }: Facts = { takenAt: now() }): void {
+    const { threshold } = this.#owner.settings();
+    const patience = threshold * PATIENCE;
+    const ageOf = ({ since = takenAt }: { since?: number }): number => takenAt - since;
+    const overdue = requests.filter((request) => ageOf(request) >= patience);
+    const shutdownMs = this.#shutdown ? ageOf(this.#shutdown) : 0;
+    const isShuttingDown = shutdownMs >= Math.min(threshold, MAX_SHUTDOWN_MS);
+    const pileOf = ({ id }: RequestFact): number => total(requests.filter((other) => other.id === id));
+    const stalls: Stall[] = [
+      ...overdue.map((request) => ({ id: request.id!, size: request.isAbandoned ? pileOf(request) : undefined })),
+      ...jobs.map((job) => ({ id: jobLabel(job), size: ageOf(job) })),
+      ...this.#findingsToExplain().map((id) => ({ id })),
+      ...(isShuttingDown ? [{ id: SHUTDOWN, size: shutdownMs, growth: 2 }] : []),
+    ];
+    if (this.#reads.isDue(stalls, { keepMs: patience, isUrgent: isShuttingDown }))
+      void this.#read().then(() => this.#useRead(isShuttingDown));
+  }
+
+  /** A request's or a job's stall has had its read already, and at `all` the records say enough. */
+  #findingsToExplain(): string[] {
+    const findings = tracing.all ? [] : this.#owner.openFindings();
+    return findings
+      .filter(
+        ({ kind, resource, request, job, stalled }) =>
+          kind !== 'blocked-loop' && !stalled && (resource ?? !(request ?? job)),
+      )
+      .map(({ fingerprint }) => fingerprint);
+  }
+
+  #read(): Promise<void> {
+    const { threshold, ignore } = this.#owner.settings();
+    const marks: Marks = [];
+    const jobs = contained('What is pending could not be listed', () =>
+      this.#owner.withoutBlockedLoopAlarm(() => {
+        markHolders(marks);
+        const ages = new Ages(this.#memory, now());
+        return takeOverdue(ages, { olderThan: threshold * PATIENCE, ignore, marks })?.jobs;
+      }),
+    )();
+    return this.#reads.read(marks, jobs ?? [], this.#findingsToExplain());
+  }
+
+  readonly #useRead = contained('What is pending could not be listed', (isShuttingDown: boolean): void => {
+    const { problem } = this.#reads;
+    if (problem) warnOnce('The log will lack await stacks, since this process cannot read its memory', problem);
+    if (!isShuttingDown) return void (this.#owesPending = !problem);
+    const { pending, unseen } = this.#owner.withoutBlockedLoopAlarm(() => this.pending());
+    const said = pending
+      .flatMap((entry) => (entry.idle || entry.type === 'handle' ? [] : linesKey(entry.stack)))
+      .sort()
+      .join();
+    const { signal, since, said: before } = this.#shutdown!;
+    this.#shutdown!.said = said;
+    const summary = `The process is still alive ${duration(now() - since)} after ${signal}.`;
+    if (said !== before) this.#owner.onNotice({ summary, pending, unseen });
+  });
+
+  /** Adds what the latest read has found. A new stall `mayWait` a while for its own, so that it is logged once, and whole. */
+  #withRead(facts: Facts, mayWait: boolean): Facts {
+    const reads = this.#reads;
+    const { own, workers, stillMs } = reads.latest ?? {};
+    const youngest = facts.takenAt - this.#owner.settings().threshold * PATIENCE * 2;
+    const readOf = ({ id, since = 0 }: RequestFact): RequestFact['read'] => {
+      // A read that may have missed some waits cannot say that a request has none.
+      if (reads.covers(id!)) return own?.unseen?.length ? undefined : 'done';
+      return mayWait && !reads.problem && (reads.isReading || since > youngest) ? 'soon' : undefined;
+    };
+    const telling = own?.waits?.filter(({ ties, stack }) => ties?.length || hasUserFrame(stack));
+    return {
+      ...facts,
+      requests: facts.requests?.map((request) => ({ ...request, read: readOf(request) })),
+      jobs: facts.jobs?.map((job) => ({ ...job, stillMs: stillMs?.get(job.id) })),
+      waits: telling ? [...(facts.waits ?? []), ...telling] : facts.waits,
+      workers: workers?.map(({ takenAt, thread, waits }) => ({
+        takenAt,
+        thread,
+        waits: waits?.filter(({ stack }) => hasUserFrame(stack)),
+      })),
+    };
   }
 
   #speakIfStill(facts: Facts, ages: Ages): void {

@@ -98,8 +98,17 @@ function withoutIgnored(diagnosis: Diagnosis, ignore: readonly string[]): Diagno
   return { ...diagnosis, findings, entries };
 }
 
-function isIgnored({ finding: { fingerprint, resource, request } }: Diagnosed, ignore: readonly string[]): boolean {
-  const names = [fingerprint, resource?.name, request?.route, request && `${request.method} ${request.route}`];
+function isIgnored(
+  { finding: { fingerprint, resource, request, job } }: Diagnosed,
+  ignore: readonly string[],
+): boolean {
+  const names = [
+    fingerprint,
+    resource?.name,
+    job?.queue,
+    request?.route,
+    request && `${request.method} ${request.route}`,
+  ];
   return ignore.some((item) => names.includes(item));
 }
 
@@ -113,9 +122,10 @@ function nothingExamined(): Examined {
 
 /** Whether `healthy` and `exit: hung` act on a finding at time `at`. */
 export function isUnhealthy(
-  { confidence, foundAt, resolvedAt }: Pick<Finding, 'confidence' | 'foundAt' | 'resolvedAt'>,
+  { confidence, foundAt, resolvedAt, job }: Pick<Finding, 'confidence' | 'foundAt' | 'resolvedAt' | 'job'>,
   { unhealthyAfter = Infinity }: { unhealthyAfter?: number | undefined },
   at: number,
 ): boolean {
-  return !resolvedAt && (confidence === 'confirmed' || at - Date.parse(foundAt) >= unhealthyAfter);
+  // Healthy jobs run long.
+  return !resolvedAt && (confidence === 'confirmed' || (!job && at - Date.parse(foundAt) >= unhealthyAfter));
 }

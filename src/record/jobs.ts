@@ -8,6 +8,8 @@ export interface Job {
   queue?: string;
   /** The function that runs it in this thread. */
   handler?: WeakRef<object>;
+  /** The library's own object for it, whose `progress` the job may report. */
+  data?: WeakRef<object>;
   /** For a job that another thread runs: that thread, and the line that sent it there. */
   threadId?: number;
   site?: CallSite;

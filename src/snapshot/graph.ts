@@ -121,6 +121,8 @@ export interface HoldNode extends BaseNode {
   type: 'hold';
   resource: NodeId;
   permits: number;
+  /** As `WaitFact.ties` has it. */
+  claimId?: string;
   /** The actors that could give it back, its holder first. */
   by: NodeId[];
   /** Where the holder is now, if that is not the stack of the first of `by`. */

@@ -64,7 +64,7 @@ export function onVerdict(listener: (verdict: Verdict) => void): () => void {
   return () => void state.listeners.delete(listener);
 }
 
-export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'openFindings' | 'writeReport'> | undefined {
+export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'openFindings' | 'writeReport' | 'dump'> | undefined {
   return state.watchdog;
 }
 

@@ -1,5 +1,6 @@
 import { now } from '../core/clock.js';
 import { statsOf, type WatchdogStats } from '../monitor/stats.js';
+import { emptyReport, type Report } from '../report/report.js';
 import { takeCounts } from '../snapshot/counts.js';
 import { acquireWatchdog, currentWatchdog, type Lease, releaseWatchdog } from './control.js';
 import { parseOptions, type WatchdogOptions } from './options.js';
@@ -9,6 +10,8 @@ export interface WatchdogHandle {
   readonly healthy: boolean;
   /** Open findings, the oldest wait, and the load of each named resource. Cheap enough to scrape. */
   stats(): WatchdogStats;
+  /** This process's report, as `futurelock dump` would give it. The program runs on meanwhile. */
+  dump(): Promise<Report>;
   /** Withdraws this call's options. The watchdog stops once nobody else has asked for it. */
   stop(): void;
 }
@@ -25,6 +28,7 @@ export function startWatchdog(options?: WatchdogOptions): WatchdogHandle {
       return currentWatchdog()?.healthy ?? true;
     },
     stats: () => statsOf(currentWatchdog()?.openFindings ?? [], takeCounts(), now()),
+    dump: async () => currentWatchdog()?.dump() ?? emptyReport(process.pid),
     stop: () => releaseWatchdog(lease),
   };
 }

@@ -5,7 +5,7 @@ import { shared } from '../core/shared.js';
 import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/timers.js';
 import type { Finding } from '../diagnose/finding.js';
 import { isCutShort } from '../diagnose/index.js';
-import { Lookout, type Notice, snapshotSoon } from '../monitor/lookout.js';
+import { LAST_WORDS, Lookout, type Notice, snapshotSoon } from '../monitor/lookout.js';
 import { blockingCalls } from '../record/handles.js';
 import { keepRecordingLines } from '../record/watching.js';
 import type { Report } from '../report/report.js';
@@ -23,16 +23,19 @@ import {
 } from './app-threads.js';
 import { watchForDrain } from './drain.js';
 import { removeSocket, socketFolders } from './dump/address.js';
-import { pendingFor } from './dump/answer.js';
+import { pendingFor, type PendingPart } from './dump/answer.js';
 import { type DumpRequest, serveDumps } from './dump/server.js';
 import { type Config, Examiner, type Update, type Verdict } from './examiner.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
+import { watchForShutdown } from './signals.js';
 import { ThreadHandle } from './thread/handle.js';
 import { THREAD_FILE } from './thread/location.js';
 import { installProbe } from './thread/probe.js';
 import type { DumpAnswer } from './thread/protocol.js';
 
 const LATE_START_MS = 1000;
+/** A heap of 4 GB takes about this long to read. */
+const LAST_WORDS_MS = 10_000;
 
 /**
  * The watched thread's side. On the main thread it starts the watchdog's thread and mirrors its history; it examines
@@ -50,6 +53,7 @@ export class Watchdog {
     withoutBlockedLoopAlarm: this.#withoutBlockedLoopAlarm,
     onSnapshot: (snapshot) => guarded(() => this.#examine(snapshot)),
     onNotice: (notice) => this.#notice(notice),
+    onPending: (part) => this.#keepPending(part),
   });
   readonly #undo: (() => void)[] = [];
   /** In one of the app's worker threads, when the main thread is watched too, and keeps the report. */
@@ -76,6 +80,7 @@ export class Watchdog {
         onExit: (drained, codeIsTheApps) => guarded(() => this.#finish(drained, codeIsTheApps)),
       }),
     );
+    if (isMainThread) this.#undo.push(watchForShutdown((signal) => this.#lookout.noteShutdown(signal)));
     if (isMainThread) this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news)));
     if (!isMainThread || !THREAD_FILE) this.#watchFromHere();
     else if (!config.startsLate) this.#startThread(THREAD_FILE);
@@ -100,6 +105,10 @@ export class Watchdog {
     if (this.#lateStart && !config.startsLate) this.#startLate();
     if (this.#timer) this.#startTimer();
     keepRecordingLines(config.trace === 'all');
+  }
+
+  dump(): Promise<Report> {
+    return keptAlive(this.#report({}, new AbortController().signal));
   }
 
   writeReport(): void {
@@ -137,7 +146,7 @@ export class Watchdog {
     };
     try {
       const { config, history } = this.#examiner;
-      installProbe(() => this.#exitHung());
+      installProbe(() => this.#exitNow());
       this.#thread = new ThreadHandle(
         file,
         { config, history, script: scriptName() },
@@ -161,17 +170,22 @@ export class Watchdog {
   #watchFromHere(): void {
     this.#startTimer();
     if (!isMainThread) return;
-    const report = async (request: DumpRequest, signal: AbortSignal): Promise<Report> => {
-      const { snapshot, ...pending } = await this.#answerDump(request, signal);
-      return { ...this.#examiner.preview(snapshot && this.#examiner.diagnose(snapshot)), ...pending };
-    };
+    const report = (request: DumpRequest, signal: AbortSignal): Promise<Report> => this.#report(request, signal);
     this.#undo.push(serveDumps({ script: scriptName(), openFindings: () => this.#openCount, report }, warnOnce));
   }
 
+  async #report(request: DumpRequest, signal: AbortSignal): Promise<Report> {
+    const { snapshot, ...pending } = await this.#answerDump(request, signal);
+    return { ...this.#examiner.preview(snapshot && this.#examiner.diagnose(snapshot)), ...pending };
+  }
+
   async #answerDump(request: DumpRequest, signal: AbortSignal): Promise<DumpAnswer> {
-    const { facts, ...pending } = await pendingFor(request, signal, this.#lookout, this.#withoutBlockedLoopAlarm);
+    const { walked, ...pending } = await pendingFor(request, signal, this.#lookout, this.#withoutBlockedLoopAlarm);
     const snapshot = await new Promise<Snapshot | undefined>((resolve) => snapshotSoon(0, resolve));
-    return { ...pending, snapshot: snapshot && { ...snapshot, facts } };
+    return {
+      ...pending,
+      snapshot: snapshot && this.#withoutBlockedLoopAlarm(() => this.#lookout.withFreshFacts(snapshot, walked)),
+    };
   }
 
   #startTimer(): void {
@@ -205,7 +219,11 @@ export class Watchdog {
   #notice(notice: Notice | undefined): void {
     if (!notice) return;
     this.#appListeners.notice(notice);
-    const part = (this.#examiner.pending = { pending: notice.pending, unseen: notice.unseen });
+    this.#keepPending({ pending: notice.pending, unseen: notice.unseen });
+  }
+
+  #keepPending(part: PendingPart): void {
+    this.#examiner.pending = part;
     if (this.#thread && this.#state === 'watching') this.#thread.send({ type: 'pending', part });
     else this.#examiner.writeReport();
   }
@@ -241,8 +259,25 @@ export class Watchdog {
     });
   }
 
+  /** Says what is pending first, since nobody can ask afterwards. */
   #exitHung(): void {
     if (this.#state !== 'watching') return;
+    this.#state = 'hung';
+    this.#thread?.takeOver();
+    const giveUp = setTimeout(() => this.#exitNow(), LAST_WORDS_MS);
+    void this.#lookout.readNow().then(() => {
+      clearTimeout(giveUp);
+      guarded(() => {
+        const snapshot = this.#lookout.withFreshFacts(takeSnapshot({ olderThan: this.#examiner.config.threshold }));
+        this.#examiner.latest = this.#examiner.diagnose(snapshot);
+        this.#notice({ summary: LAST_WORDS, ...this.#lookout.pending() });
+      });
+      this.#exitNow();
+    });
+  }
+
+  #exitNow(): void {
+    if (this.#state === 'ended') return;
     this.#state = 'hung';
     this.#thread?.send({ type: 'exiting' });
     process.exit(HANG_EXIT_CODE);
@@ -276,7 +311,7 @@ export class Watchdog {
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));
-    this.#appListeners.log.finish();
+    this.#appListeners.log.finish(hung);
   }
 }
 
@@ -292,6 +327,15 @@ function scriptName(): string {
 
 function removeOwnSocket(): void {
   if (isMainThread) for (const folder of socketFolders()) removeSocket(folder, process.pid);
+}
+
+async function keptAlive<T>(work: Promise<T>): Promise<T> {
+  const timer = setInterval(() => {}, LAST_WORDS_MS);
+  try {
+    return await work;
+  } finally {
+    clearInterval(timer);
+  }
 }
 
 function guarded(act: () => void): void {

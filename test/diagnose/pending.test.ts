@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { waitThrough, pendingOf } from '../../dist/diagnose/pending.js';
+import { waitOfHolder, pendingOf } from '../../dist/diagnose/pending.js';
 import { findStalls } from '../../dist/diagnose/rules/stalls.js';
 
 const at = (line, file = '/app/a.js') => ({ file, line, column: 1 });
@@ -106,9 +106,12 @@ test('a close() stalls behind its connections', () => {
 
 test('a holder gets a bottom only if no other wait could be its own', () => {
   const waits = [{ stack: [at(1), at(9)], on: event('ready') }];
-  expect(waitThrough(at(9), { takenAt, waits })).toEqual({ phrase: 'an event, "ready"', stack: [at(1), at(9)] });
+  expect(waitOfHolder(undefined, at(9), { takenAt, waits })).toMatchObject({
+    phrase: 'an event, "ready"',
+    stack: [at(1), at(9)],
+  });
   expect(
-    waitThrough(at(9), { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] }),
+    waitOfHolder(undefined, at(9), { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] }),
   ).toBeUndefined();
 });
 

@@ -97,6 +97,7 @@ export function fullReport() {
   const holder = { ...finding().holders[0], resource: 'mutex "settings"', parkedAt: [at(6, 'save')] };
   const resource = { ...finding().resource, library: 'async-mutex', knownSites: [[at(4, 'save')]] };
   const unknown = ['A timer may release it.'];
+  const ofAService = { job: { library: 'bullmq', queue: 'mail' }, stalled: [holder], threads: [holder] };
   const request = { method: 'GET', route: '/orders/:id', traceId: '4bf92f3577b34da6a3ce929d0e0e4736' };
   return report({
     crowd: 1,
@@ -107,7 +108,15 @@ export function fullReport() {
       { pid: 4243, script: 'worker.js', problem: 'It is not watched.', parent: 4242, state: 'busy', lead: true },
     ],
     findings: [
-      finding({ resource, holders: [holder], unknown, request, pid: 4242, resolvedAt: '2026-01-01T00:00:05.500Z' }),
+      finding({
+        resource,
+        holders: [holder],
+        unknown,
+        request,
+        ...ofAService,
+        pid: 4242,
+        resolvedAt: '2026-01-01T00:00:05.500Z',
+      }),
     ],
     pending: [
       pending({

@@ -76,7 +76,7 @@ describe('exit: hung', () => {
 
   test.concurrent('resorts to SIGKILL in a native call', async () => {
     const { code, log } = await runProgram(fixture('blocks.js'), { ...hung, args: ['foreverNative'] });
-    expect([code, log.at(-1).finding.kind]).toEqual(['SIGKILL', 'blocked-loop']);
+    expect([code, log.findLast(({ finding }) => finding).finding.kind]).toEqual(['SIGKILL', 'blocked-loop']);
   });
 
   test.concurrent('resorts to SIGKILL when an exit listener never returns', async () => {

@@ -201,6 +201,7 @@ export class Connection {
     return [
       {
         library: driver.resource.library,
+        client,
         running,
         request: loan?.form === 'library' && loan.claim !== running ? loan.claim : undefined,
         loan: isLent ? loan.claim : undefined,

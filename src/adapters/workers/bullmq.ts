@@ -31,9 +31,15 @@ function patch(prototype: object): void {
   if (isFirstPatch(prototype)) intercept<Worker>(prototype, { callProcessJob: () => follow });
 }
 
-function follow(result: unknown, { self: { name, processFn } }: Call<Worker>): unknown {
+function follow(result: unknown, { self: { name, processFn }, args: [job] }: Call<Worker>): unknown {
   if (!types.isPromise(result)) return result;
-  const end = noteJob({ library, queue: name, handler: new WeakRef(processFn), promise: new WeakRef(result) });
+  const end = noteJob({
+    library,
+    queue: name,
+    handler: new WeakRef(processFn),
+    data: new WeakRef(job),
+    promise: new WeakRef(result),
+  });
   // The worker awaits it too, so this hides no rejection.
   void asLibrary(() => result.then(end, end));
   return result;

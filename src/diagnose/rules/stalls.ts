@@ -1,81 +1,120 @@
-/** The two waits that are worth an alarm with no cause in sight: a request with no response, and a `close()`. */
+/** The waits that are worth an alarm with no cause in sight: a request with no response, a job that stands still, and a `close()`. */
 import { counted } from '../../core/quantities.js';
-import type { CloseFact, Facts, RequestFact } from '../../snapshot/pending/facts.js';
+import type { CloseFact, Facts } from '../../snapshot/pending/facts.js';
 import { PATIENCE } from '../ages.js';
-import type { Diagnosed } from '../describe.js';
+import type { Diagnosed, UntimedFinding } from '../describe.js';
 import { fingerprintOf, type Party } from '../finding.js';
-import { folded, linesKey } from '../lines.js';
-import { waitInside } from '../pending.js';
+import { folded, groupBy, linesKey } from '../lines.js';
 import { countAndAge } from '../pending-entry.js';
-import { bodyNote, closeFix, groupConnections, requestFix, requestLabel } from '../wording/requests.js';
+import { type Stalled, stalledIn } from '../stalled.js';
+import { closeFix, groupConnections, requestFix } from '../wording/requests.js';
 
 /** A handler with more stuck routes than this, such as a middleware, gets one finding for them all. */
 const MAX_ROUTES_APART = 3;
-const MAX_ROUTES_LISTED = 10;
+const MAX_LISTED = 10;
 const MAX_STALLS = 20;
+const TIME_OUT_FIX = 'Find out why that wait does not end, and give it a time-out.';
+const LOOP_FIX =
+  'If that line is in a loop that retries, check that its condition can still come true, and give it a deadline.';
 
-export function findStalls(facts: Facts | undefined, threshold: number): Diagnosed[] {
+export function findStalls(
+  facts: Facts | undefined,
+  threshold: number,
+  stalled = stalledIn(facts, threshold),
+): Diagnosed[] {
   if (!facts) return [];
-  const { takenAt, requests = [], closes = [] } = facts;
-  const isOverdue = ({ since = takenAt }: { since?: number }): boolean => takenAt - since >= threshold * PATIENCE;
-  const stuck = requests.filter((request) => request.state === 'unanswered' && isOverdue(request));
-  const byHandler = groupBy(mergeByRoute(stuck), ({ stack }) => linesKey(stack));
-  const groups = byHandler.flatMap((routes) =>
-    routes.length > MAX_ROUTES_APART ? [routes] : routes.map((one) => [one]),
+  const { takenAt, closes = [] } = facts;
+  const groups = groupBy(
+    stalled,
+    (each) => awaitOf(each) ?? `${each.job && each.party.name} ${linesKey(each.party.stack)}`,
+  ).flatMap((group) =>
+    awaitOf(group[0]!) || group.length > MAX_ROUTES_APART ? [group] : groupBy(group, ({ party }) => party.name!),
   );
-  // The last finding takes all the rest, so that no request goes uncounted.
+  // The last finding takes all the rest, so that none goes uncounted.
   if (groups.length > MAX_STALLS) groups.push(groups.splice(MAX_STALLS - 1).flat());
   return [
     ...closes
-      .filter(isOverdue)
+      .filter(({ since = takenAt }) => takenAt - since >= threshold * PATIENCE)
       .slice(0, MAX_STALLS)
       .map((close) => closeStall(close, takenAt)),
-    ...groups.map((routes) => requestStall(routes, facts)),
+    ...groups.map((group) => stall(group, facts)),
   ];
 }
 
-/** The oldest of each route speaks for it, and the oldest routes come first. */
-function mergeByRoute(requests: RequestFact[]): RequestFact[] {
-  const byAge = requests.toSorted((a, b) => a.since! - b.since!);
-  return groupBy(byAge, (request) => `${requestLabel(request)}\0${linesKey(request.stack)}`).map((equal) => ({
-    ...equal[0]!,
-    count: totalOf(equal),
-  }));
+/** Whatever waits in one function has one cause. The line would not do, since a loop that polls has several. */
+function awaitOf({ party: { parkedAt: [frame] = [] } }: Stalled): string | undefined {
+  return frame && `${frame.file.split(/[\\/]/).at(-1)} ${frame.function ?? frame.line}`;
 }
 
-function requestStall(routes: RequestFact[], facts: Facts): Diagnosed {
-  const { takenAt } = facts;
-  const oldest = routes[0]!;
-  const { method, route, traceId } = oldest;
-  const stack = folded(oldest.stack);
-  const count = totalOf(routes);
-  const subject = routes.length > 1 ? `${counted(routes.length, 'route')}` : requestLabel(oldest);
-  const fingerprint = fingerprintOf('stall', [stack], routes.length > 1 ? 'requests' : subject);
-  const waiters = routes.slice(0, MAX_ROUTES_LISTED).map((request): Party => {
-    const wait = waitInside(request.stack[0], facts);
-    return {
-      name: requestLabel(request),
-      stack: folded(request.stack),
-      ...partyAge(request, takenAt),
-      ...stateOf([bodyNote(request), wait && `it is waiting for ${wait.phrase}`]),
-      ...(wait && { parkedAt: wait.stack }),
-    };
-  });
-  const unlisted = routes.slice(MAX_ROUTES_LISTED);
-  if (unlisted[0]) waiters.push({ stack: [], ...partyAge({ ...unlisted[0], count: totalOf(unlisted) }, takenAt) });
+/** The first few of `parties` under `field`, and a count of the rest. */
+export function withParties<Field extends string>(field: Field, parties: Party[]): Partial<Record<Field, Party[]>> {
+  const rest = parties.slice(MAX_LISTED);
+  const others = rest[0] ? [{ stack: [], count: totalOf(rest), durationMs: rest[0].durationMs }] : [];
+  return parties.length > 0
+    ? ({ [field]: [...parties.slice(0, MAX_LISTED), ...others] } as Record<Field, Party[]>)
+    : {};
+}
+
+function stall(group: Stalled[], facts: Facts): Diagnosed {
+  // A request is what `unhealthyAfter` acts on, so it speaks for any jobs that wait with it.
+  const requests = group.filter(({ request }) => request);
+  const first = requests[0] ?? group[0]!;
+  const { request, party, wait } = first;
+  const isOneRoute = group.every((each) => each.party.name === party.name);
+  const place = awaitOf(first);
+  const fingerprint = place
+    ? fingerprintOf('stall', [], place)
+    : fingerprintOf('stall', [party.stack], isOneRoute ? party.name : 'requests');
+  const awaitFix = wait?.hasMoved ? LOOP_FIX : (wait?.hint ?? TIME_OUT_FIX);
+  const ownFix = request ? requestFix(request) : 'Check that every path through the job settles its promise.';
+  const advice = facts.waits ? '' : ' `futurelock dump PID` shows any await at which it is waiting.';
   return {
-    key: `request ${fingerprint} ${linesKey(stack)}`,
+    key: `request ${fingerprint} ${place ?? linesKey(party.stack)}`,
+    isEarly: request?.read === 'soon',
     finding: {
       kind: 'stall',
       confidence: 'suspected',
       fingerprint,
-      summary: `${counted(count, 'request')} for ${subject} ${count === 1 ? 'has' : 'have'} had no response.`,
-      request: { method, route, ...(traceId && { traceId }) },
+      ...(request ? aboutRequests(requests) : aboutJobs(group)),
       holders: [],
-      waiters,
-      unknown: ['The response may yet come. If this route waits by design, as a long poll does, add it to `ignore`.'],
-      fix: requestFix(oldest) + (facts.waits ? '' : ' `futurelock dump PID` shows any await at which it is waiting.'),
+      waiters: [],
+      ...withParties(
+        'waiters',
+        group.map((each) => each.party),
+      ),
+      ...withParties('threads', [
+        ...new Map(group.flatMap(({ threads }) => threads.map((each) => [each.name, each]))).values(),
+      ]),
+      fix: place && !request?.body ? awaitFix : ownFix + advice,
     },
+  };
+}
+
+function aboutRequests(group: Stalled[]): Pick<UntimedFinding, 'summary' | 'request' | 'unknown'> {
+  const { method, route, traceId } = group[0]!.request!;
+  const names = new Set(group.map(({ party }) => party.name));
+  const count = totalOf(group.map(({ party }) => party));
+  // Only those that were open at some look are known.
+  const atLeast = group.some(({ request }) => request!.isAbandoned) ? 'At least ' : '';
+  const subject = `${atLeast}${counted(count, 'request')} for ${names.size > 1 ? counted(names.size, 'route') : [...names][0]}`;
+  const gone = group.every(({ request }) => request!.isAbandoned) ? ', and their clients have given up' : '';
+  return {
+    summary: `${subject} ${count === 1 ? 'has' : 'have'} had no response${gone}.`,
+    request: { method, route, ...(traceId && { traceId }) },
+    unknown: ['The response may yet come. If this route waits by design, as a long poll does, add it to `ignore`.'],
+  };
+}
+
+function aboutJobs(group: Stalled[]): Pick<UntimedFinding, 'summary' | 'job' | 'unknown'> {
+  const { library, queue } = group[0]!.job!;
+  const count = totalOf(group.map(({ party }) => party));
+  const subject = `${counted(count, 'job')} ${queue === undefined ? `of a thread pool` : `of queue "${queue}"`} (${library})`;
+  return {
+    summary: `${subject} ${count === 1 ? 'has' : 'have'} stood at one await for a long time.`,
+    job: { library, ...(queue !== undefined && { queue }) },
+    unknown: [
+      `It may yet finish. If it waits so long by design, add ${queue === undefined ? 'this fingerprint' : 'the queue'} to \`ignore\`.`,
+    ],
   };
 }
 
@@ -96,16 +135,11 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
         ...partyAge(group, takenAt),
         state: group.state,
       })),
-      waiters: [{ stack, ...partyAge(close, takenAt), ...stateOf([close.calledAt && 'a library called close()']) }],
+      waiters: [{ stack, ...partyAge(close, takenAt), ...(close.calledAt && { state: 'a library called close()' }) }],
       unknown: ['The connections may yet end.'],
       fix: closeFix(close),
     },
   };
-}
-
-function stateOf(notes: (string | undefined)[]): Pick<Party, 'state'> {
-  const state = notes.filter(Boolean).join('; ');
-  return state ? { state } : {};
 }
 
 function partyAge(fact: { count?: number; since?: number }, takenAt: number): Pick<Party, 'count' | 'durationMs'> {
@@ -115,14 +149,4 @@ function partyAge(fact: { count?: number; since?: number }, takenAt: number): Pi
 
 function totalOf(facts: readonly { count?: number }[]): number {
   return facts.reduce((sum, { count = 1 }) => sum + count, 0);
-}
-
-function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)!.push(item);
-  }
-  return [...groups.values()];
 }

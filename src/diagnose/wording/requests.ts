@@ -1,8 +1,8 @@
 /** Puts inbound requests, and the servers that wait for them to end, into words. */
 import type { Stack } from '../../core/call-site.js';
 import { counted } from '../../core/quantities.js';
-import type { CloseFact, ConnectionFact, RequestFact } from '../../snapshot/pending/facts.js';
-import { folded, linesKey } from '../lines.js';
+import type { CloseFact, ConnectionFact, JobFact, RequestFact } from '../../snapshot/pending/facts.js';
+import { folded, hasUserFrame, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 import { shownClient } from './handles.js';
 
@@ -38,6 +38,10 @@ export function requestLabel({ method, route }: RequestFact): string {
   return `${method} ${route}`;
 }
 
+export function jobLabel({ library, queue }: JobFact): string {
+  return queue === undefined ? `a task of ${library}` : `a job of queue "${queue}"`;
+}
+
 export function closeFix({ protocol = 'http' }: CloseFact): string {
   return `close() waits for every connection to end. After a grace period, ${HOW_TO_END_CONNECTIONS[protocol]}.`;
 }
@@ -62,12 +66,25 @@ export function requestDraft(request: RequestFact, waitingAt: Stack | undefined,
     type: 'request',
     label: requestLabel(request) + (isStreaming ? ', streaming its response' : ''),
     ...countAndAge(request, takenAt),
-    stack: folded(request.stack),
+    stack: hasUserFrame(request.stack) ? folded(request.stack) : [],
     caption: `${request.entered ?? 'handler'} at`,
     notes: isStreaming ? [] : ['no response has begun', bodyNote(request)],
     related: waitingAt && [{ caption: 'waiting at', stack: folded(waitingAt) }],
     hint: isStreaming || waitingAt ? undefined : requestFix(request),
     rank: isStreaming ? RANK.idle : RANK.request,
+  };
+}
+
+export function jobDraft(job: JobFact, waitingAt: Stack | undefined, takenAt: number): Draft {
+  return {
+    type: 'job',
+    label: jobLabel(job),
+    ...countAndAge(job, takenAt),
+    stack: folded(job.stack),
+    caption: job.queue === undefined ? 'sent at' : 'handler at',
+    notes: [job.threadId !== undefined && `worker thread ${job.threadId} is running it`],
+    related: waitingAt && hasUserFrame(waitingAt) ? [{ caption: 'waiting at', stack: waitingAt }] : [],
+    rank: RANK.request,
   };
 }
 
@@ -94,7 +111,7 @@ export function groupConnections(connections: readonly ConnectionFact[]): Connec
   for (const connection of connections) {
     const { request, count = 1 } = connection;
     const state = stateOf(connection);
-    const stack = folded(request?.stack ?? []);
+    const stack = request && hasUserFrame(request.stack) ? folded(request.stack) : [];
     const key = `${state}\0${linesKey(stack)}`;
     const group = groups.get(key) ?? { state, stack, count: 0, since: request?.since };
     groups.set(key, { ...group, count: group.count + count });

@@ -5,11 +5,11 @@ import type { Referrers } from '../../memory/referrers.js';
 import type { Awaited, WaitFact } from '../../snapshot/pending/facts.js';
 import { waitOf } from '../frames.js';
 import { type Lead, TIMER } from '../leads.js';
-import { peekObject } from '../peek.js';
 import type { Description } from '../thread.js';
 import { sampleOf } from '../view.js';
 import { type Awaits, type Chain, type Leaf, linksOf } from './awaits.js';
 import { findHolders, type Search } from './holders.js';
+import { Marks } from './marks.js';
 import type { BytesView } from './view.js';
 
 /** Leaves with the same chain and the same kind of lead. */
@@ -36,11 +36,13 @@ const MAX_SEARCHES = 60;
 const PROMISES_PER_SEARCH = 100;
 const DESCRIBED_PER_GROUP = 3;
 const FUNCTIONS_PER_LEAF = 40;
-const MARKED_PER_GROUP = 1000;
 
 export function waitsIn(view: BytesView, awaits: Awaits, thread: Description, options: WaitsOptions): WaitFact[] {
   const leads = new LeadsByPromise(view, thread.leads.found);
   const groups = groupsOf(awaits, leads, options.hasMoved);
+  // Before the searches, which take long enough for objects to move.
+  const marks = new Marks(view, awaits, options.marks);
+  const ties = new Map(groups.map((group) => [group, marks.of(group.leaves)]));
   explain(view, awaits, groups.filter((group) => needsSearch(group, leads)).slice(0, MAX_SEARCHES), options);
   for (const emitter of groups.flatMap(({ search }) => search?.emitters ?? [])) thread.leads.addEmitter(emitter);
   leads.catchUp();
@@ -63,7 +65,7 @@ export function waitsIn(view: BytesView, awaits: Awaits, thread: Description, op
     return {
       ...wait,
       hasMoved: group.hasMoved,
-      marks: group.hasMoved ? undefined : marksOf(view, awaits, group, options.marks),
+      ...ties.get(group),
     };
   });
 }
@@ -183,23 +185,4 @@ function awaitedOf({ leaves, search, isDropped }: Group, leads: LeadsByPromise):
   };
   for (const lead of explained) lead.describe(on);
   return on;
-}
-
-/** The marked objects that are a promise of these chains, or that their functions hold, directly or as the `raw` of a wrapper. */
-function marksOf(
-  view: BytesView,
-  awaits: Awaits,
-  { leaves }: Group,
-  marks: WaitsOptions['marks'],
-): number[] | undefined {
-  const found = new Set<number | undefined>();
-  for (const { step, below } of marks.size > 0 ? sampleOf(leaves, MARKED_PER_GROUP) : []) {
-    const functions = [step.waiter ?? [], awaits.functionsAbove([step.next ?? 0], FUNCTIONS_PER_LEAF)].flat();
-    const held = functions.flatMap((each) => [view.heap.promises.resultOf(each), ...view.heap.promises.valuesOf(each)]);
-    for (const value of [...below, ...held].map((each) => view.valueOf(each))) {
-      if (view.isObject(value)) found.add(marks.get(value) ?? marks.get(peekObject(value, 'raw') ?? value));
-    }
-  }
-  found.delete(undefined);
-  return found.size > 0 ? ([...found] as number[]) : undefined;
 }

@@ -15,6 +15,8 @@ export interface ServerAccess {
 
 export interface Session {
   library: string;
+  /** The library's own object for it. */
+  client?: object;
   /** `query` if absent. */
   noun?: string;
   /** The server's `host:port`, or its socket's path. */

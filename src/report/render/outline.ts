@@ -2,7 +2,7 @@
 import { numeral } from '../../core/numeral.js';
 import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import { fromDifference, type Item, note, places, type Section } from './items.js';
-import { holderSection, inboundSections, waiterSection } from './parties.js';
+import { holderSection, inboundSections, stalledSection, threadSection, waiterSection } from './parties.js';
 import { counted, isFlow, printable, resourceName } from './phrases.js';
 
 /** How many holders, waiters, known sites or cycle steps to list before counting the rest. */
@@ -13,7 +13,7 @@ export interface Limits {
 }
 
 export function outline(finding: Finding, limits: Limits): Section[] {
-  const { resource, request, cycle = [], unknown = [] } = finding;
+  const { resource, request, stalled, threads = [], cycle = [], unknown = [] } = finding;
   const holders = holderSection(finding, limits.parties);
   const steps = cycle.slice(0, limits.steps).map(({ text, stack }, index) => ({
     text: `${index + 1}. ${printable(text)}`,
@@ -25,11 +25,14 @@ export function outline(finding: Finding, limits: Limits): Section[] {
       { title: 'Resource', items: resource ? [resourceItem(resource)] : [] },
       { ...holders, items: [...holders.items, ...knownSites(resource, limits.sites)] },
       waiterSection(finding, limits.parties),
-      {
-        title: 'Request',
-        items: request ? [{ text: printable(`${request.method} ${request.route}`), places: [] }] : [],
-      },
+      stalled
+        ? stalledSection('Stalled', stalled, limits.parties)
+        : {
+            title: 'Request',
+            items: request ? [{ text: printable(`${request.method} ${request.route}`), places: [] }] : [],
+          },
     ]),
+    threadSection(threads, limits.parties),
     { title: 'Cycle', items: steps.length > 0 ? [...steps, note(`${more}and back to 1`)] : [] },
     { title: 'Unknown', items: unknown.map(note) },
     { title: 'Fix', items: finding.fix ? [note(finding.fix)] : [] },

@@ -20,7 +20,7 @@ export function waiterSection(finding: Finding, limit: number): Section {
   return { title: total(finding.waiters) > 1 ? 'Waiters' : 'Waiter', items };
 }
 
-function listed(parties: Party[], role: Role, limit: number, describe: (party: Party) => Item): Item[] {
+function listed(parties: Party[], role: string, limit: number, describe: (party: Party) => Item): Item[] {
   const items = parties.slice(0, limit).map(describe);
   const rest = total(parties.slice(limit));
   return rest > 0 ? [...items, note(`and ${counted(rest, `more ${role}`)}`)] : items;
@@ -123,18 +123,11 @@ function groupWaiters({ holders, waiters, cycle = [] }: Finding): Party[] {
 
 /** Nothing for any other finding. */
 export function inboundSections(
-  { request, resource, holders, waiters }: Finding,
+  { request, job, resource, holders, waiters }: Finding,
   limit: number,
 ): Section[] | undefined {
-  if (request && !resource && holders.length === 0) {
-    const rest = total(waiters.slice(limit));
-    const items = waiters.slice(0, limit).flatMap((waiter, index) => requestItems(waiter, index === 0));
-    return [
-      {
-        title: total(waiters) > 1 ? 'Requests' : 'Request',
-        items: rest > 0 ? [...items, note(`and ${numeral(rest)} more`)] : items,
-      },
-    ];
+  if ((request ?? job) && !resource && holders.length === 0) {
+    return [stalledSection(`${job ? 'Job' : 'Request'}${total(waiters) > 1 ? 's' : ''}`, waiters, limit, true)];
   }
   if (resource?.kind !== 'server') return undefined;
   return [
@@ -143,16 +136,39 @@ export function inboundSections(
   ];
 }
 
-/** All the routes of one finding are in the same function, so only the first has its lines. */
-function requestItems({ name = 'others', count, durationMs, stack, parkedAt, state }: Party, isFirst: boolean): Item[] {
-  const head = {
-    text: (count > 1 ? `${numeral(count)} × ` : '') + printable(name),
-    aside: `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}`,
-    places: isFirst
-      ? places({ caption: 'last entered', stack, key: true }, { caption: 'waiting at', stack: parkedAt, key: true })
-      : [],
-  };
-  return isFirst && state ? [head, sentence(state)] : [head];
+/** Requests and jobs. Behind a resource, which is the cause, their own lines matter less. */
+export function stalledSection(title: string, parties: Party[], limit: number, isCause = false): Section {
+  const items = parties
+    .slice(0, limit)
+    .flatMap(({ name = 'others', count, durationMs, stack, parkedAt, state }, index) => {
+      const before = parties[index - 1];
+      const isNew = !before || stackKey(before.stack) !== stackKey(stack);
+      const head = {
+        text: (count > 1 ? `${numeral(count)} × ` : '') + printable(name),
+        aside: `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}`,
+        places: !isCause
+          ? []
+          : places(
+              { caption: 'last entered', stack: isNew ? stack : [], key: !parkedAt },
+              {
+                caption: 'waiting at',
+                stack: stackKey(before?.parkedAt) === stackKey(parkedAt) ? [] : parkedAt,
+                key: true,
+              },
+            ),
+      };
+      return isCause && state && state !== before?.state ? [head, sentence(state)] : [head];
+    });
+  const rest = total(parties.slice(limit));
+  return { title, items: rest > 0 ? [...items, note(`and ${numeral(rest)} more`)] : items };
+}
+
+export function threadSection(threads: Party[], limit: number): Section {
+  const items = listed(threads, 'thread', limit, ({ name = 'others', state = '', stack }) => ({
+    text: printable(`${name} ${state}`),
+    places: places({ caption: 'at', stack, key: true }),
+  }));
+  return { title: threads.length > 1 ? 'Threads' : 'Thread', items };
 }
 
 function closeItem({ durationMs, stack, state }: Party, address: string | undefined): Item {

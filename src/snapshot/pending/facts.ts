@@ -13,9 +13,12 @@ export interface Facts {
   waits?: WaitFact[];
   handles?: HandleFact[];
   requests?: RequestFact[];
+  jobs?: JobFact[];
   closes?: CloseFact[];
   queries?: QueryFact[];
   pools?: PoolFact[];
+  /** The user's waits in the process's other threads. */
+  workers?: Facts[];
   /** Whole sentences: what could not be seen, and what would show it. */
   unseen?: string[];
 }
@@ -51,6 +54,11 @@ export interface WaitFact extends Fact {
   promises?: string[];
   /** The indexes of the marked objects that are among its promises, or that its functions hold. */
   marks?: number[];
+  /** A hash of its functions' variables, which a loop changes as it goes round: in all, and for each of `marks`. */
+  state?: number;
+  states?: number[];
+  /** The ids of the requests, jobs and holds that `marks` stand for. */
+  ties?: string[];
   /** What the innermost function awaits. */
   on?: Awaited;
   /** Where each function of `stack` begins, which ties a wait to the request whose handler it runs in. */
@@ -187,6 +195,14 @@ export interface Exchange {
 
 /** An inbound request whose response has not ended. `stack` is where the last handler that it entered is defined. */
 export interface RequestFact extends Fact {
+  /** The same for all that have one route and one handler. */
+  id?: string;
+  /** Whether memory has been read for its awaits, or is about to be. */
+  read?: 'done' | 'soon';
+  /** Its client has gone. */
+  isAbandoned?: boolean;
+  /** If this process sent it: the port that it came in at. */
+  ownPort?: number;
   method: string;
   /** The router's pattern, or else the first segment of the path: `/prices/:id`, `/prices`. */
   route: string;
@@ -198,6 +214,20 @@ export interface RequestFact extends Fact {
   body?: 'incomplete' | 'unread' | 'backed-up';
   /** From a W3C `traceparent`. */
   traceId?: string;
+}
+
+/** A job that a queue's worker or a pool's thread is running. `stack` is its function, or the line that sent it to the thread. */
+export interface JobFact extends Fact {
+  id: string;
+  library: string;
+  queue?: string;
+  threadId?: number;
+  /** What it has reported. */
+  progress?: number;
+  /** For how long reads of memory have found it at one await. */
+  stillMs?: number;
+  /** Its promise was garbage collected, so nothing can settle it. */
+  isCollected?: boolean;
 }
 
 /** A server whose `close()` is waiting. `stack` is the line that called it, or else where its callback is defined. */

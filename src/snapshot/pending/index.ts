@@ -10,7 +10,8 @@ import { gaps } from '../../record/late-awaits.js';
 import type { Fact, Facts } from './facts.js';
 import { handleFacts, noteActivity } from './handles.js';
 import { Inbound } from './inbound.js';
-import { type EarlierLooks, Look } from './look.js';
+import { jobFacts } from './jobs.js';
+import { type EarlierLooks, Look, type Marks } from './look.js';
 import { lateFacts, taskFacts, waitFacts } from './waits.js';
 
 export interface FactsOptions {
@@ -40,6 +41,7 @@ export function takeFacts({
       waits,
       handles: owned(handleFacts(look)),
       requests: inbound.requests(),
+      jobs: jobFacts(look),
       closes: owned(inbound.closes()),
       queries: owned(queryFacts() ?? []),
       unseen: [
@@ -52,22 +54,32 @@ export function takeFacts({
   });
 }
 
-/** Only the requests and the `close()` calls that have waited for `olderThan` milliseconds. Cheap when there are none. */
+export interface OverdueOptions {
+  olderThan: number;
+  ignore?: readonly string[];
+  /** With these, requests that are half as old are marked too, so that one read serves all that one cause holds up. */
+  marks?: Marks;
+}
+
+/** Only the requests and the `close()` calls that have waited for `olderThan` ms, and the jobs half as old. Cheap when there are none. */
 export function takeOverdue(
   earlier: EarlierLooks,
-  olderThan: number,
-  ignore: readonly string[] = [],
+  { olderThan, ignore = [], marks }: OverdueOptions,
 ): Facts | undefined {
   const { takenAt } = earlier;
-  const look = new Look(earlier, new Locator());
+  const look = new Look(earlier, new Locator(), marks);
   const handles = activeHandles();
   noteActivity(handles, look);
   const inbound = new Inbound(look, handles);
-  const cutoff = takenAt - olderThan;
-  const [requests, closes] = withSharedMirror(
-    () => [inbound.overdueRequests(cutoff, ignore), inbound.closes(cutoff)] as const,
-  );
-  return requests.length + closes.length > 0 ? { takenAt, requests, closes } : undefined;
+  const [cutoff, halfWay] = [takenAt - olderThan, takenAt - olderThan / 2];
+  return withSharedMirror(() => {
+    const requests = [
+      ...inbound.overdueRequests(marks ? halfWay : cutoff, ignore),
+      ...(olderThan > 0 ? inbound.abandonedRequests(cutoff) : []),
+    ];
+    const [closes, jobs] = [inbound.closes(cutoff), jobFacts(look, halfWay, ignore)];
+    return requests.length + closes.length + jobs.length > 0 ? { takenAt, requests, closes, jobs } : undefined;
+  });
 }
 
 function firstLook(): EarlierLooks {

@@ -7,6 +7,9 @@ export interface EarlierLooks {
   since(id: string, progress: number): number;
 }
 
+/** Live objects by which a read of memory can tell whose a wait is, each with the id of its fact. */
+export type Marks = [subject: object, id: string][];
+
 /** What all the facts of one moment share. */
 export class Look {
   readonly takenAt: number;
@@ -14,6 +17,8 @@ export class Look {
   constructor(
     readonly earlier: EarlierLooks,
     readonly locator: Locator,
+    /** Filled for a read of memory. */
+    readonly marks?: Marks,
   ) {
     this.takenAt = earlier.takenAt;
   }

@@ -27,6 +27,7 @@ export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts
       calledAt: close.calledAt?.map(frame),
       connections: close.connections.map((each) => ({ ...each, request: each.request && plain(each.request) })),
     })),
+    jobs: facts.jobs?.map(plain),
     queries: facts.queries?.map(plain),
   };
 }

@@ -111,6 +111,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
     since: claim.since,
     stack: stackOf(claim),
     by: [],
+    claimId: idOf(claim),
     ...(progress !== undefined && { id: idOf(claim), progress }),
     byGuard: guard?.holders.length && !job ? { id: idOf(claim), canAnyoneRelease: canAnyoneRelease(claim) } : undefined,
     claim: {

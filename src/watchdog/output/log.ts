@@ -52,8 +52,8 @@ export class Log {
     else warnTo(this.#json(), message);
   }
 
-  finish(): void {
-    this.#stderr.finish();
+  finish(mustEnd?: boolean): void {
+    this.#stderr.finish(mustEnd);
   }
 
   #screen(): RenderOptions {

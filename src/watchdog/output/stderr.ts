@@ -7,6 +7,7 @@ const STDERR = 2;
 const MAX_BYTES = 1 << 20;
 const RETRY_MS = 100;
 const LAST_CHANCE_MS = 200;
+const KILL_AFTER_MS = 2000;
 const WRITER_PATIENCE_MS = 500;
 
 /**
@@ -41,16 +42,17 @@ export class Stderr {
     this.#flush();
   }
 
-  /** Gives a slow reader a moment, when the process is about to end. */
-  finish(): void {
+  /** Gives a slow reader a moment, when the process is about to end. A thread that is stuck in a write would hold up the exit. */
+  finish(mustEnd = false): void {
     if (this.#writer?.withdraw()) this.#writer = undefined;
     this.#isFinishing = true;
-    const deadline = elapsed() + LAST_CHANCE_MS;
+    const deadline = elapsed() + (mustEnd && this.#writer ? KILL_AFTER_MS : LAST_CHANCE_MS);
     while (this.#queue.length > 0 && elapsed() < deadline) {
       pause(5);
       this.#flush();
     }
     this.#isFinishing = false;
+    if (mustEnd && this.#writer?.outstanding) process.kill(process.pid, 'SIGKILL');
   }
 
   #flush(): void {

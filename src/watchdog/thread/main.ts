@@ -6,6 +6,7 @@ import { elapsed } from '../../core/timers.js';
 import { type BlockedThread, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import { pendingInThreads } from '../../diagnose/threads.js';
 import { readOwnProcess } from '../../inspect/own-process.js';
+import { LAST_WORDS, type Notice } from '../../monitor/lookout.js';
 import { Silence } from '../../monitor/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
@@ -125,11 +126,15 @@ async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> 
   cancel();
   const thread = silence.silentMs > 0 ? await look() : undefined;
   const blocked = thread && thread !== 'paused' ? describeBlockedLoop(thread, silence.silentMs) : undefined;
+  return { ...examiner.preview(undefined, blocked), ...(await pendingWhileBlocked()) };
+}
+
+async function pendingWhileBlocked(): Promise<Pick<Notice, 'pending' | 'unseen'> | undefined> {
   const { threads } = await readOwnProcess();
   // The finding already says what the main thread is doing.
-  const part =
-    threads && pendingInThreads(threads.map((facts) => (facts.thread?.id ? facts : { ...facts, thread: undefined })));
-  return { ...examiner.preview(undefined, blocked), ...part };
+  return (
+    threads && pendingInThreads(threads.map((facts) => (facts.thread?.id ? facts : { ...facts, thread: undefined })))
+  );
 }
 
 /** Holds the baton, so that the process does not exit with the inspector connected. */
@@ -145,7 +150,15 @@ async function look(): Promise<BlockedThread | 'paused' | undefined> {
 
 async function exit(): Promise<void> {
   isExiting = true;
-  log.finish();
+  const part = await pendingWhileBlocked();
+  if (part) {
+    examiner.pending = part;
+    writing(() => {
+      if (examiner.config.log !== 'none') log.notice({ summary: LAST_WORDS, ...part });
+      examiner.writeReport();
+    });
+  }
+  log.finish(true);
   await interruptWithExit();
   killSoon();
 }

@@ -1,0 +1,124 @@
+/** The requests and jobs that have waited too long, each with its own await stack and those of the threads that it waits for. */
+import type { Facts, JobFact, RequestFact, WaitFact } from '../snapshot/pending/facts.js';
+import { PATIENCE } from './ages.js';
+import type { Party } from './finding.js';
+import { folded, groupBy, hasUserFrame, libraryOf, linesKey } from './lines.js';
+import { countAndAge } from './pending-entry.js';
+import { mostTelling, waitsFor, type WaitText } from './pending.js';
+import { bodyNote, jobLabel, requestLabel } from './wording/requests.js';
+
+/** Equal requests, or equal jobs. The oldest speaks for them. */
+export interface Stalled {
+  request?: RequestFact;
+  job?: JobFact;
+  party: Party;
+  /** All that is tied to them, and the most telling of that. */
+  waits: WaitFact[];
+  wait: WaitText | undefined;
+  threads: Party[];
+}
+
+/** One client may give up on a request that is only slow. */
+const MIN_PILE = 2;
+/** Node's classes for a request and its response. */
+const OF_THE_REQUEST = /^(IncomingMessage|ServerResponse|Http2ServerRe(quest|sponse))$/;
+
+/** The oldest come first. */
+export function stalledIn(facts: Facts | undefined, threshold: number): Stalled[] {
+  if (!facts) return [];
+  const { takenAt, requests = [], jobs = [] } = facts;
+  const patience = threshold * PATIENCE;
+  const isOverdue = ({ since = takenAt }: { since?: number }): boolean => takenAt - since >= patience;
+  const unanswered = requests.filter(({ state, since }) => state === 'unanswered' && since !== undefined);
+  const still = jobs.filter((job) => (job.isCollected ? isOverdue(job) : (job.stillMs ?? 0) >= patience));
+  const routes = equalOnes(
+    unanswered.filter((request) => request.isAbandoned || isOverdue(request)),
+    (request) => `${requestLabel(request)} ${request.isAbandoned} ${request.ownPort}`,
+  );
+  return [
+    ...routes.filter(isOverdue).map((request) => describe({ request }, facts)),
+    ...equalOnes(still, (job) => `${jobLabel(job)} ${mostTelling(waitsFor(job, facts), facts)?.phrase}`).map((job) =>
+      describe({ job }, facts),
+    ),
+  ]
+    .filter((each) => !each.request?.isAbandoned || isPilingUp(each))
+    .sort((a, b) => b.party.durationMs - a.party.durationMs);
+}
+
+/** A handler that stops when its client does, as a long poll may, never answers either. But nothing else keeps its await. */
+function isPilingUp({ party, waits }: Stalled): boolean {
+  const isKept = ({ on, hasMoved }: WaitFact): boolean =>
+    Boolean(hasMoved) ||
+    (on !== undefined && !on.isDropped && !on.events?.every(({ emitter }) => OF_THE_REQUEST.test(emitter ?? '')));
+  return party.count >= MIN_PILE && waits.some((wait) => hasUserFrame(wait.stack) && isKept(wait));
+}
+
+function equalOnes<T extends RequestFact | JobFact>(facts: T[], labelOf: (fact: T) => string): T[] {
+  const byAge = facts.toSorted((a, b) => a.since! - b.since!);
+  return groupBy(byAge, (fact) => `${labelOf(fact)}\0${linesKey(fact.stack)}`).map((equal) => ({
+    ...equal[0]!,
+    count: equal.reduce((sum, { count = 1 }) => sum + count, 0),
+  }));
+}
+
+function describe({ request, job }: Pick<Stalled, 'request' | 'job'>, facts: Facts): Stalled {
+  const fact = (request ?? job)!;
+  const waits = waitsFor(fact, facts);
+  const wait = mostTelling(waits, facts);
+  // A framework's own lines, around the user's, are never where the fault is.
+  const parkedAt = wait && hasUserFrame(wait.stack) ? wait.stack : undefined;
+  const isKnown = hasUserFrame(fact.stack);
+  const notes = [
+    request?.isAbandoned && 'its client has given up',
+    request?.ownPort && 'this same process sent it',
+    request && bodyNote(request),
+    request && !isKnown && !parkedAt && unknownHandler(request),
+    whereItWaits(fact, wait, parkedAt !== undefined),
+  ].filter(Boolean);
+  const { count, durationMs = 0 } = countAndAge(fact, facts.takenAt);
+  const party = {
+    name: request ? requestLabel(request) : jobLabel(job!),
+    stack: isKnown ? folded(fact.stack) : [],
+    count,
+    durationMs,
+    ...(notes.length > 0 && { state: notes.join('; ') }),
+    ...(parkedAt && { parkedAt }),
+  };
+  return { request, job, party, waits, wait, threads: threadsOf(waits, facts, job?.threadId) };
+}
+
+function unknownHandler({ stack, entered = 'handler' }: RequestFact): string {
+  const library = libraryOf(stack);
+  return `which ${entered === 'route' ? 'handler' : entered} of yours has it is not known${library ? `, and it was last seen inside ${library}` : ''}`;
+}
+
+function whereItWaits(fact: RequestFact | JobFact, wait: WaitText | undefined, isInUsersCode: boolean): string | false {
+  if (wait && (isInUsersCode || wait.isOutside))
+    return `it ${wait.hasMoved ? 'keeps running, and was last seen' : 'is'} waiting for ${wait.phrase}`;
+  if (!('route' in fact)) return Boolean(fact.isCollected) && 'its promise was collected, so it can never finish';
+  return (
+    fact.read === 'done' &&
+    'no await of yours is left for it, so its handler has gone without answering, or waits for a callback'
+  );
+}
+
+/** What the threads that `waits` wait for are waiting for in turn. */
+export function threadsOf(waits: readonly WaitFact[], facts: Facts, runsIn?: number): Party[] {
+  const { jobs = [], workers = [] } = facts;
+  const ids = new Set([
+    runsIn,
+    ...waits.flatMap(({ on }) => on?.handles?.filter(({ kind }) => kind === 'worker').map(({ id }) => id) ?? []),
+    ...jobs.filter(({ id }) => waits.some(({ ties }) => ties?.includes(id))).map(({ threadId }) => threadId),
+  ]);
+  return workers.flatMap((worker) => {
+    const wait = ids.has(worker.thread?.id) && mostTelling(worker.waits ?? [], worker);
+    if (!wait) return [];
+    return {
+      name: `thread ${worker.thread!.id}`,
+      stack: wait.stack,
+      count: 1,
+      durationMs: 0,
+      state: `is waiting for ${wait.phrase}`,
+    };
+  });
+}

@@ -1,0 +1,77 @@
+/** Ties waits to the objects that the process has marked, such as its requests, and tells one round of a loop from the next. */
+import { hashOf } from '../../core/hash.js';
+import { isLibraryFile } from '../../core/stack.js';
+import type { Tagged } from '../../memory/objects.js';
+import type { WaitFact } from '../../snapshot/pending/facts.js';
+import { classNameOf, keysOf, peek } from '../peek.js';
+import { sampleOf } from '../view.js';
+import type { Awaits, Leaf } from './awaits.js';
+import type { BytesView } from './view.js';
+
+const FUNCTIONS_PER_LEAF = 40;
+const LEAVES_PER_WAIT = 1000;
+const MAX_FIELDS = 60;
+
+export class Marks {
+  readonly #view: BytesView;
+  readonly #awaits: Awaits;
+  readonly #indexes: Map<object, number>;
+  readonly #found = new Map<Tagged, number[]>();
+
+  /** `indexes` has the number of each marked object. */
+  constructor(view: BytesView, awaits: Awaits, indexes: Map<object, number>) {
+    this.#view = view;
+    this.#awaits = awaits;
+    this.#indexes = indexes;
+  }
+
+  /** The marked objects that are a promise of these chains, or that their functions hold, directly or in a field. */
+  of(leaves: Leaf[]): Pick<WaitFact, 'marks' | 'state' | 'states'> {
+    const { promises } = this.#view.heap;
+    const states = new Map<number, number>();
+    let all = 0;
+    for (const { step, below } of sampleOf(leaves, this.#indexes.size > 0 ? LEAVES_PER_WAIT : 1)) {
+      const functions = [step.waiter ?? [], this.#awaits.functionsAbove([step.next ?? 0], FUNCTIONS_PER_LEAF)].flat();
+      const state = hashOf(functions.map((each) => this.#variablesOf(each)).join());
+      const held =
+        this.#indexes.size > 0
+          ? functions.flatMap((each) => [promises.resultOf(each), ...promises.valuesOf(each)])
+          : [];
+      const marks = new Set([...below, ...held].flatMap((value) => (value ? this.#marksIn(value) : [])));
+      for (const mark of marks) states.set(mark, ((states.get(mark) ?? 0) + state) | 0);
+      all = (all + state) | 0;
+    }
+    return { state: all, ...(states.size > 0 && { marks: [...states.keys()], states: [...states.values()] }) };
+  }
+
+  #marksIn(address: Tagged): number[] {
+    let marks = this.#found.get(address);
+    if (!marks) {
+      const value = this.#view.valueOf(address);
+      marks = [value, ...fieldsOf(value)].flatMap((each) => this.#indexes.get(each as object) ?? []);
+      this.#found.set(address, marks);
+    }
+    return marks;
+  }
+
+  /** Addresses change as objects are moved, so this is the counters, ids and rows that a function of the user's has at hand. */
+  #variablesOf(waiter: Tagged): unknown[] {
+    const view = this.#view;
+    const { promises } = view.heap;
+    const suspension = promises.suspensionOf(waiter);
+    const frame = suspension && view.linkAt(suspension).frame;
+    if (!frame || isLibraryFile(frame.file)) return [];
+    const values = promises.registersOf(waiter).flatMap((address) => {
+      const value = view.valueOf(address);
+      const position = promises.positionOfIterator(address);
+      return position ?? (classNameOf(value) === 'Object' ? fieldsOf(value) : [value]);
+    });
+    return values.filter((value) => !view.isObject(value));
+  }
+}
+
+function fieldsOf(value: unknown): unknown[] {
+  return keysOf(value)
+    .slice(0, MAX_FIELDS)
+    .map((key) => peek(value, key));
+}
