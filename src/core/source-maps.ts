@@ -6,7 +6,7 @@ import { pathToFileURL, URL } from 'node:url';
 import { functionNameAt } from './function-names.js';
 import { unlessGone } from './gone.js';
 import { MAX_TEXT_BYTES, type Origin, readBounded, readSourceMap, type SourceMapFile } from './source-map-file.js';
-import { isLibraryFile, packageOf, type Stack, type StackFrame, toPath, usersFrames } from './stack.js';
+import { isLibraryFile, packageNameOf, packageOf, type Stack, type StackFrame, toPath, usersFrames } from './stack.js';
 
 /** A frame that has yet to be mapped may say where its function starts, since a minifier takes the name away. */
 export type CompiledFrame = StackFrame & { start?: [line: number, column: number] };
@@ -47,10 +47,15 @@ function mapFrame({ start, ...frame }: CompiledFrame, map: SourceMapFile | undef
   const origin = map?.originOf(frame.line - 1, frame.column - 1);
   const file = origin && pathOf(origin.source, map!.base);
   // Some libraries' maps name files outside their package, which would pass for the user's.
-  if (!file || (isLibraryFile(frame.file) && !file.startsWith(packageOf(frame.file)))) return frame;
+  if (!file || (isInPackage(frame.file) && !file.startsWith(packageOf(frame.file)))) return frame;
   const begins = start && map!.originOf(start[0] - 1, start[1] - 1);
   const name = begins ? sourceName(frame.function, begins, map!.base) : frame.function;
   return { file, line: origin.line + 1, column: origin.column + 1, ...(name && { function: name }) };
+}
+
+/** No package's name begins with a dot. Such a folder holds what a tool has compiled, such as Vite's config. */
+function isInPackage(file: string): boolean {
+  return isLibraryFile(file) && !packageNameOf(file)?.startsWith('.');
 }
 
 /** A compiled name that the source has nowhere is a minifier's, and would mislead. */

@@ -8,6 +8,8 @@ import { childOf, handleHint, handleLabel, handleNotes, OPEN_STDIN } from './han
 type AwaitedText = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank' | 'child'>;
 
 const MAX_EVENTS = 3;
+/** What a listening server has yet to emit. A wait for any other event, such as `listening`, is no wait by design. */
+const SERVING_EVENTS = new Set('close error connection secureConnection request upgrade session stream'.split(' '));
 /** Behind `events.on`, readline and a stream's iterator. */
 const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator']);
 const MODULE_LOADER = 'modules/esm/';
@@ -47,8 +49,9 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
 
   const { handles = [], isCollected, isDropped, holder } = on;
   const events = tellingEvents(on.events ?? []);
-  const live = handles.filter(({ kind, isOver }) => !isOver || kind === 'pipe');
   const listening = events.filter(({ state }) => state !== 'removed');
+  const isServing = listening.length === 0 || listening.some(({ name }) => SERVING_EVENTS.has(name));
+  const live = handles.filter(({ kind, isOver }) => (!isOver || kind === 'pipe') && (isServing || kind !== 'server'));
   // Beside anything else, a timer is only the time-out.
   const handle = live.find((each) => !isTimer(each)) ?? (listening.length === 0 && !holder ? live[0] : undefined);
   const library = libraryOf(on.stack);
