@@ -38,12 +38,19 @@ export function leadOf(processes: readonly SeenProcess[]): SeenProcess | undefin
   const [lead] = processes.toSorted((a, b) => shows.get(a)! - shows.get(b)! || depths.get(b.pid)! - depths.get(a.pid)!);
   if (!lead || shows.get(lead) !== SHOWS.awaitOfChild) return lead;
   const awaited = new Set(usersEntries(lead).map(({ child }) => child));
-  const isAny = lead.findings.length > 0;
+  const isAny = isBlocked(lead);
   const below = new Set<number | undefined>();
   for (const { pid, parent } of processes) {
     if (awaited.has(pid) || below.has(parent) || (isAny && parent === lead.pid)) below.add(pid);
   }
   return leadOf(processes.filter(({ pid }) => below.has(pid))) ?? lead;
+}
+
+function isBlocked({ findings, pending }: SeenProcess): boolean {
+  return (
+    findings.some(({ kind }) => kind === 'blocked-loop') ||
+    pending.some(({ type, idle, threadId }) => type === 'thread' && !idle && !threadId)
+  );
 }
 
 function usersEntries({ pending }: Pick<SeenProcess, 'pending'>): Pending[] {
@@ -53,11 +60,10 @@ function usersEntries({ pending }: Pick<SeenProcess, 'pending'>): Pending[] {
 function shownBy(seen: SeenProcess, processes: readonly SeenProcess[]): number {
   const children = processes.filter(({ parent }) => parent === seen.pid);
   const entries = usersEntries(seen);
-  const isBlocked = seen.findings.some(({ kind }) => kind === 'blocked-loop');
   if (seen.findings.some(({ kind }) => kind !== 'blocked-loop')) return SHOWS.finding;
   if (seen.isBusy) return SHOWS.work;
   // Asleep in a call that blocks, such as `execSync`.
-  if (isBlocked) return children.length > 0 ? SHOWS.awaitOfChild : SHOWS.ownWait;
+  if (isBlocked(seen)) return children.length > 0 ? SHOWS.awaitOfChild : SHOWS.ownWait;
   if (entries.some(({ type, child }) => type !== 'handle' && !child)) return SHOWS.ownWait;
   if (entries.some(({ type }) => type !== 'handle')) return SHOWS.awaitOfChild;
   if (seen.pending.some(({ stack, child }) => !child && hasUserFrame(stack))) return SHOWS.handle;

@@ -155,6 +155,11 @@ describe.runIf(isLinux).concurrent('a command that stands still', () => {
     });
   });
 
+  test('is read from outside if its environment was cleaned', async () => {
+    const told = await running(['env', '-i', NODE, 'waits.js'], (program) => toldOf(program, 'waits.js'));
+    expect(told.msg).toContain(at('stuck'));
+  });
+
   test('keeps a wait whose resolver was dropped under --trace all', async () => {
     const told = await running(['--trace', 'all', NODE, 'waits.js', 'dropped'], (program) =>
       toldOf(program, 'waits.js'),
@@ -191,6 +196,12 @@ describe.runIf(isLinux).concurrent('a time-out', () => {
   test('names the line of a busy loop', async () => {
     const { code, stderr } = await run(['--timeout', '6s', NODE, 'waits.js', 'spin']);
     expect([code, stderr]).toEqual([124, expect.stringMatching(/\(pid \d+\) is busy at waits\.js:/)]);
+  });
+
+  test('gives no line for a busy process that it could only read from outside', async () => {
+    const { stderr } = await run(['--timeout', '4s', 'env', '-i', NODE, 'waits.js', 'spin']);
+    expect(stderr).toMatch(/\(pid \d+\) is busy\.$.*`--trace all` would show it, if NODE_OPTIONS/ms);
+    expect(stderr).not.toContain('--attach');
   });
 
   test('ends a stopped process, and is not held up by a stderr that nobody reads', async () => {

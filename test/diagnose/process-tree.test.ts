@@ -56,6 +56,7 @@ describe('the process that leads', () => {
     ['what an awaited shell runs', 3, [[undefined, entry('await', { child: 2 })], [1], [2]]],
     ['a parent whose awaited child has gone', 1, [[undefined, entry('await', { child: 9 })]]],
     ['the child of a synchronous call', 2, [[undefined, finding('blocked-loop')], [1, interval]]],
+    ['the same, read from outside', 2, [[undefined, entry('thread')], [1, interval]]],
     ['a finding before a deeper await', 1, [[undefined, finding('deadlock')], [1, awaits]]],
     ['a busy child before an idle one', 2, [[], [1, { isBusy: true }], [1]]],
     ['the part of a pipeline that neither reads nor writes', 3, [[], [1, reads], [1], [1, reads]]],

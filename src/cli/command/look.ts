@@ -1,16 +1,18 @@
 /** One report for all the processes of a command. */
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Finding } from '../../diagnose/finding.js';
 import { hasUserFrame, linesKey } from '../../diagnose/lines.js';
+import type { Pending } from '../../diagnose/pending.js';
 import { isBusy } from '../../diagnose/standing-still.js';
 import { leadOf, type SeenProcess } from '../../diagnose/stuck-process.js';
 import { kernelStateOf } from '../../diagnose/threads.js';
 import { threadOf } from '../../memory/kernel.js';
 import { mergeReports, withPids } from '../../report/merge.js';
 import { emptyReport, type Report, type ReportProcess } from '../../report/report.js';
-import { reportOfProcess } from '../outside.js';
+import { FOLDER_VARIABLE } from '../../watchdog/settings.js';
+import { NOT_RECORDED, reportOfProcess } from '../outside.js';
 import { isNode, type ProcessRow, readProc, scriptOf } from '../processes.js';
 import type { Subject } from './observer.js';
 import type { ProcessTree } from './tree.js';
@@ -20,8 +22,9 @@ type Member = SeenProcess & ReportProcess & { report?: Report };
 /** Whoever is waiting to end the command must not wait long for us. */
 const PATIENCE_MS = 20_000;
 const NO_AWAIT =
-  'shows no await of yours. One whose resolver was dropped may have been garbage collected: `--trace all` would keep it.';
-const NO_LINE = 'was busy from its start, so the line that it is running is not known: `--trace all` would show it.';
+  'shows no await of yours. One whose resolver was dropped may have been garbage collected: `--trace all` would keep it';
+const NO_LINE = 'is running a line that could not be seen: `--trace all` would show it';
+const CLEANED = `, if NODE_OPTIONS, FUTURELOCK_TRACE and ${FOLDER_VARIABLE} reached that process`;
 
 export async function lookAt(tree: ProcessTree, subject: Subject): Promise<Report> {
   const rows = tree.members();
@@ -67,7 +70,8 @@ function memberOf(row: ProcessRow, rows: ProcessRow[], tree: ProcessTree, { sett
     parent: rows.some((other) => other.pid === row.parent) ? row.parent : undefined,
     script:
       (pid === tree.root && script) || (row.command || isNode(row) ? scriptOf(row) : readProc(pid, 'comm').trim()),
-    state: busy ? 'busy' : thread && kernelStateOf(thread),
+    // One that is not busy was only caught at a tick of a timer.
+    state: busy ? 'busy' : thread?.state === 'running' ? 'waiting' : thread && kernelStateOf(thread),
     isBusy: busy,
     waitsOnPipe: (kind === 'pipe' || kind === 'socket') && !isOurs,
     findings: [],
@@ -86,34 +90,35 @@ async function ask(pid: number, deadline: number): Promise<Partial<Member>> {
   }
 }
 
-/** Of a process that is not the lead, only what involves the user's code: the list of processes says the rest. */
-function partOf({ report, findings, pending }: Member, isLead: boolean): Report | undefined {
+/** Without the advice that is meant for `dump`. Of a process that is not the lead, only where the user's code waits. */
+function partOf({ report, findings, pending, isBusy }: Member, isLead: boolean): Report | undefined {
   if (!report) return undefined;
-  if (isLead) return { ...report, findings: [...findings] };
+  const isTelling = ({ type, idle, stack, child }: Pending): boolean =>
+    isLead ? !(idle && type === 'thread') : !idle && hasUserFrame(stack) && (type !== 'handle' || child !== undefined);
   return {
     ...report,
     findings: findings.filter(
-      ({ kind, holders }) => kind !== 'blocked-loop' || holders.some(({ stack }) => hasUserFrame(stack)),
+      ({ kind, holders }) => isLead || kind !== 'blocked-loop' || holders.some(({ stack }) => hasUserFrame(stack)),
     ),
-    pending: pending.filter(({ idle, stack }) => !idle && hasUserFrame(stack)),
-    unseen: undefined,
+    pending: pending.filter(isTelling).map((entry) => (isBusy ? { ...entry, hint: undefined } : entry)),
+    unseen: report.unseen?.filter((sentence) => isLead && sentence !== NOT_RECORDED),
   };
 }
 
+/** What the lead does not show, and what would show it. */
 function remarksOn({ pid, report, isBusy, findings, pending }: Member, { settings, script }: Subject): string[] {
-  const isTraced = settings.trace === 'all' || script !== undefined;
-  if (!report || isTraced || findings.length > 0) return [];
-  if (isBusy) return [`Process ${pid} ${NO_LINE}`];
-  return pending.some(({ type, stack }) => type === 'await' && hasUserFrame(stack))
-    ? []
-    : [`Process ${pid} ${NO_AWAIT}`];
+  const hasWait = pending.some(({ type, stack }) => type !== 'handle' && hasUserFrame(stack));
+  if (!report || findings.length > 0 || (hasWait && !isBusy)) return [];
+  const missing = `Process ${pid} ${isBusy ? NO_LINE : NO_AWAIT}`;
+  if (!readProc(pid, 'environ').includes(`${FOLDER_VARIABLE}=`)) return [`${missing}${CLEANED}.`];
+  return settings.trace === 'all' || script ? [] : [`${missing}.`];
 }
 
 /** Of the processes that have ended. A suspicion is no news unless it may be why the command failed. */
 function reportsLeft({ folder, settings }: Subject, running: ProcessRow[], hasFailed: boolean): Report[] {
   const isNews = ({ kind, confidence }: Finding): boolean =>
     confidence === 'confirmed' || (hasFailed && (kind !== 'blocked-loop' || settings.exit === 'hung'));
-  return readdirSync(folder)
+  return (existsSync(folder) ? readdirSync(folder) : [])
     .filter((name) => name.endsWith('.json') && !running.some(({ pid }) => name === `${pid}.json`))
     .map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')) as Report)
     .map((report) => withPids({ ...report, findings: report.findings.filter(isOpen).filter(isNews) }))

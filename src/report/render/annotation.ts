@@ -2,11 +2,11 @@
 import { isAbsolute, relative } from 'node:path';
 import type { Report } from '../report.js';
 import { printable } from './phrases.js';
-import { headlines, stuckLine } from './processes.js';
+import { headlines, stuckLine, usersLine } from './processes.js';
 
 /** One line. GitHub finds a file by its path from the `workspace`. */
 export function renderAnnotation(report: Report, workspace: string): string {
-  const frame = stuckLine(report);
+  const frame = stuckLine(report) ?? usersLine(report.pending ?? []);
   const path = frame && (isAbsolute(frame.file) ? relative(workspace, frame.file) : frame.file);
   const place = frame && path && !path.startsWith('../') && { file: path, line: frame.line, col: frame.column };
   const properties = Object.entries({ ...place, title: 'futurelock' }).map(

@@ -1,5 +1,5 @@
 /** What a report of `futurelock run` says of the command's processes. */
-import { isLibraryFile, type StackFrame } from '../../core/stack.js';
+import { isLibraryFile, type Stack, type StackFrame } from '../../core/stack.js';
 import type { Report, ReportProcess } from '../report.js';
 import { byUrgency, counted, location, printable, type RenderOptions, workingDirectory } from './phrases.js';
 import { columnsOf, MARGIN, type Paint, painter, wrap } from './sections.js';
@@ -26,7 +26,8 @@ function chainSentence(report: Report, cwd: string): string | undefined {
   if (!lead) return undefined;
   const names = chain.map(({ script }) => printable(script, MAX_NAME));
   names.push(`${names.pop()} (pid ${lead.pid})`);
-  const frame = stuckLine(report, lead.pid);
+  // The awaits of a busy process are not where it is either.
+  const frame = stuckLine(lead.state === 'busy' ? { ...report, pending: [] } : report, lead.pid);
   const state = `is ${printable(lead.state ?? 'waiting')}${frame ? ` at ${location(frame, cwd)}` : ''}`;
   const [first, ...rest] = names;
   // A line that began with a program's name could be read by a CI system as a command.
@@ -54,12 +55,19 @@ export function processTree({ processes = [] }: Report, paint: Paint): string {
   ].join('\n');
 }
 
-/** The first line of the user's in the report, or in what it has of one process. */
+/**
+ * The first line of the user's at which something waits: in the report, or in what it has of one process. The line that
+ * made a timer or a socket is not where the process is.
+ */
 export function stuckLine({ findings, pending = [] }: Report, pid?: number): StackFrame | undefined {
   const isIts = (part: { pid?: number }): boolean => pid === undefined || part.pid === pid;
   const parties = byUrgency(findings.filter(isIts)).flatMap(({ waiters, holders }) => [...waiters, ...holders]);
-  const entries = pending.filter((entry) => isIts(entry) && (!entry.idle || entry.type === 'await'));
-  return [...parties, ...entries].flatMap(({ stack }) => stack).find(({ file }) => !isLibraryFile(file));
+  const entries = pending.filter((entry) => isIts(entry) && entry.type !== 'handle');
+  return usersLine([...parties, ...entries]);
+}
+
+export function usersLine(parts: readonly { stack: Stack }[]): StackFrame | undefined {
+  return parts.flatMap(({ stack }) => stack).find(({ file }) => !isLibraryFile(file));
 }
 
 function chainOf({ processes = [] }: Pick<Report, 'processes'>): ReportProcess[] {
