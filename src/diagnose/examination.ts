@@ -4,8 +4,6 @@ import type { WorkFact } from '../snapshot/record/facts.js';
 import { PATIENCE } from './ages.js';
 import { Dependencies, findStuck } from './dependencies.js';
 
-export { PATIENCE };
-
 export interface AnalysisOptions {
   /** In milliseconds. */
   threshold: number;

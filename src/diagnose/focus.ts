@@ -1,7 +1,7 @@
 import { reach } from '../core/graph.js';
-import { nodesOfSession, renumberedSession, sessionsAround } from './databases/focus.js';
-import { Dependencies } from './dependencies.js';
+import type { SessionFact, StalledQuery } from '../snapshot/databases/facts.js';
 import type { GraphNode, NodeId, Snapshot } from '../snapshot/graph.js';
+import { Dependencies } from './dependencies.js';
 
 /**
  * The part of a snapshot that is connected to one entry, or to the resources with these `uids`. What other tests have
@@ -42,4 +42,37 @@ function renumbered(original: GraphNode, move: (id: NodeId) => NodeId): GraphNod
     escape.via === undefined ? escape : { ...escape, via: move(escape.via) },
   );
   return node;
+}
+
+/** The sessions with a query that one of `nodes` awaits, and without their queries, those that could be blocking it. */
+export function sessionsAround(sessions: SessionFact[], nodes: Set<NodeId>): SessionFact[] {
+  const isAwaited = (session: SessionFact): boolean =>
+    queriesOf(session).some(({ awaitedAs }) => awaitedAs.some((id) => nodes.has(id)));
+  if (!sessions.some(isAwaited)) return [];
+  return sessions.map((session) =>
+    isAwaited(session) ? session : { ...session, query: undefined, queued: undefined },
+  );
+}
+
+function nodesOfSession(session: SessionFact): NodeId[] {
+  return [session.hold ?? [], ...queriesOf(session).map(({ node, awaitedAs }) => [node, ...awaitedAs])].flat();
+}
+
+function renumberedSession(session: SessionFact, move: (id: NodeId) => NodeId): SessionFact {
+  const moved = (query: StalledQuery): StalledQuery => ({
+    ...query,
+    node: move(query.node),
+    awaitedAs: query.awaitedAs.map(move),
+  });
+  const { hold, query, queued } = session;
+  return {
+    ...session,
+    hold: hold === undefined ? hold : move(hold),
+    query: query && moved(query),
+    queued: queued?.map(moved),
+  };
+}
+
+function queriesOf({ query, queued = [] }: SessionFact): StalledQuery[] {
+  return query ? [query, ...queued] : queued;
 }

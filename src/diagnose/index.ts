@@ -1,11 +1,11 @@
 import type { NodeId, Snapshot } from '../snapshot/graph.js';
 import { assignBlame } from './blame.js';
 import { findCauses } from './causes.js';
-import { findDatabaseHangs } from './databases/index.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
 import { putBehindCauses } from './rules/behind.js';
 import { isAlwaysFault, isStartedBy } from './rules/confirmation.js';
+import { findDatabaseHangs } from './rules/databases.js';
 import { findStalls } from './rules/stalls.js';
 import { stalledIn } from './stalled.js';
 

@@ -20,9 +20,10 @@ export function describeHolders(
     const party = describeParty(exam, id, names);
     if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], count: 1, durationMs: 0, state };
     if (node.type !== 'hold') return { ...party, ...(state && { state }) };
-    const parkedAt = node.parkedAt ?? whereParked(exam, node.by[0]);
+    const parked = whereParked(exam, node.by[0]);
+    const parkedAt = node.parkedAt ?? parked?.stack;
     const wait =
-      state === undefined || node.fault ? undefined : waitOfHolder(node.claimId, parkedAt?.[0], exam.snapshot.facts);
+      state === undefined || node.fault ? undefined : waitOfHolder(node.claimId, parked, exam.snapshot.facts);
     if (wait) return { ...party, state: `is waiting for ${wait.phrase}`, parkedAt: wait.stack };
     return {
       ...party,
@@ -58,15 +59,15 @@ export function countOf(node: GraphNode): number {
   return node.type === 'wait' ? (node.count ?? 1) : 1;
 }
 
-/** The nearest line that an actor is known to be waiting at. */
-function whereParked(exam: Examination, actor: NodeId | undefined): Stack | undefined {
+/** The nearest node with a line that an actor is known to be waiting at. */
+function whereParked(exam: Examination, actor: NodeId | undefined): GraphNode | undefined {
   if (actor === undefined) return undefined;
   const hasLine = (id: NodeId): boolean => Boolean(exam.graph.node(id).stack?.length);
   const below = reach([actor], (id) =>
     hasLine(id) || exam.graph.node(id).type !== 'actor' ? [] : exam.stuckNeeds(id),
   );
   const nearest = [...below].find(hasLine);
-  return nearest === undefined ? undefined : exam.graph.node(nearest).stack;
+  return nearest === undefined ? undefined : exam.graph.node(nearest);
 }
 
 function located(field: 'parkedAt' | 'stoppedAt', stack: Stack | undefined): Partial<Party> {

@@ -1,6 +1,7 @@
 /** What is waiting, at which line and for what: as a list for a report, or for one party of a finding. */
-import type { Stack, StackFrame } from '../core/call-site.js';
+import type { Stack } from '../core/call-site.js';
 import { numeral } from '../core/numeral.js';
+import type { GraphNode } from '../snapshot/graph.js';
 import type {
   Awaited,
   Facts,
@@ -155,19 +156,27 @@ export interface WaitText {
   hasMoved: boolean;
 }
 
-/**
- * For the holder of `claimId`, which is parked at `line`. A line tells nothing if different waits pass through it, since any
- * could be the holder's.
- */
+/** What the holder of `claimId` waits for. `parked` is its function, or the nearest below that with a line. */
 export function waitOfHolder(
   claimId: string | undefined,
-  line: StackFrame | undefined,
+  parked: Pick<GraphNode, 'id' | 'stack'> | undefined,
   facts: Facts | undefined,
 ): WaitText | undefined {
   if (!facts?.waits) return undefined;
-  const through = recordedFirst(facts.waits.filter(({ stack }) => stack.some((frame) => isSameLine(frame, line))));
-  const lines = new Set(entriesOf(through, facts).map((entry) => keyOf({ ...entry, stack: entry.stack.slice(0, 1) })));
-  return mostTelling(lines.size === 1 ? through : facts.waits.filter(({ ties }) => ties?.includes(claimId!)), facts);
+  const { waits } = facts;
+  const areAlike = (some: WaitFact[]): boolean =>
+    new Set(entriesOf(some, facts).map((entry) => keyOf({ ...entry, stack: entry.stack.slice(0, 1) }))).size === 1;
+  // One that stands for a crowd describes only its first, so it is believed only if the others with its stack agree.
+  const isBelieved = ({ count = 1, stack }: WaitFact): boolean =>
+    count === 1 || areAlike(waits.filter((other) => other.promises && linesKey(other.stack) === linesKey(stack)));
+  const recorded = waits.filter((wait) => wait.promises?.includes(parked?.id ?? '') && isBelieved(wait));
+  const tied = recorded.length > 0 ? recorded : waits.filter(({ ties }) => ties?.includes(claimId!));
+  if (tied.length > 0) return mostTelling(tied, facts);
+  // Memory shows no tie for a guard that nothing refers to. Its line will do if every wait through it is the same.
+  const through = waits.filter(
+    ({ promises, stack }) => !promises && stack.some((frame) => isSameLine(frame, parked?.stack?.[0])),
+  );
+  return areAlike(through) ? mostTelling(through, facts) : undefined;
 }
 
 /** The waits of a request or a job: those that a read has tied to it, or else those inside its handler. */

@@ -104,15 +104,28 @@ test('a close() stalls behind its connections', () => {
   });
 });
 
-test('a holder gets a bottom only if no other wait could be its own', () => {
+test('a holder with no tie is given a wait only if no other could be its own', () => {
   const waits = [{ stack: [at(1), at(9)], on: event('ready') }];
-  expect(waitOfHolder(undefined, at(9), { takenAt, waits })).toMatchObject({
+  expect(waitOfHolder(undefined, { stack: [at(9)] }, { takenAt, waits })).toMatchObject({
     phrase: 'an event, "ready"',
     stack: [at(1), at(9)],
   });
   expect(
-    waitOfHolder(undefined, at(9), { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] }),
+    waitOfHolder(
+      undefined,
+      { stack: [at(9)] },
+      { takenAt, waits: [...waits, { stack: [at(2), at(9)], on: event('other') }] },
+    ),
   ).toBeUndefined();
+});
+
+test('a holder is given its own wait, although another passes through the same line', () => {
+  const wait = (id, name, count = 1) => ({ stack: [at(1), at(9)], promises: [id], on: event(name), count });
+  const ofHolder = (...waits) => waitOfHolder(undefined, { id: 'p1', stack: [at(9)] }, { takenAt, waits })?.phrase;
+  expect(ofHolder(wait('p2', 'other'), wait('p1', 'ready'))).toBe('an event, "ready"');
+  expect(ofHolder(wait('p2', 'other'))).toBeUndefined();
+  expect(ofHolder(wait('p2', 'ready'), wait('p1', 'ready', 5))).toBe('an event, "ready"');
+  expect(ofHolder(wait('p2', 'other'), wait('p1', 'ready', 5))).toBeUndefined();
 });
 
 test("a client's address is shown only if it is this machine's", () => {

@@ -2,13 +2,13 @@
 import { isLibraryFile, type StackFrame } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import { awaitStacksOf } from '../../inspect/index.js';
+import { ProgramText } from '../../inspect/program-text.js';
 import { targetOf } from '../../record/await-graph.js';
 import { openSteps } from '../../record/hooks.js';
 import { lateWaits, takeUnlocated } from '../../record/late-awaits.js';
 import type { PromiseRecord, Rounds, Wait } from '../../record/records.js';
-import { parkedFutures, type ParkedFuture } from '../executor/parked.js';
-import { ProgramText } from '../../inspect/program-text.js';
-import { actorIdOf } from '../record/ids.js';
+import { type ParkedFuture, parkedFutures } from '../executor/parked.js';
+import { actorIdOf, knownActorIdOf } from '../record/ids.js';
 import { awaitedOf, madeAt, settlerOf } from './awaited.js';
 import type { Awaited, WaitFact } from './facts.js';
 import type { Look } from './look.js';
@@ -49,6 +49,7 @@ export function waitFacts(look: Look, owner?: string): WaitFact[] {
     const known = equals.get(key) ?? equals.set(key, []).get(key)!;
     if (known.length >= DESCRIBED_PER_STACK) {
       known.at(-1)!.count!++;
+      known.at(-1)!.promises!.push(...chain.flatMap(({ record }) => knownActorIdOf(record) ?? []));
       continue;
     }
     const poll = pollOf(chain);

@@ -13,3 +13,8 @@ export function idOf(subject: object): string {
 export function actorIdOf(record: PromiseRecord): string {
   return idOf(record.waitsOn ?? record);
 }
+
+/** Only if a snapshot has described it. Giving an id to each of a crowd would cost too much. */
+export function knownActorIdOf(record: PromiseRecord): string | undefined {
+  return ids.get(record.waitsOn ?? record);
+}

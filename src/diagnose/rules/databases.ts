@@ -1,10 +1,39 @@
-/** A query that waits for a lock in the server. The server sees who blocks it, and our graph who awaits it. */
+/** Hangs of which a part is in a database server. None can be proved from here, so each is a suspicion. */
 import { reach } from '../../core/graph.js';
 import type { LockWait } from '../../core/lock-waits.js';
 import type { SessionFact, StalledQuery } from '../../snapshot/databases/facts.js';
 import type { HoldNode, NodeId } from '../../snapshot/graph.js';
+import { PATIENCE } from '../ages.js';
+import { findingsOf, type Suspect, type Suspicion } from '../database-findings.js';
+import type { Diagnosed } from '../describe.js';
 import type { Examination } from '../examination.js';
-import type { Suspect, Suspicion } from './suspicion.js';
+
+export function findDatabaseHangs(exam: Examination): Diagnosed[] {
+  const { sessions = [] } = exam.snapshot;
+  const suspicions = sessions
+    .filter(({ query }) => query && exam.isOverdue(query.node))
+    .flatMap((session) => (session.state ? suspectQueue(exam, session) : suspectLock(exam, sessions, session)) ?? []);
+  return findingsOf(exam, suspicions);
+}
+
+/** Commands wait behind one that blocks by design, or for a connection that is down. */
+function suspectQueue(exam: Examination, session: SessionFact): Suspicion | undefined {
+  const { state, query, queued = [] } = session;
+  const first = { node: query!.node };
+  if (state === 'down') {
+    return { reason: 'down', session, holders: [], waiters: [first, ...queued], unknown: ['It may yet reconnect.'] };
+  }
+  const patience = exam.options.threshold * (state === 'polling' ? PATIENCE : 1);
+  if (state === 'unread' || !queued.some(({ node }) => exam.ageOf(exam.graph.node(node)) >= patience)) return undefined;
+  const holders = [{ ...first, state: 'blocks the connection until there is data' }];
+  return {
+    reason: 'blocking',
+    session,
+    holders,
+    waiters: queued,
+    unknown: ['Another client may yet supply the data.'],
+  };
+}
 
 type Holder = SessionFact & { hold: NodeId };
 
@@ -14,7 +43,7 @@ const NOT_NAMED = 'The server says that the query waits for a lock, but not whos
 const POOL_MAY_CLOSE = 'The pool may yet close that connection, which would release the lock.';
 const SERVER_TIMEOUT = 'A lock or statement time-out on the server may end the wait, with an error.';
 
-export function suspectLock(exam: Examination, sessions: SessionFact[], session: SessionFact): Suspicion | undefined {
+function suspectLock(exam: Examination, sessions: SessionFact[], session: SessionFact): Suspicion | undefined {
   const { query, id, address } = session;
   if (!query || id === undefined || query.answer?.state === 'asking') return undefined;
   const peers = sessions.filter((other) => other !== session && other.address === address);

@@ -1,10 +1,10 @@
 /** What the rules for databases conclude, and how equal conclusions become one finding. */
-import type { SessionFact } from '../../snapshot/databases/facts.js';
-import type { NodeId } from '../../snapshot/graph.js';
-import type { Diagnosed } from '../describe.js';
-import type { Examination } from '../examination.js';
-import { fingerprintOf, type Party } from '../finding.js';
-import { type Reason, WORDING } from './wording.js';
+import type { SessionFact } from '../snapshot/databases/facts.js';
+import type { NodeId } from '../snapshot/graph.js';
+import type { Diagnosed } from './describe.js';
+import type { Examination } from './examination.js';
+import { fingerprintOf, type Party } from './finding.js';
+import { type Reason, WORDING } from './wording/databases.js';
 
 const MAX_FINDINGS = 20;
 const MAX_PARTIES = 20;
