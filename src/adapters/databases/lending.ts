@@ -1,4 +1,5 @@
 /** The steps that the adapters of pools and drivers have in common. */
+import { contained } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
 import {
   type AskOptions,
@@ -25,18 +26,33 @@ export function endLoan({ claim }: Loan): void {
   claim.ended();
 }
 
-/** For a library whose async method gives a connection. The caller gets it one microtask later. */
-export function lendWhenResolved(loan: Loan, acquiring: Promise<object>, timeoutNames: string[]): Promise<object> {
-  const onConnection = (client: object): object => {
-    Connection.of(client).lend(client, loan, client);
-    return client;
-  };
-  const onError = (error: Error | undefined): never => {
-    if (timeoutNames.includes(error?.name ?? '')) loan.claim.timedOut();
-    loan.claim.ended();
+/** For a step of ours that a library calls. What it throws becomes a warning. */
+export function asStep<Args extends unknown[]>(step: (...args: Args) => unknown): (...args: Args) => void {
+  return contained('watching a connection failed', step);
+}
+
+/** A promise like `promise`, which settles one microtask later, once the matching step has seen the outcome. */
+export function seenFirst<T>(
+  promise: Promise<T>,
+  onValue: (value: T) => void,
+  onError?: (error: never) => void,
+): Promise<T> {
+  const [seeValue, seeError] = [asStep(onValue), onError && asStep(onError)];
+  const passValue = (value: T): T => (seeValue(value), value);
+  const passError = (error: unknown): never => {
+    seeError?.(error as never);
     throw error;
   };
-  return asLibrary(() => acquiring.then(onConnection, onError));
+  return asLibrary(() => promise.then(passValue, passError));
+}
+
+/** For a library whose async method gives a connection. */
+export function lendWhenResolved(loan: Loan, acquiring: Promise<object>, timeoutNames: string[]): Promise<object> {
+  const onError = (error: Error | undefined): void => {
+    if (timeoutNames.includes(error?.name ?? '')) loan.claim.timedOut();
+    loan.claim.ended();
+  };
+  return seenFirst(acquiring, (client) => Connection.of(client).lend(client, loan, client), onError);
 }
 
 /** For a pool that calls back with an error or a connection. */

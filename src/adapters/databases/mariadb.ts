@@ -15,7 +15,7 @@ import {
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
 import { Connection, type Driver, IN_FLIGHT, type Loan } from './connection.js';
-import { asLibrary, askForLoan, giveBack, lendingCallback } from './lending.js';
+import { askForLoan, giveBack, lendingCallback, seenFirst } from './lending.js';
 import { noteStatus } from './mysql2-connection.js';
 import { PassedDown } from './passed-down.js';
 
@@ -100,9 +100,7 @@ function borrow(call: Call<unknown>): (acquiring: Promise<object>) => unknown {
   requests.during(call, request);
   return (acquiring) => {
     const claim = request.loan?.claim;
-    return claim
-      ? claim.promised(asLibrary(() => acquiring.then((guard) => (claim.granted(guard), guard))))
-      : acquiring;
+    return claim ? claim.promised(seenFirst(acquiring, (guard) => claim.granted(guard))) : acquiring;
   };
 }
 

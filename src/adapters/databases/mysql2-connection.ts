@@ -5,7 +5,7 @@ import type { ServerAccess } from '../../record/databases/index.js';
 import { type Activity, type Call, intercept } from '../../record/index.js';
 import { isFirstPatch } from '../intercept.js';
 import { Connection, type Driver, IN_FLIGHT } from './connection.js';
-import { withHoldings } from './lending.js';
+import { asStep, withHoldings } from './lending.js';
 
 interface Command extends NodeJS.EventEmitter {
   sql?: unknown;
@@ -71,10 +71,13 @@ function addCommand(call: Call<Client>): void {
   if (command.onResult) command.onResult = withHoldings(command.onResult);
   call.asLibrary();
   connection.start(client);
-  command.prependListener('end', () => {
-    noteStatus(client, client.serverStatus);
-    connection.finishAndStartNext(client, claim);
-  });
+  command.prependListener(
+    'end',
+    asStep(() => {
+      noteStatus(client, client.serverStatus);
+      connection.finishAndStartNext(client, claim);
+    }),
+  );
 }
 
 /** `status` has the flags of the server's last answer. */

@@ -4,7 +4,7 @@ import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept, mayGetMessages } from '../../record/index.js';
 import type { Exports, Files, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
-import { asLibrary } from './lending.js';
+import { asLibrary, asStep, seenFirst } from './lending.js';
 import { redisDriver, sendCommand } from './redis-commands.js';
 
 interface Socket extends NodeJS.EventEmitter {
@@ -78,7 +78,7 @@ function onEachMade<T extends object>(exports: Exports, listener: (made: T, args
   exports.default = new Proxy(exports.default, {
     construct(Class, args, Subclass) {
       const made = Reflect.construct(Class, args, Subclass === exports.default ? Class : Subclass) as T;
-      listener(made, args);
+      asStep(listener)(made, args);
       return made;
     },
   });
@@ -147,10 +147,7 @@ function addBatch(call: Call<object>): After | void {
 
 /** The caller gets the reply one microtask later. */
 function withAnswerSeen(reply: unknown, onAnswer: () => void): unknown {
-  const onReply = (value: unknown): unknown => (onAnswer(), value);
-  const onError = (error: unknown): never => {
-    onAnswer();
-    throw error;
-  };
-  return types.isPromise(reply) ? asLibrary(() => reply.then(onReply, onError)) : onReply(reply);
+  if (types.isPromise(reply)) return seenFirst(reply, onAnswer, onAnswer);
+  onAnswer();
+  return reply;
 }

@@ -1,9 +1,10 @@
 /** A client runs one query at a time. A cursor stays that query until someone reads it to its end. */
-import { type Call, intercept, type TrackedClaim, watchPromises } from '../../record/index.js';
+import { observeMethod } from '../../core/patch.js';
+import { type Call, intercept, privateField, type TrackedClaim, watchPromises } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import { Connection } from './connection.js';
-import { followCallback } from './lending.js';
+import { asStep, followCallback } from './lending.js';
 import {
   activeQueryOf,
   type Client,
@@ -23,7 +24,7 @@ interface Accepted {
 }
 
 /** Each client's queries, oldest first. */
-const queues = new WeakMap<Client, Accepted[]>();
+const queues = privateField<Accepted[]>();
 
 export const pgClient: LibraryAdapter = {
   name: 'pg',
@@ -40,7 +41,8 @@ export const pgClient: LibraryAdapter = {
 export function patchClient(prototype: object): void {
   // pg-native's client has a queue of another shape.
   if (!Object.hasOwn(prototype, 'getStartupConf') || !isFirstPatch(prototype)) return;
-  intercept<Client>(prototype, { _connect: notePassword, query, _pulseQueryQueue: () => followQueueAfter });
+  intercept<Client>(prototype, { _connect: notePassword, query });
+  observeMethod(prototype, '_pulseQueryQueue', { after: followQueue });
 }
 
 function notePassword({ self: client }: Call<Client>): void {
@@ -76,24 +78,25 @@ function query(call: Call<Client>): ((result: unknown) => unknown) | void {
 function watchClient(client: Client, connection: Connection): Accepted[] {
   const queue: Accepted[] = [];
   queues.set(client, queue);
-  const onRows = (): void => {
+  const onRows = asStep(() => {
     connection.running?.progressed();
     connection.loan?.claim.progressed();
-  };
+  });
   // These come before pg's own listeners, which call the user back.
   client.connection
-    .prependListener('readyForQuery', ({ status }) => connection.noteTransaction(status !== 'I'))
+    .prependListener(
+      'readyForQuery',
+      asStep(({ status }) => connection.noteTransaction(status !== 'I')),
+    )
     .prependListener('portalSuspended', onRows)
-    .prependListener('end', () => {
-      queue.length = 0;
-      connection.finishAll();
-    });
+    .prependListener(
+      'end',
+      asStep(() => {
+        queue.length = 0;
+        connection.finishAll();
+      }),
+    );
   return queue;
-}
-
-function followQueueAfter(result: unknown, { self: client }: Call<Client>): unknown {
-  followQueue(client);
-  return result;
 }
 
 /** Catches up with the client's queue. What was ahead of its active query has been answered, or has timed out. */

@@ -1,3 +1,4 @@
+import { observeMethod } from '../../core/patch.js';
 import {
   type Call,
   intercept,
@@ -10,7 +11,7 @@ import {
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
-import { askForLoan, endLoan, followCallback, giveBack, lendingCallback } from './lending.js';
+import { askForLoan, asStep, endLoan, followCallback, giveBack, lendingCallback } from './lending.js';
 import { PassedDown } from './passed-down.js';
 import { patchClient } from './pg-client.js';
 import { type Client, lastStreams } from './pg-driver.js';
@@ -41,7 +42,7 @@ const POOL: ResourceOptions<Pool> = {
 const TIMED_OUT: PropertyDescriptor & ThisType<Request> = {
   set(value: boolean) {
     Object.defineProperty(this, 'timedOut', { value });
-    this[LOAN]!.claim.timedOut();
+    asStep(() => this[LOAN]!.claim.timedOut())();
   },
   configurable: true,
 };
@@ -66,7 +67,8 @@ export const pgPool: LibraryAdapter = {
 
 function patch(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
-  intercept<Pool>(prototype, { query, connect, newClient, end, _acquireClient: grant, _release: giveBack });
+  intercept<Pool>(prototype, { query, connect, newClient, end, _release: giveBack });
+  observeMethod(prototype, '_acquireClient', { before: grant });
 }
 
 function ask(call: Call<Pool>, form: Loan['form']): Loan {
@@ -110,7 +112,7 @@ function newClient({ args: [request] }: Call<Pool>): void {
 }
 
 /** A callback is told of its client, but a promise must be granted before it resolves. */
-function grant({ args }: Call<Pool>): void {
+function grant(_pool: Pool, args: unknown[]): void {
   const [client, { [LOAN]: loan }] = args as [Client, Request];
   lastStreams.delete(client);
   if (loan?.form === 'guard') Connection.of(client).lend(client, loan, client);

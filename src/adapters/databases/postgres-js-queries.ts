@@ -19,7 +19,7 @@ import {
 } from '../../record/index.js';
 import { isFirstPatch } from '../intercept.js';
 import { Connection, NO_SITE } from './connection.js';
-import { withHoldings } from './lending.js';
+import { asStep, withHoldings } from './lending.js';
 import { type Backend, type Client, type Pool, POSTGRES_JS, type Sql } from './postgres-js-driver.js';
 
 interface Query extends Promise<unknown> {
@@ -83,10 +83,14 @@ export function watchQueriesOf(sql: Sql, pool: Pool, client?: Client): void {
 
 function setHandler(this: Query, handler: object): void {
   defineField(this, 'handler', handler);
+  noteMade(this, handler);
+}
+
+const noteMade = asStep((query: Query, handler: object) => {
   const sender = senders.get(handler);
   if (!sender || !isStarted()) return;
-  queries.set(this, { ...sender, site: resourceOf(sender.pool).callSite(setHandler) ?? NO_SITE });
-}
+  queries.set(query, { ...sender, site: resourceOf(sender.pool).callSite(setHandler) ?? NO_SITE });
+});
 
 function defineField(query: Query, name: string, value: unknown): void {
   Object.defineProperty(query, name, { value, writable: true, enumerable: true, configurable: true });
@@ -144,7 +148,7 @@ function ask(query: Query, progress: Progress): void {
     get: () => null,
     set(backend: Backend) {
       defineField(query, 'state', backend);
-      if (queries.has(query)) send(query, progress, backend, canEnd);
+      if (queries.has(query)) asStep(send)(query, progress, backend, canEnd);
     },
   });
 }

@@ -12,7 +12,7 @@ import {
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
-import { asLibrary, askForLoan } from './lending.js';
+import { asLibrary, askForLoan, seenFirst } from './lending.js';
 import type { Client, Pool, Sql } from './postgres-js-driver.js';
 import { resourceOf, watchQueriesOf } from './postgres-js-queries.js';
 
@@ -92,7 +92,7 @@ function begin(call: Call<unknown>, pool: Pool): ((request: Request) => Request)
     watchTransaction(work.args[0], client);
     work.asHolder(loan.claim);
   });
-  return (request) => follow(request, loan.claim, (result) => (loan.claim.ended(), result));
+  return (request) => follow(request, loan.claim, () => loan.claim.ended());
 }
 
 /** A savepoint has a `sql` of its own, on the same connection. */
@@ -107,7 +107,7 @@ function watchTransaction(sql: Sql, client: Client): void {
 
 function reserve(call: Call<unknown>, pool: Pool): (request: Request) => Request {
   const loan = ask(call, pool, 'guard');
-  const lend = (sql: Sql): Sql => {
+  const lend = (sql: Sql): void => {
     const client: Client = { pool };
     const connection = Connection.of(client);
     connection.lend(client, loan, sql);
@@ -118,19 +118,17 @@ function reserve(call: Call<unknown>, pool: Pool): (request: Request) => Request
       releasing.asLibrary();
     };
     intercept(sql, { release, [Symbol.dispose]: release });
-    return sql;
   };
   return (request) => follow(request, loan.claim, lend);
 }
 
 /** Gives a promise like `request`, which settles one microtask later. */
-function follow(request: Request, claim: TrackedClaim, onResult: (result: Sql) => Sql): Request {
-  const onError = (error: { code?: unknown } | undefined): never => {
+function follow(request: Request, claim: TrackedClaim, onResult: (result: Sql) => void): Request {
+  const onError = (error: { code?: unknown } | undefined): void => {
     if (error?.code === 'QUEUE_TIMEOUT') claim.timedOut();
     claim.ended();
-    throw error;
   };
-  const followed: Request = claim.promised(asLibrary(() => request.then(onResult, onError)));
+  const followed: Request = claim.promised(seenFirst(request, onResult, onError));
   if (!request.signal) return followed;
   followed.cancel = request.cancel;
   followed.signal = (signal) => {

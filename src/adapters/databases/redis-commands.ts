@@ -2,6 +2,7 @@
 import type { Session } from '../../record/databases/index.js';
 import type { Call, TrackedClaim } from '../../record/index.js';
 import { Connection, type Driver, IN_FLIGHT } from './connection.js';
+import { asStep } from './lending.js';
 
 type Blocking = 'blocking' | 'polling';
 
@@ -45,7 +46,7 @@ export function sendCommand(
   if (blocking) blockers.set(claim, blocking);
   connection.start(client);
   call.asLibrary();
-  return () => connection.finishAndStartNext(client, claim);
+  return asStep(() => connection.finishAndStartNext(client, claim));
 }
 
 function blockingOf(name: string, args: readonly unknown[]): Blocking | undefined {

@@ -92,6 +92,7 @@ function getConnection(call: Call<ConnectionManager>): After {
   const request: Request = requests.take() ?? {};
   request.waitCanEnd ||= call.self.sequelize.options.pool?.acquire !== undefined;
   const loan = (request.loan = askForLoan(call, resourceOf(pool), request));
+  loan.isForOneQuery = loan.form === 'library';
   call.asLibrary();
   return (acquiring) => loan.claim.promised(lendWhenResolved(loan, acquiring, TIMEOUTS));
 }
