@@ -12,6 +12,7 @@ import {
   intercept,
   intercepted,
   type Interceptor,
+  promisedToCaller,
   setParts,
   trustThenable,
   watchPromises,
@@ -116,10 +117,14 @@ function askForRunner(call: Call<Runner>, site: CallSite): Loan | undefined {
   return builder._connection ? undefined : askForConnection(call, client, { form: 'library', site });
 }
 
-function run(call: Call<Runner>): void {
+function run(call: Call<Runner>): typeof promisedToCaller | void {
   const site = builderSites.get(call.self.builder);
   trustThenable();
-  passDown(call, askForRunner(call, site ?? NO_SITE), site);
+  const loan = askForRunner(call, site ?? NO_SITE);
+  passDown(call, loan, site);
+  if (!loan) return;
+  loan.isForOneQuery = true;
+  return promisedToCaller;
 }
 
 /** The connection is held until the stream's last row has been read. */
