@@ -15,6 +15,7 @@ import { handleAdapters } from './io/handles.js';
 import { http, https } from './io/http-agent.js';
 import { cryptoStreams, streams } from './io/streams.js';
 import { undici } from './io/undici.js';
+import { asyncQueues } from './locks/async.js';
 import { asyncLock } from './locks/async-lock.js';
 import { asyncMutex } from './locks/async-mutex.js';
 import { asyncSema } from './locks/async-sema.js';
@@ -38,6 +39,7 @@ export const libraryAdapters = new Map<string, () => LibraryAdapter>([
   ['async-mutex', () => asyncMutex],
   ['async-lock', () => asyncLock],
   ['async-sema', () => asyncSema],
+  ['async', () => asyncQueues],
   ['fastq', () => fastq],
   ['generic-pool', () => genericPool],
   ['tarn', () => tarn],

@@ -45,7 +45,7 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
   const { graph } = exam;
   const [resource] = resourcesOf(graph, blame.holders.length > 0 ? blame.holders : blame.waiters);
   const names = new ResourceNames(resourcesOf(graph, [...blame.holders, ...blame.waiters, ...(blame.cycle ?? [])]));
-  const { kind, summary, state, fix, poolFix } =
+  const { kind, summary, state, fix, poolFix, queueFix } =
     WORDING[blame.reason === 'cycle' ? deadlockOf(exam, blame) : blame.reason];
   const holders = describeHolders(exam, blame.holders, names, state);
   const waiters = describeWaiters(exam, blame.waiters, names);
@@ -81,7 +81,7 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
       waiters,
       ...(blame.cycle && { cycle: describeCycle(graph, blame.cycle, names) }),
       ...(!blame.confirmed && { unknown: unknownsOf(exam, blame) }),
-      fix: (resource?.kind.includes('pool') && poolFix) || fix,
+      fix: (resource?.kind.includes('pool') && poolFix) || (resource?.kind === 'queue' && queueFix) || fix,
     },
   };
 }

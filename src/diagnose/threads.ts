@@ -40,6 +40,10 @@ export function kernelStateOf({ state, call, descriptor }: Omit<ThreadFact, 'id'
   return (call && CALLS[call]) ?? 'waiting';
 }
 
+export function threadName({ id, isLoader }: ThreadFact): string {
+  return id === 0 ? 'the main thread' : isLoader ? "the loader's thread" : `worker thread ${id}`;
+}
+
 function entriesOf(facts: Facts, hasMoved: boolean): Pending[] {
   const id = facts.thread?.id ?? 0;
   const only = <F extends Fact>(list: F[] = []): F[] => list.filter((fact) => Boolean(fact.hasMoved) === hasMoved);
@@ -53,10 +57,14 @@ function entriesOf(facts: Facts, hasMoved: boolean): Pending[] {
     requests: only(facts.requests),
     jobs: only(facts.jobs),
     closes: only(facts.closes),
+    mishaps: facts.mishaps,
     queries: only(facts.queries),
     pools: hasMoved ? [] : facts.pools?.filter((pool) => !shown.has(JSON.stringify(pool))),
   });
-  const remarks = [...(hasMoved ? ['it moved between two looks'] : []), ...(id ? [`in worker thread ${id}`] : [])];
+  const remarks = [
+    ...(hasMoved ? ['it moved between two looks'] : []),
+    ...(id ? [`in ${threadName(facts.thread!)}`] : []),
+  ];
   return entries.map((entry) => ({
     ...entry,
     ...(remarks.length > 0 && { notes: [...remarks, ...(entry.notes ?? [])] }),
@@ -67,7 +75,7 @@ function entriesOf(facts: Facts, hasMoved: boolean): Pending[] {
 
 function threadEntry(thread: ThreadFact): Pending {
   const { id, isIdle, blockedMs, stack = [], api, state } = thread;
-  const name = id === 0 ? 'the main thread' : `worker thread ${id}`;
+  const name = threadName(thread);
   const entry = { type: 'thread', count: 1, stack: folded(stack), ...(id > 0 && { threadId: id }) } as const;
   const doing = isIdle && state !== 'stopped' ? 'waiting in its event loop' : kernelStateOf(thread);
   if (blockedMs === undefined) return { ...entry, label: `${name}, ${doing}`, idle: state !== 'stopped' || undefined };
@@ -75,7 +83,7 @@ function threadEntry(thread: ThreadFact): Pending {
     ...entry,
     label: `${name}, ${doing}${api ? ` in Node's ${api}` : ''}`,
     notes: [`its event loop did not turn in the ${duration(blockedMs)} between two looks`],
-    ...(state === 'running' && { hint: NO_STACK }),
+    ...(state === 'running' && id === 0 && { hint: NO_STACK }),
     // Libraries park their workers in `Atomics.wait` by design.
     ...(id > 0 && state !== 'running' && !hasUserFrame(stack) && { idle: true }),
   };
@@ -94,8 +102,10 @@ export function combined(recorded: WaitFact[], found: WaitFact[], isAllRecorded:
     if (!known) return isAllRecorded && wait.hasMoved ? [] : [wait];
     const { on } = known.first;
     known.first.ties = wait.ties;
-    const { holder = on?.holder, isDropped = on?.isDropped } = wait.on ?? {};
-    if (on && !on.isCollected) known.first.on = { ...on, holder, isDropped };
+    const { holder = on?.holder, isDropped = on?.isDropped, near = on?.near, imports = on?.imports } = wait.on ?? {};
+    const isUnexplained = !on?.api && !on?.events && !on?.handles;
+    const found = { holder, isDropped, near, imports, ...(isUnexplained && { events: wait.on?.events }) };
+    if (on && !on.isCollected) known.first.on = { ...on, ...found };
     const count = (wait.count ?? 1) - known.unmatched;
     known.unmatched = Math.max(0, -count);
     return count > 0 && !isAllRecorded ? [{ ...wait, count, on: known.first.on }] : [];

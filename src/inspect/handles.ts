@@ -28,10 +28,11 @@ const TELLING_EVENTS = [
 
 /** One fact for each. Node does not list workers, so they are only seen among `known`. */
 export function inspectHandles(annotate?: Annotate<HandleFact>, known: readonly object[] = []): HandleFact[] {
-  const locator = new Locator();
+  const [locator, children] = [new Locator(), known.filter(isChild)];
   return withSharedMirror(() =>
     keepersOfTheLoop(known).map((subject) => {
-      const fact = handleFactOf(subject, locator) ?? { kind: 'other', stack: [], name: classNameOf(subject) };
+      const fact = pipeFactOf(subject, children) ??
+        handleFactOf(subject, locator) ?? { kind: 'other', stack: [], name: classNameOf(subject) };
       annotate?.(subject, fact);
       return fact;
     }),
@@ -76,8 +77,29 @@ function particularsOf(subject: object): Omit<HandleFact, 'stack'> | undefined {
   return peekSymbol(subject, 'state symbol') ? { kind: 'udp' } : undefined;
 }
 
+/** One of a child's pipes, which has outlived the child or its reference. */
+export function pipeOf(child: object, pipe: object): Pick<HandleFact, 'kind' | 'name' | 'stream' | 'isOver'> {
+  const stream = ['stdin', 'stdout', 'stderr'].find((name) => peek(child, name) === pipe);
+  return { kind: 'pipe', name: particularsOf(child)?.name, stream, isOver: peek(child, '_handle') === null };
+}
+
+/** Nothing unless `subject` is a pipe of one of `children`, which Node no longer lists once they have exited. */
+export function pipeFactOf(subject: object, children: readonly object[]): HandleFact | undefined {
+  const child = children.find((each) => itemsOf(peek(each, 'stdio')).includes(subject));
+  return child && { ...pipeOf(child, subject), stack: [] };
+}
+
+export function isChild(subject: object): boolean {
+  return peekString(subject, 'spawnfile') !== undefined;
+}
+
 export function listeningAddressOf(server: object): string | undefined {
   return peekString(server, '_pipeName') ?? addressOf(endpointOf(server, 'getsockname'));
+}
+
+/** Not by its class, which may be behind a proxy of ours. It holds for one that has exited too. */
+export function isWorker(subject: object): boolean {
+  return peekSymbol(subject, 'kPublicPort') !== undefined;
 }
 
 function isRunningWorker(subject: object): boolean {

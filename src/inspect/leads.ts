@@ -3,7 +3,7 @@ import type { Awaited, EventFact } from '../snapshot/pending/facts.js';
 import { activeHandles, isStreamSocket, serversOf } from './active.js';
 import { type Fetch, fetchesIn } from './fetches.js';
 import { Locator, resolversOf } from './functions.js';
-import { handleFactOf } from './handles.js';
+import { handleFactOf, isChild, pipeFactOf } from './handles.js';
 import {
   classNameOf,
   hasOwn,
@@ -20,7 +20,7 @@ import {
 import type { Pool } from './pools.js';
 import { ProgramText } from './program-text.js';
 import { handleOf } from './sockets.js';
-import { hasUnreadData } from './streams.js';
+import { hasUnreadData, isStream, troubleNear } from './streams.js';
 import { pendingTimers } from './timers.js';
 import { type Found, sampleOf } from './view.js';
 
@@ -62,8 +62,12 @@ export class Leads {
   readonly #samples = new Map<string, Sample>();
   readonly #added = new Set<object>();
   #closures = 0;
+  #found: Found | undefined;
+  #children: object[] = [];
 
   addAll(found: Found | undefined, pools: readonly Pool[]): this {
+    this.#found = found;
+    this.#children = found?.filter(isChild) ?? [];
     for (const pool of pools) this.#addPool(pool);
     for (const call of found ? fetchesIn(found, this.#locator) : []) this.#addFetch(call);
     for (const timer of pendingTimers()) this.addTimer(timer);
@@ -88,13 +92,17 @@ export class Leads {
       if (targets.length === 0) continue;
       const listenedAt = listeners.slice(0, MAX_CAUSES).flatMap((listener) => this.#locator.locate(listener) ?? []);
       const name = this.#text.event(String(key), listenedAt);
-      const event: EventFact = { name, emitter: className, ...fateOf(emitter) };
+      const event: EventFact = { name, emitter: className, isStream: isStream(emitter), ...fateOf(emitter) };
       // A server that is closing no longer listens, so it would be misdescribed.
       const isOver = event.state !== undefined || peek(emitter, '_handle') === null;
-      const handle = isOver ? undefined : handleFactOf(peekObject(emitter, 'socket') ?? emitter, this.#locator);
+      const handle = isOver
+        ? undefined
+        : (pipeFactOf(emitter, this.#children) ??
+          handleFactOf(peekObject(emitter, 'socket') ?? emitter, this.#locator));
       this.#add(targets, `${className} ${name} ${event.state}`, (on) => {
         addOnce((on.events ??= []), event, ({ name }) => name);
         if (handle) addOnce((on.handles ??= []), handle, ({ kind }) => kind);
+        else on.near ??= troubleNear([emitter], this.#found);
       });
     }
   }

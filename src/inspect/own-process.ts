@@ -1,5 +1,5 @@
 /** Has this process read its own memory, on a thread that lasts for one read. It needs no privilege, and nothing pauses. */
-import type { WorkerOptions } from 'node:worker_threads';
+import { MessageChannel, receiveMessageOnPort, type Worker, type WorkerOptions } from 'node:worker_threads';
 import { startOwnThread } from '../core/own-thread.js';
 import type { Facts } from '../snapshot/pending/facts.js';
 
@@ -38,6 +38,7 @@ const MB = 1 << 20;
 const MIN_FREE_MB = 80;
 const MAX_HEAP_MB = 512;
 const YOUNG_MB = 4;
+const MAX_BLOCKING_MS = 5000;
 
 /** The reader finds these by their first field. */
 const questions = new Set<{ futurelockQuestion: number } & ReadOptions>();
@@ -53,23 +54,40 @@ export function readOwnProcess(options: ReadOptions = {}): Promise<Reading> {
   return (shared = reading.finally(() => (shared = undefined)) as Promise<Reading>);
 }
 
-async function read({ marks, guards, isRefed, script }: ReadOptions): Promise<Reading> {
-  if (process.platform !== 'linux') return { problem: 'only Linux lets a process be read' };
+/** For a process that is ending, whose event loop will not turn again. It blocks for as long as the read takes. */
+export function readOwnProcessNow(): Reading {
+  const { port1, port2: port } = new MessageChannel();
+  const done = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+  const thread = startReader({ workerData: { port, done }, transferList: [port] });
+  if (typeof thread === 'string') return { problem: thread };
+  thread.on('error', () => {});
+  Atomics.wait(done, 0, 0, MAX_BLOCKING_MS);
+  return receiveMessageOnPort(port1)?.message ?? { problem: 'reading it took too long' };
+}
+
+/** Gives why not, if it cannot. */
+function startReader(options: WorkerOptions, script?: string): Worker | string {
+  if (process.platform !== 'linux') return 'only Linux lets a process be read';
   const file =
     import.meta.url?.endsWith('/inspect/own-process.js') && new URL('bytes/reader-thread.js', import.meta.url);
   const source = script ?? file;
-  if (!source) return { problem: 'futurelock is bundled into the program' };
+  if (!source) return 'futurelock is bundled into the program';
   // What the system calls free leaves out its cache of files, which fills a container in time.
   const freeMb =
     (Math.min(process.constrainedMemory() || Infinity, Number.MAX_SAFE_INTEGER) - process.memoryUsage.rss()) / MB;
-  if (freeMb < MIN_FREE_MB) return { problem: `its container has under ${MIN_FREE_MB} MB to spare` };
+  if (freeMb < MIN_FREE_MB) return `its container has under ${MIN_FREE_MB} MB to spare`;
   const resourceLimits: WorkerOptions['resourceLimits'] = {
     maxOldGenerationSizeMb: Math.floor(Math.min(MAX_HEAP_MB, freeMb / 2)),
     maxYoungGenerationSizeMb: YOUNG_MB,
   };
+  return startOwnThread(source, { ...options, eval: script !== undefined, resourceLimits });
+}
+
+async function read({ marks, guards, isRefed, script }: ReadOptions): Promise<Reading> {
   const question = { futurelockQuestion: Math.floor(Math.random() * 2 ** 30), marks, guards };
   const workerData = { question: question.futurelockQuestion };
-  const thread = startOwnThread(source, { eval: script !== undefined, resourceLimits, workerData });
+  const thread = startReader({ workerData }, script);
+  if (typeof thread === 'string') return { problem: thread };
   questions.add(question);
   try {
     return await new Promise<Reading>((resolve, reject) => {

@@ -1,11 +1,12 @@
 /** Inbound requests whose responses have not ended, found through their servers' sockets. */
+import { isLibraryFile } from '../core/stack.js';
 import type { RequestFact } from '../snapshot/pending/facts.js';
 import { activeHandles } from './active.js';
 import { Locator } from './functions.js';
 import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';
 import { type Route, expressRouteOf } from './routes.js';
 import { methodOf, serverOf } from './sockets.js';
-import { isPiped } from './streams.js';
+import { isPiped, troubleNear } from './streams.js';
 
 export interface OpenResponse {
   /** For an HTTP/2 stream that was not handed to a `request` listener, both are the stream. */
@@ -55,7 +56,8 @@ export function requestFactOf(
     state: hasBegun(response) ? 'streaming' : 'unanswered',
     stack: handler ? [handler] : [],
     entered: route?.entered,
-    body: bodyStateOf(request),
+    body: bodyStateOf(request) ?? (handler && isLibraryFile(handler.file) && isBodyRead(request) ? 'read' : undefined),
+    near: isPiped(request) ? troubleNear([request]) : undefined,
   };
 }
 
@@ -76,4 +78,12 @@ function bodyStateOf(request: object): RequestFact['body'] {
   if (peek(request, 'complete') !== false) return undefined;
   if (!peekNumber(request, '_readableState', 'length')) return 'incomplete';
   return isPiped(request) ? 'backed-up' : 'unread';
+}
+
+function isBodyRead(request: object): boolean {
+  const headers = itemsOf(peek(request, 'rawHeaders')).map((item) =>
+    typeof item === 'string' ? item.toLowerCase() : '',
+  );
+  const hasBody = headers.includes('transfer-encoding') || Number(headers[headers.indexOf('content-length') + 1]) > 0;
+  return hasBody && peekNumber(request, '_readableState', 'length') === 0;
 }

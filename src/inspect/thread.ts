@@ -3,7 +3,7 @@ import type { CloseFact, Fact, Facts, RequestFact } from '../snapshot/pending/fa
 import { activeHandles, isStreamSocket } from './active.js';
 import { closeFactOf, closingServers } from './connections.js';
 import { Locator, resolversOf } from './functions.js';
-import { inspectHandles, keepersOfTheLoop } from './handles.js';
+import { inspectHandles, isChild, keepersOfTheLoop } from './handles.js';
 import { Leads } from './leads.js';
 import { listenersOf, peekNumber, peekObject, peekSymbol } from './peek.js';
 import { poolsIn } from './pools.js';
@@ -11,6 +11,7 @@ import { ProgramText } from './program-text.js';
 import { type OpenResponse, openResponses, requestFactOf, segmentOf } from './requests.js';
 import { expressMiddlewareOf, expressRouteOf, wrappedRouteOf } from './routes.js';
 import { handleOf } from './sockets.js';
+import { nextImmediate } from './timers.js';
 import type { Found } from './view.js';
 
 export interface Description {
@@ -41,7 +42,7 @@ export function describeThread(found: Found | undefined, leads = new Leads()): D
     ]),
   );
   const facts = {
-    handles: inspectHandles((subject, fact) => subjects.set(fact, subject), known),
+    handles: [...inspectHandles((subject, fact) => subjects.set(fact, subject), known), ...nextImmediate(locator)],
     requests: open.map(([fact]) => fact),
     closes: [...closes.keys()],
     pools: pools.map(({ fact }) => fact),
@@ -61,10 +62,12 @@ export function progressIn(found: Found | undefined): Map<object, string> {
   );
 }
 
-/** Node lists neither TLS sockets nor workers. */
+/** Node lists neither TLS sockets, nor workers, nor a child that has exited. */
 function unlistedIn(found: Found | undefined): object[] {
   const isTls = (object: object): boolean => peekObject(object, '_tlsOptions') !== undefined && isStreamSocket(object);
-  return found?.filter((object) => isTls(object) || Boolean(peekSymbol(object, 'kPublicPort'))) ?? [];
+  return (
+    found?.filter((object) => isTls(object) || isChild(object) || Boolean(peekSymbol(object, 'kPublicPort'))) ?? []
+  );
 }
 
 function requestDescriber(found: Found | undefined, locator: Locator): (open: OpenResponse) => RequestFact {

@@ -1,8 +1,9 @@
 import type { HandleFact } from '../snapshot/pending/facts.js';
-import type { Locator } from './functions.js';
+import { type Locator, variablesOf } from './functions.js';
 import { peek, peekNumber, peekObject, peekSymbol, view } from './peek.js';
 
 const MAX_TIMERS = 1_000_000;
+const MAX_IMMEDIATES = 10;
 
 /** Every timer that has yet to fire, whether or not it keeps the process alive. */
 export function pendingTimers(maxDelayMs = Infinity): object[] {
@@ -23,6 +24,17 @@ export function pendingTimers(maxDelayMs = Infinity): object[] {
 
 export function isRefed(timer: object): boolean {
   return peekSymbol(timer, 'refed') === true;
+}
+
+/** The first immediate in Node's queue that is the program's. A loop of them always has one there. */
+export function nextImmediate(locator: Locator): HandleFact[] {
+  const queue = variablesOf(view().timerCode()).get('immediateQueue');
+  let immediate = peekObject(queue, 'head');
+  for (let count = 0; immediate && count < MAX_IMMEDIATES; count++, immediate = peekObject(immediate, '_idleNext')) {
+    const callback = isRefed(immediate) && locator.locate(peek(immediate, '_onImmediate'));
+    if (callback) return [{ kind: 'immediate', stack: [], callback }];
+  }
+  return [];
 }
 
 export function timerFact(timer: object, locator: Locator): HandleFact {

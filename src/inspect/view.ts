@@ -19,8 +19,8 @@ export interface NativeHandle {
   hasRef?(): boolean;
 }
 
-/** The getters of Node's own classes that are needed: two of a stream's state, and three of a URL. */
-export type NodeGetter = 'flowing' | 'ending' | 'hostname' | 'port' | 'protocol';
+/** The getters of Node's own classes that are needed: four of a stream's state, and three of a URL. */
+export type NodeGetter = 'flowing' | 'ending' | 'ended' | 'destroyed' | 'hostname' | 'port' | 'protocol';
 
 export interface View {
   /** Whether looking into a closure takes so long that only a sample of them can be. */
@@ -59,6 +59,8 @@ export interface View {
   requests(): unknown[];
   /** Node keeps a circular list of timers for each delay. */
   timerLists(): object[];
+  /** Any function of Node's that can see its queue of immediates. */
+  timerCode(): unknown;
   /** When the timers' clock read zero, in milliseconds since the Unix epoch. */
   timerOrigin(): number | undefined;
   nativeOf(handle: object): NativeHandle;

@@ -25,7 +25,7 @@ export async function sampleBlockedThread(take: () => Promise<StackSample | unde
     samples.push(sample);
   }
   const thread = blockedThreadOf(samples);
-  return { ...thread, stack: mapStack(thread.stack) };
+  return { ...thread, stack: mapStack(thread.stack), inside: thread.inside && mapStack([thread.inside])[0] };
 }
 
 export interface SilenceListener {

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { callerAt, captureSite, type Place, type Stack } from '../core/call-site.js';
 import { type AnyFunction, observeChannel, observeMethod, onDemand } from '../core/patch.js';
 import { packageNameOf } from '../core/stack.js';
+import { watchWorker } from './mishaps.js';
 import { coveredLibraries, DEEP, noteOrigin, originAt, origins, siteWithinBudget } from './origins.js';
 import { subscribe } from './outcomes.js';
 import type { Origin } from './records.js';
@@ -17,6 +18,9 @@ const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => unlis
 export const carried = privateField<Origin | undefined>();
 /** How much of each response's body has arrived. */
 export const bodyBytes = privateField<number>();
+
+/** Node keeps no note of what a watcher watches. */
+export const watchedPaths = privateField<string>();
 
 /** The calls of `Atomics.waitAsync` that have yet to be answered. Node lists them nowhere. */
 export const atomicWaits = new Set<Origin>();
@@ -51,7 +55,10 @@ export function watchChannels(): void {
   observeChannel('tracing:net.server.listen:asyncStart', ({ server }, entry) => noteOpened(server, entry, true));
   observeChannel('udp.socket', ({ socket }, entry) => noteOpened(socket, entry, true));
   observeChannel('child_process', (message, entry) => noteOpened(message.process, entry));
-  observeChannel('worker_threads', ({ worker }, entry) => noteOpened(worker, entry));
+  observeChannel('worker_threads', ({ worker }, entry) => {
+    noteOpened(worker, entry);
+    watchWorker(worker);
+  });
   observeChannel('undici:request:create', ({ request }, entry) => noteLine(request, entry));
   observeChannel('undici:client:sendHeaders', ({ request, socket }) => carried.set(socket, origins.get(request)));
 }

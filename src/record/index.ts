@@ -12,9 +12,10 @@ export {
   trustThenable,
 } from './calls.js';
 export { explain } from './claim.js';
-export { blockingCalls, bodyBytes, mayGetMessages, noteLine } from './handles.js';
+export { blockingCalls, bodyBytes, mayGetMessages, noteLine, watchedPaths } from './handles.js';
 export { noteClose, noteEntered } from './inbound.js';
 export { noteJob } from './jobs.js';
+export { noteSocketError } from './mishaps.js';
 export { noteCovered } from './origins.js';
 export { nameOf, oldestOf, resourceOf, setName, setParts, shareBudget, trackResource } from './resource.js';
 export { privateField } from './stamps.js';

@@ -6,6 +6,8 @@ export interface ResourceOptions<T> {
   kind: string;
   name?: string;
   library?: string;
+  /** Where it was made, if that is worth showing, as it is for a queue that is made with its worker. */
+  site?: CallSite;
   /** How many permits there are in all, free or held. A function is called for each snapshot, and must change nothing. */
   capacity: number | ((instance: T, held: number) => number);
   /** Why waiters may get in although no holder lets go, as a sentence: a pause, a rate window, a factory at work. */

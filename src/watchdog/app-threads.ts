@@ -10,8 +10,12 @@ import {
   type MessagePort,
   receiveMessageOnPort,
   setEnvironmentData,
+  threadId,
   type Worker,
 } from 'node:worker_threads';
+import { captureSite, type Stack } from '../core/call-site.js';
+import { mapStack } from '../core/source-maps.js';
+import { noteExitLine } from '../record/mishaps.js';
 import type { Report } from '../report/report.js';
 import type { Announcement } from './output/repeats.js';
 import type { Settings } from './settings.js';
@@ -21,6 +25,13 @@ export interface ThreadNews {
   announcements: Announcement[];
 }
 
+/** A worker's last message, if it calls `process.exit()`. */
+interface Exit {
+  threadId: number;
+  exitAt: Stack;
+}
+
+const EXIT_DEPTH = 30;
 const CHANNEL = 'futurelock.threads.v1';
 const MAX_THREADS = 100;
 
@@ -33,10 +44,16 @@ export function bequeathSettings(settings: Settings | undefined): void {
   setEnvironmentData(CHANNEL, settings as Settings);
 }
 
-export function tellMainThread(news: ThreadNews): void {
+export function tellMainThread(news: ThreadNews | Exit): void {
   const channel = new BroadcastChannel(CHANNEL);
   channel.postMessage(news);
   channel.close();
+}
+
+/** As a worker ends. If an error ends it, no code of the program's is on the stack. */
+export function tellOfExit(): void {
+  const exitAt = captureSite(EXIT_DEPTH).frames;
+  if (exitAt.length > 0) tellMainThread({ threadId, exitAt: mapStack(exitAt) });
 }
 
 /** The main thread's end. */
@@ -67,7 +84,8 @@ export class ThreadInbox {
     this.#channel.close();
   }
 
-  #hear(news: ThreadNews): void {
+  #hear(news: ThreadNews | Exit): void {
+    if ('exitAt' in news) return noteExitLine(news.threadId, news.exitAt);
     this.running.add(news.report.threadId!);
     this.#receive(news);
   }

@@ -18,6 +18,7 @@ import {
   inheritedSettings,
   keepReport,
   tellMainThread,
+  tellOfExit,
   ThreadInbox,
   type ThreadNews,
 } from './app-threads.js';
@@ -295,6 +296,7 @@ export class Watchdog {
     this.#state = 'ended';
     this.#thread?.takeOver();
     this.#inbox?.flush();
+    if (this.#reportsToMain && !drained) tellOfExit();
     removeOwnSocket();
     const { threshold, exit } = this.#examiner.config;
     // What `hung` or an uncaught HangError ends the process for has not cleared.

@@ -126,7 +126,7 @@ test("a holder whose line was missed says so, and lists the resource's known sit
 test('a blocked loop shows what is running, or that no stack could be taken', () => {
   const blocked = (stack) =>
     text({ kind: 'blocked-loop', resource: undefined, cycle: undefined, waiters: [], holders: [party(0, { stack })] });
-  expect(blocked([at(3, 'spin')])).toMatch(/Running .*\n +at src\/orders\.js:3:5 in spin/);
+  expect(blocked([at(3, 'spin')])).toMatch(/Thread .*\n +at src\/orders\.js:3:5 in spin/);
   expect(blocked([])).toContain('no stack could be taken');
 });
 

@@ -1,4 +1,4 @@
-/** The lines of Node's handles that no diagnostics channel announces. Only `close()` and a blocking child are noted at every trace. */
+/** What no diagnostics channel announces of Node's handles. All but the lines of HTTP requests is noted at every trace. */
 import { captureSite } from '../../core/call-site.js';
 import { observeMethod, type Observer } from '../../core/patch.js';
 import {
@@ -6,7 +6,9 @@ import {
   bodyBytes,
   noteClose,
   noteLine,
+  noteSocketError,
   seenByImports,
+  watchedPaths,
   whileRecordingLines,
 } from '../../record/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
@@ -15,7 +17,10 @@ const BLOCKING_DEPTH = 20;
 
 const net: BuiltinAdapter = {
   builtin: 'net',
-  patch({ Server }: typeof import('node:net')) {
+  patch({ Server, Socket }: typeof import('node:net')) {
+    observeMethod(Socket.prototype, '_destroy', {
+      before: (socket, [error]) => void (error && noteSocketError(socket, error)),
+    });
     observeMethod(Server.prototype, 'close', {
       after: (server, _, __, entry) => server._connections > 0 && noteClose(server, entry),
     });
@@ -38,14 +43,17 @@ const http: BuiltinAdapter = {
   },
 };
 
-const WATCHING: Observer = { after: (_, __, watcher, entry) => noteLine(watcher, entry) };
+const WATCHING: Observer = {
+  after(_, [path], watcher, entry) {
+    noteLine(watcher, entry);
+    if (typeof path === 'string') watchedPaths.set(watcher, path);
+  },
+};
 
 const fs: BuiltinAdapter = {
   builtin: 'fs',
   patch: (exports: object) =>
-    whileRecordingLines(() =>
-      seenByImports(['watch', 'watchFile'].map((name) => observeMethod(exports, name, WATCHING))),
-    ),
+    void seenByImports(['watch', 'watchFile'].map((name) => observeMethod(exports, name, WATCHING))),
 };
 
 /** While the thread waits for a child, nothing can be asked of it. So the line is told beforehand. */

@@ -85,7 +85,7 @@ function stall(group: Stalled[], facts: Facts): Diagnosed {
       ...withParties('threads', [
         ...new Map(group.flatMap(({ threads }) => threads.map((each) => [each.name, each]))).values(),
       ]),
-      fix: place && !request?.body ? awaitFix : ownFix + advice,
+      fix: place && (request?.body ?? 'read') === 'read' ? awaitFix : ownFix + advice,
     },
   };
 }

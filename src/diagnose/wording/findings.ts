@@ -14,6 +14,8 @@ interface Wording {
   fix: string;
   /** In place of `fix`, for a resource that lends objects. */
   poolFix?: string;
+  /** And for a queue, whose slots come back by themselves unless its worker is given a callback. */
+  queueFix?: string;
 }
 
 const POOL_FIX =
@@ -87,6 +89,7 @@ export const WORDING: Record<Fault | Deadlock | 'unknown' | 'idle', Wording> = {
     summary: 'is still held, although its holder has finished',
     state: 'finished without releasing it',
     fix: 'Release on every path, errors and early returns included: use try/finally, or the form that releases for you, such as runExclusive.',
+    queueFix: "Make the queue's worker call its callback on every path, errors and early returns included.",
     poolFix:
       'Give it back on every path, errors and early returns included: use try/finally, or the form that does it for you (pool.use, pool.query). Commit or roll back every transaction, or return its promise from the callback.',
   },

@@ -1,8 +1,9 @@
 /** Puts timers, sockets, servers, children and the like into words. */
 import { numeral } from '../../core/numeral.js';
 import { counted, duration } from '../../core/quantities.js';
+import { isLibraryFile, packageNameOf, type Stack } from '../../core/stack.js';
 import type { Exchange, HandleFact, SocketFact } from '../../snapshot/pending/facts.js';
-import { folded, hasUserFrame, libraryOf, linesKey } from '../lines.js';
+import { folded, hasUserFrame, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 
 const THREAD_POOL =
@@ -11,7 +12,7 @@ const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
   timer: 'To let the process exit, call clearTimeout(timer) when the work is done, or timer.unref().',
   interval: 'To let the process exit, call clearInterval(timer) when the work is done, or timer.unref().',
   immediate: 'Something keeps calling setImmediate. Check that its loop can end.',
-  pipe: "A process that the child started may have inherited its output. Destroy the pipes, or spawn it with stdio: 'ignore'.",
+  pipe: "To let the process exit, unref() or destroy the child's pipes too, or spawn it with stdio: 'ignore'.",
   socket: 'To let the process exit, call end() or destroy() on the socket, or close the client that owns it.',
   server: 'To let the process exit, call server.close() on every path, or server.unref().',
   child: 'To let the process exit, end the child with kill() or disconnect(), or unref() it and its pipes.',
@@ -24,6 +25,8 @@ const HOW_TO_LET_GO: Record<HandleFact['kind'], string | undefined> = {
   lookup: THREAD_POOL,
   other: undefined,
 };
+const INHERITED =
+  "A process that the child started has inherited its output. Wait for 'exit' and destroy the pipes, or redirect that process's output.";
 const SILENT_PEER = 'Give the call a deadline that covers the body too, such as { signal: AbortSignal.timeout(ms) }.';
 export const OPEN_STDIN =
   "If it reads its input to the end, call child.stdin.end(), or spawn it with stdio: ['ignore', 'pipe', 'pipe'].";
@@ -38,11 +41,10 @@ export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: numbe
   const { stack, callback, calledAt, owner } = handle;
   const isRecorded = hasUserFrame(stack) || !callback || (stack.length > 0 && !hasUserFrame([callback]));
   const lines = isRecorded ? stack : [callback];
-  const library = libraryOf(lines);
   const isLibrarys = lines.length > 0 && !hasUserFrame(lines);
   return {
     type: 'handle',
-    label: handleLabel(handle) + (library ? `, in ${library}` : ''),
+    label: handleLabel(handle) + inPackages(lines),
     ...countAndAge(handle, takenAt),
     stack: folded(isLibrarys && calledAt ? calledAt : lines),
     caption:
@@ -54,10 +56,25 @@ export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: numbe
             : 'made at'
           : 'callback at',
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
-    hint: isAlone || handle.socket?.exchange ? handleHint(handle) : undefined,
+    hint: isAlone || handle.socket?.exchange ? (hintInLibrary(handle, lines) ?? handleHint(handle)) : undefined,
     rank: rankOf(handle, isLibrarys),
     child: childOf(handle),
   };
+}
+
+/** A library does not hand these to its caller, who so cannot close them. */
+function hintInLibrary({ kind, name }: HandleFact, [maker]: Stack): string | undefined {
+  const library = maker && packageNameOf(maker.file);
+  if (!library || name || !['timer', 'interval', 'watcher', 'port', 'worker'].includes(kind)) return undefined;
+  return `To let the process exit, close or stop what you made with ${library}. If that has been done, the library has leaked it.`;
+}
+
+/** The package that made something, and those between it and the user's call: `, in chokidar, under vite`. */
+export function inPackages(stack: Stack): string {
+  const users = stack.findIndex(({ file }) => !isLibraryFile(file));
+  const inside = stack.slice(0, users < 0 ? undefined : users);
+  const [maker, ...above] = new Set(inside.map(({ file }) => packageNameOf(file)));
+  return (maker ? `, in ${maker}` : '') + (above.length > 0 ? `, under ${above.slice(-2).join(' and ')}` : '');
 }
 
 export function childOf({ kind, id }: HandleFact): number | undefined {
@@ -69,7 +86,7 @@ export function handleKey(handle: HandleFact): string {
   return `${handleLabel(handle)}\0${linesKey(handle.stack)}`;
 }
 
-export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFact): string {
+export function handleLabel({ kind, name, address, timeoutMs, socket, stream }: HandleFact): string {
   const delay = timeoutMs === undefined ? '' : ` of ${duration(timeoutMs)}`;
   const named = name ? `, "${name}"` : '';
   const to = address ? ` to ${address}` : '';
@@ -81,7 +98,7 @@ export function handleLabel({ kind, name, address, timeoutMs, socket }: HandleFa
     case 'immediate':
       return 'an immediate';
     case 'pipe':
-      return `a pipe of a child process${named}`;
+      return `${stream ? `the ${stream}` : 'a pipe'} of a child process${named}`;
     case 'socket':
       if (socket?.exchange) return `an HTTP ${socket.exchange.method}${to}`;
       if (socket?.state === 'inbound')
@@ -124,6 +141,8 @@ export function handleNotes(handle: HandleFact, takenAt: number): (string | fals
   if (kind === 'pipe') return [handle.isOver && 'the child has exited'];
   if (kind === 'child')
     return [id !== undefined && `its pid is ${id}`, handle.hasOpenStdin && 'its standard input is still open'];
+  if (kind === 'watcher') return [handle.address && `it watches ${handle.address}`];
+  if (handle.isUnrefed) return ["it is unref'd, so the process does not wait for it"];
   if (!socket) return [repeats !== undefined && repeats > 1 && `this line has polled ${numeral(repeats)} times`];
   const { state, exchange, activeAt, bytesRead, bytesWritten, isPaused, isBackedUp } = socket;
   if (state === 'pooled') return [];
@@ -137,7 +156,8 @@ export function handleNotes(handle: HandleFact, takenAt: number): (string | fals
   ];
 }
 
-export function handleHint({ kind, socket, name }: HandleFact): string | undefined {
+export function handleHint({ kind, socket, name, isOver }: HandleFact): string | undefined {
+  if (kind === 'pipe' && isOver) return INHERITED;
   if (kind === 'port' && name === 'worker')
     return "A 'message' listener undoes unref(), so call worker.unref() after adding it.";
   if (kind === 'port' && name) return 'To let the process exit, call process.disconnect().';

@@ -1,9 +1,11 @@
 /** Puts inbound requests, and the servers that wait for them to end, into words. */
 import type { Stack } from '../../core/call-site.js';
 import { counted } from '../../core/quantities.js';
+import { packageNameOf } from '../../core/stack.js';
 import type { CloseFact, ConnectionFact, JobFact, RequestFact } from '../../snapshot/pending/facts.js';
 import { folded, hasUserFrame, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
+import { nearCause } from './causes.js';
 import { shownClient } from './handles.js';
 
 export interface ConnectionGroup {
@@ -24,6 +26,7 @@ const MAX_CONNECTION_GROUPS = 8;
 const BODY_NOTES = {
   incomplete: 'the client has not sent all of its body',
   unread: 'nobody has read its body',
+  read: 'its body has been read to the end',
   'backed-up': 'its body is piped to a stream that has stopped taking it',
 };
 const CONNECTION_STATES: Record<ConnectionFact['state'], string> = {
@@ -46,17 +49,32 @@ export function closeFix({ protocol = 'http' }: CloseFact): string {
   return `close() waits for every connection to end. After a grace period, ${HOW_TO_END_CONNECTIONS[protocol]}.`;
 }
 
-export function requestFix({ entered = 'handler', body }: RequestFact): string {
+export function requestFix({ entered = 'handler', body, near, stack }: RequestFact): string {
+  const { hint } = near ? nearCause(near) : {};
+  if (hint) return hint;
+  if (body === 'incomplete')
+    return 'Check that the client, and any proxy, sends all the bytes that it announces, and give requests a time-out.';
   if (body === 'backed-up')
     return 'Read or resume() all that comes out of that stream, such as each file of a multipart parser.';
   if (entered === 'route')
     return 'Its handler has not been called yet. Check that the body arrives, and that nothing has read it before the parser.';
+  const library = packageNameOf(stack[0]?.file ?? '');
+  if (library) {
+    const more =
+      body === 'read'
+        ? ' No more data will come: check that nothing read the body before it, and that it copes with this input.'
+        : '';
+    return `${library} has neither answered the request nor passed it on.${more}`;
+  }
   const duty = entered === 'handler' ? 'ends the response' : 'ends the response or passes the request on';
   return `Check that every path through this ${entered} ${duty}, and give what it waits for a time-out.`;
 }
 
-export function bodyNote({ body }: RequestFact): string | undefined {
-  return body && BODY_NOTES[body];
+/** Where it is, if that is inside a library, and what has become of its body. */
+export function bodyNote({ body, near, stack }: RequestFact): string | undefined {
+  const library = hasUserFrame(stack) && packageNameOf(stack[0]!.file);
+  const notes = [library && `it is inside ${library}`, body && BODY_NOTES[body], near && nearCause(near).note];
+  return notes.filter(Boolean).join('; ') || undefined;
 }
 
 /** `waitingAt` is the await stack that runs through its handler. */

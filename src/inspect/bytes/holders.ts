@@ -21,6 +21,8 @@ export interface Search {
   api?: string;
   /** Those that have a resolver among their listeners. */
   emitters: object[];
+  /** The instances of the program's classes that hold a resolver, nearest first. */
+  owners: object[];
 }
 
 /** An object that leads to a resolver, and what was passed on the way from there. */
@@ -144,6 +146,7 @@ class Tracer {
     const maker = peek(object, 'constructor');
     const at = isFunction(maker) ? view.locationOf(maker) : undefined;
     if (!at) return onward;
+    search.owners.push(object);
     const name = this.#text.event(key.replace(SYMBOL, ''), [at]);
     note({ kind: 'field', name: name === HIDDEN ? undefined : name, owner: className, at });
     return named + 1 < MAX_NAMED ? { ...onward, named: named + 1 } : undefined;

@@ -107,7 +107,9 @@ export async function answerParent(): Promise<void> {
     const { code, message } = error as NodeJS.ErrnoException;
     reading = { problem: code === 'EACCES' ? 'it has changed its user, or gained a capability' : message };
   }
-  parentPort!.postMessage(reading);
+  const { port = parentPort, done } = workerData;
+  port.postMessage(reading);
+  if (done) Atomics.notify(done, 0, Atomics.store(done, 0, 1));
 }
 
 /** A look in the middle of a collection may make no sense. It then has no threads, unless it is the last. */
@@ -215,7 +217,14 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
 
 function threadFactOf({ id, view, kernel, turnMark }: Look, before: Look | undefined, gapMs: number): ThreadFact {
   const { state = 'running', call, descriptor, stackPointer } = kernel ?? {};
-  const fact: ThreadFact = { id, state, call, descriptor, isIdle: turnMark === undefined };
+  const fact: ThreadFact = {
+    id,
+    state,
+    call,
+    descriptor,
+    isIdle: turnMark === undefined,
+    isLoader: view.isLoader || undefined,
+  };
   if (turnMark === undefined || turnMark !== before?.turnMark) return fact;
   const frames = stackPointer === undefined ? [] : stackOf(view.heap, view.thread.address, stackPointer);
   const links = frames.map((frame) => view.linkAt(frame));

@@ -26,6 +26,7 @@ export class Ref {
 const [PROCESS, TIMER_LIST, TLS_SOCKET, WORKER] = ['moduleLoadList', 'msecs', '_tlsOptions', `${SYMBOL}kPublicPort`];
 /** The private fields of a library's guard, and of one of the executor's. */
 export const [IDENTITY, CLAIM] = ['#guardIdentity', '#claim'];
+const IMMEDIATE = '_onImmediate';
 /** In the `workerData` of each thread of ours. */
 const OURS = 'futurelockThread';
 /** Of the object in which a process that reads itself keeps what it asks about. */
@@ -38,9 +39,9 @@ export const MARKS = [
   ...['#concurrency', IDENTITY, CLAIM].map((name) => SYMBOL + name),
 ];
 /** Every stream is an emitter, and a busy service has made millions. */
-export const COMMON_MARKS = ['_events'];
+export const COMMON_MARKS = ['_events', IMMEDIATE];
 
-const STREAM_FLAGS = { flowing: 'kFlowing', ending: 'kEnding' };
+const STREAM_FLAGS = { flowing: 'kFlowing', ending: 'kEnding', ended: 'kEnded', destroyed: 'kDestroyed' };
 const MAX_FUNCTION_TEXT = 1 << 14;
 const MAX_PROTOTYPES = 64;
 const MAX_HOSTS = 50;
@@ -80,6 +81,10 @@ export class BytesView implements View, Found {
 
   get isOurs(): boolean {
     return this.#withField(OURS).some((data) => peek(data, OURS) === true) && !this.environment.isMain;
+  }
+
+  get isLoader(): boolean {
+    return itemsOf(peek(this.process(), PROCESS)).includes('NativeModule internal/modules/esm/worker');
   }
 
   /** The question with this number, if this thread asked it. */
@@ -166,7 +171,7 @@ export class BytesView implements View, Found {
 
   /** Works out what the getter would give, from the fields that it reads. */
   callGetter(target: object, key: NodeGetter): unknown {
-    if (key !== 'flowing' && key !== 'ending') {
+    if (key === 'hostname' || key === 'port' || key === 'protocol') {
       return new URL(peekString(this.ownSymbol(target, '#context') ?? this.ownSymbol(target, 'context'), 'href') ?? '')[
         key
       ];
@@ -254,10 +259,16 @@ export class BytesView implements View, Found {
 
   /** Lists come and go, so the search only leads to their class, which can see the queue of them all. */
   timerLists(): object[] {
-    const makers = this.#withField(TIMER_LIST).map((list) => peek(list, 'constructor'));
-    const maker = makers.find((each) => peek(each, 'name') === 'TimersList');
+    const maker = this.timerCode();
     const queue = this.isFunction(maker) ? this.variablesOf(maker).get('timerListQueue') : undefined;
     return itemsOf(peekPrivate(queue, '#heap')).filter((list) => this.isObject(list));
+  }
+
+  timerCode(): unknown {
+    const makers = [TIMER_LIST, IMMEDIATE]
+      .flatMap((mark) => this.#withField(mark))
+      .map((each) => peek(each, 'constructor'));
+    return makers.find((each) => ['TimersList', 'Immediate'].includes(peekString(each, 'name')!));
   }
 
   /** The main thread's clock starts a few milliseconds after its process. */

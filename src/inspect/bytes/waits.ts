@@ -5,10 +5,12 @@ import type { Referrers } from '../../memory/referrers.js';
 import type { Awaited, WaitFact } from '../../snapshot/pending/facts.js';
 import { waitOf } from '../frames.js';
 import { type Lead, TIMER } from '../leads.js';
+import { troubleNear } from '../streams.js';
 import type { Description } from '../thread.js';
 import { sampleOf } from '../view.js';
 import { type Awaits, type Chain, type Leaf, linksOf } from './awaits.js';
 import { findHolders, type Search } from './holders.js';
+import { Imports } from './imports.js';
 import { Marks } from './marks.js';
 import type { BytesView } from './view.js';
 
@@ -47,6 +49,7 @@ export function waitsIn(view: BytesView, awaits: Awaits, thread: Description, op
   for (const emitter of groups.flatMap(({ search }) => search?.emitters ?? [])) thread.leads.addEmitter(emitter);
   leads.catchUp();
 
+  const imports = new Imports(view, awaits);
   const closes = new Map(
     [...thread.closes].flatMap(([close, resolvers]) => resolvers.map((each) => [view.promiseOf(each), close])),
   );
@@ -57,7 +60,8 @@ export function waitsIn(view: BytesView, awaits: Awaits, thread: Description, op
     // The loser of a race with a time-out is the time-out, or is garbage.
     if (isIdle && (group.chain.isTooLate || (first!.hasCallee && !group.search?.holder && leads.explainAll(first!))))
       return [];
-    const wait = waitOf(linksOf(group.chain), group.count, awaitedOf(group, leads));
+    const on = imports.of(first!, group.chain) ?? awaitedOf(view, group, leads);
+    const wait = waitOf(linksOf(group.chain), group.count, on);
     const close = first!.below.map((promise) => closes.get(promise)).find(Boolean);
     if (!wait) return [];
     // The `close()` says what it waits for.
@@ -140,7 +144,7 @@ function explain(view: BytesView, awaits: Awaits, groups: Group[], { referrers, 
     );
     const waiters = new Set(group.leaves.flatMap(({ step }) => step.waiter ?? []));
     for (const caller of awaits.functionsAbove(promises, PROMISES_PER_SEARCH * FUNCTIONS_PER_LEAF)) waiters.add(caller);
-    group.search = { promises, waiters, resolvers: [], emitters: [] };
+    group.search = { promises, waiters, resolvers: [], emitters: [], owners: [] };
   }
   findHolders(
     view,
@@ -168,7 +172,7 @@ function explain(view: BytesView, awaits: Awaits, groups: Group[], { referrers, 
   orphans.forEach((group, index) => (group.isDropped = sealed[index]));
 }
 
-function awaitedOf({ leaves, search, isDropped }: Group, leads: LeadsByPromise): Awaited | undefined {
+function awaitedOf(view: BytesView, { leaves, search, isDropped }: Group, leads: LeadsByPromise): Awaited | undefined {
   if (leaves[0]!.isCycle) return { kind: 'cycle', stack: [] };
   const found = leaves.slice(0, DESCRIBED_PER_GROUP).flatMap((leaf) => leads.of(leaf));
   const explained =
@@ -184,5 +188,6 @@ function awaitedOf({ leaves, search, isDropped }: Group, leads: LeadsByPromise):
     ...(isDropped && { isDropped }),
   };
   for (const lead of explained) lead.describe(on);
+  if (search && !isListenedFor) on.near ??= troubleNear([...search.emitters, ...search.owners], view);
   return on;
 }

@@ -67,6 +67,7 @@ export const LIVE: View = {
   handles: () => (process as Internals)._getActiveHandles?.() ?? [],
   requests: () => (process as Internals)._getActiveRequests?.() ?? [],
   timerLists: () => Object.values((nodeTimers ??= findTimers()).lists),
+  timerCode: () => clearTimeout,
   timerOrigin: () => (nodeTimers ??= findTimers()).origin,
   nativeOf: (handle) => handle,
   hostOf: (socket) => own(socket, '_host')?.value ?? undefined,

@@ -8,7 +8,8 @@ type Role = 'holder' | 'waiter';
 
 export function holderSection(finding: Finding, limit: number): Section {
   const { kind, resource, holders } = finding;
-  if (kind === 'blocked-loop') return { title: 'Running', items: holders.map(runningItem) };
+  if (kind === 'blocked-loop')
+    return { title: holders.length > 1 ? 'Threads' : 'Thread', items: holders.map(runningItem) };
   // Nothing holds a bare promise.
   if (!resource) return { title: 'Cause', items: listed(holders, 'holder', limit, causeItem) };
   const items = listed(holders, 'holder', limit, (holder) => holderItem(holder, finding));
@@ -67,11 +68,11 @@ function causeItem(party: Party): Item {
 }
 
 function runningItem(party: Party): Item {
-  const { name = 'the thread', state, stack } = party;
+  const { name = 'the thread', state, stack, parkedAt, durationMs } = party;
   return {
     text: printable([name, state].filter(Boolean).join(' ')),
-    aside: remarks(forHowLong(party), stack.length === 0 && 'no stack could be taken'),
-    places: places({ caption: 'at', stack, key: true }),
+    aside: durationMs > 0 ? remarks(forHowLong(party), stack.length === 0 && 'no stack could be taken') : '',
+    places: places({ caption: 'inside', stack: parkedAt }, { caption: 'at', stack, key: true }),
   };
 }
 

@@ -1,9 +1,10 @@
 /** Copies what is known of the promise at the bottom of an await stack. */
 import { isPrograms, type Place, programFrames, type Stack } from '../../core/call-site.js';
 import { isStreamSocket } from '../../inspect/active.js';
+import { isWorker } from '../../inspect/handles.js';
 import { classNameOf, peekObject } from '../../inspect/peek.js';
 import { handleOf } from '../../inspect/sockets.js';
-import { hasUnreadData } from '../../inspect/streams.js';
+import { hasUnreadData, isStream, troubleNear } from '../../inspect/streams.js';
 import { isAttached } from '../../record/listeners.js';
 import type { Listened, PromiseRecord } from '../../record/records.js';
 import type { ProgramText } from '../../inspect/program-text.js';
@@ -41,6 +42,7 @@ export function awaitedOf(leaf: PromiseRecord, look: Look, text: ProgramText): A
     api: made.isOurs ? undefined : nodeFunctionAt(leaf.site!.places!),
     isCollected: made.promise.deref() === undefined,
     events: made.listened?.map((listened) => eventFact(listened, text.event(listened.event, stack))),
+    near: made.listened && troubleNear(made.listened.flatMap(({ emitter }) => emitter.deref() ?? [])),
     handles: made.started && startedFacts(made.started, look),
   };
 }
@@ -60,7 +62,11 @@ function nodeFunctionAt(places: readonly Place[]): string | undefined {
 function eventFact(listened: Listened, name: string): EventFact {
   const emitter = listened.emitter.deref();
   if (!emitter) return { name, state: 'collected' };
-  const fact = { name, emitter: emitter === process ? 'process' : classNameOf(emitter) };
+  const fact = {
+    name,
+    emitter: emitter === process ? 'process' : isWorker(emitter) ? 'Worker' : classNameOf(emitter),
+    isStream: isStream(emitter),
+  };
   const exit = exitOf(emitter);
   if (!isAttached(listened)) return { ...fact, state: 'removed' };
   if (exit) return { ...fact, state: 'exited', ...exit };

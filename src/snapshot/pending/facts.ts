@@ -3,6 +3,7 @@
  * hold no payloads. A field is absent where it could not be seen. Times are on the clock of `Facts.takenAt`.
  */
 import type { Stack, StackFrame } from '../../core/call-site.js';
+import type { Failure } from '../../core/failure.js';
 import type { KernelThread } from '../../memory/kernel.js';
 
 export interface Facts {
@@ -17,6 +18,7 @@ export interface Facts {
   closes?: CloseFact[];
   queries?: QueryFact[];
   pools?: PoolFact[];
+  mishaps?: MishapFact[];
   /** The user's waits in the process's other threads. */
   workers?: Facts[];
   /** Whole sentences: what could not be seen, and what would show it. */
@@ -27,6 +29,8 @@ export interface Facts {
 export interface ThreadFact extends Partial<Pick<KernelThread, 'state' | 'call' | 'descriptor'>> {
   /** Node's `threadId`, which is 0 for the main thread. */
   id: number;
+  /** It is Node's own, and runs the hooks of `register()`. */
+  isLoader?: boolean;
   /** It is asleep in its event loop. */
   isIdle?: boolean;
   /** Its event loop did not turn between two looks, which were this far apart. */
@@ -90,6 +94,31 @@ export interface Awaited {
   handles?: HandleFact[];
   /** The pool in whose queue it stands. */
   pool?: PoolFact;
+  near?: NearFact;
+  /** For an `import()`: the files from that module, through static imports, to one that is at a top-level await. */
+  imports?: string[];
+}
+
+/** The state of the emitter that is listened to, or of a stream that it has or is piped with. */
+export interface NearFact {
+  /** `writing` has data that it has not called back for. */
+  state: 'failed' | 'destroyed' | 'full' | 'paused' | 'closed' | 'writing';
+  isStream: boolean;
+  /** Its class, and where that is defined. */
+  name?: string;
+  at?: StackFrame;
+  error?: Failure;
+}
+
+/** A worker that has ended, a peer that cannot be reached, or a handle that was unref'd. `stack` made it, and `since` is the last time. */
+export interface MishapFact extends Fact {
+  kind: 'worker' | 'connection' | 'unrefed';
+  error?: Failure;
+  exit?: number;
+  /** The line that threw, or that called `process.exit()`. */
+  endedAt?: Stack;
+  address?: string;
+  handle?: HandleFact;
 }
 
 /** What keeps the function that would resolve a promise, where that is no timer, listener or pool. */
@@ -127,6 +156,7 @@ export interface EventFact {
   exit?: number | string;
   /** The emitter is a stream that is not flowing, with data in its buffer. */
   hasUnreadData?: boolean;
+  isStream?: boolean;
 }
 
 /** Something that keeps the event loop alive. `stack` is the line that made it. */
@@ -153,7 +183,7 @@ export interface HandleFact extends Fact {
   callback?: StackFrame;
   /** A child's program without its arguments, the class of an `other`, or whose a `port` is. */
   name?: string;
-  /** `host:port` or a path: a socket's peer, or where a server listens. */
+  /** `host:port` or a path: a socket's peer, where a server listens, or what a watcher watches. */
   address?: string;
   /** A child's pid, or a worker's thread id. */
   id?: number;
@@ -167,6 +197,10 @@ export interface HandleFact extends Fact {
   hasOpenStdin?: boolean;
   /** Inside `Awaited`: it has fired, been cleared, closed or exited. For a `pipe`: its child has exited. */
   isOver?: boolean;
+  /** For a `pipe`: which of its child's it is. */
+  stream?: string;
+  /** For a timer inside `Awaited`. */
+  isUnrefed?: boolean;
   socket?: SocketFact;
 }
 
@@ -210,8 +244,10 @@ export interface RequestFact extends Fact {
   state: 'unanswered' | 'streaming';
   /** What `stack` is: `handler` if absent, `middleware`, `preHandler hook`. */
   entered?: string;
-  /** The client has yet to send all of its body, nobody reads it, or the stream that it is piped to takes no more. */
-  body?: 'incomplete' | 'unread' | 'backed-up';
+  /** The client has yet to send all of its body, nobody reads it, or the stream that it is piped to takes no more. `read` is only said inside a library. */
+  body?: 'incomplete' | 'unread' | 'backed-up' | 'read';
+  /** Of what its body is piped to. */
+  near?: NearFact;
   /** From a W3C `traceparent`. */
   traceId?: string;
 }

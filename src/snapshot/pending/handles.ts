@@ -14,8 +14,10 @@ import {
   peekString,
   peekSymbol,
 } from '../../inspect/peek.js';
+import { isWorker, pipeOf } from '../../inspect/handles.js';
 import { handleOf, serverOf } from '../../inspect/sockets.js';
-import { bodyBytes, carried, unlisted } from '../../record/handles.js';
+import { isRefed, nextImmediate } from '../../inspect/timers.js';
+import { bodyBytes, carried, unlisted, watchedPaths } from '../../record/handles.js';
 import { origins } from '../../record/origins.js';
 import type { Made, Origin } from '../../record/records.js';
 import { recentImmediate } from '../../record/timers.js';
@@ -47,15 +49,16 @@ export function handleFacts(look: Look): HandleFact[] {
       if (!parent) return fact;
       return fact.kind === 'worker'
         ? { ...fact, kind: 'port', name: 'worker' }
-        : { ...fact, kind: 'pipe', isOver: exitOf(parent) !== undefined };
+        : { ...fact, ...pipeOf(parent, subject) };
     });
-  return [...facts, ...immediateFacts()];
+  return [...facts, ...immediateFacts(look)];
 }
 
 /** One that was set a moment ago, if any is waiting now. */
-function immediateFacts(): HandleFact[] {
+function immediateFacts({ locator }: Look): HandleFact[] {
+  if (!process.getActiveResourcesInfo().includes('Immediate')) return [];
   const origin = recentImmediate();
-  if (!origin?.site?.frames[0] || !process.getActiveResourcesInfo().includes('Immediate')) return [];
+  if (!origin?.site?.frames[0]) return nextImmediate(locator);
   return [{ ...originFact(origin), kind: 'immediate', since: undefined }];
 }
 
@@ -64,7 +67,7 @@ export function originFact({ site, since, owner, calledAt, rounds }: Origin): Om
 }
 
 function isSpawned(subject: object): boolean {
-  return isKindOf(subject, 'ChildProcess') || isKindOf(subject, 'Worker');
+  return isKindOf(subject, 'ChildProcess') || isWorker(subject);
 }
 
 /** Notes which outbound sockets have moved, and which operations are under way, so that a later look can give their ages. */
@@ -90,7 +93,14 @@ function startedFact(started: object | undefined, origin: Origin, look: Look): H
   if (origin.delayMs !== undefined) {
     const kind = peek(started, '_repeat') ? 'interval' : 'timer';
     const isOver = peek(started, '_destroyed') !== false;
-    return { kind, uid: started && idOf(started), ...originFact(origin), timeoutMs: origin.delayMs, isOver };
+    return {
+      kind,
+      uid: started && idOf(started),
+      ...originFact(origin),
+      timeoutMs: origin.delayMs,
+      isOver,
+      isUnrefed: !isOver && !isRefed(started!),
+    };
   }
   // An HTTP request stands for its socket.
   const subject = peekObject(started, 'socket') ?? started;
@@ -140,6 +150,7 @@ function describe(subject: object, look: Look): HandleFact {
     const response = peekObject(subject, '_httpMessage', 'res');
     if (socket.exchange && response) socket.exchange.bytesReceived = bodyBytes.get(response) ?? (request && 0);
   }
+  if (fact.kind === 'watcher') fact.address = watchedPaths.get(subject);
   if (isOperation(subject)) fact.since = activeAt(subject, look);
   if (fact.kind === 'child') fact.hasOpenStdin = isWritable(peekObject(subject, 'stdin'));
   if (subject instanceof MessagePort && !origin) {

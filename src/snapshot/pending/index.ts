@@ -12,6 +12,7 @@ import { handleFacts, noteActivity } from './handles.js';
 import { Inbound } from './inbound.js';
 import { jobFacts } from './jobs.js';
 import { type EarlierLooks, Look, type Marks } from './look.js';
+import { mishapFacts } from './mishaps.js';
 import { lateFacts, taskFacts, waitFacts } from './waits.js';
 
 export interface FactsOptions {
@@ -43,6 +44,7 @@ export function takeFacts({
       requests: inbound.requests(),
       jobs: jobFacts(look),
       closes: owned(inbound.closes()),
+      mishaps: mishapFacts(),
       queries: owned(queryFacts() ?? []),
       unseen: [
         ...(gaps.dropped > 0 ? [`The ${numeral(gaps.dropped)} oldest awaits were forgotten, to save memory.`] : []),

@@ -28,6 +28,7 @@ export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts
       connections: close.connections.map((each) => ({ ...each, request: each.request && plain(each.request) })),
     })),
     jobs: facts.jobs?.map(plain),
+    mishaps: facts.mishaps?.map((mishap) => ({ ...plain(mishap), endedAt: mishap.endedAt?.map(frame) })),
     queries: facts.queries?.map(plain),
   };
 }

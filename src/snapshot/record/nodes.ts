@@ -92,6 +92,7 @@ export function resourceFacts({ uid, options, name, knownSites }: Resource, capa
     kind,
     name,
     library,
+    stack: options.site?.frames,
     capacity,
     free: 0,
     isPlainAsync: true,

@@ -7,6 +7,7 @@ import { unlessGone } from '../../core/gone.js';
 import { signalListeners } from '../../core/process-handles.js';
 import { isAtLeast } from '../../core/version.js';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
+import { isWorker } from '../../inspect/handles.js';
 import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
 import { atomicWaits, subscribers, unlisted } from '../../record/handles.js';
 import { origins } from '../../record/origins.js';
@@ -120,7 +121,7 @@ function isStandardStream(subject: object): boolean {
 
 function kindOf(subject: object): WorkFact['kind'] {
   if (isKindOf(subject, 'Server')) return 'server';
-  return isKindOf(subject, 'ChildProcess') ? 'child' : isKindOf(subject, 'Worker') ? 'worker' : 'io';
+  return isKindOf(subject, 'ChildProcess') ? 'child' : isWorker(subject) ? 'worker' : 'io';
 }
 
 /** A socket's `_handle` is a getter, and a UDP socket keeps it with its state. */

@@ -4,8 +4,9 @@ import type { Session } from 'node:inspector/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessGone } from '../../core/gone.js';
 import { type BlockedThread, blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
+import { readOwnProcess } from '../../inspect/own-process.js';
 import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
-import { PROBE_KEY, type Sample } from './protocol.js';
+import { type Probe, PROBE_KEY } from './protocol.js';
 
 /** Gives nothing once the session's time is up. */
 type InTime = <T>(answer: Promise<T>) => Promise<T | undefined>;
@@ -16,24 +17,29 @@ const ANSWER_MS = 300;
 /** Interrupts the main thread to see what it is running. */
 export async function lookAtMainThread(): Promise<BlockedThread | 'paused'> {
   const seen = await withSession(async (session, inTime) => {
-    let isInspectable = false;
-    const thread = await sampleBlockedThread(async () => {
+    const ask = async <K extends keyof Probe>(method: K): Promise<ReturnType<Probe[K]> | undefined> => {
       const asked = session.post('Runtime.evaluate', {
-        expression: `${PROBE}.sample()`,
+        expression: `${PROBE}.${method}()`,
         returnByValue: true,
         silent: true,
       });
-      const sample: Sample | undefined = (await inTime(asked))?.result.value;
+      return (await inTime(asked))?.result.value;
+    };
+    let isInspectable = false;
+    const thread = await sampleBlockedThread(async () => {
+      const sample = await ask('sample');
       isInspectable ||= sample?.isInspectable === true;
       return sample;
     });
+    if (thread.state === 'Atomics.wait') Object.assign(thread, await ask('workers'));
     if (!isInspectable) return thread;
     // A thread that is paused says so to each debugger that joins. Until it has answered, that is assumed.
     let isPaused = false;
     session.once('Debugger.paused', () => (isPaused = true));
     return (await inTime(session.post('Debugger.enable'))) && !isPaused ? thread : 'paused';
   });
-  return seen ?? blockedThreadOf([]);
+  if (!seen || seen === 'paused') return seen ?? blockedThreadOf([]);
+  return seen.living || seen.state === 'loader' ? { ...seen, threads: (await readOwnProcess()).threads } : seen;
 }
 
 /** Zero where the system does not say. */

@@ -1,0 +1,57 @@
+/** Copies what has lately gone wrong, or been let go of, beside what is waiting. */
+import type { Worker } from 'node:worker_threads';
+import { programFrames } from '../../core/call-site.js';
+import { now } from '../../core/clock.js';
+import { activeHandles, isStreamSocket } from '../../inspect/active.js';
+import { handleFactOf, isWorker } from '../../inspect/handles.js';
+import { peek } from '../../inspect/peek.js';
+import { addressOf, endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
+import { unlisted } from '../../record/handles.js';
+import { type Mishap, MISHAP_MS, mishaps, readLastWords } from '../../record/mishaps.js';
+import { origins } from '../../record/origins.js';
+import type { MishapFact } from './facts.js';
+
+export interface Workers {
+  ended: MishapFact[];
+  living: number;
+}
+
+/** The latest first. A peer that has been reached since is left out. */
+export function mishapFacts(): MishapFact[] {
+  const isOver = ({ peer, at }: Mishap): boolean => peer !== undefined && (now() - at > MISHAP_MS || isReached(peer));
+  return [...mishaps.values()].flatMap((mishap) => (isOver(mishap) ? [] : factOf(mishap))).reverse();
+}
+
+/** For a main thread that is asleep in `Atomics.wait`, and has been interrupted. */
+export function workersOfSleeper(): Workers {
+  const started = unlistedHandles().filter((each) => isWorker(each) && handleOf(each)) as Worker[];
+  for (const worker of started) readLastWords(worker);
+  return {
+    ended: [...mishaps.values()].flatMap((mishap) => (mishap.kind === 'worker' ? factOf(mishap) : [])).reverse(),
+    living: started.filter(({ threadId }) => !mishaps.has(threadId)).length,
+  };
+}
+
+/** Once the event loop has run dry, whatever is still open has been unref'd. */
+export function unrefedFacts(): MishapFact[] {
+  return unlistedHandles().flatMap((subject): MishapFact[] => {
+    const handle = handleOf(subject) && handleFactOf(subject);
+    return handle ? [{ kind: 'unrefed', handle, stack: programFrames(origins.get(subject)?.site) }] : [];
+  });
+}
+
+function unlistedHandles(): object[] {
+  return [...unlisted].flatMap((each) => each.deref() ?? []);
+}
+
+function factOf({ origin, at, peer, ...rest }: Mishap): MishapFact {
+  return { ...rest, stack: programFrames(origin?.site), since: at, address: peer && addressOf(peer) };
+}
+
+function isReached(peer: NonNullable<Mishap['peer']>): boolean {
+  return activeHandles().some((socket) => {
+    if (!isStreamSocket(socket) || serverOf(socket) || peek(socket, 'connecting')) return false;
+    const { port } = endpointOf(socket, 'getpeername');
+    return peer.port === undefined ? peek(socket, '_host') === peer.address : port === peer.port;
+  });
+}
