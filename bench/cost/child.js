@@ -1,7 +1,8 @@
 import { fork, spawnSync } from 'node:child_process';
+import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
-const REGISTER = import.meta.resolve('futurelock/register');
+const REGISTER = createRequire(import.meta.url).resolve('futurelock/register');
 const pathOf = (name) => fileURLToPath(new URL(`programs/${name}.js`, import.meta.url));
 
 /** `mode` is `unwatched`, `opentelemetry` or a trace. */
@@ -9,7 +10,7 @@ function launchOptions({ mode, execArgv = [], env = {} }) {
   const all = { ...process.env, ...env };
   if (mode === 'unwatched') return { execArgv, env: all };
   if (mode === 'opentelemetry') return { execArgv: [...execArgv, '--import', pathOf('opentelemetry')], env: all };
-  return { execArgv: [...execArgv, '--import', REGISTER], env: { ...all, FUTURELOCK_TRACE: mode } };
+  return { execArgv: [...execArgv, '--require', REGISTER], env: { ...all, FUTURELOCK_TRACE: mode } };
 }
 
 /** Starts one of `programs/`. `next()` resolves with its next message. */

@@ -21,7 +21,7 @@ export function* fastPaths() {
 }
 
 export async function* startUp({ rounds }) {
-  yield ['Start-up', 'Unwatched', 'Time added', 'Memory added'];
+  yield ['Start-up', 'Unwatched', 'Added until ready', 'Added on all threads', 'Memory added'];
   for (const [title, program] of [
     ['An empty program', 'start-empty'],
     ['Fastify, until it listens', 'start-fastify'],
@@ -37,6 +37,7 @@ export async function* startUp({ rounds }) {
       title,
       `${base('readyMs')} ms, ${base('megabytes')} MB`,
       `${added('readyMs')} ms`,
+      `${added('allMs')} ms`,
       `${added('megabytes')} MB`,
     ];
   }

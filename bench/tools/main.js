@@ -31,7 +31,7 @@ function underMocha(name, ...tests) {
 }
 
 function underJest(name) {
-  const jest = node(installed('jest/bin/jest.js'), '--runInBand');
+  const jest = node(installed('jest/bin/jest.js'), '--runInBand', '--transform', '{}');
   return [jest, [...jest, '--setupFiles', inRoot('dist/testing/jest.cjs')], checkOut(name), 1.3];
 }
 
@@ -55,7 +55,7 @@ function underRun(script, ...args) {
 
 const ROWS = {
   "node:test, some of Fastify's suite": () =>
-    underNodeTest('fastify', /^(async-await|hooks-async|inject|route\.[1-4])\.test/),
+    underNodeTest('fastify', /^(async-await|hooks-async|inject|route\.[124])\.test/),
   "node:test, avvio's suite": () => underNodeTest('avvio', /^(after|await|basic|close).*\.test\.js$/),
   "mocha, packet-reader's suite": () => underMocha('packet-reader', 'test'),
   "Jest, gensync's suite": () => underJest('gensync'),

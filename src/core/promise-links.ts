@@ -1,4 +1,5 @@
-/** The bridge between the executor and the await graph, so that a cycle can cross it. */
+/** What the executor and the recorder tell each other of promises and timers, so that a cycle can cross between them. */
+
 const links = {
   listener: undefined as ((promise: Promise<unknown>, subject: object) => void) | undefined,
   watch: undefined as (() => void) | undefined,
@@ -20,4 +21,28 @@ export function needAwaitGraph(): void {
 export function onPromiseLink(listener: typeof links.listener, watch: () => void): void {
   links.listener = listener;
   links.watch = watch;
+}
+
+export interface NodeTimer {
+  _destroyed?: boolean;
+  _onTimeout?: unknown;
+}
+
+/** Tells the executor of the timers that the program sets, since a task may give one its guard. */
+export const timerLinks = {
+  listener: undefined as ((timer: NodeTimer, callback: unknown) => void) | undefined,
+  isNeeded: false,
+  watch: undefined as (() => void) | undefined,
+};
+
+/** The program has one of the executor's locks. At `trace: light`, nothing else is a reason to patch the timers. */
+export function needTimers(): void {
+  if (timerLinks.isNeeded) return;
+  timerLinks.isNeeded = true;
+  timerLinks.watch?.();
+}
+
+export function onTimersNeeded(watch: () => void): void {
+  timerLinks.watch = watch;
+  if (timerLinks.isNeeded) watch();
 }

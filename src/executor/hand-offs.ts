@@ -1,5 +1,5 @@
 /** Notes where a task's guards and pins may have gone: to a timer that it set, or to a task that it spawned. */
-import { timerLinks } from '../core/timer-links.js';
+import { timerLinks } from '../core/promise-links.js';
 import { context } from './context.js';
 import type { TaskRecord, TaskExtras } from './records.js';
 

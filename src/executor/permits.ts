@@ -10,7 +10,7 @@ import { FuturelockError } from '../core/errors.js';
 import { List } from '../core/list.js';
 import { type Countable, noteNamed } from '../core/named.js';
 import { SiteBudget } from '../core/site-budget.js';
-import { needTimers } from '../core/timer-links.js';
+import { needTimers } from '../core/promise-links.js';
 import { labelOf } from './arguments.js';
 import { context, stamp } from './context.js';
 import { PENDING, type Pending } from './future.js';

@@ -6,7 +6,7 @@
  */
 import type { CallSite } from '../core/call-site.js';
 import type { Link, List } from '../core/list.js';
-import type { NodeTimer } from '../core/timer-links.js';
+import type { NodeTimer } from '../core/promise-links.js';
 import type { Indexed } from './indexed-set.js';
 import type { Runtime } from './runtime.js';
 

@@ -8,7 +8,7 @@ import { type CallSite, callerAt, captureSite, isUsersCall } from '../core/call-
 import { now } from '../core/clock.js';
 import { type AnyFunction, observeMethod, type Observer, onDemand, type Undo } from '../core/patch.js';
 import { packageNameOf } from '../core/stack.js';
-import { timerLinks } from '../core/timer-links.js';
+import { timerLinks } from '../core/promise-links.js';
 import { clearTimeout, setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { handOut } from './awaits.js';
