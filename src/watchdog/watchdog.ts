@@ -1,7 +1,6 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { warnOnce } from '../core/faults.js';
-import { shared } from '../core/shared.js';
 import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/timers.js';
 import type { Finding } from '../diagnose/finding.js';
 import { isCutShort } from '../diagnose/index.js';
@@ -29,9 +28,7 @@ import { type DumpRequest, serveDumps } from './dump/server.js';
 import { type Config, Examiner, type Update, type Verdict } from './examiner.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
 import { watchForShutdown } from './signals.js';
-import { ThreadHandle } from './thread/handle.js';
-import { THREAD_FILE } from './thread/location.js';
-import { installProbe } from './thread/probe.js';
+import { installProbe, THREAD_FILE, ThreadHandle } from './thread/handle.js';
 import type { DumpAnswer } from './thread/protocol.js';
 
 const LATE_START_MS = 1000;
@@ -136,7 +133,7 @@ export class Watchdog {
   #startLate(): void {
     clearTimeout(this.#lateStart);
     this.#lateStart = undefined;
-    this.#startThread(THREAD_FILE!);
+    this.#startThread(THREAD_FILE as URL);
   }
 
   #startThread(file: URL): void {
@@ -348,11 +345,14 @@ function guarded(act: () => void): void {
   }
 }
 
+const keptTicks: object[] = [];
+
 /**
  * Before Node 24, a full garbage collection that finds no `nextTick` pending discards the shape of a tick's object, and
  * every later `nextTick` is five times slower: a fifth of an HTTP server's time. What we allocate at start-up can bring
  * such a collection on, so one tick's object is kept.
  */
 function keepTickShape(): void {
-  if (parseInt(process.versions.node) < 24) process.nextTick(() => shared('tick', executionAsyncResource));
+  if (parseInt(process.versions.node) >= 24 || keptTicks.length > 0) return;
+  process.nextTick(() => keptTicks.push(executionAsyncResource()));
 }

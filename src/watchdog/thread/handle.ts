@@ -1,3 +1,6 @@
+import { closeSync } from 'node:fs';
+import { sampleRunningStack } from '../../core/running-stack.js';
+import { workersOfSleeper } from '../../snapshot/pending/mishaps.js';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, type Worker } from 'node:worker_threads';
 import { contained, warnOnce } from '../../core/faults.js';
 import { startOwnThread } from '../../core/own-thread.js';
@@ -6,7 +9,15 @@ import type { Snapshot } from '../../snapshot/graph.js';
 import type { DumpRequest } from '../dump/server.js';
 import type { Config, Examiner, Update } from '../examiner.js';
 import { terminalColumns } from '../output/log.js';
-import { Baton, type DumpAnswer, type ThreadData, type ToMain, type ToThread } from './protocol.js';
+import {
+  Baton,
+  type DumpAnswer,
+  type Probe,
+  PROBE_KEY,
+  type ThreadData,
+  type ToMain,
+  type ToThread,
+} from './protocol.js';
 
 export interface ThreadListener {
   onTick(): void;
@@ -129,3 +140,23 @@ export class ThreadHandle {
     this.#listener.onDeath(error);
   }
 }
+
+/** Leaves on the main thread what the watchdog's thread calls when it is blocked. */
+export function installProbe(exit: () => void): void {
+  const probe: Probe = {
+    sample: () => ({
+      ...sampleRunningStack(),
+      isInspectable: process.getBuiltinModule('node:inspector').url() !== undefined,
+    }),
+    workers: () => workersOfSleeper(),
+    exit() {
+      // After the app's own listeners, Node would announce that it waits for a debugger, which is only us.
+      process.on('exit', () => closeSync(2));
+      exit();
+    },
+  };
+  Object.defineProperty(globalThis, Symbol.for(PROBE_KEY), { value: probe, configurable: true });
+}
+
+/** The file that the watchdog's thread starts from. In an app's bundle there is none. */
+export const THREAD_FILE = import.meta.url && new URL('./start.cjs', import.meta.url);
