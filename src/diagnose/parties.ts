@@ -5,6 +5,7 @@ import type { GraphNode, HoldNode, NodeId, ResourceNode, WaitNode } from '../sna
 import type { Dependencies } from './dependencies.js';
 import type { Examination } from './examination.js';
 import type { CycleStep, Party } from './finding.js';
+import { hasUserFrame } from './lines.js';
 import { waitOfHolder } from './pending.js';
 
 const MAX_PARTIES = 50;
@@ -24,7 +25,12 @@ export function describeHolders(
     const parkedAt = node.parkedAt ?? parked?.stack;
     const wait =
       state === undefined || node.fault ? undefined : waitOfHolder(node.claimId, parked, exam.snapshot.facts);
-    if (wait) return { ...party, state: `is waiting for ${wait.phrase}`, parkedAt: wait.stack };
+    if (wait)
+      return {
+        ...party,
+        state: `is waiting for ${wait.phrase}`,
+        parkedAt: hasUserFrame(wait.stack) || !parkedAt ? wait.stack : parkedAt,
+      };
     return {
       ...party,
       state:

@@ -36,7 +36,9 @@ export function judgeHandResolved(snapshot: Snapshot): Snapshot {
 
 /** A promise that a later call of its maker awaits is a turn at a lock, and waits for whoever has its resolve function. */
 function byResolver({ resolver, isAwaitedByLaterCall }: ByHandFacts): Partial<ActorNode> | undefined {
-  if (!resolver || (!isAwaitedByLaterCall && (resolver.isUntracked || hasArranged(resolver)))) return undefined;
+  // With no holder, it was made by a plain callback, and what that went on to do was not seen.
+  if (!resolver?.holders.length || (!isAwaitedByLaterCall && (resolver.isUntracked || hasArranged(resolver))))
+    return undefined;
   const { by, escapes, fault } = locateGuard(resolver);
   const stored = escapeOf('resolver-stored');
   escapes.push(isAwaitedByLaterCall ? possibly(stored) : stored);
