@@ -55,7 +55,7 @@ test('each kind of server has its stuck requests logged, with the last function 
 });
 
 test("a framework's close() that waits is put down to the user's call, and is no leak", async () => {
-  await withProgram(SHUTDOWN, {}, async (program) => {
+  await withProgram(SHUTDOWN, { env: SLOW_START }, async (program) => {
     await program.until(() => program.findings.length >= 2);
     expect(program.findings.map(({ kind }) => kind)).toEqual(['stall', 'stall']);
     expect(program.findings.find(({ resource }) => resource.kind === 'server')).toMatchObject({
