@@ -1,10 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
-/** They need a database server or a browser. `npm test` leaves them out. */
+/** They need a database or a browser, or start many servers of their own. `npm test` leaves them out. */
 const SERVERS = [
   'test/{adapters/databases,hangs,service}/**/*.test.ts',
   'test/**/{service,*.server}.test.ts',
   'test/{executor/transaction,report/html,testing/guarded,testing/hazards}.test.ts',
+  'test/{adapters/io/reports,cli/attach*,memory/busy,pending/cases}.test.ts',
 ];
 /** They call the code directly, and seldom start a process. */
 const UNITS = [

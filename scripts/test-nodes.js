@@ -5,15 +5,32 @@ import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { delimiter, dirname, join, relative } from 'node:path';
 
 const SUPPORTED = ['20', '22', '24', '26'];
-/** Tests of what rests on the hooks, loaders, streams, inspector, test runner or heap layout of one version. */
-const INSIDES = [
-  ...['cli', 'core', 'faults', 'inspect', 'memory', 'patches', 'pending', 'record', 'watchdog'].map(
-    (name) => `${name}/`,
-  ),
-  ...['adapters/io/', 'adapters/loading', 'adapters/locks', 'adapters/track', 'adapters/unwatched'],
-  ...['executor/diagnosis', 'executor/processes', 'hangs/cases'],
-  ...['testing/assertions', 'testing/fake-clock', 'testing/guarded', 'testing/runners', 'testing/unchanged'],
-].map((path) => `test/${path}`);
+/** Tests of what rests on the hooks, loaders, streams, inspector, test runner or heap layout of one version, by how their names start. */
+const INSIDES = Object.entries({
+  adapters: ['io/', 'load', 'locks.', 'track'],
+  cli: ['attach.', 'attach-leaving', 'family'],
+  core: [''],
+  executor: ['diagnosis', 'processes'],
+  faults: ['extremes', 'programs'],
+  hangs: ['cases'],
+  inspect: [''],
+  memory: [''],
+  patches: [''],
+  pending: ['cases', 'causes', 'run', 'service'],
+  record: [''],
+  testing: ['fake-clock', 'guarded', 'runners', 'unchanged'],
+  watchdog: [
+    'blocked-loop',
+    'copies',
+    'descendants',
+    'exit',
+    'own-thread',
+    'processes',
+    'source-maps',
+    'stderr',
+    'symlinks',
+  ],
+}).flatMap(([folder, starts]) => starts.map((start) => `test/${folder}/${start}`));
 const OWN = process.versions.node.split('.')[0];
 const FAILURE_LENGTH = 1500;
 const ROOT = join(import.meta.dirname, '..');
