@@ -13,6 +13,8 @@ async function startParent(kind, mode, ...flags) {
   return { parent, children: JSON.parse(await parent.until(({ stdout }) => stdout)) };
 }
 
+/** The children are read from outside where the system allows, and the parent's refusal is then a part of the report. */
+const saidBy = ({ stdout, stderr }) => (stdout + stderr).replace(/\s+/g, ' ');
 const openings = ({ stderr }) => stderr.split('Debugger listening').length - 1;
 const portsOf = (pids) => pids.flatMap((pid) => listenersOf(pid));
 
@@ -37,10 +39,7 @@ describe.runIf(isLinux)('attaching to a process with children', () => {
 
   test("closes that of a wrapper's child, and names the child", async () => {
     const { parent, children } = await startParent('wrapper', 'idles');
-    expect(await attach(parent.pid)).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining(`futurelock dump ${children[0]} --attach`),
-    });
+    expect(saidBy(await attach(parent.pid))).toContain(`futurelock dump ${children[0]} --attach`);
     expect(portsOf(children)).toEqual([]);
   });
 
@@ -56,9 +55,9 @@ describe.runIf(isLinux)('attaching to a process with children', () => {
     [['wrapper', 'listens', '--inspect-port=0.0.0.0:0'], 'not loopback'],
   ])('sends no signal if it could harm a child: %j', async (args, reason) => {
     const { parent, children } = await startParent(...args);
-    const { code, stderr } = await attach(parent.pid);
-    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining(reason) });
-    expect(stderr).toContain('(target.js)');
+    const said = saidBy(await attach(parent.pid));
+    expect(said).toMatch(/Not attaching to process \d+: it may pass the signal on to process \d+ \(target.js\)/);
+    expect(said).toContain(reason);
     expect({ openings: openings(parent), areAlive: children.every(birthOf) }).toEqual({ openings: 0, areAlive: true });
   });
 });

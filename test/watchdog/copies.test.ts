@@ -25,7 +25,11 @@ function install(name, version = OWN) {
 }
 
 const runBeside = (copy, env?) =>
-  runProgram(fixture('uses-own-copy.js'), { register: false, nodeArgs: ['-r', join(copy, 'dist/register.cjs')], env });
+  runProgram(fixture('uses-own-copy.js'), {
+    register: false,
+    nodeArgs: ['-r', join(copy, 'dist/register.cjs')],
+    env: { FUTURELOCK_THRESHOLD: '1m', ...env },
+  });
 
 describe.concurrent('beside a preloaded copy', () => {
   test.for([OWN, '99.0.0'])('of version %s, there is one watchdog', async (version) => {
