@@ -76,7 +76,7 @@ export function keyOf({
   stack,
   related = [],
 }: Pick<Pending, 'type' | 'label' | 'stack' | 'related'>): string {
-  const made = type === 'await' ? related[0]?.stack.slice(0, 1) : undefined;
+  const made = type === 'await' && related[0]?.caption !== 'inside' ? related[0]?.stack.slice(0, 1) : undefined;
   return [type, label, linesKey(stack), linesKey(made ?? [])].join('\0');
 }
 

@@ -1,4 +1,5 @@
 /** What is waiting, at which line and for what: as a list for a report, or for one party of a finding. */
+import { isLibraryFile } from '../core/stack.js';
 import type { Stack } from '../core/call-site.js';
 import { numeral } from '../core/numeral.js';
 import type { GraphNode } from '../snapshot/graph.js';
@@ -14,6 +15,7 @@ import type {
 import { folded, hasUserFrame, isSameLine, libraryOf, lineKey, linesKey } from './lines.js';
 import { countAndAge, type Draft, keyOf, mergeAndRank, type Pending, RANK } from './pending-entry.js';
 import { describeAwaited, poolDraft } from './wording/awaited.js';
+import { causesOf } from './wording/causes.js';
 import { handleDraft, handleKey, handleLabel } from './wording/handles.js';
 import { closeDraft, jobDraft, requestDraft } from './wording/requests.js';
 
@@ -55,7 +57,7 @@ function* draftsOf(facts: Facts): Generator<Draft> {
     const owners = [...(wait.functions?.map(lineKey) ?? []), ...((hasUserFrame(wait.stack) && wait.ties) || [])];
     const served = owners.filter((owner) => handlers.has(owner));
     for (const line of served) if (!waitingAt.has(line)) waitingAt.set(line, wait.stack);
-    const draft = waitDraft(wait, served.length > 0, takenAt);
+    const draft = waitDraft(wait, served.length > 0, facts);
     // A library's socket says more than the library's await of it, and its sleep says no more.
     const spoken = wait.on?.handles?.filter(({ kind }) => draft.rank < RANK.idle || kind === 'timer');
     for (const handle of spoken ?? []) awaitedHandles.add(handleKey(handle));
@@ -117,13 +119,17 @@ function waitsOf({ waits: all = [], handles = [] }: Facts): WaitFact[] {
 }
 
 /** `isBlocking` if a request waits behind it. */
-function waitDraft(wait: WaitFact, isBlocking: boolean, takenAt: number): Draft {
+function waitDraft(wait: WaitFact, isBlocking: boolean, { takenAt, mishaps = [] }: Facts): Draft {
   const { repeats = 0, owner } = wait;
   const awaited = describeAwaited(wait.on, repeats > 1, takenAt);
   const stack = folded(wait.stack);
   const isUsers = hasUserFrame(wait.stack);
   const library = wait.on ? undefined : libraryOf(wait.stack);
   const seen = [stack[0]];
+  // A wait for a peer, a pool or a stream that is seen to be at fault needs no other explanation.
+  const isExplained = wait.on?.pool ?? wait.on?.imports ?? wait.on?.handles?.some(({ socket }) => socket?.exchange);
+  const causes = isUsers && !isExplained && awaited.rank < RANK.idle ? causesOf(wait, mishaps) : [];
+  const inside = [wait.stack[0], wait.on?.stack[0]].find((frame) => frame && isLibraryFile(frame.file));
   return {
     ...awaited,
     type: 'await',
@@ -132,15 +138,21 @@ function waitDraft(wait: WaitFact, isBlocking: boolean, takenAt: number): Draft 
     stack,
     notes: [
       repeats > 1 && `this line has polled ${numeral(repeats)} times`,
+      ...causes.map(({ note }) => note),
       ...(awaited.notes ?? []),
       wait.name && `in task "${wait.name}"`,
       owner && `started by "${owner}"`,
     ],
-    related: awaited.related?.filter(({ stack: lines }) => {
-      const isNew = (!isUsers || hasUserFrame(lines)) && !seen.some((line) => isSameLine(line, lines[0]));
-      seen.push(lines[0]);
-      return isNew;
-    }),
+    hint: causes.length > 0 ? causes[0]!.hint : awaited.hint,
+    related: [
+      ...(awaited.related ?? []).filter(({ stack: lines }) => {
+        const isNew = (!isUsers || hasUserFrame(lines)) && !seen.some((line) => isSameLine(line, lines[0]));
+        seen.push(lines[0]);
+        return isNew;
+      }),
+      ...causes.flatMap(({ related }) => related ?? []),
+      ...(isUsers && inside ? [{ caption: 'inside', stack: [inside] }] : []),
+    ],
     rank: !isUsers ? RANK.library : isBlocking ? Math.min(awaited.rank, RANK.blocking) : awaited.rank,
   };
 }
@@ -210,5 +222,5 @@ function recordedFirst(waits: WaitFact[]): WaitFact[] {
 }
 
 function entriesOf(waits: WaitFact[], facts: Facts): Pending[] {
-  return mergeAndRank(waitsOf({ ...facts, waits }).map((wait) => waitDraft(wait, false, facts.takenAt)));
+  return mergeAndRank(waitsOf({ ...facts, waits }).map((wait) => waitDraft(wait, false, facts)));
 }

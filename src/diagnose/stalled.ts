@@ -5,7 +5,7 @@ import type { Party } from './finding.js';
 import { folded, groupBy, hasUserFrame, libraryOf, linesKey } from './lines.js';
 import { countAndAge } from './pending-entry.js';
 import { mostTelling, waitsFor, type WaitText } from './pending.js';
-import { bodyNote, jobLabel, requestLabel } from './wording/requests.js';
+import { requestNotes, jobLabel, requestLabel } from './wording/requests.js';
 
 /** Equal requests, or equal jobs. The oldest speaks for them. */
 export interface Stalled {
@@ -71,7 +71,7 @@ function describe({ request, job }: Pick<Stalled, 'request' | 'job'>, facts: Fac
   const notes = [
     request?.isAbandoned && 'its client has given up',
     request?.ownPort && 'this same process sent it',
-    request && bodyNote(request),
+    ...(request ? requestNotes(request) : []),
     request && !isKnown && !parkedAt && unknownHandler(request),
     whereItWaits(fact, wait, parkedAt !== undefined),
   ].filter(Boolean);

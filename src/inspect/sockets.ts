@@ -84,6 +84,7 @@ function httpExchange(request: object, bytesRead: number): Exchange {
   const method = methodOf(peek(request, 'method')) ?? 'GET';
   const response = peekObject(request, 'res');
   if (!response) return { method, phase: peek(request, 'finished') === true ? 'awaiting-headers' : 'sending' };
+  if (peek(response, 'complete') === true) return { method, phase: 'unread' };
   const headers = itemsOf(peek(response, 'rawHeaders')).filter((item) => typeof item === 'string');
   const lengthAt = headers.findIndex((name, at) => at % 2 === 0 && name.toLowerCase() === 'content-length');
   if (lengthAt < 0) return { method, phase: 'reading-body' };

@@ -25,11 +25,13 @@ import { takeFacts, takeOverdue } from '../snapshot/pending/index.js';
 import { catchUpWithAwaits } from '../snapshot/pending/waits.js';
 import { markHolders } from '../snapshot/pending/jobs.js';
 import type { Marks } from '../snapshot/pending/look.js';
+import { unfinishedPipes, unrefedFacts } from '../snapshot/pending/mishaps.js';
+import { readOwnProcessNow } from '../inspect/own-process.js';
 import { mapFacts } from '../snapshot/pending/map.js';
 import { takeSnapshotInSlices } from '../snapshot/take.js';
 import type { MonitorSettings } from './monitor.js';
 import { Pacer } from './pacer.js';
-import { type Stall, UnaskedReads } from './unasked-reads.js';
+import { type Read, type Stall, UnaskedReads } from './unasked-reads.js';
 
 /** What is pending, said unasked. */
 export interface Notice {
@@ -53,6 +55,7 @@ export interface LookoutOwner {
 export const LAST_WORDS = 'The process is hung, and is ending with code 70.';
 /** Someone is at the terminal, and should not wait long for a notice. */
 const MAX_GAP_MS = 500;
+const MAX_READ_MS = 2000;
 /** An orchestrator usually kills a process 30 s after its SIGTERM. */
 const MAX_SHUTDOWN_MS = 10_000;
 const SHUTDOWN = 'shutdown';
@@ -78,6 +81,8 @@ export class Lookout {
   #shutdown: { signal: string; since: number; said?: string } | undefined;
   /** The report file has yet to get what the latest read found. It gets that only beside a finding. */
   #owesPending = false;
+  /** A notice waits for one read of memory, which knows who could end each wait. */
+  #readToSpeak: (Partial<Read> & { until?: number }) | undefined;
   #memory: Memory = new Map();
   /** From the last look at what is pending. Absent if nothing seemed wrong then. */
   #facts: Facts | undefined;
@@ -134,15 +139,27 @@ export class Lookout {
   }
 
   /** Called as the process exits: by itself if `drained`, or else through `process.exit()`. */
-  noticeAtExit(drained: boolean): Notice | undefined {
+  noticeAtExit(drained: boolean, isEntryWaiting = false): Notice | undefined {
     if (!speaksUnasked) return undefined;
-    const pending = leftWaiting(pendingOf(mapFacts(this.allFacts(), mapStack)), this.#owner.openFindings(), drained);
+    const recorded = this.allFacts();
+    if (drained) recorded.mishaps?.push(...unrefedFacts());
+    const facts = mapFacts(recorded, mapStack);
+    const findings = this.#owner.openFindings();
+    const left = (waits = facts.waits): Pending[] => leftWaiting(pendingOf({ ...facts, waits }), findings, drained);
+    let pending = left();
+    // The records do not follow an await through Node's module loader.
+    if (drained && (pending.length > 0 || isEntryWaiting)) {
+      const found = readOwnProcessNow().threads?.[0]?.waits ?? [];
+      pending = left(withCauses(facts.waits, found));
+    }
+    if (drained && pending.length === 0 && findings.length === 0)
+      pending = left(mapFacts(unfinishedPipes(), mapStack).waits);
     if (pending.length === 0) return undefined;
     const count = pending.reduce((sum, entry) => sum + entry.count, 0);
     const waiting = `with ${counted(count, 'call')} still waiting`;
     if (drained) {
       const summary = `The process is ending because nothing is left to run, ${waiting}.`;
-      return { summary, pending, advice: process.exitCode ? undefined : MAKE_IT_AN_ERROR };
+      return { summary, pending, advice: process.exitCode || isEntryWaiting ? undefined : MAKE_IT_AN_ERROR };
     }
     const [exit] = mapStack(captureSite(EXIT_DEPTH).frames);
     const where = exit ? ` at ${location(exit, workingDirectory({}))}` : '';
@@ -272,13 +289,30 @@ export class Lookout {
   #speakIfStill(facts: Facts, ages: Ages): void {
     const { threshold } = this.#owner.settings();
     const options = { ages, threshold, findings: this.#owner.openFindings(), said: this.#said };
-    const standstill = findStandstill(pendingOf(mapFacts(facts, mapStack)), options);
+    const read = this.#readToSpeak;
+    if (read?.until && ages.takenAt < read.until) return;
+    this.#readToSpeak = undefined;
+    const mapped = mapFacts(facts, mapStack);
+    const waits = withCauses(mapped.waits, read?.own?.waits ?? []);
+    const standstill = findStandstill(pendingOf({ ...mapped, waits }), options);
     if (!standstill || this.#said.size >= MAX_SAID) return;
-    const { summary, pending, keys } = standstill;
+    const { summary, keys } = standstill;
+    const hasAwait = standstill.pending.some(({ type }) => type === 'await');
+    if (hasAwait && !read) {
+      const awaited = (this.#readToSpeak = { until: ages.takenAt + MAX_READ_MS });
+      return void this.#read().then(() => Object.assign(awaited, this.#reads.latest, { until: undefined }));
+    }
+    const inWorkers = pendingInThreads(read?.workers ?? []).pending;
+    const pending = [...standstill.pending, ...inWorkers.filter(({ type, idle }) => !idle && type !== 'handle')];
     for (const key of keys) this.#said.add(key);
     const unseen = !tracing.all ? [NEEDS_ALL] : facts.unseen?.length ? facts.unseen : undefined;
     this.#owner.onNotice({ summary, pending, unseen });
   }
+}
+
+/** The recorded waits, with what memory has added to them. Of those that only memory has, the imports. */
+function withCauses(recorded: WaitFact[] = [], found: WaitFact[]): WaitFact[] {
+  return combined(recorded, found, true).filter((wait, index) => index < recorded.length || wait.on?.imports);
 }
 
 /** Takes a snapshot in slices. It gives none if that failed. */

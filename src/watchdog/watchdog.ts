@@ -288,6 +288,11 @@ export class Watchdog {
     if (this.#openCount > 0 || hasTimedOut) this.#examineHere(this.#lookout.withFreshFacts(snapshot));
   }
 
+  #namesNoCause(snapshot: Snapshot): boolean {
+    const { findings } = this.#examiner.diagnose(snapshot).diagnosis;
+    return findings.every(({ finding: { holders, cycle } }) => holders.length === 0 && !cycle);
+  }
+
   #finish(drained: boolean, codeIsTheApps: boolean): void {
     const hung = this.#state === 'hung';
     this.#state = 'ended';
@@ -298,7 +303,13 @@ export class Watchdog {
     const { threshold, exit } = this.#examiner.config;
     // What `hung` or an uncaught HangError ends the process for has not cleared.
     const worthChecking = !hung && !this.#justRejected;
-    if (drained || worthChecking) this.#examineAtExit(takeSnapshot({ olderThan: threshold, drained }));
+    const last = drained || worthChecking ? takeSnapshot({ olderThan: threshold, drained }) : undefined;
+    const isEntryWaiting = drained && (last!.isMainUnsettled || last!.entries.length > 0);
+    const tell = (): void => guarded(() => this.#notice(this.#lookout.noticeAtExit(drained, isEntryWaiting)));
+    // That the entry is stuck says less than what it waits for, and so comes second.
+    const tellsFirst = isEntryWaiting && this.#namesNoCause(last!);
+    if (tellsFirst) tell();
+    if (last) this.#examineAtExit(last);
     const { snapshot, diagnosis } = this.#examiner.latest;
     const isFailure =
       exit === 'hung' || this.#hasRejected
@@ -306,7 +317,7 @@ export class Watchdog {
         : isCutShort(snapshot, diagnosis);
     if (drained && isFailure && exit !== 'never' && !codeIsTheApps) process.exitCode = HANG_EXIT_CODE;
     // Any other ending has an error of its own to show.
-    if (drained || !Number(process.exitCode ?? 0)) guarded(() => this.#notice(this.#lookout.noticeAtExit(drained)));
+    if (!tellsFirst && (drained || !Number(process.exitCode ?? 0))) tell();
     // The watchdog's thread may not have got to a worker thread's last news.
     if (this.#examiner.threads.size > 0) this.#examiner.writeReport();
     this.#apply(this.#examiner.catchUp(Infinity));

@@ -16,10 +16,17 @@ const request = (route, since, changes = {}) => ({
 });
 const labels = (facts) => pendingOf({ takenAt, ...facts }).map(({ label, idle }) => (idle ? `idle: ${label}` : label));
 
-test('equal waits are merged, with the age of the oldest and only the user’s frames', () => {
+test('equal waits are merged, with the age of the oldest and the user’s frames apart from the one that waits', () => {
   const wait = (since, line) => ({ stack: [inLibrary(line), at(1), at(2)], since, count: 2 });
   expect(pendingOf({ takenAt, waits: [wait(99_000, 7), wait(60_000, 8)] })).toEqual([
-    { type: 'await', label: 'a promise inside @scope/queue', count: 4, durationMs: 40_000, stack: [at(1), at(2)] },
+    {
+      type: 'await',
+      label: 'a promise inside @scope/queue',
+      count: 4,
+      durationMs: 40_000,
+      stack: [at(1), at(2)],
+      related: [{ caption: 'inside', stack: [inLibrary(8)] }],
+    },
   ]);
 });
 

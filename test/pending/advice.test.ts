@@ -45,7 +45,7 @@ test('a fetch that hangs is listed once', async () => {
 test('a stream that cannot end before it is read is said to be unread', async () => {
   const isEnd = ({ label }) => label === 'an event, "end"';
   expect((await dumpOf('unread', isEnd)).find(isEnd)).toMatchObject({
-    notes: ['the Readable has data that is not being read'],
-    hint: expect.stringContaining('Start its reader'),
+    notes: ['a stream (PassThrough) is full, and nobody reads it', 'the Readable has data that is not being read'],
+    hint: expect.stringContaining('Read that stream'),
   });
 });

@@ -42,7 +42,7 @@ const WORDING = {
   loader: {
     where: " waiting for the loader's thread",
     state: "is asleep until the loader's thread, which runs the hooks of register(), answers it",
-    fix: 'A hook must not wait for the main thread while that is in register() or import.meta.resolve(). Register such a hook last, or let it answer by itself.',
+    fix: 'See what the hook waits for. It must not be the main thread, which cannot answer while it is in register() or import.meta.resolve().',
   },
   child: {
     where: ' in a native call',

@@ -1,9 +1,10 @@
 /** Puts into words what is at the bottom of an await stack. */
 import { numeral } from '../../core/numeral.js';
+import { isLibraryFile } from '../../core/stack.js';
 import type { Awaited, EventFact, HandleFact, PoolFact, ResolverHolder } from '../../snapshot/pending/facts.js';
 import { folded, libraryOf } from '../lines.js';
 import { type Draft, RANK, type Related } from '../pending-entry.js';
-import { childOf, handleHint, handleLabel, handleNotes, OPEN_STDIN } from './handles.js';
+import { childOf, handleHint, handleLabel, handleNotes, inPackages, OPEN_STDIN } from './handles.js';
 
 type AwaitedText = Pick<Draft, 'label' | 'notes' | 'related' | 'hint' | 'rank' | 'child'>;
 
@@ -12,6 +13,7 @@ const MAX_EVENTS = 3;
 const SERVING_EVENTS = new Set('close error connection secureConnection request upgrade session stream'.split(' '));
 /** Behind `events.on`, readline and a stream's iterator. */
 const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator']);
+const LOADER_HOOKS = 'modules/esm/hooks';
 const MODULE_LOADER = 'modules/esm/';
 /** The function that `promisify` returns is in this module, under the name of the one that it wraps. */
 const PROMISIFIED = 'util.';
@@ -19,8 +21,6 @@ const STREAM_END = 'stream/promises.';
 const HINTS = {
   stream: 'Check that the source ends, and that each transform, flush and write of yours calls back on every path.',
   callback: 'Check that every path through that function calls back. If it is async, await it without promisify.',
-  iterator:
-    'Begin the loop before its source can emit or end, with no await in between, and make sure that the source ends.',
   cycle: 'These functions await each other. Take one of the awaits out.',
   thenable:
     'An object with a `then` method is awaited as if it were a promise. Make `then` call back, rename it, or return the object inside another.',
@@ -30,7 +30,7 @@ const HINTS = {
   pipes: "A child's 'close' also waits for its pipes, and comes only once. Listen from the start, or wait for 'exit'.",
   unread: 'A stream ends only once it has been read. Start its reader, and whatever reads from that, before you wait.',
   module:
-    'Look for a top-level await in that module or in its imports. If one of them imports a module that is waiting for this line, move what they share into a third.',
+    'A module cannot finish before the modules that it imports. Move what they share into a third, or do not await this import() at the top level.',
   race: 'A race with no inputs never settles. Check for an empty list first.',
   pool: 'Look for holders that never release it, or that ask for it again while they hold it.',
   poll: 'Give the loop a deadline, and check that its condition can still come true.',
@@ -40,6 +40,7 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   if (!on) return { label: 'a promise', rank: RANK.wait };
   if (on.pool) return { label: poolLabel(on.pool), hint: HINTS.pool, rank: RANK.blocking };
   if (on.resource) return { label: on.resource, rank: RANK.wait };
+  if (on.imports) return importText(on.imports, on.kind === 'cycle');
   const stack = folded(on.stack);
   if (on.kind === 'cycle') return { label: 'itself', hint: HINTS.cycle, rank: RANK.deadEnd };
   if (on.kind === 'thenable') {
@@ -71,20 +72,26 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
     related.push({ caption: handle.socket?.exchange ? 'sent at' : 'started at', stack: folded(handle.stack) });
     const hint = isPolling && isSleep ? HINTS.poll : hintFor(handle);
     const rank = isSleep && !isPolling ? RANK.sleep : handle.kind === 'server' ? RANK.idle : RANK.wait;
-    const label = handleLabel(handle) + (library ? `, in ${library}` : '');
+    const label = handleLabel(handle) + inPackages(handle.stack.length > 0 ? handle.stack : on.stack);
     return { label, notes, related, hint, rank, child: childOf(handle) };
   }
   if (listening.length > 0) {
     const label = `an event, ${[...new Set(listening.map(({ name }) => `"${name}"`))].join(' or ')}`;
     // Signals and messages to the process come from outside, whenever they like.
     if (listening.every(({ emitter }) => emitter === 'process')) return { label, related, rank: RANK.idle };
-    return { label, notes, related, hint: eventHint(listening), rank: isDeadEnd ? RANK.deadEnd : RANK.wait };
+    return {
+      label: label + inPackages(on.stack),
+      notes,
+      related,
+      hint: library ? undefined : eventHint(listening),
+      rank: isDeadEnd ? RANK.deadEnd : RANK.wait,
+    };
   }
   const rank = isDeadEnd ? RANK.deadEnd : RANK.wait;
   if (library) return { label: `a promise inside ${library}`, notes, related, rank };
-  if (on.api && ITERATORS.has(on.api))
-    return { label: 'the next item of a `for await`', notes, related, hint: HINTS.iterator, rank };
-  if (on.api?.startsWith(MODULE_LOADER)) return { label: 'an import()', notes, related, hint: HINTS.module, rank };
+  if (on.api && ITERATORS.has(on.api)) return { label: 'the next item of a `for await`', notes, related, rank };
+  if (on.api?.startsWith(LOADER_HOOKS)) return { label: "an import(), which waits for the loader's thread", rank };
+  if (on.api?.startsWith(MODULE_LOADER)) return { label: 'an import()', related, rank };
   if (on.api?.startsWith(PROMISIFIED)) {
     return { label: 'the callback of a promisified function', notes, related, hint: HINTS.callback, rank };
   }
@@ -97,19 +104,37 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
       hint: on.builtin === 'race' ? HINTS.race : undefined,
       rank,
     };
+  // Whoever holds the resolver may yet call it, so the code that made the promise is not at fault.
   return stack.length > 0
-    ? { label: 'a new Promise', notes, related, hint: HINTS.promise, rank }
+    ? { label: 'a new Promise', notes, related, hint: holder ? undefined : HINTS.promise, rank }
     : { label: 'a promise', notes, related, hint: isDropped ? HINTS.promise : undefined, rank };
 }
 
-function holderNote({ kind, name, owner, isEntry }: ResolverHolder): string {
+/** `files` lead from the module that is being imported to one that is suspended. */
+function importText(files: string[], isCycle: boolean): AwaitedText {
+  const [first, ...rest] = files.map((file) =>
+    file
+      .split(/[\\/]/)
+      .slice(isLibraryFile(file) ? -2 : -1)
+      .join('/'),
+  );
+  const chain = rest.length > 0 ? `${first} imports ${rest.join(', which imports ')}, which` : first;
+  return {
+    label: `an import() of ${first}`,
+    notes: [`the module ${chain} is waiting at a top-level await${isCycle ? ' for this very import()' : ''}`],
+    hint: isCycle ? HINTS.module : undefined,
+    rank: isCycle ? RANK.deadEnd : RANK.sleep,
+  };
+}
+
+function holderNote({ kind, name, owner, isEntry, at }: ResolverHolder): string {
   if (kind === 'function') return 'its resolver is held by another function, which is waiting too';
   if (kind === 'then') return 'its resolver is held by a callback that waits for another promise';
   const place =
     kind === 'variable'
       ? `the variable \`${name}\``
       : `${name ? `the field \`${name}\`` : 'a field'} of ${owner ?? 'an object'}`;
-  return `its resolver is held ${isEntry ? 'in an entry of' : 'by'} ${place}`;
+  return `its resolver is held ${isEntry ? 'in an entry of' : 'by'} ${place}${inPackages(at ? [at] : [])}`;
 }
 
 function holderLines({ kind, at, callback }: ResolverHolder): Related[] {
@@ -120,11 +145,12 @@ function holderLines({ kind, at, callback }: ResolverHolder): Related[] {
   ];
 }
 
-function eventHint(listening: EventFact[]): string {
+function eventHint(listening: EventFact[]): string | undefined {
   if (listening.some(({ name, state }) => name === 'close' && state === 'exited')) return HINTS.pipes;
   if (listening.some(({ hasUnreadData }) => hasUnreadData)) return HINTS.unread;
   const isGone = listening.every(({ state }) => state) && listening.some(({ state }) => state !== 'collected');
-  return isGone ? HINTS.gone : HINTS.event;
+  // A stream that has yet to end has not emitted its ending early.
+  return isGone ? HINTS.gone : listening.some(({ isStream }) => isStream) ? undefined : HINTS.event;
 }
 
 /** How to let go of a handle is no advice for whoever waits for it. */

@@ -34,6 +34,7 @@ const PHASES: Record<Exchange['phase'], string> = {
   sending: 'the request has not been sent in full: it may lack its end()',
   'awaiting-headers': 'no response has begun',
   'reading-body': 'the response has begun',
+  unread: 'the whole response has arrived, and has not been read',
 };
 
 /** `isAlone` if nothing is being waited for, so that the question is why the process has not exited. */
@@ -164,7 +165,8 @@ export function handleHint({ kind, socket, name, isOver }: HandleFact): string |
   if (socket?.exchange?.phase === 'sending' && socket.state !== 'connecting' && !socket.isBackedUp) {
     return 'Call end() on the request, or end the stream that is its body.';
   }
-  if (socket?.exchange && socket.isPaused) return 'Read the response to its end, or call resume() or destroy() on it.';
+  if (socket?.exchange && (socket.isPaused || socket.exchange.phase === 'unread'))
+    return 'Read the response to its end, or call resume() or destroy() on it.';
   return socket?.exchange ? SILENT_PEER : HOW_TO_LET_GO[kind];
 }
 

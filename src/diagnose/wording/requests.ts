@@ -71,10 +71,10 @@ export function requestFix({ entered = 'handler', body, near, stack }: RequestFa
 }
 
 /** Where it is, if that is inside a library, and what has become of its body. */
-export function bodyNote({ body, near, stack }: RequestFact): string | undefined {
+export function requestNotes({ body, near, stack }: RequestFact): string[] {
   const library = hasUserFrame(stack) && packageNameOf(stack[0]!.file);
   const notes = [library && `it is inside ${library}`, body && BODY_NOTES[body], near && nearCause(near).note];
-  return notes.filter(Boolean).join('; ') || undefined;
+  return notes.flatMap((note) => note || []);
 }
 
 /** `waitingAt` is the await stack that runs through its handler. */
@@ -86,7 +86,7 @@ export function requestDraft(request: RequestFact, waitingAt: Stack | undefined,
     ...countAndAge(request, takenAt),
     stack: hasUserFrame(request.stack) ? folded(request.stack) : [],
     caption: `${request.entered ?? 'handler'} at`,
-    notes: isStreaming ? [] : ['no response has begun', bodyNote(request)],
+    notes: isStreaming ? [] : ['no response has begun', ...requestNotes(request)],
     related: waitingAt && [{ caption: 'waiting at', stack: folded(waitingAt) }],
     hint: isStreaming || waitingAt ? undefined : requestFix(request),
     rank: isStreaming ? RANK.idle : RANK.request,

@@ -65,7 +65,11 @@ export class Notes {
   }
 }
 
+const MAX_PIPED = 50;
 const known = privateField<Notes>();
+
+/** The streams that were last piped into. A listener for the end of one waits without any promise. */
+export const piped: Notes[] = [];
 
 export function notesOf(stream: object): Notes {
   let notes = known.get(stream);
@@ -102,6 +106,7 @@ export function noteMade(stream: object, name: string, site: CallSite): void {
 /** What is connected to a followed stream is followed in the same way. */
 export function noteConnected(first: object, second: object): void {
   const [a, b] = [notesOf(first), notesOf(second)];
+  if (tracing.all && piped.push(b) > MAX_PIPED) piped.shift();
   a.isFollowed = b.isFollowed = true;
   a.isNearChild = b.isNearChild = a.isNearChild || b.isNearChild;
 }

@@ -73,7 +73,7 @@ function eventFact(listened: Listened, name: string): EventFact {
   return { ...fact, state: streamStateOf(emitter), hasUnreadData: hasUnreadData(emitter) || undefined };
 }
 
-function streamStateOf(emitter: object): EventFact['state'] {
+export function streamStateOf(emitter: object): EventFact['state'] {
   if (isStreamSocket(emitter)) return handleOf(emitter) ? undefined : 'closed';
   // The getters of these two classes are Node's own.
   const states = ['_readableState', '_writableState'].flatMap((key) => {

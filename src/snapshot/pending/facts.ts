@@ -221,7 +221,8 @@ export interface SocketFact {
 
 export interface Exchange {
   method: string;
-  phase: 'sending' | 'awaiting-headers' | 'reading-body';
+  /** An `unread` response has arrived in full, and keeps its socket until it has been read. */
+  phase: 'sending' | 'awaiting-headers' | 'reading-body' | 'unread';
   /** Of the response's body. */
   bytesReceived?: number;
   bytesAnnounced?: number;

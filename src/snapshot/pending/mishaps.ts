@@ -1,15 +1,19 @@
 /** Copies what has lately gone wrong, or been let go of, beside what is waiting. */
 import type { Worker } from 'node:worker_threads';
-import { programFrames } from '../../core/call-site.js';
+import { isLibraryFile, programFrames } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
+import { Locator } from '../../inspect/functions.js';
 import { handleFactOf, isWorker } from '../../inspect/handles.js';
-import { peek } from '../../inspect/peek.js';
+import { listenersOf, peek } from '../../inspect/peek.js';
 import { addressOf, endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
+import { troubleNear } from '../../inspect/streams.js';
 import { unlisted } from '../../record/handles.js';
 import { type Mishap, MISHAP_MS, mishaps, readLastWords } from '../../record/mishaps.js';
 import { origins } from '../../record/origins.js';
-import type { MishapFact } from './facts.js';
+import { piped } from '../../record/streams/notes.js';
+import { streamStateOf } from './awaited.js';
+import type { Facts, MishapFact, WaitFact } from './facts.js';
 
 export interface Workers {
   ended: MishapFact[];
@@ -38,6 +42,22 @@ export function unrefedFacts(): MishapFact[] {
     const handle = handleOf(subject) && handleFactOf(subject);
     return handle ? [{ kind: 'unrefed', handle, stack: programFrames(origins.get(subject)?.site) }] : [];
   });
+}
+
+/** Once the event loop has run dry: the user's listeners for the end of a stream whose data is seen to be held up. */
+export function unfinishedPipes(): Facts {
+  const locator = new Locator();
+  const waits = [...new Set(piped)].flatMap(({ stream }): WaitFact[] => {
+    const target = stream.deref();
+    const near = target && troubleNear([target]);
+    if (!near || streamStateOf(target)) return [];
+    return ['finish', 'end', 'close'].flatMap((name) => {
+      const listener = locator.locateBest(listenersOf(target, name));
+      if (!listener || isLibraryFile(listener.file)) return [];
+      return { stack: [listener], on: { kind: 'promise', stack: [], events: [{ name, isStream: true }], near } };
+    });
+  });
+  return { takenAt: now(), waits };
 }
 
 function unlistedHandles(): object[] {
