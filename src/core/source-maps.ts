@@ -39,7 +39,8 @@ export function mapStack(stack: readonly CompiledFrame[]): Stack {
 
 /** With the map that the script's `text` links to, which under a compiling loader is not the text on disk. */
 export function mapFrameWithText(frame: CompiledFrame, text: () => string | undefined): StackFrame {
-  const map = mapOf(frame.file, inText, () => Buffer.from(text()!));
+  // Vite's module runners, and so vitest, wrap a module in a function, which closes on a line after the link.
+  const map = mapOf(frame.file, inText, () => Buffer.from(text()!.replace(/\n[)};]{1,4}$/, '')));
   return mapFrame(frame, map ?? mapOnDisk(frame.file));
 }
 

@@ -103,3 +103,10 @@ test.each([[[]], [['--enable-source-maps']]])('a large map is read in a small he
   const { stdout } = await runProgram(script, { register: false, nodeArgs: ['--max-old-space-size=64', ...flags] });
   expect(JSON.parse(stdout)).toMatchObject({ file: join(root, 'é.ts'), line: 3 });
 });
+
+test('a text is mapped inside the function that a module runner wraps it in', () => {
+  const map = { version: 3, sources: ['wrapped.ts'], mappings: ';AAIA' };
+  const link = `//# sourceMappingURL=data:application/json;base64,${btoa(JSON.stringify(map))}`;
+  const frame = { file: '/srv/app/wrapped.ts', line: 2, column: 1 };
+  expect(mapFrameWithText(frame, () => `async () => {{\nrun();\n${link}\n\n}}`).line).toBe(5);
+});
