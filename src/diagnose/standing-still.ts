@@ -7,8 +7,14 @@ export interface Interval {
   cpuMs: ReadonlyMap<number, number>;
   /** A process began or ended. */
   hasChanged: boolean;
-  /** A process wrote to a terminal, a file, a pipe or a socket. */
-  hasWritten: boolean;
+  /** Of each process. */
+  traffic: readonly Traffic[];
+}
+
+/** The bytes that went through terminals, files, pipes and sockets, and the calls that moved them. */
+export interface Traffic {
+  read: { bytes: number; calls: number };
+  written: { bytes: number; calls: number };
 }
 
 /** `writing` is a tree that has long done nothing but write: it may be a spinner, or slow progress. */
@@ -19,13 +25,15 @@ const IDLE_SHARE = 0.1;
 /** The system counts CPU time in steps of this. */
 const CPU_STEP_MS = 10;
 const BUSY_SHARE = 0.5;
+/** An event loop is woken by a write of this many bytes, which is no output. */
+const WAKE_UP_BYTES = 8;
 export const WRITING_THRESHOLDS = 6;
 
 /** `history` begins with the latest interval. */
 export function motionOf(history: readonly Interval[], threshold: number): Motion {
   const recent = lasting(history, threshold);
   if (!recent || !isIdle(recent)) return 'moving';
-  if (!recent.some(({ hasWritten }) => hasWritten)) return 'still';
+  if (!recent.some(hasOutput)) return 'still';
   const longer = lasting(history, threshold * WRITING_THRESHOLDS);
   return longer && isIdle(longer) ? 'writing' : 'moving';
 }
@@ -41,6 +49,14 @@ export function lasting(history: readonly Interval[], ms: number): Interval[] | 
   let covered = 0;
   const last = history.findIndex((interval) => (covered += interval.ms) >= ms);
   return last < 0 ? undefined : history.slice(0, last + 1);
+}
+
+/** Processes that only answer each other, as esbuild and its host do every second, read all that they write. */
+function hasOutput({ traffic }: Interval): boolean {
+  const hasData = ({ bytes, calls }: Traffic['read']): boolean => bytes !== calls * WAKE_UP_BYTES;
+  const writers = traffic.filter(({ written }) => hasData(written));
+  const unread = writers.reduce((sum, { read, written }) => sum + written.bytes - read.bytes, 0);
+  return unread !== 0 || writers.some(({ read }) => !hasData(read));
 }
 
 function isIdle(intervals: readonly Interval[]): boolean {

@@ -7,8 +7,15 @@ const THRESHOLD = 5000;
 /** That many seconds, in each of which the processes 1, 2 and so on use `cpu` milliseconds. */
 function seconds(count, { cpu = [0], ...changes } = {}) {
   const cpuMs = new Map(cpu.map((ms, index) => [index + 1, ms]));
-  return Array(count).fill({ ms: 1000, cpuMs, hasChanged: false, hasWritten: false, ...changes });
+  return Array(count).fill({ ms: 1000, cpuMs, hasChanged: false, traffic: [], ...changes });
 }
+
+/** Each pair is the bytes that a process reads and writes, in one call each. */
+function moves(...pairs) {
+  const call = (bytes) => ({ bytes, calls: Math.sign(bytes) });
+  return { traffic: pairs.map(([read, written]) => ({ read: call(read), written: call(written) })) };
+}
+const prints = moves([0, 1]);
 
 describe('a tree of processes', () => {
   test.each([
@@ -19,8 +26,11 @@ describe('a tree of processes', () => {
     ['with many that each run a timer', seconds(5, { cpu: Array(50).fill(20) }), 'still'],
     ['with one collection of garbage', [...seconds(4), ...seconds(1, { cpu: [300] })], 'still'],
     ['in which a process began', [...seconds(4), ...seconds(1, { hasChanged: true })], 'moving'],
-    ['that prints its progress', seconds(29, { hasWritten: true }), 'moving'],
-    ['that has only printed for six thresholds', seconds(30, { hasWritten: true }), 'writing'],
+    ['whose event loop is woken', seconds(5, moves([8, 8])), 'still'],
+    ['whose processes ping each other', seconds(5, moves([13, 35], [35, 13])), 'still'],
+    ['in which a parent captures what its child prints', seconds(5, moves([20, 0], [0, 20])), 'moving'],
+    ['that prints its progress', seconds(29, prints), 'moving'],
+    ['that has only printed for six thresholds', seconds(30, prints), 'writing'],
   ])('%s', (_, history, motion) => {
     expect(motionOf(history, THRESHOLD)).toBe(motion);
   });

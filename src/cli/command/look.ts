@@ -11,6 +11,7 @@ import { kernelStateOf } from '../../diagnose/threads.js';
 import { threadOf } from '../../memory/kernel.js';
 import { mergeReports, withPids } from '../../report/merge.js';
 import { emptyReport, type Report, type ReportProcess } from '../../report/report.js';
+import { NOT_TRACED } from '../../watchdog/dump/answer.js';
 import { FOLDER_VARIABLE } from '../../watchdog/settings.js';
 import { NOT_RECORDED, reportOfProcess } from '../outside.js';
 import { isNode, type ProcessRow, readProc, scriptOf } from '../processes.js';
@@ -101,7 +102,7 @@ function partOf({ report, findings, pending, isBusy }: Member, isLead: boolean):
       ({ kind, holders }) => isLead || kind !== 'blocked-loop' || holders.some(({ stack }) => hasUserFrame(stack)),
     ),
     pending: pending.filter(isTelling).map((entry) => (isBusy ? { ...entry, hint: undefined } : entry)),
-    unseen: report.unseen?.filter((sentence) => isLead && sentence !== NOT_RECORDED),
+    unseen: report.unseen?.filter((sentence) => isLead && sentence !== NOT_RECORDED && sentence !== NOT_TRACED),
   };
 }
 

@@ -18,6 +18,7 @@ export interface Subject {
 }
 
 const SAMPLE_MS = { least: 50, most: 1000 };
+const BACK_OFF = 3;
 
 /** These are loaded only for a command that has stood still. */
 const loadLook = (): Promise<typeof import('./look.js')> => import('./look.js');
@@ -32,8 +33,10 @@ export class Observer {
   /** Looks and reports take turns. */
   #turn: Promise<void> = Promise.resolve();
   #isSampling = false;
-  /** Since the tree last moved. Ctrl-C ends its processes before we could look, so the last look is kept for then. */
-  #spell: { report: Report; lines: string[]; gapMs: number; lookAt: number } | undefined;
+  #stillSince: number | undefined;
+  #lookAfterMs = 0;
+  /** The last look since the tree moved. It is kept for Ctrl-C, which ends the processes before we could look. */
+  #seen: { report: Report; lines: string[] } | undefined;
   /** The report of a time-out or of a signal. */
   #last: Report | undefined;
 
@@ -74,7 +77,7 @@ export class Observer {
       if (this.#last) return;
       const isIntact = (): boolean => this.#tree.skip() && this.#motion(0) !== 'moving';
       const fresh = isIntact() ? await this.#look() : undefined;
-      const report = fresh && isIntact() ? fresh : this.#spell?.report;
+      const report = fresh && isIntact() ? fresh : this.#seen?.report;
       if (report) await this.#conclude({ ...report, summary: `${signal} came while the command was standing still.` });
     });
   }
@@ -103,22 +106,31 @@ export class Observer {
     return motionOf(this.#tree.history.slice(samplesAgo), this.#subject.settings.threshold);
   }
 
-  /** A look costs far more than a sample, so the looks of one spell come ever more rarely. */
+  /**
+   * A look costs far more than a sample, so the looks of one spell come ever more rarely. Under a time-out they serve only
+   * a signal that may never come, so a later spell must outlast the earlier ones to get any.
+   */
   async #sample(): Promise<void> {
     const { settings, timeoutMs } = this.#subject;
     this.#tree.sample(settings.threshold * (WRITING_THRESHOLDS + 1));
     const motion = this.#motion(0);
     if (motion === 'moving') {
-      if (this.#motion(1) === 'moving') this.#spell = undefined;
+      if (this.#motion(1) !== 'moving') return;
+      this.#seen = this.#stillSince = undefined;
+      if (!timeoutMs) this.#lookAfterMs = 0;
       return;
     }
-    const before = this.#spell;
-    if (before && performance.now() < before.lookAt) return;
+    this.#stillSince ??= performance.now();
+    if (performance.now() - this.#stillSince < this.#lookAfterMs) return;
     const report = await this.#look();
     if (!this.#tree.skip()) return;
+    const before = this.#seen;
     const lines = (await loadLook()).linesOf(report);
-    const gapMs = before ? before.gapMs * 2 : settings.threshold / 2;
-    this.#spell = { report, lines, gapMs, lookAt: performance.now() + gapMs };
+    this.#seen = { report, lines };
+    const stillMs = performance.now() - this.#stillSince;
+    this.#lookAfterMs = timeoutMs
+      ? (stillMs + settings.threshold) * BACK_OFF
+      : stillMs + Math.max(settings.threshold / 2, this.#lookAfterMs);
 
     const isSame = lines.join('\0') === before?.lines.join('\0');
     if (timeoutMs || motion !== 'still' || !isSame || lines.every((line) => this.#told.has(line))) return;

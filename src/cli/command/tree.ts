@@ -1,13 +1,11 @@
 /** The processes of a command: which there are, what they have been doing, and ending them. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Interval, lasting } from '../../diagnose/standing-still.js';
-import { birthOf, type ProcessRow, processTable, readProc, withDescendants } from '../processes.js';
+import { type Interval, lasting, type Traffic } from '../../diagnose/standing-still.js';
+import { birthOf, type ProcessRow, processTable, readProc, statusOf, withDescendants } from '../processes.js';
 
 /** Where /proc/PID/stat has each field, counting from the one after the name. */
 const STAT = { state: 0, childFaults: 8, userTicks: 11, systemTicks: 12, birth: 19 };
 const MS_PER_TICK = 10;
-/** An event loop is woken by a write of this many bytes, which is no output. */
-const WAKE_UP_BYTES = 8;
 /** A longer gap between samples means that we were suspended, as by Ctrl-Z, and the command with us. */
 const MAX_INTERVAL_MS = 2000;
 const POLL_MS = 25;
@@ -16,10 +14,12 @@ const GRACE_MS = { SIGTERM: 3000, SIGKILL: 2000 };
 
 interface Counters {
   cpuMs: number;
-  isRunnable: boolean;
+  /** Only while its main thread has work to do: how many times that has gone to sleep. */
+  sleeps: string | undefined;
   /** It changes when a child has been reaped, even one that no sample saw. */
   reaped: string | undefined;
-  written: number;
+  /** It begins with the bytes read and written, and the calls that read and wrote. */
+  io: number[];
 }
 
 export class ProcessTree {
@@ -90,25 +90,25 @@ export class ProcessTree {
     const ms = Math.min(this.#last.at - before.at, MAX_INTERVAL_MS);
     const cpuMs = new Map<number, number>();
     let hasChanged = counters.size !== before.counters.size;
-    let hasWritten = false;
+    const traffic: Traffic[] = [];
     for (const [pid, now] of counters) {
       const then = before.counters.get(pid);
-      // On a crowded machine, a process that has work to do may get little of a CPU.
-      cpuMs.set(pid, now.isRunnable && then?.isRunnable ? ms : now.cpuMs - (then?.cpuMs ?? 0));
+      // On a crowded machine, a process that never sleeps may still get little of a CPU.
+      cpuMs.set(pid, now.sleeps && now.sleeps === then?.sleeps ? ms : now.cpuMs - (then?.cpuMs ?? 0));
       hasChanged ||= !then || now.reaped !== then.reaped;
-      hasWritten ||= now.written !== then?.written;
+      const [read = 0, written = 0, reads = 0, writes = 0] = now.io.map((count, at) => count - (then?.io[at] ?? 0));
+      traffic.push({ read: { bytes: read, calls: reads }, written: { bytes: written, calls: writes } });
     }
-    return { ms, cpuMs, hasChanged, hasWritten };
+    return { ms, cpuMs, hasChanged, traffic };
   }
 }
 
 function countersOf({ pid, stat = [] }: ProcessRow): Counters {
-  const [, bytes = 0, writes = 0] = /wchar: (\d+).*syscw: (\d+)/s.exec(readProc(pid, 'io'))?.map(Number) ?? [];
   return {
     cpuMs: (Number(stat[STAT.userTicks]) + Number(stat[STAT.systemTicks])) * MS_PER_TICK,
-    isRunnable: stat[STAT.state] === 'R',
+    sleeps: stat[STAT.state] === 'R' ? statusOf(pid, 'voluntary_ctxt_switches')[0] : undefined,
     reaped: stat[STAT.childFaults],
-    written: bytes - writes * WAKE_UP_BYTES,
+    io: readProc(pid, 'io').match(/\d+/g)?.map(Number) ?? [],
   };
 }
 
