@@ -10,6 +10,8 @@ export interface SeenProcess {
   isBusy: boolean;
   /** It is asleep on a pipe to or from another process of the tree. */
   waitsOnPipe: boolean;
+  /** It is asleep until a child ends, as a shell is. */
+  waitsForChild: boolean;
   /** Only the open ones. */
   findings: readonly Finding[];
   pending: readonly Pending[];
@@ -25,9 +27,9 @@ const SHOWS = {
   /** A timer or a socket of the user's, or an await of what often idles by design, such as a server. */
   handle: 4,
   nothing: 5,
+  pipe: 6,
   /** A parent that shows nothing, and has a child that could be what it waits for. */
-  child: 6,
-  pipe: 7,
+  child: 7,
 } as const;
 
 /** `processes` has each before its children. */
@@ -67,6 +69,6 @@ function shownBy(seen: SeenProcess, processes: readonly SeenProcess[]): number {
   if (entries.some(({ type, child }) => type !== 'handle' && !child)) return SHOWS.ownWait;
   if (entries.some(({ type }) => type !== 'handle')) return SHOWS.awaitOfChild;
   if (seen.pending.some(({ stack, child }) => !child && hasUserFrame(stack))) return SHOWS.handle;
-  if (children.some(({ waitsOnPipe }) => !waitsOnPipe)) return SHOWS.child;
+  if (children.some(({ waitsOnPipe }) => seen.waitsForChild || !waitsOnPipe)) return SHOWS.child;
   return seen.waitsOnPipe ? SHOWS.pipe : SHOWS.nothing;
 }

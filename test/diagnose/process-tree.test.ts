@@ -59,6 +59,7 @@ describe('the process that leads', () => {
   test.each([
     ['the innermost of a chain that shows nothing', 3, [[], [1], [2]]],
     ['a tool, and not the service that reads from it', 2, [[], [1], [2, reads]]],
+    ['what a shell waits for, even if that reads a pipe', 3, [[], [1, { waitsForChild: true }], [2, reads]]],
     ['the worker that has an await, and not its idle twin', 3, [[], [1], [1, awaits]]],
     ['the deeper of two that await', 2, [[undefined, awaits], [1, awaits]]],
     ["a test, and not the server that it started", 1, [[undefined, awaits], [1, interval]]],

@@ -75,6 +75,7 @@ function memberOf(row: ProcessRow, rows: ProcessRow[], tree: ProcessTree, { sett
     state: busy ? 'busy' : thread?.state === 'running' ? 'waiting' : thread && kernelStateOf(thread),
     isBusy: busy,
     waitsOnPipe: (kind === 'pipe' || kind === 'socket') && !isOurs,
+    waitsForChild: thread?.call === 'child',
     findings: [],
     pending: [],
   };
