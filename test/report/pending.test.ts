@@ -69,7 +69,7 @@ test('the graph has each await, what it waits for, and the request that waits at
   const empty = report({ findings: [], graph: { nodes: [], edges: [] } });
   const dot = await render({ ...empty, pending: [awaiting, request, idleIn('pg', 1)] }, 'dot');
   const labels = Object.fromEntries(
-    [...dot.matchAll(/^  (n\d+) \[label="20 × (\S+ \S+)/gm)].map(([, id, label]) => [id, label]),
+    [...dot.matchAll(/^ {2}(n\d+) \[label="20 × (\S+ \S+)/gm)].map(([, id, label]) => [id, label]),
   );
   expect([...dot.matchAll(/(n\d+) -> (n\d+)/g)].map(([, from, to]) => `${labels[from]} > ${labels[to]}`)).toEqual([
     'await in > an event,',

@@ -1,5 +1,5 @@
 /** Pieces of text that every format shares. Each is one printable line; a format adds its own quoting. */
-import type { Finding, FindingResource, Party } from '../../diagnose/finding.js';
+import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import type { Stack, StackFrame } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
 import { counted } from '../../core/quantities.js';

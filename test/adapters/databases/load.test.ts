@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { databaseUrl } from '../../support/postgres.js';
-import { lineOf, withProgram } from '../../support/program.js';
+import { lineOf, SLOW_START, withProgram } from '../../support/program.js';
 import { PLAYER } from './scenarios.js';
 
 const FILE = join(import.meta.dirname, 'fixtures', 'load.js');
 
 async function play(name, use) {
-  return withProgram(PLAYER, { args: [FILE, name], env: { DATABASE_URL: await databaseUrl() } }, use);
+  return withProgram(PLAYER, { args: [FILE, name], env: { ...SLOW_START, DATABASE_URL: await databaseUrl() } }, use);
 }
 
 const total = (parties) => parties.reduce((sum, { count }) => sum + count, 0);
