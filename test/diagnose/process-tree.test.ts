@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { isBusy, motionOf } from '../../dist/diagnose/standing-still.js';
-import { leadOf } from '../../dist/diagnose/stuck-process.js';
+import { isBusy, leadOf, motionOf } from '../../dist/diagnose/rules/process-tree.js';
 
 const THRESHOLD = 5000;
 

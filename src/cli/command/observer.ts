@@ -1,7 +1,8 @@
 /** Decides when to look at a command's processes, and when to speak for them. A failure here never reaches the command. */
 import { existsSync, readdirSync } from 'node:fs';
 import { duration } from '../../core/quantities.js';
-import { type Motion, motionOf, WRITING_THRESHOLDS } from '../../diagnose/standing-still.js';
+import { PATIENCE } from '../../diagnose/ages.js';
+import { type Motion, motionOf } from '../../diagnose/rules/process-tree.js';
 import { emptyReport, type Report } from '../../report/report.js';
 import { writeReport } from '../../watchdog/output/report-file.js';
 import { Stderr } from '../../watchdog/output/stderr.js';
@@ -112,7 +113,7 @@ export class Observer {
    */
   async #sample(): Promise<void> {
     const { settings, timeoutMs } = this.#subject;
-    this.#tree.sample(settings.threshold * (WRITING_THRESHOLDS + 1));
+    this.#tree.sample(settings.threshold * (PATIENCE + 1));
     const motion = this.#motion(0);
     if (motion === 'moving') {
       if (this.#motion(1) !== 'moving') return;

@@ -1,6 +1,6 @@
 /** The processes of a command: which there are, what they have been doing, and ending them. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Interval, lasting, type Traffic } from '../../diagnose/standing-still.js';
+import { type Interval, lasting, type Traffic } from '../../diagnose/rules/process-tree.js';
 import { birthOf, type ProcessRow, processTable, readProc, statusOf, withDescendants } from '../processes.js';
 
 /** Where /proc/PID/stat has each field, counting from the one after the name. */
