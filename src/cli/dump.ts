@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { FuturelockError } from '../core/errors.js';
 import { duration } from '../core/quantities.js';
 import { FORMATS } from '../report/render/index.js';
@@ -66,6 +67,8 @@ export async function dump(args: string[]): Promise<void> {
     return console.log(format === 'json' ? JSON.stringify(listings, null, 2) : tableOf(listings));
   }
 
+  // A read makes much brief garbage, for which V8 would otherwise take another 50 MB.
+  setFlagsFromString('--semi-space-growth-factor=1');
   const progress = new Progress();
   const question = { pid, attach, address, allowExposed, deep, traceMs: parseTrace(values.trace), progress };
   const family = await askFamily(pid, ask(question), question).finally(() => progress.clear());

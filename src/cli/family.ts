@@ -7,7 +7,7 @@ import { printable } from '../report/render/phrases.js';
 import { emptyReport, type Report } from '../report/report.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
 import { reportOfProcess } from './outside.js';
-import { type NodeProcess, nodesBelow } from './processes.js';
+import { isNode, type NodeProcess, nodesBelow } from './processes.js';
 import { printReport } from './show.js';
 import { USAGE_CODE } from './usage.js';
 
@@ -32,7 +32,9 @@ export async function askFamily(pid: number | undefined, own: Promise<Report>, r
     below.push({ ...member, ...(await (traces[index] ?? answerOf(reportOfProcess(member.pid, request)))) });
   }
   const { error } = family.own;
-  if (!error || (error.code !== USAGE_CODE && below.some(({ report }) => report))) return family;
+  // A wrapper such as a shell has nothing to say for itself, but a refusal to attach to Node must not pass unseen.
+  const isFailure = error?.code === USAGE_CODE || (error?.code.includes('_ATTACH_') && isNode({ pid, parent: 0 }));
+  if (!error || (!isFailure && below.some(({ report }) => report))) return family;
   throw new FuturelockError(error.code, [error.message, ...rollOf(family)].join('\n'));
 }
 

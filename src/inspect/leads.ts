@@ -32,8 +32,6 @@ export interface Lead {
   describe(on: Awaited): void;
   /** The same for all the targets of one wait. */
   identity: unknown;
-  /** The callback was not the resolver itself, but a function that refers to it. */
-  isClosure?: boolean;
   /** Of the callbacks of its kind, how many there are, and how many were looked into. */
   sample: Sample;
 }
@@ -43,7 +41,7 @@ interface Sample {
   taken: number;
 }
 
-type Target = Pick<Lead, 'target' | 'identity' | 'sample' | 'isClosure'>;
+type Target = Pick<Lead, 'target' | 'identity' | 'sample'>;
 
 export const TIMER = 'timer';
 /** Opening a live closure costs about 0.4 ms, and closures of one kind lead to much the same stacks. */
@@ -157,7 +155,7 @@ export class Leads {
     if (view().isSlow && sample.taken >= (isClosure ? CLOSURES_PER_KIND : MAX_RESOLVERS_PER_KIND)) return [];
     if (isClosure && !this.#mayOpenClosure(MAX_CLOSURES)) return [];
     sample.taken++;
-    return resolversOf(callback, depth).map((target) => ({ target, identity: target, sample, isClosure }));
+    return resolversOf(callback, depth).map((target) => ({ target, identity: target, sample }));
   }
 
   #mayOpenClosure(limit: number): boolean {

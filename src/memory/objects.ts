@@ -32,6 +32,7 @@ const TYPES = [
   'AsyncGeneratorRequest',
   'ByteArray',
   'BytecodeArray',
+  'CallSiteInfo',
   'DescriptorArray',
   'FixedArray',
   'HeapNumber',

@@ -6,9 +6,12 @@
 import type { Mapping, Memory } from './bytes.js';
 import { type Objects, type Tagged, WORD } from './objects.js';
 
-export interface Page {
+export interface Range {
   start: number;
   end: number;
+}
+
+export interface Page extends Range {
   /** The same for all pages of one thread. Zero for the read-only pages that threads share. */
   heap: number;
   flags: number;
@@ -25,7 +28,7 @@ export interface Collections {
 }
 
 /** Hears of a word that holds `target`. `halves` holds the memory from there on, from `index`. */
-export type Visit = (address: number, target: Tagged, halves: Uint32Array, index: number) => void;
+export type Visit = (address: number, target: Tagged, halves: Uint32Array, index: number, range: Range) => void;
 
 const PAGE_BITS = 18;
 const PAGE = 2 ** PAGE_BITS;
@@ -46,6 +49,7 @@ export class Pages {
   readonly #objects: Objects;
   readonly #memory: Memory;
   readonly #chunk = new Uint32Array(PAGE / 4);
+  readonly #filter = new Uint8Array(1 << 16);
   readonly #header = new Uint32Array(2 * HEADER_WORDS);
   /** By the number of the aligned address at which each begins. */
   #pages = new Map<number, Page>();
@@ -84,8 +88,15 @@ export class Pages {
     this.#pages = pages;
     this.#maps = undefined;
     this.#samples = new Map(this.all.filter(isYoung).map((page) => [page, this.#sampleOf(page)]));
-    for (const page of changed) this.#summarise(page);
+    const highs = new Uint8Array(1 << 16);
+    for (const { start } of pages.values()) highs[Math.floor(start / HIGH)] = 1;
+    for (const page of changed) this.#summarise(page, highs);
     return changed;
+  }
+
+  /** Makes the next survey read every page. */
+  forget(): void {
+    for (const page of this.#pages.values()) page.stamp = NaN;
   }
 
   isYoung(object: Tagged): boolean {
@@ -119,18 +130,21 @@ export class Pages {
   }
 
   /** Visits each word in `ranges` that holds one of `targets`. */
-  scan(ranges: Iterable<{ start: number; end: number }>, targets: ReadonlySet<Tagged>, visit: Visit): void {
-    const filter = new Uint8Array(1 << 16);
+  scan(ranges: Iterable<Range>, targets: ReadonlySet<Tagged>, visit: Visit): void {
+    const filter = this.#filter.fill(0);
     for (const target of targets) filter[(target >>> 3) & 0xffff] = 1;
-    for (const { start, end } of ranges) {
+    for (const range of ranges) {
+      const { start, end } = range;
+      const visitHere = (address: number, target: Tagged, index: number): void =>
+        visit(address, target, this.#chunk, index, range);
       for (let at = start; at < end; at += PAGE)
-        scanChunk(this.#chunk, this.#load(at, end), at, filter, targets, visit);
+        scanChunk(this.#chunk, this.#load(at, end), at, filter, targets, visitHere);
     }
   }
 
   /** The process's other memory of its own: what malloc gave out, and its stacks. Nothing if that is too much to read. */
-  otherRanges(): { start: number; end: number }[] | undefined {
-    const ranges: { start: number; end: number }[] = [];
+  otherRanges(): Range[] | undefined {
+    const ranges: Range[] = [];
     let size = 0;
     for (const { from, to, permissions } of this.#memory.source.mappings().filter(isOwnMemory)) {
       if (permissions[1] !== 'w') continue;
@@ -194,11 +208,11 @@ export class Pages {
     return Array.from({ length: HEADER_WORDS }, (_, index) => halves[2 * index]! + halves[2 * index + 1]! * HIGH);
   }
 
-  #summarise(page: Page): void {
+  #summarise(page: Page, highs: Uint8Array): void {
     const { types } = this.#objects;
     page.pointsTo = new Uint8Array(SUMMARY_BITS / 8);
     for (let at = page.start; at < page.end; at += PAGE) {
-      for (const index of summariseChunk(this.#chunk, this.#load(at, page.end), page.pointsTo)) {
+      for (const index of summariseChunk(this.#chunk, this.#load(at, page.end), page.pointsTo, highs)) {
         const map = this.#chunk[index]! + this.#chunk[index + 1]! * HIGH;
         if (this.#objects.typeOfInstances(map) === types.Map) page.maps.push(at + index * 4 + 1);
       }
@@ -219,12 +233,12 @@ function isOwnMemory({ permissions, name }: Mapping): boolean {
   return permissions[0] === 'r' && (name === '' || name === '[heap]' || name.startsWith('[anon'));
 }
 
-/** Sets the bit of each page that is pointed to, and gives the indexes at which a map may begin. */
-function summariseChunk(halves: Uint32Array, count: number, pointsTo: Uint8Array): number[] {
+/** Sets the bit of each page that is pointed to, and gives the indexes at which a map may begin. Text can look like a pointer, but seldom has one of `highs` as its upper half. */
+function summariseChunk(halves: Uint32Array, count: number, pointsTo: Uint8Array, highs: Uint8Array): number[] {
   const maps: number[] = [];
   for (let index = 0; index < count; index += 2) {
     const low = halves[index]!;
-    if ((low & 7) !== 1) continue;
+    if ((low & 7) !== 1 || halves[index + 1]! > 0xffff || highs[halves[index + 1]!] === 0) continue;
     const bit = (low >>> PAGE_BITS) & (SUMMARY_BITS - 1);
     pointsTo[bit >>> 3]! |= 1 << (bit & 7);
     // A map's third word is 32 bits of flags and then padding, and its prototype follows.
@@ -241,12 +255,12 @@ function scanChunk(
   address: number,
   filter: Uint8Array,
   targets: ReadonlySet<Tagged>,
-  visit: Visit,
+  visit: (address: number, target: Tagged, index: number) => void,
 ): void {
   for (let index = 0; index < count; index += 2) {
     const low = halves[index]!;
     if (filter[(low >>> 3) & 0xffff] === 0 || (low & 7) !== 1) continue;
     const word = low + halves[index + 1]! * HIGH;
-    if (targets.has(word)) visit(address + index * 4, word, halves, index);
+    if (targets.has(word)) visit(address + index * 4, word, index);
   }
 }

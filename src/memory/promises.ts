@@ -7,6 +7,7 @@ export interface Step {
   promise: Tagged;
   /** The suspended function that it resumes. */
   waiter?: Tagged;
+  at?: Suspension;
   /** The function that `then` was given for a result. */
   handler?: Tagged;
   /** The promise that is settled after that. */
@@ -170,7 +171,8 @@ export class Promises {
     const waiter = this.isGenerator(handler) ? handler : this.#builtinSlots(handler)[0];
     if (waiter !== undefined && this.isGenerator(waiter)) {
       const next = this.resultOf(waiter);
-      return next && this.suspensionOf(waiter) ? { promise, waiter, next } : undefined;
+      const at = next && this.suspensionOf(waiter);
+      return at ? { promise, waiter, at, next } : undefined;
     }
     const settled = this.promiseSettledBy(handler);
     if (settled && !this.isPending(settled)) return { promise, isTooLate: true };
@@ -182,8 +184,8 @@ export class Promises {
     const values = this.#valuesAround(this.#functions.contextOf(handler));
     const generator = values.find((value) => objects.typeOf(value) === objects.types.JSAsyncFunctionObject - 1);
     const result = generator && values.map((value) => this.promiseSettledBy(value)).find(Boolean);
-    if (result && this.isPending(result) && this.suspensionOf(generator))
-      return { promise, waiter: generator, next: result };
+    const at = result && this.isPending(result) && this.suspensionOf(generator);
+    if (at) return { promise, waiter: generator, at, next: result };
     return { ...step, handler };
   }
 
@@ -217,6 +219,9 @@ export class Promises {
     const context = this.#functions.contextOf(fn);
     if (!objects.isContext(context) || objects.lengthOf(context) > MAX_BUILTIN_SLOTS || this.#functions.codeOf(fn))
       return [];
-    return objects.elements(context).slice(FIRST_SLOT).filter(isPointer);
+    const slots: Tagged[] = [];
+    for (let index = FIRST_SLOT; index < objects.lengthOf(context); index++)
+      slots.push(objects.element(context, index));
+    return slots.filter(isPointer);
   }
 }

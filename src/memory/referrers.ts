@@ -1,7 +1,7 @@
 /** Follows pointers backwards: which objects refer to these? Each step is one pass over the pages that may. */
 import type { Heap } from './heap.js';
 import { ARRAY_START, type Tagged, WORD } from './objects.js';
-import type { Page } from './pages.js';
+import type { Page, Range } from './pages.js';
 
 export interface Reference {
   holder: Tagged;
@@ -11,10 +11,11 @@ export interface Reference {
 
 /** Anything larger has a page to itself. */
 const MAX_REGULAR_OBJECT = 1 << 17;
-const MAX_REFERENCES = 64;
-const MAX_STEPS = 24;
+const MAX_REFERENCES = 2000;
+const SMALL_HEAP = 100 << 20;
+const MAX_STEPS = 40;
 const MAX_REACHED = 20_000;
-/** Native code holds an object in a node of four words. The nodes of a block are numbered, in this byte. */
+/** Native code holds an object in a node of four words. The 256 nodes of a block are numbered, in this byte. */
 const HANDLE = { size: 32, index: 10 };
 const PROPERTY_ARRAY_LENGTH = 0x3ff;
 /** A WeakMap's table has three counts, and then each key with its value. */
@@ -23,22 +24,21 @@ const FIRST_WEAK_KEY = ARRAY_START + 3 * WORD;
 export class Referrers {
   readonly #heap: Heap;
   readonly #known = new Map<Tagged, Reference[]>();
+  /** Those with more references than are followed. */
+  readonly #crowded = new Set<Tagged>();
   #bytesLeft: number;
   #freeSpaceType: number | undefined;
 
   /** It gives up when it has read `passes` times as much as the heap holds. */
   constructor(heap: Heap, passes: number) {
     this.#heap = heap;
-    this.#bytesLeft = Math.max(sizeOf(heap.pages.all), 16 << 20) * passes;
+    this.#bytesLeft = Math.max(sizeOf(heap.pages.all), SMALL_HEAP) * passes;
   }
 
   /** Finds the references to all of `targets` at once. False if that would take too long. */
   find(targets: Iterable<Tagged>): boolean {
     const unknown = new Set([...targets].filter((target) => !this.#known.has(target)));
-    const pages = this.#heap.pages.pointingNear(unknown);
-    if ((this.#bytesLeft -= sizeOf(pages)) < 0) return false;
-    for (const [target, references] of this.#scan(pages, unknown)) this.#known.set(target, references);
-    return true;
+    return this.#read(this.#heap.pages.pointingNear(unknown), unknown);
   }
 
   /** After `find`. Garbage may be among the holders. */
@@ -47,43 +47,41 @@ export class Referrers {
   }
 
   /**
-   * For each group, whether nothing can reach its `targets` but through one of its `keepers`, which are asleep or trusted.
-   * It follows every reference back, and fails at a root. Then it reads all of memory, to check that it has missed none.
+   * For each group, whether nothing can reach its `targets` but through a keeper, which is asleep or trusted. It follows every
+   * reference back, and fails at a root. The quick search may miss a new reference, so all of memory is then read to check it.
    */
   areSealed(groups: { targets: Tagged[]; isKeeper(object: Tagged): boolean }[]): boolean[] {
-    const searches = groups.map(({ targets, isKeeper }) => ({
-      isKeeper,
-      reached: new Set(targets),
-      next: targets,
-      isOpen: false,
-    }));
-    const going = (): typeof searches => searches.filter(({ isOpen, next }) => !isOpen && next.length > 0);
-    for (let steps = 0; going().length > 0; steps++) {
-      const isFound = steps < MAX_STEPS && this.find(going().flatMap(({ next }) => next));
-      for (const search of going()) {
-        const references = search.next.map((target) => this.of(target));
-        const holders = new Set(references.flat().map(({ holder }) => holder));
-        search.next = [...holders].filter((holder) => !search.reached.has(holder) && !search.isKeeper(holder));
-        for (const holder of search.next) search.reached.add(holder);
-        search.isOpen =
-          !isFound ||
-          search.reached.size > MAX_REACHED ||
-          references.some(({ length }) => length >= MAX_REFERENCES) ||
-          search.next.some((holder) => this.#isRoot(holder));
+    const searches = groups.map(({ targets, isKeeper }) => ({ isKeeper, reached: new Set(targets), isOpen: false }));
+    const checked = new Set<Tagged>();
+    const reachedBut = (known: { has(object: Tagged): boolean }): Set<Tagged> =>
+      new Set(
+        searches.flatMap(({ isOpen, reached }) => (isOpen ? [] : [...reached].filter((each) => !known.has(each)))),
+      );
+    for (let steps = 0; ; steps++) {
+      for (const search of searches) search.isOpen ||= !this.#extend(search.reached, search.isKeeper);
+      const [unknown, unchecked] = [reachedBut(this.#known), reachedBut(checked)];
+      if (unchecked.size === 0) break;
+      const isRead = unknown.size > 0 ? this.find(unknown) : this.#read(this.#heap.pages.all, unchecked);
+      if (!isRead || steps === MAX_STEPS) {
+        for (const search of searches) search.isOpen ||= [...search.reached].some((each) => !checked.has(each));
+        break;
       }
+      if (unknown.size === 0) for (const object of unchecked) checked.add(object);
     }
-    const all = new Set(searches.flatMap(({ isOpen, reached }) => (isOpen ? [] : [...reached])));
-    if (all.size === 0) return searches.map(() => false);
-    const [references, heldNatively] = [this.#scan(this.#heap.pages.all, all), this.#heldNatively(all)];
+    const all = reachedBut(new Set());
+    const heldNatively = all.size > 0 ? this.#heldNatively(all) : undefined;
     return searches.map(
-      ({ isOpen, reached, isKeeper }) =>
-        !isOpen &&
-        [...reached].every(
-          (target) =>
-            heldNatively?.has(target) === false &&
-            references.get(target)!.every(({ holder }) => reached.has(holder) || isKeeper(holder)),
-        ),
+      ({ isOpen, reached }) => !isOpen && [...reached].every((each) => heldNatively?.has(each) === false),
     );
+  }
+
+  /** Adds the known holders of what is `reached`, and theirs. False if that comes to a root, or to too many to follow. */
+  #extend(reached: Set<Tagged>, isKeeper: (object: Tagged) => boolean): boolean {
+    for (const object of reached) {
+      if (this.#crowded.has(object) || this.#isRoot(object) || reached.size > MAX_REACHED) return false;
+      for (const { holder } of this.of(object)) if (!reached.has(holder) && !isKeeper(holder)) reached.add(holder);
+    }
+    return true;
   }
 
   /** Everything is reached from these. They only end a search early. */
@@ -94,21 +92,21 @@ export class Referrers {
     return [JSGlobalObject, MapType, SharedFunctionInfo].includes(objects.typeOf(object));
   }
 
-  #scan(pages: Page[], targets: Set<Tagged>): Map<Tagged, Reference[]> {
-    const found = new Map(Array.from(targets, (target): [Tagged, Reference[]] => [target, []]));
-    if (targets.size === 0) return found;
-    for (const page of pages) {
-      this.#heap.pages.scan([page], targets, (address, target) => {
-        const references = found.get(target)!;
-        const reference = references.length < MAX_REFERENCES && this.#referenceAt(address, page);
-        if (reference && !this.#isWeak(reference)) references.push(reference);
-      });
-    }
-    return found;
+  #read(pages: Page[], targets: Set<Tagged>): boolean {
+    if ((this.#bytesLeft -= sizeOf(pages)) < 0) return false;
+    for (const target of targets) this.#known.set(target, []);
+    this.#heap.memory.forget();
+    this.#heap.pages.scan(pages, targets, (address, target, _halves, _index, page) => {
+      const references = this.#known.get(target)!;
+      if (references.length >= MAX_REFERENCES) return void this.#crowded.add(target);
+      const reference = this.#referenceAt(address, page);
+      if (reference && !this.#isWeak(reference)) references.push(reference);
+    });
+    return true;
   }
 
   /** The object around a word begins at the nearest map before it. If that ends too soon, the word is in freed space. */
-  #referenceAt(address: number, page: Page): Reference | undefined {
+  #referenceAt(address: number, page: Range): Reference | undefined {
     const { memory, objects, pages } = this.#heap;
     const isLarge = this.#sizeOf(page.start + 1) > MAX_REGULAR_OBJECT;
     const lowest = Math.max(page.start, address - MAX_REGULAR_OBJECT);
@@ -145,10 +143,11 @@ export class Referrers {
     return objects.typeOf(object) === this.#freeSpaceType;
   }
 
+  /** A frame of a captured stack keeps its receiver too, but gives no program a way to use it. */
   #isWeak({ holder, offset }: Reference): boolean {
     const { objects } = this.#heap;
-    const { JSWeakRef, WeakCell } = objects.types;
-    if ([JSWeakRef, WeakCell].includes(objects.typeOf(holder))) return true;
+    const { CallSiteInfo, JSWeakRef, WeakCell } = objects.types;
+    if ([CallSiteInfo, JSWeakRef, WeakCell].includes(objects.typeOf(holder))) return true;
     return objects.isWeakTable(holder) && (offset - FIRST_WEAK_KEY) % (2 * WORD) === 0;
   }
 
@@ -158,8 +157,9 @@ export class Referrers {
     const ranges = pages.otherRanges();
     const held = new Set<Tagged>();
     pages.scan(ranges ?? [], targets, (address, target) => {
-      const [before, own, after] = [-1, 0, 1].map((step) => memory.u8(address + step * HANDLE.size + HANDLE.index));
-      if (after === own! + 1 || before === own! - 1) held.add(target);
+      const first = address - memory.u8(address + HANDLE.index) * HANDLE.size;
+      const isNumbered = (node: number): boolean => memory.u8(first + node * HANDLE.size + HANDLE.index) === node;
+      if ([0, 1, 2, 100, 255].every(isNumbered)) held.add(target);
     });
     return ranges && held;
   }

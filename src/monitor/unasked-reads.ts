@@ -8,7 +8,8 @@ import { hashOf } from '../core/hash.js';
 import { elapsed } from '../core/timers.js';
 import { Ages, type Memory } from '../diagnose/ages.js';
 import { hasUserFrame, linesKey } from '../diagnose/lines.js';
-import { readOwnProcess } from '../inspect/own-process.js';
+import { type ReadFacts, readOwnProcess } from '../inspect/own-process.js';
+import { guardQuestions, noteAnswers, openGuards } from '../snapshot/guard-questions.js';
 import type { Facts, JobFact, WaitFact } from '../snapshot/pending/facts.js';
 import type { Marks } from '../snapshot/pending/look.js';
 
@@ -63,7 +64,11 @@ export class UnaskedReads {
     for (const [id, seenAt] of this.#covered) if (time - seenAt > keepMs) this.#covered.delete(id);
     for (const [id, { forgetAt }] of this.#sizes) if (time >= forgetAt) this.#sizes.delete(id);
     if (stalls.length + this.#covered.size === 0) this.latest = undefined;
-    const due = stalls.filter(({ id, size }) =>
+    const guards = openGuards().map(({ id, since, proofs }): Stall => ({
+      id: `${id} ${proofs}`,
+      size: now() - since + keepMs,
+    }));
+    const due = [...stalls, ...guards].filter(({ id, size }) =>
       size === undefined ? !this.covers(id) : size >= (this.#sizes.get(id)?.next ?? 0),
     );
     const isAffordable = time >= this.#retryAt && this.#earnedAt - time <= (BURST_READS * this.#lastCostMs) / SHARE;
@@ -82,7 +87,8 @@ export class UnaskedReads {
   async #read(marks: Marks, jobs: JobFact[], stalls: string[]): Promise<void> {
     const takenAt = now();
     const ids = marks.map(([, id]) => id);
-    const reading = await readOwnProcess({ marks: marks.map(([subject]) => subject) });
+    const guards = guardQuestions();
+    const reading = await readOwnProcess({ marks: marks.map(([subject]) => subject), guards });
     this.problem = reading.problem;
     this.#covered.clear();
     this.latest = undefined;
@@ -90,7 +96,8 @@ export class UnaskedReads {
     this.#lastCostMs = reading.cpuMs;
     this.#earnedAt = Math.max(this.#earnedAt, elapsed()) + reading.cpuMs / SHARE;
     for (const id of [...ids, ...stalls]) this.#covered.set(id, elapsed());
-    const own = reading.threads.find(({ thread }) => thread?.id === threadId) ?? { takenAt };
+    const own: ReadFacts = reading.threads.find(({ thread }) => thread?.id === threadId) ?? { takenAt };
+    noteAnswers(guards, own.sealedGuards ?? []);
     const workers = reading.threads.filter((facts) => facts !== own);
     const waits =
       own.waits?.map((wait) => ({ ...wait, ties: [...new Set(wait.marks?.map((mark) => ids[mark]!))] })) ?? [];

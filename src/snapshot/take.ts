@@ -7,6 +7,7 @@ import { GraphBuilder } from './builder.js';
 import { describeSessions } from './databases/index.js';
 import { executorSource } from './executor/index.js';
 import type { Snapshot } from './graph.js';
+import { sealedGuards } from './guard-questions.js';
 import type { WorkFact } from './record/facts.js';
 import { mainModuleNodes, recordSource } from './record/index.js';
 import { backlogs } from './record/queues.js';
@@ -98,6 +99,7 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
     entries,
     work,
     isMainUnsettled,
+    sealedGuards: sealedGuards(),
     isLight: tracing.light,
     sessions,
     streams,

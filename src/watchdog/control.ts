@@ -1,6 +1,7 @@
 /** One watchdog for each thread, shared by everybody who asks for it and by every copy of the package. */
 import { onWarning, warnOnce } from '../core/faults.js';
 import { tracing } from '../core/tracing.js';
+import { askAboutGuards } from '../snapshot/guard-questions.js';
 import { AppListeners } from './app-listeners.js';
 import { inheritedSettings } from './app-threads.js';
 import type { Config, Verdict } from './examiner.js';
@@ -88,7 +89,7 @@ function configure(): void {
   tracing.all = config.trace === 'all';
   Object.assign(tracing, { light: config.trace === 'light', askDatabase: config.askDatabase });
   if (state.watchdog) state.watchdog.configure(config);
-  else state.watchdog = new Watchdog(config, state.appListeners, tellListeners);
+  else state.watchdog = new Watchdog(config, state.appListeners, onDiagnosis);
 }
 
 /** A worker thread follows its main thread, which has weighed options and variables already, unless it is opted out. */
@@ -98,7 +99,12 @@ function settingsFromOutside(onError: typeof forgive): Partial<Settings> {
   return inherited ? { ...inherited, disabled: own.disabled ?? false } : own;
 }
 
-function tellListeners(verdict: Verdict): void {
+function onDiagnosis(verdict: Verdict): void {
+  const { findings } = verdict.diagnosis;
+  askAboutGuards(
+    findings.flatMap(({ guardsToSeal = [] }) => guardsToSeal),
+    findings.length > 0,
+  );
   for (const listener of [...state.listeners]) listener(verdict);
 }
 

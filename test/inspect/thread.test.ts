@@ -26,7 +26,7 @@ describe.concurrent.for(['memory', 'always'])('through %s', (way) => {
     const [listens] = waitAt(facts, 'listens');
     expect(listens).toMatchObject({
       count: 30,
-      on: { events: expect.arrayContaining([{ name: 'ready', emitter: 'EventEmitter' }]) },
+      on: { events: inAnyOrder([{ name: 'ready', emitter: 'EventEmitter' }]) },
     });
     expect(waitAt(facts, 'outlives the child')).toMatchObject([
       { count: 1, on: { events: [{ name: 'message', state: 'exited', exit: 0 }] } },

@@ -30,8 +30,10 @@ function expectEveryWait(report) {
   expect(entriesAt(report, 'first then')).toMatchObject([{ stack: [at('first then'), at('second then')] }]);
   expect(entriesAt(report, 'waits in a worker')).toMatchObject([{ threadId: expect.any(Number) }]);
   expect(entriesAt(report, 'parks')).toMatchObject([{ type: 'thread', threadId: expect.any(Number) }]);
-  expect(entriesAt(report, 'native')).toHaveLength(1);
-  expect(JSON.stringify(entriesAt(report, 'native'))).not.toContain('never');
+  for (const marker of ['native', 'is held by C++']) {
+    expect(entriesAt(report, marker)).toHaveLength(1);
+    expect(JSON.stringify(entriesAt(report, marker))).not.toContain('never');
+  }
   expect(entriesAt(report, 'has finished')).toEqual([]);
   expect(entriesAt(report, 'lost a race').filter(({ type }) => type === 'await')).toEqual([]);
   expect(report.pending).toContainEqual(expect.objectContaining({ type: 'request', label: 'GET /…' }));

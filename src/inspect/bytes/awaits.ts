@@ -36,6 +36,28 @@ const MAX_CHAINS = 100;
 const END: Counts = new Map([[undefined, 1]]);
 const TOO_LATE: Counts = new Map([[null, 1]]);
 
+/** Every subscription to a pending promise. `fresh` are promises that may have been made since their pages were scanned. */
+export function stepsIn(view: BytesView, fresh: Tagged[]): Step[] {
+  const { promises } = view.heap;
+  const steps: Step[] = [];
+  const resumed = new Set<Tagged>();
+  const pending = new Set([...fresh, ...view.thread.promises]);
+  for (const promise of pending) {
+    for (const step of promises.stepsOf(promise)) {
+      if (step.waiter && resumed.size === resumed.add(step.waiter).size) continue;
+      steps.push(step);
+      if (step.next) pending.add(step.next);
+    }
+  }
+  // These are about to run, or the promise that they awaited has been collected.
+  for (const waiter of view.thread.asyncFunctions) {
+    const next = resumed.has(waiter) ? undefined : promises.resultOf(waiter);
+    const at = next && promises.suspensionOf(waiter);
+    if (at) steps.push({ promise: 0, waiter, at, next });
+  }
+  return steps;
+}
+
 export class Awaits {
   readonly leaves: Leaf[] = [];
   readonly #view: BytesView;
@@ -45,26 +67,9 @@ export class Awaits {
   readonly #chains = new Map<Link, Map<Chain | undefined | null, Chain>>();
   readonly #callers = new Map<Tagged, Counts>();
 
-  /** `fresh` are promises that may have been made since their pages were scanned. */
-  constructor(view: BytesView, fresh: Tagged[]) {
+  constructor(view: BytesView, steps: Step[]) {
     this.#view = view;
-    const { promises } = view.heap;
-    const steps: Step[] = [];
-    const resumed = new Set<Tagged>();
-    const pending = new Set([...fresh, ...view.thread.promises]);
-    for (const promise of pending) {
-      for (const step of promises.stepsOf(promise)) {
-        if (step.waiter && resumed.size === resumed.add(step.waiter).size) continue;
-        steps.push(step);
-        if (step.next) pending.add(step.next);
-      }
-    }
-    // These are about to run, or the promise that they awaited has been collected.
-    for (const waiter of view.thread.asyncFunctions) {
-      const next = resumed.has(waiter) ? undefined : promises.resultOf(waiter);
-      if (next && promises.suspensionOf(waiter)) steps.push({ promise: 0, waiter, next });
-    }
-    for (const step of [...steps, ...steps.flatMap((step) => this.#passedOn(step))]) {
+    for (const step of [...steps, ...steps.filter(({ handler }) => handler).flatMap((step) => this.#passedOn(step))]) {
       addTo(this.#after, step.promise, step);
       if (step.next) addTo(this.#before, step.next, step);
     }
@@ -137,6 +142,8 @@ export class Awaits {
   }
 
   #leafAt(step: Step): Leaf | undefined {
+    const alone = this.#before.has(step.promise) ? undefined : [step.promise];
+    if (alone) return { step, below: alone, bottoms: alone, hasCallee: false };
     const below = new Set([step.promise]);
     const bottoms: Tagged[] = [];
     let hasCallee = false;
@@ -163,31 +170,26 @@ export class Awaits {
 
   /** Functions that only await each other have no leaf to be reached from. */
   #addCycles(steps: Step[]): void {
-    const reached = new Set(this.functionsAbove(this.leaves.map(({ step }) => step.promise)));
+    const above = this.leaves.flatMap(({ step: { next } }) => (next && this.#after.has(next) ? next : []));
+    const reached = new Set(this.functionsAbove(above));
     for (const first of steps) {
-      if (!first.waiter || reached.has(first.waiter)) continue;
+      if (!first.waiter || !this.#before.has(first.promise) || reached.has(first.waiter)) continue;
       // Going down from anything that is stuck behind a cycle comes round to a member of it.
-      const passed = new Set<Step>();
+      const passed: Step[] = [];
       let step: Step | undefined = first;
-      for (
-        ;
-        step && !(step.waiter && passed.has(step)) && passed.size < MAX_DEPTH;
-        step = this.#before.get(step.promise)?.[0]
-      ) {
-        if (passed.has(step)) break;
-        passed.add(step);
-      }
-      if (!step?.waiter || !passed.has(step)) continue;
-      this.leaves.push({ step, below: [], bottoms: [], hasCallee: false, isCycle: true });
-      for (const waiter of this.functionsAbove([step.promise])) reached.add(waiter);
+      for (; step && !passed.includes(step) && passed.length < MAX_DEPTH; step = this.#before.get(step.promise)?.[0])
+        passed.push(step);
+      const member = step && passed.includes(step) && passed.slice(passed.indexOf(step)).find(({ waiter }) => waiter);
+      if (!member) continue;
+      this.leaves.push({ step: member, below: [], bottoms: [], hasCallee: false, isCycle: true });
+      for (const waiter of this.functionsAbove([member.promise])) reached.add(waiter);
     }
   }
 
   #through(step: Step, depth: number): Counts {
     const callers = step.next ? this.#callersOf(step.next, depth + 1) : step.isTooLate ? TOO_LATE : END;
-    const suspension = step.waiter && this.#view.heap.promises.suspensionOf(step.waiter);
-    if (!suspension) return callers;
-    const link = this.#view.linkAt(suspension);
+    if (!step.at) return callers;
+    const link = this.#view.linkAt(step.at);
     return new Map(Array.from(callers, ([caller, count]) => [this.#chainOf(link, caller), count]));
   }
 

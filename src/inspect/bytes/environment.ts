@@ -141,9 +141,10 @@ export class Environment {
     return Array.from(nodes, (node) => node - link);
   }
 
+  /** Its neighbour on either side links back to it. One of them may be changing as it is read. */
   #isList(head: number): boolean {
     const { memory } = this.#heap;
-    return memory.word(memory.word(head + NEXT)) === head;
+    return memory.word(memory.word(head + NEXT)) === head || memory.word(memory.word(head) + NEXT) === head;
   }
 
   #offset(name: string): number {

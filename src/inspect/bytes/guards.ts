@@ -1,4 +1,5 @@
 /** Proves that only stuck functions, and the library that lent it, can reach a guard. Then nothing else can release it. */
+import { isOwnFile } from '../../core/call-site.js';
 import { packageOf } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Referrers } from '../../memory/referrers.js';
@@ -7,9 +8,20 @@ import { poolsIn } from '../pools.js';
 import type { Awaits } from './awaits.js';
 import { addressOf, type BytesView, CLAIM, IDENTITY } from './view.js';
 
-/** The ids of those of `questions` that are proved. Each is a `GuardQuestion` on the heap. */
-export function sealedGuards(view: BytesView, awaits: Awaits, referrers: Referrers, questions: unknown[]): string[] {
+/** `reading` is the object on the heap that has the `GuardQuestion`s. Gives the ids of those that are proved. */
+export function sealedGuards(
+  view: BytesView,
+  awaits: Awaits,
+  referrers: Referrers,
+  reading: object | undefined,
+): string[] {
+  const questions = itemsOf(peek(reading, 'guards'));
   if (questions.length === 0) return [];
+  const { functions, promises } = view.heap;
+  // This very read holds what it asks about.
+  const isOurs = (object: Tagged): boolean =>
+    object === addressOf(reading!) ||
+    (promises.isGenerator(object) && isOwnFile(functions.codeOf(promises.functionOf(object))?.script.name ?? ''));
   const guards = new Map(
     view.filter(() => true).map((each) => [peekPrivate(each, IDENTITY) ?? peekPrivate(each, CLAIM), each]),
   );
@@ -20,12 +32,17 @@ export function sealedGuards(view: BytesView, awaits: Awaits, referrers: Referre
     const holders = itemsOf(peek(question, 'holders')).filter(isObject);
     const stuck = new Set([...holders.map(addressOf), ...functionsOf(view, awaits, holders)]);
     // A connection is also wherever its own `release` is.
-    const targets = [guard, ...(isFunction(guard) ? [] : valuesOf(guard).filter(isFunction))].map(addressOf);
+    const methods = isFunction(guard)
+      ? []
+      : valuesOf(guard)
+          .filter(isFunction)
+          .filter((each) => view.sourceOf(each) !== '');
+    const targets = [guard, ...methods].map(addressOf);
     const isLibrarys = isFunction(guard) || peekPrivate(guard, CLAIM) ? () => false : lenderOf(view, guard, pools);
     return {
       id: peekString(question, 'id')!,
       targets,
-      isKeeper: (object: Tagged) => stuck.has(object) || isLibrarys(object),
+      isKeeper: (object: Tagged) => stuck.has(object) || isOurs(object) || isLibrarys(object),
     };
   });
   const sealed = referrers.areSealed(asked);

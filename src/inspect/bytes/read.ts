@@ -11,6 +11,7 @@ import { Heap } from '../../memory/heap.js';
 import { endpointsIn, type KernelThread, ownCpuMs, threadsOf, uptimeOf } from '../../memory/kernel.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Collections } from '../../memory/pages.js';
+import type { Step } from '../../memory/promises.js';
 import { Referrers } from '../../memory/referrers.js';
 import { stackOf } from '../../memory/stack.js';
 import { UNREADABLE, unreadable } from '../../memory/symbols.js';
@@ -21,7 +22,7 @@ import type { ReadFacts, Reading } from '../own-process.js';
 import { itemsOf, peek, withView } from '../peek.js';
 import { describeThread, progressIn } from '../thread.js';
 import { pendingTimers } from '../timers.js';
-import { Awaits } from './awaits.js';
+import { Awaits, stepsIn } from './awaits.js';
 import { Environment, type Surroundings } from './environment.js';
 import { sealedGuards } from './guards.js';
 import { addressOf, BytesView, COMMON_MARKS, MARKS } from './view.js';
@@ -31,9 +32,9 @@ import { waitsIn } from './waits.js';
 interface Look {
   id: number;
   view: BytesView;
-  awaits: Awaits;
+  steps: Step[];
   leads: Leads;
-  /** By the address of each waiting function, handle and response: what changes when it moves. */
+  /** By the address of each waiting function or promise, handle and response: what changes when it moves. */
   marks: Map<Tagged, Tagged | string>;
   collections: Collections;
   kernel: KernelThread | undefined;
@@ -51,7 +52,7 @@ interface Looks {
 const [QUIET_GAP_MS, BUSY_GAP_MS] = [40, 450];
 /** An object that stays is moved by two collections of the young, and then rests. */
 const SCAVENGES_TO_OLD_AGE = 2;
-const MAX_LOOKS = 8;
+const [MAX_LOOKS, MAX_TRIES] = [8, 4];
 const [BRIEF_MS, MAX_BRIEF] = [2000, 200];
 const [SEARCH_PASSES, PROOF_PASSES] = [3, 12];
 const WORKER_STACK_BYTES = 4 << 20;
@@ -68,23 +69,22 @@ export async function readProcess(
     const heap = new Heap(source, MARKS, COMMON_MARKS);
     let before: Looks = { threads: new Map(), at: 0 };
     for (let looks = 1, isBusy = false, scavenges = 0; ; looks++) {
-      const isLast = looks === MAX_LOOKS;
-      const now = lookAt(pid, heap, isLast);
+      const now = await lookAt(pid, heap);
       const earlier = [...before.threads.values()];
       const hasScavenged = (): boolean => earlier.some(({ collections }) => collections.hasScavenged());
-      const isSteady = (): boolean =>
-        earlier.length > 0 &&
-        (scavenges >= SCAVENGES_TO_OLD_AGE || !hasScavenged()) &&
-        ![...earlier, ...now.threads.values()].some(({ collections }) => collections.hasCompacted());
+      const hasCompacted = (): boolean =>
+        [...earlier, ...now.threads.values()].some(({ collections }) => collections.hasCompacted());
+      const isSteady = (): boolean => (scavenges >= SCAVENGES_TO_OLD_AGE || !hasScavenged()) && !hasCompacted();
       const isSame = [...now.threads].every(([key, look]) => isUnchanged(look, before.threads.get(key)));
-      if (isLast || (now.threads.size > 0 && (isSame || now.at - before.at >= BUSY_GAP_MS) && isSteady())) {
-        const facts = [...now.threads].map(([key, look]) =>
-          factsOf(look, before.threads.get(key), now.at - before.at, question),
-        );
+      const gapMs = now.at - before.at;
+      if (looks === MAX_LOOKS || (looks > 1 && (isSame || gapMs >= BUSY_GAP_MS) && isSteady())) {
+        const facts = [...now.threads].map(([key, look]) => factsOf(look, before.threads.get(key), gapMs, question));
         facts.sort((a, b) => a.thread!.id - b.thread!.id);
         if (isSteady()) return facts;
-        if (isLast) return facts.map(withoutProofs);
+        if (looks === MAX_LOOKS) return facts.map(withoutProofs);
       }
+      // Moving a map rewrites objects in pages that show no other change.
+      if (hasCompacted()) heap.pages.forget();
       isBusy ||= looks > 1 && !isSame;
       const isAgeing = hasScavenged() && ++scavenges < SCAVENGES_TO_OLD_AGE;
       before = now;
@@ -112,14 +112,17 @@ export async function answerParent(): Promise<void> {
   if (done) Atomics.notify(done, 0, Atomics.store(done, 0, 1));
 }
 
-/** A look in the middle of a collection may make no sense. It then has no threads, unless it is the last. */
-function lookAt(pid: number, heap: Heap, isLast: boolean): Looks {
-  const at = performance.now();
-  try {
-    return { threads: threadsIn(pid, heap), at };
-  } catch (error) {
-    if (isLast || (error as FuturelockError).code !== UNREADABLE) throw error;
-    return { threads: new Map(), at };
+/** A look in the middle of a collection may make no sense, so only one that fails several times is a refusal. */
+async function lookAt(pid: number, heap: Heap): Promise<Looks> {
+  for (let tries = 1; ; tries++) {
+    const at = performance.now();
+    try {
+      return { threads: threadsIn(pid, heap), at };
+    } catch (error) {
+      if (tries === MAX_TRIES || (error as FuturelockError).code !== UNREADABLE) throw error;
+    }
+    heap.pages.forget();
+    await sleep(QUIET_GAP_MS * tries);
   }
 }
 
@@ -132,7 +135,10 @@ function threadsIn(pid: number, heap: Heap): Looks['threads'] {
   };
   around.environments = heaps.map((thread) => new Environment(heap, thread, around));
   const startedAt = Date.now() - uptimeOf(pid);
-  const views = heaps.map((thread, index) => new BytesView(heap, thread, around.environments[index]!, startedAt));
+  const views = heaps
+    .map((thread, index) => new BytesView(heap, thread, around.environments[index]!, startedAt))
+    .filter((view) => !withView(view, () => view.isOurs));
+  around.environments = views.map(({ environment }) => environment);
   const workerIds = new Map(views.flatMap((view) => withView(view, () => view.workerIds())));
   const kernelThreads = threadsOf(pid);
   const threads = new Map<number, Look>();
@@ -140,7 +146,7 @@ function threadsIn(pid: number, heap: Heap): Looks['threads'] {
     const { isMain, address, loop } = view.environment;
     // A worker that is starting or ending has no id.
     const id = isMain ? 0 : workerIds.get(address);
-    if (id === undefined || withView(view, () => view.isOurs)) continue;
+    if (id === undefined) continue;
     // A worker's loop is on its thread's stack.
     const isIts = ({ tid, stackPointer = 0 }: KernelThread): boolean =>
       isMain ? tid === pid : loop > stackPointer && loop - stackPointer < WORKER_STACK_BYTES;
@@ -160,18 +166,19 @@ function lookInto(view: BytesView, id: number, kernel: KernelThread | undefined)
   const leads = new Leads();
   heap.memory.forget();
   for (const timer of pendingTimers(BRIEF_MS).slice(0, MAX_BRIEF)) leads.addTimer(timer);
-  const awaits = new Awaits(
+  const steps = stepsIn(
     view,
     leads.found.flatMap(({ target }) => view.promiseOf(target) ?? []),
   );
   const { pollFd, turnMark } = environment;
   const marks: Look['marks'] = new Map();
   // A function whose promise was not found may have made it a moment ago, if the loop has turned.
-  for (const { step } of awaits.leaves) marks.set(step.waiter ?? step.handler!, step.promise || turnMark);
+  for (const { waiter, handler, promise } of steps)
+    if (waiter ?? handler) marks.set(waiter ?? promise, promise || turnMark);
   for (const [subject, mark] of progressIn(view)) marks.set(addressOf(subject), mark);
   const isIdle = kernel?.call === 'poll' && kernel.pollFd === pollFd;
   const collections = heap.pages.watch(view.thread.address, [...marks.keys()]);
-  return { id, view, awaits, leads, marks, collections, kernel, turnMark: isIdle ? undefined : turnMark };
+  return { id, view, steps, leads, marks, collections, kernel, turnMark: isIdle ? undefined : turnMark };
 }
 
 /** A thread that is out of its loop at both looks gets the longer gap too, in which to come back. */
@@ -181,7 +188,7 @@ function isUnchanged({ marks, turnMark }: Look, before: Look | undefined): boole
 }
 
 function factsOf(look: Look, before: Look | undefined, gapMs: number, question: number | undefined): ReadFacts {
-  const { view, awaits, marks } = look;
+  const { view, steps, marks } = look;
   // After a collection, a young address is another object's.
   const isYoung = (mark: unknown): boolean => typeof mark === 'number' && view.heap.pages.isYoung(mark);
   const hasScavenged = before?.collections.hasScavenged();
@@ -189,14 +196,14 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
     before?.marks.get(address) !== marks.get(address) || (hasScavenged! && [address, marks.get(address)].some(isYoung));
   return withView(view, () => {
     const thread = threadFactOf(look, before, gapMs);
+    const awaits = new Awaits(view, steps);
     const description = describeThread(view, look.leads);
     for (const [fact, subject] of description.subjects) fact.hasMoved = hasMoved(addressOf(subject));
     const asked = itemsOf(peek(view.question(question), 'marks'));
     const referrers = new Referrers(view.heap, SEARCH_PASSES);
-    const guards = thread.blockedMs === undefined ? itemsOf(peek(view.question(question), 'guards')) : [];
     const waits = waitsIn(view, awaits, description, {
       marks: new Map(asked.map((mark, index) => [mark as object, index])),
-      hasMoved: ({ step }) => hasMoved(step.waiter ?? step.handler!),
+      hasMoved: ({ step }) => hasMoved(step.waiter ?? step.promise),
       referrers,
       mayProve: thread.blockedMs === undefined,
     });
@@ -209,7 +216,10 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
       requests: merged(requests),
       closes,
       pools,
-      sealedGuards: sealedGuards(view, awaits, new Referrers(view.heap, PROOF_PASSES), guards),
+      sealedGuards:
+        thread.blockedMs === undefined
+          ? sealedGuards(view, awaits, new Referrers(view.heap, PROOF_PASSES), view.question(question))
+          : [],
       unseen: view.heap.isCut ? [CUT] : [],
     };
   });

@@ -45,7 +45,7 @@ export function waitsIn(view: BytesView, awaits: Awaits, thread: Description, op
   // Before the searches, which take long enough for objects to move.
   const marks = new Marks(view, awaits, options.marks);
   const ties = new Map(groups.map((group) => [group, marks.of(group.leaves)]));
-  explain(view, awaits, groups.filter((group) => needsSearch(group, leads)).slice(0, MAX_SEARCHES), options);
+  explain(view, awaits, groups.filter((group) => needsSearch(group, leads)).slice(0, MAX_SEARCHES), leads, options);
   for (const emitter of groups.flatMap(({ search }) => search?.emitters ?? [])) thread.leads.addEmitter(emitter);
   leads.catchUp();
 
@@ -101,11 +101,6 @@ class LeadsByPromise {
     return below.flatMap((promise) => this.#byPromise.get(promise) ?? []);
   }
 
-  /** A timer whose callback only refers to the resolver may be just the time-out. */
-  explains(promise: Tagged): boolean {
-    return this.#byPromise.get(promise)?.some(({ kind, isClosure }) => kind !== TIMER || !isClosure) ?? false;
-  }
-
   explainAll({ bottoms }: Leaf): boolean {
     return bottoms.every((promise) => this.#byPromise.has(promise));
   }
@@ -132,12 +127,17 @@ function groupsOf(awaits: Awaits, leads: LeadsByPromise, hasMoved: WaitsOptions[
 /** A search takes passes over the heap, so it is kept for the user's own waits that stand still. */
 function needsSearch({ chain, leaves: [leaf], hasMoved }: Group, leads: LeadsByPromise): boolean {
   const isUsers = linksOf(chain).some(({ frame }) => frame && !isLibraryFile(frame.file));
-  const isExplained =
-    leads.of(leaf!).some(({ kind }) => kind !== TIMER) || leaf!.bottoms.every((promise) => leads.explains(promise));
-  return isUsers && !hasMoved && !isExplained;
+  // A timer may be only the time-out.
+  return isUsers && !hasMoved && leads.of(leaf!).every(({ kind }) => kind === TIMER);
 }
 
-function explain(view: BytesView, awaits: Awaits, groups: Group[], { referrers, mayProve }: WaitsOptions): void {
+function explain(
+  view: BytesView,
+  awaits: Awaits,
+  groups: Group[],
+  leads: LeadsByPromise,
+  { referrers, mayProve }: WaitsOptions,
+): void {
   for (const group of groups) {
     const promises = sampleOf([...new Set(group.leaves.flatMap(({ bottoms }) => bottoms))], PROMISES_PER_SEARCH).filter(
       Boolean,
@@ -153,6 +153,7 @@ function explain(view: BytesView, awaits: Awaits, groups: Group[], { referrers, 
   );
   const isOrphan = ({ search, chain, leaves }: Group): boolean =>
     !chain.isTooLate &&
+    leads.of(leaves[0]!).length === 0 &&
     !search!.holder &&
     search!.emitters.length === 0 &&
     search!.promises.length > 0 &&

@@ -1,5 +1,6 @@
-// A server that only listens may yet call a handler that has the guard.
+// A server may call any handler, but memory shows that none of them has the guard.
 // expect: deadlock
+// confidence: confirmed
 // loop: alive
 import { once } from 'node:events';
 import { createServer } from 'node:http';
