@@ -45,6 +45,8 @@ export async function readFromOutside(pid: number): Promise<Facts[]> {
     new FuturelockError(UNREADABLE, `Process ${pid} is not watched, and ${text}`);
   if (process.platform !== 'linux')
     throw refusal(`only Linux lets it be read from outside. ${attach} says how to ask it here.`);
+  const owner = Number(statusOf(pid, 'Tgid')[0] ?? pid);
+  if (owner !== pid) throw new FuturelockError(NO_PROCESS, `${pid} is a thread of process ${owner}. Give that PID.`);
   try {
     return await readProcess(pid);
   } catch (error) {

@@ -5,11 +5,9 @@ type Tick = Parameters<typeof process.nextTick>;
 
 /**
  * Starts a thread of ours that the program is not told of. It gets none of the program's flags, preloads or streams, and
- * does not keep the process alive. Its `workerData` must be a plain object, and the caller must listen for `error`.
+ * does not keep the process alive. The caller must listen for `error`.
  */
 export function startOwnThread(source: URL | string, options: WorkerOptions): Worker {
-  // The key lets a reader of this process's memory leave the thread out.
-  const workerData = { ...options.workerData, futurelockThread: true };
   const env = { ...process.env };
   delete env.NODE_OPTIONS;
   // Node announces a worker twice: on this channel, and by a `worker` event in the last tick that the constructor queues.
@@ -19,10 +17,11 @@ export function startOwnThread(source: URL | string, options: WorkerOptions): Wo
   try {
     Reflect.defineProperty(announcements, 'hasSubscribers', { value: false, configurable: true });
     Reflect.set(process, 'nextTick', (...tick: Tick) => ticks.push(tick));
-    const worker = new Worker(source, { execArgv: [], env, stdout: true, stderr: true, ...options, workerData });
+    const worker = new Worker(source, { execArgv: [], env, stdout: true, stderr: true, ...options });
     ticks.pop();
     worker.unref();
-    return worker;
+    // By this field, a reader of the process's memory leaves the thread out.
+    return Object.assign(worker, { futurelockThread: true });
   } finally {
     Reflect.set(process, 'nextTick', nextTick);
     Reflect.deleteProperty(announcements, 'hasSubscribers');

@@ -240,13 +240,21 @@ export class Functions {
     const objects = this.#objects;
     if (objects.typeOf(scope) !== objects.types.ScopeInfo) return [[], -1, -1];
     const count = objects.integer(scope, SCOPE_LOCAL_COUNT);
-    const name = this.#at.scopeStart + ((count < MAX_LISTED_NAMES ? count : 1) + count) * WORD;
+    const name = this.#listOf(scope) + ((count < MAX_LISTED_NAMES ? count : 1) + count) * WORD;
     const inferred = objects.field(scope, name + 2 * WORD);
     const range = this.#at.scopeStart > SCOPE_RANGE ? SCOPE_RANGE : name + (isPointer(inferred) ? 3 : 2) * WORD;
     const start = objects.integer(scope, range);
     // A script's or a module's own code has no name, and other fields in its place.
     const names = isPointer(inferred) && start > 0 ? [objects.field(scope, name), inferred] : [];
     return [names, start, objects.integer(scope, range + WORD)];
+  }
+
+  /** Where a scope's list of variables begins. In some V8s, a module's has a count before that. */
+  #listOf(scope: Tagged): number {
+    const [first, second] = [0, WORD].map((offset) =>
+      isPointer(this.#objects.field(scope, this.#at.scopeStart + offset)),
+    );
+    return this.#at.scopeStart + (!first && second ? WORD : 0);
   }
 
   #slotsOf(scope: Tagged, context: Tagged): Map<string, number> {
@@ -260,7 +268,7 @@ export class Functions {
     const hasOwnFunction =
       objects.isFunction(last) && objects.field(objects.field(last, this.#at.shared), this.#at.name) === scope;
     const first = Math.max(FIRST_SLOT, length - count - Number(hasOwnFunction));
-    const list = this.#at.scopeStart + (isPointer(objects.field(scope, this.#at.scopeStart)) ? 0 : WORD);
+    const list = this.#listOf(scope);
     const add = (name: Tagged, index: number): void => {
       const text = objects.string(name);
       if (text && index >= 0 && index < count) slots.set(text, first + index);

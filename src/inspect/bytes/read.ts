@@ -135,16 +135,14 @@ function threadsIn(pid: number, heap: Heap): Looks['threads'] {
   };
   around.environments = heaps.map((thread) => new Environment(heap, thread, around));
   const startedAt = Date.now() - uptimeOf(pid);
-  const views = heaps
-    .map((thread, index) => new BytesView(heap, thread, around.environments[index]!, startedAt))
-    .filter((view) => !withView(view, () => view.isOurs));
-  around.environments = views.map(({ environment }) => environment);
+  const views = heaps.map((thread, index) => new BytesView(heap, thread, around.environments[index]!, startedAt));
   const workerIds = new Map(views.flatMap((view) => withView(view, () => view.workerIds())));
+  around.environments = around.environments.filter(({ address }) => workerIds.has(address));
   const kernelThreads = threadsOf(pid);
   const threads = new Map<number, Look>();
   for (const view of views) {
     const { isMain, address, loop } = view.environment;
-    // A worker that is starting or ending has no id.
+    // A thread of ours has no id, and nor has a worker that is starting or ending.
     const id = isMain ? 0 : workerIds.get(address);
     if (id === undefined) continue;
     // A worker's loop is on its thread's stack.

@@ -27,7 +27,7 @@ const [PROCESS, TIMER_LIST, TLS_SOCKET, WORKER] = ['moduleLoadList', 'msecs', '_
 /** The private fields of a library's guard, and of one of the executor's. */
 export const [IDENTITY, CLAIM] = ['#guardIdentity', '#claim'];
 const IMMEDIATE = '_onImmediate';
-/** In the `workerData` of each thread of ours. */
+/** Of the Worker of each thread of ours. */
 const OURS = 'futurelockThread';
 /** Of the object in which a process that reads itself keeps what it asks about. */
 const QUESTION = 'futurelockQuestion';
@@ -35,7 +35,7 @@ const QUESTION = 'futurelockQuestion';
 export const MARKS = [
   ...MARKS_OF_POOLS.filter((mark) => mark !== '_events'),
   ...MARKS_OF_WRAPPERS,
-  ...[MARK_OF_A_FETCH, PROCESS, TIMER_LIST, TLS_SOCKET, WORKER, OURS, QUESTION],
+  ...[MARK_OF_A_FETCH, PROCESS, TIMER_LIST, TLS_SOCKET, WORKER, QUESTION],
   ...['#concurrency', IDENTITY, CLAIM].map((name) => SYMBOL + name),
 ];
 /** Every stream is an emitter, and a busy service has made millions. */
@@ -70,17 +70,15 @@ export class BytesView implements View, Found {
     this.#objects = heap.objects;
   }
 
-  /** Node's id of each worker that this thread has started, by the address of the worker's environment. */
+  /** Node's id of each worker that this thread has started for the program, by the address of the worker's environment. */
   workerIds(): [environment: number, id: number][] {
-    return this.#withField(WORKER).flatMap((worker): [number, number][] => {
-      const handle = this.ownSymbol(worker, 'kHandle');
-      const address = this.isObject(handle) && this.environment.workerOf(addressOf(handle))?.environment;
-      return address ? [[address, peekNumber(handle, 'threadId') ?? NaN]] : [];
-    });
-  }
-
-  get isOurs(): boolean {
-    return this.#withField(OURS).some((data) => peek(data, OURS) === true) && !this.environment.isMain;
+    return this.#withField(WORKER)
+      .filter((worker) => !hasOwn(worker, OURS))
+      .flatMap((worker): [number, number][] => {
+        const handle = this.ownSymbol(worker, 'kHandle');
+        const address = this.isObject(handle) && this.environment.workerOf(addressOf(handle))?.environment;
+        return address ? [[address, peekNumber(handle, 'threadId') ?? NaN]] : [];
+      });
   }
 
   get isLoader(): boolean {
