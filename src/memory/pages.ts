@@ -45,6 +45,11 @@ export function isYoung({ flags }: Page): boolean {
   return (flags & (FROM_SPACE | TO_SPACE)) !== 0;
 }
 
+/** Between collections, one half of the young space holds only garbage. */
+export function isInUse({ flags }: Page): boolean {
+  return (flags & FROM_SPACE) === 0;
+}
+
 export class Pages {
   readonly #objects: Objects;
   readonly #memory: Memory;

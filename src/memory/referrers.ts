@@ -1,7 +1,7 @@
 /** Follows pointers backwards: which objects refer to these? Each step is one pass over the pages that may. */
 import type { Heap } from './heap.js';
 import { ARRAY_START, type Tagged, WORD } from './objects.js';
-import type { Page, Range } from './pages.js';
+import { isInUse, type Page, type Range } from './pages.js';
 
 export interface Reference {
   holder: Tagged;
@@ -38,7 +38,7 @@ export class Referrers {
   /** Finds the references to all of `targets` at once. False if that would take too long. */
   find(targets: Iterable<Tagged>): boolean {
     const unknown = new Set([...targets].filter((target) => !this.#known.has(target)));
-    return this.#read(this.#heap.pages.pointingNear(unknown), unknown);
+    return this.#read(this.#heap.pages.pointingNear(unknown).filter(isInUse), unknown);
   }
 
   /** After `find`. Garbage may be among the holders. */
