@@ -103,8 +103,9 @@ export function combined(recorded: WaitFact[], found: WaitFact[], isAllRecorded:
     const { on } = known.first;
     known.first.ties = wait.ties;
     const { holder = on?.holder, isDropped = on?.isDropped, near = on?.near, imports = on?.imports } = wait.on ?? {};
-    const isUnexplained = !on?.api && !on?.events && !on?.handles;
-    const found = { holder, isDropped, near, imports, ...(isUnexplained && { events: wait.on?.events }) };
+    const isUnexplained = !on?.api && !on?.events && !on?.handles?.some(({ isOver }) => !isOver);
+    const api = on?.api ?? (on?.kind === 'native' ? wait.on?.api : undefined);
+    const found = { holder, isDropped, near, imports, api, ...(isUnexplained && { events: wait.on?.events }) };
     if (on && !on.isCollected) known.first.on = { ...on, ...found };
     const count = (wait.count ?? 1) - known.unmatched;
     known.unmatched = Math.max(0, -count);

@@ -20,7 +20,7 @@ import {
 import type { Pool } from './pools.js';
 import { ProgramText } from './program-text.js';
 import { handleOf } from './sockets.js';
-import { hasUnreadData, isStream, troubleNear } from './streams.js';
+import { hasUnreadData, troubleNear } from './streams.js';
 import { pendingTimers } from './timers.js';
 import { type Found, sampleOf } from './view.js';
 
@@ -90,7 +90,7 @@ export class Leads {
       if (targets.length === 0) continue;
       const listenedAt = listeners.slice(0, MAX_CAUSES).flatMap((listener) => this.#locator.locate(listener) ?? []);
       const name = this.#text.event(String(key), listenedAt);
-      const event: EventFact = { name, emitter: className, isStream: isStream(emitter), ...fateOf(emitter) };
+      const event: EventFact = { name, emitter: className, ...fateOf(emitter) };
       // A server that is closing no longer listens, so it would be misdescribed.
       const isOver = event.state !== undefined || peek(emitter, '_handle') === null;
       const handle = isOver

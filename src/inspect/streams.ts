@@ -58,7 +58,7 @@ export function troubleNear(roots: readonly object[], found?: Found): NearFact |
   return full ? nearFactOf(full, false) : facts.findLast(({ state }) => state === 'writing');
 }
 
-function nearFactOf(subject: object, isRoot: boolean): NearFact | undefined {
+export function nearFactOf(subject: object, isRoot: boolean): NearFact | undefined {
   const isClosed = isRoot && !isStream(subject) && peek(subject, '_events') && peek(subject, 'closed') === true;
   const state = isClosed ? 'closed' : isStream(subject) ? stateOf(subject) : undefined;
   if (!state) return undefined;

@@ -303,7 +303,9 @@ export class Lookout {
       return void this.#read().then(() => Object.assign(awaited, this.#reads.latest, { until: undefined }));
     }
     const inWorkers = pendingInThreads(read?.workers ?? []).pending;
-    const pending = [...standstill.pending, ...inWorkers.filter(({ type, idle }) => !idle && type !== 'handle')];
+    const isLast = ({ type, idle }: Pending): number => Number(Boolean(idle) || (hasAwait && type === 'handle'));
+    const pending = [...standstill.pending, ...inWorkers.filter((entry) => !isLast(entry))];
+    pending.sort((a, b) => isLast(a) - isLast(b));
     for (const key of keys) this.#said.add(key);
     const unseen = !tracing.all ? [NEEDS_ALL] : facts.unseen?.length ? facts.unseen : undefined;
     this.#owner.onNotice({ summary, pending, unseen });

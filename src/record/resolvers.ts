@@ -39,7 +39,7 @@ export function noteSubscribed(record: PromiseRecord): void {
   if (record.outAt > 0 || !isCandidate(record)) return;
   const [maker] = resolver.guard.holders;
   if (maker?.handOffs?.some(({ type }) => type === 'helper')) return void (maker.hasLetGo = true);
-  resolver.isLeftAlone = !maker?.handOffs && !record.detail!.timer;
+  resolver.isLeftAlone = !maker?.handOffs && !record.detail!.timer && !record.detail!.made?.listened;
   endGuard(resolver.guard);
 }
 

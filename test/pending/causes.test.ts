@@ -179,6 +179,32 @@ test('an import() is told the modules of its cycle', async () => {
   ]);
 });
 
+describe('a callback that a library was given', () => {
+  test("is not blamed on the library's own kind of promise, but on the entry that nobody reads", async () => {
+    file(
+      'node_modules/archive/index.js',
+      "const { PassThrough, Readable } = require('node:stream');",
+      'class Future { then(done) { this.done = done; } }',
+      'exports.open = () => (globalThis.entry = Readable.from([Buffer.alloc(1e6)]).pipe(new PassThrough())) && (globalThis.last = new Future());',
+    );
+    const [wait] = await atExit(file('future.cjs', "(async () => await require('archive').open())();"));
+    expect(wait.label).toBe('a promise made with archive');
+    expect(wait.notes).toEqual(['a stream (PassThrough, in archive) is full, and nobody reads it']);
+  });
+
+  test('is not blamed on the code that made the promise', async () => {
+    file('node_modules/forgets/index.js', 'exports.call = () => void setTimeout(() => {}, 1);');
+    const script = file(
+      'forgets.cjs',
+      "const { call } = require('forgets');",
+      '(async () => await new Promise((done) => call(done)))();',
+    );
+    const [wait] = await atExit(script);
+    expect(wait.notes).toContain('it started a timer of 1ms, in forgets, which has fired or been cleared');
+    expect(wait.hint).toBeUndefined();
+  });
+});
+
 describe.concurrent('a listener for the end of a pipe', () => {
   test.for([
     ['{}', 1],

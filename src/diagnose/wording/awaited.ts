@@ -1,6 +1,6 @@
 /** Puts into words what is at the bottom of an await stack. */
 import { numeral } from '../../core/numeral.js';
-import { isLibraryFile } from '../../core/stack.js';
+import { isLibraryFile, packageNameOf } from '../../core/stack.js';
 import type { Awaited, EventFact, HandleFact, PoolFact, ResolverHolder } from '../../snapshot/pending/facts.js';
 import { folded, libraryOf } from '../lines.js';
 import { type Draft, RANK, type Related } from '../pending-entry.js';
@@ -13,7 +13,6 @@ const MAX_EVENTS = 3;
 const SERVING_EVENTS = new Set('close error connection secureConnection request upgrade session stream'.split(' '));
 /** Behind `events.on`, readline and a stream's iterator. */
 const ITERATORS = new Set(['events.next', 'streams/readable.createAsyncIterator']);
-const LOADER_HOOKS = 'modules/esm/hooks';
 const MODULE_LOADER = 'modules/esm/';
 /** The function that `promisify` returns is in this module, under the name of the one that it wraps. */
 const PROMISIFIED = 'util.';
@@ -23,7 +22,7 @@ const HINTS = {
   callback: 'Check that every path through that function calls back. If it is async, await it without promisify.',
   cycle: 'These functions await each other. Take one of the awaits out.',
   thenable:
-    'An object with a `then` method is awaited as if it were a promise. Make `then` call back, rename it, or return the object inside another.',
+    'An object with a `then` method is awaited as if it were a promise. If it is not meant to be one, rename `then`, or return the object inside another.',
   promise: 'Check that every path through the code that made the promise calls resolve or reject.',
   event: 'If the event can fire before this line, check the state first. Otherwise find what should emit it.',
   gone: "Check whether the emitter has ended before you listen, and settle on its other endings too: 'error', and 'exit' or 'close'.",
@@ -43,6 +42,9 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   if (on.imports) return importText(on.imports, on.kind === 'cycle');
   const stack = folded(on.stack);
   if (on.kind === 'cycle') return { label: 'itself', hint: HINTS.cycle, rank: RANK.deadEnd };
+  // A library's own kind of promise is a thenable too, and its `then` is not at fault.
+  const maker = on.kind === 'thenable' && on.holder?.at && packageNameOf(on.holder.at.file);
+  if (maker) return { label: `a promise made with ${maker}`, rank: RANK.wait };
   if (on.kind === 'thenable') {
     const label = 'a thenable, whose `then` has not called back';
     return { label, related: [{ caption: 'returned by', stack }], hint: HINTS.thenable, rank: RANK.wait };
@@ -90,7 +92,8 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
   const rank = isDeadEnd ? RANK.deadEnd : RANK.wait;
   if (library) return { label: `a promise inside ${library}`, notes, related, rank };
   if (on.api && ITERATORS.has(on.api)) return { label: 'the next item of a `for await`', notes, related, rank };
-  if (on.api?.startsWith(LOADER_HOOKS)) return { label: "an import(), which waits for the loader's thread", rank };
+  if (on.api?.startsWith(MODULE_LOADER) && on.builtin === 'waitAsync')
+    return { label: "an import(), which waits for the loader's thread", rank };
   if (on.api?.startsWith(MODULE_LOADER)) return { label: 'an import()', related, rank };
   if (on.api?.startsWith(PROMISIFIED)) {
     return { label: 'the callback of a promisified function', notes, related, hint: HINTS.callback, rank };
@@ -104,9 +107,10 @@ export function describeAwaited(on: Awaited | undefined, isPolling: boolean, tak
       hint: on.builtin === 'race' ? HINTS.race : undefined,
       rank,
     };
-  // Whoever holds the resolver may yet call it, so the code that made the promise is not at fault.
+  // Whoever holds the resolver, or was called with it, has to call it. So the code that made the promise is not at fault.
+  const isHandedOn = holder ?? handles.find((each) => libraryOf(each.stack));
   return stack.length > 0
-    ? { label: 'a new Promise', notes, related, hint: holder ? undefined : HINTS.promise, rank }
+    ? { label: 'a new Promise', notes, related, hint: isHandedOn ? undefined : HINTS.promise, rank }
     : { label: 'a promise', notes, related, hint: isDropped ? HINTS.promise : undefined, rank };
 }
 
@@ -149,8 +153,8 @@ function eventHint(listening: EventFact[]): string | undefined {
   if (listening.some(({ name, state }) => name === 'close' && state === 'exited')) return HINTS.pipes;
   if (listening.some(({ hasUnreadData }) => hasUnreadData)) return HINTS.unread;
   const isGone = listening.every(({ state }) => state) && listening.some(({ state }) => state !== 'collected');
-  // A stream that has yet to end has not emitted its ending early.
-  return isGone ? HINTS.gone : listening.some(({ isStream }) => isStream) ? undefined : HINTS.event;
+  // A class has its own rules for when it emits, and a plain emitter only has the program's.
+  return isGone ? HINTS.gone : listening.every(({ emitter }) => emitter === 'EventEmitter') ? HINTS.event : undefined;
 }
 
 /** How to let go of a handle is no advice for whoever waits for it. */
@@ -191,7 +195,7 @@ function eventNote({ name, emitter = 'emitter', state, exit, hasUnreadData }: Ev
 /** For what the promise's executor started besides. */
 function sideNote(handle: HandleFact): string {
   const ending = isTimer(handle) ? 'has fired or been cleared' : handle.kind === 'child' ? 'has exited' : 'has closed';
-  return `it started ${handleLabel(handle)}, which ${handle.isOver ? ending : 'is still pending'}`;
+  return `it started ${handleLabel(handle)}${inPackages(handle.stack)}, which ${handle.isOver ? ending : 'is still pending'}`;
 }
 
 /** `pg pool: 10 of 10 in use, 84 waiting`. */

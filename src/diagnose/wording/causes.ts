@@ -14,8 +14,8 @@ export interface Cause {
 }
 
 const MAX_MISHAPS = 2;
-/** A client that retries may have last failed a while before the wait began. */
-const BACK_OFF_MS = 30_000;
+/** A client that retries, or a pool's worker, may have failed a while before the wait began. */
+const EARLIER_MS = 30_000;
 const NEAR: Record<NearFact['state'], { phrase: string; hint?: string }> = {
   full: {
     phrase: 'is full, and nobody reads it',
@@ -39,10 +39,18 @@ const NEAR: Record<NearFact['state'], { phrase: string; hint?: string }> = {
 
 /** The most telling first. A client that cannot connect has a failed socket too, which says no more. */
 export function causesOf(wait: WaitFact, mishaps: readonly MishapFact[]): Cause[] {
-  const behind = mishapsBehind(wait, mishaps);
   const near = wait.on?.near;
-  const isRepeat = near?.error && mishaps.some(({ error }) => error?.code === near.error!.code) && behind.length > 0;
-  return near && !isRepeat ? [nearCause(near), ...behind] : behind;
+  const recent = mishaps.filter((mishap) => mayMatter(mishap, wait));
+  const causes = mishapsBehind(wait, recent).map(([mishap, isTied]): Cause => {
+    const { note, related, hint } = mishapCause(mishap);
+    const isEarlier = mishap.kind === 'worker' && mishap.since! < (wait.since ?? Infinity);
+    const when = isEarlier ? 'earlier, ' : isTied ? '' : 'meanwhile, ';
+    // No advice follows from what may only have happened at about the same time.
+    return { note: when + note, related, hint: when ? undefined : hint };
+  });
+  const isRepeat = near?.error && causes.some(({ note }) => note.endsWith(failureText(near.error!)));
+  const unique = [...new Map(causes.map((cause) => [cause.note, cause])).values()].slice(0, MAX_MISHAPS);
+  return near && !isRepeat ? [nearCause(near), ...unique] : unique;
 }
 
 export function nearCause({ state, name = 'an object', isStream, at, error }: NearFact): Cause {
@@ -52,36 +60,35 @@ export function nearCause({ state, name = 'an object', isStream, at, error }: Ne
   return { note: `${subject} ${phrase}${error ? `, ${failureText(error)}` : ''}`, hint };
 }
 
-/** Those of the packages that it waits in. With none, what broke while it waited, since nothing else explains it. */
-function mishapsBehind({ stack, on, since }: WaitFact, mishaps: readonly MishapFact[]): Cause[] {
-  const frames = [...stack, ...(on?.stack ?? []), ...(on?.holder?.at ? [on.holder.at] : [])];
-  const packages = new Set(packagesOf(frames));
-  const isInTime = ({ kind, since: at = Infinity }: MishapFact): boolean =>
-    at >= (since ?? 0) - (kind === 'connection' ? BACK_OFF_MS : 0);
-  const own = mishaps.filter((mishap) => packagesOf(mishap.stack).some((name) => packages.has(name)));
-  const others = mishaps.filter(
-    ({ kind, error, endedAt, handle }) =>
-      (kind === 'connection' ? packages.size > 0 : error || endedAt) ||
-      ['worker', 'child'].includes(handle?.kind ?? ''),
-  );
-  // A pool ends the workers that it no longer needs, so one that ended of itself says more.
-  const isBroken = ({ error, endedAt }: MishapFact): number => Number(Boolean(error ?? endedAt));
-  const telling = own
-    .filter((mishap) => isInTime(mishap) || isBroken(mishap))
-    .sort((a, b) => isBroken(b) - isBroken(a));
-  const causes = telling.length > 0 ? telling.map(mishapCause) : others.filter(isInTime).map(meanwhile);
-  return [...new Map(causes.map((cause) => [cause.note, cause])).values()].slice(0, MAX_MISHAPS);
+function mayMatter(mishap: MishapFact, { since, on }: WaitFact): boolean {
+  if (mishap.near) return on?.near?.state !== 'full';
+  // A pool ends the workers that it no longer needs.
+  if (mishap.kind === 'worker' && !isBroken(mishap)) return mishap.since! >= (since ?? Infinity);
+  return (mishap.since ?? Infinity) >= (since ?? 0) - EARLIER_MS;
 }
 
-/** Nothing ties it to the wait but the time, so no advice follows from it. */
-function meanwhile(mishap: MishapFact): Cause {
-  const { note, related } = mishapCause(mishap);
-  return { note: `meanwhile, ${note}`, related };
+/** Those of the packages that it waits in, which are tied to it. With none, the others, unless it has work of its own. */
+function mishapsBehind({ stack, on }: WaitFact, mishaps: MishapFact[]): [MishapFact, isTied: boolean][] {
+  const packages = new Set(packagesOf([...stack, ...(on?.stack ?? []), ...(on?.holder?.at ? [on.holder.at] : [])]));
+  const tied = mishaps.filter((mishap) => packagesOf(mishap.stack).some((name) => packages.has(name)));
+  if (tied.length > 0) return tied.sort((a, b) => +isBroken(b) - +isBroken(a)).map((mishap) => [mishap, true]);
+  const isAtWork = on?.handles?.some(({ isOver, kind }) => !isOver && (packages.size === 0 || kind !== 'timer'));
+  const others = mishaps.filter((mishap) => {
+    const { kind, near, handle } = mishap;
+    if (kind === 'connection') return packages.size > 0;
+    return isBroken(mishap) || near || handle?.kind === 'worker' || handle?.kind === 'child';
+  });
+  return isAtWork ? [] : others.map((mishap) => [mishap, false]);
+}
+
+function isBroken({ error, endedAt }: MishapFact): boolean {
+  return Boolean(error ?? endedAt);
 }
 
 function mishapCause(mishap: MishapFact): Cause {
   const { kind, stack, error, count = 1, address, handle, endedAt = [] } = mishap;
   const whose = inPackages(stack) && `${inPackages(stack)},`;
+  if (mishap.near) return nearCause({ ...mishap.near, at: mishap.near.at ?? stack[0] });
   if (handle) {
     return {
       note: `${handleLabel(handle)}${whose} is alive but unref'd, so the process did not wait for it`,

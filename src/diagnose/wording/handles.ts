@@ -57,7 +57,10 @@ export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: numbe
             : 'made at'
           : 'callback at',
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
-    hint: isAlone || handle.socket?.exchange ? (hintInLibrary(handle, lines) ?? handleHint(handle)) : undefined,
+    hint:
+      isAlone || handle.socket?.exchange || handle.isOver
+        ? (hintInLibrary(handle, lines) ?? handleHint(handle))
+        : undefined,
     rank: rankOf(handle, isLibrarys),
     child: childOf(handle),
   };

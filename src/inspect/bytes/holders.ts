@@ -140,6 +140,8 @@ class Tracer {
     const properties = objects.propertiesOf(holder);
     const key = [...properties.keys()].find((each) => [trail.object, trail.from].includes(properties.get(each)));
     if (key === '_events') return void search.emitters.push(object);
+    // Every module can be reached from the cache of `require`, which says nothing.
+    if (key === 'exports' && hasOwn(object, 'loaded')) return undefined;
     const className = classNameOf(object);
     if (isFunction(object)) return onward;
     if (key === undefined || objects.isDictionaryMap(objects.mapOf(holder))) return { ...onward, isEntry: true };

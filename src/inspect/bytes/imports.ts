@@ -19,8 +19,9 @@ export class Imports {
     this.#awaits = awaits;
   }
 
-  /** Nothing unless `leaf` is the loader's wait for a module to be evaluated, and that imports one that is suspended. */
+  /** Nothing unless `leaf` is the loader's wait for its thread, or for a module that imports one that is suspended. */
   of({ step: { waiter } }: Leaf, chain: Chain): Awaited | undefined {
+    if (chain.link.api?.startsWith('modules/esm/hooks')) return { kind: 'native', stack: [], builtin: 'waitAsync' };
     if (!waiter || !chain.link.api?.startsWith('modules/esm/module_job')) return undefined;
     const job = this.#view.valueOf(this.#view.heap.promises.valuesOf(waiter)[0]);
     if (!isObject(job) || !hasOwn(job, 'linked')) return undefined;

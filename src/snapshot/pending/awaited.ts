@@ -4,7 +4,7 @@ import { isStreamSocket } from '../../inspect/active.js';
 import { isWorker } from '../../inspect/handles.js';
 import { classNameOf, peekObject } from '../../inspect/peek.js';
 import { handleOf } from '../../inspect/sockets.js';
-import { hasUnreadData, isStream, troubleNear } from '../../inspect/streams.js';
+import { hasUnreadData, troubleNear } from '../../inspect/streams.js';
 import { isAttached } from '../../record/listeners.js';
 import type { Listened, PromiseRecord } from '../../record/records.js';
 import type { ProgramText } from '../../inspect/program-text.js';
@@ -65,7 +65,6 @@ function eventFact(listened: Listened, name: string): EventFact {
   const fact = {
     name,
     emitter: emitter === process ? 'process' : isWorker(emitter) ? 'Worker' : classNameOf(emitter),
-    isStream: isStream(emitter),
   };
   const exit = exitOf(emitter);
   if (!isAttached(listened)) return { ...fact, state: 'removed' };

@@ -110,15 +110,16 @@ export interface NearFact {
   error?: Failure;
 }
 
-/** A worker that has ended, a peer that cannot be reached, or a handle that was unref'd. `stack` made it, and `since` is the last time. */
+/** A worker that has ended, a peer that cannot be reached, a full stream, or a handle that was unref'd. `stack` made it, and `since` is the last time. */
 export interface MishapFact extends Fact {
-  kind: 'worker' | 'connection' | 'unrefed';
+  kind: 'worker' | 'connection' | 'stream' | 'unrefed';
   error?: Failure;
   exit?: number;
   /** The line that threw, or that called `process.exit()`. */
   endedAt?: Stack;
   address?: string;
   handle?: HandleFact;
+  near?: NearFact;
 }
 
 /** What keeps the function that would resolve a promise, where that is no timer, listener or pool. */
@@ -156,7 +157,6 @@ export interface EventFact {
   exit?: number | string;
   /** The emitter is a stream that is not flowing, with data in its buffer. */
   hasUnreadData?: boolean;
-  isStream?: boolean;
 }
 
 /** Something that keeps the event loop alive. `stack` is the line that made it. */

@@ -7,13 +7,13 @@ import { Locator } from '../../inspect/functions.js';
 import { handleFactOf, isWorker } from '../../inspect/handles.js';
 import { listenersOf, peek } from '../../inspect/peek.js';
 import { addressOf, endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
-import { troubleNear } from '../../inspect/streams.js';
+import { nearFactOf, troubleNear } from '../../inspect/streams.js';
 import { unlisted } from '../../record/handles.js';
 import { type Mishap, MISHAP_MS, mishaps, readLastWords } from '../../record/mishaps.js';
 import { origins } from '../../record/origins.js';
 import { piped } from '../../record/streams/notes.js';
 import { streamStateOf } from './awaited.js';
-import type { Facts, MishapFact, WaitFact } from './facts.js';
+import type { Facts, MishapFact, NearFact, WaitFact } from './facts.js';
 
 export interface Workers {
   ended: MishapFact[];
@@ -23,7 +23,10 @@ export interface Workers {
 /** The latest first. A peer that has been reached since is left out. */
 export function mishapFacts(): MishapFact[] {
   const isOver = ({ peer, at }: Mishap): boolean => peer !== undefined && (now() - at > MISHAP_MS || isReached(peer));
-  return [...mishaps.values()].flatMap((mishap) => (isOver(mishap) ? [] : factOf(mishap))).reverse();
+  return [
+    ...fullStreams(),
+    ...[...mishaps.values()].flatMap((mishap) => (isOver(mishap) ? [] : factOf(mishap))),
+  ].reverse();
 }
 
 /** For a main thread that is asleep in `Atomics.wait`, and has been interrupted. */
@@ -54,10 +57,23 @@ export function unfinishedPipes(): Facts {
     return ['finish', 'end', 'close'].flatMap((name) => {
       const listener = locator.locateBest(listenersOf(target, name));
       if (!listener || isLibraryFile(listener.file)) return [];
-      return { stack: [listener], on: { kind: 'promise', stack: [], events: [{ name, isStream: true }], near } };
+      return { stack: [listener], on: { kind: 'promise', stack: [], events: [{ name }], near } };
     });
   });
   return { takenAt: now(), waits };
+}
+
+/** Those that hold up a pipe. Nothing may lead from a wait to them, as when a parser has handed one out. */
+function fullStreams(): MishapFact[] {
+  return [...new Set(piped)].flatMap(({ stream, site, name, outlet: { lastState } }): MishapFact[] => {
+    const living = stream.deref();
+    // What nobody reads is soon garbage, and so is all that it holds up.
+    const wasFull = !living && lastState?.flow === 'unread' && lastState.isFull;
+    const near: NearFact | undefined = wasFull
+      ? { state: 'full', name, isStream: true }
+      : living && nearFactOf(living, false);
+    return near?.state === 'full' ? [{ kind: 'stream', near, stack: programFrames(site) }] : [];
+  });
 }
 
 function unlistedHandles(): object[] {
