@@ -1,3 +1,5 @@
+import { performance } from 'node:perf_hooks';
+import { elapsed } from './timers.js';
 import { tracing } from './tracing.js';
 
 /** Lines that are a small share of the demand explain little, so at eight times its rate a budget earns nothing. */
@@ -42,6 +44,28 @@ export class TokenBucket {
     this.#tokens = Math.max(this.#tokens - REFUSAL_COST, -MAX_DEBT_MS * this.#perMs);
     return false;
   }
+}
+
+const READING_GAP_MS = 10;
+const cpuUsage = process.cpuUsage.bind(process);
+const { nodeTiming } = performance;
+const served = { total: 0, readAt: 0, spent: 0 };
+
+/**
+ * Milliseconds that the process has spent running or idle, for a budget that is a share of its time. By the wall clock, one
+ * that is short of CPU would give most of what it gets to taking stacks.
+ */
+export function timeServed(): number {
+  const at = elapsed();
+  if (at - served.readAt < READING_GAP_MS) return served.total;
+  const { user, system } = cpuUsage();
+  const spent = (user + system) / 1000 + nodeTiming.idleTime;
+  Object.assign(served, {
+    total: served.total + Math.min(at - served.readAt, spent - served.spent),
+    readAt: at,
+    spent,
+  });
+  return served.total;
 }
 
 const YOUNG_MS = 1000;

@@ -6,6 +6,14 @@ import type { Facts } from '../snapshot/pending/facts.js';
 export interface ReadFacts extends Facts {
   /** The ids of the guards that were asked about, and that nothing else can reach. */
   sealedGuards?: string[];
+  /** For each mark that is a promise: the marks that it waits for, if it waits for nothing else and two looks agree. */
+  inputs?: (Inputs | undefined)[];
+}
+
+export interface Inputs {
+  marks: number[];
+  /** No promise on the way is settled by hand. */
+  isSure: boolean;
 }
 
 export type Reading =
@@ -30,6 +38,8 @@ export interface ReadOptions {
   marks?: readonly object[];
   /** Whether the read keeps the process alive. */
   isRefed?: boolean;
+  /** Only finds out whether the process can be read, and gives no threads. */
+  isTrial?: boolean;
   /** What the thread runs, for where our files are not at hand. */
   script?: string;
 }
@@ -47,7 +57,7 @@ let shared: Promise<Reading> | undefined;
 
 /** Reads run one at a time, and plain ones that are asked for together share one. It never rejects. */
 export function readOwnProcess(options: ReadOptions = {}): Promise<Reading> {
-  const isPlain = !options.marks?.length && !options.guards?.length && !options.isRefed;
+  const isPlain = !options.marks?.length && !options.guards?.length && !options.isRefed && !options.isTrial;
   if (isPlain && shared) return shared;
   const reading = (last = last.then(() => read(options)).catch((error: Error) => ({ problem: error.message })));
   if (!isPlain) return reading as Promise<Reading>;
@@ -83,9 +93,9 @@ function startReader(options: WorkerOptions, script?: string): Worker | string {
   return startOwnThread(source, { ...options, eval: script !== undefined, resourceLimits });
 }
 
-async function read({ marks, guards, isRefed, script }: ReadOptions): Promise<Reading> {
+async function read({ marks, guards, isRefed, isTrial, script }: ReadOptions): Promise<Reading> {
   const question = { futurelockQuestion: Math.floor(Math.random() * 2 ** 30), marks, guards };
-  const workerData = { question: question.futurelockQuestion };
+  const workerData = { question: question.futurelockQuestion, isTrial };
   const thread = startReader({ workerData }, script);
   if (typeof thread === 'string') return { problem: thread };
   questions.add(question);

@@ -6,12 +6,13 @@ import { threadId } from 'node:worker_threads';
 import { now } from '../core/clock.js';
 import { hashOf } from '../core/hash.js';
 import { elapsed } from '../core/timers.js';
-import { Ages, type Memory } from '../diagnose/ages.js';
+import { Ages, type Memory, PATIENCE } from '../diagnose/ages.js';
 import { hasUserFrame, linesKey } from '../diagnose/lines.js';
 import { type ReadFacts, readOwnProcess } from '../inspect/own-process.js';
 import { guardQuestions, noteAnswers, openGuards } from '../snapshot/guard-questions.js';
 import type { Facts, JobFact, WaitFact } from '../snapshot/pending/facts.js';
 import type { Marks } from '../snapshot/pending/look.js';
+import { allowRestsIfReadable, endRestsIf, markUnfollowed, unfollowedStalls } from './unfollowed-jobs.js';
 
 /** A reason to read. */
 export interface Stall {
@@ -49,6 +50,10 @@ export class UnaskedReads {
   #retryAt = 0;
   #reading: Promise<void> | undefined;
 
+  constructor() {
+    allowRestsIfReadable();
+  }
+
   get isReading(): boolean {
     return this.#reading !== undefined;
   }
@@ -68,7 +73,7 @@ export class UnaskedReads {
       id: `${id} ${proofs}`,
       size: now() - since + keepMs,
     }));
-    const due = [...stalls, ...guards].filter(({ id, size }) =>
+    const due = [...stalls, ...guards, ...unfollowedStalls(now() - keepMs / PATIENCE)].filter(({ id, size }) =>
       size === undefined ? !this.covers(id) : size >= (this.#sizes.get(id)?.next ?? 0),
     );
     const isAffordable = time >= this.#retryAt && this.#earnedAt - time <= (BURST_READS * this.#lastCostMs) / SHARE;
@@ -86,10 +91,12 @@ export class UnaskedReads {
 
   async #read(marks: Marks, jobs: JobFact[], stalls: string[]): Promise<void> {
     const takenAt = now();
+    const noteInputs = markUnfollowed(marks);
     const ids = marks.map(([, id]) => id);
     const guards = guardQuestions();
     const reading = await readOwnProcess({ marks: marks.map(([subject]) => subject), guards });
     this.problem = reading.problem;
+    endRestsIf(reading.problem);
     this.#covered.clear();
     this.latest = undefined;
     if (!reading.threads) return void (this.#retryAt = elapsed() + FORGET_MS);
@@ -98,6 +105,7 @@ export class UnaskedReads {
     for (const id of [...ids, ...stalls]) this.#covered.set(id, elapsed());
     const own: ReadFacts = reading.threads.find(({ thread }) => thread?.id === threadId) ?? { takenAt };
     noteAnswers(guards, own.sealedGuards ?? []);
+    noteInputs(own);
     const workers = reading.threads.filter((facts) => facts !== own);
     const waits =
       own.waits?.map((wait) => ({ ...wait, ties: [...new Set(wait.marks?.map((mark) => ids[mark]!))] })) ?? [];

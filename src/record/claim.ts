@@ -61,6 +61,8 @@ export class ClaimRecord implements Claim {
   #given: Kept<Promise<unknown>> | undefined = undefined;
   #result: Kept<Promise<unknown>> | undefined = undefined;
   #awaits: Claim['awaits'] = undefined;
+  /** A read of memory has found its promise pending, so if that is collected it has hung, and not given up. */
+  #wasSeenWaiting = false;
   readonly #rests = hooks.rests;
   #askedIn: Held | undefined = running.held;
   #subject: Kept<object> | undefined = undefined;
@@ -94,6 +96,7 @@ export class ClaimRecord implements Claim {
 
   set awaits(found: Claim['awaits']) {
     this.#awaits = found;
+    for (const claim of [this, ...(found?.claims ?? [])]) (claim as ClaimRecord).#wasSeenWaiting = true;
   }
 
   get givenPromise(): Promise<unknown> | undefined {
@@ -107,7 +110,7 @@ export class ClaimRecord implements Claim {
   hasGivenUp(looksInside = true): boolean {
     if (!this.#given || this.promise) return false;
     const promise = objectIn(this.#given);
-    return !promise || (looksInside && stateOf(promise) !== 'pending');
+    return promise ? looksInside && stateOf(promise) !== 'pending' : !this.#wasSeenWaiting;
   }
 
   weaken(): boolean {

@@ -3,9 +3,8 @@ import { type CallSite, captureSite, isLibraryFile, programFrames, type Stack } 
 import { now } from '../core/clock.js';
 import { currentEntry, currentOwner } from '../core/entries.js';
 import type { AnyFunction } from '../core/patch.js';
-import { TokenBucket } from '../core/site-budget.js';
+import { timeServed, TokenBucket } from '../core/site-budget.js';
 import { packageNameOf } from '../core/stack.js';
-import { elapsed } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { executorOn } from './promise-sites.js';
 import type { Origin } from './records.js';
@@ -30,8 +29,8 @@ export function noteCovered(library: string): void {
 
 /** For what a program may start thousands of times a second. `above` is the function that it called. */
 export function siteWithinBudget(above: AnyFunction, depth = DEEP): CallSite | undefined {
-  if (tracing.lines) return forLines.take(elapsed()) ? captureSite(DEEP, above) : undefined;
-  return forService.takeUnlessCrowded(elapsed()) ? captureSite(depth, above) : undefined;
+  if (tracing.lines) return forLines.take(timeServed()) ? captureSite(DEEP, above) : undefined;
+  return forService.takeUnlessCrowded(timeServed()) ? captureSite(depth, above) : undefined;
 }
 
 /** Of something that the running code is starting at `site`. It counts as the user's until its caller says otherwise. */

@@ -13,8 +13,7 @@ import {
 } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { currentOwner } from '../core/entries.js';
-import { TokenBucket } from '../core/site-budget.js';
-import { elapsed } from '../core/timers.js';
+import { timeServed, TokenBucket } from '../core/site-budget.js';
 import { tracing } from '../core/tracing.js';
 import { modules, topCandidate } from './awaits.js';
 import { claimsIn } from './held.js';
@@ -176,7 +175,7 @@ function maySpend(): boolean {
 }
 
 function coarseTime(): number {
-  return asked++ % LOOKS_PER_READING === 0 ? (time = elapsed()) : time;
+  return asked++ % LOOKS_PER_READING === 0 ? (time = timeServed()) : time;
 }
 
 /** No function that the hooks have seen could have made this `await`. */

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { FruitlessCaptures, SiteBudget } from '../../dist/core/site-budget.js';
+import { dropOldest, FruitlessCaptures, SiteBudget, TokenBucket } from '../../dist/core/site-budget.js';
 
 /** How many requests get their lines in the second that begins at `from`. */
 function linesIn(budget, from, perSecond) {
@@ -37,4 +37,15 @@ test('captures stop only for a key that has had many, and none of use', () => {
     fruitless.note('once', count === 100);
   }
   expect(['seldom', 'never', 'once'].filter((key) => fruitless.has(key))).toEqual(['never']);
+});
+
+test('a bucket that is empty saves up for a run', () => {
+  const bucket = new TokenBucket(10, 1, 5);
+  const taken = (at) => Array.from({ length: 20 }, () => bucket.take(at)).filter(Boolean).length;
+  expect([0, 1, 4, 5, 6].map(taken)).toEqual([10, 0, 0, 5, 0]);
+});
+
+test('the oldest waits are dropped in batches', () => {
+  const waits = new Set([1, 2, 3, 4, 5, 6, 7, 8]);
+  expect([dropOldest(waits), ...waits]).toEqual([2, 3, 4, 5, 6, 7, 8]);
 });

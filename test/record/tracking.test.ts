@@ -5,6 +5,7 @@ import { setVirtualClock } from '../../dist/core/clock.js';
 import { trackResource } from '../../dist/index.js';
 import { hooks } from '../../dist/record/hooks.js';
 import { contended } from '../../dist/record/resource.js';
+import { running } from '../../dist/record/running.js';
 import { borrowHooks, startRecorder } from '../../dist/record/watching.js';
 import { startSnapshot, takeSnapshot } from '../../dist/snapshot/take.js';
 import { diagnose, Lock, quiet } from './support.js';
@@ -30,6 +31,18 @@ test('the promise hooks go off again unless something tracked is used', async ()
   await new Lock().run(() => {});
   third();
   expect(hooks.on).toBe(true);
+});
+
+test('a call that a vm time-out has cut short is forgotten at the next job', async () => {
+  const claim = trackResource({}, { kind: 'queue', capacity: 1 }).ask({ form: 'job' });
+  const spin = () => {
+    for (;;);
+  };
+  expect(() => runInNewContext('job()', { job: () => claim.run(spin) }, { timeout: 5 })).toThrow('timed out');
+  expect(running.depth).toBe(1);
+  await quiet();
+  expect(running.depth).toBe(0);
+  claim.ended();
 });
 
 describe('garbage collection', () => {

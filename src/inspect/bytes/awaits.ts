@@ -3,6 +3,7 @@ import type { Tagged } from '../../memory/objects.js';
 import type { Step } from '../../memory/promises.js';
 import type { Link } from '../frames.js';
 import { resolversOf } from '../functions.js';
+import type { Inputs } from '../own-process.js';
 import { isFunction } from '../peek.js';
 import { addressOf, type BytesView } from './view.js';
 
@@ -99,18 +100,22 @@ export class Awaits {
     return functions;
   }
 
-  /** The promises among `ends` that `promise` waits for, if it waits for no other. It is sure of it if none is settled by hand. */
-  inputsAmong(promise: Tagged, ends: ReadonlyMap<Tagged, unknown>): { inputs: Tagged[]; isSure: boolean } | undefined {
-    const found = { inputs: [] as Tagged[], isSure: true };
-    const reached = new Set([promise]);
-    for (const each of reached) {
-      const steps = each !== promise && ends.has(each) ? [] : this.#before.get(each);
-      if (!steps || reached.size > MAX_INPUTS) return undefined;
-      if (steps.length === 0) found.inputs.push(each);
-      for (const step of steps) reached.add(step.promise);
-      found.isSure &&= !steps.some(({ isByHand }) => isByHand);
-    }
-    return found.inputs.length > 0 ? found : undefined;
+  /** For each of `marks` that is a promise: the others that it waits for, if it waits for nothing else. */
+  inputsAmong(marks: Tagged[]): (Inputs | undefined)[] {
+    const indexes = new Map(marks.map((mark, index) => [mark, index]));
+    return marks.map((mark) => {
+      const found: Inputs = { marks: [], isSure: true };
+      const reached = new Set([mark]);
+      for (const promise of reached) {
+        const isInput = promise !== mark && indexes.has(promise);
+        const steps = isInput ? [] : this.#before.get(promise);
+        if (!steps || reached.size > MAX_INPUTS) return undefined;
+        if (isInput) found.marks.push(indexes.get(promise)!);
+        for (const step of steps) reached.add(step.promise);
+        found.isSure &&= !steps.some(({ isByHand }) => isByHand);
+      }
+      return found.marks.length > 0 ? { ...found, marks: found.marks.sort() } : undefined;
+    });
   }
 
   /** The function that returned `promise`, and its callers and callees as far as each awaits the next and nothing else. */

@@ -4,6 +4,7 @@
  */
 import { readlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { parentPort, workerData } from 'node:worker_threads';
 import type { FuturelockError } from '../../core/errors.js';
 import { openProcess, type Source } from '../../memory/bytes.js';
@@ -214,6 +215,7 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
       requests: merged(requests),
       closes,
       pools,
+      inputs: asked.length > 0 && before ? agreedInputs(asked, awaits, new Awaits(view, before.steps)) : [],
       sealedGuards:
         thread.blockedMs === undefined
           ? sealedGuards(view, awaits, new Referrers(view.heap, PROOF_PASSES), view.question(question))
@@ -241,10 +243,16 @@ function threadFactOf({ id, view, kernel, turnMark }: Look, before: Look | undef
   return { ...fact, blockedMs: Math.round(gapMs), stack, api };
 }
 
+function agreedInputs(asked: unknown[], awaits: Awaits, earlier: Awaits): ReadFacts['inputs'] {
+  const marks = asked.map((mark) => addressOf(mark as object));
+  const before = earlier.inputsAmong(marks);
+  return awaits.inputsAmong(marks).map((found, at) => (isDeepStrictEqual(found, before[at]) ? found : undefined));
+}
+
 /** What was not found may only have moved. */
 function withoutProofs(facts: Facts): ReadFacts {
   const waits = facts.waits?.map((wait) => (wait.on?.isDropped ? { ...wait, on: undefined } : wait));
-  return { ...facts, waits, sealedGuards: [], unseen: [UNSTEADY] };
+  return { ...facts, waits, sealedGuards: [], inputs: [], unseen: [UNSTEADY] };
 }
 
 /** A hundred thousand equal timers would be slow to pass to another thread. */

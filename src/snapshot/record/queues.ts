@@ -21,6 +21,8 @@ const MAX_DRAINED_NODES = 10_000;
 const MAX_PROBED = 32;
 /** Of one resource in one look, which takes a few milliseconds. */
 const MAX_WEAKENED = 20_000;
+/** A cycle of jobs is often garbage. If the hook has missed it, it is kept for this many thresholds, until memory is read. */
+const KEPT_FOR_READ = 12;
 /** A snapshot shows a time-out for this long, so that one of a series is sure to. */
 const TIME_OUT_SHOWN_MS = 10_000;
 
@@ -28,7 +30,7 @@ const TIME_OUT_SHOWN_MS = 10_000;
 export function* describeResources(graph: GraphBuilder): Iterable<void> {
   const suspects: { resource: Resource; stillSince: number }[] = [];
   for (const resource of [...contended]) {
-    weakenClaims(resource);
+    weakenClaims(resource, graph);
     // Only an index of the resources that have waiters.
     resource.unlistIfQuiet();
     const stillSince = stillSinceOf(resource);
@@ -109,10 +111,14 @@ export function backlogs(): WorkFact[] {
   });
 }
 
-function weakenClaims({ waiters, holders }: Resource): void {
+function weakenClaims({ waiters, holders }: Resource, { takenAt, cutoff }: GraphBuilder): void {
+  const keptMs = hooks.rests === 0 ? -Infinity : cutoff < takenAt ? (takenAt - cutoff) * KEPT_FOR_READ : Infinity;
   let left = MAX_WEAKENED;
   for (const { first } of [holders, waiters]) {
-    for (let claim = first; claim && left > 0; claim = claim.after) if (claim.weaken()) left--;
+    for (let claim = first; claim && left > 0; claim = claim.after) {
+      const isKept = claim.form === 'job' && takenAt - claim.since < keptMs;
+      if (!isKept && claim.weaken()) left--;
+    }
   }
 }
 
