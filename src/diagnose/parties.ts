@@ -22,15 +22,12 @@ export function describeHolders(
     if (node.type === 'wait') return { ...party, stack: node.discardedAt ?? [], count: 1, durationMs: 0, state };
     if (node.type !== 'hold') return { ...party, ...(state && { state }) };
     const parked = whereParked(exam, node.by[0]);
-    const parkedAt = node.parkedAt ?? parked?.stack;
-    const wait =
-      state === undefined || node.fault ? undefined : waitOfHolder(node.claimId, parked, exam.snapshot.facts);
-    if (wait)
-      return {
-        ...party,
-        state: `is waiting for ${wait.phrase}`,
-        parkedAt: hasUserFrame(wait.stack) || !parkedAt ? wait.stack : parkedAt,
-      };
+    const wait = node.fault ? undefined : waitOfHolder(node.claimId, parked, exam.snapshot.facts);
+    const known = node.parkedAt ?? parked?.stack;
+    // In a cycle, the graph's own line is the one that closes it.
+    const isBetter = wait && (!known || (hasUserFrame(wait.stack) && (state !== undefined || !hasUserFrame(known))));
+    const parkedAt = isBetter ? wait.stack : known;
+    if (wait && state !== undefined) return { ...party, state: `is waiting for ${wait.phrase}`, parkedAt };
     return {
       ...party,
       state:
@@ -46,7 +43,11 @@ export function describeHolders(
 }
 
 export function describeWaiters(exam: Examination, ids: NodeId[], names: ResourceNames): Party[] {
-  return fold(ids, (id) => describeParty(exam, id, names), { acrossNames: true });
+  return fold(ids, (id) => describeParty(exam, id, names), { acrossNames: true }).map((party) => {
+    // A query builder asks with none of the user's code on the stack.
+    const wait = hasUserFrame(party.stack) ? undefined : waitOfHolder(undefined, party, exam.snapshot.facts);
+    return wait && hasUserFrame(wait.stack) ? { ...party, parkedAt: wait.stack } : party;
+  });
 }
 
 function describeParty(exam: Examination, id: NodeId, names: ResourceNames): Party {

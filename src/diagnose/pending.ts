@@ -162,6 +162,8 @@ export interface WaitText {
   phrase: string;
   /** The whole await stack. */
   stack: Stack;
+  /** The line at which the function of the first frame begins, if that is known. */
+  startLine: number | undefined;
   hint: string | undefined;
   /** It is for a pool, a socket, a child or a worker, which is worth saying even of a library's await. */
   isOutside: boolean;
@@ -209,10 +211,22 @@ export function mostTelling(waits: WaitFact[], facts: Facts): WaitText | undefin
   const still = waits.filter(({ hasMoved, stack }) => !hasMoved && hasUserFrame(stack));
   const [first] = entriesOf(still.length > 0 ? still : waits, facts);
   if (!first) return undefined;
-  const { on, hasMoved = false } = waits.find(({ stack }) => linesKey(folded(stack)) === linesKey(first.stack))!;
+  const {
+    on,
+    functions = [],
+    hasMoved = false,
+  } = waits.find(({ stack }) => linesKey(folded(stack)) === linesKey(first.stack))!;
   const phrase = first.label + (first.notes ? ` (${first.notes.join('; ')})` : '');
   const isOutside = Boolean(on?.pool ?? on?.handles?.some(({ kind }) => kind !== 'timer'));
-  return { phrase, stack: first.stack, hint: first.hint, isOutside, hasMoved: hasMoved && still.length === 0 };
+  const start = functions.find(({ file, line }) => file === first.stack[0]!.file && line <= first.stack[0]!.line);
+  return {
+    phrase,
+    stack: first.stack,
+    startLine: start?.line,
+    hint: first.hint,
+    isOutside,
+    hasMoved: hasMoved && still.length === 0,
+  };
 }
 
 /** A record has the line that made the promise, which memory does not. */

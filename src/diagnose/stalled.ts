@@ -96,10 +96,10 @@ function whereItWaits(fact: RequestFact | JobFact, wait: WaitText | undefined, i
   if (wait && (isInUsersCode || wait.isOutside))
     return `it ${wait.hasMoved ? 'keeps running, and was last seen' : 'is'} waiting for ${wait.phrase}`;
   if (!('route' in fact)) return Boolean(fact.isCollected) && 'its promise was collected, so it can never finish';
-  return (
-    fact.read === 'done' &&
-    'no await of yours is left for it, so its handler has gone without answering, or waits for a callback'
-  );
+  if (fact.read !== 'done') return false;
+  return hasUserFrame(fact.stack)
+    ? 'no await of yours is left for it, so its handler has gone without answering, or waits for a callback'
+    : 'no await of yours could be tied to it';
 }
 
 /** What the threads that `waits` wait for are waiting for in turn. */

@@ -110,6 +110,11 @@ export class Promises {
     ];
   }
 
+  /** The same for a function that is not running, such as a callback of `then`. */
+  valuesOfClosure(fn: Tagged): Tagged[] {
+    return this.#objects.isFunction(fn) ? this.#valuesAround(this.#functions.contextOf(fn)) : [];
+  }
+
   /** Its parameters, and the variables that no closure shares. */
   registersOf(generator: Tagged): Tagged[] {
     return this.#objects.elements(this.#objects.field(generator, GENERATOR.registers), MAX_VALUES);

@@ -186,7 +186,7 @@ export class Lookout {
     this.#facts = facts && this.#withRead(facts, true);
     if (this.#owesPending && this.#reads.latest && this.#owner.openFindings().length > 0) {
       this.#owesPending = false;
-      this.#owner.onPending(this.pending());
+      this.#keepPending();
     }
     if (all) this.#speakIfStill(all, ages);
     this.#memory = ages.memory;
@@ -261,6 +261,21 @@ export class Lookout {
     const summary = `The process is still alive ${duration(now() - since)} after ${signal}.`;
     if (said !== before) this.#owner.onNotice({ summary, pending, unseen });
   });
+
+  /** A stall with no await of its own may be at one that could not be tied to it, so then the log gets the facts too. */
+  #keepPending(): void {
+    const part = this.pending();
+    const isUnexplained = ({ request, resource, waiters }: Finding): boolean =>
+      Boolean(request && !resource && !waiters[0]?.parkedAt);
+    const isUntied = ({ ties, stack, hasMoved }: WaitFact): boolean =>
+      !ties?.length && !hasMoved && hasUserFrame(stack);
+    if (this.#owner.openFindings().some(isUnexplained) && this.#reads.latest!.own.waits!.some(isUntied))
+      this.#owner.onNotice({
+        summary: 'A stalled request has no await that could be tied to it. This is all that is waiting.',
+        ...part,
+      });
+    else this.#owner.onPending(part);
+  }
 
   /** Adds what the latest read has found. A new stall `mayWait` a while for its own, so that it is logged once, and whole. */
   #withRead(facts: Facts, mayWait: boolean): Facts {

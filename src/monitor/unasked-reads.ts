@@ -35,6 +35,7 @@ const SHARE = 0.015;
 const BURST_READS = 3;
 /** So that neither one large size nor one failure keeps it from reading for ever. */
 const FORGET_MS = 600_000;
+const MAX_WAIT_MS = 15_000;
 
 export class UnaskedReads {
   latest: Read | undefined;
@@ -47,6 +48,7 @@ export class UnaskedReads {
   /** When all that reads have cost will have been earned. */
   #earnedAt = 0;
   #lastCostMs = 0;
+  #startedAt = 0;
   #retryAt = 0;
   #reading: Promise<void> | undefined;
 
@@ -54,8 +56,9 @@ export class UnaskedReads {
     allowRestsIfReadable();
   }
 
+  /** A read is under way, and is still worth waiting for. */
   get isReading(): boolean {
-    return this.#reading !== undefined;
+    return this.#reading !== undefined && elapsed() - this.#startedAt < MAX_WAIT_MS;
   }
 
   covers(id: string): boolean {
@@ -91,6 +94,7 @@ export class UnaskedReads {
 
   async #read(marks: Marks, jobs: JobFact[], stalls: string[]): Promise<void> {
     const takenAt = now();
+    this.#startedAt = elapsed();
     const noteInputs = markUnfollowed(marks);
     const ids = marks.map(([, id]) => id);
     const guards = guardQuestions();

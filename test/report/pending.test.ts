@@ -57,7 +57,7 @@ const idleIn = (library, line) =>
 
 test("a healthy service's libraries are one line, and are folded away in HTML", async () => {
   const entries = ['ioredis', 'ioredis', 'pg', 'bullmq'].map(idleIn);
-  expect(renderPending(entries, { cwd: CWD })).toBe('  Idle      8 waits by design: ioredis, pg, bullmq');
+  expect(renderPending(entries, { cwd: CWD })).toBe('  Idle      8 waits by design: ioredis; pg; bullmq');
   const html = await render({ ...report(), pending: entries }, 'html');
   expect(html).toMatch(/<details><summary class="faint">8 waits by design/);
 });

@@ -1,4 +1,5 @@
 /** What a service says unasked. Nobody dumps it, and only its log is read. */
+import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
@@ -59,10 +60,14 @@ describe.concurrent.runIf(process.platform === 'linux')('the log', () => {
       expect(program.stderr).not.toContain('/updates');
     }));
 
-  test('has the line of a loop that polls', () =>
-    cause('poll', {}, async (program) => {
-      expect((await alertWith(program, Boolean)).waiters[0].parkedAt[0]).toMatchObject(at('poll'));
-    }));
+  test.for([
+    ['a loop that polls', 'poll'],
+    ['an await whose promise the handler has returned', 'returned'],
+  ])('has the line of %s', ([, incident]) =>
+    cause(incident, {}, async (program) => {
+      expect((await alertWith(program, Boolean)).waiters[0].parkedAt[0]).toMatchObject(at(incident));
+    }),
+  );
 
   test.for(['resources', 'light'])('has one alert for a leaked pool and the routes behind it, at %s', (trace) =>
     cause('leak', { servers: ['postgres'], env: { FUTURELOCK_TRACE: trace } }, async (program) => {
@@ -143,6 +148,32 @@ describe.concurrent.runIf(process.platform === 'linux')('the log', () => {
     ]);
   });
 });
+
+test('where memory cannot be read, the log has the handler, and says once what is missing', () =>
+  cause('elsewhere', {}, async (program) => {
+    await program.until(() => alertsOf(program).length === 2);
+    expect(
+      alertsOf(program).map(({ waiters: [{ stack, parkedAt, state }] }) => [
+        stack.length,
+        parkedAt,
+        /answering/.test(state),
+      ]),
+    ).toEqual([
+      [1, undefined, false],
+      [1, undefined, false],
+    ]);
+    expect(program.log.filter(({ event }) => event === 'warning')).toMatchObject([
+      { msg: expect.stringContaining('await stacks') },
+    ]);
+  }));
+
+test('exit: hung ends a process whose stderr is a full socket', () =>
+  cause('fullStderr', { env: { FUTURELOCK_EXIT: 'hung', FUTURELOCK_UNHEALTHY_AFTER: '1ms' } }, async ({ child }) => {
+    child.stderr.pause();
+    child.stdin.write('\n');
+    const [code, signal] = await once(child, 'exit');
+    expect([70, 'SIGKILL']).toContain(code ?? signal);
+  }));
 
 test("watchdog.dump() gives this process's report, and keeps it alive until then", async () => {
   const { stdout } = await runProgram(INCIDENTS, { args: ['asks'] });

@@ -15,6 +15,8 @@ export const next: LibraryAdapter = {
   name: 'next',
   versions: { from: '14.0.0', below: '17.0.0' },
   files: {
+    // The entry, which loads the server only when it is needed.
+    'dist/server/next.js': { isOftenIncidental: true, patch: () => undefined },
     'dist/server/next-server.js': {
       isOftenIncidental: true,
       patch({ default: { prototype } }) {

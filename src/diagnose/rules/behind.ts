@@ -3,7 +3,7 @@ import type { Stack } from '../../core/stack.js';
 import type { RequestFact, WaitFact } from '../../snapshot/pending/facts.js';
 import { describe, type Diagnosed, type UntimedFinding } from '../describe.js';
 import type { Examination } from '../examination.js';
-import { folded, isSameLine } from '../lines.js';
+import { folded, hasUserFrame, isSameLine } from '../lines.js';
 import { isAskedBy } from '../request.js';
 import { type Stalled, threadsOf } from '../stalled.js';
 import { withParties } from './stalls.js';
@@ -86,8 +86,10 @@ function holdersLines({ kind, holders }: UntimedFinding): Stack[] {
   return kind === 'leak' ? [] : holders.map(({ stack, parkedAt }) => parkedAt ?? stack);
 }
 
-function isAt(awaitStack: Stack, [line]: Stack): boolean {
-  return isSameLine(line, folded(awaitStack)[0]);
+/** A query builder asks with none of the user's code on the stack, and then its own line is all that there is to go by. */
+function isAt(awaitStack: Stack, asked: Stack): boolean {
+  const frames = hasUserFrame(asked) ? folded(awaitStack).slice(0, 1) : awaitStack;
+  return frames.some((frame) => isSameLine(frame, asked[0]));
 }
 
 /** Whether this process sent `request`, and one of `waits` is for an answer from the server that has it. */

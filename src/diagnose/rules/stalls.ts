@@ -1,5 +1,6 @@
 /** The waits that are worth an alarm with no cause in sight: a request with no response, a job that stands still, and a `close()`. */
 import { counted } from '../../core/quantities.js';
+import type { Stack } from '../../core/stack.js';
 import type { CloseFact, Facts } from '../../snapshot/pending/facts.js';
 import { PATIENCE } from '../ages.js';
 import type { Diagnosed, UntimedFinding } from '../describe.js';
@@ -24,9 +25,10 @@ export function findStalls(
 ): Diagnosed[] {
   if (!facts) return [];
   const { takenAt, closes = [] } = facts;
-  const groups = groupBy(
-    stalled,
-    (each) => awaitOf(each) ?? `${each.job && each.party.name} ${linesKey(each.party.stack)}`,
+  const groups = groupBy(stalled, (each) =>
+    awaitOf(each)
+      ? `await ${linesKey(awaitOf(each)!)}`
+      : `${each.job && each.party.name} ${linesKey(each.party.stack)}`,
   ).flatMap((group) =>
     awaitOf(group[0]!) || group.length > MAX_ROUTES_APART ? [group] : groupBy(group, ({ party }) => party.name!),
   );
@@ -42,8 +44,8 @@ export function findStalls(
 }
 
 /** Whatever waits in one function has one cause. The line would not do, since a loop that polls has several. */
-function awaitOf({ party: { parkedAt: [frame] = [] } }: Stalled): string | undefined {
-  return frame && `${frame.file.split(/[\\/]/).at(-1)} ${frame.function ?? frame.line}`;
+function awaitOf({ party: { parkedAt: [frame] = [] }, wait }: Stalled): Stack | undefined {
+  return frame && [{ ...frame, line: wait?.startLine ?? frame.line }];
 }
 
 /** The first few of `parties` under `field`, and a count of the rest. */
@@ -63,13 +65,13 @@ function stall(group: Stalled[], facts: Facts): Diagnosed {
   const isOneRoute = group.every((each) => each.party.name === party.name);
   const place = awaitOf(first);
   const fingerprint = place
-    ? fingerprintOf('stall', [], place)
+    ? fingerprintOf('stall', [place], 'await')
     : fingerprintOf('stall', [party.stack], isOneRoute ? party.name : 'requests');
   const awaitFix = wait?.hasMoved ? LOOP_FIX : (wait?.hint ?? TIME_OUT_FIX);
   const ownFix = request ? requestFix(request) : 'Check that every path through the job settles its promise.';
   const advice = facts.waits ? '' : ' `futurelock dump PID` shows any await at which it is waiting.';
   return {
-    key: `request ${fingerprint} ${place ?? linesKey(party.stack)}`,
+    key: `request ${fingerprint} ${linesKey(place ?? party.stack)}`,
     isEarly: request?.read === 'soon',
     finding: {
       kind: 'stall',

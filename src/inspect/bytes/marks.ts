@@ -2,6 +2,7 @@
 import { hashOf } from '../../core/hash.js';
 import { isLibraryFile } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
+import type { Step } from '../../memory/promises.js';
 import type { WaitFact } from '../../snapshot/pending/facts.js';
 import { classNameOf, keysOf, peek } from '../peek.js';
 import { sampleOf } from '../view.js';
@@ -10,6 +11,7 @@ import type { BytesView } from './view.js';
 
 const FUNCTIONS_PER_LEAF = 40;
 const LEAVES_PER_WAIT = 1000;
+const MAX_PROMISES = 100;
 const MAX_FIELDS = 60;
 
 export class Marks {
@@ -27,21 +29,37 @@ export class Marks {
 
   /** The marked objects that are a promise of these chains, or that their functions hold, directly or in a field. */
   of(leaves: Leaf[]): Pick<WaitFact, 'marks' | 'state' | 'states'> {
-    const { promises } = this.#view.heap;
     const states = new Map<number, number>();
     let all = 0;
     for (const { step, below } of sampleOf(leaves, this.#indexes.size > 0 ? LEAVES_PER_WAIT : 1)) {
       const functions = [step.waiter ?? [], this.#awaits.functionsAbove([step.next ?? 0], FUNCTIONS_PER_LEAF)].flat();
       const state = hashOf(functions.map((each) => this.#variablesOf(each)).join());
-      const held =
-        this.#indexes.size > 0
-          ? functions.flatMap((each) => [promises.resultOf(each), ...promises.valuesOf(each)])
-          : [];
+      const held = this.#indexes.size > 0 ? this.#heldBy(functions, step) : [];
       const marks = new Set([...below, ...held].flatMap((value) => (value ? this.#marksIn(value) : [])));
       for (const mark of marks) states.set(mark, ((states.get(mark) ?? 0) + state) | 0);
       all = (all + state) | 0;
     }
     return { state: all, ...(states.size > 0 && { marks: [...states.keys()], states: [...states.values()] }) };
+  }
+
+  /** A handler that returns its promise has finished. Then only the framework's callback for that promise has the request. */
+  #heldBy(functions: Tagged[], { handler, next }: Step): Tagged[] {
+    const { promises } = this.#view.heap;
+    const results = new Set(
+      [next, ...functions.map((each) => promises.resultOf(each))].filter((each) => each !== undefined),
+    );
+    const handlers = handler ? [handler] : [];
+    for (const promise of results) {
+      for (const step of results.size < MAX_PROMISES ? promises.stepsOf(promise).slice(0, MAX_PROMISES) : []) {
+        if (step.handler) handlers.push(step.handler);
+        if (step.next) results.add(step.next);
+      }
+    }
+    return [
+      ...results,
+      ...functions.flatMap((each) => promises.valuesOf(each)),
+      ...handlers.flatMap((each) => promises.valuesOfClosure(each)),
+    ];
   }
 
   #marksIn(address: Tagged): number[] {

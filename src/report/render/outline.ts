@@ -14,6 +14,7 @@ export interface Limits {
 
 export function outline(finding: Finding, limits: Limits): Section[] {
   const { resource, request, stalled, threads = [], cycle = [], unknown = [] } = finding;
+  const shown = [...finding.holders, ...finding.waiters].flatMap(({ stack, parkedAt = [] }) => [stack, parkedAt]);
   const holders = holderSection(finding, limits.parties);
   const steps = cycle.slice(0, limits.steps).map(({ text, stack }, index) => ({
     text: `${index + 1}. ${printable(text)}`,
@@ -26,7 +27,7 @@ export function outline(finding: Finding, limits: Limits): Section[] {
       { ...holders, items: [...holders.items, ...knownSites(resource, limits.sites)] },
       waiterSection(finding, limits.parties),
       stalled
-        ? stalledSection('Stalled', stalled, limits.parties)
+        ? stalledSection('Stalled', stalled, limits.parties, shown)
         : {
             title: 'Request',
             items: request ? [{ text: printable(`${request.method} ${request.route}`), places: [] }] : [],

@@ -1,5 +1,7 @@
 /** Puts a finding's holders and waiters into words. */
 import { numeral } from '../../core/numeral.js';
+import type { Stack } from '../../core/stack.js';
+import { isSameLine } from '../../diagnose/lines.js';
 import type { Finding, Party } from '../../diagnose/finding.js';
 import { distinctLines, fromDifference, type Item, note, places, type Section, sentence } from './items.js';
 import { counted, duration, isFlow, printable, quoted, stackKey, total } from './phrases.js';
@@ -128,7 +130,7 @@ export function inboundSections(
   limit: number,
 ): Section[] | undefined {
   if ((request ?? job) && !resource && holders.length === 0) {
-    return [stalledSection(`${job ? 'Job' : 'Request'}${total(waiters) > 1 ? 's' : ''}`, waiters, limit, true)];
+    return [stalledSection(`${job ? 'Job' : 'Request'}${total(waiters) > 1 ? 's' : ''}`, waiters, limit)];
   }
   if (resource?.kind !== 'server') return undefined;
   return [
@@ -137,8 +139,10 @@ export function inboundSections(
   ];
 }
 
-/** Requests and jobs. Behind a resource, which is the cause, their own lines matter less. */
-export function stalledSection(title: string, parties: Party[], limit: number, isCause = false): Section {
+/** Requests and jobs. Behind a resource, they get only the lines that are not `shown` among its holders and waiters. */
+export function stalledSection(title: string, parties: Party[], limit: number, shown?: Stack[]): Section {
+  const isCause = !shown;
+  const isShown = (stack: Stack = []): boolean => shown!.some(([line]) => isSameLine(line, stack[0]));
   const items = parties
     .slice(0, limit)
     .flatMap(({ name = 'others', count, durationMs, stack, parkedAt, state }, index) => {
@@ -148,7 +152,7 @@ export function stalledSection(title: string, parties: Party[], limit: number, i
         text: (count > 1 ? `${numeral(count)} × ` : '') + printable(name),
         aside: `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}`,
         places: !isCause
-          ? []
+          ? places({ caption: 'waiting at', stack: isShown(parkedAt) ? [] : parkedAt, key: true })
           : places(
               { caption: 'last entered', stack: isNew ? stack : [], key: !parkedAt },
               {

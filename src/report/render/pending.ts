@@ -115,5 +115,5 @@ export function newHint({ hint }: Pending, given: Set<string>): string | undefin
 export function idleLine(entries: readonly Pending[]): string {
   const names = new Set(entries.map(({ label, stack }) => (!hasUserFrame(stack) && libraryOf(stack)) || label));
   const listed = [...names].slice(0, MAX_IDLE_NAMES).map((name) => printable(name, 60));
-  return `${counted(total(entries), 'wait')} by design: ${listed.join(', ')}${names.size > listed.length ? ' and others' : ''}`;
+  return `${counted(total(entries), 'wait')} by design: ${listed.join('; ')}${names.size > listed.length ? ' and others' : ''}`;
 }

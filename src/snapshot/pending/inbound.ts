@@ -52,13 +52,14 @@ export class Inbound {
   }
 
   /** After `overdueRequests`: those that a look has seen open, whose clients have gone, if one has been unanswered since `cutoff`. */
-  abandonedRequests(cutoff: number): RequestFact[] {
+  abandonedRequests(cutoff: number, ignore: readonly string[]): RequestFact[] {
     const abandoned: OpenResponse[] = [];
     for (const reference of followed) {
       const response = reference.deref();
       if (response && this.#open.has(response)) continue;
       const isOver = !response || hasBegun(response) || peek(response, 'finished') === true;
-      if (isOver || abandoned.length >= MAX_ABANDONED) followed.delete(reference);
+      if (isOver || isIgnored(seen.get(response)!.request, ignore) || abandoned.length >= MAX_ABANDONED)
+        followed.delete(reference);
       else abandoned.push(seen.get(response)!);
     }
     const overdue = abandoned.filter((open) => this.#sinceOf(open) <= cutoff);

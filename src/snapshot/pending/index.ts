@@ -77,7 +77,7 @@ export function takeOverdue(
   return withSharedMirror(() => {
     const requests = [
       ...inbound.overdueRequests(marks ? halfWay : cutoff, ignore),
-      ...(olderThan > 0 ? inbound.abandonedRequests(cutoff) : []),
+      ...(olderThan > 0 ? inbound.abandonedRequests(cutoff, ignore) : []),
     ];
     const [closes, jobs] = [inbound.closes(cutoff), jobFacts(look, halfWay, ignore)];
     return requests.length + closes.length + jobs.length > 0 ? { takenAt, requests, closes, jobs } : undefined;
