@@ -1,6 +1,7 @@
 /** Captures stacks as plain data. V8's own frames keep their receivers and functions alive, so none is ever stored. */
 import { existsSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
+import { ownRealm } from './own-realm.js';
 import { keepingRegExpStatics } from './regexp-statics.js';
 import { type CompiledFrame, mapLoadedFrame } from './source-maps.js';
 import { isLibraryFile, type Stack, type StackFrame, toPath, usersFrames } from './stack.js';
@@ -34,7 +35,6 @@ export interface CallSite {
 /** Maps a raw frame to its source, for runners that compile code themselves. */
 export type FrameMapper = (site: NodeJS.CallSite) => StackFrame | undefined;
 
-type Realm = Pick<typeof globalThis, 'Error' | 'Object'>;
 type Above = (...args: never[]) => unknown;
 
 /** Stacks that begin alike share a path from the root, so that a known one costs no allocation. */
@@ -58,7 +58,6 @@ const NO_FRAMES: Stack = [];
 /** In a bundle our code shares the app's file, so there is no folder to leave out. */
 const OWN_FOLDER = import.meta.url && dirname(dirname(toPath(import.meta.url))) + sep;
 const state = {
-  realm: undefined as Realm | undefined,
   mapper: undefined as FrameMapper | undefined,
   ...nothingKnown(),
 };
@@ -70,7 +69,7 @@ export function captureSite(depth = 12, above: Above = captureSite): CallSite {
 
 /** As `captureSite`, but V8's own frames, ours among them. They must not be kept. */
 export function captureFrames(depth: number, above: Above = captureFrames): NodeJS.CallSite[] {
-  const realm = (state.realm ??= realmForStacks());
+  const realm = ownRealm();
   const holder: { stack?: unknown } = new realm.Object();
   realm.Error.stackTraceLimit = depth;
   realm.Error.captureStackTrace(holder, above);
@@ -146,18 +145,6 @@ export function setFrameMapper(mapper: FrameMapper | undefined): void {
 function nothingKnown(): { scripts: Map<string, Script>; stacks: Map<string, Stack>; root: Branch; branches: number } {
   const root = { place: undefined, inner: undefined, outer: undefined, site: undefined };
   return { scripts: new Map(), stacks: new Map(), root, branches: 0 };
-}
-
-/**
- * Stacks are taken with the `Error` of a `vm` context of our own. The program's may be frozen or replaced, and a change to
- * it could not always be undone, since a `vm` time-out runs no `finally`.
- */
-function realmForStacks(): Realm {
-  const realm = process
-    .getBuiltinModule('node:vm')
-    .runInNewContext('({ Error, Object })', Object.create(null)) as Realm;
-  realm.Error.prepareStackTrace = (_, frames) => frames;
-  return realm;
 }
 
 function ownerOf(script: string): Script['whose'] {

@@ -1,7 +1,9 @@
 /**
  * `RegExp.$1` and its kin belong to the program, and any match overwrites them, Node's own included. Code that runs inside
- * a call of the program's does without regular expressions where it runs often, and goes through this where it is rare.
+ * a call of the program's uses `matches`, or `keepingRegExpStatics` where it is rare and calls Node.
  */
+import { ownRealm } from './own-realm.js';
+
 const GROUPS = ['$1', '$2', '$3', '$4', '$5', '$6', '$7', '$8', '$9', 'lastParen'] as const;
 
 interface LastMatch {
@@ -10,6 +12,11 @@ interface LastMatch {
   match: string;
   after: string;
   groups: string[];
+}
+
+/** V8 keeps the last match in the realm of the function that made it. */
+export function matches(pattern: RegExp, text: string): boolean {
+  return ownRealm().RegExp.prototype.exec.call(pattern, text) !== null;
 }
 
 export function keepingRegExpStatics<T>(act: () => T): T {

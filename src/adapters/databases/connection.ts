@@ -1,5 +1,6 @@
 import type { CallSite } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
+import { matches } from '../../core/regexp-statics.js';
 import { type Session, watchSessions } from '../../record/databases/index.js';
 import {
   type Activity,
@@ -122,7 +123,7 @@ export class Connection {
    * the claim that its promise stands for. The text is not kept.
    */
   begin(text: unknown, { site = NO_SITE }: TrackedClaim): TrackedClaim | undefined {
-    if (this.loan || this.#transaction || typeof text !== 'string' || !BEGINS.test(text)) return undefined;
+    if (this.loan || this.#transaction || typeof text !== 'string' || !matches(BEGINS, text)) return undefined;
     return (this.#transaction = trackResource(this, TRANSACTIONS).ask({ site }));
   }
 

@@ -5,6 +5,7 @@
 import { types } from 'node:util';
 import type { CallSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
+import { matches } from '../../core/regexp-statics.js';
 import {
   type Call,
   intercept,
@@ -203,11 +204,12 @@ function finish(query: Query, outcome: Outcome | undefined): void {
 /** The driver keeps to itself whether the server says that a transaction is open. */
 function followTransaction(connection: Connection, { strings }: Query, outcome: Outcome): void {
   // A commit that fails rolls back.
-  if (outcome instanceof Error) return COMMITS.test(strings[0] ?? '') ? connection.noteTransaction(false) : undefined;
+  if (outcome instanceof Error)
+    return matches(COMMITS, strings[0] ?? '') ? connection.noteTransaction(false) : undefined;
   const results: Outcome[] = !outcome.command && Array.isArray(outcome) ? outcome : [outcome];
   for (const { command: tag } of results) {
     const mayEnd = tag === 'COMMIT' || tag === 'ROLLBACK' || tag === 'PREPARE TRANSACTION';
     if (tag === 'BEGIN' || tag === 'START TRANSACTION') connection.noteTransaction(true);
-    else if (mayEnd && !STAYS_OPEN.test(strings.join(' '))) connection.noteTransaction(false);
+    else if (mayEnd && !matches(STAYS_OPEN, strings.join(' '))) connection.noteTransaction(false);
   }
 }
