@@ -56,6 +56,8 @@ export const LAST_WORDS = 'The process is hung, and is ending with code 70.';
 /** Someone is at the terminal, and should not wait long for a notice. */
 const MAX_GAP_MS = 500;
 const MAX_READ_MS = 2000;
+/** Longer than the gap between two looks, however slow the machine. */
+const READ_LASTS_MS = 30_000;
 /** An orchestrator usually kills a process 30 s after its SIGTERM. */
 const MAX_SHUTDOWN_MS = 10_000;
 const SHUTDOWN = 'shutdown';
@@ -82,7 +84,7 @@ export class Lookout {
   /** The report file has yet to get what the latest read found. It gets that only beside a finding. */
   #owesPending = false;
   /** A notice waits for one read of memory, which knows who could end each wait. */
-  #readToSpeak: (Partial<Read> & { until?: number }) | undefined;
+  #readToSpeak: (Partial<Read> & { until: number; staleAt: number }) | undefined;
   #memory: Memory = new Map();
   /** From the last look at what is pending. Absent if nothing seemed wrong then. */
   #facts: Facts | undefined;
@@ -304,9 +306,8 @@ export class Lookout {
   #speakIfStill(facts: Facts, ages: Ages): void {
     const { threshold } = this.#owner.settings();
     const options = { ages, threshold, findings: this.#owner.openFindings(), said: this.#said };
+    if (this.#readToSpeak && ages.takenAt > this.#readToSpeak.staleAt) this.#readToSpeak = undefined;
     const read = this.#readToSpeak;
-    if (read?.until && ages.takenAt < read.until) return;
-    this.#readToSpeak = undefined;
     const mapped = mapFacts(facts, mapStack);
     const waits = withCauses(mapped.waits, read?.own?.waits ?? []);
     const standstill = findStandstill(pendingOf({ ...mapped, waits }), options);
@@ -314,9 +315,15 @@ export class Lookout {
     const { summary, keys } = standstill;
     const hasAwait = standstill.pending.some(({ type }) => type === 'await');
     if (hasAwait && !read) {
-      const awaited = (this.#readToSpeak = { until: ages.takenAt + MAX_READ_MS });
-      return void this.#read().then(() => Object.assign(awaited, this.#reads.latest, { until: undefined }));
+      const awaited = (this.#readToSpeak = {
+        until: ages.takenAt + MAX_READ_MS,
+        staleAt: ages.takenAt + READ_LASTS_MS,
+      });
+      return void this.#read().then(() => Object.assign(awaited, this.#reads.latest, { until: 0 }));
     }
+    // The looks go on meanwhile, since only they can tell the age of a loop.
+    if (read && ages.takenAt < read.until) return;
+    this.#readToSpeak = undefined;
     const inWorkers = pendingInThreads(read?.workers ?? []).pending;
     const isLast = ({ type, idle }: Pending): number => Number(Boolean(idle) || (hasAwait && type === 'handle'));
     const pending = [...standstill.pending, ...inWorkers.filter((entry) => !isLast(entry))];
