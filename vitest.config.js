@@ -19,7 +19,7 @@ function project(name, include, exclude = []) {
     include,
     exclude: ['**/node_modules/**', '**/fixtures/**', 'test/package/**', ...exclude],
     // Most tests wait for child processes, so more workers than cores still pays.
-    maxWorkers: 4,
+    maxWorkers: 3,
     maxConcurrency: 4,
     testTimeout: 60_000,
     hookTimeout: 120_000,

@@ -1,4 +1,4 @@
-// Runs every test on the Node that runs this script, and on each other supported Node the tests that depend on its insides.
+// Runs what `npm test` leaves out: the servers project on this Node, and on each other Node what depends on its insides.
 // Arguments choose the majors. `NODE_22` and the like name a binary. Any other is conda-forge's newest.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
@@ -58,7 +58,7 @@ function testOn(major) {
   const node = nodeOf(major);
   const results = join(CACHE, `${major}.json`);
   rmSync(results, { force: true });
-  const chosen = major === OWN ? [] : INSIDES;
+  const chosen = major === OWN ? ['--project=servers'] : INSIDES;
   const args = ['run', ...chosen, '--reporter=default', '--reporter=json', `--outputFile=${results}`];
   const startedAt = Date.now();
   const { status } = spawnSync(node, ['node_modules/vitest/vitest.mjs', ...args], {
