@@ -78,7 +78,9 @@ function threadEntry(thread: ThreadFact): Pending {
   const name = threadName(thread);
   const entry = { type: 'thread', count: 1, stack: folded(stack), ...(id > 0 && { threadId: id }) } as const;
   const doing = isIdle && state !== 'stopped' ? 'waiting in its event loop' : kernelStateOf(thread);
-  if (blockedMs === undefined) return { ...entry, label: `${name}, ${doing}`, idle: state !== 'stopped' || undefined };
+  // A signal stops all threads, which is worth saying once.
+  if (state === 'stopped' && id === 0 && blockedMs === undefined) return { ...entry, label: `${name}, ${doing}` };
+  if (blockedMs === undefined) return { ...entry, label: `${name} (${doing})`, idle: true };
   return {
     ...entry,
     label: `${name}, ${doing}${api ? ` in Node's ${api}` : ''}`,

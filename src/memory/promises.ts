@@ -91,6 +91,13 @@ export class Promises {
     return this.#objects.field(generator, GENERATOR.fn);
   }
 
+  /** Whether the function was written inside a promise's executor, or anything else whose own scope has a resolver. */
+  isMadeForAPromise(generator: Tagged): boolean {
+    const [scope, outer] = this.#functions.scopesFrom(this.#functions.contextOf(this.functionOf(generator)));
+    const slots = outer ? [...this.#functions.variablesIn(scope!).values()] : [];
+    return slots.some((slot) => this.promiseSettledBy(this.#functions.slot(scope!, slot)));
+  }
+
   /** The promise that an async function returned, or that an async generator's consumer was given. */
   resultOf(generator: Tagged): Tagged | undefined {
     const objects = this.#objects;

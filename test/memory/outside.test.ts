@@ -26,6 +26,7 @@ function expectEveryWait(report) {
   expect(entriesAt(report, 'stores')).toMatchObject([{ notes: notes(/by a field of Client/) }]);
   expect(entriesAt(report, 'promisifies')).toMatchObject([{ label: 'the callback of a promisified function' }]);
   expect(entriesAt(report, 'at the top level')).toMatchObject([{ type: 'await' }]);
+  expect(entriesAt(report, 'adds a job')).toMatchObject([{ label: 'an event, "done"' }]);
   expect(entriesAt(report, 'races')).toMatchObject([{ count: 1 }]);
   expect(entriesAt(report, 'yields')).toMatchObject([{ stack: [at('yields'), at('iterates')] }]);
   expect(entriesAt(report, 'first then')).toMatchObject([{ stack: [at('first then'), at('second then')] }]);

@@ -70,9 +70,16 @@ export class Awaits {
 
   constructor(view: BytesView, steps: Step[]) {
     this.#view = view;
-    for (const step of [...steps, ...steps.filter(({ handler }) => handler).flatMap((step) => this.#passedOn(step))]) {
+    const add = (step: Step): void => {
       addTo(this.#after, step.promise, step);
       if (step.next) addTo(this.#before, step.next, step);
+    };
+    steps.forEach(add);
+    for (const { promise, waiter, handler, next } of steps) {
+      if (handler) this.#passedOn(promise, handler).forEach(add);
+      else if (waiter && !this.#after.has(next!) && view.heap.promises.isMadeForAPromise(waiter)) {
+        this.#passedOn(next!, view.heap.promises.functionOf(waiter)).forEach(add);
+      }
     }
     for (const step of steps) {
       const leaf = step.waiter ? this.#leafAt(step) : this.#thenLeafAt(step);
@@ -134,8 +141,8 @@ export class Awaits {
     return Array.from(line, ({ waiter }) => waiter!);
   }
 
-  /** A handler may settle a promise of its own by hand, as in `.then((value) => resolve(value))`. */
-  #passedOn({ promise, handler }: Step): Step[] {
+  /** A handler may settle a promise by hand, as in `.then((value) => resolve(value))`. So may a queue's runner that nobody awaits. */
+  #passedOn(promise: Tagged, handler: Tagged): Step[] {
     const { promises } = this.#view.heap;
     const fn = this.#view.valueOf(handler);
     const settled = isFunction(fn)

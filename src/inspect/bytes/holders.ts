@@ -93,13 +93,18 @@ class Tracer {
       if (!search.holder || (isEntry && !search.holder.isEntry)) search.holder = { ...found, callback, isEntry };
     };
 
+    const scopes = variable === undefined ? [] : functions.scopesFrom(trail.object);
+    const depth = scopes.findIndex((scope) => functions.variablesIn(scope).has(variable!));
+    // A list, or a variable of a module, outlives the call that filled it.
+    const isKept = depth >= 0 && (isEntry || depth === scopes.length - 1);
+
     if (promises.isGenerator(holder)) {
       const suspension = search.waiters.has(holder) ? undefined : promises.suspensionOf(holder);
       // It may only share the scope of a variable.
       const fn = view.valueOf(promises.functionOf(holder));
       const isUsed = variable === undefined || (isFunction(fn) && wordsOf(fn).includes(variable));
       const at = isUsed && suspension && view.linkAt(suspension).frame;
-      if (at) note({ kind: 'function', at });
+      if (at) note(isKept ? { kind: 'variable', name: variable, at } : { kind: 'function', at });
       return undefined;
     }
     if (objects.isContext(holder)) {
@@ -112,10 +117,6 @@ class Tracer {
     if (variable !== undefined) {
       if (!isFunction(object) || !wordsOf(object).includes(variable)) return undefined;
       const at = view.locationOf(object);
-      const scopes = functions.scopesFrom(functions.contextOf(holder));
-      // A list, or a variable of a module, outlives the call that filled it.
-      const isKept =
-        isEntry || scopes.findIndex((scope) => functions.variablesIn(scope).has(variable)) === scopes.length - 1;
       if (isKept && at) return void note({ kind: 'variable', name: variable, at });
       const script = functions.codeOf(holder)?.script.name ?? '';
       if (!callback && script.startsWith('node:')) {
