@@ -4,6 +4,8 @@ import { startOwnThread } from '../core/own-thread.js';
 import type { Facts } from '../snapshot/pending/facts.js';
 
 export interface ReadFacts extends Facts {
+  /** How many of the marks were found. They are young, and a collection may move them out of sight. */
+  markCount?: number;
   /** The ids of the guards that were asked about, and that nothing else can reach. */
   sealedGuards?: string[];
   /** For each mark that is a promise: the marks that it waits for, if it waits for nothing else and two looks agree. */

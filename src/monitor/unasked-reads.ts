@@ -106,8 +106,10 @@ export class UnaskedReads {
     if (!reading.threads) return void (this.#retryAt = elapsed() + FORGET_MS);
     this.#lastCostMs = reading.cpuMs;
     this.#earnedAt = Math.max(this.#earnedAt, elapsed()) + reading.cpuMs / SHARE;
-    for (const id of [...ids, ...stalls]) this.#covered.set(id, elapsed());
     const own: ReadFacts = reading.threads.find(({ thread }) => thread?.id === threadId) ?? { takenAt };
+    // Without its marks a read ties nothing, so each stall calls for another.
+    if ((own.markCount ?? 0) < marks.length) return this.#sizes.clear();
+    for (const id of [...ids, ...stalls]) this.#covered.set(id, elapsed());
     noteAnswers(guards, own.sealedGuards ?? []);
     noteInputs(own);
     const workers = reading.threads.filter((facts) => facts !== own);

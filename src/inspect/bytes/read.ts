@@ -215,6 +215,7 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
       requests: merged(requests),
       closes,
       pools,
+      markCount: asked.length,
       inputs: asked.length > 0 && before ? agreedInputs(asked, awaits, new Awaits(view, before.steps)) : [],
       sealedGuards:
         thread.blockedMs === undefined
