@@ -5,7 +5,7 @@ import { pendingInThreads } from '../diagnose/threads.js';
 import { readProcess } from '../inspect/bytes/read.js';
 import { UNREADABLE } from '../memory/symbols.js';
 import { emptyReport, type Report } from '../report/report.js';
-import type { Facts } from '../snapshot/pending/facts.js';
+import type { Facts } from '../snapshot/facts.js';
 import { requestReport } from '../watchdog/dump/client.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
 import { runsNode, statusOf } from './processes.js';

@@ -1,6 +1,6 @@
 /** One entry of what is pending, and how equal ones are merged and ranked. */
 import type { Stack } from '../core/call-site.js';
-import type { Fact } from '../snapshot/pending/facts.js';
+import type { Fact } from '../snapshot/facts.js';
 import { linesKey } from './lines.js';
 
 /** One thing that is waiting, or several equal ones. It is a fact and accuses nobody. */

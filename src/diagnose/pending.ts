@@ -3,15 +3,7 @@ import { isLibraryFile } from '../core/stack.js';
 import type { Stack } from '../core/call-site.js';
 import { numeral } from '../core/numeral.js';
 import type { GraphNode } from '../snapshot/graph.js';
-import type {
-  Awaited,
-  Facts,
-  HandleFact,
-  JobFact,
-  QueryFact,
-  RequestFact,
-  WaitFact,
-} from '../snapshot/pending/facts.js';
+import type { Awaited, Facts, HandleFact, JobFact, QueryFact, RequestFact, WaitFact } from '../snapshot/facts.js';
 import { folded, hasUserFrame, isSameLine, libraryOf, lineKey, linesKey } from './lines.js';
 import { countAndAge, type Draft, keyOf, mergeAndRank, type Pending, RANK } from './pending-entry.js';
 import { describeAwaited, poolDraft } from './wording/awaited.js';

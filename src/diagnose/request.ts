@@ -1,5 +1,5 @@
 import type { GraphNode, WaitNode } from '../snapshot/graph.js';
-import type { RequestFact } from '../snapshot/pending/facts.js';
+import type { RequestFact } from '../snapshot/facts.js';
 import type { FindingRequest } from './finding.js';
 import { isSameLine, lineKey } from './lines.js';
 

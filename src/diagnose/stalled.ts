@@ -1,5 +1,5 @@
 /** The requests and jobs that have waited too long, each with its own await stack and those of the threads that it waits for. */
-import type { Facts, JobFact, RequestFact, WaitFact } from '../snapshot/pending/facts.js';
+import type { Facts, JobFact, RequestFact, WaitFact } from '../snapshot/facts.js';
 import { PATIENCE } from './ages.js';
 import type { Party } from './finding.js';
 import { folded, groupBy, hasUserFrame, libraryOf, linesKey } from './lines.js';

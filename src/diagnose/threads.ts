@@ -1,6 +1,6 @@
 /** What is pending in all threads of a process that was looked at twice. What stood still comes first. */
 import { duration } from '../core/quantities.js';
-import type { Fact, Facts, ThreadFact, WaitFact } from '../snapshot/pending/facts.js';
+import type { Fact, Facts, ThreadFact, WaitFact } from '../snapshot/facts.js';
 import { folded, hasUserFrame, lineKey } from './lines.js';
 import { type Pending, pendingOf } from './pending.js';
 

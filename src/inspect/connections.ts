@@ -1,5 +1,5 @@
 /** The connections that a server's `close()` waits for. */
-import type { CloseFact, ConnectionFact, RequestFact } from '../snapshot/pending/facts.js';
+import type { CloseFact, ConnectionFact, RequestFact } from '../snapshot/facts.js';
 import { activeHandles, serversOf } from './active.js';
 import { Locator } from './functions.js';
 import { listenersOf, peek, peekString, peekSymbol, view } from './peek.js';

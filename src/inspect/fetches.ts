@@ -1,5 +1,5 @@
 /** Calls of `fetch` that are in flight. Its promise is made long before its socket, so only the heap ties the two. */
-import type { HandleFact } from '../snapshot/pending/facts.js';
+import type { HandleFact } from '../snapshot/facts.js';
 import { activeHandles, isStreamSocket } from './active.js';
 import type { Locator } from './functions.js';
 import { type AnyFunction, isFunction, isObject, itemsOf, peek, peekString, view } from './peek.js';

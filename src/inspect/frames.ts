@@ -1,5 +1,5 @@
 import { siteOf, type StackFrame } from '../core/call-site.js';
-import type { Awaited, WaitFact } from '../snapshot/pending/facts.js';
+import type { Awaited, WaitFact } from '../snapshot/facts.js';
 
 /** One function of a chain of awaits. Ours have none of these fields. */
 export interface Link {

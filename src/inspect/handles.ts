@@ -1,6 +1,6 @@
 /** What keeps the event loop alive. */
 import { basename } from 'node:path';
-import type { HandleFact } from '../snapshot/pending/facts.js';
+import type { HandleFact } from '../snapshot/facts.js';
 import { activeHandles, isStreamSocket } from './active.js';
 import { Locator } from './functions.js';
 import { withSharedMirror } from './mirror.js';

@@ -1,5 +1,5 @@
 /** What may end a wait: the timers, listeners, calls of `fetch` and pools that hold the function that would resolve it. */
-import type { Awaited, EventFact } from '../snapshot/pending/facts.js';
+import type { Awaited, EventFact } from '../snapshot/facts.js';
 import { activeHandles, isStreamSocket, serversOf } from './active.js';
 import { type Fetch, fetchesIn } from './fetches.js';
 import { Locator, resolversOf } from './functions.js';

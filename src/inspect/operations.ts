@@ -1,5 +1,5 @@
 /** File operations and DNS look-ups that will call back. One that gave a promise shows as the await of that. */
-import type { HandleFact } from '../snapshot/pending/facts.js';
+import type { HandleFact } from '../snapshot/facts.js';
 import { type Locator, variablesOf } from './functions.js';
 import { classNameOf, isFunction, isObject, peek, view } from './peek.js';
 

@@ -1,7 +1,7 @@
 /** Has this process read its own memory, on a thread that lasts for one read. It needs no privilege, and nothing pauses. */
 import { MessageChannel, receiveMessageOnPort, type Worker, type WorkerOptions } from 'node:worker_threads';
 import { startOwnThread } from '../core/own-thread.js';
-import type { Facts } from '../snapshot/pending/facts.js';
+import type { Facts } from '../snapshot/facts.js';
 
 export interface ReadFacts extends Facts {
   /** How many of the marks were found. They are young, and a collection may move them out of sight. */

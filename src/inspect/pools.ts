@@ -1,5 +1,5 @@
 /** Pools, queues and locks, recognised on the heap by the fields that their libraries give them. */
-import type { PoolFact } from '../snapshot/pending/facts.js';
+import type { PoolFact } from '../snapshot/facts.js';
 import { variablesOf } from './functions.js';
 import { hasOwn, isKindOf, isObject, itemsOf, keysOf, peek, peekNumber, peekPrivate, valuesOf, view } from './peek.js';
 import type { Found } from './view.js';

@@ -1,6 +1,6 @@
 /** Inbound requests whose responses have not ended, found through their servers' sockets. */
 import { isLibraryFile } from '../core/stack.js';
-import type { RequestFact } from '../snapshot/pending/facts.js';
+import type { RequestFact } from '../snapshot/facts.js';
 import { activeHandles } from './active.js';
 import { Locator } from './functions.js';
 import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol } from './peek.js';

@@ -1,6 +1,6 @@
 import { HIDDEN } from '../core/built-names.js';
 import type { Endpoint } from '../memory/kernel.js';
-import type { Exchange, HandleFact, SocketFact } from '../snapshot/pending/facts.js';
+import type { Exchange, HandleFact, SocketFact } from '../snapshot/facts.js';
 import type { Locator } from './functions.js';
 import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol, view } from './peek.js';
 import type { NativeHandle } from './view.js';

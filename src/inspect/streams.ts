@@ -1,6 +1,6 @@
 /** The state of streams, whether they are Node's, readable-stream's or streamx's. */
 import { failureOf } from '../core/failure.js';
-import type { NearFact } from '../snapshot/pending/facts.js';
+import type { NearFact } from '../snapshot/facts.js';
 import { isStreamSocket } from './active.js';
 import { variablesOf } from './functions.js';
 import {

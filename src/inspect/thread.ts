@@ -1,5 +1,5 @@
 /** The facts about a thread that need no record, and no await graph: its handles, requests and pools. */
-import type { CloseFact, Fact, Facts, RequestFact } from '../snapshot/pending/facts.js';
+import type { CloseFact, Fact, Facts, RequestFact } from '../snapshot/facts.js';
 import { activeHandles, isStreamSocket } from './active.js';
 import { closeFactOf, closingServers } from './connections.js';
 import { Locator, resolversOf } from './functions.js';

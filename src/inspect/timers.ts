@@ -1,4 +1,4 @@
-import type { HandleFact } from '../snapshot/pending/facts.js';
+import type { HandleFact } from '../snapshot/facts.js';
 import { type Locator, variablesOf } from './functions.js';
 import { peek, peekNumber, peekObject, peekSymbol, view } from './peek.js';
 

@@ -10,8 +10,8 @@ import { Ages, type Memory, PATIENCE } from '../diagnose/ages.js';
 import { hasUserFrame, linesKey } from '../diagnose/lines.js';
 import { type ReadFacts, readOwnProcess } from '../inspect/own-process.js';
 import { guardQuestions, noteAnswers, openGuards } from '../snapshot/guard-questions.js';
-import type { Facts, JobFact, WaitFact } from '../snapshot/pending/facts.js';
-import type { Marks } from '../snapshot/pending/look.js';
+import type { Facts, JobFact, WaitFact } from '../snapshot/facts.js';
+import type { Marks } from '../snapshot/look.js';
 import { allowRestsIfReadable, endRestsIf, markUnfollowed, unfollowedStalls } from './unfollowed-jobs.js';
 
 /** A reason to read. */

@@ -9,7 +9,7 @@ import { hooks } from '../record/hooks.js';
 import type { Claim } from '../record/records.js';
 import { contended } from '../record/resource.js';
 import { allowRests } from '../record/watching.js';
-import type { Marks } from '../snapshot/pending/look.js';
+import type { Marks } from '../snapshot/look.js';
 import { idOf } from '../snapshot/record/ids.js';
 import { MAX_HOLDS } from '../snapshot/record/nodes.js';
 

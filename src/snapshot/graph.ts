@@ -16,7 +16,7 @@ import type { Uncovered } from '../core/uncovered.js';
 import type { ExecutorWay, HolderState } from './executor/facts.js';
 import type { ByHandFacts, ClaimFacts, PlainWay, WorkFact } from './record/facts.js';
 import type { SessionFact } from './databases/facts.js';
-import type { Facts } from './pending/facts.js';
+import type { Facts } from './facts.js';
 import type { StreamFacts } from './streams/facts.js';
 
 /** An index into `Snapshot.nodes`. */

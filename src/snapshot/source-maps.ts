@@ -1,7 +1,7 @@
 import { mapStack } from '../core/source-maps.js';
 import type { Stack } from '../core/stack.js';
 import type { Snapshot } from './graph.js';
-import { mapFacts } from './pending/map.js';
+import { mapFacts } from './map-facts.js';
 
 /** Maps the frames of compiled files to their sources, which Node does only under `--enable-source-maps`. */
 export function mapSnapshot(snapshot: Snapshot): Snapshot {

@@ -9,7 +9,7 @@ import { blockingCalls } from '../record/handles.js';
 import { keepRecordingLines } from '../record/watching.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';
-import { catchUpWithAwaits } from '../snapshot/pending/waits.js';
+import { catchUpWithAwaits } from '../snapshot/record/waits.js';
 import { takeSnapshot } from '../snapshot/take.js';
 import type { AppListeners } from './app-listeners.js';
 import {

@@ -67,7 +67,7 @@ function programOf(chains) {
     'isStuck = true;',
     'for (const start of starts) start();',
     'const { threads, problem } = await readOwnProcess({ isRefed: true });',
-    `const recorded = (await import('${dist('snapshot/pending/index.js')}')).takeFacts().waits;`,
+    `const recorded = (await import('${dist('snapshot/take-facts.js')}')).takeFacts().waits;`,
     'console.log(JSON.stringify({ problem, read: threads?.[0].waits, recorded }));',
   );
   return { text: lines.join('\n'), expected: expected.sort(), last };

@@ -5,8 +5,8 @@ import { pendingOf } from '../../dist/diagnose/pending.js';
 import { noteUnlocated } from '../../dist/record/late-awaits.js';
 import { setOwnerSource } from '../../dist/core/entries.js';
 import { recordLines, startRecorder } from '../../dist/record/watching.js';
-import { takeFacts } from '../../dist/snapshot/pending/index.js';
-import { catchUpWithAwaits } from '../../dist/snapshot/pending/waits.js';
+import { takeFacts } from '../../dist/snapshot/take-facts.js';
+import { catchUpWithAwaits } from '../../dist/snapshot/record/waits.js';
 
 startRecorder();
 let stop;

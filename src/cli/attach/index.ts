@@ -3,7 +3,7 @@ import { FuturelockError } from '../../core/errors.js';
 import { mapStack } from '../../core/source-maps.js';
 import { blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
 import type { Report } from '../../report/report.js';
-import { mapFacts } from '../../snapshot/pending/map.js';
+import { mapFacts } from '../../snapshot/map-facts.js';
 import { readFromOutside } from '../outside.js';
 import { birthOf } from '../processes.js';
 import type { Progress } from '../progress.js';

@@ -3,7 +3,7 @@ import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { inspectThread, type LookOptions } from '../../inspect/live/waits.js';
 import { type Reading, readOwnProcess } from '../../inspect/own-process.js';
-import type { Facts } from '../../snapshot/pending/facts.js';
+import type { Facts } from '../../snapshot/facts.js';
 
 export { sampleRunningStack as sample } from '../../core/running-stack.js';
 export { answerParent } from '../../inspect/bytes/read.js';

@@ -3,7 +3,7 @@ import type { Finding } from '../../diagnose/finding.js';
 import { hasUserFrame } from '../../diagnose/lines.js';
 import { describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import type { Report } from '../../report/report.js';
-import type { Facts } from '../../snapshot/pending/facts.js';
+import type { Facts } from '../../snapshot/facts.js';
 import { NOT_RECORDED, reportOfThreads } from '../outside.js';
 import type { Blockage } from './thread.js';
 

@@ -5,7 +5,7 @@ import type { BlockedThread } from '../../diagnose/rules/blocked-loop.js';
 import type { LookOptions } from '../../inspect/live/waits.js';
 import type { Reading } from '../../inspect/own-process.js';
 import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
-import type { Facts } from '../../snapshot/pending/facts.js';
+import type { Facts } from '../../snapshot/facts.js';
 import { failure } from './errors.js';
 import { Session, TIMED_OUT, within } from './session.js';
 

@@ -1,6 +1,6 @@
 /** One cause is one finding, so the requests and jobs that have stalled on a resource are listed in its finding. */
 import type { Stack } from '../../core/stack.js';
-import type { RequestFact, WaitFact } from '../../snapshot/pending/facts.js';
+import type { RequestFact, WaitFact } from '../../snapshot/facts.js';
 import { describe, type Diagnosed, type UntimedFinding } from '../describe.js';
 import type { Examination } from '../examination.js';
 import { folded, hasUserFrame, isSameLine } from '../lines.js';

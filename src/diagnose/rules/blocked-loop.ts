@@ -1,7 +1,7 @@
 /** When a thread that does not answer is a finding, and what that says. */
 import { basename } from 'node:path';
 import type { StackSample } from '../../core/running-stack.js';
-import type { Facts, MishapFact } from '../../snapshot/pending/facts.js';
+import type { Facts, MishapFact } from '../../snapshot/facts.js';
 import type { Diagnosed } from '../describe.js';
 import { fingerprintOf, type Party } from '../finding.js';
 import { folded, isSameLine } from '../lines.js';

@@ -1,7 +1,7 @@
 /** The waits that are worth an alarm with no cause in sight: a request with no response, a job that stands still, and a `close()`. */
 import { counted } from '../../core/quantities.js';
 import type { Stack } from '../../core/stack.js';
-import type { CloseFact, Facts } from '../../snapshot/pending/facts.js';
+import type { CloseFact, Facts } from '../../snapshot/facts.js';
 import { PATIENCE } from '../ages.js';
 import type { Diagnosed, UntimedFinding } from '../describe.js';
 import { fingerprintOf, type Party } from '../finding.js';

@@ -1,7 +1,7 @@
 /** Puts into words what is at the bottom of an await stack. */
 import { numeral } from '../../core/numeral.js';
 import { isLibraryFile, packageNameOf } from '../../core/stack.js';
-import type { Awaited, EventFact, HandleFact, PoolFact, ResolverHolder } from '../../snapshot/pending/facts.js';
+import type { Awaited, EventFact, HandleFact, PoolFact, ResolverHolder } from '../../snapshot/facts.js';
 import { folded, libraryOf } from '../lines.js';
 import { type Draft, RANK, type Related } from '../pending-entry.js';
 import { childOf, handleHint, handleLabel, handleNotes, inPackages, OPEN_STDIN } from './handles.js';

@@ -2,7 +2,7 @@
 import type { Failure } from '../../core/failure.js';
 import { numeral } from '../../core/numeral.js';
 import { packageNameOf, type Stack } from '../../core/stack.js';
-import type { MishapFact, NearFact, WaitFact } from '../../snapshot/pending/facts.js';
+import type { MishapFact, NearFact, WaitFact } from '../../snapshot/facts.js';
 import { folded } from '../lines.js';
 import type { Related } from '../pending-entry.js';
 import { handleLabel, inPackages } from './handles.js';

@@ -2,7 +2,7 @@
 import { numeral } from '../../core/numeral.js';
 import { counted, duration } from '../../core/quantities.js';
 import { isLibraryFile, packageNameOf, type Stack } from '../../core/stack.js';
-import type { Exchange, HandleFact, SocketFact } from '../../snapshot/pending/facts.js';
+import type { Exchange, HandleFact, SocketFact } from '../../snapshot/facts.js';
 import { folded, hasUserFrame, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 

@@ -2,7 +2,7 @@
 import type { Stack } from '../../core/call-site.js';
 import { counted } from '../../core/quantities.js';
 import { packageNameOf } from '../../core/stack.js';
-import type { CloseFact, ConnectionFact, JobFact, RequestFact } from '../../snapshot/pending/facts.js';
+import type { CloseFact, ConnectionFact, JobFact, RequestFact } from '../../snapshot/facts.js';
 import { folded, hasUserFrame, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 import { nearCause } from './causes.js';

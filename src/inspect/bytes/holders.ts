@@ -3,7 +3,7 @@ import { HIDDEN } from '../../core/built-names.js';
 import type { StackFrame } from '../../core/stack.js';
 import { ARRAY_START, SYMBOL, type Tagged, WORD } from '../../memory/objects.js';
 import type { Reference, Referrers } from '../../memory/referrers.js';
-import type { ResolverHolder } from '../../snapshot/pending/facts.js';
+import type { ResolverHolder } from '../../snapshot/facts.js';
 import { apiOf } from '../frames.js';
 import { wordsOf } from '../functions.js';
 import { classNameOf, hasOwn, isFunction, peek } from '../peek.js';

@@ -1,6 +1,6 @@
 /** Why an `import()` does not finish, by the jobs of Node's module loader. */
 import { toPath } from '../../core/stack.js';
-import type { Awaited } from '../../snapshot/pending/facts.js';
+import type { Awaited } from '../../snapshot/facts.js';
 import { hasOwn, isObject, itemsOf, peek, peekString } from '../peek.js';
 import { type Awaits, type Chain, type Leaf, linksOf } from './awaits.js';
 import { addressOf, type BytesView } from './view.js';

@@ -3,7 +3,7 @@ import { hashOf } from '../../core/hash.js';
 import { isLibraryFile } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Step } from '../../memory/promises.js';
-import type { WaitFact } from '../../snapshot/pending/facts.js';
+import type { WaitFact } from '../../snapshot/facts.js';
 import { classNameOf, keysOf, peek } from '../peek.js';
 import { sampleOf } from '../view.js';
 import type { Awaits, Leaf } from './awaits.js';

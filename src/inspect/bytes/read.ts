@@ -16,7 +16,7 @@ import type { Step } from '../../memory/promises.js';
 import { Referrers } from '../../memory/referrers.js';
 import { stackOf } from '../../memory/stack.js';
 import { UNREADABLE, unreadable } from '../../memory/symbols.js';
-import type { Fact, Facts, ThreadFact } from '../../snapshot/pending/facts.js';
+import type { Fact, Facts, ThreadFact } from '../../snapshot/facts.js';
 import { waitOf } from '../frames.js';
 import { Leads } from '../leads.js';
 import type { ReadFacts, Reading } from '../own-process.js';

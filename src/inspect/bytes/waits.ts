@@ -2,7 +2,7 @@
 import { isLibraryFile } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Referrers } from '../../memory/referrers.js';
-import type { Awaited, WaitFact } from '../../snapshot/pending/facts.js';
+import type { Awaited, WaitFact } from '../../snapshot/facts.js';
 import { waitOf } from '../frames.js';
 import { type Lead, TIMER } from '../leads.js';
 import { troubleNear } from '../streams.js';

@@ -2,7 +2,7 @@
  * Turns the await stacks of all promises into one entry for each wait. A wait shows up many times: each function in its
  * chain has a promise, whose stack is a tail of the whole, and each `then` on the way repeats a stack.
  */
-import type { Awaited, WaitFact } from '../../snapshot/pending/facts.js';
+import type { Awaited, WaitFact } from '../../snapshot/facts.js';
 import { apiOf, frameAt, frameOf, type Link, waitOf } from '../frames.js';
 import type { Lead } from '../leads.js';
 

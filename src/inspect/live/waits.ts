@@ -3,7 +3,7 @@ import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
 import { types } from 'node:util';
 import { type Stack, usersFrames } from '../../core/stack.js';
-import type { Facts, WaitFact } from '../../snapshot/pending/facts.js';
+import type { Facts, WaitFact } from '../../snapshot/facts.js';
 import { awaitStacksOf, rawAwaitStacksOf } from '../await-stack.js';
 import type { Lead } from '../leads.js';
 import { withSharedMirror } from '../mirror.js';

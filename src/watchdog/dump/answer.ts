@@ -9,8 +9,8 @@ import type { Lookout, LookoutOwner } from '../../monitor/lookout.js';
 import { gaps } from '../../record/late-awaits.js';
 import { recordLines } from '../../record/watching.js';
 import type { Report } from '../../report/report.js';
-import type { Facts, WaitFact } from '../../snapshot/pending/facts.js';
-import { mapFacts } from '../../snapshot/pending/map.js';
+import type { Facts, WaitFact } from '../../snapshot/facts.js';
+import { mapFacts } from '../../snapshot/map-facts.js';
 import type { DumpRequest } from './server.js';
 
 export type PendingPart = Pick<Report, 'pending' | 'unseen'>;

@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import { sampleRunningStack } from '../../core/running-stack.js';
-import { workersOfSleeper } from '../../snapshot/pending/mishaps.js';
+import { workersOfSleeper } from '../../snapshot/record/mishaps.js';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, type Worker } from 'node:worker_threads';
 import { contained, warnOnce } from '../../core/faults.js';
 import { startOwnThread } from '../../core/own-thread.js';

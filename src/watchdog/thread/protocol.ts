@@ -3,7 +3,7 @@ import type { Stack } from '../../core/call-site.js';
 import type { StackSample } from '../../core/running-stack.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
-import type { Workers } from '../../snapshot/pending/mishaps.js';
+import type { Workers } from '../../snapshot/record/mishaps.js';
 import type { PendingPart } from '../dump/answer.js';
 import type { DumpRequest } from '../dump/server.js';
 import type { Config, Examined, History, Update } from '../examiner.js';

@@ -9,9 +9,9 @@ import { endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
 import type { Endpoint } from '../../memory/kernel.js';
 import { closes, lastEntered } from '../../record/inbound.js';
 import { ProgramText } from '../../inspect/program-text.js';
-import type { CloseFact, RequestFact } from './facts.js';
+import type { CloseFact, RequestFact } from '../facts.js';
 import { originFact } from './handles.js';
-import type { Look } from './look.js';
+import type { Look } from '../look.js';
 
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-/;
 

@@ -1,4 +1,4 @@
-import type { Stack, StackFrame } from '../../core/call-site.js';
+import type { Stack, StackFrame } from '../core/call-site.js';
 import type { Facts, HandleFact, RequestFact } from './facts.js';
 
 /** The same facts, with every frame passed through `mapStack`, such as to apply source maps. */

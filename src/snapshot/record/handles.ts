@@ -21,9 +21,9 @@ import { bodyBytes, carried, unlisted, watchedPaths } from '../../record/handles
 import { origins } from '../../record/origins.js';
 import type { Made, Origin } from '../../record/records.js';
 import { recentImmediate } from '../../record/timers.js';
-import { idOf } from '../record/ids.js';
-import type { HandleFact } from './facts.js';
-import type { Look } from './look.js';
+import { idOf } from './ids.js';
+import type { HandleFact } from '../facts.js';
+import type { Look } from '../look.js';
 
 const BRIEF_MS = 100;
 

@@ -8,9 +8,9 @@ import { hasUnreadData, troubleNear } from '../../inspect/streams.js';
 import { isAttached } from '../../record/listeners.js';
 import type { Listened, PromiseRecord } from '../../record/records.js';
 import type { ProgramText } from '../../inspect/program-text.js';
-import type { Awaited, EventFact } from './facts.js';
+import type { Awaited, EventFact } from '../facts.js';
 import { exitOf, startedFacts } from './handles.js';
-import type { Look } from './look.js';
+import type { Look } from '../look.js';
 
 /** What settles a promise that waits for no other. Nothing for a function that is about to run, or whose `await` was missed. */
 export function settlerOf({ kind, credit, waitsOn, detail }: PromiseRecord): Awaited['kind'] | undefined {

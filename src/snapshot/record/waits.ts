@@ -8,10 +8,10 @@ import { openSteps } from '../../record/hooks.js';
 import { lateWaits, takeUnlocated } from '../../record/late-awaits.js';
 import type { PromiseRecord, Rounds, Wait } from '../../record/records.js';
 import { type ParkedFuture, parkedFutures } from '../executor/parked.js';
-import { actorIdOf, knownActorIdOf } from '../record/ids.js';
+import { actorIdOf, knownActorIdOf } from './ids.js';
 import { awaitedOf, madeAt, settlerOf } from './awaited.js';
-import type { Awaited, WaitFact } from './facts.js';
-import type { Look } from './look.js';
+import type { Awaited, WaitFact } from '../facts.js';
+import type { Look } from '../look.js';
 
 /** A longer chain is a queue of promises, whose middle says nothing. */
 const MAX_HOPS = 100;

@@ -5,9 +5,9 @@ import { peekNumber } from '../../inspect/peek.js';
 import { openSessions } from '../../record/databases/sessions.js';
 import { runningJobs } from '../../record/jobs.js';
 import { contended } from '../../record/resource.js';
-import { idOf } from '../record/ids.js';
-import type { JobFact } from './facts.js';
-import type { Look, Marks } from './look.js';
+import { idOf } from './ids.js';
+import type { JobFact } from '../facts.js';
+import type { Look, Marks } from '../look.js';
 
 const MAX_JOBS = 1000;
 const MAX_HOLDERS = 32;

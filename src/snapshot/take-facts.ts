@@ -1,19 +1,19 @@
 /** Copies what is waiting in this thread into plain data. It runs none of the program's code. */
-import { now } from '../../core/clock.js';
-import { openEntries } from '../../core/entries.js';
-import { contained } from '../../core/faults.js';
-import { numeral } from '../../core/numeral.js';
-import { activeHandles } from '../../inspect/active.js';
-import { Locator, withSharedMirror } from '../../inspect/index.js';
-import { queriesInFlight } from '../../record/databases/pending.js';
-import { gaps } from '../../record/late-awaits.js';
+import { now } from '../core/clock.js';
+import { openEntries } from '../core/entries.js';
+import { contained } from '../core/faults.js';
+import { numeral } from '../core/numeral.js';
+import { activeHandles } from '../inspect/active.js';
+import { Locator, withSharedMirror } from '../inspect/index.js';
+import { queriesInFlight } from '../record/databases/pending.js';
+import { gaps } from '../record/late-awaits.js';
 import type { Fact, Facts } from './facts.js';
-import { handleFacts, noteActivity } from './handles.js';
-import { Inbound } from './inbound.js';
-import { jobFacts } from './jobs.js';
+import { handleFacts, noteActivity } from './record/handles.js';
+import { Inbound } from './record/requests.js';
+import { jobFacts } from './record/jobs.js';
 import { type EarlierLooks, Look, type Marks } from './look.js';
-import { mishapFacts } from './mishaps.js';
-import { lateFacts, taskFacts, waitFacts } from './waits.js';
+import { mishapFacts } from './record/mishaps.js';
+import { lateFacts, taskFacts, waitFacts } from './record/waits.js';
 
 export interface FactsOptions {
   /** Keeps only what this test has started, and the open requests. */

@@ -2,9 +2,9 @@
  * What is waiting in one thread, as plain data that can cross to another thread or process. Facts accuse nobody and
  * hold no payloads. A field is absent where it could not be seen. Times are on the clock of `Facts.takenAt`.
  */
-import type { Stack, StackFrame } from '../../core/call-site.js';
-import type { Failure } from '../../core/failure.js';
-import type { KernelThread } from '../../memory/kernel.js';
+import type { Stack, StackFrame } from '../core/call-site.js';
+import type { Failure } from '../core/failure.js';
+import type { KernelThread } from '../memory/kernel.js';
 
 export interface Facts {
   /** Milliseconds since the Unix epoch. */

@@ -13,7 +13,7 @@ import { type Mishap, MISHAP_MS, mishaps, readLastWords } from '../../record/mis
 import { origins } from '../../record/origins.js';
 import { piped } from '../../record/streams/notes.js';
 import { streamStateOf } from './awaited.js';
-import type { Facts, MishapFact, NearFact, WaitFact } from './facts.js';
+import type { Facts, MishapFact, NearFact, WaitFact } from '../facts.js';
 
 export interface Workers {
   ended: MishapFact[];

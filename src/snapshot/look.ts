@@ -1,5 +1,5 @@
-import type { Locator } from '../../inspect/index.js';
-import { idOf } from '../record/ids.js';
+import type { Locator } from '../inspect/index.js';
+import { idOf } from './record/ids.js';
 
 /** What earlier looks have seen. `diagnose/ages.ts` keeps it. */
 export interface EarlierLooks {
