@@ -7,7 +7,7 @@ import { runProgram } from '../support/program.js';
 const ROOT = join(import.meta.dirname, '../..');
 // Inside the package, so that a sample can import it by name.
 const FOLDER = join(ROOT, '.cache/samples');
-const NOT_CODE = ['text', 'sh', 'json'];
+const NOT_CODE = ['text', 'sh', 'json', 'yaml'];
 const RUN_ELSEWHERE = ['js lint-wrong', 'js lint-right'];
 
 const docs = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((file) => file.endsWith('.md'));
