@@ -129,7 +129,7 @@ function parsePid(text: string): number {
 
 function tableOf(listings: Listing[]): string {
   if (listings.length === 0) {
-    return 'No process of this user is watched. Start one with `node --import futurelock/register`.';
+    return 'No process of this user is watched. Start one with `node --require futurelock/register`.';
   }
   const row = (pid: unknown, findings: unknown, script: string): string =>
     `${String(pid).padEnd(9)}${String(findings).padEnd(10)}${printable(script)}`;

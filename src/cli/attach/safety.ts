@@ -10,7 +10,7 @@ import { type Address, allListeners, formatAddress, isLoopback, listenersOf, par
 
 const BY_ADDRESS =
   'Open its inspector yourself, on loopback, and give the address: `futurelock dump --attach 127.0.0.1:9229`.';
-const WITHOUT_SIGNAL = 'Start the program with `--import futurelock/register`, and `dump` needs no signal.';
+const WITHOUT_SIGNAL = 'Start the program with `--require futurelock/register`, and `dump` needs no signal.';
 const OTHER_NETWORK =
   'is on another network, as in a container, so its port is out of reach. Run this command in there.';
 export const EXPOSURE =
