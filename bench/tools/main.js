@@ -30,11 +30,6 @@ function underMocha(name, ...tests) {
   return [mocha, [...mocha, '--require', inRoot('dist/testing/mocha.js')], checkOut(name), 1.3];
 }
 
-function underJest(name) {
-  const jest = node(installed('jest/bin/jest.js'), '--runInBand', '--transform', '{}');
-  return [jest, [...jest, '--setupFiles', inRoot('dist/testing/jest.cjs')], checkOut(name), 1.3];
-}
-
 function underVitest(...include) {
   const configured = (name, setupFiles) => {
     const test = { root: ROOT, include, setupFiles, server: { deps: { external: ['/dist/'] } } };
@@ -58,7 +53,6 @@ const ROWS = {
     underNodeTest('fastify', /^(async-await|hooks-async|inject|route\.[124])\.test/),
   "node:test, avvio's suite": () => underNodeTest('avvio', /^(after|await|basic|close).*\.test\.js$/),
   "mocha, packet-reader's suite": () => underMocha('packet-reader', 'test'),
-  "Jest, gensync's suite": () => underJest('gensync'),
   "vitest, our lint rules' suite": () => underVitest('test/eslint/{futures,guards,scopes}.test.ts'),
   '`run` on tsc': () => underRun('typescript/lib/tsc.js', '--noEmit', '--incremental', 'false', '--noCheck'),
   '`run` on ESLint': () => underRun('eslint/bin/eslint.js', 'src/report'),
