@@ -46,10 +46,12 @@ export function stalledIn(facts: Facts | undefined, threshold: number): Stalled[
 }
 
 /** A handler that stops when its client does, as a long poll may, never answers either. But nothing else keeps its await. */
-function isPilingUp({ party, waits }: Stalled): boolean {
-  const isKept = ({ on, hasMoved }: WaitFact): boolean =>
-    Boolean(hasMoved) ||
-    (on !== undefined && !on.isDropped && !on.events?.every(({ emitter }) => OF_THE_REQUEST.test(emitter ?? '')));
+function isPilingUp({ request, party, waits }: Stalled): boolean {
+  // A search may end before it finds the holder, but only a steady read shows what is garbage.
+  const isKept = ({ on }: WaitFact): boolean =>
+    on
+      ? !on.isDropped && !on.events?.every(({ emitter }) => OF_THE_REQUEST.test(emitter ?? ''))
+      : request!.read === 'done';
   return party.count >= MIN_PILE && waits.some((wait) => hasUserFrame(wait.stack) && isKept(wait));
 }
 

@@ -80,6 +80,13 @@ test.for([
   expect(findingsOf({ requests, waits: [wait(['/a'], [at(1)], on)] })).toHaveLength(findings);
 });
 
+test('handlers pile up even if no holder was found, unless the read was unsteady', () => {
+  const waits = [{ ties: ['/a'], stack: [at(1)] }];
+  const countAfter = (read) =>
+    findingsOf({ requests: [request('/a', { isAbandoned: true, count: 2, read })], waits }).length;
+  expect([countAfter('done'), countAfter(undefined)]).toEqual([1, 0]);
+});
+
 test.for([
   [{ stillMs: THRESHOLD * 6 }, 1],
   [{ stillMs: THRESHOLD * 5 }, 0],
