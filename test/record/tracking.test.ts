@@ -35,10 +35,15 @@ test('the promise hooks go off again unless something tracked is used', async ()
 
 test('a call that a vm time-out has cut short is forgotten at the next job', async () => {
   const claim = trackResource({}, { kind: 'queue', capacity: 1 }).ask({ form: 'job' });
+  let hasBegun = false;
   const spin = () => {
-    for (;;);
+    for (hasBegun = true; ;);
   };
-  expect(() => runInNewContext('job()', { job: () => claim.run(spin) }, { timeout: 5 })).toThrow('timed out');
+  // On a busy machine the time-out can come before the job has begun.
+  for (let timeout = 20; !hasBegun; timeout *= 2) {
+    await quiet();
+    expect(() => runInNewContext('job()', { job: () => claim.run(spin) }, { timeout })).toThrow('timed out');
+  }
   expect(running.depth).toBe(1);
   await quiet();
   expect(running.depth).toBe(0);
