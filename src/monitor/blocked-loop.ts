@@ -79,7 +79,7 @@ export class Silence {
     if (thread === 'paused') return this.end();
 
     const hung = ownMs >= limit * HUNG_AFTER;
-    if (isTooEarly(thread, ownMs / limit, ++silence.looks) && !silence.reported) {
+    if (isTooEarly(thread, ownMs, limit, ++silence.looks) && !silence.reported) {
       silence.lookAt = ownMs + limit;
       return;
     }

@@ -20,6 +20,8 @@ export interface BlockedThread extends StackSample {
 
 /** After this many thresholds, a blocked loop counts as hung, and loading modules as a blocked loop. */
 export const HUNG_AFTER = 10;
+/** Node itself waits in native code for its other threads, such as those that compile, and they may be short of CPU. */
+const MIN_NATIVE_MS = 2000;
 
 const MAX_THREADS = 4;
 const LOOKS_AT_WORKERS = 3;
@@ -67,13 +69,14 @@ export function blockedThreadOf(samples: readonly StackSample[]): BlockedThread 
   return { ...commonest, state: (isInOneCall && commonest.call) || 'code' };
 }
 
-/** `thresholds` is how long it has been silent, and `looks` how often it has been sampled meanwhile. */
-export function isTooEarly(thread: BlockedThread, thresholds: number, looks: number): boolean {
+/** `looks` is how often it has been sampled during the silence. */
+export function isTooEarly(thread: BlockedThread, silentMs: number, threshold: number, looks: number): boolean {
   const { state, stack, isLoading, living = 0, threads } = thread;
+  const thresholds = silentMs / threshold;
   // A worker that is starting or at work may yet answer, or fail and so explain the wait.
   const resting = threads?.filter((each) => each.thread!.id > 0 && each.thread!.state !== 'running').length ?? living;
   if (resting < living && looks < LOOKS_AT_WORKERS) return true;
-  if (state === 'native' || state === 'child') return false;
+  if (state === 'native' || state === 'child') return state === 'native' && silentMs < MIN_NATIVE_MS;
   // It is in Node's code or between microtasks. A starved machine has time for few looks, and a later one may find a line.
   if (stack.length === 0) return thresholds < HUNG_AFTER || looks < HUNG_AFTER;
   return isLoading && thresholds < HUNG_AFTER;
