@@ -7,7 +7,7 @@ import { printable } from '../report/render/phrases.js';
 import { emptyReport, type Report } from '../report/report.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
 import { reportOfProcess } from './outside.js';
-import { isNode, type NodeProcess, nodesBelow } from './processes.js';
+import { argumentsOf, isNode, type NodeProcess, nodesBelow } from './processes.js';
 import { printReport } from './show.js';
 import { USAGE_CODE } from './usage.js';
 
@@ -24,7 +24,10 @@ export async function askFamily(pid: number | undefined, own: Promise<Report>, r
   if (pid === undefined) return own.then((report) => ({ pid: report.pid, own: { report }, below: [] }));
   const ownAnswer = answerOf(own);
   const below: Family['below'] = [];
-  const members = nodesBelow(pid);
+  // A program may start several dumps of itself, and they have nothing to learn from each other.
+  const members = nodesBelow(pid).filter(
+    (member) => argumentsOf(member.pid).slice(1).join() !== process.argv.slice(1).join(),
+  );
   // A trace must cover the same time in all. Otherwise they are read one at a time, as each read takes memory.
   const traces = request.traceMs ? members.map((member) => answerOf(reportOfProcess(member.pid, request))) : [];
   const family = { pid, own: await ownAnswer, below };

@@ -8,7 +8,7 @@ import { emptyReport, type Report } from '../report/report.js';
 import type { Facts } from '../snapshot/facts.js';
 import { requestReport } from '../watchdog/dump/client.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
-import { runsNode, statusOf } from './processes.js';
+import { isNode, statusOf } from './processes.js';
 
 export const NOT_RECORDED =
   'This process is not watched, so ages, who holds each lock, and waits that were garbage collected are missing. `node --require futurelock/register` records them.';
@@ -51,8 +51,10 @@ export async function readFromOutside(pid: number): Promise<Facts[]> {
     return await readProcess(pid);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code === 'ENOENT' || code === 'ESRCH') throw new FuturelockError(NO_PROCESS, `Process ${pid} has ended.`);
-    if (code === UNREADABLE && !runsNode(pid)) throw new FuturelockError(UNREADABLE, `Process ${pid} is not Node.`);
+    if (code === 'ENOENT' || code === 'ESRCH' || statusOf(pid, 'VmSize').length === 0)
+      throw new FuturelockError(NO_PROCESS, `Process ${pid} has ended.`);
+    if (code === UNREADABLE && !isNode({ pid, parent: 0 }))
+      throw new FuturelockError(UNREADABLE, `Process ${pid} is not Node.`);
     if (code === UNREADABLE) throw refusal(`it cannot be read: ${message}. ${attach} asks its inspector.`);
     if (code !== 'EACCES' && code !== 'EPERM') throw error;
     throw refusal(`the kernel does not let this command read it: ${whyRefused(pid, attach)}`);

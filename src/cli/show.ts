@@ -60,7 +60,7 @@ async function read(path: string): Promise<Report> {
 function write(text: string): Promise<void> {
   return new Promise((resolve, reject) => {
     // The callback hears of a failure too, but the event would crash the process.
-    process.stdout.once('error', () => {});
+    if (process.stdout.listenerCount('error') === 0) process.stdout.once('error', () => {});
     process.stdout.write(text, (error?: NodeJS.ErrnoException | null) => {
       // A reader such as `head` may leave early.
       if (!error || error.code === 'EPIPE') return resolve();

@@ -57,9 +57,10 @@ export class Memory {
 
   constructor(readonly source: Source) {}
 
-  /** Makes the next reads see the process as it is then. */
-  forget(): void {
-    this.#cached.fill(-1);
+  /** Makes the next reads see the process as it is then: all of it, or what is near `address`. */
+  forget(address?: number): void {
+    if (address === undefined) this.#cached.fill(-1);
+    else this.#cached[Math.floor(address / BLOCK) & (CACHED_BLOCKS - 1)] = -1;
   }
 
   /** `address` is a multiple of four. */

@@ -133,9 +133,10 @@ export class Functions {
     return position >= code.token && position <= code.end ? position : undefined;
   }
 
-  /** Both count from one. */
-  lineAndColumn(script: Script, position: number): [line: number, column: number] {
+  /** Both count from one. Nothing if the script's text is kept where it cannot be read. */
+  lineAndColumn(script: Script, position: number): [line: number, column: number] | undefined {
     const starts = (script.lineStarts ??= this.#lineStartsOf(script));
+    if (starts.length === 0) return undefined;
     let [low, high] = [0, starts.length - 1];
     while (low < high) {
       const middle = (low + high + 1) >>> 1;
@@ -308,17 +309,20 @@ export class Functions {
     return rows;
   }
 
-  #lineStartsOf(script: Script): number[] {
+  #lineStartsOf({ source }: Script): number[] {
+    const objects = this.#objects;
     const starts = [0];
-    const length = Math.min(this.#objects.stringLength(script.source), MAX_SOURCE);
+    const length = Math.min(objects.stringLength(source), MAX_SOURCE);
     for (let from = 0; from < length && starts.length < MAX_LINES; from += SOURCE_CHUNK) {
       // One character more shows whether a last "\r" is half of a line's end.
-      for (const { index } of this.textOf(script, from, from + SOURCE_CHUNK + 1).matchAll(
-        /\n|\r(?!\n)|[\u2028\u2029]/g,
-      )) {
+      const text = objects.string(source, from, from + SOURCE_CHUNK + 1);
+      if (text === undefined) return [];
+      for (const { index } of text.matchAll(/\n|\r(?!\n)|[\u2028\u2029]/g))
         if (index < SOURCE_CHUNK) starts.push(from + index + 1);
-      }
     }
+    // A collection may have moved the text since the function was decoded.
+    objects.memory.forget(source);
+    if (length === 0 || objects.stringLength(source) < length) throw unreadable('V8 kept moving its objects');
     return starts;
   }
 }

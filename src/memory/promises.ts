@@ -189,6 +189,10 @@ export class Promises {
     const settled = this.promiseSettledBy(handler);
     if (settled && !this.isPending(settled)) return { promise, isTooLate: true };
     if (settled) return { promise, next: settled, isByHand: !this.#isLanguagesOwn(handler) };
+    // Newer V8s take the promise out of a resolver that has been called.
+    const slots = this.#builtinSlots(handler);
+    if (slots.length > 0 && slots.every((slot) => objects.typeOf(slot) === objects.types.Oddball))
+      return { promise, isTooLate: true };
     const next = objects.typeOf(derived) === objects.types.PromiseCapability ? objects.field(derived, WORD) : derived;
     const step: Step = { promise, next: this.isPending(next) ? next : undefined };
     if (!this.#functions.codeOf(handler)) return step;

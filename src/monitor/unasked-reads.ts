@@ -80,7 +80,9 @@ export class UnaskedReads {
       size === undefined ? !this.covers(id) : size >= (this.#sizes.get(id)?.next ?? 0),
     );
     const isAffordable = time >= this.#retryAt && this.#earnedAt - time <= (BURST_READS * this.#lastCostMs) / SHARE;
-    if (due.length === 0 || this.#reading || !(isAffordable || isUrgent)) return false;
+    // One proof is worth nothing without the second.
+    const isHalfProved = openGuards().some(({ proofs }) => proofs > 0);
+    if (due.length === 0 || this.#reading || !(isAffordable || isUrgent || isHalfProved)) return false;
     for (const { id, size, growth = 3 } of due) {
       if (size !== undefined) this.#sizes.set(id, { next: size * growth, forgetAt: time + FORGET_MS });
     }

@@ -11,7 +11,11 @@ describe.runIf(isLinux)('what attaching shows', () => {
   test('what has not moved comes first, and the process is left as it was', async () => {
     const target = await startTarget('waits');
     const before = await stateOf(target);
-    const { pid, findings, pending } = await reportOf(target.pid);
+    // A look may fall between one sleep of the loop and the next.
+    const { pid, findings, pending } = await target.until(async () => {
+      const report = await reportOf(target.pid);
+      return report.pending.some(({ type, label }) => type === 'await' && label.startsWith('a timer')) && report;
+    });
     expect({ pid, findings }).toEqual({ pid: target.pid, findings: [] });
     expect(pending.filter(({ type }) => type === 'await')).toMatchObject([
       { label: 'an event, "warm"', count: 1, stack: [frameAt('waits')] },

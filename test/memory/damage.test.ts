@@ -56,7 +56,7 @@ describe.runIf(isLinux)('a saved heap', () => {
       fc.bigInt(0n, 2n ** 64n - 1n),
       fc.constantFrom(0n, 1n, 0x7fffffffn << 32n, 0xffffffffn << 32n, 0x7fffffffn),
       // Pointers to real objects make cycles, and objects of the wrong type.
-      anyAddress.map((address) => BigInt(memory.word(address))),
+      anyAddress.map((address) => BigInt.asUintN(64, BigInt(memory.word(address)))),
       anyAddress.map((address) => BigInt(address + 1)),
     );
     const damages = [30, 300, 2000].flatMap((count, seed) =>

@@ -3,10 +3,10 @@ import { isOwnFile } from '../../core/call-site.js';
 import { packageOf } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Referrers } from '../../memory/referrers.js';
-import { isFunction, isObject, itemsOf, peek, peekNumber, peekPrivate, peekString, valuesOf } from '../peek.js';
+import { hasOwn, isFunction, isObject, itemsOf, peek, peekNumber, peekPrivate, peekString, valuesOf } from '../peek.js';
 import { poolsIn } from '../pools.js';
 import type { Awaits } from './awaits.js';
-import { addressOf, type BytesView, CLAIM, IDENTITY } from './view.js';
+import { addressOf, type BytesView, CLAIM, IDENTITY, QUESTION } from './view.js';
 
 /** `reading` is the object on the heap that has the `GuardQuestion`s. Gives the ids of those that are proved. */
 export function sealedGuards(
@@ -18,9 +18,10 @@ export function sealedGuards(
   const questions = itemsOf(peek(reading, 'guards'));
   if (questions.length === 0) return [];
   const { functions, promises } = view.heap;
-  // This very read holds what it asks about.
+  const readings = new Set(view.filter((each) => hasOwn(each, QUESTION)).map(addressOf));
+  // A read holds what it asks about.
   const isOurs = (object: Tagged): boolean =>
-    object === addressOf(reading!) ||
+    readings.has(object) ||
     (promises.isGenerator(object) && isOwnFile(functions.codeOf(promises.functionOf(object))?.script.name ?? ''));
   const guards = new Map(
     view.filter(() => true).map((each) => [peekPrivate(each, IDENTITY) ?? peekPrivate(each, CLAIM), each]),

@@ -55,7 +55,7 @@ const [QUIET_GAP_MS, BUSY_GAP_MS] = [40, 450];
 const SCAVENGES_TO_OLD_AGE = 2;
 const [MAX_LOOKS, MAX_TRIES] = [8, 4];
 const [BRIEF_MS, MAX_BRIEF] = [2000, 200];
-const [SEARCH_PASSES, PROOF_PASSES] = [3, 12];
+const [SEARCH_PASSES, PROOF_PASSES] = [3, 24];
 const WORKER_STACK_BYTES = 4 << 20;
 const UNSTEADY = 'V8 kept moving objects while this was read, so some waits may be missing. Ask again.';
 const CUT = 'There are over a million pending promises, and the rest were not followed.';
@@ -79,10 +79,14 @@ export async function readProcess(
       const isSame = [...now.threads].every(([key, look]) => isUnchanged(look, before.threads.get(key)));
       const gapMs = now.at - before.at;
       if (looks === MAX_LOOKS || (looks > 1 && (isSame || gapMs >= BUSY_GAP_MS) && isSteady())) {
-        const facts = [...now.threads].map(([key, look]) => factsOf(look, before.threads.get(key), gapMs, question));
-        facts.sort((a, b) => a.thread!.id - b.thread!.id);
-        if (isSteady()) return facts;
-        if (looks === MAX_LOOKS) return facts.map(withoutProofs);
+        try {
+          const facts = [...now.threads].map(([key, look]) => factsOf(look, before.threads.get(key), gapMs, question));
+          facts.sort((a, b) => a.thread!.id - b.thread!.id);
+          if (isSteady()) return facts;
+          if (looks === MAX_LOOKS) return facts.map(withoutProofs);
+        } catch (error) {
+          if (looks === MAX_LOOKS || (error as FuturelockError).code !== UNREADABLE) throw error;
+        }
       }
       // Moving a map rewrites objects in pages that show no other change.
       if (hasCompacted()) heap.pages.forget();

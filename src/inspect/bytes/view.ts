@@ -30,7 +30,7 @@ const IMMEDIATE = '_onImmediate';
 /** Of the Worker of each thread of ours. */
 const OURS = 'futurelockThread';
 /** Of the object in which a process that reads itself keeps what it asks about. */
-const QUESTION = 'futurelockQuestion';
+export const QUESTION = 'futurelockQuestion';
 /** The fields by which objects are found. p-queue has only private ones. */
 export const MARKS = [
   ...MARKS_OF_POOLS.filter((mark) => mark !== '_events'),
@@ -302,7 +302,8 @@ export class BytesView implements View, Found {
     const { functions } = this.heap;
     const { script, name } = code;
     if (!script.name || script.name.startsWith('node:')) return undefined;
-    const compiled = frameAt(script.name, ...functions.lineAndColumn(script, position), name);
+    const place = functions.lineAndColumn(script, position);
+    const compiled = place && frameAt(script.name, ...place, name);
     if (!compiled) return undefined;
     const start = code.token > 0 ? functions.lineAndColumn(script, code.token) : undefined;
     const frame = mapFrameWithText({ ...compiled, start }, () => functions.textOf(script));
