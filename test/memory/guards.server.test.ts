@@ -13,8 +13,8 @@ describe.runIf(isLinux).concurrent('beside a listening server, a cycle through a
     (place) => watch(place, async (program) => expect(await program.finding()).toMatchObject({ kind: 'deadlock' })),
   );
 
-  test.for(['list', 'closure', 'value of a weak table', 'pg list', 'pg release', 'executor list'])(
-    'stays suspected if it is also in a %s',
+  test.for(['nowhere', 'list', 'closure', 'value of a weak table', 'pg list', 'pg release', 'executor list'])(
+    'stays suspected if the guard is kept in: %s',
     (place) =>
       watch(place, async (program) => {
         await program.finding(isDeadlock);

@@ -40,14 +40,20 @@ export function sealedGuards(
           .filter((each) => view.sourceOf(each) !== '');
     const targets = [guard, ...methods].map(addressOf);
     const isLibrarys = isFunction(guard) || peekPrivate(guard, CLAIM) ? () => false : lenderOf(view, guard, pools);
-    return {
+    const search = {
       id: peekString(question, 'id')!,
       targets,
-      isKeeper: (object: Tagged) => stuck.has(object) || isOurs(object) || isLibrarys(object),
+      isHeld: false,
+      isKeeper(object: Tagged): boolean {
+        search.isHeld ||= stuck.has(object);
+        return stuck.has(object) || isOurs(object) || isLibrarys(object);
+      },
     };
+    return search;
   });
   const sealed = referrers.areSealed(asked);
-  return asked.filter((_, index) => sealed[index]).map(({ id }) => id);
+  // A program that throws its guard away may mean to call the lock's own `release()`.
+  return asked.filter(({ isHeld }, index) => isHeld && sealed[index]).map(({ id }) => id);
 }
 
 /** The suspended functions that have one of `records` on their promise, and those that can only go on when they do. */
