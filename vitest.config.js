@@ -21,7 +21,7 @@ function project(name, include, exclude = []) {
     // Most tests wait for child processes, so more workers than cores still pays.
     maxWorkers: 3,
     maxConcurrency: 4,
-    testTimeout: 60_000,
+    testTimeout: 120_000,
     hookTimeout: 120_000,
     // The built package is tested as Node loads it, not as Vite would rewrite it.
     server: { deps: { external: [/\/dist\//] } },

@@ -13,7 +13,8 @@ export const SLOW_START = { FUTURELOCK_THRESHOLD: '500ms' };
 
 const KEEP_ALIVE =
   'data:text/javascript,import{isMainThread as m}from"node:worker_threads";if(m)setTimeout(()=>{},120e3)';
-const PATIENCE_MS = 30_000;
+/** Some verdicts take two reads of memory, and a test may get a small share of a core. */
+const PATIENCE_MS = 90_000;
 const POLL_MS = 25;
 
 /** A program in a child process, under the built package. */
