@@ -125,6 +125,8 @@ async function lookAtThreads(
   const blockages = await Promise.allSettled(threads.map((thread) => thread.blockage()));
   const isMainBlocked = blockages[0]!.status === 'rejected' || blockages[0]!.value !== undefined;
   progress.show('Reading');
+  // Node can crash if it announces the end of the reading thread just as we leave. With other workers, we leave slowly anyway.
+  if (threads.length === 1 && !isMainBlocked) await main.post('NodeWorker.disable');
   const read =
     (pid === undefined ? undefined : await readFromOutside(pid).catch(() => undefined)) ??
     (isMainBlocked ? undefined : (await threads[0]!.read()).threads);

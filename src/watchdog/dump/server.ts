@@ -72,7 +72,11 @@ function listenIn(folders: string[], source: DumpSource, warn: (place: string, e
     }
   };
   server.maxConnections = MAX_CLIENTS;
-  server.on('error', (error) => server.listening || listen(error));
+  // The socket has this process's id in its name, so whoever has just taken it is another copy of the package.
+  server.on(
+    'error',
+    (error: NodeJS.ErrnoException) => server.listening || error.code === 'EADDRINUSE' || listen(error),
+  );
   listen('there is no folder for its socket');
   return () => void server.close();
 }
