@@ -11,7 +11,7 @@ test.runIf(isLinux).for([
   withTarget(BUSY, { nodeArgs }, async ({ pid, child }) => {
     for (let steady = 0, reads = 0; steady < 2; reads++) {
       expect(reads).toBeLessThan(12);
-      if (nodeArgs.length > 0 && reads < 3) child.kill('SIGUSR2');
+      if (nodeArgs.length > 0) child.kill('SIGUSR2');
       const [{ waits, unseen }] = await readProcess(pid).catch((error) => {
         expect(error.message).toBe('V8 kept moving its objects');
         return [{ waits: [], unseen: [error.message] }];
