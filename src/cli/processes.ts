@@ -1,7 +1,8 @@
 /** What the system says about another process. All but the table of processes needs Linux's /proc. */
 import { execFileSync } from 'node:child_process';
-import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
+import { readProc, statOf } from '../core/proc.js';
 import { packageNameOf } from '../core/stack.js';
 
 export interface NodeProcess {
@@ -16,24 +17,9 @@ const CHUNK_BYTES = 1 << 20;
 /** The table of symbols is near the start. */
 const MAX_CHUNKS = 32;
 
-/** A file under /proc/PID. Empty if the process has ended, or hides it. */
-export function readProc(pid: number | 'self', name: string): string {
-  try {
-    return readFileSync(`/proc/${pid}/${name}`, 'utf8');
-  } catch {
-    return '';
-  }
-}
-
 /** The words of one line of /proc/PID/status. */
 export function statusOf(pid: number, field: string): string[] {
   return new RegExp(`^${field}:\\s*(.*)$`, 'm').exec(readProc(pid, 'status'))?.[1]?.split(/\s+/) ?? [];
-}
-
-/** The fields of /proc/PID/stat that follow the name, which may itself hold spaces. */
-export function statOf(pid: number): string[] {
-  const stat = readProc(pid, 'stat');
-  return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
 }
 
 /** Tells a running process from a later one with the same PID. Undefined once it has ended. */

@@ -23,3 +23,8 @@ export function duration(ms: number): string {
   }
   return parts.slice(0, 2).join(' ').trim();
 }
+
+/** How many things these stand for. One with no `count` is one. */
+export function total(items: readonly { count?: number }[]): number {
+  return items.reduce((sum, { count = 1 }) => sum + count, 0);
+}

@@ -5,7 +5,7 @@ import type { GraphNode, HoldNode, NodeId, ResourceNode, WaitNode } from '../sna
 import type { Dependencies } from './dependencies.js';
 import type { Examination } from './examination.js';
 import type { CycleStep, Party } from './finding.js';
-import { hasUserFrame } from './lines.js';
+import { groupBy, hasUserFrame } from './lines.js';
 import { waitOfHolder } from './pending.js';
 
 const MAX_PARTIES = 50;
@@ -130,13 +130,7 @@ export class ResourceNames {
   readonly #numbers = new Map<GraphNode, number>();
 
   constructor(resources: ResourceNode[]) {
-    const namesakes = new Map<string, ResourceNode[]>();
-    for (const resource of resources) {
-      const label = labelOf(resource);
-      if (!namesakes.has(label)) namesakes.set(label, []);
-      namesakes.get(label)!.push(resource);
-    }
-    for (const group of namesakes.values()) {
+    for (const group of groupBy(resources, labelOf)) {
       if (group.length > 1) for (const [index, resource] of group.entries()) this.#numbers.set(resource, index + 1);
     }
   }

@@ -1,4 +1,5 @@
 /** The requests and jobs that have waited too long, each with its own await stack and those of the threads that it waits for. */
+import { total } from '../core/quantities.js';
 import type { Facts, JobFact, RequestFact, WaitFact } from '../snapshot/facts.js';
 import { PATIENCE } from './ages.js';
 import type { Party } from './finding.js';
@@ -59,7 +60,7 @@ function equalOnes<T extends RequestFact | JobFact>(facts: T[], labelOf: (fact: 
   const byAge = facts.toSorted((a, b) => a.since! - b.since!);
   return groupBy(byAge, (fact) => `${labelOf(fact)}\0${linesKey(fact.stack)}`).map((equal) => ({
     ...equal[0]!,
-    count: equal.reduce((sum, { count = 1 }) => sum + count, 0),
+    count: total(equal),
   }));
 }
 

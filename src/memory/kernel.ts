@@ -1,5 +1,7 @@
 /** What Linux says of a process in /proc: what each thread is doing, and where its sockets lead. */
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
+import { unlessGone } from '../core/gone.js';
+import { linkOf, MS_PER_TICK, readProc, statOf } from '../core/proc.js';
 
 /** The system calls in which a thread can sleep for long, by what it is then waiting for. */
 export type Call = 'read' | 'write' | 'poll' | 'futex' | 'sleep' | 'child' | 'open' | 'lock' | 'connect' | 'other';
@@ -55,8 +57,6 @@ const STATES: Record<string, KernelThread['state']> = {
   t: 'stopped',
   Z: 'ended',
 };
-/** /proc counts time in hundredths of a second on every architecture. */
-const MS_PER_TICK = 10;
 
 /** Empty if the process has gone. The main thread's `tid` is the pid. */
 export function threadsOf(pid: number): KernelThread[] {
@@ -65,11 +65,11 @@ export function threadsOf(pid: number): KernelThread[] {
 }
 
 export function threadOf(pid: number, tid = pid): KernelThread | undefined {
-  const letter = statOf(`${pid}/task/${tid}`)?.[0];
+  const [letter] = statOf(`${pid}/task/${tid}`);
   if (!letter) return undefined;
   const thread: KernelThread = { tid, state: STATES[letter] ?? 'asleep' };
   // "running", or the call's number, its arguments, the stack pointer and the program counter. Outside a call the number is -1.
-  const words = (textOf(`${pid}/task/${tid}/syscall`) ?? '').split(' ').map(Number);
+  const words = readProc(pid, `task/${tid}/syscall`).split(' ').map(Number);
   const [number = -1, fd = 0] = words;
   if (words.length < 3) return thread;
   thread.stackPointer = words.at(-2);
@@ -83,12 +83,12 @@ export function threadOf(pid: number, tid = pid): KernelThread | undefined {
 
 /** For how many milliseconds the process has been alive. */
 export function uptimeOf(pid: number): number {
-  return parseFloat(textOf('uptime') ?? '') * 1000 - Number(statOf(pid)?.[19]) * MS_PER_TICK;
+  return parseFloat(readProc('.', 'uptime')) * 1000 - Number(statOf(pid)[19]) * MS_PER_TICK;
 }
 
 /** The CPU time that the calling thread has used. */
 export function ownCpuMs(): number {
-  const [user, system] = statOf('thread-self')?.slice(11) ?? [];
+  const [user, system] = statOf('thread-self').slice(11);
   return (Number(user) + Number(system)) * MS_PER_TICK;
 }
 
@@ -97,7 +97,7 @@ export function endpointsIn(pid: number): (fd: number) => { local: Endpoint; pee
   let rows: Map<string, string[]> | undefined;
   const readRows = (): [string, string[]][] =>
     ['tcp', 'tcp6', 'udp', 'udp6']
-      .flatMap((table) => textOf(`${pid}/net/${table}`)?.split('\n') ?? [])
+      .flatMap((table) => readProc(pid, `net/${table}`).split('\n'))
       .map((line) => line.trim().split(/\s+/))
       .map((row) => [`socket:[${row[9]}]`, row]);
   return (fd) => {
@@ -122,27 +122,4 @@ function kindOf(link: string): NonNullable<KernelThread['descriptor']>['kind'] {
   if (link.startsWith('pipe:')) return 'pipe';
   if (link.startsWith('socket:')) return 'socket';
   return /^\/dev\/(pts|tty)/.test(link) ? 'terminal' : 'file';
-}
-
-/** The fields after the program's name, which may itself hold spaces and brackets. */
-function statOf(path: string | number): string[] | undefined {
-  const stat = textOf(`${path}/stat`);
-  return stat?.slice(stat.lastIndexOf(')') + 2).split(' ');
-}
-
-function linkOf(pid: number, fd: number): string {
-  return unlessGone(() => readlinkSync(`/proc/${pid}/fd/${fd}`)) ?? '';
-}
-
-function textOf(path: string): string | undefined {
-  return unlessGone(() => readFileSync(`/proc/${path}`, 'latin1'));
-}
-
-/** A thread or a descriptor can end at any moment, and another user's may not be read. */
-function unlessGone<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }

@@ -1,3 +1,4 @@
+import { total } from '../core/quantities.js';
 import type { Finding } from '../diagnose/finding.js';
 import type { Diagnosed, UntimedFinding } from '../diagnose/index.js';
 import { linesKey } from '../diagnose/lines.js';
@@ -86,7 +87,7 @@ export class Ledger {
       if (!event) continue;
       events.push({ event, finding });
       const lines = new Set([...(this.state.said.get(key)?.lines ?? []), ...linesOf(latest)]);
-      this.state.said.set(key, { lines, logged: waitersOf(latest), reported: waitersOf(latest) });
+      this.state.said.set(key, { lines, logged: total(latest.waiters), reported: total(latest.waiters) });
     }
     this.state.revision += events.length;
     return events;
@@ -95,8 +96,8 @@ export class Ledger {
   /** A crowd that is still growing is told of each time that it doubles, and once more when it has stopped. */
   #newsOf(key: string, before: Finding, latest: UntimedFinding): 'updated' | undefined {
     const said = this.state.said.get(key)!;
-    const count = waitersOf(latest);
-    const isSteady = count === waitersOf(before);
+    const count = total(latest.waiters);
+    const isSteady = count === total(before.waiters);
     if (count >= Math.max(said.logged + MIN_NEW_WAITERS, said.logged * (isSteady ? 1.1 : 2))) return 'updated';
     if (said.lines.size < MAX_LINES_SAID && linesOf(latest).some((line) => !said.lines.has(line))) return 'updated';
     if (outlineOf(before) !== outlineOf(latest) || (isSteady && count !== said.reported)) {
@@ -136,10 +137,6 @@ export class Ledger {
 /** A key is a reason, the uid of a resource, and for a moment its time. */
 function resourceOf(key: string): string | undefined {
   return key.split(' ')[1];
-}
-
-function waitersOf({ waiters }: UntimedFinding): number {
-  return waiters.reduce((sum, { count }) => sum + count, 0);
 }
 
 /** Where each party is, and what it does there, without the figures that change from look to look. */

@@ -5,7 +5,7 @@
 import { captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { contained, warnOnce } from '../core/faults.js';
-import { counted, duration } from '../core/quantities.js';
+import { counted, duration, total } from '../core/quantities.js';
 import { mapStack } from '../core/source-maps.js';
 import { clearInterval, setInterval } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
@@ -18,7 +18,7 @@ import { forgetCalls } from '../record/running.js';
 import { combined, pendingInThreads } from '../diagnose/threads.js';
 import { jobLabel } from '../diagnose/wording/requests.js';
 import { gaps } from '../record/late-awaits.js';
-import { location, total, workingDirectory } from '../report/render/phrases.js';
+import { location, workingDirectory } from '../report/render/phrases.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import type { Facts, RequestFact, WaitFact } from '../snapshot/facts.js';
 import { takeFacts, takeOverdue } from '../snapshot/take-facts.js';
@@ -157,7 +157,7 @@ export class Lookout {
     if (drained && pending.length === 0 && findings.length === 0)
       pending = left(mapFacts(unfinishedPipes(), mapStack).waits);
     if (pending.length === 0) return undefined;
-    const count = pending.reduce((sum, entry) => sum + entry.count, 0);
+    const count = total(pending);
     const waiting = `with ${counted(count, 'call')} still waiting`;
     if (drained) {
       const summary = `The process is ending because nothing is left to run, ${waiting}.`;

@@ -11,7 +11,7 @@ import { running } from './running.js';
 import { privateField } from './stamps.js';
 
 /** Node does not list its workers, nor anything that is unref'd, nor a child that has exited and left its pipes open. */
-export const unlisted = new Set<WeakRef<object>>();
+const unlisted = new Set<WeakRef<object>>();
 const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => unlisted.delete(reference));
 
 /** The origin of the request that a socket of undici's carries. An await stack ends at `fetch`, and only this ties it to its peer. */
@@ -31,6 +31,10 @@ const unsubscriber = new FinalizationRegistry<WeakRef<object>>((reference) => su
 
 /** Its listener is told that the thread is about to wait for a child at this line or, with none, has stopped waiting. */
 export const blockingCalls = { listener: undefined as ((stack: Stack | undefined) => void) | undefined };
+
+export function unlistedHandles(): object[] {
+  return [...unlisted].flatMap((each) => each.deref() ?? []);
+}
 
 /** Says that `client` is not idle while `isSubscribed`, which must not capture it. Call it once for each client. */
 export function mayGetMessages<T extends object>(client: T, isSubscribed: (client: T) => boolean): void {

@@ -3,7 +3,7 @@ import { readdirSync, readlinkSync } from 'node:fs';
 import { BlockList, isIP } from 'node:net';
 import { endianness } from 'node:os';
 import { unlessGone } from '../../core/gone.js';
-import { readProc } from '../processes.js';
+import { readProc } from '../../core/proc.js';
 
 export interface Address {
   host: string;

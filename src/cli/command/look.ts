@@ -1,7 +1,8 @@
 /** One report for all the processes of a command. */
-import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { linkOf, readProc } from '../../core/proc.js';
 import type { Finding } from '../../diagnose/finding.js';
 import { hasUserFrame, linesKey } from '../../diagnose/lines.js';
 import type { Pending } from '../../diagnose/pending.js';
@@ -13,7 +14,7 @@ import { emptyReport, type Report, type ReportProcess } from '../../report/repor
 import { NOT_TRACED } from '../../watchdog/dump/answer.js';
 import { FOLDER_VARIABLE } from '../../watchdog/settings.js';
 import { NOT_RECORDED, reportOfProcess } from '../outside.js';
-import { isNode, type ProcessRow, readProc, scriptOf } from '../processes.js';
+import { isNode, type ProcessRow, scriptOf } from '../processes.js';
 import type { Subject } from './observer.js';
 import type { ProcessTree } from './tree.js';
 
@@ -128,12 +129,4 @@ function reportsLeft({ folder, settings }: Subject, running: ProcessRow[], hasFa
 
 function isOpen({ resolvedAt }: Finding): boolean {
   return !resolvedAt;
-}
-
-function linkOf(pid: number, fd: number): string | undefined {
-  try {
-    return readlinkSync(`/proc/${pid}/fd/${fd}`);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,5 +1,5 @@
 /** The waits that are worth an alarm with no cause in sight: a request with no response, a job that stands still, and a `close()`. */
-import { counted } from '../../core/quantities.js';
+import { counted, total } from '../../core/quantities.js';
 import type { Stack } from '../../core/stack.js';
 import type { CloseFact, Facts } from '../../snapshot/facts.js';
 import { PATIENCE } from '../ages.js';
@@ -51,7 +51,7 @@ function awaitOf({ party: { parkedAt: [frame] = [] }, wait }: Stalled): Stack | 
 /** The first few of `parties` under `field`, and a count of the rest. */
 export function withParties<Field extends string>(field: Field, parties: Party[]): Partial<Record<Field, Party[]>> {
   const rest = parties.slice(MAX_LISTED);
-  const others = rest[0] ? [{ stack: [], count: totalOf(rest), durationMs: rest[0].durationMs }] : [];
+  const others = rest[0] ? [{ stack: [], count: total(rest), durationMs: rest[0].durationMs }] : [];
   return parties.length > 0
     ? ({ [field]: [...parties.slice(0, MAX_LISTED), ...others] } as Record<Field, Party[]>)
     : {};
@@ -95,7 +95,7 @@ function stall(group: Stalled[], facts: Facts): Diagnosed {
 function aboutRequests(group: Stalled[]): Pick<UntimedFinding, 'summary' | 'request' | 'unknown'> {
   const { method, route, traceId } = group[0]!.request!;
   const names = new Set(group.map(({ party }) => party.name));
-  const count = totalOf(group.map(({ party }) => party));
+  const count = total(group.map(({ party }) => party));
   // Only those that were open at some look are known.
   const atLeast = group.some(({ request }) => request!.isAbandoned) ? 'At least ' : '';
   const subject = `${atLeast}${counted(count, 'request')} for ${names.size > 1 ? counted(names.size, 'route') : [...names][0]}`;
@@ -109,7 +109,7 @@ function aboutRequests(group: Stalled[]): Pick<UntimedFinding, 'summary' | 'requ
 
 function aboutJobs(group: Stalled[]): Pick<UntimedFinding, 'summary' | 'job' | 'unknown'> {
   const { library, queue } = group[0]!.job!;
-  const count = totalOf(group.map(({ party }) => party));
+  const count = total(group.map(({ party }) => party));
   const subject = `${counted(count, 'job')} ${queue === undefined ? `of a thread pool` : `of queue "${queue}"`} (${library})`;
   return {
     summary: `${subject} ${count === 1 ? 'has' : 'have'} stood at one await for a long time.`,
@@ -130,7 +130,7 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
       kind: 'stall',
       confidence: 'suspected',
       fingerprint,
-      summary: `server.close() is waiting for ${counted(totalOf(groups), 'connection')} to end.`,
+      summary: `server.close() is waiting for ${counted(total(groups), 'connection')} to end.`,
       resource: { kind: 'server', ...(close.address && { name: close.address }) },
       holders: groups.map((group) => ({
         stack: group.stack,
@@ -147,8 +147,4 @@ function closeStall(close: CloseFact, takenAt: number): Diagnosed {
 function partyAge(fact: { count?: number; since?: number }, takenAt: number): Pick<Party, 'count' | 'durationMs'> {
   const { count, durationMs = 0 } = countAndAge(fact, takenAt);
   return { count, durationMs };
-}
-
-function totalOf(facts: readonly { count?: number }[]): number {
-  return facts.reduce((sum, { count = 1 }) => sum + count, 0);
 }

@@ -1,6 +1,6 @@
 /** Puts inbound requests, and the servers that wait for them to end, into words. */
 import type { Stack } from '../../core/call-site.js';
-import { counted } from '../../core/quantities.js';
+import { counted, total } from '../../core/quantities.js';
 import { packageNameOf } from '../../core/stack.js';
 import type { CloseFact, ConnectionFact, JobFact, RequestFact } from '../../snapshot/facts.js';
 import { folded, hasUserFrame, linesKey } from '../lines.js';
@@ -135,7 +135,7 @@ export function groupConnections(connections: readonly ConnectionFact[]): Connec
     groups.set(key, { ...group, count: group.count + count });
   }
   const sorted = [...groups.values()].sort((a, b) => b.count - a.count);
-  const rest = sorted.splice(MAX_CONNECTION_GROUPS).reduce((sum, { count }) => sum + count, 0);
+  const rest = total(sorted.splice(MAX_CONNECTION_GROUPS));
   return rest > 0 ? [...sorted, { state: CONNECTION_STATES.open, count: rest, since: undefined, stack: [] }] : sorted;
 }
 

@@ -1,5 +1,6 @@
 /** The parts that findings and pending entries are told in, and how to cut from a stack what the reader has seen already. */
-import type { Stack, StackFrame } from '../../core/call-site.js';
+import type { Stack } from '../../core/call-site.js';
+import { isSameLine } from '../../diagnose/lines.js';
 import { printable } from './phrases.js';
 
 export interface Place {
@@ -35,27 +36,23 @@ export function places(...candidates: (Omit<Place, 'stack'> & { stack?: Stack })
   return candidates.filter((place): place is Place => Boolean(place.stack?.length));
 }
 
-function sameLine(a?: StackFrame, b?: StackFrame): boolean {
-  return a?.file === b?.file && a?.line === b?.line;
-}
-
 /** Leaves out a frame on the same line as the one before it, and the callers that `shown` has just listed. */
 export function distinctLines(stack: Stack = [], shown: Stack = []): Stack {
   let common = 0;
-  while (common < stack.length && sameLine(stack.at(-1 - common), shown.at(-1 - common))) common++;
+  while (common < stack.length && isSameLine(stack.at(-1 - common), shown.at(-1 - common))) common++;
   // A party may have gone back to one of its callers, which is worth a line.
   const own = common === shown.length && common === stack.length ? 0 : Math.max(1, stack.length - common);
-  return stack.slice(0, own).filter((frame, index) => !sameLine(frame, stack[index - 1]));
+  return stack.slice(0, own).filter((frame, index) => !isSameLine(frame, stack[index - 1]));
 }
 
 /** Two parties often go through one helper. The line that tells them apart is the one that called it. */
 export function fromDifference(stack: Stack = [], other: Stack = []): Stack {
-  const first = stack.findIndex((frame, index) => !sameLine(frame, other[index]));
+  const first = stack.findIndex((frame, index) => !isSameLine(frame, other[index]));
   return stack.slice(Math.max(0, first));
 }
 
 /** The first frame, and its callers up to the first whose line `shown` has. */
 export function untilShown(stack: Stack, shown: Stack): Stack {
-  const known = stack.findIndex((frame, index) => index > 0 && shown.some((other) => sameLine(frame, other)));
+  const known = stack.findIndex((frame, index) => index > 0 && shown.some((other) => isSameLine(frame, other)));
   return stack.slice(0, known < 0 ? undefined : known);
 }

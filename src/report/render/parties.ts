@@ -1,10 +1,11 @@
 /** Puts a finding's holders and waiters into words. */
 import { numeral } from '../../core/numeral.js';
+import { total } from '../../core/quantities.js';
 import type { Stack } from '../../core/stack.js';
 import { isSameLine } from '../../diagnose/lines.js';
 import type { Finding, Party } from '../../diagnose/finding.js';
 import { distinctLines, fromDifference, type Item, note, places, type Section, sentence } from './items.js';
-import { counted, duration, isFlow, printable, quoted, stackKey, total } from './phrases.js';
+import { counted, duration, isFlow, printable, quoted, stackKey } from './phrases.js';
 
 type Role = 'holder' | 'waiter';
 

@@ -1,8 +1,9 @@
 import { numeral } from '../../core/numeral.js';
+import { total } from '../../core/quantities.js';
 import { hasUserFrame, libraryOf } from '../../diagnose/lines.js';
 import type { Pending } from '../../diagnose/pending-entry.js';
 import { type Item, places, type Section, sentence, untilShown } from './items.js';
-import { counted, duration, printable, type RenderOptions, total } from './phrases.js';
+import { counted, duration, printable, type RenderOptions } from './phrases.js';
 import { columnsOf, MARGIN, type Page, pageOf, painter, sectionLines, wrap } from './sections.js';
 
 /** Entries are given in full until they fill this many lines, and then on a line each. */

@@ -75,10 +75,6 @@ export function status(finding: Finding): string {
   return finding.resolvedAt ? 'cleared' : printable(finding.confidence);
 }
 
-export function total(parties: readonly { count?: number }[]): number {
-  return parties.reduce((sum, { count = 1 }) => sum + count, 0);
-}
-
 /** Certain findings, then suspicions, then the cleared ones from the latest back. */
 export function byUrgency(findings: readonly Finding[]): Finding[] {
   const rank = (finding: Finding): number => (finding.resolvedAt ? 2 : finding.confidence === 'confirmed' ? 0 : 1);

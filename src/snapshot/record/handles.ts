@@ -17,7 +17,7 @@ import {
 import { isWorker, pipeOf } from '../../inspect/handles.js';
 import { handleOf, serverOf } from '../../inspect/sockets.js';
 import { isRefed, nextImmediate } from '../../inspect/timers.js';
-import { bodyBytes, carried, unlisted, watchedPaths } from '../../record/handles.js';
+import { bodyBytes, carried, unlistedHandles, watchedPaths } from '../../record/handles.js';
 import { origins } from '../../record/origins.js';
 import type { Made, Origin } from '../../record/records.js';
 import { recentImmediate } from '../../record/timers.js';
@@ -34,7 +34,7 @@ const NO_LOOKUPS = new (class extends Locator {
 
 /** What keeps the event loop alive. */
 export function handleFacts(look: Look): HandleFact[] {
-  const spawned = [...unlisted].flatMap((each) => each.deref() ?? []).filter(isSpawned);
+  const spawned = unlistedHandles().filter(isSpawned);
   const parentOf = new Map(
     spawned.flatMap((each) =>
       [peekSymbol(each, 'kPublicPort'), ...itemsOf(peek(each, 'stdio'))].map((part) => [part, each]),

@@ -8,7 +8,7 @@ import { handleFactOf, isWorker } from '../../inspect/handles.js';
 import { listenersOf, peek } from '../../inspect/peek.js';
 import { addressOf, endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
 import { nearFactOf, troubleNear } from '../../inspect/streams.js';
-import { unlisted } from '../../record/handles.js';
+import { unlistedHandles } from '../../record/handles.js';
 import { type Mishap, MISHAP_MS, mishaps, readLastWords } from '../../record/mishaps.js';
 import { origins } from '../../record/origins.js';
 import { piped } from '../../record/streams/notes.js';
@@ -74,10 +74,6 @@ function fullStreams(): MishapFact[] {
       : living && nearFactOf(living, false);
     return near?.state === 'full' ? [{ kind: 'stream', near, stack: programFrames(site) }] : [];
   });
-}
-
-function unlistedHandles(): object[] {
-  return [...unlisted].flatMap((each) => each.deref() ?? []);
 }
 
 function factOf({ origin, at, peer, ...rest }: Mishap): MishapFact {

@@ -1,15 +1,16 @@
 /** What can call the program's code without a promise settling first. */
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { basename } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { withOuter } from '../../core/entries.js';
 import { unlessGone } from '../../core/gone.js';
+import { linkOf, readProc } from '../../core/proc.js';
 import { signalListeners } from '../../core/process-handles.js';
 import { isAtLeast } from '../../core/version.js';
 import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { isWorker } from '../../inspect/handles.js';
 import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
-import { atomicWaits, subscribers, unlisted } from '../../record/handles.js';
+import { atomicWaits, subscribers, unlistedHandles } from '../../record/handles.js';
 import { origins } from '../../record/origins.js';
 import type { Origin } from '../../record/records.js';
 import { pendingTimers } from '../../record/timers.js';
@@ -49,7 +50,7 @@ export function workUnderWay({ takenAt, drained, cutoff }: GraphBuilder): WorkFa
   return [
     ...timers(takenAt, active.filter((type) => type === 'Timeout').length),
     ...handles.flatMap(handle).slice(0, MAX_OF_A_KIND),
-    ...[...unlisted].flatMap((reference) => unlistedHandle(reference.deref())).slice(0, MAX_OF_A_KIND),
+    ...unlistedHandles().flatMap(unlistedHandle).slice(0, MAX_OF_A_KIND),
     ...(isBusy && !drained ? [{ kind: 'io', since: takenAt, tests: 'any' } as const] : []),
     ...listening().slice(0, MAX_OF_A_KIND),
     // A report names the first, and this is the least certain.
@@ -107,8 +108,8 @@ function handle(subject: object): WorkFact[] {
 }
 
 /** A library's own helpers are unref'd while they idle. */
-function unlistedHandle(subject: object | undefined): WorkFact[] {
-  const opened = subject && origins.get(subject);
+function unlistedHandle(subject: object): WorkFact[] {
+  const opened = origins.get(subject);
   if (!opened) return [];
   const kind = kindOf(subject);
   const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
@@ -157,18 +158,16 @@ function mayHaveJob(): boolean {
 }
 
 function isAnotherThreadAtWork(): boolean {
-  const notOfThePool = [String(process.pid), basename(linkAt('/proc/thread-self'))];
+  const notOfThePool = [String(process.pid), basename(unlessGone(() => readlinkSync('/proc/thread-self')) ?? '')];
   return namesIn('/proc/self/task').some(
-    (task) => !notOfThePool.includes(task) && AT_WORK.test(textAt(`/proc/self/task/${task}/stat`)),
+    (task) => !notOfThePool.includes(task) && AT_WORK.test(readProc('self', `task/${task}/stat`)),
   );
 }
 
 function isLoopSignalled(): boolean {
   // A server has thousands of descriptors, and this thread's loop made its own before any code ran.
-  wakers ??= namesIn('/proc/self/fd').filter((fd) => linkAt(`/proc/self/fd/${fd}`) === 'anon_inode:[eventfd]');
-  return wakers.some((fd) => HAS_COUNT.test(textAt(`/proc/self/fdinfo/${fd}`)));
+  wakers ??= namesIn('/proc/self/fd').filter((fd) => linkOf('self', fd) === 'anon_inode:[eventfd]');
+  return wakers.some((fd) => HAS_COUNT.test(readProc('self', `fdinfo/${fd}`)));
 }
 
 const namesIn = (folder: string): string[] => unlessGone(() => readdirSync(folder)) ?? [];
-const textAt = (path: string): string => unlessGone(() => readFileSync(path, 'latin1')) ?? '';
-const linkAt = (path: string): string => unlessGone(() => readlinkSync(path)) ?? '';

@@ -1,9 +1,9 @@
 /** What a test's author is told besides a confirmed hang: why a test timed out, and what keeps the process alive after the last. */
-import { isLibraryFile } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import { mapStack } from '../../core/source-maps.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { uncoveredLibraries } from '../../core/uncovered.js';
+import { hasUserFrame } from '../../diagnose/lines.js';
 import { pendingOf } from '../../diagnose/pending.js';
 import { hasCause } from '../../diagnose/rules/patience.js';
 import { renderPending } from '../../report/render/pending.js';
@@ -79,8 +79,8 @@ export function pendingOfTest(name: string, startedAt: number, running: readonly
   const { waits = [], handles = [], queries = [], closes = [], ...rest } = mapFacts(takeFacts({ tasks: [] }), mapStack);
   const isOwn = ({ owner }: Fact): boolean => owner === name;
   const isServing = (fact: Fact): boolean =>
-    (fact.since ?? 0) >= startedAt && !running.includes(fact.owner ?? '') && isUsers(fact);
-  const concerns = (fact: Fact): boolean => (isOwn(fact) && isUsers(fact)) || isServing(fact);
+    (fact.since ?? 0) >= startedAt && !running.includes(fact.owner ?? '') && hasUserFrame(fact.stack);
+  const concerns = (fact: Fact): boolean => (isOwn(fact) && hasUserFrame(fact.stack)) || isServing(fact);
   // Its own name would only be noise.
   const kept = <T extends Fact>(facts: T[]): T[] =>
     facts.filter(concerns).map((fact) => (isOwn(fact) ? { ...fact, owner: undefined } : fact));
@@ -93,12 +93,8 @@ function leftovers(): string | undefined {
   return textOf({
     takenAt,
     closes,
-    handles: handles.filter((handle) => handle.owner !== undefined || isUsers(handle)),
+    handles: handles.filter((handle) => handle.owner !== undefined || hasUserFrame(handle.stack)),
   });
-}
-
-function isUsers({ stack }: Fact): boolean {
-  return stack.some(({ file }) => !isLibraryFile(file));
 }
 
 function textOf(facts: Facts): string | undefined {
