@@ -19,6 +19,8 @@ import type { Environment } from './environment.js';
 /** An object of the process. There is one of these for each address, so they compare as objects do. */
 export class Ref {
   properties: ReturnType<Objects['propertiesOf']> | undefined;
+  /** What it is or resolves. Newer V8s take the promise out of a resolver that is called, which may be during the look. */
+  promise: Tagged | undefined;
 
   constructor(readonly address: Tagged) {}
 }
@@ -224,7 +226,8 @@ export class BytesView implements View, Found {
 
   /** The promise that `target` is, or that it resolves. */
   promiseOf(target: object): Tagged | undefined {
-    return this.isPromise(target) ? addressOf(target) : this.heap.promises.promiseSettledBy(addressOf(target));
+    const ref = target as Ref;
+    return (ref.promise ??= this.isPromise(ref) ? ref.address : this.heap.promises.promiseSettledBy(ref.address));
   }
 
   *files(): Generator<string> {

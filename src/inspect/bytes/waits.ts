@@ -170,7 +170,10 @@ function explain(
       };
     }),
   );
-  orphans.forEach((group, index) => (group.isDropped = sealed[index]));
+  // The process has run on meanwhile, and nothing keeps the resolver of a promise that has been settled.
+  view.heap.memory.forget();
+  const isPending = (promise: Tagged): boolean => view.heap.promises.isPending(promise);
+  orphans.forEach((group, index) => (group.isDropped = sealed[index] && group.search!.promises.every(isPending)));
 }
 
 function awaitedOf(view: BytesView, { leaves, search, isDropped }: Group, leads: LeadsByPromise): Awaited | undefined {
