@@ -17,6 +17,8 @@ export interface Page extends Range {
   flags: number;
   /** Changes when V8 allocates in the page, or collects it. */
   stamp: number;
+  /** Where V8 describes it. */
+  description: number;
   maps: Tagged[];
   /** A bit for each page that it points to. Pages share bits, so a set bit only says "perhaps". */
   pointsTo: Uint8Array;
@@ -24,7 +26,10 @@ export interface Page extends Range {
 
 export interface Collections {
   hasScavenged(): boolean;
+  /** It may have moved any old object. */
   hasCompacted(): boolean;
+  /** It may have moved one of those that are watched. */
+  hasMovedObjects(): boolean;
 }
 
 /** Hears of a word that holds `target`. `halves` holds the memory from there on, from `index`. */
@@ -34,7 +39,8 @@ const PAGE_BITS = 18;
 const PAGE = 2 ** PAGE_BITS;
 const HIGH = 2 ** 32;
 const SUMMARY_BITS = 1 << 13;
-const HEADER_WORDS = 12;
+/** Of a page's description: the words that say what it holds, and those among which it links to its neighbours. */
+const [HEADER_WORDS, LINKING_WORDS] = [12, 40];
 const MAX_HEADER = 1 << 15;
 const [FROM_SPACE, TO_SPACE] = [8, 16];
 const SAMPLE_BYTES = 512;
@@ -55,11 +61,13 @@ export class Pages {
   readonly #memory: Memory;
   readonly #chunk = new Uint32Array(PAGE / 4);
   readonly #filter = new Uint8Array(1 << 16);
-  readonly #header = new Uint32Array(2 * HEADER_WORDS);
+  readonly #header = new Uint32Array(2 * LINKING_WORDS);
   /** By the number of the aligned address at which each begins. */
   #pages = new Map<number, Page>();
   #maps: Set<Tagged> | undefined;
   #samples = new Map<Page, string>();
+  #descriptions = new Set<number>();
+  #old: Page[] = [];
 
   constructor(objects: Objects) {
     this.#objects = objects;
@@ -93,6 +101,8 @@ export class Pages {
     this.#pages = pages;
     this.#maps = undefined;
     this.#samples = new Map(this.all.filter(isYoung).map((page) => [page, this.#sampleOf(page)]));
+    this.#descriptions = new Set(this.all.map(({ description }) => description));
+    this.#old = this.all.filter((page) => page.end - page.start < PAGE && this.#isOld(page, this.#descriptions));
     const highs = new Uint8Array(1 << 16);
     for (const { start } of pages.values()) highs[Math.floor(start / HIGH)] = 1;
     for (const page of changed) this.#summarise(page, highs);
@@ -109,22 +119,24 @@ export class Pages {
     return page !== undefined && isYoung(page);
   }
 
-  /** Gives tests of whether a collection has moved a heap's young objects since the last survey, or any of its old ones. */
+  /** Gives tests of what collections have done to a heap since the last survey, and to some of its `objects`. */
   watch(heap: number, objects: Tagged[]): Collections {
-    const isOld = (page: Page | undefined): boolean => page?.heap === heap && !isYoung(page);
     const young = [...this.#samples].filter(([page]) => page.heap === heap);
-    const old = this.all.filter((page) => isOld(page) && page.end - page.start < PAGE);
-    const oldObjects = objects.filter((object) => isOld(this.pageOf(object)));
+    const [descriptions, old] = [this.#descriptions, new Set(this.#old.filter((page) => page.heap === heap))];
+    const oldObjects = objects.filter((object) => old.has(this.pageOf(object)!));
+    const homes = new Set(oldObjects.map((object) => this.pageOf(object)!));
+    // Compacting leaves each object's new address in place of its map, and frees the pages that it has emptied.
+    const hasLeft = (pages: Set<Page>): boolean => {
+      this.#memory.forget();
+      return (
+        oldObjects.some((object) => this.#objects.mapOf(object) % WORD === 0) ||
+        ![...pages].every((page) => this.#isOld(this.#again(page), descriptions))
+      );
+    };
     return {
       hasScavenged: () => young.some(([page, sample]) => this.#sampleOf(page) !== sample),
-      // It frees the pages that it has emptied, or keeps them, with each object's new address in place of its map.
-      hasCompacted: () => {
-        this.#memory.forget();
-        return (
-          oldObjects.some((object) => this.#objects.mapOf(object) % WORD === 0) ||
-          !old.every((page) => isOld(this.#again(page)))
-        );
-      },
+      hasCompacted: () => hasLeft(old),
+      hasMovedObjects: () => hasLeft(homes),
     };
   }
 
@@ -170,6 +182,13 @@ export class Pages {
     return half === FROM_SPACE ? this.#memory.bytes(page.start, SAMPLE_BYTES).toString('latin1') : String(half);
   }
 
+  /** V8 keeps the pages that it has freed for later, as they were, but takes them out of their space's list. */
+  #isOld(page: Page | undefined, descriptions: Set<number>): boolean {
+    if (!page || isYoung(page)) return false;
+    const isNeighbour = (word: number): boolean => word !== page.description && descriptions.has(word);
+    return this.#wordsAt(page.description, LINKING_WORDS).some(isNeighbour);
+  }
+
   #again({ start, end }: Page): Page | undefined {
     return this.#pageAt(start - (start % PAGE), end);
   }
@@ -194,7 +213,8 @@ export class Pages {
     const head = this.#wordsAt(base);
     const isFirstObject = (word: number): boolean => word > base && word < base + MAX_HEADER && word % WORD === 0;
     const isInline = head.slice(0, 5).some(isFirstObject);
-    const words = isInline ? head : this.#wordsAt(head[1]!);
+    const description = isInline ? base : head[1]!;
+    const words = isInline ? head : this.#wordsAt(description);
     const index = words.findIndex(isFirstObject);
     const start = words[index]!;
     const end = [words[index + 1]!, words[index - 2]!].find(
@@ -204,13 +224,13 @@ export class Pages {
     // Older V8s begin with the page's size, and the flags follow.
     const flags = isInline && head[1] !== base ? head[1]! : head[0]!;
     const stamp = words.reduce((hash, word) => (Math.imul(hash, 31) + (word | 0)) | 0, flags | 0);
-    return { start, end, heap: words[index - 1]!, flags, stamp, maps: [], pointsTo: NOTHING };
+    return { start, end, heap: words[index - 1]!, flags, stamp, description, maps: [], pointsTo: NOTHING };
   }
 
-  #wordsAt(address: number): number[] {
+  #wordsAt(address: number, length = HEADER_WORDS): number[] {
     const halves = this.#header;
-    this.#memory.fill(halves, address, halves.byteLength);
-    return Array.from({ length: HEADER_WORDS }, (_, index) => halves[2 * index]! + halves[2 * index + 1]! * HIGH);
+    this.#memory.fill(halves, address, length * WORD);
+    return Array.from({ length }, (_, index) => halves[2 * index]! + halves[2 * index + 1]! * HIGH);
   }
 
   #summarise(page: Page, highs: Uint8Array): void {

@@ -46,6 +46,7 @@ interface Look {
 interface Looks {
   /** By the address of each thread's heap. */
   threads: Map<number, Look>;
+  /** When the waits were noted. That is after the scan, which takes far longer in the first look than in the next. */
   at: number;
 }
 
@@ -70,12 +71,16 @@ export async function readProcess(
     const heap = new Heap(source, MARKS, COMMON_MARKS);
     let before: Looks = { threads: new Map(), at: 0 };
     for (let looks = 1, isBusy = false, scavenges = 0; ; looks++) {
+      const earlier = [...before.threads.values()].map(({ collections }) => collections);
+      // Moving a map rewrites objects in pages that show no other change.
+      if (earlier.some((each) => each.hasCompacted())) heap.pages.forget();
       const now = await lookAt(pid, heap);
-      const earlier = [...before.threads.values()];
-      const hasScavenged = (): boolean => earlier.some(({ collections }) => collections.hasScavenged());
-      const hasCompacted = (): boolean =>
-        [...earlier, ...now.threads.values()].some(({ collections }) => collections.hasCompacted());
-      const isSteady = (): boolean => (scavenges >= SCAVENGES_TO_OLD_AGE || !hasScavenged()) && !hasCompacted();
+      const hasScavenged = (): boolean => earlier.some((each) => each.hasScavenged());
+      // The earlier look only says which waits stand still, so it is enough that those are where they were.
+      const isSteady = (): boolean =>
+        (scavenges >= SCAVENGES_TO_OLD_AGE || !hasScavenged()) &&
+        !earlier.some((each) => each.hasMovedObjects()) &&
+        ![...now.threads.values()].some(({ collections }) => collections.hasCompacted());
       const isSame = [...now.threads].every(([key, look]) => isUnchanged(look, before.threads.get(key)));
       const gapMs = now.at - before.at;
       if (looks === MAX_LOOKS || (looks > 1 && (isSame || gapMs >= BUSY_GAP_MS) && isSteady())) {
@@ -88,8 +93,6 @@ export async function readProcess(
           if (looks === MAX_LOOKS || (error as FuturelockError).code !== UNREADABLE) throw error;
         }
       }
-      // Moving a map rewrites objects in pages that show no other change.
-      if (hasCompacted()) heap.pages.forget();
       isBusy ||= looks > 1 && !isSame;
       const isAgeing = hasScavenged() && ++scavenges < SCAVENGES_TO_OLD_AGE;
       before = now;
@@ -120,9 +123,8 @@ export async function answerParent(): Promise<void> {
 /** A look in the middle of a collection may make no sense, so only one that fails several times is a refusal. */
 async function lookAt(pid: number, heap: Heap): Promise<Looks> {
   for (let tries = 1; ; tries++) {
-    const at = performance.now();
     try {
-      return { threads: threadsIn(pid, heap), at };
+      return threadsIn(pid, heap);
     } catch (error) {
       if (tries === MAX_TRIES || (error as FuturelockError).code !== UNREADABLE) throw error;
     }
@@ -131,7 +133,7 @@ async function lookAt(pid: number, heap: Heap): Promise<Looks> {
   }
 }
 
-function threadsIn(pid: number, heap: Heap): Looks['threads'] {
+function threadsIn(pid: number, heap: Heap): Looks {
   const heaps = heap.look();
   const around: Surroundings = {
     endpointsOf: endpointsIn(pid),
@@ -145,6 +147,7 @@ function threadsIn(pid: number, heap: Heap): Looks['threads'] {
   around.environments = around.environments.filter(({ address }) => workerIds.has(address));
   const kernelThreads = threadsOf(pid);
   const threads = new Map<number, Look>();
+  const at = performance.now();
   for (const view of views) {
     const { isMain, address, loop } = view.environment;
     // A thread of ours has no id, and nor has a worker that is starting or ending.
@@ -159,7 +162,7 @@ function threadsIn(pid: number, heap: Heap): Looks['threads'] {
       withView(view, () => lookInto(view, id, kernel)),
     );
   }
-  if ([...threads.values()].some(({ id }) => id === 0)) return threads;
+  if ([...threads.values()].some(({ id }) => id === 0)) return { threads, at };
   throw unreadable("Node's main thread was not found in it, as when it is starting or ending");
 }
 
