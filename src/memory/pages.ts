@@ -119,6 +119,12 @@ export class Pages {
     return page !== undefined && isYoung(page);
   }
 
+  /** False only for a young object whose page has not been collected since the last survey. */
+  mayHaveMoved(object: Tagged): boolean {
+    const page = this.pageOf(object);
+    return !page || this.#samples.get(page) !== this.#sampleOf(page);
+  }
+
   /** Gives tests of what collections have done to a heap since the last survey, and to some of its `objects`. */
   watch(heap: number, objects: Tagged[]): Collections {
     const young = [...this.#samples].filter(([page]) => page.heap === heap);

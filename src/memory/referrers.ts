@@ -7,6 +7,8 @@ export interface Reference {
   holder: Tagged;
   /** Of the field, in bytes. */
   offset: number;
+  /** The holder's, when the reference was found. */
+  map: Tagged;
 }
 
 /** Anything larger has a page to itself. */
@@ -51,14 +53,20 @@ export class Referrers {
    * reference back, and fails at a root. The quick search may miss a new reference, so all of memory is then read to check it.
    */
   areSealed(groups: { targets: Tagged[]; isKeeper(object: Tagged): boolean }[]): boolean[] {
-    const searches = groups.map(({ targets, isKeeper }) => ({ isKeeper, reached: new Set(targets), isOpen: false }));
+    const searches = groups.map(({ targets, isKeeper }) => ({
+      targets,
+      isKeeper,
+      reached: new Set(targets),
+      isOpen: false,
+    }));
     const checked = new Set<Tagged>();
     const reachedBut = (known: { has(object: Tagged): boolean }): Set<Tagged> =>
       new Set(
         searches.flatMap(({ isOpen, reached }) => (isOpen ? [] : [...reached].filter((each) => !known.has(each)))),
       );
     for (let steps = 0; ; steps++) {
-      for (const search of searches) search.isOpen ||= !this.#extend(search.reached, search.isKeeper);
+      for (const search of searches)
+        search.isOpen ||= !this.#extend((search.reached = new Set(search.targets)), search.isKeeper);
       const [unknown, unchecked] = [reachedBut(this.#known), reachedBut(checked)];
       if (unchecked.size === 0) break;
       const isRead = unknown.size > 0 ? this.find(unknown) : this.#read(this.#heap.pages.all, unchecked);
@@ -79,9 +87,20 @@ export class Referrers {
   #extend(reached: Set<Tagged>, isKeeper: (object: Tagged) => boolean): boolean {
     for (const object of reached) {
       if (this.#crowded.has(object) || this.#isRoot(object) || reached.size > MAX_REACHED) return false;
-      for (const { holder } of this.of(object)) if (!reached.has(holder) && !isKeeper(holder)) reached.add(holder);
+      for (const reference of this.of(object)) {
+        const { holder } = reference;
+        if (!reached.has(holder) && !this.#isMoot(reference, object, reached) && !isKeeper(holder)) reached.add(holder);
+      }
     }
     return true;
+  }
+
+  /** A WeakMap's value lives no longer than its key. And what was garbage may have been overwritten by something that is alive. */
+  #isMoot({ holder, offset, map }: Reference, target: Tagged, reached: Set<Tagged>): boolean {
+    const { objects, pages } = this.#heap;
+    if (objects.field(holder, offset) !== target) return objects.mapOf(holder) !== map && !pages.mayHaveMoved(holder);
+    const key = objects.isWeakTable(holder) ? objects.field(holder, offset - WORD) : undefined;
+    return key !== undefined && reached.has(key);
   }
 
   /** Everything is reached from these. They only end a search early. */
@@ -114,7 +133,7 @@ export class Referrers {
     while (!isLarge && start >= lowest && !pages.isMap(memory.word(start))) start -= WORD;
     const holder = start + 1;
     const isCovered = start >= page.start && !objects.isString(holder) && address < start + this.#sizeOf(holder);
-    return isCovered ? { holder, offset: address - start } : undefined;
+    return isCovered ? { holder, offset: address - start, map: objects.mapOf(holder) } : undefined;
   }
 
   /** One of V8's own objects whose size is not known is taken to reach as far as it could. */
