@@ -6,8 +6,7 @@ import type { Facts } from '../snapshot/facts.js';
 export interface ReadFacts extends Facts {
   /** How many of the marks were found. They are young, and a collection may move them out of sight. */
   markCount?: number;
-  /** The ids of the guards that were asked about, and that nothing else can reach. */
-  sealedGuards?: string[];
+  guards?: GuardAnswers;
   /** For each mark that is a promise: the marks that it waits for, if it waits for nothing else and two looks agree. */
   inputs?: (Inputs | undefined)[];
 }
@@ -30,8 +29,18 @@ export interface GuardQuestion {
   /** The number that is stamped on it. A guard of the executor's has its claim instead. */
   identity?: number;
   claim?: object;
-  /** The records of the functions that hold it, or the executor's frame. */
-  holders: object[];
+  /** The records of the functions that hold it, or the executor's frame. With none, the reader looks for them. */
+  holders?: object[];
+}
+
+/** By the id of each question. */
+export type GuardAnswers = Record<string, GuardAnswer>;
+
+export interface GuardAnswer {
+  /** Who besides the library can reach it, if that has been proved. */
+  reach?: 'stuck functions' | 'nobody';
+  /** What the holders that the reader has found wait for. */
+  inputs?: Inputs;
 }
 
 export interface ReadOptions {

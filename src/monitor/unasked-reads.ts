@@ -12,7 +12,7 @@ import { type ReadFacts, readOwnProcess } from '../inspect/own-process.js';
 import { guardQuestions, noteAnswers, openGuards } from '../snapshot/guard-questions.js';
 import type { Facts, JobFact, WaitFact } from '../snapshot/facts.js';
 import type { Marks } from '../snapshot/look.js';
-import { allowRestsIfReadable, endRestsIf, markUnfollowed, unfollowedStalls } from './unfollowed-jobs.js';
+import { allowRestsIfReadable, endRestsIf, markUnfollowed, unfollowedStalls } from './unfollowed-holders.js';
 
 /** A reason to read. */
 export interface Stall {
@@ -72,7 +72,8 @@ export class UnaskedReads {
     for (const [id, seenAt] of this.#covered) if (time - seenAt > keepMs) this.#covered.delete(id);
     for (const [id, { forgetAt }] of this.#sizes) if (time >= forgetAt) this.#sizes.delete(id);
     if (stalls.length + this.#covered.size === 0) this.latest = undefined;
-    const guards = openGuards().map(({ id, since, proofs }): Stall => ({
+    const open = openGuards();
+    const guards = open.map(({ id, since, proofs }): Stall => ({
       id: `${id} ${proofs}`,
       size: now() - since + keepMs,
     }));
@@ -81,7 +82,7 @@ export class UnaskedReads {
     );
     const isAffordable = time >= this.#retryAt && this.#earnedAt - time <= (BURST_READS * this.#lastCostMs) / SHARE;
     // One proof is worth nothing without the second.
-    const isHalfProved = openGuards().some(({ proofs }) => proofs > 0);
+    const isHalfProved = open.some(({ proofs }) => proofs > 0);
     if (due.length === 0 || this.#reading || !(isAffordable || isUrgent || isHalfProved)) return false;
     for (const { id, size, growth = 3 } of due) {
       if (size !== undefined) this.#sizes.set(id, { next: size * growth, forgetAt: time + FORGET_MS });
@@ -97,9 +98,9 @@ export class UnaskedReads {
   async #read(marks: Marks, jobs: JobFact[], stalls: string[]): Promise<void> {
     const takenAt = now();
     this.#startedAt = elapsed();
-    const noteInputs = markUnfollowed(marks);
+    const unfollowed = markUnfollowed(marks);
     const ids = marks.map(([, id]) => id);
-    const guards = guardQuestions();
+    const guards = [...guardQuestions(), ...unfollowed.questions];
     const reading = await readOwnProcess({ marks: marks.map(([subject]) => subject), guards });
     this.problem = reading.problem;
     endRestsIf(reading.problem);
@@ -112,8 +113,8 @@ export class UnaskedReads {
     // Without its marks a read ties nothing, so each stall calls for another.
     if ((own.markCount ?? 0) < marks.length) return this.#sizes.clear();
     for (const id of [...ids, ...stalls]) this.#covered.set(id, elapsed());
-    noteAnswers(guards, own.sealedGuards ?? []);
-    noteInputs(own);
+    noteAnswers(guards, own.guards);
+    unfollowed.note(own);
     const workers = reading.threads.filter((facts) => facts !== own);
     const waits =
       own.waits?.map((wait) => ({ ...wait, ties: [...new Set(wait.marks?.map((mark) => ids[mark]!))] })) ?? [];

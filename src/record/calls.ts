@@ -9,7 +9,7 @@ import { extend, originIn, trim } from './held.js';
 import type { Held } from './records.js';
 import { type Context, running } from './running.js';
 import type { TrackedClaim } from './tracked.js';
-import { watching, watchPromises } from './watching.js';
+import { watching, watchWhileQuiet } from './watching.js';
 
 /** What the running code holds, for a callback that is to carry on with it. */
 export type Holdings = Pick<Context, 'held' | 'actor'>;
@@ -49,7 +49,7 @@ export class Call<Self> {
 
   /** The function is part of its caller's work, and only passes `origin` on. */
   asCaller(origin: CallSite | undefined): void {
-    watchPromises();
+    watchWhileQuiet();
     if (!origin || this.#held !== false) return;
     catchUp();
     const outer = (this.#held = running.held);

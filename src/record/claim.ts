@@ -52,18 +52,18 @@ export class ClaimRecord implements Claim {
   outer: ClaimRecord | undefined = undefined;
   inner: Set<Claim> | undefined = undefined;
   wrapper: PromiseRecord | undefined = undefined;
-  guard: Guard | undefined = undefined;
   before: Claim | undefined = undefined;
   after: Claim | undefined = undefined;
   #promise: PromiseRecord | undefined = undefined;
   #job: PromiseRecord | undefined = undefined;
-  /** The promises themselves, for when the hook does not follow them. */
+  #guard: Guard | undefined = undefined;
+  /** The program's own objects, for when the hook does not follow them. */
   #given: Kept<Promise<unknown>> | undefined = undefined;
-  #result: Kept<Promise<unknown>> | undefined = undefined;
+  #lead: Kept<object> | undefined = undefined;
   #awaits: Claim['awaits'] = undefined;
   /** A read of memory has found its promise pending, so if that is collected it has hung, and not given up. */
   #wasSeenWaiting = false;
-  readonly #rests = hooks.rests;
+  readonly #rests = hooks.on || hooks.rests === 0 ? hooks.rests : -1;
   #askedIn: Held | undefined = running.held;
   #subject: Kept<object> | undefined = undefined;
   #read: Reader | undefined = undefined;
@@ -81,12 +81,20 @@ export class ClaimRecord implements Claim {
     this.asker = this.form === 'guard' && hooks.on ? currentActor() : undefined;
   }
 
+  get isFollowed(): boolean {
+    return this.#rests === hooks.rests;
+  }
+
   get promise(): PromiseRecord | undefined {
-    return this.#rests === hooks.rests ? this.#promise : undefined;
+    return this.isFollowed ? this.#promise : undefined;
   }
 
   get job(): PromiseRecord | undefined {
-    return this.#rests === hooks.rests ? this.#job : undefined;
+    return this.isFollowed ? this.#job : undefined;
+  }
+
+  get guard(): Guard | undefined {
+    return this.isFollowed ? this.#guard : undefined;
   }
 
   /** It holds only until one of those requests has ended. */
@@ -103,25 +111,25 @@ export class ClaimRecord implements Claim {
     return objectIn(this.#given);
   }
 
-  get jobsPromise(): Promise<unknown> | undefined {
-    return objectIn(this.#result);
+  get lead(): object | undefined {
+    return objectIn(this.#lead);
   }
 
   hasGivenUp(looksInside = true): boolean {
-    if (!this.#given || this.promise) return false;
+    if (!this.#given || this.promise || (this.state === 'held' && this.form !== 'job')) return false;
     const promise = objectIn(this.#given);
     return promise ? looksInside && stateOf(promise) !== 'pending' : !this.#wasSeenWaiting;
   }
 
   weaken(): boolean {
-    if (!isStrong(this.#given) && !isStrong(this.#result) && !isStrong(this.#subject)) return false;
-    [this.#given, this.#result, this.#subject] = [weak(this.#given), weak(this.#result), weak(this.#subject)];
+    if (!isStrong(this.#given) && !isStrong(this.#lead) && !isStrong(this.#subject)) return false;
+    [this.#given, this.#lead, this.#subject] = [weak(this.#given), weak(this.#lead), weak(this.#subject)];
     return true;
   }
 
   promised<P>(promise: P): P {
     if (this.state === 'ended' || !types.isPromise(promise)) return promise;
-    if (!(hooks.on && hooks.isLasting) && (this.state === 'waiting' || this.form === 'job')) this.#given = promise;
+    if (!(hooks.on && hooks.isLasting) && (this.state === 'waiting' || this.form !== 'guard')) this.#given = promise;
     if (!hooks.on) return promise;
     // If it is an async function's, the `await` at which that has just paused is still to be put down to it.
     decide();
@@ -153,7 +161,8 @@ export class ClaimRecord implements Claim {
   }
 
   handedToCaller(guard?: unknown): void {
-    if (this.state !== 'ended' && hooks.on) giveToRunning(this.#guardOf(guard)!, currentActor());
+    const followed = this.state !== 'ended' && hooks.on && this.#guardOf(guard);
+    if (followed) giveToRunning(followed, currentActor());
   }
 
   run<R>(fn: (...args: never[]) => R, thisArg?: unknown, args: ArrayLike<unknown> = [], guard?: unknown): R {
@@ -172,9 +181,9 @@ export class ClaimRecord implements Claim {
   enter(value: unknown): Context {
     if (this.state === 'waiting') this.#grant();
     if (this.state !== 'held') return enter(undefined, undefined);
-    if (this.form === 'job' || tracing.light) return enter(extend(this.#askedIn, this), undefined);
+    const guard = this.form === 'job' ? undefined : this.#guardOf(value);
+    if (!guard) return enter(extend(this.#askedIn, this), undefined);
     // The call stands in for a promise, so that it can keep the guard and pass it on. All calls share one.
-    const guard = this.#guardOf(value)!;
     const call = guard.holders.find(isCallback) ?? give(guard, new PromiseRecord('derived', undefined, undefined));
     if (!call) return enter(undefined, undefined);
     call.isCallback = call.record.settled = true;
@@ -227,11 +236,11 @@ export class ClaimRecord implements Claim {
     if (this.state === 'ended') return;
     this.resource.remove(this);
     this.state = 'ended';
-    if (this.guard) endGuard(this.guard);
+    if (this.#guard) endGuard(this.#guard);
     this.outer?.inner?.delete(this);
     this.asker = this.#askedIn = this.outer = this.inner = undefined;
-    this.#promise = this.wrapper = this.#job = this.guard = this.#subject = this.#read = undefined;
-    this.#given = this.#result = this.#awaits = undefined;
+    this.#promise = this.wrapper = this.#job = this.#guard = this.#subject = this.#read = undefined;
+    this.#given = this.#lead = this.#awaits = undefined;
   }
 
   promiseSettled(): void {
@@ -242,8 +251,8 @@ export class ClaimRecord implements Claim {
 
   #grant(): void {
     this.resource.grant(this);
-    // Any other promise settles on the grant.
-    if (this.form !== 'job') this.#given = undefined;
+    // The promise is about to hold the guard.
+    if (this.form === 'guard') this.#given = undefined;
   }
 
   /** A job that starts at once may finish before its caller's promise is named. */
@@ -254,14 +263,16 @@ export class ClaimRecord implements Claim {
 
   #guardOf(value: unknown): Guard | undefined {
     if (tracing.light) return undefined;
-    this.guard ??= new Guard(this);
-    if (value !== undefined) this.guard.identity = identify(value);
-    return this.guard;
+    if (!hooks.isLasting && this.form !== 'job' && Object(value) === value) this.#lead = value as object;
+    if (!this.isFollowed) return undefined;
+    this.#guard ??= new Guard(this);
+    if (value !== undefined) this.#guard.identity = identify(value);
+    return this.#guard;
   }
 
   #awaitResult(result: Promise<unknown>): void {
     // The library subscribes too, so this hides no rejection.
-    if (this.form === 'job' && !(hooks.on && hooks.isLasting)) whenSettled((this.#result = result), endJob.bind(this));
+    if (this.form === 'job' && !(hooks.on && hooks.isLasting)) whenSettled((this.#lead = result), endJob.bind(this));
     if (!hooks.on) return;
     const record = ensureRecord(result);
     if (this.form !== 'job') return void (record.settled || (this.guard && give(this.guard, record)));

@@ -25,7 +25,7 @@ export {
   arePromisesWatched,
   expectPromises,
   isStarted,
-  watchJobs,
+  watchWhileQuiet,
   watchPromises,
   whenTracingAll,
   whileRecordingLines,

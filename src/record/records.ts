@@ -271,10 +271,16 @@ export interface Claim extends TrackedClaim, Link<Claim> {
   readonly wrapper: PromiseRecord | undefined;
   /** The same of the promise that the job returned. */
   readonly job: PromiseRecord | undefined;
-  /** Those two promises themselves, unless the hook was sure to follow them. */
+  /** The promise itself, unless the hook was sure to follow it. */
   readonly givenPromise: Promise<unknown> | undefined;
-  readonly jobsPromise: Promise<unknown> | undefined;
-  /** For a job that the hook has not followed: the requests that a read of memory found it waiting for, and nothing else. */
+  /** The same of what leads a read of memory to the holder: the promise that the job returned, or the guard. */
+  readonly lead: object | undefined;
+  /** The hook has not rested since it was asked for. */
+  readonly isFollowed: boolean;
+  /**
+   * For a holder that the hook has not followed: the requests that a read of memory found it waiting for, and nothing else.
+   * If there are none, nothing but the library can reach the guard.
+   */
   awaits: { claims: Claim[]; isSure: boolean } | undefined;
   readonly guard: Guard | undefined;
   /** Where `clear()` or `kill()` dropped it without settling its promise. */

@@ -1,6 +1,7 @@
 import { type CallSite, callerAt, captureSite, withFallback } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { FuturelockError } from '../core/errors.js';
+import { take } from '../core/list.js';
 import { type Counts, noteNamed } from '../core/named.js';
 import { SiteBudget, TokenBucket } from '../core/site-budget.js';
 import { ClaimList, ClaimRecord, type Queue } from './claim.js';
@@ -12,13 +13,13 @@ import type { Claim, Resource } from './records.js';
 import { running } from './running.js';
 import { privateField } from './stamps.js';
 import type { AskOptions, ResourceOptions, TrackedClaim, TrackedResource } from './tracked.js';
-import { watching, watchJobs, watchPromises } from './watching.js';
+import { stayAwake, watching, watchWhileQuiet, watchPromises } from './watching.js';
 
 /** Global fetch is some twenty frames deep by the time that it asks for a connection. */
 const SITE_DEPTH = 32;
 const MAX_KNOWN_SITES = 20;
 /** A holder without a line may have leaked once it is this old, or once so many others have come and gone. */
-const SUSPECT = { afterMs: 250, afterGrants: 512 };
+const SUSPECT = { afterMs: 250, afterGrants: 512, among: 8 };
 /** So many requests with no grant between them are a pile-up, whose lines a report would want. */
 const PILE_UP = 128;
 const pileUpSites = new TokenBucket(10_000, 0.5);
@@ -105,6 +106,8 @@ export class ResourceRecord implements Queue {
   readonly #instance: WeakRef<object>;
   budget = new SiteBudget();
   budgetOfLent: SiteBudget | undefined = undefined;
+  readonly #isPool: boolean;
+  #nextLookAt = 0;
   #wantsEverySite = false;
   #name: string | undefined;
   heldPermits = 0;
@@ -119,6 +122,7 @@ export class ResourceRecord implements Queue {
   constructor(instance: object, options: Resource['options']) {
     this.#instance = new WeakRef(instance);
     this.options = options;
+    this.#isPool = options.kind === 'pool';
   }
 
   get instance(): object | undefined {
@@ -145,8 +149,10 @@ export class ResourceRecord implements Queue {
       ignored.state = 'ended';
       return ignored;
     }
-    if (options.form === 'job' || options.permits === 'idle') watchJobs(since);
-    else if (options.form !== 'callback' && options.form !== 'library') watchPromises();
+    const { form = 'guard' } = options;
+    if (form === 'job' || options.permits === 'idle' || (form === 'guard' && this.#isPool)) watchWhileQuiet(since);
+    else if (form === 'guard') watchPromises();
+    if (this.#isPool && since >= this.#nextLookAt) this.#lookForIdleGuards(since);
     catchUp();
     const held = running.held ? claimsIn(running.held) : NO_CLAIMS;
     const claim = new ClaimRecord(this, options, since, options.site ?? this.#site(since, held, options.above));
@@ -182,7 +188,7 @@ export class ResourceRecord implements Queue {
     }
     for (let claim; left > 0 && (claim = this.holders.first); claim.ended()) {
       // A timer or a listener holds nothing that can be seen, and may be releasing for a holder.
-      if (running.inJob && !isInReach(running.held, claim.guard)) this.releasedBy.producer = true;
+      if (running.inJob && claim.isFollowed && !isInReach(running.held, claim.guard)) this.releasedBy.producer = true;
       left -= claim.permits as number;
     }
     if (left !== 0) this.releasedBy.producer = true;
@@ -254,10 +260,24 @@ export class ResourceRecord implements Queue {
   /** Its line is lost for good, so every line is captured until it has gone, to name the next that leaks. */
   #hasSuspectHolder(at: number): boolean {
     let holder = this.holders.first;
-    for (let left = 8; holder?.site && left > 0; left--) holder = holder.after;
+    for (let left = SUSPECT.among; holder?.site && left > 0; left--) holder = holder.after;
     if (!holder || holder.site) return false;
     const isLapped = this.#grants - (holder as ClaimRecord).grantNumber > this.holders.size + SUSPECT.afterGrants;
-    return at - holder.since > SUSPECT.afterMs || (isLapped && holder.guard !== undefined);
+    return (
+      at - holder.since > SUSPECT.afterMs ||
+      (isLapped && holder.form !== 'job' && (holder.guard ?? holder.lead) !== undefined)
+    );
+  }
+
+  /** One that lies idle may have leaked. If so, the hook is to see how the next one does. */
+  #lookForIdleGuards(at: number): void {
+    this.#nextLookAt = at + SUSPECT.afterMs / 4;
+    const isIdle = (claim: Claim): boolean => {
+      if (claim.form === 'job' || at - claim.since < SUSPECT.afterMs || !claim.lead) return false;
+      const { busy, isDedicated } = claim.activity() ?? {};
+      return !busy && !isDedicated;
+    };
+    if (take(this.holders, SUSPECT.among).some(isIdle)) stayAwake(at);
   }
 
   #list(): void {
@@ -271,8 +291,8 @@ export class ResourceRecord implements Queue {
   }
 
   unlistIfQuiet(): void {
-    // A cycle may pass through a job that nobody queues behind, and only the hook would lead there.
-    if (this.waiters.size > 0 || (this.holders.first?.jobsPromise && hooks.rests > 0)) return;
+    // A cycle may pass through a holder that nobody queues behind, and only the hook would lead there.
+    if (this.waiters.size > 0 || (this.holders.first?.lead && hooks.rests > 0)) return;
     this.#isListed = false;
     contended.delete(this);
   }

@@ -19,9 +19,9 @@ import { watchImmediates, watchTimers } from './timers.js';
 type RealmPatch = (global: typeof globalThis) => void;
 
 const TRIAL_MS = 3000;
-/** A rest ends after this long with no more than so many jobs. */
+/** A rest ends after this long with no more than so many requests. */
 const REST_MS = 10_000;
-const QUIET_JOBS = 200;
+const QUIET_REQUESTS = 200;
 
 export const watching = {
   started: false,
@@ -34,10 +34,11 @@ export const watching = {
 /** Why the hook is on. */
 let borrowers = 0;
 let isForGood = false;
-let hasJobs = false;
+let isWantedWhileQuiet = false;
 let trials = 0;
-/** While it rests: how many jobs have been asked for since when. */
-let rest: { since: number; jobs: number } | undefined;
+/** While it rests: how many requests have been made since when. */
+let rest: { since: number; requests: number } | undefined;
+let awakeUntil = 0;
 let onRest: (() => void) | undefined;
 let stopHook: Undo | undefined;
 let stopLines: Undo | undefined;
@@ -119,23 +120,34 @@ export function watchPromises(): void {
 }
 
 /**
- * The same for a library that runs jobs or HTTP requests, except that the hook rests while a service is busy. A look can
- * tell later what a job's promise waits for, or that nobody reads a body. Nothing but the hook shows where a guard has gone.
+ * The same for a library that runs jobs or HTTP requests or lends connections, except that the hook rests while a service is
+ * busy. A look can tell later what a holder waits for, or that nobody reads a body. Only the hook shows how a guard was lost,
+ * so a lock cannot do without it. A pool can, since it outlives its first loss, which wakes the hook.
  */
-export function watchJobs(at = now()): void {
+export function watchWhileQuiet(at = now()): void {
   if (rest) {
-    if (rest.jobs++ === 0) onRest?.();
+    if (rest.requests++ === 0) onRest?.();
     if (at - rest.since < REST_MS) return;
-    rest = rest.jobs > QUIET_JOBS ? { since: at, jobs: 0 } : undefined;
-  } else if (hasJobs || !watching.started || tracing.light) return;
-  hasJobs = true;
+    rest = rest.requests > QUIET_REQUESTS ? { since: at, requests: 0 } : undefined;
+  } else if (isWantedWhileQuiet || !watching.started || tracing.light) return;
+  isWantedWhileQuiet = true;
   switchHook();
+}
+
+/** Something may be going wrong that only the hook can explain, so it does not rest for a while. */
+export function stayAwake(at: number): void {
+  awakeUntil = at + REST_MS;
+  endRest();
 }
 
 /** The hook rests only while there is a `listener` to tell, who will read the process's memory in its place. */
 export function allowRests(listener: (() => void) | undefined): void {
   onRest = listener;
-  if (listener || !rest) return;
+  if (!listener) endRest();
+}
+
+function endRest(): void {
+  if (!rest) return;
   rest = undefined;
   switchHook();
 }
@@ -174,7 +186,7 @@ export function watchRealm(global: typeof globalThis): void {
 }
 
 function switchHook(): void {
-  if (borrowers === 0 && (rest || !(hasJobs || trials > 0))) {
+  if (borrowers === 0 && (rest || !(isWantedWhileQuiet || trials > 0))) {
     if (stopHook && rest) hooks.rests++;
     stopHook?.();
     stopHook = hooks.onBusy = undefined;
@@ -194,10 +206,10 @@ function switchHook(): void {
 /** Taking a frame of each step spares V8's fast paths, but is too slow for a busy process. */
 function onBusy(): void {
   const isServing = listedHandles().some((handle) => Object.getOwnPropertyDescriptor(handle, 'server')?.value);
-  if (!isServing || currentEntry() || !onRest) return patchRealms(patchSpecies);
-  rest = { since: now(), jobs: 0 };
+  if (!isServing || currentEntry() || !onRest || now() < awakeUntil) return patchRealms(patchSpecies);
+  rest = { since: now(), requests: 0 };
   switchHook();
-  if (hasJobs) onRest();
+  if (isWantedWhileQuiet) onRest();
 }
 
 /** Makes `patch` in every realm, and in those to come. Only the first call does anything. */

@@ -3,7 +3,7 @@ import { now } from '../core/clock.js';
 import { take } from '../core/list.js';
 import { context } from '../executor/context.js';
 import type { ClaimRecord } from '../executor/records.js';
-import type { GuardQuestion } from '../inspect/own-process.js';
+import type { GuardAnswers, GuardQuestion } from '../inspect/own-process.js';
 import { contended } from '../record/resource.js';
 import { idOf } from './record/ids.js';
 
@@ -30,10 +30,12 @@ export function sealedGuards(): string[] {
   return [...asked].flatMap(([id, { proofs }]) => (proofs >= READS_TO_AGREE ? id : []));
 }
 
-export function noteAnswers(questions: readonly GuardQuestion[], sealed: readonly string[]): void {
+export function noteAnswers(questions: readonly GuardQuestion[], answers: GuardAnswers = {}): void {
   for (const { id } of questions) {
-    const state = asked.get(id);
-    if (state) state.proofs = sealed.includes(id) ? state.proofs + 1 : 0;
+    const { since = now(), proofs = 0 } = asked.get(id) ?? {};
+    const isSealed = answers[id]?.reach === 'stuck functions';
+    // The read that first finds an unfollowed guard's holders counts too.
+    if (isSealed || asked.has(id)) asked.set(id, { since, proofs: isSealed ? proofs + 1 : 0 });
   }
 }
 
@@ -42,11 +44,11 @@ export function guardQuestions(): GuardQuestion[] {
   if (ids.length === 0) return [];
   const recorded = [...contended]
     .flatMap(({ holders }) => take(holders, MAX_HOLDS))
-    .map((claim) => ({
-      id: idOf(claim),
-      identity: claim.guard?.identity,
-      holders: claim.guard?.holders.map(({ record }) => record) ?? [],
-    }));
+    .flatMap(({ guard }) =>
+      guard
+        ? { id: idOf(guard.claim!), identity: guard.identity, holders: guard.holders.map(({ record }) => record) }
+        : [],
+    );
   const onExecutor = context.contended.members
     .flatMap(({ holds }) => take(holds, MAX_HOLDS))
     .map((claim) => ({ id: idOf(claim), claim, holders: holdingFrame(claim) }));

@@ -1,18 +1,8 @@
 /** The promise hook rests while a service is busy, and what forms meanwhile must still be found. */
 import { describe, expect, test } from 'vitest';
-import { SLOW_START, withProgram } from '../support/program.js';
+import { found, serving as servingWith } from './resting.js';
 
-const SERVICE = new URL('fixtures/busy-service.mjs', import.meta.url);
-
-function serving(scenario, check) {
-  return withProgram(SERVICE, { args: [scenario], nodeArgs: ['--expose-gc'], env: SLOW_START }, async (program) => {
-    const [state] = await program.until(({ stdout }) => /^\{.*\}/.exec(stdout));
-    expect(JSON.parse(state)).toEqual({ wasOn: true, isOn: false, isSpeciesKept: true });
-    await check(program);
-  });
-}
-
-const found = (program, isIt) => program.until(({ findings }) => findings.find(isIt));
+const serving = (scenario, check) => servingWith('busy-service.mjs', scenario, check);
 
 describe.runIf(process.platform === 'linux').concurrent('in a busy service', () => {
   test.for([

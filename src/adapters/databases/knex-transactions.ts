@@ -10,7 +10,7 @@ import {
   intercepted,
   type Interceptor,
   type TrackedClaim,
-  watchPromises,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import { isFirstPatch } from '../intercept.js';
 import type { Loan } from './connection.js';
@@ -47,7 +47,7 @@ export function transaction(call: Call<Client>): ((started: object) => object) |
   if (typeof container !== 'function') return;
   const form = unmanaged.take() ? 'guard' : 'callback';
   const site = captureSite(undefined, call.entry);
-  watchPromises();
+  watchWhileQuiet();
   const loan = config?.connection ? undefined : askForConnection(call, call.self, { form, site });
   if (form === 'callback') call.args[0] = asWork(container, loan?.claim);
   else if (loan) {

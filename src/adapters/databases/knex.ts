@@ -15,7 +15,7 @@ import {
   promisedToCaller,
   setParts,
   trustThenable,
-  watchPromises,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
@@ -89,7 +89,7 @@ function patchClient(prototype: object): void {
 
 function noteLine(call: Call<unknown>, client: Client): (builder: object) => object {
   // The promises that lead to a request must be seen being made, and a new client's first act is to make a `raw`.
-  watchPromises();
+  watchWhileQuiet();
   const pool = poolOf(client);
   const site = pool ? pool.callSite(call.entry) : siteInTransaction(call);
   return (builder) => {

@@ -3,7 +3,7 @@
  * `transaction` each pass their purpose down to `getConnection`.
  */
 import { captureSite } from '../../core/call-site.js';
-import { type AskOptions, type Call, intercept, intercepted, setParts, watchPromises } from '../../record/index.js';
+import { type AskOptions, type Call, intercept, intercepted, setParts, watchWhileQuiet } from '../../record/index.js';
 import type { FileAdapter, Files, LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import type { Loan } from './connection.js';
@@ -74,7 +74,7 @@ function transaction(call: Call<Sequelize>): After {
 }
 
 function passDown(call: Call<Sequelize>, request: Request): After {
-  watchPromises();
+  watchWhileQuiet();
   request.above = call.entry;
   requests.during(call, request);
   // A managed transaction awaits its callback, as the promise hooks can see for themselves.

@@ -14,7 +14,7 @@ import {
   type TrackedClaim,
   type TrackedResource,
   trackResource,
-  watchJobs,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
@@ -60,7 +60,7 @@ function addRequest(call: Call<Agent>): void {
   const agent = call.self;
   if (agent.maxSockets === Infinity && agent.maxTotalSockets === Infinity && !tracing.all) return;
   const [request, options] = call.args as [ClientRequest, RequestOptions];
-  watchJobs();
+  watchWhileQuiet();
   // A signal is taken out of the options before this, but is the only thing that can have added a listener so soon.
   const hasSignal = request.listenerCount('error') > 0;
   const isTotal = agent.maxTotalSockets <= agent.maxSockets;

@@ -11,7 +11,7 @@ import {
   resourceOf,
   type TrackedResource,
   trackResource,
-  watchJobs,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
@@ -68,7 +68,7 @@ function dispatch(call: Call<object>): void {
   const [options, handler] = call.args;
   const resource = resourceFor(call.self);
   if (!resource || Object(handler) !== handler) return;
-  watchJobs();
+  watchWhileQuiet();
   const fetch = currentFetch();
   const canEnd = fetch?.hasSignal ?? hasSignal(options);
   const claim = resource.ask({

@@ -7,7 +7,7 @@ import {
   intercepted,
   type TrackedClaim,
   type TrackedResource,
-  watchJobs,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
@@ -57,7 +57,7 @@ function patch(prototype: object): void {
       if (typeof task !== 'function' || mayReenter) return undefined;
       const callback = typeof third === 'function' ? third : undefined;
       const options = (callback ? fourth : third) || undefined;
-      if (!callback) watchJobs();
+      if (!callback) watchWhileQuiet();
       return (Array.isArray(key) ? acquireAll : acquireOne)(call, callback, options);
     },
   });

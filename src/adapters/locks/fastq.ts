@@ -9,7 +9,7 @@ import {
   resourceOf,
   type ResourceOptions,
   trackResource,
-  watchJobs,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
@@ -64,7 +64,7 @@ function watchFactory(factory: AnyFunction, form: Form): AnyFunction {
       // A context for the worker may come first.
       const at = typeof args[0] === 'function' ? 0 : 1;
       if (typeof args[at] !== 'function') return undefined;
-      if (form === 'job') watchJobs();
+      if (form === 'job') watchWhileQuiet();
       const isLibrarys = form === 'callback' && callerAt(captureSite(2, entry))?.whose === 'library';
       const tasks = new WaitingTasks();
       args[at] = watchWorker(args[at], tasks, form, isLibrarys);

@@ -36,6 +36,7 @@ function holderOf(claim: ClaimFacts): Whereabouts {
   if (busy !== undefined) return { by: [], escapes: [escapeOf('work-in-flight', { why: busy })] };
   if (waitsFor.length > 0) return { by: waitsFor, fault, escapes: [] };
   if (job !== undefined) return { by: [job], escapes: [] };
+  if (claim.isLost) return { by: [], fault: fault ?? 'not-released', escapes: [escapeOf('guard-stored')] };
   if (!guard) return unobservedHolder(claim);
 
   const found = locateGuard(guard, claim);

@@ -68,7 +68,10 @@ export class Awaits {
   readonly #chains = new Map<Link, Map<Chain | undefined | null, Chain>>();
   readonly #callers = new Map<Tagged, Counts>();
 
-  constructor(view: BytesView, steps: Step[]) {
+  constructor(
+    view: BytesView,
+    readonly steps: Step[],
+  ) {
     this.#view = view;
     const add = (step: Step): void => {
       addTo(this.#after, step.promise, step);
@@ -107,22 +110,19 @@ export class Awaits {
     return functions;
   }
 
-  /** For each of `marks` that is a promise: the others that it waits for, if it waits for nothing else. */
-  inputsAmong(marks: Tagged[]): (Inputs | undefined)[] {
-    const indexes = new Map(marks.map((mark, index) => [mark, index]));
-    return marks.map((mark) => {
-      const found: Inputs = { marks: [], isSure: true };
-      const reached = new Set([mark]);
-      for (const promise of reached) {
-        const isInput = promise !== mark && indexes.has(promise);
-        const steps = isInput ? [] : this.#before.get(promise);
-        if (!steps || reached.size > MAX_INPUTS) return undefined;
-        if (isInput) found.marks.push(indexes.get(promise)!);
-        for (const step of steps) reached.add(step.promise);
-        found.isSure &&= !steps.some(({ isByHand }) => isByHand);
-      }
-      return found.marks.length > 0 ? { ...found, marks: found.marks.sort() } : undefined;
-    });
+  /** The marks that `starts` wait for, if they wait for nothing else. `indexes` has the number of each mark. */
+  inputsOf(starts: Tagged[], indexes: Map<Tagged, number>): Inputs | undefined {
+    const found: Inputs = { marks: [], isSure: true };
+    const reached = new Set(starts);
+    for (const promise of reached) {
+      const isInput = indexes.has(promise) && !starts.includes(promise);
+      const steps = isInput ? [] : this.#before.get(promise);
+      if (!steps || reached.size > MAX_INPUTS) return undefined;
+      if (isInput) found.marks.push(indexes.get(promise)!);
+      for (const step of steps) reached.add(step.promise);
+      found.isSure &&= !steps.some(({ isByHand }) => isByHand);
+    }
+    return found.marks.length > 0 ? { ...found, marks: found.marks.sort() } : undefined;
   }
 
   /** The function that returned `promise`, and its callers and callees as far as each awaits the next and nothing else. */
@@ -256,7 +256,7 @@ export function linksOf(innermost: Chain): Link[] {
   return links;
 }
 
-function addTo<K, V>(lists: Map<K, V[]>, key: K, item: V): void {
+export function addTo<K, V>(lists: Map<K, V[]>, key: K, item: V): void {
   const list = lists.get(key);
   if (list) list.push(item);
   else lists.set(key, [item]);

@@ -1,37 +1,48 @@
-/** Proves that only stuck functions, and the library that lent it, can reach a guard. Then nothing else can release it. */
+/** Finds who has a guard. If only stuck functions, and the library that lent it, can reach it, nothing else can release it. */
 import { isOwnFile } from '../../core/call-site.js';
-import { packageOf } from '../../core/stack.js';
+import { isLibraryFile, packageOf } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Referrers } from '../../memory/referrers.js';
+import type { GuardAnswer, GuardAnswers, Inputs } from '../own-process.js';
 import { hasOwn, isFunction, isObject, itemsOf, peek, peekNumber, peekPrivate, peekString, valuesOf } from '../peek.js';
 import { poolsIn } from '../pools.js';
-import type { Awaits } from './awaits.js';
+import { addTo, type Awaits } from './awaits.js';
+import { Holdings } from './marks.js';
 import { addressOf, type BytesView, CLAIM, IDENTITY, QUESTION } from './view.js';
 
-/** `reading` is the object on the heap that has the `GuardQuestion`s. Gives the ids of those that are proved. */
-export function sealedGuards(
+export type InputsOf = (promises: Tagged[]) => Inputs | undefined;
+
+/** `reading` is the object on the heap that has the `GuardQuestion`s. */
+export function answerAboutGuards(
   view: BytesView,
   awaits: Awaits,
   referrers: Referrers,
   reading: object | undefined,
-): string[] {
-  const questions = itemsOf(peek(reading, 'guards'));
-  if (questions.length === 0) return [];
+  inputsOf: InputsOf,
+): GuardAnswers {
+  const questions = itemsOf(peek(reading, 'guards')).filter(isObject);
+  if (questions.length === 0) return {};
   const { functions, promises } = view.heap;
-  const readings = new Set(view.filter((each) => hasOwn(each, QUESTION)).map(addressOf));
   // A read holds what it asks about.
   const isOurs = (object: Tagged): boolean =>
-    readings.has(object) ||
+    peek(view.valueOf(object), QUESTION) !== undefined ||
     (promises.isGenerator(object) && isOwnFile(functions.codeOf(promises.functionOf(object))?.script.name ?? ''));
   const guards = new Map(
     view.filter(() => true).map((each) => [peekPrivate(each, IDENTITY) ?? peekPrivate(each, CLAIM), each]),
   );
   const pools = poolsIn(view).map(({ subject }) => subject);
+  const isOpen = questions.some((question) => !hasOwn(question, 'holders'));
+  const having = isOpen ? resultsOfFunctionsWith(view, awaits, new Set(guards.values())) : undefined;
+  const answers: GuardAnswers = {};
   const asked = questions.flatMap((question) => {
     const guard = guards.get(peekNumber(question, 'identity') ?? peek(question, 'claim') ?? NaN);
     if (!guard) return [];
     const holders = itemsOf(peek(question, 'holders')).filter(isObject);
-    const stuck = new Set([...holders.map(addressOf), ...functionsOf(view, awaits, holders)]);
+    const found = hasOwn(question, 'holders') ? undefined : (having!.get(guard) ?? []);
+    const answer: GuardAnswer = (answers[peekString(question, 'id')!] = { inputs: found && inputsOf(found) });
+    if (found?.length && !answer.inputs) return [];
+    const inLine = (found ?? resultsWith(view, holders)).flatMap((promise) => awaits.functionsInLineWith(promise));
+    const stuck = new Set([...holders.map(addressOf), ...inLine]);
     // A connection is also wherever its own `release` is.
     const methods = isFunction(guard)
       ? []
@@ -41,7 +52,8 @@ export function sealedGuards(
     const targets = [guard, ...methods].map(addressOf);
     const isLibrarys = isFunction(guard) || peekPrivate(guard, CLAIM) ? () => false : lenderOf(view, guard, pools);
     const search = {
-      id: peekString(question, 'id')!,
+      answer,
+      mayBeLost: found?.length === 0,
       targets,
       isHeld: false,
       isKeeper(object: Tagged): boolean {
@@ -52,16 +64,29 @@ export function sealedGuards(
     return search;
   });
   const sealed = referrers.areSealed(asked);
-  // A program that throws its guard away may mean to call the lock's own `release()`.
-  return asked.filter(({ isHeld }, index) => isHeld && sealed[index]).map(({ id }) => id);
+  for (const [index, { answer, isHeld, mayBeLost }] of asked.entries()) {
+    // A program that throws a lock's guard away may mean to call the lock's own `release()`.
+    if (sealed[index] && (isHeld || mayBeLost)) answer.reach = isHeld ? 'stuck functions' : 'nobody';
+  }
+  return answers;
 }
 
-/** The suspended functions that have one of `records` on their promise, and those that can only go on when they do. */
-function functionsOf(view: BytesView, awaits: Awaits, records: object[]): Tagged[] {
+/** The promises of the suspended functions that have one of `records` on them. */
+function resultsWith(view: BytesView, records: object[]): Tagged[] {
   const results = view.thread.asyncFunctions.flatMap((each) => view.heap.promises.resultOf(each) ?? []);
-  const isHolders = (promise: Tagged): boolean =>
-    records.includes(peekPrivate(view.valueOf(promise), '#record') as object);
-  return results.filter(isHolders).flatMap((promise) => awaits.functionsInLineWith(promise));
+  return results.filter((promise) => records.includes(peekPrivate(view.valueOf(promise), '#record') as object));
+}
+
+/** For each of `guards`, the promises of the user's suspended functions that have it, directly or in a field. */
+function resultsOfFunctionsWith(view: BytesView, { steps }: Awaits, guards: Set<unknown>): Map<unknown, Tagged[]> {
+  const results = new Map<unknown, Tagged[]>();
+  const holdings = new Holdings(view, guards);
+  for (const { waiter, at, next } of steps) {
+    const frame = at && view.linkAt(at).frame;
+    if (!frame || isLibraryFile(frame.file)) continue;
+    for (const guard of holdings.in(view.heap.promises.valuesOf(waiter!))) addTo(results, guard, next!);
+  }
+  return results;
 }
 
 /** The pool, the parts of the connection, and the functions of their packages. A wrapper is not among them: the user may hold it. */

@@ -18,13 +18,14 @@ export class Marks {
   readonly #view: BytesView;
   readonly #awaits: Awaits;
   readonly #indexes: Map<object, number>;
-  readonly #found = new Map<Tagged, number[]>();
+  readonly #holdings: Holdings;
 
   /** `indexes` has the number of each marked object. */
   constructor(view: BytesView, awaits: Awaits, indexes: Map<object, number>) {
     this.#view = view;
     this.#awaits = awaits;
     this.#indexes = indexes;
+    this.#holdings = new Holdings(view, indexes);
   }
 
   /** The marked objects that are a promise of these chains, or that their functions hold, directly or in a field. */
@@ -35,7 +36,7 @@ export class Marks {
       const functions = [step.waiter ?? [], this.#awaits.functionsAbove([step.next ?? 0], FUNCTIONS_PER_LEAF)].flat();
       const state = hashOf(functions.map((each) => this.#variablesOf(each)).join());
       const held = this.#indexes.size > 0 ? this.#heldBy(functions, step) : [];
-      const marks = new Set([...below, ...held].flatMap((value) => (value ? this.#marksIn(value) : [])));
+      const marks = this.#holdings.in([...below, ...held]).map((mark) => this.#indexes.get(mark)!);
       for (const mark of marks) states.set(mark, ((states.get(mark) ?? 0) + state) | 0);
       all = (all + state) | 0;
     }
@@ -62,16 +63,6 @@ export class Marks {
     ];
   }
 
-  #marksIn(address: Tagged): number[] {
-    let marks = this.#found.get(address);
-    if (!marks) {
-      const value = this.#view.valueOf(address);
-      marks = [value, ...fieldsOf(value)].flatMap((each) => this.#indexes.get(each as object) ?? []);
-      this.#found.set(address, marks);
-    }
-    return marks;
-  }
-
   /** Addresses change as objects are moved, so this is the counters, ids and rows that a function of the user's has at hand. */
   #variablesOf(waiter: Tagged): unknown[] {
     const view = this.#view;
@@ -85,6 +76,32 @@ export class Marks {
       return position ?? (classNameOf(value) === 'Object' ? fieldsOf(value) : [value]);
     });
     return values.filter((value) => !view.isObject(value));
+  }
+}
+
+/** Tells which of some objects are among a function's values, or in a field of one. */
+export class Holdings {
+  readonly #found = new Map<Tagged, object[]>();
+
+  constructor(
+    readonly view: BytesView,
+    readonly wanted: { has(object: object): boolean },
+  ) {}
+
+  in(addresses: Tagged[]): object[] {
+    return [...new Set(addresses.flatMap((address) => (address ? this.#inOne(address) : [])))];
+  }
+
+  #inOne(address: Tagged): object[] {
+    if (!this.#found.has(address)) {
+      const value = this.view.valueOf(address);
+      const near = [value, ...fieldsOf(value)] as object[];
+      this.#found.set(
+        address,
+        near.filter((each) => this.wanted.has(each)),
+      );
+    }
+    return this.#found.get(address)!;
   }
 }
 

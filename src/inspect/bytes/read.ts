@@ -25,7 +25,7 @@ import { describeThread, progressIn } from '../thread.js';
 import { pendingTimers } from '../timers.js';
 import { Awaits, stepsIn } from './awaits.js';
 import { Environment, type Surroundings } from './environment.js';
-import { sealedGuards } from './guards.js';
+import { answerAboutGuards, type InputsOf } from './guards.js';
 import { addressOf, BytesView, COMMON_MARKS, MARKS } from './view.js';
 import { waitsIn } from './waits.js';
 
@@ -183,7 +183,8 @@ function lookInto(view: BytesView, id: number, kernel: KernelThread | undefined)
     if (waiter ?? handler) marks.set(waiter ?? promise, promise || turnMark);
   for (const [subject, mark] of progressIn(view)) marks.set(addressOf(subject), mark);
   const isIdle = kernel?.call === 'poll' && kernel.pollFd === pollFd;
-  const collections = heap.pages.watch(view.thread.address, [...marks.keys()]);
+  const promises = steps.flatMap(({ waiter, promise, next }) => (waiter ? [promise, next!] : []));
+  const collections = heap.pages.watch(view.thread.address, [...marks.keys(), ...promises]);
   return { id, view, steps, leads, marks, collections, kernel, turnMark: isIdle ? undefined : turnMark };
 }
 
@@ -206,6 +207,8 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
     const description = describeThread(view, look.leads);
     for (const [fact, subject] of description.subjects) fact.hasMoved = hasMoved(addressOf(subject));
     const asked = itemsOf(peek(view.question(question), 'marks'));
+    const addresses = asked.map((mark) => addressOf(mark as object));
+    const inputsOf = agreedInputs(addresses, awaits, () => new Awaits(view, before?.steps ?? []));
     const referrers = new Referrers(view.heap, SEARCH_PASSES);
     const waits = waitsIn(view, awaits, description, {
       marks: new Map(asked.map((mark, index) => [mark as object, index])),
@@ -223,11 +226,11 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
       closes,
       pools,
       markCount: asked.length,
-      inputs: asked.length > 0 && before ? agreedInputs(asked, awaits, new Awaits(view, before.steps)) : [],
-      sealedGuards:
+      inputs: addresses.map((mark) => inputsOf([mark])),
+      guards:
         thread.blockedMs === undefined
-          ? sealedGuards(view, awaits, new Referrers(view.heap, PROOF_PASSES), view.question(question))
-          : [],
+          ? answerAboutGuards(view, awaits, new Referrers(view.heap, PROOF_PASSES), view.question(question), inputsOf)
+          : {},
       unseen: view.heap.isCut ? [CUT] : [],
     };
   });
@@ -251,16 +254,20 @@ function threadFactOf({ id, view, kernel, turnMark }: Look, before: Look | undef
   return { ...fact, blockedMs: Math.round(gapMs), stack, api };
 }
 
-function agreedInputs(asked: unknown[], awaits: Awaits, earlier: Awaits): ReadFacts['inputs'] {
-  const marks = asked.map((mark) => addressOf(mark as object));
-  const before = earlier.inputsAmong(marks);
-  return awaits.inputsAmong(marks).map((found, at) => (isDeepStrictEqual(found, before[at]) ? found : undefined));
+/** Gives what promises wait for among `marks`, if both looks say the same. */
+function agreedInputs(marks: Tagged[], awaits: Awaits, earlier: () => Awaits): InputsOf {
+  const indexes = new Map(marks.map((mark, index) => [mark, index]));
+  let before: Awaits | undefined;
+  return (starts) => {
+    const found = awaits.inputsOf(starts, indexes);
+    return found && isDeepStrictEqual(found, (before ??= earlier()).inputsOf(starts, indexes)) ? found : undefined;
+  };
 }
 
 /** What was not found may only have moved. */
 function withoutProofs(facts: Facts): ReadFacts {
   const waits = facts.waits?.map((wait) => (wait.on?.isDropped ? { ...wait, on: undefined } : wait));
-  return { ...facts, waits, sealedGuards: [], inputs: [], unseen: [UNSTEADY] };
+  return { ...facts, waits, guards: {}, inputs: [], unseen: [UNSTEADY] };
 }
 
 /** A hundred thousand equal timers would be slow to pass to another thread. */

@@ -22,6 +22,8 @@ export interface ClaimFacts {
   /** The node of the promise that its job returned. */
   job?: number;
   guard?: GuardFacts;
+  /** Its guard was not followed, and a read of memory has found that only the library can reach it. */
+  isLost?: boolean;
   /** What its adapter says that it is doing. */
   busy?: string;
   unread?: 'body' | 'cursor';

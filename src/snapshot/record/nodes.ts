@@ -24,7 +24,7 @@ export const MAX_HOLDS = 600;
 const MAX_INPUTS = 2000;
 const MAX_NODES = 20_000;
 const MAX_INNER = 16;
-const BY_HAND = 'The job waits through a `new Promise`, which any code may resolve.';
+const BY_HAND = 'The holder waits through a `new Promise`, which any code may resolve.';
 
 export function promiseNode(graph: GraphBuilder, record: PromiseRecord): NodeId {
   const code = codeNode(graph, record);
@@ -105,6 +105,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
   const { progress, stream, waitsFor = awaits?.claims, canEnd, ...doing } = activityOf(claim);
   const inner = waitingInside(claim);
   const isUnobserved = !guard && claim.form === 'guard';
+  const isHeldByGuard = !job && (guard ? guard.holders.length > 0 : awaits !== undefined && claim.form !== 'job');
   return {
     type: 'hold',
     resource: resourceNode(graph, resource),
@@ -114,13 +115,14 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
     by: [],
     claimId: idOf(claim),
     ...(progress !== undefined && { id: idOf(claim), progress }),
-    byGuard: guard?.holders.length && !job ? { id: idOf(claim), canAnyoneRelease: canAnyoneRelease(claim) } : undefined,
+    byGuard: isHeldByGuard ? { id: idOf(claim), canAnyoneRelease: canAnyoneRelease(claim) } : undefined,
     claim: {
       ...doing,
       stream: stream && streamsOf(graph, codeNode).addBody(stream),
       job: job && promiseNode(graph, job),
       guard: guard?.holders.length ? guardFacts(graph, guard, codeNode) : undefined,
       waitsFor: waitsFor?.map((each) => ('state' in each ? claimNode(graph, each as Claim) : graph.actorFor(each))),
+      isLost: awaits?.claims.length === 0 || undefined,
       canEnd: claim.holdCanEnd || canEnd,
       doubt: claim.doubt ?? (awaits?.isSure === false ? BY_HAND : undefined),
       inner: inner.map((request) => innerRequest(claim, request, claimNode(graph, request))),
@@ -134,7 +136,7 @@ function describeHold(graph: GraphBuilder, claim: Claim): HoldNode {
 function canAnyoneRelease({ resource, guard }: Claim): boolean {
   const { releasedOnlyByGuard, kind } = resource.options;
   const isLock = kind !== 'semaphore' && stateOf(resource).capacity === 1;
-  return guard!.identity === 0 || resource.releasedBy.guardless || !(releasedOnlyByGuard || isLock);
+  return guard?.identity === 0 || resource.releasedBy.guardless || !(releasedOnlyByGuard || isLock);
 }
 
 function waitsInFunctionOf(graph: GraphBuilder, hold: Claim): NodeId[] {
