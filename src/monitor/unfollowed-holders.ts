@@ -41,7 +41,7 @@ export function unfollowedStalls(cutoff: number): { id: string; size: number; gr
   });
 }
 
-/** Adds the promises of the claims to `marks`. Gives the guards to ask about, and what notes on each holder what the read has found. */
+/** Adds the promises and callbacks of the claims to `marks`. Gives the guards to ask about, and what notes on each holder what the read has found. */
 export function markUnfollowed(marks: Marks): { questions: GuardQuestion[]; note(found: ReadFacts): void } {
   const resources = take(hooks.rests > 0 ? contended : [], MAX_RESOURCES);
   const holders = resources.flatMap((resource) => take(resource.holders, MAX_HOLDS));
@@ -51,8 +51,8 @@ export function markUnfollowed(marks: Marks): { questions: GuardQuestion[]; note
   const guards = unfollowed.filter(({ form }) => form !== 'job');
   const waiters = (): Claim[] => resources.flatMap((each) => take(each.waiters, MAX_MARKS / resources.length));
   const claims = jobs.length + guards.length > 0 ? [...holders, ...waiters()] : [];
-  const askers = new Map<object | undefined, Claim>(claims.map((claim) => [claim.givenPromise, claim]));
-  for (const [promise, claim] of askers) if (promise) marks.push([promise, idOf(claim)]);
+  const askers = new Map<object | undefined, Claim>(claims.map((claim) => [claim.given, claim]));
+  for (const [given, claim] of askers) if (given) marks.push([given, idOf(claim)]);
   const indexes = jobs.map((job) => marks.push([job.lead!, idOf(job)]) - 1);
   const noteInputs = (holder: Claim, inputs: Inputs | undefined): void => {
     const claims = inputs?.marks.map((mark) => askers.get(marks[mark]![0]));
@@ -67,8 +67,9 @@ export function markUnfollowed(marks: Marks): { questions: GuardQuestion[]; note
         noteInputs(job, askers.has(job.lead) ? { marks: [indexes[at]!], isSure: true } : inputs?.[indexes[at]!]);
       for (const guard of guards) {
         const answer = answers?.[idOf(guard)];
-        // A library that calls back may release it unasked.
-        const isLost = answer?.reach === 'nobody' && guard.form === 'guard';
+        // A library that runs the user's work may release it when that ends.
+        const isLost =
+          answer?.reach === 'nobody' && (guard.form === 'guard' || guard.resource.options.releasedOnlyByGuard);
         if (answer) noteInputs(guard, isLost ? { marks: [], isSure: true } : answer.inputs);
       }
     },

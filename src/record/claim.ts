@@ -58,7 +58,7 @@ export class ClaimRecord implements Claim {
   #job: PromiseRecord | undefined = undefined;
   #guard: Guard | undefined = undefined;
   /** The program's own objects, for when the hook does not follow them. */
-  #given: Kept<Promise<unknown>> | undefined = undefined;
+  #given: Kept<object> | undefined = undefined;
   #lead: Kept<object> | undefined = undefined;
   #awaits: Claim['awaits'] = undefined;
   /** A read of memory has found its promise pending, so if that is collected it has hung, and not given up. */
@@ -107,7 +107,7 @@ export class ClaimRecord implements Claim {
     for (const claim of [this, ...(found?.claims ?? [])]) (claim as ClaimRecord).#wasSeenWaiting = true;
   }
 
-  get givenPromise(): Promise<unknown> | undefined {
+  get given(): object | undefined {
     return objectIn(this.#given);
   }
 
@@ -117,8 +117,8 @@ export class ClaimRecord implements Claim {
 
   hasGivenUp(looksInside = true): boolean {
     if (!this.#given || this.promise || (this.state === 'held' && this.form !== 'job')) return false;
-    const promise = objectIn(this.#given);
-    return promise ? looksInside && stateOf(promise) !== 'pending' : !this.#wasSeenWaiting;
+    const { given } = this;
+    return given ? looksInside && types.isPromise(given) && stateOf(given) !== 'pending' : !this.#wasSeenWaiting;
   }
 
   weaken(): boolean {
@@ -146,7 +146,8 @@ export class ClaimRecord implements Claim {
     return promise;
   }
 
-  promisedByCaller(): void {
+  promisedByCaller(callback?: object): void {
+    if (!(hooks.on && hooks.isLasting) && this.state !== 'ended') this.#given ??= callback;
     const record = hooks.on && this.state !== 'ended' ? promiseBeingMade() : undefined;
     if (!record || record.kind === 'function') return;
     if (this.form !== 'guard') return needs((this.wrapper = record), this);

@@ -271,8 +271,8 @@ export interface Claim extends TrackedClaim, Link<Claim> {
   readonly wrapper: PromiseRecord | undefined;
   /** The same of the promise that the job returned. */
   readonly job: PromiseRecord | undefined;
-  /** The promise itself, unless the hook was sure to follow it. */
-  readonly givenPromise: Promise<unknown> | undefined;
+  /** The caller's promise itself, or else its callback, unless the hook was sure to follow it. */
+  readonly given: object | undefined;
   /** The same of what leads a read of memory to the holder: the promise that the job returned, or the guard. */
   readonly lead: object | undefined;
   /** The hook has not rested since it was asked for. */

@@ -75,8 +75,8 @@ export interface TrackedClaim {
   doubt: string | undefined;
   /** Names the promise that the caller is given, and returns it. If it settles before a grant, the caller gave up. */
   promised<P>(promise: P): P;
-  /** For a call with a callback: the `new Promise` that the caller is making, if any, waits for this request. */
-  promisedByCaller(): void;
+  /** For a call with a `callback`: the `new Promise` that the caller is making, if any, waits for this request. */
+  promisedByCaller(callback?: object): void;
   /** For a `guard`: call it before the promise resolves, with whatever the caller releases it by. */
   granted(guard?: unknown): void;
   /** The running code has the guard without any promise, as after a `tryAcquire` or with a cursor. */

@@ -33,6 +33,7 @@ describe.runIf(process.platform === 'linux')('in a busy service', () => {
     }));
 
   test.for([
+    ['pg with callbacks', 'queries its own pool', 'each of its holders is waiting for room'],
     ['knex', 'queries its own pool', 'each of its holders is waiting for room'],
     ['sequelize', 'begins another transaction', 'each of its holders is waiting for room'],
     ['sequelize', 'waits for its own lock', 'An open transaction awaits a query'],

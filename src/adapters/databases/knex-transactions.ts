@@ -51,7 +51,7 @@ export function transaction(call: Call<Client>): ((started: object) => object) |
   const loan = config?.connection ? undefined : askForConnection(call, call.self, { form, site });
   if (form === 'callback') call.args[0] = asWork(container, loan?.claim);
   else if (loan) {
-    loan.claim.promisedByCaller();
+    loan.claim.promisedByCaller(container);
     loan.isPromised = true;
     call.args[0] = intercepted(container, ({ args: [trx] }) => loan.claim.granted(trx));
   }

@@ -82,6 +82,6 @@ export function withHoldings(callback: AnyFunction): AnyFunction {
 export function followCallback({ args }: Call<unknown>, claim: TrackedClaim): void {
   const last = args.length - 1;
   if (typeof args[last] !== 'function') return;
-  claim.promisedByCaller();
+  claim.promisedByCaller(args[last]);
   args[last] = withHoldings(args[last]);
 }

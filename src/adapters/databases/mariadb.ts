@@ -10,7 +10,7 @@ import {
   type Interceptor,
   type ResourceOptions,
   trackResource,
-  watchPromises,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { isFirstPatch } from '../intercept.js';
@@ -108,10 +108,10 @@ function getConnection(call: Call<Pool>): void {
   const { self: pool, args } = call;
   const request = requests.take() ?? { form: 'callback' };
   const { form } = request;
-  if (form === 'callback') watchPromises();
+  if (form === 'callback') watchWhileQuiet();
   // The pool always has a timeout, and does not remember whether the user chose it.
   const loan = (request.loan = askForLoan(call, trackResource(pool, POOL), { form, waitCanEnd: true }));
-  if (form !== 'guard') loan.claim.promisedByCaller();
+  if (form !== 'guard') loan.claim.promisedByCaller(args.at(-1));
   args[args.length - 1] = lendingCallback(loan, args.at(-1), 'ER_GET_CONNECTION_TIMEOUT');
   call.asLibrary();
 }

@@ -5,7 +5,7 @@ import {
   type ResourceOptions,
   setParts,
   trackResource,
-  watchPromises,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
@@ -76,9 +76,9 @@ function getConnection(call: Call<Pool>): void {
   let loan = querying.take();
   if (!loan) {
     // The callback may be async, or resolve a promise with the connection.
-    watchPromises();
+    watchWhileQuiet();
     loan = askForLoan(call, trackResource(pool, POOL), { form: 'callback' });
-    loan.claim.promisedByCaller();
+    loan.claim.promisedByCaller(args[0]);
     call.asLibrary();
   }
   args[0] = lendingCallback(loan, args[0]);

@@ -6,7 +6,7 @@ import {
   promisedToCaller,
   type ResourceOptions,
   trackResource,
-  watchPromises,
+  watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
@@ -92,8 +92,8 @@ function connect(call: Call<Pool>): After {
   const loan = querying.take() ?? ask(call, hasCallback ? 'callback' : 'guard');
   if (loan.form === 'callback') {
     // The callback may be async, or resolve a promise with the client.
-    watchPromises();
-    loan.claim.promisedByCaller();
+    watchWhileQuiet();
+    loan.claim.promisedByCaller(args[0]);
   }
   if (hasCallback) args[0] = lendingCallback(loan, args[0]);
   else connecting.during(call, loan);

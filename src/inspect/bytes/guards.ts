@@ -77,16 +77,20 @@ function resultsWith(view: BytesView, records: object[]): Tagged[] {
   return results.filter((promise) => records.includes(peekPrivate(view.valueOf(promise), '#record') as object));
 }
 
-/** For each of `guards`, the promises of the user's suspended functions that have it, directly or in a field. */
+/**
+ * For each of `guards`, the promises of the user's suspended functions that have it, directly or in a field. If there are
+ * none, those of a library's, such as the one that runs a transaction.
+ */
 function resultsOfFunctionsWith(view: BytesView, { steps }: Awaits, guards: Set<unknown>): Map<unknown, Tagged[]> {
-  const results = new Map<unknown, Tagged[]>();
+  const [users, libraries] = [new Map<unknown, Tagged[]>(), new Map<unknown, Tagged[]>()];
   const holdings = new Holdings(view, guards);
   for (const { waiter, at, next } of steps) {
     const frame = at && view.linkAt(at).frame;
-    if (!frame || isLibraryFile(frame.file)) continue;
-    for (const guard of holdings.in(view.heap.promises.valuesOf(waiter!))) addTo(results, guard, next!);
+    if (!frame || isOwnFile(frame.file)) continue;
+    for (const guard of holdings.in(view.heap.promises.valuesOf(waiter!)))
+      addTo(isLibraryFile(frame.file) ? libraries : users, guard, next!);
   }
-  return results;
+  return new Map([...libraries, ...users]);
 }
 
 /** The pool, the parts of the connection, and the functions of their packages. A wrapper is not among them: the user may hold it. */

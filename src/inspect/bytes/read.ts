@@ -18,9 +18,10 @@ import { stackOf } from '../../memory/stack.js';
 import { UNREADABLE, unreadable } from '../../memory/symbols.js';
 import type { Fact, Facts, ThreadFact } from '../../snapshot/facts.js';
 import { waitOf } from '../frames.js';
+import { resolversOf } from '../functions.js';
 import { Leads } from '../leads.js';
 import type { ReadFacts, Reading } from '../own-process.js';
-import { itemsOf, peek, withView } from '../peek.js';
+import { isFunction, itemsOf, peek, withView } from '../peek.js';
 import { describeThread, progressIn } from '../thread.js';
 import { pendingTimers } from '../timers.js';
 import { Awaits, stepsIn } from './awaits.js';
@@ -208,7 +209,7 @@ function factsOf(look: Look, before: Look | undefined, gapMs: number, question: 
     for (const [fact, subject] of description.subjects) fact.hasMoved = hasMoved(addressOf(subject));
     const asked = itemsOf(peek(view.question(question), 'marks'));
     const addresses = asked.map((mark) => addressOf(mark as object));
-    const inputsOf = agreedInputs(addresses, awaits, () => new Awaits(view, before?.steps ?? []));
+    const inputsOf = agreedInputs(view, asked as object[], awaits, () => new Awaits(view, before?.steps ?? []));
     const referrers = new Referrers(view.heap, SEARCH_PASSES);
     const waits = waitsIn(view, awaits, description, {
       marks: new Map(asked.map((mark, index) => [mark as object, index])),
@@ -255,12 +256,16 @@ function threadFactOf({ id, view, kernel, turnMark }: Look, before: Look | undef
 }
 
 /** Gives what promises wait for among `marks`, if both looks say the same. */
-function agreedInputs(marks: Tagged[], awaits: Awaits, earlier: () => Awaits): InputsOf {
-  const indexes = new Map(marks.map((mark, index) => [mark, index]));
+function agreedInputs(view: BytesView, marks: object[], awaits: Awaits, earlier: () => Awaits): InputsOf {
+  const indexes = new Map(marks.map((mark, index) => [addressOf(mark), index]));
+  // A callback stands for the promises that it may settle, as may any other code.
+  for (const [index, mark] of marks.entries())
+    for (const resolver of isFunction(mark) ? resolversOf(mark, 1) : []) indexes.set(view.promiseOf(resolver)!, index);
   let before: Awaits | undefined;
   return (starts) => {
     const found = awaits.inputsOf(starts, indexes);
-    return found && isDeepStrictEqual(found, (before ??= earlier()).inputsOf(starts, indexes)) ? found : undefined;
+    if (!found || !isDeepStrictEqual(found, (before ??= earlier()).inputsOf(starts, indexes))) return undefined;
+    return { ...found, isSure: found.isSure && !found.marks.some((index) => isFunction(marks[index])) };
   };
 }
 

@@ -33,7 +33,7 @@ export function markHolders(marks: Marks): void {
     if (client && claim) marks.push([client, idOf(claim)]);
   }
   for (const claim of take(contended, MAX_JOBS).flatMap(({ holders }) => take(holders, MAX_HOLDERS))) {
-    const promise = claim.form === 'job' && (claim.lead ?? claim.givenPromise);
+    const promise = claim.form === 'job' && (claim.lead ?? claim.given);
     if (promise) marks.push([promise, idOf(claim)]);
   }
 }

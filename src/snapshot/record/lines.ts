@@ -1,4 +1,5 @@
 /** The user's line for a request, which its own stack may lack. */
+import { types } from 'node:util';
 import { type CallSite, framesOf, isLibraryFile, siteOf, type Stack } from '../../core/call-site.js';
 import { rawAwaitStacksOf } from '../../inspect/await-stack.js';
 import { awaitStackOf } from '../../record/await-graph.js';
@@ -31,9 +32,9 @@ export function askForAwaitStacks(claims: Claim[]): void {
   const lacking = claims.filter(
     (claim) => (claim.discardedAt || !isUsers(framesOf(claim.site))) && !fromEngine.has(claim),
   );
-  const asked = lacking.flatMap((claim) => (claim.givenPromise && !claim.promise ? claim : []));
+  const asked = lacking.flatMap((claim) => (types.isPromise(claim.given) && !claim.promise ? claim : []));
   if (asked.length === 0) return;
-  rawAwaitStacksOf(asked.map(({ givenPromise }) => givenPromise!)).then(
+  rawAwaitStacksOf(asked.map(({ given }) => given as Promise<unknown>)).then(
     (stacks) => stacks.forEach((stack, at) => fromEngine.set(asked[at]!, siteOf(stack))),
     () => {},
   );
