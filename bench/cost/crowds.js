@@ -10,11 +10,15 @@ const UNDISTURBED = { execArgv: ['--expose-gc'], env: { FUTURELOCK_THRESHOLD: '1
 
 export async function* waiters({ rounds }) {
   yield [`${TITLE} waiters`, 'Unwatched', '`light`', '`resources`', '`all`'];
+  for (const place of ['a service', 'a script']) yield* waitersIn(place, rounds);
+}
+
+async function* waitersIn(place, rounds) {
   const modes = ['unwatched', 'light', 'resources', 'all'];
   const runs = modes.map(() => []);
   for (let run = 0; run < RUNS * rounds; run++) {
     for (const [at, mode] of modes.entries()) {
-      runs[at].push(await resultOf('queue-up', { mode, args: [COUNT], ...UNDISTURBED }));
+      runs[at].push(await resultOf('queue-up', { mode, args: [COUNT, place], ...UNDISTURBED }));
     }
   }
   for (const [title, key, unit] of [
@@ -23,7 +27,7 @@ export async function* waiters({ rounds }) {
     ['CPU to queue them', 'cpuMs', 'ms'],
   ]) {
     const [base, ...watched] = runs.map((results) => median(results.map((result) => result[key])));
-    yield [title, `${base.toFixed(0)} ${unit}`, ...watched.map((value) => `${(value / base).toFixed(2)}×`)];
+    yield [`${title}, in ${place}`, `${base.toFixed(0)} ${unit}`, ...watched.map((value) => `${(value / base).toFixed(2)}×`)];
   }
 }
 

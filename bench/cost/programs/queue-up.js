@@ -1,6 +1,15 @@
 // Queues many async functions behind one job, and measures what that adds to the process.
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import PQueue from 'p-queue';
 import { cpuMs, liveBytes } from '../../support/measure.js';
+
+if (process.argv[3] === 'a service') {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  connect(server.address().port, '127.0.0.1');
+  await once(server, 'connection');
+}
 
 const MEGABYTE = 2 ** 20;
 const queue = new PQueue({ concurrency: 1 });
