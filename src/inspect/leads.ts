@@ -1,13 +1,13 @@
 /** What may end a wait: the timers, listeners, calls of `fetch` and pools that hold the function that would resolve it. */
-import type { Awaited, EventFact } from '../snapshot/facts.js';
-import { activeHandles, isStreamSocket, serversOf } from './active.js';
-import { type Fetch, fetchesIn } from './fetches.js';
+import type { Awaited, EventFact, HandleFact } from '../snapshot/facts.js';
 import { Locator, resolversOf } from './functions.js';
-import { handleFactOf, isChild, pipeFactOf } from './handles.js';
+import { exitOfChild, handleFactOf, isChild, pendingTimers, pipeFactOf } from './handles.js';
 import {
   classNameOf,
   hasOwn,
   isFunction,
+  isObject,
+  itemsOf,
   keysOf,
   listenersOf,
   peek,
@@ -19,9 +19,8 @@ import {
 } from './peek.js';
 import type { Pool } from './pools.js';
 import { ProgramText } from './program-text.js';
-import { handleOf } from './sockets.js';
+import { activeHandles, endpointOf, handleOf, isStreamSocket, serversOf, socketFact } from './sockets.js';
 import { hasUnreadData, troubleNear } from './streams.js';
-import { pendingTimers } from './timers.js';
 import { type Found, sampleOf } from './view.js';
 
 /** A promise or its resolver, and how to say who holds it. */
@@ -53,6 +52,9 @@ const WAITERS_PER_POOL = 100;
 /** A pool wraps the callback that resolves a promise in others, for its time-out and for `query`. */
 const CALLBACK_DEPTH = 3;
 
+/** The field of the plain object in which the Fetch standard keeps a call's state. */
+export const MARK_OF_A_FETCH = 'processResponse';
+
 export class Leads {
   readonly found: Lead[] = [];
   readonly #locator = new Locator();
@@ -62,12 +64,13 @@ export class Leads {
   #closures = 0;
   #found: Found | undefined;
   #children: object[] = [];
+  #unanswered: Map<string, HandleFact> | undefined;
 
   addAll(found: Found | undefined, pools: readonly Pool[]): this {
     this.#found = found;
     this.#children = found?.filter(isChild) ?? [];
     for (const pool of pools) this.#addPool(pool);
-    for (const call of found ? fetchesIn(found, this.#locator) : []) this.#addFetch(call);
+    for (const call of found?.filter((object) => isFunction(peek(object, MARK_OF_A_FETCH))) ?? []) this.#addFetch(call);
     for (const timer of pendingTimers()) this.addTimer(timer);
     const handles = activeHandles();
     const emitters = [
@@ -113,9 +116,14 @@ export class Leads {
     if (fact) this.#add(targets, TIMER, (on) => addOnce((on.handles ??= []), fact, ({ timeoutMs }) => timeoutMs));
   }
 
-  #addFetch({ onResponse, peer, socket }: Fetch): void {
-    const targets = this.#targetsIn(onResponse, `fetch ${peer}`, 1);
-    const handle = targets.length > 0 ? socket() : undefined;
+  /** The promise of a `fetch` is made long before its socket, so only the heap ties the two. */
+  #addFetch(call: object): void {
+    const peer = peerOf(itemsOf(peek(call, 'request', 'urlList')).at(-1));
+    // Its callback for the response closes over the promise that `fetch` returned.
+    const targets = this.#targetsIn(peek(call, MARK_OF_A_FETCH), `fetch ${peer}`, 1);
+    if (targets.length === 0) return;
+    this.#unanswered ??= unansweredSockets(this.#locator);
+    const handle = this.#unanswered.get(`${peekString(call, 'request', 'method')} ${peer}`);
     this.#add(targets, `fetch ${handle?.address}`, (on) => {
       on.api = 'fetch';
       if (handle) addOnce((on.handles ??= []), handle, ({ kind }) => kind);
@@ -168,9 +176,34 @@ function addOnce<T>(list: T[], item: T, keyOf: (item: T) => unknown): void {
 }
 
 function fateOf(emitter: object): Pick<EventFact, 'state' | 'exit' | 'hasUnreadData'> {
-  const exit =
-    peekString(emitter, 'spawnfile') && (peekNumber(emitter, 'exitCode') ?? peekString(emitter, 'signalCode'));
+  const exit = exitOfChild(emitter);
   if (exit !== undefined) return { state: 'exited', exit };
   if (isStreamSocket(emitter) && !handleOf(emitter)) return { state: 'closed' };
   return hasUnreadData(emitter) ? { hasUnreadData: true } : {};
+}
+
+/** The sockets that have yet to bring a response, by method and peer. */
+function unansweredSockets(locator: Locator): Map<string, HandleFact> {
+  const sockets = new Map<string, HandleFact>();
+  for (const handle of activeHandles().filter(isStreamSocket)) {
+    const fact = socketFact(handle, locator);
+    const { method, phase = 'reading-body' } = fact.socket?.exchange ?? {};
+    const { address, port } = endpointOf(handle, 'getpeername');
+    if (phase !== 'reading-body') sockets.set(`${method} ${peekString(handle, '_host') ?? address}:${port}`, fact);
+  }
+  return sockets;
+}
+
+/** `host:port`. */
+function peerOf(url: unknown): string | undefined {
+  if (!isObject(url)) return undefined;
+  try {
+    const [hostname, port, protocol] = (['hostname', 'port', 'protocol'] as const).map((key) =>
+      view().callGetter(url, key),
+    );
+    return `${String(hostname).replace(/^\[|]$/g, '')}:${port || (protocol === 'https:' ? 443 : 80)}`;
+  } catch {
+    // It is not one of Node's URLs.
+    return undefined;
+  }
 }

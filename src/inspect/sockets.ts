@@ -1,8 +1,20 @@
+/** The sockets that are open in this thread: where each leads, and what it carries. */
 import { HIDDEN } from '../core/built-names.js';
 import type { Endpoint } from '../memory/kernel.js';
 import type { Exchange, HandleFact, SocketFact } from '../snapshot/facts.js';
 import type { Locator } from './functions.js';
-import { isObject, itemsOf, listenersOf, peek, peekNumber, peekObject, peekString, peekSymbol, view } from './peek.js';
+import {
+  isKindOf,
+  isObject,
+  itemsOf,
+  listenersOf,
+  peek,
+  peekNumber,
+  peekObject,
+  peekString,
+  peekSymbol,
+  view,
+} from './peek.js';
 import type { NativeHandle } from './view.js';
 
 export function handleOf(owner: object): NativeHandle | undefined {
@@ -21,6 +33,11 @@ export function addressOf({ address, port }: Endpoint): string | undefined {
   const host = address.replace(/^::ffff:(?=\d+\.)/, '');
   if (port === undefined) return host;
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+/** Where a server listens. One that is closing no longer knows, but a `socket` that it has accepted does. */
+export function localAddressOf(server: object, socket = server): string | undefined {
+  return peekString(server, '_pipeName') ?? addressOf(endpointOf(socket, 'getsockname'));
 }
 
 /** The server that accepted this socket, if one did. */
@@ -74,6 +91,15 @@ export function methodOf(method: unknown): string | undefined {
     : HIDDEN;
 }
 
+/** The value of a header in a message's `rawHeaders`. `name` is in lower case. */
+export function headerOf(rawHeaders: unknown, name: string): string | undefined {
+  const items = itemsOf(rawHeaders);
+  const at = items.findIndex(
+    (item, index) => index % 2 === 0 && typeof item === 'string' && item.toLowerCase() === name,
+  );
+  return at < 0 ? undefined : peekString(rawHeaders, at + 1);
+}
+
 function outboundState(socket: object, exchange: Exchange | undefined): SocketFact['state'] {
   if (peek(socket, 'connecting') === true) return 'connecting';
   const hasAgent = listenersOf(socket, 'free').length > 0 || peekSymbol(socket, 'client') !== undefined;
@@ -85,14 +111,14 @@ function httpExchange(request: object, bytesRead: number): Exchange {
   const response = peekObject(request, 'res');
   if (!response) return { method, phase: peek(request, 'finished') === true ? 'awaiting-headers' : 'sending' };
   if (peek(response, 'complete') === true) return { method, phase: 'unread' };
-  const headers = itemsOf(peek(response, 'rawHeaders')).filter((item) => typeof item === 'string');
-  const lengthAt = headers.findIndex((name, at) => at % 2 === 0 && name.toLowerCase() === 'content-length');
-  if (lengthAt < 0) return { method, phase: 'reading-body' };
+  const headers = peek(response, 'rawHeaders');
+  const announced = headerOf(headers, 'content-length');
+  if (announced === undefined) return { method, phase: 'reading-body' };
   // Node does not count a body's bytes. On a new socket they are those that followed the head.
-  const lines = [`HTTP/1.1 200 ${peekString(response, 'statusMessage')}`, ...headers, ''];
-  const headBytes = lines.reduce((sum, text) => sum + text.length + 2, 0);
+  const lines = [`HTTP/1.1 200 ${peekString(response, 'statusMessage')}`, ...itemsOf(headers), ''];
+  const headBytes = lines.reduce<number>((sum, text) => sum + (typeof text === 'string' ? text.length + 2 : 0), 0);
   const bytesReceived = peek(request, 'reusedSocket') ? undefined : Math.max(0, bytesRead - headBytes);
-  return { method, phase: 'reading-body', bytesReceived, bytesAnnounced: Number(headers[lengthAt + 1]) };
+  return { method, phase: 'reading-body', bytesReceived, bytesAnnounced: Number(announced) };
 }
 
 /** For `fetch`, which is undici inside Node, and for the package. */
@@ -112,4 +138,28 @@ function undiciExchange(socket: object): Exchange | undefined {
     bytesReceived: peekNumber(parser, 'bytesRead'),
     bytesAnnounced: Number(announced) > 0 ? Number(announced) : undefined,
   };
+}
+
+/**
+ * The sockets, servers, children and watchers that are open and have not been unref'd. A TLS socket stands in for the plain
+ * one under it, where its server lists it or it is among `known`.
+ */
+export function activeHandles(known: readonly object[] = []): object[] {
+  const handles = view().handles().filter(isObject);
+  const listed = [...serversOf(handles)].flatMap((server) => [
+    ...view().connectionsOf(server, 'all'),
+    ...itemsOf(peekSymbol(server, 'sessions')).map((session) => peekSymbol(session, 'socket')),
+  ]);
+  const wrappers = new Map([...listed, ...known].filter(isObject).map((socket) => [peek(socket, '_parent'), socket]));
+  return [...new Set(handles.map((handle) => wrappers.get(handle) ?? handle))];
+}
+
+/** The servers that have accepted any of `handles`. One that is closing is no longer a handle itself. */
+export function serversOf(handles: readonly object[]): Set<object> {
+  return new Set(handles.flatMap((handle) => serverOf(handle) ?? []));
+}
+
+/** A `net.Socket`. A UDP socket's class has the same name. */
+export function isStreamSocket(subject: object): boolean {
+  return peek(subject, 'connecting') !== undefined && isKindOf(subject, 'Socket');
 }

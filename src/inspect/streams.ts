@@ -1,7 +1,6 @@
 /** The state of streams, whether they are Node's, readable-stream's or streamx's. */
 import { failureOf } from '../core/failure.js';
 import type { NearFact } from '../snapshot/facts.js';
-import { isStreamSocket } from './active.js';
 import { variablesOf } from './functions.js';
 import {
   classNameOf,
@@ -17,6 +16,7 @@ import {
   valuesOf,
   view,
 } from './peek.js';
+import { isStreamSocket } from './sockets.js';
 import type { Found } from './view.js';
 
 const MAX_NEAR = 40;

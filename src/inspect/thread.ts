@@ -1,17 +1,22 @@
 /** The facts about a thread that need no record, and no await graph: its handles, requests and pools. */
 import type { CloseFact, Fact, Facts, RequestFact } from '../snapshot/facts.js';
-import { activeHandles, isStreamSocket } from './active.js';
-import { closeFactOf, closingServers } from './connections.js';
 import { Locator, resolversOf } from './functions.js';
-import { inspectHandles, isChild, keepersOfTheLoop } from './handles.js';
+import { isChild, keeperFactOf, keepersOfTheLoop, nextImmediate, pipeFactOf } from './handles.js';
 import { Leads } from './leads.js';
 import { listenersOf, peekNumber, peekObject, peekSymbol } from './peek.js';
 import { poolsIn } from './pools.js';
 import { ProgramText } from './program-text.js';
-import { type OpenResponse, openResponses, requestFactOf, segmentOf } from './requests.js';
-import { expressMiddlewareOf, expressRouteOf, wrappedRouteOf } from './routes.js';
-import { handleOf } from './sockets.js';
-import { nextImmediate } from './timers.js';
+import {
+  closeFactOf,
+  closingServers,
+  expressMiddlewareOf,
+  expressRouteOf,
+  type OpenResponse,
+  openResponses,
+  requestFactOf,
+  wrappedRouteOf,
+} from './requests.js';
+import { activeHandles, handleOf, isStreamSocket } from './sockets.js';
 import type { Found } from './view.js';
 
 export interface Description {
@@ -33,17 +38,25 @@ export function describeThread(found: Found | undefined, leads = new Leads()): D
   const pools = found ? poolsIn(found) : [];
   const subjects: Description['subjects'] = new Map();
   const describe = requestDescriber(found, locator);
-  const open = openResponses(active).map((each) => [describe(each), each.response] as const);
-  for (const [fact, response] of open) subjects.set(fact, response);
+  const about = <F extends Fact>(subject: object, fact: F): F => {
+    subjects.set(fact, subject);
+    return fact;
+  };
+  const requests = openResponses(active).map((open) => about(open.response, describe(open)));
   const closes = new Map(
     closingServers(active).map((server) => [
       closeFactOf(server, describe, active, locator),
       listenersOf(server, 'close').flatMap((each) => resolversOf(each)),
     ]),
   );
+  // With a locator of their own, so that a crowd of requests cannot use up their look-ups.
+  const [ofHandles, children] = [new Locator(), known.filter(isChild)];
+  const handles = keepersOfTheLoop(known).map((subject) =>
+    about(subject, pipeFactOf(subject, children) ?? keeperFactOf(subject, ofHandles)),
+  );
   const facts = {
-    handles: [...inspectHandles((subject, fact) => subjects.set(fact, subject), known), ...nextImmediate(locator)],
-    requests: open.map(([fact]) => fact),
+    handles: [...handles, ...nextImmediate(locator)],
+    requests,
     closes: [...closes.keys()],
     pools: pools.map(({ fact }) => fact),
   };
@@ -80,11 +93,6 @@ function requestDescriber(found: Found | undefined, locator: Locator): (open: Op
     const isInExpress = peekObject(request, 'next') && lookups++ < MAX_MIDDLEWARE_LOOKUPS;
     const route =
       routes.get(request) ?? (isInExpress ? expressMiddlewareOf(request) : undefined) ?? expressRouteOf(request);
-    const fact = requestFactOf(open, locator, route);
-    const pattern = route?.pattern;
-    fact.route = pattern
-      ? text.pattern(pattern, fact.stack)
-      : text.path(segmentOf(request) ?? '', fact.stack) || 'stream';
-    return fact;
+    return requestFactOf(open, route, locator, text);
   };
 }

@@ -19,8 +19,8 @@ export interface NativeHandle {
   hasRef?(): boolean;
 }
 
-/** The getters of Node's own classes that are needed: four of a stream's state, and three of a URL. */
-export type NodeGetter = 'flowing' | 'ending' | 'ended' | 'destroyed' | 'hostname' | 'port' | 'protocol';
+/** The getters of Node's own classes that are needed: three of a stream's state, and three of a URL. */
+export type NodeGetter = 'flowing' | 'ended' | 'destroyed' | 'hostname' | 'port' | 'protocol';
 
 export interface View {
   /** Whether looking into a closure takes so long that only a sample of them can be. */

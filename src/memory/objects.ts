@@ -13,7 +13,7 @@ type Place = { offset: number } | { index: number } | { value: Tagged };
 type Properties<T> = Map<string, T>;
 
 export const SYMBOL = '\0';
-export const NO_TYPE = -1;
+const NO_TYPE = -1;
 export const WORD = 8;
 /** After the map, and the length of whatever has one. */
 export const ARRAY_START = 16;

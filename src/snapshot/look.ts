@@ -1,4 +1,4 @@
-import type { Locator } from '../inspect/index.js';
+import type { Locator } from '../inspect/functions.js';
 import { idOf } from './record/ids.js';
 
 /** What earlier looks have seen. `diagnose/ages.ts` keeps it. */

@@ -3,16 +3,17 @@ import { now } from '../core/clock.js';
 import { openEntries } from '../core/entries.js';
 import { contained } from '../core/faults.js';
 import { numeral } from '../core/numeral.js';
-import { activeHandles } from '../inspect/active.js';
-import { Locator, withSharedMirror } from '../inspect/index.js';
+import { Locator } from '../inspect/functions.js';
+import { withSharedMirror } from '../inspect/mirror.js';
+import { activeHandles } from '../inspect/sockets.js';
 import { queriesInFlight } from '../record/databases/pending.js';
 import { gaps } from '../record/late-awaits.js';
 import type { Fact, Facts } from './facts.js';
-import { handleFacts, noteActivity } from './record/handles.js';
-import { Inbound } from './record/requests.js';
-import { jobFacts } from './record/jobs.js';
 import { type EarlierLooks, Look, type Marks } from './look.js';
+import { handleFacts, noteActivity } from './record/handles.js';
+import { jobFacts } from './record/jobs.js';
 import { mishapFacts } from './record/mishaps.js';
+import { Inbound } from './record/requests.js';
 import { lateFacts, taskFacts, waitFacts } from './record/waits.js';
 
 export interface FactsOptions {

@@ -6,18 +6,17 @@ import type { Code, Script } from '../../memory/functions.js';
 import type { Heap, ThreadHeap } from '../../memory/heap.js';
 import { type Objects, SYMBOL, type Tagged } from '../../memory/objects.js';
 import type { Suspension } from '../../memory/promises.js';
-import { activeHandles } from '../active.js';
-import { MARK_OF_A_FETCH } from '../fetches.js';
 import { apiOf, frameAt, type Link } from '../frames.js';
-import { hasOwn, itemsOf, peek, peekPrivate, peekNumber, peekObject, peekString, peekSymbol } from '../peek.js';
+import { MARK_OF_A_FETCH } from '../leads.js';
+import { hasOwn, itemsOf, peek, peekNumber, peekObject, peekPrivate, peekString, peekSymbol } from '../peek.js';
 import { MARKS_OF_POOLS } from '../pools.js';
-import { MARKS_OF_WRAPPERS } from '../routes.js';
-import { serverOf } from '../sockets.js';
+import { MARKS_OF_WRAPPERS } from '../requests.js';
+import { activeHandles, serverOf } from '../sockets.js';
 import type { AnyFunction, Found, NativeHandle, NodeGetter, View } from '../view.js';
 import type { Environment } from './environment.js';
 
 /** An object of the process. There is one of these for each address, so they compare as objects do. */
-export class Ref {
+class Ref {
   properties: ReturnType<Objects['propertiesOf']> | undefined;
   /** What it is or resolves. Newer V8s take the promise out of a resolver that is called, which may be during the look. */
   promise: Tagged | undefined;
@@ -43,7 +42,7 @@ export const MARKS = [
 /** Every stream is an emitter, and a busy service has made millions. */
 export const COMMON_MARKS = ['_events', IMMEDIATE];
 
-const STREAM_FLAGS = { flowing: 'kFlowing', ending: 'kEnding', ended: 'kEnded', destroyed: 'kDestroyed' };
+const STREAM_FLAGS = { flowing: 'kFlowing', ended: 'kEnded', destroyed: 'kDestroyed' };
 const MAX_FUNCTION_TEXT = 1 << 14;
 const MAX_PROTOTYPES = 64;
 const MAX_HOSTS = 50;

@@ -8,7 +8,7 @@ import { type Lead, TIMER } from '../leads.js';
 import { troubleNear } from '../streams.js';
 import type { Description } from '../thread.js';
 import { sampleOf } from '../view.js';
-import { type Awaits, type Chain, type Leaf, linksOf } from './awaits.js';
+import { addTo, type Awaits, type Chain, type Leaf, linksOf } from './awaits.js';
 import { findHolders, type Search } from './holders.js';
 import { Imports } from './imports.js';
 import { Marks } from './marks.js';
@@ -90,10 +90,7 @@ class LeadsByPromise {
   catchUp(): void {
     for (; this.#indexed < this.#all.length; this.#indexed++) {
       const lead = this.#all[this.#indexed]!;
-      const promise = this.#view.promiseOf(lead.target);
-      const known = this.#byPromise.get(promise);
-      if (known) known.push(lead);
-      else this.#byPromise.set(promise, [lead]);
+      addTo(this.#byPromise, this.#view.promiseOf(lead.target), lead);
     }
   }
 

@@ -2,20 +2,15 @@
 import { readFileSync } from 'node:fs';
 import type { Debugger } from 'node:inspector';
 import { createRequire } from 'node:module';
-import { performance } from 'node:perf_hooks';
-import timers from 'node:timers';
 import { URL } from 'node:url';
 import { types } from 'node:util';
 import { type StackFrame, toPath } from '../../core/stack.js';
+import { clearTimeout, elapsed, setTimeout } from '../../core/timers.js';
 import { frameAt } from '../frames.js';
 import { type Mirror, withMirror } from '../mirror.js';
 import type { AnyFunction, View } from '../view.js';
 
 type Internals = Partial<Record<'_getActiveHandles' | '_getActiveRequests', () => unknown[]>>;
-
-// Kept from before a test runner's fake timers.
-const { clearTimeout, setTimeout } = timers;
-const elapsed = performance.now.bind(performance);
 
 const scriptUrls = new Map<string, string>();
 const locations = new WeakMap<object, StackFrame | undefined>();
@@ -127,7 +122,7 @@ function variablesOf(fn: AnyFunction): { get(name: string): unknown } {
 /** Node lists its timers nowhere in public, but every timer's methods close over the lists. */
 function findTimers(): { lists: object; origin: number } {
   const timer = setTimeout(() => {}, 1);
-  const origin = performance.timeOrigin + elapsed() - Number(own(timer, '_idleStart')?.value ?? 0);
+  const origin = elapsed() - Number(own(timer, '_idleStart')?.value ?? 0);
   clearTimeout(timer);
   return { lists: variablesOf(timer.refresh).get('timerListMap') ?? {}, origin };
 }

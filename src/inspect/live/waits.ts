@@ -1,8 +1,7 @@
 /** Finds the waits of this thread with the inspector's walk, for where its memory cannot be read. */
-import { performance } from 'node:perf_hooks';
-import timers from 'node:timers';
 import { types } from 'node:util';
 import { type Stack, usersFrames } from '../../core/stack.js';
+import { elapsed, setImmediate, setTimeout } from '../../core/timers.js';
 import type { Facts, WaitFact } from '../../snapshot/facts.js';
 import { awaitStacksOf, rawAwaitStacksOf } from '../await-stack.js';
 import type { Lead } from '../leads.js';
@@ -21,11 +20,8 @@ export interface LookOptions {
 /** The program runs between batches, which take about 20 ms each. */
 const BATCH = 500;
 
-// Kept from before a test runner's fake timers.
-const { setImmediate, setTimeout } = timers;
-
 export async function inspectThread({ heap: policy, againAfterMs }: LookOptions): Promise<Facts> {
-  const takenAt = Math.round(performance.timeOrigin + performance.now());
+  const takenAt = Math.round(elapsed());
   const { heap, unseen } = walkHeap(policy);
   const { facts, subjects, leads, closes } = withSharedMirror(() => describeThread(heap));
   const before = againAfterMs === undefined ? undefined : progressIn(heap);

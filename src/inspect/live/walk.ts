@@ -1,6 +1,6 @@
 /** The inspector's walk of the heap, and the guard that says whether this process can afford one. */
 import { types } from 'node:util';
-import { MARK_OF_A_FETCH } from '../fetches.js';
+import { MARK_OF_A_FETCH } from '../leads.js';
 import { type Mirror, withMirror } from '../mirror.js';
 import { MARKS_OF_POOLS } from '../pools.js';
 import { type Found, sampleOf } from '../view.js';

@@ -1,16 +1,15 @@
 /** Copies what is known of the promise at the bottom of an await stack. */
 import { isPrograms, type Place, programFrames, type Stack } from '../../core/call-site.js';
-import { isStreamSocket } from '../../inspect/active.js';
 import { isWorker } from '../../inspect/handles.js';
 import { classNameOf, peekObject } from '../../inspect/peek.js';
-import { handleOf } from '../../inspect/sockets.js';
+import type { ProgramText } from '../../inspect/program-text.js';
+import { handleOf, isStreamSocket } from '../../inspect/sockets.js';
 import { hasUnreadData, troubleNear } from '../../inspect/streams.js';
 import { isAttached } from '../../record/listeners.js';
 import type { Listened, PromiseRecord } from '../../record/records.js';
-import type { ProgramText } from '../../inspect/program-text.js';
 import type { Awaited, EventFact } from '../facts.js';
-import { exitOf, startedFacts } from './handles.js';
 import type { Look } from '../look.js';
+import { exitOf, startedFacts } from './handles.js';
 
 /** What settles a promise that waits for no other. Nothing for a function that is about to run, or whose `await` was missed. */
 export function settlerOf({ kind, credit, waitsOn, detail }: PromiseRecord): Awaited['kind'] | undefined {

@@ -2,28 +2,28 @@
 import { getEventListeners } from 'node:events';
 import { MessagePort } from 'node:worker_threads';
 import { isLibraryFile, programFrames } from '../../core/call-site.js';
-import { handleFactOf, keepersOfTheLoop, Locator } from '../../inspect/index.js';
-import { activeOperations, isOperation } from '../../inspect/operations.js';
+import { Locator } from '../../inspect/functions.js';
 import {
-  classNameOf,
-  isKindOf,
-  itemsOf,
-  peek,
-  peekNumber,
-  peekObject,
-  peekString,
-  peekSymbol,
-} from '../../inspect/peek.js';
-import { isWorker, pipeOf } from '../../inspect/handles.js';
+  activeOperations,
+  exitOfChild,
+  handleFactOf,
+  isOperation,
+  isRefed,
+  isWorker,
+  keeperFactOf,
+  keepersOfTheLoop,
+  nextImmediate,
+  pipeOf,
+} from '../../inspect/handles.js';
+import { classNameOf, isKindOf, itemsOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
 import { handleOf, serverOf } from '../../inspect/sockets.js';
-import { isRefed, nextImmediate } from '../../inspect/timers.js';
 import { bodyBytes, carried, unlistedHandles, watchedPaths } from '../../record/handles.js';
 import { origins } from '../../record/origins.js';
 import type { Made, Origin } from '../../record/records.js';
 import { recentImmediate } from '../../record/timers.js';
-import { idOf } from './ids.js';
 import type { HandleFact } from '../facts.js';
 import type { Look } from '../look.js';
+import { idOf } from './ids.js';
 
 const BRIEF_MS = 100;
 
@@ -115,8 +115,7 @@ function startedFact(started: object | undefined, origin: Origin, look: Look): H
 /** For a child or a worker that has exited: with its code or its signal, if that is known. */
 export function exitOf(subject: object): { exit?: number | string } | undefined {
   if (peekSymbol(subject, 'kPublicPort') === null) return {};
-  const exit =
-    peekString(subject, 'spawnfile') && (peekNumber(subject, 'exitCode') ?? peekString(subject, 'signalCode'));
+  const exit = exitOfChild(subject);
   return exit === undefined ? undefined : { exit };
 }
 
@@ -135,14 +134,8 @@ function describe(subject: object, look: Look): HandleFact {
   // A socket that is kept alive has the line of the request that it carries now.
   const request = origins.get(peekObject(subject, '_httpMessage') ?? {});
   const origin = request ?? carried.get(subject) ?? origins.get(subject);
-  const fact = handleFactOf(
-    subject,
-    programFrames(origin?.site).some(({ file }) => !isLibraryFile(file)) ? NO_LOOKUPS : look.locator,
-  ) ?? {
-    kind: 'other',
-    stack: [],
-    name: classNameOf(subject),
-  };
+  const hasUsersLine = programFrames(origin?.site).some(({ file }) => !isLibraryFile(file));
+  const fact = keeperFactOf(subject, hasUsersLine ? NO_LOOKUPS : look.locator);
   const { socket } = fact;
   if (socket && socket.state !== 'inbound') {
     const since = activeAt(subject, look);

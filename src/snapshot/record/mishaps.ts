@@ -2,18 +2,17 @@
 import type { Worker } from 'node:worker_threads';
 import { isLibraryFile, programFrames } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
-import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { Locator } from '../../inspect/functions.js';
 import { handleFactOf, isWorker } from '../../inspect/handles.js';
 import { listenersOf, peek } from '../../inspect/peek.js';
-import { addressOf, endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
+import { activeHandles, addressOf, endpointOf, handleOf, isStreamSocket, serverOf } from '../../inspect/sockets.js';
 import { nearFactOf, troubleNear } from '../../inspect/streams.js';
 import { unlistedHandles } from '../../record/handles.js';
 import { type Mishap, MISHAP_MS, mishaps, readLastWords } from '../../record/mishaps.js';
 import { origins } from '../../record/origins.js';
 import { piped } from '../../record/streams/notes.js';
-import { streamStateOf } from './awaited.js';
 import type { Facts, MishapFact, NearFact, WaitFact } from '../facts.js';
+import { streamStateOf } from './awaited.js';
 
 export interface Workers {
   ended: MishapFact[];

@@ -1,17 +1,22 @@
 /** Copies the requests that this thread's servers have open, and the `close()` calls that wait for them. */
 import { isLibraryFile, type Stack, type StackFrame } from '../../core/call-site.js';
-import { activeHandles, isStreamSocket } from '../../inspect/active.js';
-import { closeFactOf } from '../../inspect/connections.js';
-import { hasBegun, type OpenResponse, openResponses, requestFactOf, segmentOf } from '../../inspect/index.js';
-import { itemsOf, peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
-import { expressRouteOf } from '../../inspect/routes.js';
-import { endpointOf, handleOf, serverOf } from '../../inspect/sockets.js';
+import { peek, peekNumber, peekObject, peekString, peekSymbol } from '../../inspect/peek.js';
+import { ProgramText } from '../../inspect/program-text.js';
+import {
+  closeFactOf,
+  expressRouteOf,
+  hasBegun,
+  type OpenResponse,
+  openResponses,
+  requestFactOf,
+  segmentOf,
+} from '../../inspect/requests.js';
+import { activeHandles, endpointOf, handleOf, headerOf, isStreamSocket, serverOf } from '../../inspect/sockets.js';
 import type { Endpoint } from '../../memory/kernel.js';
 import { closes, lastEntered } from '../../record/inbound.js';
-import { ProgramText } from '../../inspect/program-text.js';
 import type { CloseFact, RequestFact } from '../facts.js';
-import { originFact } from './handles.js';
 import type { Look } from '../look.js';
+import { originFact } from './handles.js';
 
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-/;
 
@@ -113,17 +118,12 @@ export class Inbound {
     const step = lastEntered(open.request);
     const express = expressRouteOf(open.request);
     const route = step
-      ? { pattern: step.route ?? express?.pattern, handlers: [step.handler], entered: step.role }
+      ? { pattern: step.route ?? express?.pattern, handlers: [step.handler], entered: step.role, addedAt: step.addedAt }
       : express;
     const since = this.#sinceOf(open);
-    const fact = requestFactOf(open, this.#look.locator, route);
-    const handledAt = [...fact.stack, ...(step?.addedAt ?? [])];
-    const pattern = patternOf(open.request);
+    const fact = requestFactOf(open, route, this.#look.locator, this.#text);
     return {
       ...fact,
-      route: pattern
-        ? this.#text.pattern(pattern, handledAt)
-        : this.#text.path(segmentOf(open.request) ?? '', handledAt) || fact.route,
       stack: withUsersLine(fact.stack, step?.addedAt?.[0]),
       since: since < this.#look.takenAt ? since : undefined,
       traceId: step?.traceId ?? traceIdOf(open.request),
@@ -173,9 +173,6 @@ function withUsersLine(handler: Stack, addedAt: StackFrame | undefined): Stack {
 }
 
 function traceIdOf(request: object): string | undefined {
-  const headers = itemsOf(peek(request, 'rawHeaders') ?? peekSymbol(request, 'rawHeaders'));
-  const at = headers.findIndex(
-    (name, index) => index % 2 === 0 && typeof name === 'string' && name.toLowerCase() === 'traceparent',
-  );
-  return at < 0 ? undefined : TRACEPARENT.exec(peekString(headers, at + 1) ?? '')?.[1];
+  const headers = peek(request, 'rawHeaders') ?? peekSymbol(request, 'rawHeaders');
+  return TRACEPARENT.exec(headerOf(headers, 'traceparent') ?? '')?.[1];
 }

@@ -1,17 +1,17 @@
 /** Reads await stacks off the await graph, in time that grows with the number of waits. */
 import { isLibraryFile, type StackFrame } from '../../core/call-site.js';
 import { now } from '../../core/clock.js';
-import { awaitStacksOf } from '../../inspect/index.js';
+import { awaitStacksOf } from '../../inspect/await-stack.js';
 import { ProgramText } from '../../inspect/program-text.js';
 import { targetOf } from '../../record/await-graph.js';
 import { openSteps } from '../../record/hooks.js';
 import { lateWaits, takeUnlocated } from '../../record/late-awaits.js';
 import type { PromiseRecord, Rounds, Wait } from '../../record/records.js';
 import { type ParkedFuture, parkedFutures } from '../executor/parked.js';
-import { actorIdOf, knownActorIdOf } from './ids.js';
-import { awaitedOf, madeAt, settlerOf } from './awaited.js';
 import type { Awaited, WaitFact } from '../facts.js';
 import type { Look } from '../look.js';
+import { awaitedOf, madeAt, settlerOf } from './awaited.js';
+import { actorIdOf, knownActorIdOf } from './ids.js';
 
 /** A longer chain is a queue of promises, whose middle says nothing. */
 const MAX_HOPS = 100;

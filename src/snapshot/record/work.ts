@@ -7,9 +7,10 @@ import { unlessGone } from '../../core/gone.js';
 import { linkOf, readProc } from '../../core/proc.js';
 import { signalListeners } from '../../core/process-handles.js';
 import { isAtLeast } from '../../core/version.js';
-import { activeHandles, isStreamSocket } from '../../inspect/active.js';
 import { isWorker } from '../../inspect/handles.js';
-import { isKindOf, peek, peekObject, peekSymbol } from '../../inspect/peek.js';
+import { isKindOf, peek, peekObject, peekSymbol, view } from '../../inspect/peek.js';
+import { activeHandles, handleOf, isStreamSocket } from '../../inspect/sockets.js';
+import type { NativeHandle } from '../../inspect/view.js';
 import { atomicWaits, subscribers, unlistedHandles } from '../../record/handles.js';
 import { origins } from '../../record/origins.js';
 import type { Origin } from '../../record/records.js';
@@ -18,11 +19,6 @@ import { watching } from '../../record/watching.js';
 import type { GraphBuilder } from '../builder.js';
 import type { WorkFact } from './facts.js';
 import { idOf } from './ids.js';
-
-interface Native {
-  bytesRead?: number;
-  hasRef?(): boolean;
-}
 
 const MAX_OF_A_KIND = 2000;
 const timersOfGraph = new WeakMap<GraphBuilder, Set<Origin | undefined>>();
@@ -36,7 +32,7 @@ export function isTimerPending(graph: GraphBuilder, timer: Origin): boolean {
 
 export function workUnderWay({ takenAt, drained, cutoff }: GraphBuilder): WorkFact[] {
   const active = process.getActiveResourcesInfo();
-  const hasRequests = (process as { _getActiveRequests?(): unknown[] })._getActiveRequests?.().length;
+  const hasRequests = view().requests().length;
   const isBusy = hasRequests || active.includes('Immediate');
   const handles = activeHandles();
   // A look for overdue waits is made by a timer or a message of ours, so something is keeping the event loop alive.
@@ -111,9 +107,9 @@ function handle(subject: object): WorkFact[] {
 function unlistedHandle(subject: object): WorkFact[] {
   const opened = origins.get(subject);
   if (!opened) return [];
-  const kind = kindOf(subject);
-  const native = (kind === 'worker' ? peekSymbol(subject, 'kHandle') : nativeOf(subject)) as Native | null | undefined;
-  return native && (opened.countsUnrefd || native.hasRef?.() !== false) ? [{ kind, ...originOf(opened) }] : [];
+  const native = nativeOf(subject);
+  const isCounted = native && (opened.countsUnrefd || native.hasRef?.() !== false);
+  return isCounted ? [{ kind: kindOf(subject), ...originOf(opened) }] : [];
 }
 
 function isStandardStream(subject: object): boolean {
@@ -125,10 +121,9 @@ function kindOf(subject: object): WorkFact['kind'] {
   return isKindOf(subject, 'ChildProcess') ? 'child' : isWorker(subject) ? 'worker' : 'io';
 }
 
-/** A socket's `_handle` is a getter, and a UDP socket keeps it with its state. */
-function nativeOf(subject: object): Native | undefined {
-  const ofUdp = peek(peekSymbol(subject, 'state symbol'), 'handle');
-  return (peek(subject, '_handle') ?? peekSymbol(subject, 'kHandle') ?? ofUdp) as Native | undefined;
+/** A UDP socket keeps its handle with its state. */
+function nativeOf(subject: object): NativeHandle | undefined {
+  return handleOf(subject) ?? peekObject(peekSymbol(subject, 'state symbol'), 'handle');
 }
 
 function originOf({ since, entry, isCausedByUser }: Origin): Pick<WorkFact, 'since' | 'tests' | 'isOfSetUp'> {
