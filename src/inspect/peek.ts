@@ -80,8 +80,10 @@ export function keysOf(target: unknown): (string | symbol)[] {
 }
 
 /** The values of an object's own data properties. */
-export function valuesOf(target: unknown): unknown[] {
-  return keysOf(target).map((key) => peek(target, key));
+export function valuesOf(target: unknown, most?: number): unknown[] {
+  return keysOf(target)
+    .slice(0, most)
+    .map((key) => peek(target, key));
 }
 
 export function classNameOf(target: unknown): string | undefined {

@@ -44,11 +44,11 @@ export function isPiped(stream: object): boolean {
  * the stream of an entry where no field leads, so one that has stopped taking data may be put down to any of `found`.
  */
 export function troubleNear(roots: readonly object[], found?: Found): NearFact | undefined {
-  const inFields = roots.flatMap((root) => valuesOf(root).slice(0, MAX_FIELDS)).filter(isStream);
+  const inFields = roots.flatMap((root) => valuesOf(root, MAX_FIELDS)).filter(isStream);
   // Any part of a program may refer to a connection.
   const near = new Set([...roots, ...inFields.filter((stream) => !isStreamSocket(stream))]);
   for (const stream of near) {
-    const parts = destinationsOf(stream).flatMap((each) => [each, ...valuesOf(each).slice(0, MAX_FIELDS)]);
+    const parts = destinationsOf(stream).flatMap((each) => [each, ...valuesOf(each, MAX_FIELDS)]);
     for (const next of [...parts, ...sourcesOf(stream)].filter(isStream)) if (near.size < MAX_NEAR) near.add(next);
   }
   const facts = [...near].flatMap((each) => nearFactOf(each, roots.includes(each)) ?? []);

@@ -1,20 +1,7 @@
 import type { GraphNode, NodeId } from './graph.js';
 
-/** One side of the recording, the executor or native promises, as the snapshot sees it. */
-export interface Source {
-  /**
-   * Describes each resource with a wait older than `graph.cutoff`, its holds and all that they reach. It yields only
-   * with the graph flushed, so every cycle is seen at one instant. What was stuck before a yield is stuck after it.
-   */
-  describeCore(graph: GraphBuilder): Iterable<void>;
-  /**
-   * Adds the waits that nothing in the core reached, equal ones folded. There may be a million, so it yields after
-   * each, and the program may run, and change its queues, at any yield.
-   */
-  describeCrowd(graph: GraphBuilder): Iterable<void>;
-  /** The actor node for `subject`, if it is one of this side's: a promise, or one of the executor's frames. */
-  actorFor(graph: GraphBuilder, subject: object): NodeId | undefined;
-}
+/** The actor node for a promise or for one of the executor's frames, if it is known. */
+type FindActor = (graph: GraphBuilder, subject: object) => NodeId | undefined;
 
 /** Collects nodes without recursion, so that a chain of any length fits the stack. */
 export class GraphBuilder {
@@ -25,17 +12,17 @@ export class GraphBuilder {
   slice = 0;
   readonly #ids = new Map<string, Map<object, NodeId>>();
   readonly #undescribed: [NodeId, () => GraphNode][] = [];
-  readonly #sources: readonly Source[];
+  readonly #findActor: FindActor;
   #size = 0;
 
   constructor(
-    sources: readonly Source[],
+    findActor: FindActor,
     readonly takenAt: number,
     /** Waits that began after this need no examining. */
     readonly cutoff: number,
     readonly drained: boolean,
   ) {
-    this.#sources = sources;
+    this.#findActor = findActor;
   }
 
   get size(): number {
@@ -66,10 +53,8 @@ export class GraphBuilder {
 
   /** The actor for a promise or for one of the executor's frames, whichever side knows it. */
   actorFor(subject: object): NodeId {
-    for (const source of this.#sources) {
-      const id = source.actorFor(this, subject);
-      if (id !== undefined) return id;
-    }
+    const id = this.#findActor(this, subject);
+    if (id !== undefined) return id;
     return this.node('unknown', subject, () => ({
       type: 'actor',
       role: 'promise',

@@ -5,12 +5,11 @@ import { tracing } from '../core/tracing.js';
 import { uncoveredLibraries } from '../core/uncovered.js';
 import { GraphBuilder } from './builder.js';
 import { describeSessions } from './databases/index.js';
-import { executorSource } from './executor/index.js';
-import type { Snapshot } from './graph.js';
+import { describeExecutorCore, describeExecutorCrowd, executorActorFor } from './executor/index.js';
+import type { NodeId, Snapshot } from './graph.js';
 import { sealedGuards } from './guard-questions.js';
 import type { WorkFact } from './record/facts.js';
-import { mainModuleNodes, recordSource } from './record/index.js';
-import { backlogs } from './record/queues.js';
+import { backlogs, describeCore, describeCrowd, mainModuleNodes, promiseActorFor } from './record/index.js';
 import { workUnderWay } from './record/work.js';
 import { describeStreams } from './streams/index.js';
 
@@ -22,7 +21,6 @@ export interface SnapshotOptions {
   entry?: Entry;
 }
 
-const SOURCES = [executorSource, recordSource];
 const SLICE_MS = 10;
 
 /** Works on a snapshot until it is whole, or until `mustPause` says so. The program may run between two calls. */
@@ -54,7 +52,7 @@ export function takeSnapshotInSlices(
 
 export function startSnapshot({ olderThan, drained = false, entry }: SnapshotOptions): Slicer {
   const takenAt = now();
-  const graph = new GraphBuilder(SOURCES, takenAt, drained ? Infinity : takenAt - olderThan, drained);
+  const graph = new GraphBuilder(findActor, takenAt, drained ? Infinity : takenAt - olderThan, drained);
   const steps = describe(graph, olderThan === 0, entry);
   let earlyWork: WorkFact[] | undefined;
   return (mustPause) => {
@@ -69,9 +67,21 @@ export function startSnapshot({ olderThan, drained = false, entry }: SnapshotOpt
   };
 }
 
+function findActor(graph: GraphBuilder, subject: object): NodeId | undefined {
+  return executorActorFor(graph, subject) ?? promiseActorFor(graph, subject);
+}
+
+/**
+ * First the core: each resource with a wait older than `graph.cutoff`, its holds and all that they reach. That yields only
+ * with the graph flushed, so every cycle is seen at one instant. What was stuck before a yield is stuck after it.
+ *
+ * Then the crowd: the waits that nothing in the core reached, equal ones folded. There may be a million, so that yields
+ * after each, and the program may run, and change its queues, at any yield.
+ */
 function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | undefined): Generator<void, Snapshot> {
   const { takenAt, drained } = graph;
-  for (const source of SOURCES) yield* source.describeCore(graph);
+  yield* describeExecutorCore(graph);
+  yield* describeCore(graph);
   const streams = yield* describeStreams(graph);
   const sessions = describeSessions(graph);
   const modules = test || openEntries.size > 0 ? [] : mainModuleNodes(graph);
@@ -87,7 +97,8 @@ function* describe(graph: GraphBuilder, isOfAllAges: boolean, test: Entry | unde
   ];
   const work = graph.size > 0 ? [...workUnderWay(graph), ...(drained ? [] : backlogs())] : [];
   graph.flush();
-  for (const source of SOURCES) yield* source.describeCrowd(graph);
+  yield* describeExecutorCrowd(graph);
+  yield* describeCrowd(graph);
   graph.flush();
   const { nodes, unexamined } = graph;
   const isMainUnsettled = drained && process.exitCode === UNSETTLED_AWAIT;

@@ -4,7 +4,7 @@ import { isLibraryFile } from '../../core/stack.js';
 import type { Tagged } from '../../memory/objects.js';
 import type { Step } from '../../memory/promises.js';
 import type { WaitFact } from '../../snapshot/facts.js';
-import { classNameOf, keysOf, peek } from '../peek.js';
+import { classNameOf, valuesOf } from '../peek.js';
 import { sampleOf } from '../view.js';
 import type { Awaits, Leaf } from './awaits.js';
 import type { BytesView } from './view.js';
@@ -73,7 +73,7 @@ export class Marks {
     const values = promises.registersOf(waiter).flatMap((address) => {
       const value = view.valueOf(address);
       const position = promises.positionOfIterator(address);
-      return position ?? (classNameOf(value) === 'Object' ? fieldsOf(value) : [value]);
+      return position ?? (classNameOf(value) === 'Object' ? valuesOf(value, MAX_FIELDS) : [value]);
     });
     return values.filter((value) => !view.isObject(value));
   }
@@ -95,7 +95,7 @@ export class Holdings {
   #inOne(address: Tagged): object[] {
     if (!this.#found.has(address)) {
       const value = this.view.valueOf(address);
-      const near = [value, ...fieldsOf(value)] as object[];
+      const near = [value, ...valuesOf(value, MAX_FIELDS)] as object[];
       this.#found.set(
         address,
         near.filter((each) => this.wanted.has(each)),
@@ -103,10 +103,4 @@ export class Holdings {
     }
     return this.#found.get(address)!;
   }
-}
-
-function fieldsOf(value: unknown): unknown[] {
-  return keysOf(value)
-    .slice(0, MAX_FIELDS)
-    .map((key) => peek(value, key));
 }

@@ -8,7 +8,7 @@ import { openSessions, type Session } from '../../record/databases/sessions.js';
 import type { Claim } from '../../record/records.js';
 import type { GraphBuilder } from '../builder.js';
 import type { NodeId } from '../graph.js';
-import { stackOf } from '../record/lines.js';
+import { stackOf } from '../record/claims.js';
 import { claimNode, holdNode } from '../record/nodes.js';
 import type { SessionFact, StalledQuery } from './facts.js';
 

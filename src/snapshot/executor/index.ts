@@ -1,49 +1,47 @@
+/** Chooses which of the executor's resources and waits a snapshot describes. */
 import { taskOf } from '../../executor/ancestry.js';
 import { context } from '../../executor/context.js';
 import { BUILT_IN, type FrameRecord, type PermitsRecord } from '../../executor/records.js';
 import type { Subscription } from '../../futures/wait.js';
-import type { GraphBuilder, Source } from '../builder.js';
-import type { ActorNode } from '../graph.js';
+import type { GraphBuilder } from '../builder.js';
+import type { ActorNode, NodeId } from '../graph.js';
 import { canResume } from './actors.js';
-import { resultHolder } from './holders.js';
-import { cleanupsOf } from './releasers.js';
+import { cleanupsOf, resultHolder } from './holders.js';
 import { eventWaitNode, foldWaits, isDriven, waitNode } from './resources.js';
 import { firstOf, MOST, type Scene } from './scene.js';
 import { Stacks } from './stacks.js';
 
 const scenes = new WeakMap<GraphBuilder, Scene>();
 
-export const executorSource: Source = {
-  *describeCore(graph) {
-    for (const permits of longestWaitedFor(graph.cutoff)) {
-      const scene = sceneOf(graph);
-      scene.examined.push(permits);
-      let waits = 0;
-      for (let claim = permits.queue.first; claim && waits < MOST.waits; claim = claim.after) {
-        if (!isDriven(claim)) continue;
-        waitNode(scene, claim);
-        waits++;
-      }
-      graph.flush();
-      yield;
-    }
-  },
-
-  *describeCrowd(graph) {
-    const stacks = new Stacks(MOST.crowdStacks);
-    for (const permits of scenes.get(graph)?.examined ?? []) {
-      const resource = graph.find('permits', permits);
-      if (resource !== undefined) yield* foldWaits(graph, stacks, permits, resource);
-    }
-  },
-
-  actorFor(graph, subject) {
-    if (!(BUILT_IN in subject)) return undefined;
+export function* describeExecutorCore(graph: GraphBuilder): Iterable<void> {
+  for (const permits of longestWaitedFor(graph.cutoff)) {
     const scene = sceneOf(graph);
-    if ('steps' in subject) return canResume(scene, subject as object as FrameRecord);
-    return graph.node('receiver', subject, () => receiverOf(scene, subject as Subscription));
-  },
-};
+    scene.examined.push(permits);
+    let waits = 0;
+    for (let claim = permits.queue.first; claim && waits < MOST.waits; claim = claim.after) {
+      if (!isDriven(claim)) continue;
+      waitNode(scene, claim);
+      waits++;
+    }
+    graph.flush();
+    yield;
+  }
+}
+
+export function* describeExecutorCrowd(graph: GraphBuilder): Iterable<void> {
+  const stacks = new Stacks(MOST.crowdStacks);
+  for (const permits of scenes.get(graph)?.examined ?? []) {
+    const resource = graph.find('permits', permits);
+    if (resource !== undefined) yield* foldWaits(graph, stacks, permits, resource);
+  }
+}
+
+export function executorActorFor(graph: GraphBuilder, subject: object): NodeId | undefined {
+  if (!(BUILT_IN in subject)) return undefined;
+  const scene = sceneOf(graph);
+  if ('steps' in subject) return canResume(scene, subject as object as FrameRecord);
+  return graph.node('receiver', subject, () => receiverOf(scene, subject as Subscription));
+}
 
 function sceneOf(graph: GraphBuilder): Scene {
   const scene = scenes.get(graph) ?? newScene(graph);

@@ -9,8 +9,6 @@ export interface ParkedFuture {
   name?: string | undefined;
   since?: number;
   on: 'timer' | 'promise' | { kind: string; name?: string | undefined };
-  /** The live promise that it waits for. */
-  promise?: object;
 }
 
 /** The innermost waits under those of `subjects` that are tasks, and of the clean-up that these have left running. */
@@ -31,8 +29,7 @@ export function parkedFutures(subjects: Iterable<object>): ParkedFuture[] {
 }
 
 function awaitedIn(need: Exclude<Need, { on: 'frames' }>): Omit<ParkedFuture, 'stack' | 'name'> {
-  if (need.on === 'timer') return { on: 'timer' };
-  if (need.on === 'promise') return { on: 'promise', promise: need.promise };
+  if (need.on === 'timer' || need.on === 'promise') return { on: need.on };
   const [{ kind, name }, since] =
     need.on === 'event' ? [need.subject, need.since] : [need.claim.permits, need.claim.since];
   return { on: { kind, name }, since };

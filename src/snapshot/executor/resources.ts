@@ -5,8 +5,7 @@ import type { ClaimRecord, FrameRecord, Need, PermitsRecord, Subject } from '../
 import type { GraphBuilder } from '../builder.js';
 import type { HoldNode, NodeId, ResourceNode, WaitNode, WayOut } from '../graph.js';
 import { idOf } from '../record/ids.js';
-import { type Holder, holderOf, describeNeglect, guardHolder } from './holders.js';
-import { cancellationsOf } from './releasers.js';
+import { cancellationsOf, describeNeglect, guardHolder, type Holder, holderOf } from './holders.js';
 import { firstOf, MOST, type Scene } from './scene.js';
 import { pathOf, type Stacks } from './stacks.js';
 

@@ -1,11 +1,24 @@
-/** The facts of one hold or wait, apart from its edges. */
-import { isSameFunction, type Place } from '../../core/call-site.js';
+/** The facts of one hold or wait, apart from its edges. Among them is the user's line, which its own stack may lack. */
+import { types } from 'node:util';
+import {
+  type CallSite,
+  framesOf,
+  isLibraryFile,
+  isSameFunction,
+  type Place,
+  siteOf,
+  type Stack,
+} from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
+import { rawAwaitStacksOf } from '../../inspect/await-stack.js';
+import { awaitStackOf } from '../../record/await-graph.js';
 import type { Claim, Resource } from '../../record/records.js';
 import type { Activity } from '../../record/tracked.js';
 import type { NodeId, WaitNode } from '../graph.js';
 import type { InnerRequest } from './facts.js';
-import { siteFor, stackOf } from './lines.js';
+
+/** What V8 said of the promises of requests that were made with no hooks on. */
+const fromEngine = new WeakMap<Claim, CallSite>();
 
 export function describeWait(claim: Claim, resource: NodeId): WaitNode {
   return {
@@ -76,4 +89,40 @@ function wantsOf({ permits, resource, overtakes }: Claim): WaitNode['wants'] {
   const { firstWants } = resource.options;
   const instance = firstWants && !overtakes && resource.instance;
   return permits !== 'idle' && instance ? Math.max(permits, firstWants(instance) || 0) : permits;
+}
+
+/** Where it was asked for. A query builder asks only once it is awaited, and then the line is that `await`. */
+export function stackOf(claim: Claim): Stack {
+  const own = framesOf(claim.site);
+  if (beginsInUsersCode(own)) return own;
+  const promise = claim.promise ?? claim.wrapper;
+  const awaiting = promise ? awaitStackOf(promise) : framesOf(fromEngine.get(claim));
+  const users = awaiting.filter(({ file }) => !isLibraryFile(file));
+  return users.length > 0 ? users : own;
+}
+
+function siteFor(claim: Claim): CallSite | undefined {
+  return fromEngine.get(claim) ?? claim.site;
+}
+
+/** For a request that the hook has not followed, once `askForAwaitStacks` has had its answer. */
+export function hasAwaitStack(claim: Claim): boolean {
+  return framesOf(fromEngine.get(claim)).length > 0;
+}
+
+/** Asks V8 who awaits the requests that have no line, or were discarded. The answer is there for the next snapshot. */
+export function askForAwaitStacks(claims: Claim[]): void {
+  const lacking = claims.filter(
+    (claim) => (claim.discardedAt || !beginsInUsersCode(framesOf(claim.site))) && !fromEngine.has(claim),
+  );
+  const asked = lacking.flatMap((claim) => (types.isPromise(claim.given) && !claim.promise ? claim : []));
+  if (asked.length === 0) return;
+  rawAwaitStacksOf(asked.map(({ given }) => given as Promise<unknown>)).then(
+    (stacks) => stacks.forEach((stack, at) => fromEngine.set(asked[at]!, siteOf(stack))),
+    () => {},
+  );
+}
+
+export function beginsInUsersCode([innermost]: Stack): boolean {
+  return innermost !== undefined && !isLibraryFile(innermost.file);
 }

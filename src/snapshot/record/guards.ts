@@ -6,7 +6,7 @@ import type { GuardFacts, HandOffFacts, HolderFacts } from './facts.js';
 import { isTimerPending } from './work.js';
 
 /** Gives the node of the code behind a promise. */
-type NodeOf = (graph: GraphBuilder, record: PromiseRecord) => NodeId;
+export type NodeOf = (graph: GraphBuilder, record: PromiseRecord) => NodeId;
 
 export function guardFacts(graph: GraphBuilder, guard: Guard, nodeOf: NodeOf): GuardFacts {
   const holders = guard.holders.filter((holder) => !holder.isOver);

@@ -5,16 +5,15 @@ import { inputsOf, likelyInputOf, stepOf, targetOf } from '../../record/await-gr
 import { isContested } from '../../record/awaits.js';
 import { isPending } from '../../record/claim.js';
 import { claimsIn } from '../../record/held.js';
-import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
 import { hooks } from '../../record/hooks.js';
+import type { Claim, PromiseRecord, Resource } from '../../record/records.js';
 import type { GraphBuilder } from '../builder.js';
 import type { ActorNode, HoldNode, NodeId, ResourceNode, WayOut } from '../graph.js';
 import { streamsOf } from '../streams/ends.js';
-import { activityOf, describeWait, innerRequest, isInFunctionOf, stateOf } from './claims.js';
+import { activityOf, describeWait, innerRequest, isInFunctionOf, stackOf, stateOf } from './claims.js';
 import type { ByHandFacts, PlainWay } from './facts.js';
 import { guardFacts } from './guards.js';
 import { actorIdOf, idOf } from './ids.js';
-import { stackOf } from './lines.js';
 import { isTimerPending } from './work.js';
 
 type Waiting = Partial<Omit<ActorNode, 'type'>>;

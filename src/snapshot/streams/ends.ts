@@ -1,17 +1,12 @@
 /** Copies the ends of streams, with all that they are connected to. */
 import { framesOf } from '../../core/call-site.js';
 import { reach } from '../../core/graph.js';
-import type { PromiseRecord } from '../../record/records.js';
 import { type End, type EndState, inletOf, outletOf } from '../../record/streams/notes.js';
 import { isFeeding, isNodeStream, stateOf } from '../../record/streams/state.js';
 import type { GraphBuilder } from '../builder.js';
-import type { NodeId } from '../graph.js';
-import { guardFacts } from '../record/guards.js';
+import { guardFacts, type NodeOf } from '../record/guards.js';
 import { idOf } from '../record/ids.js';
 import { type EndId, MAX_STEPS, type StreamEnd, type StreamFacts } from './facts.js';
-
-/** Gives the node of the code behind a promise. */
-type NodeOf = (graph: GraphBuilder, record: PromiseRecord) => NodeId;
 
 /** An open end, and the open ends beside it. */
 interface Reading {

@@ -1,12 +1,13 @@
 /** Copies the long waits for streams and children. */
-import { type CallSite, framesOf, isLibraryFile } from '../../core/call-site.js';
+import { framesOf } from '../../core/call-site.js';
 import { warnOnce } from '../../core/faults.js';
 import { dependentsOf, targetOf } from '../../record/await-graph.js';
-import type { PromiseRecord } from '../../record/records.js';
-import { isOver, streamWaits, type Wait } from '../../record/streams/waits.js';
 import { catchUp } from '../../record/context.js';
 import { hooks } from '../../record/hooks.js';
+import type { PromiseRecord } from '../../record/records.js';
+import { isOver, streamWaits, type Wait } from '../../record/streams/waits.js';
 import type { GraphBuilder } from '../builder.js';
+import { beginsInUsersCode } from '../record/claims.js';
 import { codeNode } from '../record/nodes.js';
 import { streamsOf } from './ends.js';
 import type { StreamFacts, StreamWait } from './facts.js';
@@ -37,7 +38,7 @@ function copyWait(graph: GraphBuilder, wait: Wait): Omit<StreamWait, 'end'> {
   return {
     ...{ wants, since, mustBeAwaited, canEnd },
     stack: framesOf(site),
-    isUsers: isUsers(site),
+    isUsers: beginsInUsersCode(framesOf(site)),
     noticedBy: promise && promiseIs !== 'caller' ? noticerOf(promise) : 'callback',
     actor: promise
       ? codeNode(graph, promise)
@@ -50,10 +51,7 @@ function noticerOf(promise: PromiseRecord): StreamWait['noticedBy'] {
   const steps = dependentsOf(promise).flatMap(({ subscriber }) => subscriber ?? []);
   // What the chain leads to has already settled, as the result of a race has.
   if (!promise.subscribed || steps.some((step) => targetOf(step).settled)) return 'nobody';
-  return steps.some(({ kind, site }) => kind === 'await' && (!site || isUsers(site))) ? 'function' : 'callback';
-}
-
-function isUsers(site: CallSite): boolean {
-  const [innermost] = framesOf(site);
-  return innermost !== undefined && !isLibraryFile(innermost.file);
+  return steps.some(({ kind, site }) => kind === 'await' && (!site || beginsInUsersCode(framesOf(site))))
+    ? 'function'
+    : 'callback';
 }
