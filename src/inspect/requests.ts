@@ -1,4 +1,4 @@
-/** Inbound requests whose responses have not ended, found through their servers' sockets, and the `close()` calls that wait for them. */
+/** Inbound requests whose responses have not ended, their routes, and the `close()` calls that wait for them. */
 import { isLibraryFile, type Stack } from '../core/stack.js';
 import type { CloseFact, ConnectionFact, RequestFact } from '../snapshot/facts.js';
 import { Locator, variablesOf } from './functions.js';

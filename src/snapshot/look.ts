@@ -1,4 +1,4 @@
-import type { Locator } from '../inspect/functions.js';
+import { Locator } from '../inspect/functions.js';
 import { idOf } from './record/ids.js';
 
 /** What earlier looks have seen. `diagnose/ages.ts` keeps it. */
@@ -13,10 +13,10 @@ export type Marks = [subject: object, id: string][];
 /** What all the facts of one moment share. */
 export class Look {
   readonly takenAt: number;
+  readonly locator = new Locator();
 
   constructor(
     readonly earlier: EarlierLooks,
-    readonly locator: Locator,
     /** Filled for a read of memory. */
     readonly marks?: Marks,
   ) {

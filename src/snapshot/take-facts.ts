@@ -3,7 +3,6 @@ import { now } from '../core/clock.js';
 import { openEntries } from '../core/entries.js';
 import { contained } from '../core/faults.js';
 import { numeral } from '../core/numeral.js';
-import { Locator } from '../inspect/functions.js';
 import { withSharedMirror } from '../inspect/mirror.js';
 import { activeHandles } from '../inspect/sockets.js';
 import { queriesInFlight } from '../record/databases/pending.js';
@@ -32,7 +31,7 @@ export function takeFacts({
   earlier = firstLook(),
 }: FactsOptions = {}): Facts {
   const { takenAt } = earlier;
-  const look = new Look(earlier, new Locator());
+  const look = new Look(earlier);
   const owned = <T extends Fact>(facts: T[]): T[] =>
     facts.filter((fact) => owner === undefined || fact.owner === owner);
   return withSharedMirror(() => {
@@ -70,7 +69,7 @@ export function takeOverdue(
   { olderThan, ignore = [], marks }: OverdueOptions,
 ): Facts | undefined {
   const { takenAt } = earlier;
-  const look = new Look(earlier, new Locator(), marks);
+  const look = new Look(earlier, marks);
   const handles = activeHandles();
   noteActivity(handles, look);
   const inbound = new Inbound(look, handles);

@@ -6,7 +6,6 @@ type NodeId = number;
 
 export interface SessionFact {
   library: string;
-  noun?: string;
   address?: string;
   /** What a SQL server calls this session. */
   id?: number;

@@ -46,10 +46,10 @@ export function describeSessions(graph: GraphBuilder): SessionFact[] {
   ]);
 
   return [...new Set([...queries, ...holders])].map((session) => {
-    const { library, noun, address, id, state, running, transaction, loan } = session;
+    const { library, address, id, state, running, transaction, loan } = session;
     const hold = holders.includes(session) ? ((transaction?.claim ?? loan) as Claim | undefined) : undefined;
     return {
-      ...{ library, noun, address, id, state, isBusy: running !== undefined, transactionSince: transaction?.since },
+      ...{ library, address, id, state, isBusy: running !== undefined, transactionSince: transaction?.since },
       hold: hold && holdNode(graph, hold),
       query: queries.has(session) ? describeQuery(graph, session) : undefined,
       queued:
