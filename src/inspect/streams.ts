@@ -1,7 +1,6 @@
 /** The state of streams, whether they are Node's, readable-stream's or streamx's. */
 import { failureOf } from '../core/failure.js';
 import type { NearFact } from '../snapshot/facts.js';
-import { isStreamSocket } from './active.js';
 import { variablesOf } from './functions.js';
 import {
   classNameOf,
@@ -17,6 +16,7 @@ import {
   valuesOf,
   view,
 } from './peek.js';
+import { isStreamSocket } from './sockets.js';
 import type { Found } from './view.js';
 
 const MAX_NEAR = 40;
@@ -44,11 +44,11 @@ export function isPiped(stream: object): boolean {
  * the stream of an entry where no field leads, so one that has stopped taking data may be put down to any of `found`.
  */
 export function troubleNear(roots: readonly object[], found?: Found): NearFact | undefined {
-  const inFields = roots.flatMap((root) => valuesOf(root).slice(0, MAX_FIELDS)).filter(isStream);
+  const inFields = roots.flatMap((root) => valuesOf(root, MAX_FIELDS)).filter(isStream);
   // Any part of a program may refer to a connection.
   const near = new Set([...roots, ...inFields.filter((stream) => !isStreamSocket(stream))]);
   for (const stream of near) {
-    const parts = destinationsOf(stream).flatMap((each) => [each, ...valuesOf(each).slice(0, MAX_FIELDS)]);
+    const parts = destinationsOf(stream).flatMap((each) => [each, ...valuesOf(each, MAX_FIELDS)]);
     for (const next of [...parts, ...sourcesOf(stream)].filter(isStream)) if (near.size < MAX_NEAR) near.add(next);
   }
   const facts = [...near].flatMap((each) => nearFactOf(each, roots.includes(each)) ?? []);

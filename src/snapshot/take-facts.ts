@@ -3,16 +3,16 @@ import { now } from '../core/clock.js';
 import { openEntries } from '../core/entries.js';
 import { contained } from '../core/faults.js';
 import { numeral } from '../core/numeral.js';
-import { activeHandles } from '../inspect/active.js';
-import { Locator, withSharedMirror } from '../inspect/index.js';
+import { withSharedMirror } from '../inspect/mirror.js';
+import { activeHandles } from '../inspect/sockets.js';
 import { queriesInFlight } from '../record/databases/pending.js';
 import { gaps } from '../record/late-awaits.js';
 import type { Fact, Facts } from './facts.js';
-import { handleFacts, noteActivity } from './record/handles.js';
-import { Inbound } from './record/requests.js';
-import { jobFacts } from './record/jobs.js';
 import { type EarlierLooks, Look, type Marks } from './look.js';
+import { handleFacts, noteActivity } from './record/handles.js';
+import { jobFacts } from './record/jobs.js';
 import { mishapFacts } from './record/mishaps.js';
+import { Inbound } from './record/requests.js';
 import { lateFacts, taskFacts, waitFacts } from './record/waits.js';
 
 export interface FactsOptions {
@@ -31,7 +31,7 @@ export function takeFacts({
   earlier = firstLook(),
 }: FactsOptions = {}): Facts {
   const { takenAt } = earlier;
-  const look = new Look(earlier, new Locator());
+  const look = new Look(earlier);
   const owned = <T extends Fact>(facts: T[]): T[] =>
     facts.filter((fact) => owner === undefined || fact.owner === owner);
   return withSharedMirror(() => {
@@ -69,7 +69,7 @@ export function takeOverdue(
   { olderThan, ignore = [], marks }: OverdueOptions,
 ): Facts | undefined {
   const { takenAt } = earlier;
-  const look = new Look(earlier, new Locator(), marks);
+  const look = new Look(earlier, marks);
   const handles = activeHandles();
   noteActivity(handles, look);
   const inbound = new Inbound(look, handles);

@@ -8,7 +8,7 @@ import { openSessions, type Session } from '../../record/databases/sessions.js';
 import type { Claim } from '../../record/records.js';
 import type { GraphBuilder } from '../builder.js';
 import type { NodeId } from '../graph.js';
-import { stackOf } from '../record/lines.js';
+import { stackOf } from '../record/claims.js';
 import { claimNode, holdNode } from '../record/nodes.js';
 import type { SessionFact, StalledQuery } from './facts.js';
 
@@ -46,10 +46,10 @@ export function describeSessions(graph: GraphBuilder): SessionFact[] {
   ]);
 
   return [...new Set([...queries, ...holders])].map((session) => {
-    const { library, noun, address, id, state, running, transaction, loan } = session;
+    const { library, address, id, state, running, transaction, loan } = session;
     const hold = holders.includes(session) ? ((transaction?.claim ?? loan) as Claim | undefined) : undefined;
     return {
-      ...{ library, noun, address, id, state, isBusy: running !== undefined, transactionSince: transaction?.since },
+      ...{ library, address, id, state, isBusy: running !== undefined, transactionSince: transaction?.since },
       hold: hold && holdNode(graph, hold),
       query: queries.has(session) ? describeQuery(graph, session) : undefined,
       queued:
