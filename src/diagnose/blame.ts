@@ -10,20 +10,17 @@ export interface Blame {
   holders: NodeId[];
   /** Nearest first. */
   waiters: NodeId[];
-  cycle: NodeId[] | undefined;
-  /** Everything that is stuck because of it. */
-  behind: Set<NodeId>;
+  cycle?: NodeId[];
   confirmed: boolean;
   /** What would keep it from being confirmed just now, and whether nothing else does. */
   delay?: Delay & { isAll: boolean };
 }
 
-/** Nothing, if nobody has waited long enough behind the cause. */
-export function assignBlame(exam: Examination, cause: Cause): Blame | undefined {
-  const behind = reach(cause.nodes, exam.stuckDependents);
+/** `behind` is everything that is stuck because of the cause. Nothing, if nobody there has waited long enough. */
+export function assignBlame(exam: Examination, cause: Cause, behind: Set<NodeId>): Blame | undefined {
   const { holders, waiters } = partiesOf(exam, cause, behind);
   const { reason } = cause;
-  if (reason === 'timed-out') return { reason, holders, waiters, cycle: undefined, behind, confirmed: false };
+  if (reason === 'timed-out') return { reason, holders, waiters, confirmed: false };
   if (!waiters.some((id) => exam.isOverdue(id))) return undefined;
   // A program may drop a backlog, or leave a consumer idle as it ends.
   const mustMatter = reason === 'discarded' || (reason === 'left-alone' && exam.snapshot.drained);
@@ -48,7 +45,6 @@ export function assignBlame(exam: Examination, cause: Cause): Blame | undefined 
     holders,
     waiters,
     cycle,
-    behind,
     confirmed: isProved && !delay,
     delay: delay && { ...delay, isAll: isProved },
   };
@@ -66,7 +62,7 @@ function partiesOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Pick<B
   if (holds.length > 0) return { holders: holds, waiters: waits };
 
   // Bare promises have no holds. The one that several parties share plays the lock, and its awaiters the waiters.
-  const located = cause.nodes.filter((id) => graph.node(id).stack?.length);
+  const located = cause.nodes.filter(graph.hasLine);
   const sharedOnes = located.filter((id) => graph.neededBy[id]!.length > 1);
   const holders = cause.reason !== 'cycle' ? cause.nodes : sharedOnes.length > 0 ? sharedOnes : cause.nodes.slice(0, 1);
   const isHolder = new Set(holders);
@@ -77,7 +73,7 @@ function partiesOf(exam: Examination, cause: Cause, behind: Set<NodeId>): Pick<B
 
 /** The nearest dependents of `ids` that have a line to show. */
 function nearestLocated(exam: Examination, ids: NodeId[]): NodeId[] {
-  const hasLine = (id: NodeId): boolean => Boolean(exam.graph.node(id).stack?.length);
+  const { hasLine } = exam.graph;
   const direct = ids.flatMap(exam.stuckDependents);
   const located = [...reach(direct, (id) => (hasLine(id) ? [] : exam.stuckDependents(id)))].filter(hasLine);
   return located.length > 0 ? located : direct;

@@ -75,7 +75,7 @@ function idleEntries(exam: Examination, causes: Cause[]): Cause[] {
     const below = [...reach([node], exam.stuckNeeds)];
     const waits = graph.ofType('wait', below);
     // The line that made the promise, if it is known, and the line that awaits it.
-    const deepest = below.filter((id) => graph.node(id).stack?.length).slice(-2);
+    const deepest = below.filter(graph.hasLine).slice(-2);
     return [{ reason: 'idle', nodes: waits.length > 0 ? waits : deepest.length > 0 ? deepest : [node] }];
   });
 }

@@ -33,9 +33,11 @@ export class Dependencies {
     return this.nodes[id]!;
   }
 
-  ofType<T extends GraphNode['type']>(type: T, ids: Iterable<NodeId>): NodeId[] {
+  ofType(type: GraphNode['type'], ids: Iterable<NodeId>): NodeId[] {
     return [...ids].filter((id) => this.node(id).type === type);
   }
+
+  readonly hasLine = (id: NodeId): boolean => Boolean(this.node(id).stack?.length);
 
   /** The resource of a hold or a wait. */
   resourceOf(id: NodeId): NodeId | undefined {

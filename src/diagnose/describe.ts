@@ -9,6 +9,7 @@ import {
   describeCycle,
   describeHolders,
   describeWaiters,
+  guiltyStacks,
   labelOf,
   ResourceNames,
   resourcesOf,
@@ -49,13 +50,9 @@ export function describe(exam: Examination, blame: Blame): Diagnosed {
     WORDING[blame.reason === 'cycle' ? deadlockOf(exam, blame) : blame.reason];
   const holders = describeHolders(exam, blame.holders, names, state);
   const waiters = describeWaiters(exam, blame.waiters, names);
-  const guilty = holders.some((holder) => holder.stack.length > 0) ? holders : waiters;
-  const fingerprint = fingerprintOf(
-    kind,
-    guilty.map((party) => party.stack),
-    // A name may have a port or an id in it, and is needed only if there is no line.
-    resource && (guilty.some((party) => party.stack.length > 0) ? resource.kind : labelOf(resource)),
-  );
+  const guilty = guiltyStacks(holders, waiters);
+  // A name may have a port or an id in it, and is needed only if there is no line.
+  const fingerprint = fingerprintOf(kind, guilty, resource && (guilty.length > 0 ? resource.kind : labelOf(resource)));
   const waits = blame.waiters.map((id) => graph.node(id)).filter((node) => node.type === 'wait');
   const request = requestOf(waits, exam.snapshot.facts?.requests);
   const siteMissed = holders.some((holder) => holder.stack.length === 0);

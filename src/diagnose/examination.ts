@@ -1,8 +1,9 @@
 import { reach } from '../core/graph.js';
-import type { Escape, GraphNode, NodeId, ResourceNode, Snapshot } from '../snapshot/graph.js';
+import type { ActorNode, Escape, GraphNode, NodeId, ResourceNode, Snapshot } from '../snapshot/graph.js';
 import type { WorkFact } from '../snapshot/record/facts.js';
 import { PATIENCE } from './ages.js';
 import { Dependencies, findStuck } from './dependencies.js';
+import { indexBy } from './groups.js';
 
 export interface AnalysisOptions {
   /** In milliseconds. */
@@ -23,6 +24,7 @@ export class Examination {
   readonly hopeless: Set<NodeId>;
   /** The work under way. A backlog that is stuck is none. */
   readonly work: WorkFact[];
+  #actors: Map<string | undefined, ActorNode[]> | undefined;
 
   constructor(
     readonly snapshot: Snapshot,
@@ -54,6 +56,16 @@ export class Examination {
 
   ageOf(node: GraphNode): number {
     return Math.max(0, this.snapshot.takenAt - (node.since ?? this.snapshot.takenAt));
+  }
+
+  /** The resources in whose queues a promise stands. `promise` is one of `WaitFact.promises`. */
+  resourcesAwaitedBy(promise: string): NodeId[] {
+    const { graph } = this;
+    const actors = (this.#actors ??= indexBy(
+      graph.nodes.filter((node) => node.type === 'actor'),
+      ({ id }) => id,
+    ));
+    return graph.ofType('wait', actors.get(promise)?.[0]?.on ?? []).map((wait) => graph.resourceOf(wait)!);
   }
 
   /** With the event loop dry: what an entry waits for, and what no timer or child that was unref'd could have freed. */

@@ -85,6 +85,11 @@ export interface Finding {
   pid?: number;
 }
 
+/** A stream or a pipe. Nobody asks for room in it: its data takes that, so its capacity is no count of holders. */
+export function isFlow(resource: { kind: string } | undefined): boolean {
+  return resource?.kind === 'stream' || resource?.kind === 'pipe';
+}
+
 /** Made of the innermost frames without their folders, which differ between machines and deployments. */
 export function fingerprintOf(kind: FindingKind, stacks: readonly Stack[], detail = ''): string {
   const lines = stacks.flatMap(([frame]) => (frame ? `${frame.file.split(/[\\/]/).at(-1)}:${frame.line}` : []));

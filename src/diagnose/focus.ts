@@ -45,7 +45,7 @@ function renumbered(original: GraphNode, move: (id: NodeId) => NodeId): GraphNod
 }
 
 /** The sessions with a query that one of `nodes` awaits, and without their queries, those that could be blocking it. */
-export function sessionsAround(sessions: SessionFact[], nodes: Set<NodeId>): SessionFact[] {
+function sessionsAround(sessions: SessionFact[], nodes: Set<NodeId>): SessionFact[] {
   const isAwaited = (session: SessionFact): boolean =>
     queriesOf(session).some(({ awaitedAs }) => awaitedAs.some((id) => nodes.has(id)));
   if (!sessions.some(isAwaited)) return [];

@@ -1,18 +1,17 @@
+import { reach } from '../core/graph.js';
 import type { NodeId, Snapshot } from '../snapshot/graph.js';
 import { assignBlame } from './blame.js';
 import { findCauses } from './causes.js';
 import { describe, type Diagnosed } from './describe.js';
 import { type AnalysisOptions, Examination } from './examination.js';
-import { putBehindCauses } from './rules/behind.js';
 import { isAlwaysFault, isStartedBy } from './rules/confirmation.js';
 import { findDatabaseHangs } from './rules/databases.js';
-import { findStalls } from './rules/stalls.js';
-import { stalledIn } from './stalled.js';
+import { withStalls } from './rules/stalls.js';
 
 export type { Diagnosed, UntimedFinding } from './describe.js';
 export type { AnalysisOptions } from './examination.js';
-export { judge, type Memory } from './judge.js';
-export { fingerprintOf } from './finding.js';
+export type { Memory } from './ages.js';
+export { judge } from './judge.js';
 
 export interface EntryVerdict {
   id: number;
@@ -47,21 +46,19 @@ export function analyse(snapshot: Snapshot, options: AnalysisOptions): Diagnosis
   }));
   for (const cause of findCauses(exam)) {
     if (findings.size >= MAX_FINDINGS) break;
-    const blame = assignBlame(exam, cause);
+    const behind = reach(cause.nodes, exam.stuckDependents);
+    const blame = assignBlame(exam, cause, behind);
     if (!blame) continue;
     const diagnosed = { ...describe(exam, blame), isAlwaysFault: isAlwaysFault(exam, cause) };
     if (blame.confirmed || !findings.has(diagnosed.key)) findings.set(diagnosed.key, diagnosed);
     for (const [index, { node }] of snapshot.entries.entries()) {
-      if (!blame.behind.has(node)) continue;
+      if (!behind.has(node)) continue;
       entries[index]!.findings.push(diagnosed.key);
       entries[index]!.stuck ||= blame.confirmed && exam.hopeless.has(node);
     }
   }
-  const { facts, takenAt } = snapshot;
-  const found = [...findings.values(), ...findDatabaseHangs(exam)];
-  const { causes, unexplained } = putBehindCauses(exam, found, stalledIn(facts, options.threshold));
-  const stalls = findStalls(facts, options.threshold, unexplained);
-  return { takenAt, findings: [...causes, ...stalls], entries, stuck: [...exam.stuck] };
+  const found = withStalls(exam, [...findings.values(), ...findDatabaseHangs(exam)]);
+  return { takenAt: snapshot.takenAt, findings: found, entries, stuck: [...exam.stuck] };
 }
 
 /** Whether a program whose event loop has run dry was cut short by a hang, rather than finished. */

@@ -6,8 +6,6 @@ import { dropWrongGuesses, judgeHandResolved } from './rules/promises.js';
 import { judgeStreams } from './rules/streams.js';
 import { escapeOf } from './ways-out.js';
 
-export type { Memory } from './ages.js';
-
 const RULES: ((snapshot: Snapshot) => Snapshot)[] = [
   dropWrongGuesses,
   judgeStreams,

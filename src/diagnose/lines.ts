@@ -32,13 +32,3 @@ export function lineKey({ file, line }: StackFrame): string {
 export function linesKey(stack: Stack): string {
   return stack.map(lineKey).join('\n');
 }
-
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)!.push(item);
-  }
-  return [...groups.values()];
-}

@@ -4,8 +4,9 @@ import { reach } from '../core/graph.js';
 import type { GraphNode, HoldNode, NodeId, ResourceNode, WaitNode } from '../snapshot/graph.js';
 import type { Dependencies } from './dependencies.js';
 import type { Examination } from './examination.js';
-import type { CycleStep, Party } from './finding.js';
-import { groupBy, hasUserFrame } from './lines.js';
+import { type CycleStep, isFlow, type Party } from './finding.js';
+import { groupBy } from './groups.js';
+import { hasUserFrame, isSameLine } from './lines.js';
 import { waitOfHolder } from './pending.js';
 
 const MAX_PARTIES = 50;
@@ -66,10 +67,16 @@ export function countOf(node: GraphNode): number {
   return node.type === 'wait' ? (node.count ?? 1) : 1;
 }
 
+/** The lines that a fingerprint is made of: the holders', or the waiters' if none of those was recorded. */
+export function guiltyStacks(holders: Party[], waiters: Party[]): Stack[] {
+  const recorded = (parties: Party[]): Stack[] => parties.map(({ stack }) => stack).filter(({ length }) => length > 0);
+  return recorded(holders).length > 0 ? recorded(holders) : recorded(waiters);
+}
+
 /** The nearest node with a line that an actor is known to be waiting at. */
 function whereParked(exam: Examination, actor: NodeId | undefined): GraphNode | undefined {
   if (actor === undefined) return undefined;
-  const hasLine = (id: NodeId): boolean => Boolean(exam.graph.node(id).stack?.length);
+  const { hasLine } = exam.graph;
   const below = reach([actor], (id) =>
     hasLine(id) || exam.graph.node(id).type !== 'actor' ? [] : exam.stuckNeeds(id),
   );
@@ -82,7 +89,7 @@ function located(field: 'parkedAt' | 'stoppedAt', stack: Stack | undefined): Par
 }
 
 function sharedFrames(a: Stack, b: Stack): Stack {
-  const parting = a === b ? -1 : a.findIndex(({ file, line }, at) => file !== b[at]?.file || line !== b[at].line);
+  const parting = a === b ? -1 : a.findIndex((frame, at) => !isSameLine(frame, b[at]));
   return parting < 0 ? a : a.slice(0, parting);
 }
 
@@ -167,12 +174,12 @@ export function describeCycle(graph: Dependencies, cycle: NodeId[], names: Resou
 }
 
 function holdClause({ name }: HoldNode, node: ResourceNode, resource: string): string {
-  if (isBuffer(node)) return `${resource} was made`;
+  if (isFlow(node)) return `${resource} was made`;
   return `${name === undefined ? 'a holder' : `"${name}"`} asked for ${resource}`;
 }
 
 function waitClause(wait: WaitNode, hold: HoldNode | undefined, node: ResourceNode, resource: string): string {
-  const wanted = isBuffer(node)
+  const wanted = isFlow(node)
     ? `${resource} to be read`
     : wait.wants === 'idle'
       ? `${resource} to go idle`
@@ -181,11 +188,6 @@ function waitClause(wait: WaitNode, hold: HoldNode | undefined, node: ResourceNo
   return `${hold.fault === 'unpolled' ? 'its task, instead of polling it,' : 'whoever should drive it'} waits for ${wanted}`;
 }
 
-/** Nobody asks for room in a stream: its data takes it. */
-function isBuffer({ kind }: ResourceNode): boolean {
-  return kind === 'stream' || kind === 'pipe';
-}
-
-function step(text: string, stack: Stack | undefined): CycleStep {
+export function step(text: string, stack: Stack | undefined): CycleStep {
   return { text, ...(stack?.length && { stack }) };
 }

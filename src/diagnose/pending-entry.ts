@@ -81,8 +81,8 @@ export function keyOf({
 }
 
 /** Merges equal drafts, of which the oldest speaks for all, and puts the most telling first. */
-export function mergeAndRank(drafts: Iterable<Draft>): Pending[] {
-  const merged = new Map<string, Draft>();
+export function mergeAndRank<T extends Draft>(drafts: Iterable<T>): T[] {
+  const merged = new Map<string, T>();
   for (const draft of drafts) {
     const key = keyOf(draft);
     const known = merged.get(key);
@@ -90,7 +90,11 @@ export function mergeAndRank(drafts: Iterable<Draft>): Pending[] {
     const rank = Math.min(draft.rank, known?.rank ?? Infinity);
     merged.set(key, { ...oldest, rank, count: draft.count + (known?.count ?? 0) });
   }
-  return [...merged.values()].sort((a, b) => a.rank - b.rank || byMagnitude(a, b) || b.count - a.count).map(finish);
+  return [...merged.values()].sort((a, b) => a.rank - b.rank || byMagnitude(a, b) || b.count - a.count);
+}
+
+export function idleLast(entries: Pending[]): Pending[] {
+  return [...entries.filter(({ idle }) => !idle), ...entries.filter(({ idle }) => idle)];
 }
 
 function byAge(a: Draft, b: Draft): number {
@@ -103,7 +107,7 @@ function byMagnitude(a: Draft, b: Draft): number {
   return magnitude(b) - magnitude(a);
 }
 
-function finish({ type, label, count, durationMs, stack, caption, hint, rank, ...draft }: Draft): Pending {
+export function finish({ type, label, count, durationMs, stack, caption, hint, rank, ...draft }: Draft): Pending {
   const notes = [...new Set(draft.notes?.filter((note): note is string => Boolean(note)))];
   const related = draft.related?.filter((each) => each.label || each.stack.length > 0) ?? [];
   return {

@@ -2,10 +2,12 @@
 import { isLibraryFile } from '../core/stack.js';
 import type { Stack } from '../core/call-site.js';
 import { numeral } from '../core/numeral.js';
+import { total } from '../core/quantities.js';
 import type { GraphNode } from '../snapshot/graph.js';
-import type { Awaited, Facts, HandleFact, JobFact, QueryFact, RequestFact, WaitFact } from '../snapshot/facts.js';
+import type { Awaited, Facts, JobFact, QueryFact, RequestFact, WaitFact } from '../snapshot/facts.js';
+import { indexBy } from './groups.js';
 import { folded, hasUserFrame, isSameLine, libraryOf, lineKey, linesKey } from './lines.js';
-import { countAndAge, type Draft, keyOf, mergeAndRank, type Pending, RANK } from './pending-entry.js';
+import { countAndAge, type Draft, finish, keyOf, mergeAndRank, type Pending, RANK } from './pending-entry.js';
 import { describeAwaited, poolDraft } from './wording/awaited.js';
 import { causesOf } from './wording/causes.js';
 import { handleDraft, handleKey, handleLabel } from './wording/handles.js';
@@ -18,16 +20,14 @@ const MAX_ENTRIES = 200;
 
 /** What is waiting, at which line and for what. Equal entries are merged, and the most telling come first. */
 export function pendingOf(facts: Facts): Pending[] {
-  const entries = mergeAndRank(draftsOf(facts));
-  const rest = new Map<Pending['type'], number>();
-  for (const { type, count } of entries.splice(MAX_ENTRIES)) rest.set(type, (rest.get(type) ?? 0) + count);
-  for (const [type, count] of rest) entries.push({ type, label: 'others, not listed', count, stack: [], idle: true });
+  const entries = mergeAndRank(draftsOf(facts)).map(finish);
+  for (const [type, rest] of indexBy(entries.splice(MAX_ENTRIES), ({ type }) => type))
+    entries.push({ type, label: 'others, not listed', count: total(rest), stack: [], idle: true });
   return entries;
 }
 
 function* draftsOf(facts: Facts): Generator<Draft> {
   const { takenAt, handles = [], requests = [], closes = [], queries = [] } = facts;
-  const waits = waitsOf(facts);
   const handlers = new Set(
     requests.flatMap(({ id, state, stack: [line] }) =>
       state === 'unanswered' ? [line ? lineKey(line) : [], id ?? []].flat() : [],
@@ -38,7 +38,7 @@ function* draftsOf(facts: Facts): Generator<Draft> {
   const closeDrafts = closes.map((close) => closeDraft(close, takenAt));
   let isAlone = handlers.size === 0;
 
-  for (const wait of waits) {
+  for (const { wait, own } of waitsOf(facts)) {
     // The `close()` that it waits for says more, and takes over its await stack.
     const close = closeDrafts.find(({ stack }) => isSameLine(stack[0], folded(wait.on?.stack ?? wait.stack)[0]));
     if (close) {
@@ -52,7 +52,9 @@ function* draftsOf(facts: Facts): Generator<Draft> {
     const draft = waitDraft(wait, served.length > 0, facts);
     // A library's socket says more than the library's await of it, and its sleep says no more.
     const spoken = wait.on?.handles?.filter(({ kind }) => draft.rank < RANK.idle || kind === 'timer');
-    for (const handle of spoken ?? []) awaitedHandles.add(handleKey(handle));
+    // A crowd has only the handles of its first, and a peer that was found by its line may be another call's.
+    const isExact = wait === own && wait.promises !== undefined && wait.count === 1;
+    for (const handle of spoken ?? []) awaitedHandles.add(handleKey(handle, isExact));
     isAlone &&= draft.rank >= RANK.idle;
     yield draft;
   }
@@ -70,7 +72,10 @@ function* draftsOf(facts: Facts): Generator<Draft> {
   for (const job of facts.jobs ?? []) yield jobDraft(job, mostTelling(waitsFor(job, facts), facts)?.stack, takenAt);
   for (const pool of facts.pools ?? []) yield poolDraft(pool);
   for (const query of queries) yield queryDraft(query, takenAt);
-  for (const handle of handles) if (!awaitedHandles.has(handleKey(handle))) yield handleDraft(handle, isAlone, takenAt);
+  for (const handle of handles) {
+    const isAwaited = [true, false].some((byUid) => awaitedHandles.has(handleKey(handle, byUid)));
+    if (!isAwaited) yield handleDraft(handle, isAlone, takenAt);
+  }
 }
 
 function queryDraft(query: QueryFact, takenAt: number): Draft {
@@ -87,27 +92,26 @@ function queryDraft(query: QueryFact, takenAt: number): Draft {
   };
 }
 
-/** The waits, each with its peer. `fetch` and `exec` open it outside their promise, and only the calling line ties the two. */
-function waitsOf({ waits: all = [], handles = [] }: Facts): WaitFact[] {
-  const waits = all.filter(({ stack }) => stack.length > 0);
-  const opened = new Map<string, HandleFact>();
-  for (const handle of handles) {
-    const [line] = folded(handle.stack);
-    const isPeer = ['socket', 'child', 'pipe'].includes(handle.kind);
-    if (line && isPeer && !opened.has(lineKey(line))) opened.set(lineKey(line), handle);
-  }
-  return waits.map((wait) => {
+/** Each wait with its peer, and as its `own` fact has it. */
+function waitsOf({ waits = [], handles = [] }: Facts): { wait: WaitFact; own: WaitFact }[] {
+  const opened = indexBy(
+    handles.filter(({ kind, stack }) => ['socket', 'child', 'pipe'].includes(kind) && stack.length > 0),
+    ({ stack }) => lineKey(folded(stack)[0]!),
+  );
+  // `fetch` and `exec` open it outside their promise, and only the calling line ties the two.
+  const withPeer = (wait: WaitFact): WaitFact => {
     const on: Awaited = wait.on ?? { kind: 'promise', stack: [] };
     const peers = on.handles?.filter(({ kind }) => kind === 'socket' || kind === 'child') ?? [];
     if (on.kind !== 'promise' || peers.some(({ stack }) => stack.length > 0)) return wait;
     const [line] = folded(hasUserFrame(on.stack) ? on.stack : wait.stack);
-    const peer = line && opened.get(lineKey(line));
+    const peer = line && opened.get(lineKey(line))?.[0];
     const isIts = peer && (on.api !== undefined || peer.socket?.exchange !== undefined);
     if (!isIts || peers.some((each) => handleLabel(each) !== handleLabel(peer))) return wait;
     // One that was found on the heap is the same peer, without its line and its age.
     const others = on.handles?.filter((each) => !peers.includes(each)) ?? [];
     return { ...wait, on: { ...on, handles: [peer, ...others] } };
-  });
+  };
+  return waits.filter(({ stack }) => stack.length > 0).map((own) => ({ wait: withPeer(own), own }));
 }
 
 /** `isBlocking` if a request waits behind it. */
@@ -171,7 +175,8 @@ export function waitOfHolder(
   if (!facts?.waits) return undefined;
   const { waits } = facts;
   const areAlike = (some: WaitFact[]): boolean =>
-    new Set(entriesOf(some, facts).map((entry) => keyOf({ ...entry, stack: entry.stack.slice(0, 1) }))).size === 1;
+    new Set(entriesOf(some, facts).map((entry) => keyOf({ ...finish(entry), stack: entry.stack.slice(0, 1) }))).size ===
+    1;
   // One that stands for a crowd describes only its first, so it is believed only if the others with its stack agree.
   const isBelieved = ({ count = 1, stack }: WaitFact): boolean =>
     count === 1 || areAlike(waits.filter((other) => other.promises && linesKey(other.stack) === linesKey(stack)));
@@ -201,13 +206,10 @@ export function waitsFor({ id, stack: [start] }: RequestFact | JobFact, { waits 
 
 export function mostTelling(waits: WaitFact[], facts: Facts): WaitText | undefined {
   const still = waits.filter(({ hasMoved, stack }) => !hasMoved && hasUserFrame(stack));
-  const [first] = entriesOf(still.length > 0 ? still : waits, facts);
-  if (!first) return undefined;
-  const {
-    on,
-    functions = [],
-    hasMoved = false,
-  } = waits.find(({ stack }) => linesKey(folded(stack)) === linesKey(first.stack))!;
+  const [draft] = entriesOf(still.length > 0 ? still : waits, facts);
+  if (!draft) return undefined;
+  const first = finish(draft);
+  const { on, functions = [], hasMoved = false } = draft.own;
   const phrase = first.label + (first.notes ? ` (${first.notes.join('; ')})` : '');
   const isOutside = Boolean(on?.pool ?? on?.handles?.some(({ kind }) => kind !== 'timer'));
   const start = functions.find(({ file, line }) => file === first.stack[0]!.file && line <= first.stack[0]!.line);
@@ -227,6 +229,6 @@ function recordedFirst(waits: WaitFact[]): WaitFact[] {
   return recorded.length > 0 ? recorded : waits;
 }
 
-function entriesOf(waits: WaitFact[], facts: Facts): Pending[] {
-  return mergeAndRank(waitsOf({ ...facts, waits }).map((wait) => waitDraft(wait, false, facts)));
+function entriesOf(waits: WaitFact[], facts: Facts): (Draft & { own: WaitFact })[] {
+  return mergeAndRank(waitsOf({ ...facts, waits }).map(({ wait, own }) => ({ ...waitDraft(wait, false, facts), own })));
 }

@@ -23,9 +23,13 @@ export function requestOf(waits: readonly WaitNode[], open: readonly RequestFact
     const [first] = tied;
     if (!first || tied.some(({ method, route }) => method !== first.method || route !== first.route)) continue;
     const trace = traceId ?? (tied.every((request) => request.traceId === first.traceId) ? first.traceId : undefined);
-    return { method: first.method, route: first.route, ...(trace && { traceId: trace }) };
+    return findingRequest({ ...first, traceId: trace });
   }
   return undefined;
+}
+
+export function findingRequest({ method, route, traceId }: RequestFact): FindingRequest {
+  return { method, route, ...(traceId && { traceId }) };
 }
 
 /** Whether `node` is a wait in the request's trace, or one that was asked for inside its handler. */

@@ -1,12 +1,14 @@
 /** The requests and jobs that have waited too long, each with its own await stack and those of the threads that it waits for. */
 import { total } from '../core/quantities.js';
-import type { Facts, JobFact, RequestFact, WaitFact } from '../snapshot/facts.js';
+import type { Fact, Facts, JobFact, RequestFact, WaitFact } from '../snapshot/facts.js';
 import { PATIENCE } from './ages.js';
 import type { Party } from './finding.js';
-import { folded, groupBy, hasUserFrame, libraryOf, linesKey } from './lines.js';
+import { groupBy } from './groups.js';
+import { hasUserFrame, libraryOf, linesKey } from './lines.js';
 import { countAndAge } from './pending-entry.js';
 import { mostTelling, waitsFor, type WaitText } from './pending.js';
-import { requestNotes, jobLabel, requestLabel } from './wording/requests.js';
+import { threadParty } from './threads.js';
+import { handlerOf, jobLabel, requestLabel, requestNotes } from './wording/requests.js';
 
 /** Equal requests, or equal jobs. The oldest speaks for them. */
 export interface Stalled {
@@ -25,8 +27,7 @@ const MIN_PILE = 2;
 const OF_THE_REQUEST = /^(IncomingMessage|ServerResponse|Http2ServerRe(quest|sponse))$/;
 
 /** The oldest come first. */
-export function stalledIn(facts: Facts | undefined, threshold: number): Stalled[] {
-  if (!facts) return [];
+export function stalledIn(facts: Facts, threshold: number): Stalled[] {
   const { takenAt, requests = [], jobs = [] } = facts;
   const patience = threshold * PATIENCE;
   const isOverdue = ({ since = takenAt }: { since?: number }): boolean => takenAt - since >= patience;
@@ -59,7 +60,7 @@ function isPilingUp({ request, party, waits }: Stalled): boolean {
 function equalOnes<T extends RequestFact | JobFact>(facts: T[], labelOf: (fact: T) => string): T[] {
   const byAge = facts.toSorted((a, b) => a.since! - b.since!);
   return groupBy(byAge, (fact) => `${labelOf(fact)}\0${linesKey(fact.stack)}`).map((equal) => ({
-    ...equal[0]!,
+    ...equal[0],
     count: total(equal),
   }));
 }
@@ -70,24 +71,26 @@ function describe({ request, job }: Pick<Stalled, 'request' | 'job'>, facts: Fac
   const wait = mostTelling(waits, facts);
   // A framework's own lines, around the user's, are never where the fault is.
   const parkedAt = wait && hasUserFrame(wait.stack) ? wait.stack : undefined;
-  const isKnown = hasUserFrame(fact.stack);
   const notes = [
     request?.isAbandoned && 'its client has given up',
     request?.ownPort && 'this same process sent it',
     ...(request ? requestNotes(request) : []),
-    request && !isKnown && !parkedAt && unknownHandler(request),
+    request && !hasUserFrame(fact.stack) && !parkedAt && unknownHandler(request),
     whereItWaits(fact, wait, parkedAt !== undefined),
   ].filter(Boolean);
-  const { count, durationMs = 0 } = countAndAge(fact, facts.takenAt);
   const party = {
     name: request ? requestLabel(request) : jobLabel(job!),
-    stack: isKnown ? folded(fact.stack) : [],
-    count,
-    durationMs,
+    stack: handlerOf(fact),
+    ...partyAge(fact, facts.takenAt),
     ...(notes.length > 0 && { state: notes.join('; ') }),
     ...(parkedAt && { parkedAt }),
   };
   return { request, job, party, waits, wait, threads: threadsOf(waits, facts, job?.threadId) };
+}
+
+export function partyAge(fact: Partial<Fact>, takenAt: number): Pick<Party, 'count' | 'durationMs'> {
+  const { count, durationMs = 0 } = countAndAge(fact, takenAt);
+  return { count, durationMs };
 }
 
 function unknownHandler({ stack, entered = 'handler' }: RequestFact): string {
@@ -115,13 +118,6 @@ export function threadsOf(waits: readonly WaitFact[], facts: Facts, runsIn?: num
   ]);
   return workers.flatMap((worker) => {
     const wait = ids.has(worker.thread?.id) && mostTelling(worker.waits ?? [], worker);
-    if (!wait) return [];
-    return {
-      name: `thread ${worker.thread!.id}`,
-      stack: wait.stack,
-      count: 1,
-      durationMs: 0,
-      state: `is waiting for ${wait.phrase}`,
-    };
+    return wait ? threadParty(`thread ${worker.thread!.id}`, `is waiting for ${wait.phrase}`, wait.stack) : [];
   });
 }

@@ -1,7 +1,9 @@
 /** What is pending in all threads of a process that was looked at twice. What stood still comes first. */
 import { duration } from '../core/quantities.js';
 import type { Fact, Facts, ThreadFact, WaitFact } from '../snapshot/facts.js';
+import type { Party } from './finding.js';
 import { folded, hasUserFrame, lineKey } from './lines.js';
+import { idleLast } from './pending-entry.js';
 import { type Pending, pendingOf } from './pending.js';
 
 const CALLS: Partial<Record<NonNullable<ThreadFact['call']>, string>> = {
@@ -16,13 +18,10 @@ const CALLS: Partial<Record<NonNullable<ThreadFact['call']>, string>> = {
 const NO_STACK = 'Add --attach to see the line that it is running.';
 
 export function pendingInThreads(threads: readonly Facts[]): { pending: Pending[]; unseen: string[] } {
-  const isIdle = ({ idle = false }: Pending): number => Number(idle);
   const parts = [false, true].flatMap((hasMoved) => threads.flatMap((facts) => entriesOf(facts, hasMoved)));
   const states = threads.flatMap(({ thread }) => (thread?.state ? threadEntry(thread) : []));
   return {
-    pending: [...states.filter(({ idle }) => !idle), ...parts, ...states.filter(isIdle)].sort(
-      (a, b) => isIdle(a) - isIdle(b),
-    ),
+    pending: idleLast([...states.filter(({ idle }) => !idle), ...parts, ...states.filter(({ idle }) => idle)]),
     unseen: threads.flatMap(({ thread, unseen = [] }) =>
       unseen.map((text) => (thread?.id ? `Worker thread ${thread.id}: ${text}` : text)),
     ),
@@ -38,6 +37,17 @@ export function kernelStateOf({ state, call, descriptor }: Omit<ThreadFact, 'id'
   if (call === 'read') return descriptor?.fd === 0 ? 'asleep, reading its input' : `asleep, reading a ${what}`;
   if (call === 'write') return what === 'pipe' ? 'blocked writing to a full pipe' : `blocked writing to a ${what}`;
   return (call && CALLS[call]) ?? 'waiting';
+}
+
+/** What a thread that has a state is doing, as a phrase. */
+export function activityOf(thread: ThreadFact): string {
+  const { isIdle, state, blockedMs, api } = thread;
+  const doing = isIdle && state !== 'stopped' ? 'waiting in its event loop' : kernelStateOf(thread);
+  return api && blockedMs !== undefined ? `${doing} in Node's ${api}` : doing;
+}
+
+export function threadParty(name: string, state: string, stack: Party['stack']): Party {
+  return { name, stack, count: 1, durationMs: 0, state };
 }
 
 export function threadName({ id, isLoader }: ThreadFact): string {
@@ -74,16 +84,16 @@ function entriesOf(facts: Facts, hasMoved: boolean): Pending[] {
 }
 
 function threadEntry(thread: ThreadFact): Pending {
-  const { id, isIdle, blockedMs, stack = [], api, state } = thread;
+  const { id, blockedMs, stack = [], state } = thread;
   const name = threadName(thread);
   const entry = { type: 'thread', count: 1, stack: folded(stack), ...(id > 0 && { threadId: id }) } as const;
-  const doing = isIdle && state !== 'stopped' ? 'waiting in its event loop' : kernelStateOf(thread);
+  const doing = activityOf(thread);
   // A signal stops all threads, which is worth saying once.
   if (state === 'stopped' && id === 0 && blockedMs === undefined) return { ...entry, label: `${name}, ${doing}` };
   if (blockedMs === undefined) return { ...entry, label: `${name} (${doing})`, idle: true };
   return {
     ...entry,
-    label: `${name}, ${doing}${api ? ` in Node's ${api}` : ''}`,
+    label: `${name}, ${doing}`,
     notes: [`its event loop did not turn in the ${duration(blockedMs)} between two looks`],
     ...(state === 'running' && id === 0 && { hint: NO_STACK }),
     // Libraries park their workers in `Atomics.wait` by design.

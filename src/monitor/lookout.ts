@@ -11,6 +11,7 @@ import { clearInterval, setInterval } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { Ages, type Memory, PATIENCE } from '../diagnose/ages.js';
 import type { Finding } from '../diagnose/finding.js';
+import { indexBy } from '../diagnose/groups.js';
 import { hasUserFrame, linesKey } from '../diagnose/lines.js';
 import { type Pending, pendingOf } from '../diagnose/pending.js';
 import { findStandstill, leftWaiting } from '../diagnose/rules/standstill.js';
@@ -33,11 +34,14 @@ import type { MonitorSettings } from './monitor.js';
 import { Pacer } from './pacer.js';
 import { type Read, type Stall, UnaskedReads } from './unasked-reads.js';
 
-/** What is pending, said unasked. */
-export interface Notice {
-  summary: string;
+export interface PendingPart {
   pending: Pending[];
   unseen?: string[];
+}
+
+/** What is pending, said unasked. */
+export interface Notice extends PendingPart {
+  summary: string;
   advice?: string;
 }
 
@@ -49,7 +53,7 @@ export interface LookoutOwner {
   onSnapshot(snapshot: Snapshot): void;
   onNotice(notice: Notice): void;
   /** For the report file, beside a finding. */
-  onPending(part: Pick<Notice, 'pending' | 'unseen'>): void;
+  onPending(part: PendingPart): void;
 }
 
 export const LAST_WORDS = 'The process is hung, and is ending with code 70.';
@@ -63,6 +67,7 @@ const MAX_SHUTDOWN_MS = 10_000;
 const SHUTDOWN = 'shutdown';
 const MAX_SAID = 1000;
 const EXIT_DEPTH = 30;
+const NOT_LISTED = 'What is pending could not be listed';
 const NEEDS_ALL = 'Await stacks, and the lines that made timers and sockets, are only recorded with --trace all.';
 const MAKE_IT_AN_ERROR =
   'Node only treats this as an error under a top-level await. To make this an error anywhere, pass the entry to run() from futurelock.';
@@ -123,7 +128,7 @@ export class Lookout {
   }
 
   /** All that is pending, in every thread, by the records and the latest read. Without a read, `walked` may stand in. */
-  pending(walked?: Facts): Pick<Notice, 'pending' | 'unseen'> {
+  pending(walked?: Facts): PendingPart {
     const { own = walked, workers = [] } = this.#reads.latest ?? {};
     const recorded = mapFacts(this.allFacts(), mapStack);
     const waits = combined(recorded.waits ?? [], own?.waits ?? [], tracing.all && !gaps.hasAny);
@@ -157,8 +162,7 @@ export class Lookout {
     if (drained && pending.length === 0 && findings.length === 0)
       pending = left(mapFacts(unfinishedPipes(), mapStack).waits);
     if (pending.length === 0) return undefined;
-    const count = total(pending);
-    const waiting = `with ${counted(count, 'call')} still waiting`;
+    const waiting = `with ${counted(total(pending), 'call')} still waiting`;
     if (drained) {
       const summary = `The process is ending because nothing is left to run, ${waiting}.`;
       return { summary, pending, advice: process.exitCode || isEntryWaiting ? undefined : MAKE_IT_AN_ERROR };
@@ -180,7 +184,7 @@ export class Lookout {
     this.#owner.onSnapshot(this.#facts ? { ...snapshot, facts: this.#facts } : snapshot);
   }
 
-  readonly #lookAtPending = contained('What is pending could not be listed', (snapshot: Snapshot): void => {
+  readonly #lookAtPending = contained(NOT_LISTED, (snapshot: Snapshot): void => {
     const ages = new Ages(this.#memory, now());
     const all = speaksUnasked ? this.allFacts(ages) : undefined;
     const facts = this.#factsFor(snapshot, ages, all);
@@ -214,9 +218,9 @@ export class Lookout {
     const overdue = requests.filter((request) => ageOf(request) >= patience);
     const shutdownMs = this.#shutdown ? ageOf(this.#shutdown) : 0;
     const isShuttingDown = shutdownMs >= Math.min(threshold, MAX_SHUTDOWN_MS);
-    const pileOf = ({ id }: RequestFact): number => total(requests.filter((other) => other.id === id));
+    const piles = new Map([...indexBy(requests, ({ id }) => id)].map(([id, equal]) => [id, total(equal)]));
     const stalls: Stall[] = [
-      ...overdue.map((request) => ({ id: request.id!, size: request.isAbandoned ? pileOf(request) : undefined })),
+      ...overdue.map(({ id, isAbandoned }) => ({ id: id!, size: isAbandoned ? piles.get(id) : undefined })),
       ...jobs.map((job) => ({ id: jobLabel(job), size: ageOf(job) })),
       ...this.#findingsToExplain().map((id) => ({ id })),
       ...(isShuttingDown ? [{ id: SHUTDOWN, size: shutdownMs, growth: 2 }] : []),
@@ -239,7 +243,7 @@ export class Lookout {
   #read(): Promise<void> {
     const { threshold, ignore } = this.#owner.settings();
     const marks: Marks = [];
-    const jobs = contained('What is pending could not be listed', () =>
+    const jobs = contained(NOT_LISTED, () =>
       this.#owner.withoutBlockedLoopAlarm(() => {
         markHolders(marks);
         const ages = new Ages(this.#memory, now());
@@ -249,7 +253,7 @@ export class Lookout {
     return this.#reads.read(marks, jobs ?? [], this.#findingsToExplain());
   }
 
-  readonly #useRead = contained('What is pending could not be listed', (isShuttingDown: boolean): void => {
+  readonly #useRead = contained(NOT_LISTED, (isShuttingDown: boolean): void => {
     const { problem } = this.#reads;
     if (problem) warnOnce('The log will lack await stacks, since this process cannot read its memory', problem);
     if (!isShuttingDown) return void (this.#owesPending = !problem);

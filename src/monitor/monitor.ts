@@ -1,13 +1,7 @@
 import { now } from '../core/clock.js';
 import type { Finding } from '../diagnose/finding.js';
-import {
-  analyse,
-  type AnalysisOptions,
-  type Diagnosed,
-  type Diagnosis,
-  judge,
-  type Memory,
-} from '../diagnose/index.js';
+import type { Memory } from '../diagnose/ages.js';
+import { analyse, type AnalysisOptions, type Diagnosed, type Diagnosis, judge } from '../diagnose/index.js';
 import { buildReport, type ReportParts } from '../report/build.js';
 import type { Report } from '../report/report.js';
 import type { Snapshot } from '../snapshot/graph.js';

@@ -1,3 +1,5 @@
+import { uniqueBy } from '../diagnose/groups.js';
+import { idleLast } from '../diagnose/pending-entry.js';
 import type { Report, ReportGraph } from './report.js';
 
 /** One report for several threads or processes. It has the heading of the first, and keeps their order. */
@@ -6,6 +8,7 @@ export function mergeReports(first: Report, ...others: Report[]): Report {
   const reports = [first, ...others];
   const pending = reports.flatMap((report) => report.pending ?? []);
   const unseen = [...new Set(reports.flatMap((report) => report.unseen ?? []))];
+  const libraries = reports.flatMap(({ uncovered }) => uncovered);
   const dropped = new Map<string, number>();
   for (const [name, count] of reports.flatMap((report) => Object.entries(report.dropped ?? {}))) {
     dropped.set(name, (dropped.get(name) ?? 0) + count);
@@ -13,12 +16,10 @@ export function mergeReports(first: Report, ...others: Report[]): Report {
   return {
     ...first,
     findings: reports.flatMap(({ findings }) => findings),
-    ...(reports.some((report) => report.pending) && {
-      pending: pending.sort((a, b) => Number(a.idle ?? false) - Number(b.idle ?? false)),
-    }),
+    ...(reports.some((report) => report.pending) && { pending: idleLast(pending) }),
     ...(unseen.length > 0 && { unseen }),
     graph: joinGraphs(reports.map(({ graph }) => graph)),
-    uncovered: [...new Map(reports.flatMap(({ uncovered }) => uncovered).map((each) => [each.library, each])).values()],
+    uncovered: uniqueBy(libraries, ({ library }) => library),
     ...(dropped.size > 0 && { dropped: Object.fromEntries(dropped) }),
   };
 }

@@ -2,7 +2,7 @@
 import { parse as parseCsv } from 'csv-parse/sync';
 import type { Finding } from '../diagnose/finding.js';
 import { unwrapped } from './read-wrapped.js';
-import { REPORT_VERSION, type Report } from './report.js';
+import { emptyReport, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
 
 export interface LogEntry {
@@ -28,15 +28,6 @@ const CSV = {
   trim: true,
 };
 
-const EMPTY: Report = {
-  version: REPORT_VERSION,
-  pid: 0,
-  takenAt: new Date(0).toISOString(),
-  findings: [],
-  graph: { nodes: [], edges: [] },
-  uncovered: [],
-};
-
 /** Our lines have these fields, and little else does. An envelope or a CSV file may have escaped the quotes. */
 export function mentionsEntry(text: string): boolean {
   return /"finding[\\"]*":\s*\{|"fingerprint[\\"]*":.{0,200}"summary[\\"]*":|"event[\\"]*":\s*[\\"]*"pending[\\"]/s.test(
@@ -56,14 +47,16 @@ export function entriesByLine(text: string): LogEntry[][] {
 }
 
 /** The strings on a line that escapes its quotes with backslashes, as logfmt and some CSV writers do. */
-function escapedStrings(line: string): string[] {
-  return [...line.matchAll(/(?<!\\)"[^"\\]*(?:\\.[^"\\]*)+"/g)].flatMap(([literal]) => {
-    try {
-      return JSON.parse(literal) as string;
-    } catch {
-      return [];
-    }
-  });
+function escapedStrings(line: string): unknown[] {
+  return [...line.matchAll(/(?<!\\)"[^"\\]*(?:\\.[^"\\]*)+"/g)].map(([literal]) => parseJson(literal));
+}
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }
 
 /** The JSON object that ends at the last closing brace of `text`, if there is one. */
@@ -73,11 +66,9 @@ export function embeddedObject(text: string): unknown {
   for (let tries = 0; tries < MAX_BRACES && (start = text.indexOf('{', start + 1)) >= 0; tries++) {
     // After a colon, a comma or a bracket it is a part of some larger JSON, whose other parts would be lost.
     if (/(":|[,[])\s*$/.test(text.slice(Math.max(0, start - 40), start))) continue;
-    try {
-      return JSON.parse(text.slice(start, end));
-    } catch {
-      // That brace belongs to the prefix.
-    }
+    // If it does not parse, that brace belongs to the prefix.
+    const value = parseJson(text.slice(start, end));
+    if (value !== undefined) return value;
   }
   return undefined;
 }
@@ -99,7 +90,7 @@ export function entriesIn(value: unknown, envelopes = MAX_ENVELOPES): LogEntry[]
 export function reportOfLog(entries: readonly LogEntry[], damagedLines: number): Report | undefined {
   const sound = entries.filter(({ finding }) => !shapeProblem('finding', finding));
   const listings = entries.filter(
-    (entry) => entry.pending && !shapeProblem('report', { ...EMPTY, ...pendingIn(entry) }),
+    (entry) => entry.pending && !shapeProblem('report', { ...emptyReport(0), ...pendingIn(entry) }),
   );
   const listing = listings.toSorted((a, b) => timeOf(a) - timeOf(b)).at(-1);
   const latest = new Map<string, Finding>();
@@ -119,8 +110,7 @@ export function reportOfLog(entries: readonly LogEntry[], damagedLines: number):
   const [pid = 0] = pids.size === 1 ? pids : [];
   const unreadable = damagedLines + entries.length - sound.length - listings.length;
   return {
-    ...EMPTY,
-    pid,
+    ...emptyReport(pid),
     takenAt,
     findings: [...latest.values()],
     ...(listing && pendingIn(listing)),

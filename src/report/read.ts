@@ -2,7 +2,15 @@
 import { isUtf8 } from 'node:buffer';
 import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { FuturelockError } from '../core/errors.js';
-import { embeddedObject, entriesByLine, entriesIn, mentionsEntry, reportOfLog, type LogEntry } from './read-log.js';
+import {
+  embeddedObject,
+  entriesByLine,
+  entriesIn,
+  type LogEntry,
+  mentionsEntry,
+  parseJson,
+  reportOfLog,
+} from './read-log.js';
 import { unwrapped } from './read-wrapped.js';
 import { REPORT_VERSION, type Report } from './report.js';
 import { isRecord, shapeProblem } from './shape.js';
@@ -88,14 +96,6 @@ function flattened(source: string): FuturelockError {
   return refusal(
     `${source} has each field of a finding in a column of its own. Export the log again with the whole message in one column, or as JSON.`,
   );
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function checked(value: Record<string, unknown>, source: string): Report {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { analyse } from '../../dist/diagnose/index.js';
 import { waitOfHolder, pendingOf } from '../../dist/diagnose/pending.js';
-import { findStalls } from '../../dist/diagnose/rules/stalls.js';
 
 const at = (line, file = '/app/a.js') => ({ file, line, column: 1 });
 const inLibrary = (line) => at(line, '/app/node_modules/@scope/queue/index.js');
@@ -14,6 +14,8 @@ const request = (route, since, changes = {}) => ({
   since,
   ...changes,
 });
+const findStalls = (facts, threshold) =>
+  analyse({ takenAt, drained: false, nodes: [], entries: [], uncovered: [], facts }, { threshold }).findings;
 const labels = (facts) => pendingOf({ takenAt, ...facts }).map(({ label, idle }) => (idle ? `idle: ${label}` : label));
 
 test('equal waits are merged, with the age of the oldest and the user’s frames apart from the one that waits', () => {
@@ -68,6 +70,22 @@ test('a silent peer is the bottom of the await on its line, and is not listed ag
       notes: ['10 of 2,000 bytes received', 'silent for 30s', 'no time-out is set on the socket'],
     },
   ]);
+});
+
+test('a timer that nobody awaits is listed, although one from the same line is awaited', () => {
+  const handles = ['p1', 'p2'].map((uid) => ({ kind: 'timer', uid, timeoutMs: 1000, stack: [at(3)] }));
+  const on = { kind: 'promise', stack: [], handles: [handles[0]] };
+  const listedWith = (count) =>
+    pendingOf({ takenAt, handles, waits: [{ stack: [at(9)], promises: ['p3'], count, on }] }).map((entry) => [
+      entry.type,
+      entry.count,
+    ]);
+  expect(listedWith(1)).toEqual([
+    ['await', 1],
+    ['handle', 1],
+  ]);
+  // A crowd describes only its first.
+  expect(listedWith(2)).toEqual([['await', 2]]);
 });
 
 test('any number of different entries gives a bounded list that counts them all', () => {

@@ -108,3 +108,17 @@ test.for([
     { request: { route: '/bb' } },
   ]);
 });
+
+test('of two pools that are asked for at one line, a request is behind the one whose promise it awaits', () => {
+  const graph = new Graph();
+  for (const name of ['first', 'second']) {
+    const pool = graph.resource({ kind: 'pool', name });
+    graph.hold(pool, [], { stack: [at(20)], since: ago(8), waysOut: [{ way: 'timer' }] });
+    const on = [graph.wait(pool, { stack: [at(30)], since: ago(7) })];
+    graph.nodes.push({ type: 'actor', role: 'request', needs: 'any', id: name, on });
+  }
+  const waits = [{ ...wait(['/a'], [at(30)]), promises: ['second'] }];
+  expect(findingsOf({ waits, requests: [request('/a')] }, graph.nodes)).toMatchObject([
+    { resource: { name: 'second' }, stalled: [{ name: 'GET /a' }] },
+  ]);
+});

@@ -1,7 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import { expect, test } from 'vitest';
 import { FORMATS, render } from '../../dist/report/render/index.js';
-import { duration } from '../../dist/report/render/phrases.js';
+import { duration } from '../../dist/core/quantities.js';
 import { renderFinding, renderText } from '../../dist/report/render/text.js';
 import { at, CWD, finding, fullReport, HOSTILE, HOSTILE_AS_TEXT, report, reportWithEveryText } from './samples.js';
 

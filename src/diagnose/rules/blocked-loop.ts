@@ -5,7 +5,7 @@ import type { Facts, MishapFact } from '../../snapshot/facts.js';
 import type { Diagnosed } from '../describe.js';
 import { fingerprintOf, type Party } from '../finding.js';
 import { folded, isSameLine } from '../lines.js';
-import { pendingInThreads, threadName } from '../threads.js';
+import { activityOf, pendingInThreads, threadName, threadParty } from '../threads.js';
 import { workerEnding } from '../wording/causes.js';
 import { inPackages } from '../wording/handles.js';
 
@@ -118,25 +118,18 @@ export function describeBlockedLoop(thread: BlockedThread, silentMs: number): Di
 
 /** Those that could wake a sleeping main thread, the most telling first. */
 function otherThreads({ state, ended = [], threads = [] }: BlockedThread): Party[] {
-  const party = (name: string, state: string, stack: Party['stack']): Party => ({
-    name,
-    state,
-    stack,
-    count: 1,
-    durationMs: 0,
-  });
   const gone = ended.map((mishap) => {
     const whose = inPackages(mishap.stack);
-    return party(`a worker thread${whose && `${whose},`}`, workerEnding(mishap), folded(mishap.endedAt ?? []));
+    return threadParty(`a worker thread${whose && `${whose},`}`, workerEnding(mishap), folded(mishap.endedAt ?? []));
   });
   const living = threads
     .filter(({ thread }) => thread!.id > 0 && Boolean(thread!.isLoader) === (state === 'loader'))
     .map((facts) => {
+      const thread = facts.thread!;
       const { pending } = pendingInThreads([facts]);
-      const wait = pending.find(({ type, idle }) => type === 'await' && !idle);
-      const { label, stack } = (facts.thread!.isIdle && wait) || pending.find(({ type }) => type === 'thread')!;
-      const name = threadName(facts.thread!);
-      return party(name, label.startsWith(name) ? `is${label.slice(name.length + 1)}` : `is awaiting ${label}`, stack);
+      const wait = thread.isIdle && pending.find(({ type, idle }) => type === 'await' && !idle);
+      if (wait) return threadParty(threadName(thread), `is awaiting ${wait.label}`, wait.stack);
+      return threadParty(threadName(thread), `is ${activityOf(thread)}`, folded(thread.stack ?? []));
     });
   return [...gone, ...living].sort((a, b) => Number(b.stack.length > 0) - Number(a.stack.length > 0));
 }

@@ -1,19 +1,44 @@
 /** Hangs of which a part is in a database server. None can be proved from here, so each is a suspicion. */
 import { reach } from '../../core/graph.js';
 import type { LockWait } from '../../core/lock-waits.js';
+import { total } from '../../core/quantities.js';
 import type { SessionFact, StalledQuery } from '../../snapshot/databases/facts.js';
 import type { HoldNode, NodeId } from '../../snapshot/graph.js';
 import { PATIENCE } from '../ages.js';
-import { findingsOf, type Suspect, type Suspicion } from '../database-findings.js';
 import type { Diagnosed } from '../describe.js';
 import type { Examination } from '../examination.js';
+import { fingerprintOf, type Party } from '../finding.js';
+import { groupBy, indexBy, uniqueBy } from '../groups.js';
+import { linesKey } from '../lines.js';
+import { guiltyStacks, step } from '../parties.js';
+import { type Reason, WORDING } from '../wording/databases.js';
 
+const MAX_FINDINGS = 20;
+const MAX_PARTIES = 20;
+
+interface Suspicion {
+  reason: Reason;
+  /** The one whose query waits. */
+  session: SessionFact;
+  holders: Suspect[];
+  waiters: Suspect[];
+  unknown: string[];
+}
+
+/** A party, before equal ones are merged. Only a session of another process has no node. */
+interface Suspect extends Partial<Pick<Party, 'name' | 'count' | 'durationMs' | 'state'>> {
+  node?: NodeId;
+}
+
+/** One finding for each reason, server and line of the first holder. */
 export function findDatabaseHangs(exam: Examination): Diagnosed[] {
   const { sessions = [] } = exam.snapshot;
   const suspicions = sessions
     .filter(({ query }) => query && exam.isOverdue(query.node))
     .flatMap((session) => (session.state ? suspectQueue(exam, session) : suspectLock(exam, sessions, session)) ?? []);
-  return findingsOf(exam, suspicions);
+  const keyOf = ({ reason, session, holders }: Suspicion): string =>
+    `${reason} ${session.address} ${lineOf(exam, holders[0])}`;
+  return [...indexBy(suspicions, keyOf)].slice(0, MAX_FINDINGS).map(([key, group]) => describe(exam, key, group));
 }
 
 /** Commands wait behind one that blocks by design, or for a connection that is down. */
@@ -94,12 +119,8 @@ function guess(exam: Examination, session: SessionFact, others: Holder[], why: s
     ({ transactionSince, isBusy, state }) => transactionSince !== undefined && (!isBusy || state),
   );
   const suspicion = { session, waiters: [{ node: query.node }], unknown: [why] };
-  const awaiting = idle.filter(({ hold }) =>
-    isAmong(
-      query,
-      reach([hold], (id) => needsOf(exam, id)),
-    ),
-  );
+  const below = (hold: NodeId): Set<NodeId> => reach([hold], (id) => needsOf(exam, id));
+  const awaiting = idle.filter(({ hold }) => isAmong(query, below(hold)));
   if (awaiting.length > 0) {
     const holders = awaiting.map((holder) => suspectOf(exam, holder, 'has a transaction open, and awaits the query'));
     return { ...suspicion, reason: 'probably-own-lock', holders };
@@ -165,4 +186,52 @@ function isAmong({ awaitedAs }: StalledQuery, nodes: Set<NodeId>): boolean {
 
 function suspectOf({ snapshot }: Examination, { hold, transactionSince }: Holder, state: string): Suspect {
   return { node: hold, state, durationMs: transactionSince && snapshot.takenAt - transactionSince };
+}
+
+function describe(exam: Examination, key: string, group: Suspicion[]): Diagnosed {
+  const { reason, session } = group[0]!;
+  const { kind, resource, summary, fix, cycle } = WORDING[reason];
+  const holding = group.flatMap((suspicion) => suspicion.holders);
+  const waiting = group.flatMap((suspicion) => suspicion.waiters);
+  const [holders, waiters] = [partiesOf(exam, holding), partiesOf(exam, waiting)];
+  // Commands pile up from every line while a connection is down.
+  const guilty = reason === 'down' ? [] : guiltyStacks(holders, waiters);
+  return {
+    key,
+    blamed: holding.flatMap(({ node }) => node ?? []),
+    finding: {
+      kind,
+      confidence: 'suspected',
+      fingerprint: fingerprintOf(kind, guilty, `${resource} ${session.library}`),
+      summary: summary(session, holders[0]),
+      resource: { kind: resource, library: session.library },
+      holders,
+      waiters,
+      ...(cycle && { cycle: [step(cycle[0], holders[0]!.stack), step(cycle[1], waiters[0]!.stack)] }),
+      unknown: [...new Set(group.flatMap(({ unknown }) => unknown))],
+      fix,
+    },
+  };
+}
+
+function partiesOf(exam: Examination, suspects: Suspect[]): Party[] {
+  const ageOf = ({ node, durationMs }: Suspect): number =>
+    Math.round(durationMs ?? (node === undefined ? 0 : exam.ageOf(exam.graph.node(node))));
+  const distinct = uniqueBy(suspects, ({ node, name }) => node ?? name);
+  const groups = groupBy(distinct, (suspect) => `${lineOf(exam, suspect)} ${suspect.name} ${suspect.state}`);
+  return groups.slice(0, MAX_PARTIES).map((equal) => ({
+    ...(equal[0].name && { name: equal[0].name }),
+    stack: stackOf(exam, equal[0]),
+    count: total(equal),
+    durationMs: equal.map(ageOf).reduce((a, b) => Math.max(a, b)),
+    ...(equal[0].state && { state: equal[0].state }),
+  }));
+}
+
+function stackOf({ graph }: Examination, { node }: Suspect = {}): Party['stack'] {
+  return node === undefined ? [] : (graph.node(node).stack ?? []);
+}
+
+function lineOf(exam: Examination, suspect: Suspect | undefined): string {
+  return linesKey(stackOf(exam, suspect).slice(0, 1));
 }

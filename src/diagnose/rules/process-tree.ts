@@ -1,4 +1,8 @@
 /** Whether a tree of processes stands still, by what the system counts for each, and at which of them the waiting ends. */
+import { PATIENCE } from '../ages.js';
+import type { Finding } from '../finding.js';
+import { hasUserFrame } from '../lines.js';
+import type { Pending } from '../pending-entry.js';
 
 /** What the tree did between two samples. */
 export interface Interval {
@@ -71,11 +75,6 @@ function cpuOf(intervals: readonly Interval[], pid: number): number {
 function lengthOf(intervals: readonly Interval[]): number {
   return intervals.reduce((sum, { ms }) => sum + ms, 0);
 }
-
-import { PATIENCE } from '../ages.js';
-import type { Finding } from '../finding.js';
-import { hasUserFrame } from '../lines.js';
-import type { Pending } from '../pending-entry.js';
 
 export interface SeenProcess {
   pid: number;

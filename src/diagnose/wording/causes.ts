@@ -3,6 +3,7 @@ import type { Failure } from '../../core/failure.js';
 import { numeral } from '../../core/numeral.js';
 import { packageNameOf, type Stack } from '../../core/stack.js';
 import type { MishapFact, NearFact, WaitFact } from '../../snapshot/facts.js';
+import { uniqueBy } from '../groups.js';
 import { folded } from '../lines.js';
 import type { Related } from '../pending-entry.js';
 import { handleLabel, inPackages } from './handles.js';
@@ -49,7 +50,7 @@ export function causesOf(wait: WaitFact, mishaps: readonly MishapFact[]): Cause[
     return { note: when + note, related, hint: when ? undefined : hint };
   });
   const isRepeat = near?.error && causes.some(({ note }) => note.endsWith(failureText(near.error!)));
-  const unique = [...new Map(causes.map((cause) => [cause.note, cause])).values()].slice(0, MAX_MISHAPS);
+  const unique = uniqueBy(causes, ({ note }) => note).slice(0, MAX_MISHAPS);
   return near && !isRepeat ? [nearCause(near), ...unique] : unique;
 }
 

@@ -43,19 +43,14 @@ export function handleDraft(handle: HandleFact, isAlone: boolean, takenAt: numbe
   const isRecorded = hasUserFrame(stack) || !callback || (stack.length > 0 && !hasUserFrame([callback]));
   const lines = isRecorded ? stack : [callback];
   const isLibrarys = lines.length > 0 && !hasUserFrame(lines);
+  const afterCall = isLibrarys ? calledAt : undefined;
+  const caption = !isRecorded ? 'callback at' : handle.socket?.exchange ? 'sent at' : 'made at';
   return {
     type: 'handle',
     label: handleLabel(handle) + inPackages(lines),
     ...countAndAge(handle, takenAt),
-    stack: folded(isLibrarys && calledAt ? calledAt : lines),
-    caption:
-      isLibrarys && calledAt
-        ? 'after a call at'
-        : isRecorded
-          ? handle.socket?.exchange
-            ? 'sent at'
-            : 'made at'
-          : 'callback at',
+    stack: folded(afterCall ?? lines),
+    caption: afterCall ? 'after a call at' : caption,
     notes: [...handleNotes(handle, takenAt), owner && `started by "${owner}"`],
     hint:
       isAlone || handle.socket?.exchange || handle.isOver
@@ -85,9 +80,9 @@ export function childOf({ kind, id }: HandleFact): number | undefined {
   return kind === 'child' ? id : undefined;
 }
 
-/** Equal for a handle and for its copy under the wait that it belongs to. */
-export function handleKey(handle: HandleFact): string {
-  return `${handleLabel(handle)}\0${linesKey(handle.stack)}`;
+/** Equal for a handle and for its copy under a wait. Unless it is `byUid`, it is for all that were made alike too. */
+export function handleKey(handle: HandleFact, byUid: boolean): string {
+  return `${handleLabel(handle)}\0${(byUid && handle.uid) || linesKey(handle.stack)}`;
 }
 
 export function handleLabel({ kind, name, address, timeoutMs, socket, stream }: HandleFact): string {

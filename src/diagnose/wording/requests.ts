@@ -2,7 +2,8 @@
 import type { Stack } from '../../core/call-site.js';
 import { counted, total } from '../../core/quantities.js';
 import { packageNameOf } from '../../core/stack.js';
-import type { CloseFact, ConnectionFact, JobFact, RequestFact } from '../../snapshot/facts.js';
+import type { CloseFact, ConnectionFact, Fact, JobFact, RequestFact } from '../../snapshot/facts.js';
+import { groupBy } from '../groups.js';
 import { folded, hasUserFrame, linesKey } from '../lines.js';
 import { countAndAge, type Draft, RANK } from '../pending-entry.js';
 import { nearCause } from './causes.js';
@@ -45,6 +46,15 @@ export function jobLabel({ library, queue }: JobFact): string {
   return queue === undefined ? `a task of ${library}` : `a job of queue "${queue}"`;
 }
 
+/** A framework's own lines are never where the fault is. */
+export function handlerOf({ stack }: Pick<Fact, 'stack'> = { stack: [] }): Stack {
+  return hasUserFrame(stack) ? folded(stack) : [];
+}
+
+export function connectionsPhrase(count: number, state: string): string {
+  return `${counted(count, 'connection')}${count > 1 ? ': each' : ''} ${state}`;
+}
+
 export function closeFix({ protocol = 'http' }: CloseFact): string {
   return `close() waits for every connection to end. After a grace period, ${HOW_TO_END_CONNECTIONS[protocol]}.`;
 }
@@ -84,7 +94,7 @@ export function requestDraft(request: RequestFact, waitingAt: Stack | undefined,
     type: 'request',
     label: requestLabel(request) + (isStreaming ? ', streaming its response' : ''),
     ...countAndAge(request, takenAt),
-    stack: hasUserFrame(request.stack) ? folded(request.stack) : [],
+    stack: handlerOf(request),
     caption: `${request.entered ?? 'handler'} at`,
     notes: isStreaming ? [] : ['no response has begun', ...requestNotes(request)],
     related: waitingAt && [{ caption: 'waiting at', stack: folded(waitingAt) }],
@@ -114,7 +124,7 @@ export function closeDraft(close: CloseFact, takenAt: number): Draft {
     stack: folded(close.calledAt ?? close.stack),
     caption: close.calledAt ? 'after a call at' : 'close() at',
     related: groupConnections(close.connections).map(({ state, count, stack }) => ({
-      label: `${counted(count, 'connection')}${count > 1 ? ': each' : ''} ${state}`,
+      label: connectionsPhrase(count, state),
       caption: 'handler at',
       stack,
     })),
@@ -125,16 +135,13 @@ export function closeDraft(close: CloseFact, takenAt: number): Draft {
 
 /** The largest groups of equal connections, and one group for all the rest. */
 export function groupConnections(connections: readonly ConnectionFact[]): ConnectionGroup[] {
-  const groups = new Map<string, ConnectionGroup>();
-  for (const connection of connections) {
+  const described = connections.map((connection): ConnectionGroup => {
     const { request, count = 1 } = connection;
-    const state = stateOf(connection);
-    const stack = request && hasUserFrame(request.stack) ? folded(request.stack) : [];
-    const key = `${state}\0${linesKey(stack)}`;
-    const group = groups.get(key) ?? { state, stack, count: 0, since: request?.since };
-    groups.set(key, { ...group, count: group.count + count });
-  }
-  const sorted = [...groups.values()].sort((a, b) => b.count - a.count);
+    return { state: stateOf(connection), stack: handlerOf(request), count, since: request?.since };
+  });
+  const sorted = groupBy(described, ({ state, stack }) => `${state}\0${linesKey(stack)}`)
+    .map((equal) => ({ ...equal[0], count: total(equal) }))
+    .sort((a, b) => b.count - a.count);
   const rest = total(sorted.splice(MAX_CONNECTION_GROUPS));
   return rest > 0 ? [...sorted, { state: CONNECTION_STATES.open, count: rest, since: undefined, stack: [] }] : sorted;
 }

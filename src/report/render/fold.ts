@@ -1,4 +1,5 @@
 /** Makes a graph small enough to read. Everything here is linear and uses no recursion. */
+import { indexBy } from '../../diagnose/groups.js';
 import type { ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { isNamed, stackKey } from './phrases.js';
 
@@ -8,13 +9,7 @@ const CROWD = 40;
 const SIBLING_LINES = 4;
 
 export function edgesBy(end: 'from' | 'to', edges: readonly ReportEdge[]): Map<number, ReportEdge[]> {
-  const groups = new Map<number, ReportEdge[]>();
-  for (const edge of edges) {
-    const group = groups.get(edge[end]);
-    if (group) group.push(edge);
-    else groups.set(edge[end], [edge]);
-  }
-  return groups;
+  return indexBy(edges, (edge) => edge[end]);
 }
 
 /** Folds nodes that look the same and need the same things into one, with a count. */

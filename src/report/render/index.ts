@@ -1,10 +1,7 @@
 import type { Report } from '../report.js';
-import { renderDot } from './dot.js';
-import { renderMermaid } from './mermaid.js';
+import { renderDot, renderMermaid } from './diagrams.js';
 import { unicodeEscape, UNPRINTABLE, type RenderOptions } from './phrases.js';
 import { renderText } from './text.js';
-
-export type { RenderOptions };
 
 export const FORMATS = ['text', 'json', 'dot', 'mermaid', 'html'] as const;
 export type Format = (typeof FORMATS)[number];

@@ -1,10 +1,22 @@
 import { numeral } from '../../core/numeral.js';
-import { total } from '../../core/quantities.js';
-import { hasUserFrame, libraryOf } from '../../diagnose/lines.js';
+import { counted, total } from '../../core/quantities.js';
+import type { Stack } from '../../core/stack.js';
+import { hasUserFrame, isSameLine, libraryOf } from '../../diagnose/lines.js';
 import type { Pending } from '../../diagnose/pending-entry.js';
-import { type Item, places, type Section, sentence, untilShown } from './items.js';
-import { counted, duration, printable, type RenderOptions } from './phrases.js';
-import { columnsOf, MARGIN, type Page, pageOf, painter, sectionLines, wrap } from './sections.js';
+import { forHowLong, printable, type RenderOptions, times } from './phrases.js';
+import {
+  columnsOf,
+  headingLines,
+  type Item,
+  MARGIN,
+  type Page,
+  pageOf,
+  places,
+  type Section,
+  sectionLines,
+  sentence,
+  wrap,
+} from './sections.js';
 
 /** Entries are given in full until they fill this many lines, and then on a line each. */
 const FULL_LINES = 30;
@@ -52,19 +64,10 @@ export function renderNotice(
   remarks: readonly string[],
   options: RenderOptions,
 ): string {
-  const paint = painter(options.color);
-  const columns = columnsOf(options);
-  return [
-    wrap(printable(heading), columns)
-      .map((line) => paint(line, 'bold'))
-      .join('\n'),
-    renderPending(entries, options),
-    ...remarks.map((remark) =>
-      wrap(printable(remark), columns - MARGIN.length)
-        .map((line) => MARGIN + line)
-        .join('\n'),
-    ),
-  ].join('\n\n');
+  const indented = (remark: string): string =>
+    MARGIN + wrap(printable(remark), columnsOf(options) - MARGIN.length).join(`\n${MARGIN}`);
+  const title = headingLines(printable(heading), options).join('\n');
+  return [title, renderPending(entries, options), ...remarks.map(indented)].join('\n\n');
 }
 
 function briefLines({ title, items: [head] }: Section, page: Page): string[] {
@@ -84,14 +87,13 @@ const TITLES: Record<string, string> = {
 
 export function pendingOutline(entry: Pending): Section {
   const { type, label, count, durationMs, stack, caption = 'at', notes = [], related = [] } = entry;
-  const age = durationMs ? `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}` : '';
   const own = related.filter((each) => !each.label);
   const parts = related.flatMap(({ label: text, ...place }): Item[] =>
     text ? [{ text: printable(text), places: places({ ...place, caption: printable(place.caption, 30) }) }] : [],
   );
   const head: Item = {
-    text: (count > 1 ? `${numeral(count)} × ` : '') + printable(label, 200),
-    aside: [age, entry.pid && `in process ${entry.pid}`].filter(Boolean).join(', '),
+    text: times(count, printable(label, 200)),
+    aside: [durationMs && forHowLong(entry), entry.pid && `in process ${entry.pid}`].filter(Boolean).join(', '),
     places: places(
       { caption: printable(caption, 30), stack, key: true },
       ...own.map((each) => ({
@@ -103,6 +105,17 @@ export function pendingOutline(entry: Pending): Section {
   };
   const facts = notes.length > 0 ? [sentence(notes.join('; '))] : [];
   return { title: Object.hasOwn(TITLES, type) ? TITLES[type]! : printable(type, 9), items: [head, ...facts, ...parts] };
+}
+
+/** The first frame, and its callers up to the first whose line `shown` has. */
+function untilShown(stack: Stack, shown: Stack): Stack {
+  const known = stack.findIndex((frame, index) => index > 0 && shown.some((other) => isSameLine(frame, other)));
+  return stack.slice(0, known < 0 ? undefined : known);
+}
+
+/** It follows the word `Pending:`. */
+export function pendingCaption(entries: readonly Pending[]): string {
+  return entries.length > 0 ? 'what is waiting, the most telling first.' : 'nothing that could be seen.';
 }
 
 /** Many entries share a hint, and it is worth reading once. */

@@ -2,10 +2,9 @@
 import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import type { Stack, StackFrame } from '../../core/call-site.js';
 import { numeral } from '../../core/numeral.js';
-import { counted } from '../../core/quantities.js';
+import { counted, duration } from '../../core/quantities.js';
+import { indexBy } from '../../diagnose/groups.js';
 import type { Report, ReportEdge, ReportNode } from '../report.js';
-
-export { counted, duration } from '../../core/quantities.js';
 
 export interface RenderOptions {
   /** Colour the text form for a terminal. */
@@ -66,27 +65,42 @@ export function resourceName({ kind, name }: FindingResource): string {
   return printable(kind) + (name ? ` ${quoted(name)}` : '');
 }
 
-/** A stream or a pipe, which nobody asks for, and whose capacity is no count of holders. */
-export function isFlow(resource: FindingResource | undefined): boolean {
-  return resource?.kind === 'stream' || resource?.kind === 'pipe';
+/** `3 × GET /a`, or the `text` alone for one. */
+export function times(count: number, text: string): string {
+  return count > 1 ? `${numeral(count)} × ${text}` : text;
 }
 
-export function status(finding: Finding): string {
+/** Of several, the duration is the oldest's. */
+export function forHowLong({ count, durationMs = 0 }: { count: number; durationMs?: number }): string {
+  return `for ${count > 1 ? 'up to ' : ''}${duration(durationMs)}`;
+}
+
+const URGENCIES = ['confirmed', 'suspected', 'cleared'] as const;
+
+/** A confidence that a later release has added counts as a suspicion. */
+export function urgencyOf({ resolvedAt, confidence }: Finding): (typeof URGENCIES)[number] {
+  return resolvedAt ? 'cleared' : confidence === 'confirmed' ? 'confirmed' : 'suspected';
+}
+
+export function verdictOf(finding: Finding): string {
+  return `${printable(finding.kind)} (${status(finding)}):`;
+}
+
+function status(finding: Finding): string {
   return finding.resolvedAt ? 'cleared' : printable(finding.confidence);
 }
 
 /** Certain findings, then suspicions, then the cleared ones from the latest back. */
 export function byUrgency(findings: readonly Finding[]): Finding[] {
-  const rank = (finding: Finding): number => (finding.resolvedAt ? 2 : finding.confidence === 'confirmed' ? 0 : 1);
+  const rank = (finding: Finding): number => URGENCIES.indexOf(urgencyOf(finding));
   const clearedAt = ({ resolvedAt = '' }: Finding): number => Date.parse(resolvedAt) || 0;
   return findings.toSorted((a, b) => rank(a) - rank(b) || clearedAt(b) - clearedAt(a));
 }
 
 export function tally({ findings }: Report): string {
-  const counts = new Map<string, number>();
-  for (const state of byUrgency(findings).map(status)) counts.set(state, (counts.get(state) ?? 0) + 1);
-  if (counts.size === 0) return 'No findings';
-  const parts = [...counts].map(([state, count]) => (counts.size === 1 ? state : `${numeral(count)} ${state}`));
+  const groups = indexBy(byUrgency(findings), status);
+  if (groups.size === 0) return 'No findings';
+  const parts = [...groups].map(([state, { length }]) => (groups.size === 1 ? state : `${numeral(length)} ${state}`));
   return `${counted(findings.length, 'finding')} (${parts.join(', ')})`;
 }
 
@@ -113,7 +127,7 @@ export function isNamed({ label }: ReportNode): boolean {
 }
 
 export function nodeTitle({ label, count = 1 }: ReportNode, maxLength?: number): string {
-  return (count > 1 ? `${numeral(count)} × ` : '') + printable(label, maxLength);
+  return times(count, printable(label, maxLength));
 }
 
 export function edgeVerb({ type }: ReportEdge): string {

@@ -1,11 +1,12 @@
 /** Chooses what DOT, Mermaid and the HTML page draw. */
+import { counted, duration } from '../../core/quantities.js';
 import type { Stack } from '../../core/stack.js';
 import type { Finding, Party } from '../../diagnose/finding.js';
 import { linesKey } from '../../diagnose/lines.js';
 import type { Pending } from '../../diagnose/pending-entry.js';
 import type { Report, ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { edgesBy, fold, foldTails, withoutRelays } from './fold.js';
-import { counted, duration, inFunction, isNamed, location, nodeTitle, quoted, resourceName } from './phrases.js';
+import { inFunction, isNamed, location, nodeTitle, quoted, resourceName } from './phrases.js';
 
 export interface Picture extends ReportGraph {
   /** Says what was left out, if anything was. */

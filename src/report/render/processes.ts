@@ -1,16 +1,16 @@
 /** What a report of `futurelock run` says of the command's processes. */
+import { counted } from '../../core/quantities.js';
 import { isLibraryFile, type Stack, type StackFrame } from '../../core/stack.js';
 import type { Report, ReportProcess } from '../report.js';
-import { byUrgency, counted, location, printable, type RenderOptions, workingDirectory } from './phrases.js';
-import { columnsOf, MARGIN, type Paint, painter, wrap } from './sections.js';
+import { byUrgency, location, printable, type RenderOptions, workingDirectory } from './phrases.js';
+import { columnsOf, headingLines, MARGIN, type Paint, wrap } from './sections.js';
 
 const MAX_LISTED = 30;
 const MAX_NAME = 60;
 
 export function treeHeading(report: Report, options: RenderOptions): string {
-  const paint = painter(options.color);
   const [summary, chain] = headlines(report, workingDirectory(options));
-  const bold = wrap(`futurelock: ${summary}`, columnsOf(options)).map((line) => paint(line, 'bold'));
+  const bold = headingLines(`futurelock: ${summary}`, options);
   return [...bold, ...(chain ? wrap(chain, columnsOf(options)) : [])].join('\n');
 }
 

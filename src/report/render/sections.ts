@@ -1,7 +1,40 @@
-/** Lays out titled sections of text, as findings and pending entries both have. */
-import type { Item, Place, Section } from './items.js';
+/** The titled sections that findings and pending entries are both told in, and how they are laid out as text. */
+import type { Stack } from '../../core/stack.js';
 import { inFunction, location, printable, type RenderOptions, workingDirectory } from './phrases.js';
 import { type SourceReader, sourceReader } from './source.js';
+
+export interface Place {
+  /** How the stack relates to its item: `asked at`. */
+  caption: string;
+  stack: Stack;
+  /** Its first frame is a line to go and read. */
+  key?: boolean;
+}
+
+export interface Item {
+  text: string;
+  /** Less important, shown after the text. */
+  aside?: string;
+  places: Place[];
+}
+
+export interface Section {
+  title: string;
+  items: Item[];
+}
+
+export function note(text: string): Item {
+  return { text: printable(text), places: [] };
+}
+
+/** A phrase as a sentence of its own. */
+export function sentence(phrase: string): Item {
+  return note(`${phrase.replace(/^./, (first) => first.toUpperCase())}.`);
+}
+
+export function places(...candidates: (Omit<Place, 'stack'> & { stack?: Stack })[]): Place[] {
+  return candidates.filter((place): place is Place => Boolean(place.stack?.length));
+}
 
 const CALLER = 'from';
 export const MARGIN = '  ';
@@ -84,12 +117,17 @@ function placeLines({ caption, stack, key }: Place, page: Page): string[] {
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
-export type Style = keyof typeof CODES;
+type Style = keyof typeof CODES;
 export type Paint = (text: string, ...styles: Style[]) => string;
 
 export function painter(color = false): Paint {
   return (text, ...styles) =>
     color && text && styles.length > 0 ? `\x1b[${styles.map((style) => CODES[style]).join(';')}m${text}\x1b[0m` : text;
+}
+
+export function headingLines(text: string, options: RenderOptions): string[] {
+  const paint = painter(options.color);
+  return wrap(text, columnsOf(options)).map((line) => paint(line, 'bold'));
 }
 
 /** Breaks at spaces only, so a word or a path longer than `width` stays whole. */

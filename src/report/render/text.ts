@@ -1,8 +1,9 @@
 import { numeral } from '../../core/numeral.js';
 import type { Finding } from '../../diagnose/finding.js';
+import { groupBy } from '../../diagnose/groups.js';
 import type { Report } from '../report.js';
 import { footnote, type Limits, outline } from './outline.js';
-import { renderPending } from './pending.js';
+import { pendingCaption, renderPending } from './pending.js';
 import {
   blindSpots,
   byUrgency,
@@ -10,8 +11,9 @@ import {
   origin,
   printable,
   type RenderOptions,
-  status,
   tally,
+  urgencyOf,
+  verdictOf,
   workingDirectory,
 } from './phrases.js';
 import { processTree, treeHeading } from './processes.js';
@@ -23,13 +25,14 @@ const ONE_SCREEN: Limits = { parties: 4, sites: 8, steps: 10 };
 const BODY_LINES = 32;
 const FRAMES = { most: 3, least: 1 };
 const CLEARED_IN_FULL = 3;
+const COLOURS = { confirmed: 'red', suspected: 'yellow', cleared: 'green' } as const;
 
 /** One finding on one screen, with no final newline. */
 export function renderFinding(finding: Finding, options: RenderOptions = {}): string {
   const paint = painter(options.color);
   const columns = columnsOf(options);
-  const tone = finding.resolvedAt ? 'green' : finding.confidence === 'confirmed' ? 'red' : 'yellow';
-  const verdict = `${printable(finding.kind)} (${status(finding)}):`;
+  const tone = COLOURS[urgencyOf(finding)];
+  const verdict = verdictOf(finding);
   const heading = wrap(`${verdict} ${printable(finding.summary)}`, columns).map((line, index) =>
     index === 0
       ? paint(line.slice(0, verdict.length), 'bold', tone) + paint(line.slice(verdict.length), 'bold')
@@ -69,27 +72,20 @@ function pendingText({ pending, summary, processes }: Report, options: RenderOpt
   if (summary) {
     // The heading has named the process that leads.
     const lead = processes?.find((each) => each.lead)?.pid;
-    return renderPending(
-      pending.map((entry) => (entry.pid === lead ? { ...entry, pid: undefined } : entry)),
-      options,
-    );
+    const entries = pending.map((entry) => (entry.pid === lead ? { ...entry, pid: undefined } : entry));
+    return renderPending(entries, options);
   }
-  const title = painter(options.color)('Pending', 'bold');
-  if (pending.length === 0) return `${title}: nothing that could be seen.`;
-  return `${title}: what is waiting, the most telling first.\n\n${renderPending(pending, options)}`;
+  const title = `${painter(options.color)('Pending', 'bold')}: ${pendingCaption(pending)}`;
+  return pending.length > 0 ? `${title}\n\n${renderPending(pending, options)}` : title;
 }
 
 /** A line for each fault that has cleared, however often it came back. `cleared` starts with the latest. */
 function history(cleared: Finding[], paint: Paint, cwd: string): string {
-  const faults = new Map<string, { latest: Finding; times: number }>();
-  for (const finding of cleared) {
-    const { latest = finding, times = 0 } = faults.get(finding.fingerprint) ?? {};
-    faults.set(finding.fingerprint, { latest, times: times + 1 });
-  }
-  const lines = [...faults.values()].map(({ latest: { kind, holders, waiters, resolvedAt = '' }, times }) => {
+  const lines = groupBy(cleared, ({ fingerprint }) => fingerprint).map((times) => {
+    const { kind, holders, waiters, resolvedAt = '' } = times[0];
     const [frame] = [...holders, ...waiters].flatMap(({ stack }) => stack);
     const where = frame ? ` at ${paint(location(frame, cwd), 'cyan')}` : '';
-    const often = times > 1 ? `${numeral(times)} times, last ` : '';
+    const often = times.length > 1 ? `${numeral(times.length)} times, last ` : '';
     return `${paint(`${printable(kind)} (cleared)`, 'green')}${where} ${paint(`(${often}${printable(resolvedAt)})`, 'dim')}`;
   });
   return lines.join('\n');

@@ -1,6 +1,7 @@
+import { duration } from '../../core/quantities.js';
 import type { ReportEdge, ReportGraph, ReportNode } from '../report.js';
 import { edgesBy, fold, withoutRelays } from './fold.js';
-import { duration, edgeVerb, inFunction, location, nodeTitle } from './phrases.js';
+import { edgeVerb, inFunction, location, nodeTitle } from './phrases.js';
 import type { Paint } from './sections.js';
 
 /** A longer chain continues as a tree of its own, so that lines stay short. */

@@ -1,28 +1,28 @@
 /** One file with no script and nothing to fetch, so it works offline and in any viewer. */
 import type { Stack } from '../../../core/call-site.js';
+import { counted, duration } from '../../../core/quantities.js';
 import type { Finding } from '../../../diagnose/finding.js';
 import type { Pending } from '../../../diagnose/pending-entry.js';
 import type { Report, ReportNode } from '../../report.js';
-import type { Item } from '../items.js';
 import { footnote, type Limits, outline } from '../outline.js';
-import { idleLine, newHint, pendingOutline } from '../pending.js';
+import { idleLine, newHint, pendingCaption, pendingOutline } from '../pending.js';
 import {
   blindSpots,
   byUrgency,
-  counted,
-  duration,
   inFunction,
   location,
   nodeTitle,
   origin,
   printable,
   type RenderOptions,
-  status,
   tally,
+  urgencyOf,
+  verdictOf,
   workingDirectory,
 } from '../phrases.js';
 import { type Picture, pictureOf, type Tone, toneOf } from '../picture.js';
 import { headlines } from '../processes.js';
+import type { Item } from '../sections.js';
 import { type SourceReader, sourceReader } from '../source.js';
 import { layOutParts } from './layout.js';
 import { markup, type Markup } from './markup.js';
@@ -71,7 +71,7 @@ ${remarks.map((remark) => markup`<p class="remark">${remark}</p>`)}
 }
 
 function findingCard(finding: Finding, open: boolean, files: Files): Markup {
-  const tone = finding.resolvedAt ? 'cleared' : finding.confidence === 'confirmed' ? 'confirmed' : 'suspected';
+  const tone = urgencyOf(finding);
   // A page is seen from its top, as a terminal is from its bottom.
   const fixFirst = outline(finding, LIMITS).sort((a, b) => Number(b.title === 'Fix') - Number(a.title === 'Fix'));
   const sections = fixFirst.map(
@@ -82,7 +82,7 @@ function findingCard(finding: Finding, open: boolean, files: Files): Markup {
 `,
   );
   return markup`<details class="finding ${tone}"${open && tone !== 'cleared' && ' open'}>
-<summary><h2><span class="verdict">${printable(finding.kind)} (${status(finding)}):</span> ${printable(finding.summary)}</h2></summary>
+<summary><h2><span class="verdict">${verdictOf(finding)}</span> ${printable(finding.summary)}</h2></summary>
 <dl>${sections}</dl>
 <p class="faint footnote">${footnote(finding)}</p>
 </details>
@@ -99,7 +99,7 @@ function pendingCard(entries: readonly Pending[], files: Files): Markup {
 `;
   };
   return markup`<details class="finding pending" open>
-<summary><h2><span class="verdict">Pending:</span> ${entries.length > 0 ? 'what is waiting, the most telling first.' : 'nothing that could be seen.'}</h2></summary>
+<summary><h2><span class="verdict">Pending:</span> ${pendingCaption(entries)}</h2></summary>
 <dl>${entries.filter((entry) => !entry.idle).map(row)}</dl>
 ${idle.length > 0 && markup`<details><summary class="faint">${idleLine(idle)}</summary><dl>${idle.map(row)}</dl></details>`}
 </details>
