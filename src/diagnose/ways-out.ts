@@ -1,13 +1,13 @@
 /** How far each way out is believed, and what a report says of it. */
-import type { ExecutorWay } from '../snapshot/executor/facts.js';
 import type { Escape, NodeId, WayOut } from '../snapshot/graph.js';
 
 const SIGNAL = 'Its task has an AbortSignal, which may fire.';
 const KEPT_ELSEWHERE = 'A timer, a listener or another task may have the guard.';
 const SPAWNED_WITH = 'A task that the holder spawned may have the guard.';
 
-/** Those that a snapshot sees on the executor. */
-const EXECUTOR_WAYS: Record<ExecutorWay, Escape> = {
+/** Those that a snapshot sees. */
+const SEEN: Record<WayOut['way'], Escape> = {
+  // On the executor.
   running: { certainty: 'sure', why: 'It is running, or about to.' },
   finished: { certainty: 'sure', why: 'It has finished.' },
   sleep: { certainty: 'sure', why: 'It waits for a timer.' },
@@ -50,11 +50,8 @@ const EXECUTOR_WAYS: Record<ExecutorWay, Escape> = {
   'no-owner': { certainty: 'possible', why: 'It was made outside any task, so any code may poll it or drop it.' },
   'spawned-since-poll': { certainty: 'possible', why: 'A task that was spawned since may poll it or drop it.' },
   'undriven-elsewhere': { certainty: 'possible', why: 'Whether that future would end this wait cannot be seen.' },
-};
 
-/** Those that a snapshot sees. */
-const SEEN = {
-  ...EXECUTOR_WAYS,
+  // In plain async code.
   ready: { certainty: 'sure', why: 'It is about to run.' },
   timer: { certainty: 'sure', why: 'It waits for a timer.', outlastsLoop: true },
   'can-end': { certainty: 'sure', why: 'A timeout or a signal can end it.' },
@@ -75,7 +72,7 @@ const SEEN = {
   },
   'work-in-flight': { certainty: 'likely', why: 'The work in flight may yet finish.' },
   'unproven-await': { certainty: 'possible', why: 'Which function one of the awaits belongs to is a guess.' },
-} satisfies Record<WayOut['way'], Escape>;
+};
 
 /** Those that the rules find. */
 const FOUND = {

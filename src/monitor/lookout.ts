@@ -15,10 +15,10 @@ import { indexBy } from '../diagnose/groups.js';
 import { hasUserFrame, linesKey } from '../diagnose/lines.js';
 import { type Pending, pendingOf } from '../diagnose/pending.js';
 import { findStandstill, leftWaiting } from '../diagnose/rules/standstill.js';
-import { forgetCalls } from '../record/running.js';
 import { combined, pendingInThreads } from '../diagnose/threads.js';
 import { jobLabel } from '../diagnose/wording/requests.js';
 import { gaps } from '../record/late-awaits.js';
+import { forgetCalls } from '../record/running.js';
 import { location, workingDirectory } from '../report/render/phrases.js';
 import type { Snapshot } from '../snapshot/graph.js';
 import type { Facts, RequestFact, WaitFact } from '../snapshot/facts.js';
@@ -111,11 +111,6 @@ export class Lookout {
     );
   }
 
-  /** All that is pending, with the ages that the loop has seen. It changes nothing that a later look would find. */
-  allFacts(ages = new Ages(this.#memory, now())): Facts {
-    return takeFacts({ earlier: ages });
-  }
-
   /** The app has been sent a signal, and handles it. */
   noteShutdown(signal: string): void {
     this.#shutdown ??= { signal, since: now() };
@@ -130,7 +125,7 @@ export class Lookout {
   /** All that is pending, in every thread, by the records and the latest read. Without a read, `walked` may stand in. */
   pending(walked?: Facts): PendingPart {
     const { own = walked, workers = [] } = this.#reads.latest ?? {};
-    const recorded = mapFacts(this.allFacts(), mapStack);
+    const recorded = mapFacts(this.#allFacts(), mapStack);
     const waits = combined(recorded.waits ?? [], own?.waits ?? [], tracing.all && !gaps.hasAny);
     const { pending, unseen } = pendingInThreads([
       { ...recorded, waits, unseen: [...(own?.unseen ?? []), ...(recorded.unseen ?? [])] },
@@ -148,7 +143,7 @@ export class Lookout {
   /** Called as the process exits: by itself if `drained`, or else through `process.exit()`. */
   noticeAtExit(drained: boolean, isEntryWaiting = false): Notice | undefined {
     if (!speaksUnasked) return undefined;
-    const recorded = this.allFacts();
+    const recorded = this.#allFacts();
     if (drained) recorded.mishaps?.push(...unrefedFacts());
     const facts = mapFacts(recorded, mapStack);
     const findings = this.#owner.openFindings();
@@ -172,6 +167,11 @@ export class Lookout {
     return { summary: `The process is ending through process.exit()${where}, ${waiting}.`, pending };
   }
 
+  /** All that is pending, with the ages that the loop has seen. It changes nothing that a later look would find. */
+  #allFacts(ages = new Ages(this.#memory, now())): Facts {
+    return takeFacts({ earlier: ages });
+  }
+
   #passOn(snapshot: Snapshot): void {
     const { threshold } = this.#owner.settings();
     const look = (done: () => void): void => {
@@ -186,7 +186,7 @@ export class Lookout {
 
   readonly #lookAtPending = contained(NOT_LISTED, (snapshot: Snapshot): void => {
     const ages = new Ages(this.#memory, now());
-    const all = speaksUnasked ? this.allFacts(ages) : undefined;
+    const all = speaksUnasked ? this.#allFacts(ages) : undefined;
     const facts = this.#factsFor(snapshot, ages, all);
     this.#readIfDue(facts);
     this.#facts = facts && this.#withRead(facts, true);
@@ -203,7 +203,7 @@ export class Lookout {
     const { threshold, ignore } = this.#owner.settings();
     const overdue = takeOverdue(ages, { olderThan: threshold * PATIENCE, ignore });
     if (!overdue && nodes.length === 0) return undefined;
-    const { waits, handles } = (tracing.all && (taken ?? this.allFacts(ages))) || {};
+    const { waits, handles } = (tracing.all && (taken ?? this.#allFacts(ages))) || {};
     // A resource may be holding up any of these. Without their ages, none passes for a stall.
     const open = nodes.some(({ type }) => type === 'wait') ? takeOverdue(ages, { olderThan: 0 })?.requests : undefined;
     const requests = [...(overdue?.requests ?? []), ...(open ?? []).map((each) => ({ ...each, since: undefined }))];

@@ -24,7 +24,6 @@ import { type Picture, pictureOf, type Tone, toneOf } from '../picture.js';
 import { headlines } from '../processes.js';
 import type { Item } from '../sections.js';
 import { type SourceReader, sourceReader } from '../source.js';
-import { layOutParts } from './layout.js';
 import { markup, type Markup } from './markup.js';
 import { STYLE } from './style.js';
 import { drawGraph } from './svg.js';
@@ -133,7 +132,7 @@ function picturePane(picture: Picture, cwd: string): Markup {
   return markup`<style>${selected} { stroke: var(--link); stroke-width: 3; }</style>
 <div class="legend">${keys}${edges.some(({ cycle }) => cycle) && markup`<span><i class="cycle"></i>cycle</span>`}
 <span class="faint">Select a box for its stack.</span><label><input type="checkbox">Fit</label>${omitted && markup`<p>${omitted}</p>`}</div>
-<div class="canvas">${drawGraph(layOutParts(picture, cwd))}</div>
+<div class="canvas">${drawGraph(picture, cwd)}</div>
 ${nodes.map((node) => nodePanel(node, cwd))}`;
 }
 

@@ -1,6 +1,6 @@
 import { TONES } from '../picture.js';
-import { FONT_SIZE } from './layout.js';
 import { markup } from './markup.js';
+import { FONT_SIZE } from './svg.js';
 
 export const STYLE = markup`
 :root {
