@@ -36,7 +36,7 @@ export async function askFamily(pid: number | undefined, own: Promise<Report>, r
   }
   const { error } = family.own;
   // A wrapper such as a shell has nothing to say for itself, but a refusal to attach to Node must not pass unseen.
-  const isFailure = error?.code === USAGE_CODE || (error?.code.includes('_ATTACH_') && isNode({ pid, parent: 0 }));
+  const isFailure = error?.code === USAGE_CODE || (error?.code.includes('_ATTACH_') && isNode({ pid }));
   if (!error || (!isFailure && below.some(({ report }) => report))) return family;
   throw new FuturelockError(error.code, [error.message, ...rollOf(family)].join('\n'));
 }

@@ -1,6 +1,7 @@
 /** The report of a process that is read from outside: nothing is run in it, and it is not signalled. */
 import { statSync } from 'node:fs';
 import { FuturelockError } from '../core/errors.js';
+import { statusOf } from '../core/proc.js';
 import { pendingInThreads } from '../diagnose/threads.js';
 import { readProcess } from '../inspect/bytes/read.js';
 import { UNREADABLE } from '../memory/symbols.js';
@@ -8,7 +9,7 @@ import { emptyReport, type Report } from '../report/report.js';
 import type { Facts } from '../snapshot/facts.js';
 import { requestReport } from '../watchdog/dump/client.js';
 import type { DumpRequest } from '../watchdog/dump/server.js';
-import { isNode, statusOf } from './processes.js';
+import { isNode } from './processes.js';
 
 export const NOT_RECORDED =
   'This process is not watched, so ages, who holds each lock, and waits that were garbage collected are missing. `node --require futurelock/register` records them.';
@@ -53,7 +54,7 @@ export async function readFromOutside(pid: number): Promise<Facts[]> {
     const { code, message } = error as NodeJS.ErrnoException;
     if (code === 'ENOENT' || code === 'ESRCH' || statusOf(pid, 'VmSize').length === 0)
       throw new FuturelockError(NO_PROCESS, `Process ${pid} has ended.`);
-    if (code === UNREADABLE && !isNode({ pid, parent: 0 }))
+    if (code === UNREADABLE && !isNode({ pid }))
       throw new FuturelockError(UNREADABLE, `Process ${pid} is not Node.`);
     if (code === UNREADABLE) throw refusal(`it cannot be read: ${message}. ${attach} asks its inspector.`);
     if (code !== 'EACCES' && code !== 'EPERM') throw error;

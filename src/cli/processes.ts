@@ -2,7 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, readdirSync, readSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { readProc, statOf } from '../core/proc.js';
+import { unlessGone } from '../core/gone.js';
+import { readProc, STAT, statOf } from '../core/proc.js';
 import { packageNameOf } from '../core/stack.js';
 
 export interface NodeProcess {
@@ -17,15 +18,10 @@ const CHUNK_BYTES = 1 << 20;
 /** The table of symbols is near the start. */
 const MAX_CHUNKS = 32;
 
-/** The words of one line of /proc/PID/status. */
-export function statusOf(pid: number, field: string): string[] {
-  return new RegExp(`^${field}:\\s*(.*)$`, 'm').exec(readProc(pid, 'status'))?.[1]?.split(/\s+/) ?? [];
-}
-
 /** Tells a running process from a later one with the same PID. Undefined once it has ended. */
 export function birthOf(pid: number): string | undefined {
   const fields = statOf(pid);
-  return fields[0] === 'Z' ? undefined : fields[19];
+  return fields[STAT.state] === 'Z' ? undefined : fields[STAT.birth];
 }
 
 export function argumentsOf(pid: number): string[] {
@@ -86,28 +82,21 @@ export function withDescendants(table: ProcessRow[], isRoot: (row: ProcessRow) =
 
 function tableFromProc(): ProcessRow[] {
   const pids = readdirSync('/proc').map(Number).filter(Number.isInteger);
-  return pids
-    .map((pid) => ({ pid, stat: statOf(pid) }))
-    .flatMap(({ pid, stat }) => (stat[1] && stat[0] !== 'Z' ? { pid, parent: Number(stat[1]), stat } : []));
+  return pids.flatMap((pid) => {
+    const stat = statOf(pid);
+    return stat[STAT.parent] && stat[STAT.state] !== 'Z' ? { pid, parent: Number(stat[STAT.parent]), stat } : [];
+  });
 }
 
 function tableFromPs(): ProcessRow[] {
-  try {
-    const lines = execFileSync('ps', ['-axo', 'pid=,ppid=,args='], { encoding: 'utf8', stdio: 'pipe' }).split('\n');
-    return lines
-      .map((line) => line.trim().split(/\s+/))
-      .map(([pid, parent, ...command]) => ({ pid: Number(pid), parent: Number(parent), command }));
-  } catch {
-    return [];
-  }
+  const table = unlessGone(() => execFileSync('ps', ['-axo', 'pid=,ppid=,args='], { encoding: 'utf8', stdio: 'pipe' }));
+  return (table?.split('\n') ?? [])
+    .map((line) => line.trim().split(/\s+/))
+    .map(([pid, parent, ...command]) => ({ pid: Number(pid), parent: Number(parent), command }));
 }
 
-export function isNode({ pid, command }: ProcessRow): boolean {
-  try {
-    return command ? basename(command[0] ?? '') === 'node' : runsNode(pid);
-  } catch {
-    return false;
-  }
+export function isNode({ pid, command }: Pick<ProcessRow, 'pid' | 'command'>): boolean {
+  return command ? basename(command[0] ?? '') === 'node' : unlessGone(() => runsNode(pid)) === true;
 }
 
 /** Of a Node process: its script's name, the package of a library's script, or else its title. */

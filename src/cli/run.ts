@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
+import { unlessGone } from '../core/gone.js';
 import { printable, quoted } from '../report/render/phrases.js';
 import {
   DEFAULTS,
@@ -100,7 +101,7 @@ function valueOf({ rawName, value: given }: Flag, otherwise?: string): string {
 /** A word is a script if it has a script's extension, or names a module that is not executable. Otherwise it is a command. */
 function findScript(word: string): string | undefined {
   const path = resolve(word);
-  const file = moduleAt(path);
+  const file = unlessGone(() => createRequire(import.meta.url).resolve(path));
   if (!/\.[cm]?[jt]sx?$/.test(word)) {
     // To Node, `turbo` would also mean turbo.json.
     return file && !file.endsWith('.json') && !isExecutable(path) ? path : undefined;
@@ -108,14 +109,6 @@ function findScript(word: string): string | undefined {
   if (file) return path;
   const message = `There is no script ${quoted(word)} in ${printable(process.cwd())}. Name a file that \`node\` can run.`;
   throw new FuturelockError('ERR_FUTURELOCK_NO_SCRIPT', message);
-}
-
-function moduleAt(path: string): string | undefined {
-  try {
-    return createRequire(import.meta.url).resolve(path);
-  } catch {
-    return undefined;
-  }
 }
 
 function isExecutable(path: string): boolean {

@@ -1,4 +1,4 @@
-/** For /proc, where descriptors close, and threads and processes end, while we read. */
+/** For a file that may be missing or forbidden, as in /proc, where descriptors close and processes end while we read. */
 export function unlessGone<T>(read: () => T): T | undefined {
   try {
     return read();

@@ -8,6 +8,9 @@ type Folder = number | string;
 /** /proc counts time in hundredths of a second on every architecture. */
 export const MS_PER_TICK = 10;
 
+/** Where each field is in what `statOf` gives. */
+export const STAT = { state: 0, parent: 1, group: 2, childFaults: 8, userTicks: 11, systemTicks: 12, birth: 19 };
+
 /** A file under /proc/PID. Empty if the process has ended, or hides it. */
 export function readProc(pid: Folder, name: string): string {
   return unlessGone(() => readFileSync(`/proc/${pid}/${name}`, 'utf8')) ?? '';
@@ -17,6 +20,11 @@ export function readProc(pid: Folder, name: string): string {
 export function statOf(pid: Folder): string[] {
   const stat = readProc(pid, 'stat');
   return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+}
+
+/** The words of one line of /proc/PID/status. */
+export function statusOf(pid: Folder, field: string): string[] {
+  return new RegExp(`^${field}:\\s*(.*)$`, 'm').exec(readProc(pid, 'status'))?.[1]?.split(/\s+/) ?? [];
 }
 
 /** What a descriptor leads to: a path, or a word such as `pipe:[12]`. Empty if it is closed. */

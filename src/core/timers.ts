@@ -4,6 +4,9 @@ import timers from 'node:timers';
 // Kept from before a test runner's fake timers, which replace the exports of node:timers too.
 export const { clearInterval, clearTimeout, setImmediate, setInterval, setTimeout } = timers;
 
+/** Node runs a timer with a longer delay at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 const sinceOrigin = performance.now.bind(performance);
 const origin = performance.timeOrigin;
 

@@ -7,7 +7,8 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { checkSignal, readFlags } from '../../dist/cli/attach/safety.js';
 import { dump } from '../../dist/cli/dump.js';
 import { runCommand } from '../support/program.js';
-import { birthOf, statusOf } from '../../dist/cli/processes.js';
+import { birthOf } from '../../dist/cli/processes.js';
+import { statusOf } from '../../dist/core/proc.js';
 import { scratchFolder } from '../support/app.js';
 import { isLinux, startTarget, stateOf } from './support.js';
 

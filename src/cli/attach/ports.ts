@@ -1,9 +1,9 @@
 /** Addresses, and the TCP ports on which a process listens, from Linux's /proc. */
-import { readdirSync, readlinkSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { BlockList, isIP } from 'node:net';
 import { endianness } from 'node:os';
 import { unlessGone } from '../../core/gone.js';
-import { readProc } from '../../core/proc.js';
+import { linkOf, readProc } from '../../core/proc.js';
 
 export interface Address {
   host: string;
@@ -85,12 +85,8 @@ function loopsAmong(descriptors: Map<number, string>): number[] {
 }
 
 function descriptorsOf(pid: number): Map<number, string> {
-  const descriptors = new Map<number, string>();
-  const folder = `/proc/${pid}/fd`;
-  for (const fd of unlessGone(() => readdirSync(folder)) ?? []) {
-    descriptors.set(Number(fd), unlessGone(() => readlinkSync(`${folder}/${fd}`)) ?? '');
-  }
-  return descriptors;
+  const descriptors = unlessGone(() => readdirSync(`/proc/${pid}/fd`)) ?? [];
+  return new Map(descriptors.map((fd) => [Number(fd), linkOf(pid, fd)]));
 }
 
 /** The kernel prints an address as 32-bit words, each in the machine's byte order. */

@@ -3,9 +3,9 @@ import { parseEnv } from 'node:util';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
 import { unlessGone } from '../../core/gone.js';
-import { readProc } from '../../core/proc.js';
+import { readProc, statusOf } from '../../core/proc.js';
 import { printable } from '../../report/render/phrases.js';
-import { argumentsOf, birthOf, type NodeProcess, runsNode, statusOf } from '../processes.js';
+import { argumentsOf, birthOf, type NodeProcess, runsNode } from '../processes.js';
 import { refusal } from './errors.js';
 import { type Address, allListeners, formatAddress, isLoopback, listenersOf, parseHostPort } from './ports.js';
 

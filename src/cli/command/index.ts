@@ -7,6 +7,7 @@ import { basename, join } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { FuturelockError } from '../../core/errors.js';
+import { MAX_TIMER_MS } from '../../core/timers.js';
 import { quoted } from '../../report/render/phrases.js';
 import { FOLDER_VARIABLE, type Settings, variableOf } from '../../watchdog/settings.js';
 import { Observer } from './observer.js';
@@ -24,7 +25,6 @@ export interface Command {
 
 /** As `timeout` and the shells have them. */
 const CODES = { timedOut: 124, cannotRun: 126, notFound: 127, signalBase: 128 };
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const PRELOAD = fileURLToPath(new URL('../../wrapped.cjs', import.meta.url));
 const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
 

@@ -6,12 +6,11 @@
 import { type ChildProcess, type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
-import { statOf } from '../../core/proc.js';
+import { STAT, statOf } from '../../core/proc.js';
 
 const RELAYED = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const;
 /** A signal that comes this soon after one for the group is the same one, which `npx` has relayed. */
 const SAME_SIGNAL_MS = 200;
-const GROUP_FIELD = 2;
 
 interface Witness {
   child: ChildProcessByStdio<Writable, Readable, null>;
@@ -44,7 +43,7 @@ export function relaySignals(command: ChildProcess, before: (signal: NodeJS.Sign
   let witness = startWitness();
   const relay = async (signal: NodeJS.Signals): Promise<void> => {
     const since = performance.now() - SAME_SIGNAL_MS;
-    const isInGroup = statOf(command.pid!)[GROUP_FIELD] === statOf(process.pid)[GROUP_FIELD];
+    const isInGroup = statOf(command.pid!)[STAT.group] === statOf(process.pid)[STAT.group];
     // If it has the signal too, it dies before it can answer.
     const { child, closed } = witness;
     child.stdin.write('\n');

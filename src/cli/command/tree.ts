@@ -1,11 +1,9 @@
 /** The processes of a command: which there are, what they have been doing, and ending them. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MS_PER_TICK, readProc } from '../../core/proc.js';
+import { MS_PER_TICK, readProc, STAT, statusOf } from '../../core/proc.js';
 import { type Interval, lasting, type Traffic } from '../../diagnose/rules/process-tree.js';
-import { birthOf, type ProcessRow, processTable, statusOf, withDescendants } from '../processes.js';
+import { birthOf, type ProcessRow, processTable, withDescendants } from '../processes.js';
 
-/** Where /proc/PID/stat has each field, counting from the one after the name. */
-const STAT = { state: 0, childFaults: 8, userTicks: 11, systemTicks: 12, birth: 19 };
 /** A longer gap between samples means that we were suspended, as by Ctrl-Z, and the command with us. */
 const MAX_INTERVAL_MS = 2000;
 const POLL_MS = 25;

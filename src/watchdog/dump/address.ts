@@ -36,12 +36,8 @@ export function socketPath(folder: string, pid: number, namespace = pidNamespace
 /** Whether only `uid` can enter `folder`. Anybody can make one of that name in /tmp. */
 export function isPrivate(folder: string, uid = process.geteuid?.()): boolean {
   if (isWindows) return true;
-  try {
-    const stats = lstatSync(folder);
-    return stats.isDirectory() && stats.uid === uid && (stats.mode & 0o077) === 0;
-  } catch {
-    return false;
-  }
+  const stats = unlessGone(() => lstatSync(folder));
+  return stats !== undefined && stats.isDirectory() && stats.uid === uid && (stats.mode & 0o077) === 0;
 }
 
 /** Those of our own PID namespace. */
@@ -52,11 +48,8 @@ export function pidsIn(folder: string): number[] {
 }
 
 export function removeSocket(folder: string, pid: number): void {
-  try {
-    if (!isWindows && isPrivate(folder)) rmSync(socketPath(folder, pid), { force: true });
-  } catch {
-    // A socket that stays behind is recognised as stale.
-  }
+  // A socket that stays behind is recognised as stale.
+  if (!isWindows && isPrivate(folder)) unlessGone(() => rmSync(socketPath(folder, pid), { force: true }));
 }
 
 /** `foreign` is a process of another user. */

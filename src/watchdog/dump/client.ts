@@ -1,7 +1,8 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
 import { FuturelockError } from '../../core/errors.js';
+import { statusOf } from '../../core/proc.js';
 import type { Report } from '../../report/report.js';
 import {
   existenceOf,
@@ -89,9 +90,11 @@ function findSocket(pid: number): string {
       `Process ${pid} belongs to another user. Run this command as that user.`,
     );
   }
-  const { state, uid, innerPid } = statusOf(pid);
+  const [state] = statusOf(pid, 'State');
+  // It has one if it is in a container below us.
+  const innerPid = Number(statusOf(pid, 'NSpid').slice(1).at(-1));
   // Root may ask anybody's process, and one that has only just given up being root still listens in root's folder.
-  const users = process.geteuid?.() === 0 ? [uid ?? 0, 0] : [undefined];
+  const users = process.geteuid?.() === 0 ? [Number(statusOf(pid, 'Uid')[1] ?? 0), 0] : [undefined];
   const paths = users.flatMap((user) =>
     socketFolders(user)
       .map((folder) => (innerPid ? `/proc/${pid}/root${folder}` : folder))
@@ -113,19 +116,6 @@ function findSocket(pid: number): string {
     );
   }
   return path;
-}
-
-/** What /proc knows, where there is one. A process has an `innerPid` if it is in a container below us. */
-function statusOf(pid: number): { state?: string; uid?: number; innerPid?: number } {
-  try {
-    const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-    const wordsOf = (field: string): string[] =>
-      new RegExp(`^${field}:\t(.*)`, 'm').exec(status)?.[1]?.split(/\s/) ?? [];
-    const innerPid = Number(wordsOf('NSpid').slice(1).at(-1)) || undefined;
-    return { state: wordsOf('State')[0], uid: Number(wordsOf('Uid')[1]), innerPid };
-  } catch {
-    return {};
-  }
 }
 
 function notWatched(pid: number, detail = 'It has no socket, or none yet.'): FuturelockError {

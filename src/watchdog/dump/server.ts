@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import { clearInterval, setInterval } from '../../core/timers.js';
+import { clearInterval, MAX_TIMER_MS, setInterval } from '../../core/timers.js';
 import type { Report } from '../../report/report.js';
 import {
   existenceOf,
@@ -29,7 +29,6 @@ export interface DumpSource {
 }
 
 const MAX_CLIENTS = 16;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const IDLE_MS = 60_000;
 const USER_CHECK_MS = 250;
 const UNAVAILABLE = '`futurelock dump` cannot reach this process';

@@ -1,5 +1,6 @@
 import { type BigIntStats, closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
+import { unlessGone } from '../../core/gone.js';
 import { elapsed, pause, setTimeout } from '../../core/timers.js';
 import { WriterThread } from './writer-thread.js';
 
@@ -123,11 +124,7 @@ export class Stderr {
 /** Only Linux makes a new opening of it, and only for the pipe's owner. Elsewhere /dev/fd shares the flags. */
 function reopenStderr(): number | undefined {
   if (process.platform !== 'linux') return undefined;
-  try {
-    return openSync(`/proc/self/fd/${STDERR}`, constants.O_WRONLY | constants.O_NONBLOCK);
-  } catch {
-    return undefined;
-  }
+  return unlessGone(() => openSync(`/proc/self/fd/${STDERR}`, constants.O_WRONLY | constants.O_NONBLOCK));
 }
 
 /** Node's permission model may forbid threads. */

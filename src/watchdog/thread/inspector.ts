@@ -1,8 +1,7 @@
 /** What the watchdog's thread can learn of the main thread, and do to it, while that is blocked. */
-import { readFileSync } from 'node:fs';
 import type { Session } from 'node:inspector/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { unlessGone } from '../../core/gone.js';
+import { readProc } from '../../core/proc.js';
 import { type BlockedThread, blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
 import { readOwnProcess } from '../../inspect/own-process.js';
 import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
@@ -44,8 +43,7 @@ export async function lookAtMainThread(): Promise<BlockedThread | 'paused'> {
 
 /** Zero where the system does not say. */
 export function starvedMs(): number {
-  const stats = unlessGone(() => readFileSync(`/proc/self/task/${process.pid}/schedstat`, 'utf8'));
-  return Number(stats?.split(' ')[1]) / 1e6 || 0;
+  return Number(readProc('self', `task/${process.pid}/schedstat`).split(' ')[1]) / 1e6 || 0;
 }
 
 /** Makes the main thread call `process.exit`, if it is running JavaScript at all. */
