@@ -63,9 +63,7 @@ export async function run(args: string[]): Promise<void> {
   Object.assign(process.env, variablesOf(flags.filter(({ name }) => name !== 'timeout')));
   const timeout = flags.findLast(({ name }) => name === 'timeout');
   const timeoutMs = timeout && parseSetting('threshold', valueOf(timeout), timeout.rawName).threshold;
-  const options = readEnvironment((error) => {
-    throw error;
-  });
+  const options = readEnvironment();
   const [program, ...programArgs] = args.slice(programAt);
   if (!program) throw usageError('run needs a script or a command.', USAGE);
 

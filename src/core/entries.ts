@@ -17,48 +17,46 @@ export interface Entry {
 /** What Node exits with when a top-level await never settles. */
 export const UNSETTLED_AWAIT = 13;
 
-const state = {
-  open: new Set<Entry>(),
-  nextId: 1,
-  source: undefined as (() => Entry | undefined) | undefined,
-  ownerSource: undefined as (() => string | undefined) | undefined,
-};
+const open = new Set<Entry>();
+let nextId = 1;
+let entrySource: (() => Entry | undefined) | undefined;
+let ownerSource: (() => string | undefined) | undefined;
 
 /** Those that the watchdog gives verdicts on. */
-export const openEntries: ReadonlySet<Entry> = state.open;
+export const openEntries: ReadonlySet<Entry> = open;
 
 /** `since` is when its function was called. */
 export function openEntry(subject: object, since = now()): Entry {
-  const entry = { id: state.nextId++, since, subject, isTest: false, outer: currentEntry() };
-  state.open.add(entry);
+  const entry = { id: nextId++, since, subject, isTest: false, outer: currentEntry() };
+  open.add(entry);
   return entry;
 }
 
 export function closeEntry(entry: Entry): void {
-  state.open.delete(entry);
+  open.delete(entry);
 }
 
 /** An entry that is only in the snapshots that ask for it. */
 export function testEntry(isHook = false): Entry {
-  return { id: state.nextId++, since: now(), subject: undefined, isTest: true, isHook, outer: currentEntry() };
+  return { id: nextId++, since: now(), subject: undefined, isTest: true, isHook, outer: currentEntry() };
 }
 
 /** `source` gives the entry of the test whose code is running. */
 export function setEntrySource(source: () => Entry | undefined): void {
-  state.source = source;
+  entrySource = source;
 }
 
 export function currentEntry(): Entry | undefined {
-  return state.source?.();
+  return entrySource?.();
 }
 
 /** `source` names the test whose code is running, even once that test is over. */
 export function setOwnerSource(source: (() => string | undefined) | undefined): void {
-  state.ownerSource = source;
+  ownerSource = source;
 }
 
 export function currentOwner(): string | undefined {
-  return state.ownerSource?.();
+  return ownerSource?.();
 }
 
 /** `entry`, and then those that it runs in. */

@@ -1,26 +1,24 @@
 /** What the executor and the recorder tell each other of promises and timers, so that a cycle can cross between them. */
 
-const links = {
-  listener: undefined as ((promise: Promise<unknown>, subject: object) => void) | undefined,
-  watch: undefined as (() => void) | undefined,
-};
+let linkListener: ((promise: Promise<unknown>, subject: object) => void) | undefined;
+let watchAwaits: (() => void) | undefined;
 
 /**
  * Says that `promise` stands for one of the executor's frames. Whoever awaits it waits for that frame, as with
  * `task.promise`; and a guard that flows into it, as into the result of a future's `then`, is that frame's.
  */
 export function linkPromise(promise: Promise<unknown>, frame: object): void {
-  links.listener?.(promise, frame);
+  linkListener?.(promise, frame);
 }
 
 /** An async function is about to hold one of the executor's locks, so a cycle through it needs the await graph. */
 export function needAwaitGraph(): void {
-  links.watch?.();
+  watchAwaits?.();
 }
 
-export function onPromiseLink(listener: typeof links.listener, watch: () => void): void {
-  links.listener = listener;
-  links.watch = watch;
+export function onPromiseLink(listener: typeof linkListener, watch: () => void): void {
+  linkListener = listener;
+  watchAwaits = watch;
 }
 
 export interface NodeTimer {

@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import { warnOnce } from '../core/faults.js';
 import type { Notice } from '../monitor/lookout.js';
-import type { Hooks, Logger } from './options.js';
+import type { Hooks, Logger } from './settings.js';
 import { announceTo, Log, noticeTo, warnTo } from './output/log.js';
 import type { Announcement } from './output/repeats.js';
 

@@ -5,10 +5,9 @@ import { askAboutGuards } from '../snapshot/guard-questions.js';
 import { AppListeners } from './app-listeners.js';
 import { inheritedSettings } from './app-threads.js';
 import type { Config, Verdict } from './examiner.js';
-import type { ParsedOptions } from './options.js';
 import { isTerminal } from './output/log.js';
 import { startRecording } from './recording.js';
-import { DEFAULTS, readEnvironment, SETTING_NAMES, type Settings } from './settings.js';
+import { DEFAULTS, type ParsedOptions, readEnvironment, SETTING_NAMES, type Settings } from './settings.js';
 import { Watchdog } from './watchdog.js';
 
 /** One caller's reason to watch. The options of a later lease override those of an earlier one. */
@@ -21,79 +20,76 @@ export interface Lease {
   startsLate?: Config['startsLate'];
 }
 
-const state = {
-  leases: new Set<Lease>(),
-  listeners: new Set<(verdict: Verdict) => void>(),
-  appListeners: new AppListeners(),
-  defaults: DEFAULTS,
-  /** Read once: the app cannot be failed later for what the preload has forgiven. */
-  environment: undefined as Partial<Settings> | undefined,
-  watchdog: undefined as Watchdog | undefined,
-  config: undefined as Config | undefined,
-};
+const leases = new Set<Lease>();
+const listeners = new Set<(verdict: Verdict) => void>();
+const appListeners = new AppListeners();
+let defaults = DEFAULTS;
+/** Read once: the app cannot be failed later for what the preload has forgiven. */
+let environment: Partial<Settings> | undefined;
+let watchdog: Watchdog | undefined;
+let config: Config | undefined;
 
 /** Starts the watchdog, or reconfigures it. False if it is disabled for this lease, which then has no effect. */
 export function acquireWatchdog(lease: Lease): boolean {
-  state.environment ??= settingsFromOutside(lease.preload ? forgive : fail);
-  const disabled = Boolean(lease.options.disabled ?? state.environment.disabled);
-  tracing.isDisabled = disabled && state.leases.size === 0;
+  environment ??= settingsFromOutside(lease.preload ? forgive : undefined);
+  const disabled = Boolean(lease.options.disabled ?? environment.disabled);
+  tracing.isDisabled = disabled && leases.size === 0;
   if (disabled) return false;
-  for (const earlier of state.leases) if (earlier === lease || earlier.isWrappers) state.leases.delete(earlier);
-  state.leases.add(lease);
+  for (const earlier of leases) if (earlier === lease || earlier.isWrappers) leases.delete(earlier);
+  leases.add(lease);
   configure();
-  if (!lease.isWrappers) onWarning((message) => state.appListeners.warn(message));
+  if (!lease.isWrappers) onWarning((message) => appListeners.warn(message));
   startRecording({ preload: lease.preload ?? false });
   return true;
 }
 
 /** The watchdog stops with its last lease. Libraries stay patched. */
 export function releaseWatchdog(lease: Lease): void {
-  if (!state.leases.delete(lease)) return;
-  if (state.leases.size > 0) return configure();
-  state.watchdog?.stop();
-  state.watchdog = state.config = undefined;
+  if (!leases.delete(lease)) return;
+  if (leases.size > 0) return configure();
+  watchdog?.stop();
+  watchdog = config = undefined;
 }
 
 /** For a test runner. It starts nothing, and applies from the next lease on. */
-export function changeDefaults(defaults: Partial<Settings>): void {
-  state.defaults = { ...DEFAULTS, ...defaults };
+export function changeDefaults(changes: Partial<Settings>): void {
+  defaults = { ...DEFAULTS, ...changes };
 }
 
 /** Calls `listener`, on this thread, after each examination of a wait. Returns its own undoing. */
 export function onVerdict(listener: (verdict: Verdict) => void): () => void {
-  state.listeners.add(listener);
-  return () => void state.listeners.delete(listener);
+  listeners.add(listener);
+  return () => void listeners.delete(listener);
 }
 
 export function currentWatchdog(): Pick<Watchdog, 'healthy' | 'openFindings' | 'writeReport' | 'dump'> | undefined {
-  return state.watchdog;
+  return watchdog;
 }
 
 /** Whether findings are logged as text, in front of whoever runs the program. */
 export function logsToScreen(): boolean {
-  return state.config?.log === 'stderr' && isTerminal();
+  return config?.log === 'stderr' && isTerminal();
 }
 
 function configure(): void {
-  const options = [...state.leases].map((lease) => lease.options);
-  const chosen = Object.assign({}, state.defaults, state.environment, ...options);
-  state.appListeners.listen(options);
-  const latest = [...state.leases].at(-1)!;
-  const config = {
+  const options = [...leases].map((lease) => lease.options);
+  const chosen = Object.assign({}, defaults, environment, ...options);
+  appListeners.listen(options);
+  const latest = [...leases].at(-1)!;
+  const next = {
     ...Object.fromEntries(SETTING_NAMES.map((name) => [name, chosen[name]])),
-    log: latest.isWrappers ? 'none' : state.appListeners.hasLogger ? 'app' : 'stderr',
+    log: latest.isWrappers ? 'none' : appListeners.hasLogger ? 'app' : 'stderr',
     startsLate: latest.startsLate,
   } as Config;
-  if (JSON.stringify(config) === JSON.stringify(state.config)) return;
-  state.config = config;
-  tracing.all = config.trace === 'all';
-  Object.assign(tracing, { light: config.trace === 'light', askDatabase: config.askDatabase });
-  if (state.watchdog) state.watchdog.configure(config);
-  else state.watchdog = new Watchdog(config, state.appListeners, onDiagnosis);
+  if (JSON.stringify(next) === JSON.stringify(config)) return;
+  config = next;
+  Object.assign(tracing, { all: config.trace === 'all', light: config.trace === 'light', askDatabase: config.askDatabase });
+  if (watchdog) watchdog.configure(config);
+  else watchdog = new Watchdog(config, appListeners, onDiagnosis);
 }
 
 /** A worker thread follows its main thread, which has weighed options and variables already, unless it is opted out. */
-function settingsFromOutside(onError: typeof forgive): Partial<Settings> {
+function settingsFromOutside(onError: typeof forgive | undefined): Partial<Settings> {
   const inherited = inheritedSettings();
   const own = readEnvironment(inherited ? () => {} : onError);
   return inherited ? { ...inherited, disabled: own.disabled ?? false } : own;
@@ -105,13 +101,9 @@ function onDiagnosis(verdict: Verdict): void {
     findings.flatMap(({ guardsToSeal = [] }) => guardsToSeal),
     findings.length > 0,
   );
-  for (const listener of [...state.listeners]) listener(verdict);
+  for (const listener of [...listeners]) listener(verdict);
 }
 
 function forgive(error: Error, variable: string): void {
   warnOnce(`${variable} is ignored`, error);
-}
-
-function fail(error: Error): never {
-  throw error;
 }

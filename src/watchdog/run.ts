@@ -10,7 +10,7 @@ import { borrowHooks } from '../record/watching.js';
 import { acquireWatchdog, type Lease, logsToScreen, onVerdict } from './control.js';
 import type { Verdict } from './examiner.js';
 import { HangError } from './hang-error.js';
-import { parseOptions, type WatchdogOptions } from './options.js';
+import { parseOptions, type WatchdogOptions } from './settings.js';
 
 const CALLER_DEPTH = 3;
 

@@ -1,5 +1,7 @@
+/** The settings, and how each is read from an option, a flag or a variable. */
 import { inspect } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
+import type { Finding } from '../diagnose/finding.js';
 import { checkReportPath } from './output/report-file.js';
 
 /** The settings as they are written. Each is also a flag of `futurelock run` and a variable `FUTURELOCK_<NAME>`. */
@@ -36,6 +38,24 @@ export interface Settings {
 
 export type SettingName = keyof Settings;
 
+/** The part of a pino logger that is used. */
+export interface Logger {
+  info(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+  error(fields: object, message: string): void;
+}
+
+export interface WatchdogOptions extends SettingOptions {
+  /** Takes the log lines in place of stderr. */
+  logger?: Logger;
+  /** Called when a finding appears, becomes confirmed, or clears. */
+  onFinding?: (finding: Finding, event: 'found' | 'confirmed' | 'cleared') => unknown;
+}
+
+export type Hooks = Pick<WatchdogOptions, 'logger' | 'onFinding'>;
+
+export type ParsedOptions = Partial<Settings> & Hooks;
+
 export const DEFAULTS: Settings = {
   threshold: 5000,
   report: undefined,
@@ -56,6 +76,8 @@ export const HANG_EXIT_CODE = 70;
 export const FOLDER_VARIABLE = '__FUTURELOCK_RUN';
 
 const PREFIX = 'FUTURELOCK_';
+const OPTION_NAMES: readonly string[] = [...SETTING_NAMES, 'logger', 'onFinding'];
+const LEVELS = ['info', 'warn', 'error'] as const;
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const BOOLEANS = new Map<unknown, boolean>([
   ...[true, 'true', '1'].map((word) => [word, true] as const),
@@ -107,8 +129,30 @@ export function parseSetting(name: SettingName, value: unknown, label: string): 
   return { [name]: parsed };
 }
 
-/** Hands each unknown or malformed variable to `onError`, and leaves it out. An empty variable counts as unset. */
-export function readEnvironment(onError: (error: Error, variable: string) => void): Partial<Settings> {
+export function parseOptions(options: WatchdogOptions = {}): ParsedOptions {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw invalidSetting('The options', "an object, such as { threshold: '2s' }", options);
+  }
+  const parsed: ParsedOptions = {};
+  for (const [name, value] of Object.entries(options)) {
+    if (!OPTION_NAMES.includes(name)) throw unknownSetting(`option ${JSON.stringify(name)}`, OPTION_NAMES);
+    if (value === undefined) continue;
+    const label = `The option "${name}"`;
+    if (name === 'logger') {
+      if (!LEVELS.every((level) => typeof value?.[level] === 'function')) {
+        throw invalidSetting(label, 'a pino logger, or an object with info, warn and error methods', value);
+      }
+      parsed.logger = value;
+    } else if (name === 'onFinding') {
+      if (typeof value !== 'function') throw invalidSetting(label, 'a function', value);
+      parsed.onFinding = value;
+    } else Object.assign(parsed, parseSetting(name as SettingName, value, label));
+  }
+  return parsed;
+}
+
+/** Throws for an unknown or malformed variable, or hands it to `onError` and leaves it out. An empty one counts as unset. */
+export function readEnvironment(onError?: (error: Error, variable: string) => void): Partial<Settings> {
   const settings: Partial<Settings> = {};
   // Each test does this, and every read of a variable is a call into the system.
   for (const variable of Object.getOwnPropertyNames(process.env)) {
@@ -121,6 +165,7 @@ export function readEnvironment(onError: (error: Error, variable: string) => voi
       if (!name) throw unknownSetting(`variable ${variable}`, SETTING_NAMES.map(variableOf));
       Object.assign(settings, parseSetting(name, value, variable));
     } catch (error) {
+      if (!onError) throw error;
       onError(error as Error, variable);
     }
   }

@@ -3,7 +3,7 @@ import { statsOf, type WatchdogStats } from '../monitor/stats.js';
 import { emptyReport, type Report } from '../report/report.js';
 import { takeCounts } from '../snapshot/counts.js';
 import { acquireWatchdog, currentWatchdog, type Lease, releaseWatchdog } from './control.js';
-import { parseOptions, type WatchdogOptions } from './options.js';
+import { parseOptions, type WatchdogOptions } from './settings.js';
 
 export interface WatchdogHandle {
   /** False while a finding is confirmed, or has been open for `unhealthyAfter`. Cheap enough for a liveness probe. */

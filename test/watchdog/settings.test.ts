@@ -2,8 +2,7 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { run, startWatchdog } from '../../dist/index.js';
-import { parseOptions } from '../../dist/watchdog/options.js';
-import { readEnvironment } from '../../dist/watchdog/settings.js';
+import { parseOptions, readEnvironment } from '../../dist/watchdog/settings.js';
 import { runProgram } from '../support/program.js';
 import { fixture, warnings } from './support.js';
 

@@ -6,7 +6,7 @@ import type { Notice } from '../../monitor/lookout.js';
 import { renderNotice } from '../../report/render/pending.js';
 import { printable, type RenderOptions } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
-import type { Logger } from '../options.js';
+import type { Logger } from '../settings.js';
 import { fitted } from './fit.js';
 import type { Announcement } from './repeats.js';
 import { statStderr, Stderr, withoutOpeningStderr } from './stderr.js';
