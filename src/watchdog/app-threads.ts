@@ -33,7 +33,6 @@ interface Exit {
 
 const EXIT_DEPTH = 30;
 const CHANNEL = 'futurelock.threads.v1';
-const MAX_THREADS = 100;
 
 /** In a worker thread, the settings of the main thread, if that is watched. */
 export function inheritedSettings(): Settings | undefined {
@@ -98,11 +97,4 @@ export class ThreadInbox {
       this.running.delete(threadId);
     });
   };
-}
-
-/** Keeps the reports of the threads that spoke last. */
-export function keepReport(reports: Map<number, Report>, report: Report): void {
-  reports.delete(report.threadId!);
-  reports.set(report.threadId!, report);
-  if (reports.size > MAX_THREADS) reports.delete(reports.keys().next().value!);
 }

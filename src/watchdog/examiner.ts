@@ -12,7 +12,14 @@ import { writeReport } from './output/report-file.js';
 import { isExiting } from './output/stderr.js';
 import type { Settings } from './settings.js';
 
-export type { Examined };
+const MAX_THREADS = 100;
+
+export type PendingPart = Pick<Report, 'pending' | 'unseen'>;
+
+/** The watched thread's part of a dump. */
+export interface DumpAnswer extends PendingPart {
+  snapshot: Snapshot | undefined;
+}
 
 export interface Config extends Settings {
   /** Where findings are logged: on stderr, by the app's own logger, or not at all below `futurelock run COMMAND`. */
@@ -42,7 +49,7 @@ export class Examiner extends Monitor<Config> {
   /** The latest reports of the app's own worker threads. */
   readonly threads = new Map<number, Report>();
   /** Goes into every report. */
-  pending: Pick<Report, 'pending' | 'unseen'> = {};
+  pending: PendingPart = {};
   readonly #log: Log;
   readonly #warn: (place: string, error: unknown) => void;
   readonly #threadId: number | undefined;
@@ -80,6 +87,13 @@ export class Examiner extends Monitor<Config> {
     this.ledger = new Ledger(ledger);
     this.#repeats = repeats;
     this.#droppedElsewhere = droppedLogLines - this.#log.dropped;
+  }
+
+  /** Keeps the reports of the threads that spoke last. */
+  adopt(report: Report): void {
+    this.threads.delete(report.threadId!);
+    this.threads.set(report.threadId!, report);
+    if (this.threads.size > MAX_THREADS) this.threads.delete(this.threads.keys().next().value!);
   }
 
   examine(snapshot: Snapshot): Update {

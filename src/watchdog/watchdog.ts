@@ -1,6 +1,6 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { isMainThread, threadId } from 'node:worker_threads';
-import { warnOnce } from '../core/faults.js';
+import { contained, warnOnce } from '../core/faults.js';
 import { clearInterval, clearTimeout, setInterval, setTimeout } from '../core/timers.js';
 import type { Finding } from '../diagnose/finding.js';
 import { isCutShort } from '../diagnose/index.js';
@@ -12,24 +12,14 @@ import type { Snapshot } from '../snapshot/graph.js';
 import { catchUpWithAwaits } from '../snapshot/record/waits.js';
 import { takeSnapshot } from '../snapshot/take.js';
 import type { AppListeners } from './app-listeners.js';
-import {
-  bequeathSettings,
-  inheritedSettings,
-  keepReport,
-  tellMainThread,
-  tellOfExit,
-  ThreadInbox,
-  type ThreadNews,
-} from './app-threads.js';
-import { watchForDrain } from './drain.js';
+import { bequeathSettings, inheritedSettings, tellMainThread, tellOfExit, ThreadInbox, type ThreadNews } from './app-threads.js';
 import { removeSocket, socketFolders } from './dump/address.js';
-import { pendingFor, type PendingPart } from './dump/answer.js';
+import { pendingFor } from './dump/answer.js';
 import { type DumpRequest, serveDumps } from './dump/server.js';
-import { type Config, Examiner, type Update, type Verdict } from './examiner.js';
+import { watchForDrain, watchForShutdown } from './ending.js';
+import { type Config, type DumpAnswer, Examiner, type PendingPart, type Update, type Verdict } from './examiner.js';
 import { HANG_EXIT_CODE, tickOf } from './settings.js';
-import { watchForShutdown } from './signals.js';
 import { installProbe, THREAD_FILE, ThreadHandle } from './thread/handle.js';
-import type { DumpAnswer } from './thread/protocol.js';
 
 const LATE_START_MS = 1000;
 /** A heap of 4 GB takes about this long to read. */
@@ -81,8 +71,8 @@ export class Watchdog {
     if (isMainThread) this.#undo.push(watchForShutdown((signal) => this.#lookout.noteShutdown(signal)));
     if (isMainThread) this.#inbox = new ThreadInbox((news) => guarded(() => this.#hearFromThread(news)));
     if (!isMainThread || !THREAD_FILE) this.#watchFromHere();
-    else if (!config.startsLate) this.#startThread(THREAD_FILE);
-    else this.#lateStart = setTimeout(() => this.#startLate(), Math.min(config.threshold / 2, LATE_START_MS)).unref();
+    else if (!config.startsLate) this.#startThread();
+    else this.#lateStart = setTimeout(() => this.#startThread(), Math.min(config.threshold / 2, LATE_START_MS)).unref();
     this.configure(config);
     keepTickShape();
   }
@@ -99,8 +89,8 @@ export class Watchdog {
   configure(config: Config): void {
     this.#examiner.config = this.#reportsToMain ? { ...config, report: undefined, exit: exitInThread(config) } : config;
     if (isMainThread) bequeathSettings(config);
-    this.#thread?.configure(config);
-    if (this.#lateStart && !config.startsLate) this.#startLate();
+    this.#thread?.send({ type: 'configure', config });
+    if (this.#lateStart && !config.startsLate) this.#startThread();
     if (this.#timer) this.#startTimer();
     keepRecordingLines(config.trace === 'all');
   }
@@ -130,13 +120,9 @@ export class Watchdog {
     return this.#examiner.openFindings.length;
   }
 
-  #startLate(): void {
+  #startThread(): void {
     clearTimeout(this.#lateStart);
     this.#lateStart = undefined;
-    this.#startThread(THREAD_FILE as URL);
-  }
-
-  #startThread(file: URL): void {
     const onDeath = (error: unknown): void => {
       this.#thread = undefined;
       warnOnce("The watchdog's thread has stopped, so a blocked event loop will go unreported", error);
@@ -146,7 +132,6 @@ export class Watchdog {
       const { config, history } = this.#examiner;
       installProbe(() => this.#exitNow());
       this.#thread = new ThreadHandle(
-        file,
         { config, history, script: scriptName() },
         {
           onTick: () => this.#tick(),
@@ -195,7 +180,7 @@ export class Watchdog {
   }
 
   #hearFromThread({ report, announcements }: ThreadNews): void {
-    keepReport(this.#examiner.threads, report);
+    this.#examiner.adopt(report);
     if (this.#thread) this.#thread.send({ type: 'adopt', report });
     else this.#examiner.writeReport();
     for (const announcement of announcements) this.#appListeners.announce(announcement);
@@ -348,13 +333,7 @@ async function keptAlive<T>(work: Promise<T>): Promise<T> {
   }
 }
 
-function guarded(act: () => void): void {
-  try {
-    act();
-  } catch (error) {
-    warnOnce('The analysis failed', error);
-  }
-}
+const guarded = contained('The analysis failed', (act: () => void) => act());
 
 const keptTicks: object[] = [];
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { optionsWithAbsolutePreload, withAbsolutePreload } from '../../dist/watchdog/preload-flags.js';
+import { optionsWithAbsolutePreload, withAbsolutePreload } from '../../dist/watchdog/descendants.js';
 import { appFolder, scratchFolder } from '../support/app.js';
 import { COMMAND, REGISTER, runProgram, SLOW_START } from '../support/program.js';
 import { fixture } from './support.js';

@@ -28,7 +28,7 @@ const loadOutput = (): Promise<typeof import('./output.js')> => import('./output
 export class Observer {
   readonly #tree: ProcessTree;
   readonly #subject: Subject;
-  readonly #stderr = new Stderr(() => {});
+  readonly #stderr = new Stderr();
   readonly #told = new Set<string>();
   readonly #timer: NodeJS.Timeout | undefined;
   /** Looks and reports take turns. */

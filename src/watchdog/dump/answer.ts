@@ -8,12 +8,10 @@ import { inspectThread } from '../../inspect/live/waits.js';
 import type { Lookout, LookoutOwner } from '../../monitor/lookout.js';
 import { gaps } from '../../record/late-awaits.js';
 import { recordLines } from '../../record/watching.js';
-import type { Report } from '../../report/report.js';
 import type { Facts, WaitFact } from '../../snapshot/facts.js';
 import { mapFacts } from '../../snapshot/map-facts.js';
+import type { PendingPart } from '../examiner.js';
 import type { DumpRequest } from './server.js';
-
-export type PendingPart = Pick<Report, 'pending' | 'unseen'>;
 
 export const NOT_TRACED =
   'Only --trace records the ages of awaits, the lines that made promises, timers and sockets, and waits that are garbage collected.';

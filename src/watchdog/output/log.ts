@@ -37,14 +37,15 @@ export class Log {
     const text =
       event === 'cleared' || event === 'updated'
         ? `${NAME}: ${event}: ${printable(finding.summary)}`
-        : `\n${renderFinding(finding, this.#screen())}\n`;
+        : `\n${renderFinding(finding, screenOptions(this.#columns))}\n`;
     this.#stderr.write(`${text}\n`);
   }
 
   notice(notice: Notice): void {
     if (!isTerminal()) return noticeTo(this.#json(), notice);
     const { summary, pending, unseen = [], advice = [] } = notice;
-    this.#stderr.write(`\n${renderNotice(`${NAME}: ${summary}`, pending, unseen.concat(advice), this.#screen())}\n\n`);
+    const text = renderNotice(`${NAME}: ${summary}`, pending, unseen.concat(advice), screenOptions(this.#columns));
+    this.#stderr.write(`\n${text}\n\n`);
   }
 
   warn(message: string): void {
@@ -54,10 +55,6 @@ export class Log {
 
   finish(mustEnd?: boolean): void {
     this.#stderr.finish(mustEnd);
-  }
-
-  #screen(): RenderOptions {
-    return screenOptions(this.#columns);
   }
 
   #json(): Logger {

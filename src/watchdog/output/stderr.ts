@@ -1,8 +1,8 @@
 import { type BigIntStats, closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
-import { isMainThread } from 'node:worker_threads';
+import { isMainThread, type Worker } from 'node:worker_threads';
 import { unlessGone } from '../../core/gone.js';
+import { startOwnThread } from '../../core/own-thread.js';
 import { elapsed, pause, setTimeout } from '../../core/timers.js';
-import { WriterThread } from './writer-thread.js';
 
 const STDERR = 2;
 const MAX_BYTES = 1 << 20;
@@ -20,7 +20,7 @@ const WRITER_PATIENCE_MS = 500;
 export class Stderr {
   dropped = 0;
   readonly #queue: Buffer[] = [];
-  readonly #onRecovery: (dropped: number) => void;
+  readonly #onRecovery: ((dropped: number) => void) | undefined;
   #bytes = 0;
   #admitted = 0;
   #retrying = false;
@@ -28,7 +28,7 @@ export class Stderr {
   #writer: WriterThread | undefined;
 
   /** `onRecovery` is told how many lines were lost, once stderr takes lines again. */
-  constructor(onRecovery: (dropped: number) => void) {
+  constructor(onRecovery?: (dropped: number) => void) {
     this.#onRecovery = onRecovery;
   }
 
@@ -69,7 +69,7 @@ export class Stderr {
     if (this.#queue.length > 0) return this.#retryLater();
     const lost = this.dropped - this.#admitted;
     this.#admitted = this.dropped;
-    if (lost > 0) this.#onRecovery(lost);
+    if (lost > 0) this.#onRecovery?.(lost);
   }
 
   #writeQueue(): void {
@@ -158,4 +158,77 @@ export function isExiting(): boolean {
 /** As bigints, because Node keeps the last plain result, and stops resolving symlinks if that was a pipe's. */
 export function statStderr(): BigIntStats {
   return fstatSync(STDERR, { bigint: true });
+}
+
+/** Counts of lines, which both threads share. */
+const BEGUN = 0;
+const ENDED = 1;
+const FAILED = 2;
+const WITHDRAWN = -1;
+
+// As text, because a bundle has no file to start it from.
+const PROGRAM = `
+const { parentPort, workerData: { counts } } = require('node:worker_threads');
+const { writeSync } = require('node:fs');
+let next = 0;
+parentPort.on('message', (line) => {
+  if (Atomics.compareExchange(counts, ${BEGUN}, next, ++next) === ${WITHDRAWN}) return;
+  for (let at = 0; at < line.length; ) {
+    try {
+      at += writeSync(2, line, at);
+    } catch ({ code }) {
+      if (code === 'EAGAIN') Atomics.wait(counts, ${BEGUN}, next, 20);
+      else at = Infinity, Atomics.add(counts, ${FAILED}, 1);
+    }
+  }
+  Atomics.store(counts, ${ENDED}, next);
+  Atomics.notify(counts, ${ENDED});
+});`;
+
+/** A thread that writes lines to stderr in order, and does whatever waiting that takes. */
+class WriterThread {
+  readonly #counts = new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT));
+  readonly #worker: Worker;
+  #sent = 0;
+  #collected = 0;
+
+  constructor() {
+    this.#worker = startOwnThread(PROGRAM, {
+      eval: true,
+      name: 'futurelock log',
+      workerData: { counts: this.#counts },
+    });
+    // One that never starts has its lines withdrawn.
+    this.#worker.on('error', () => {});
+  }
+
+  /** How many lines it was sent that `collect` has yet to count. */
+  get outstanding(): number {
+    return this.#sent - this.#collected;
+  }
+
+  send(line: Buffer): void {
+    // A copy, or the whole pool that the line was cut from would be sent.
+    this.#worker.postMessage(new Uint8Array(line));
+    this.#sent++;
+  }
+
+  /** Blocks until every line has ended, or one has taken `ms`. */
+  wait(ms: number): void {
+    for (let ended; (ended = Atomics.load(this.#counts, ENDED)) < this.#sent;) {
+      if (Atomics.wait(this.#counts, ENDED, ended, ms) === 'timed-out') return;
+    }
+  }
+
+  /** How many lines have ended since the last call, and how many of those could not be written. */
+  collect(): { ended: number; failed: number } {
+    const ended = Atomics.load(this.#counts, ENDED) - this.#collected;
+    this.#collected += ended;
+    return { ended, failed: Atomics.exchange(this.#counts, FAILED, 0) };
+  }
+
+  /** Takes every line back, if it has not begun the first. It then never writes. */
+  withdraw(): boolean {
+    return Atomics.compareExchange(this.#counts, BEGUN, 0, WITHDRAWN) === 0;
+  }
 }

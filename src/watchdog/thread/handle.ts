@@ -7,17 +7,9 @@ import { startOwnThread } from '../../core/own-thread.js';
 import { keepingRegExpStatics } from '../../core/regexp-statics.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { DumpRequest } from '../dump/server.js';
-import type { Config, Examiner, Update } from '../examiner.js';
+import type { DumpAnswer, Examiner, Update } from '../examiner.js';
 import { terminalColumns } from '../output/log.js';
-import {
-  Baton,
-  type DumpAnswer,
-  type Probe,
-  PROBE_KEY,
-  type ThreadData,
-  type ToMain,
-  type ToThread,
-} from './protocol.js';
+import { Baton, type Probe, PROBE_KEY, type ThreadData, type ToMain, type ToThread } from './protocol.js';
 
 export interface ThreadListener {
   onTick(): void;
@@ -38,10 +30,10 @@ export class ThreadHandle {
   #takeovers = 0;
   #stopped = false;
 
-  constructor(file: URL, start: Pick<ThreadData, 'config' | 'history' | 'script'>, listener: ThreadListener) {
+  constructor(start: Pick<ThreadData, 'config' | 'history' | 'script'>, listener: ThreadListener) {
     const { port1, port2 } = new MessageChannel();
     this.#listener = listener;
-    this.#worker = startOwnThread(file, {
+    this.#worker = startOwnThread(THREAD_FILE as URL, {
       name: 'futurelock',
       workerData: {
         ...start,
@@ -68,10 +60,6 @@ export class ThreadHandle {
   examine(snapshot: Snapshot): void {
     this.send({ type: 'examine', snapshot });
     this.#examining = snapshot;
-  }
-
-  configure(config: Config): void {
-    this.send({ type: 'configure', config });
   }
 
   /** Runs work of ours that stops the event loop, which is then not reported as blocked. */

@@ -6,17 +6,16 @@ import { elapsed } from '../../core/timers.js';
 import { type BlockedThread, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import { pendingInThreads } from '../../diagnose/threads.js';
 import { readOwnProcess } from '../../inspect/own-process.js';
-import { LAST_WORDS, type Notice } from '../../monitor/lookout.js';
+import { LAST_WORDS } from '../../monitor/lookout.js';
 import { Silence } from '../../monitor/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
-import { keepReport } from '../app-threads.js';
 import { type DumpRequest, serveDumps } from '../dump/server.js';
-import { Examiner, type Update } from '../examiner.js';
+import { type DumpAnswer, Examiner, type PendingPart, type Update } from '../examiner.js';
 import { Log } from '../output/log.js';
 import { tickOf } from '../settings.js';
 import { interruptWithExit, lookAtMainThread, starvedMs } from './inspector.js';
-import { Baton, type DumpAnswer, type ThreadData, type ToMain, type ToThread } from './protocol.js';
+import { Baton, type ThreadData, type ToMain, type ToThread } from './protocol.js';
 
 /** How long the app's `exit` listeners get before SIGKILL. */
 const EXIT_GRACE_MS = 2000;
@@ -83,9 +82,7 @@ function receive(message: ToThread): void {
       timer = setInterval(tick, tickOf(message.config));
       return;
     case 'examine':
-      if (!writing(() => send({ type: 'examined', update: examine(message.snapshot) }))) {
-        send({ type: 'examined', update: undefined });
-      }
+      if (!writing(() => examine(message.snapshot))) send({ type: 'examined', update: undefined });
       return;
     case 'native-call':
       childWaitedAt = message.stack;
@@ -98,7 +95,7 @@ function receive(message: ToThread): void {
       examiner.pending = message.part;
       return void writing(() => examiner.writeReport());
     case 'adopt':
-      keepReport(examiner.threads, message.report);
+      examiner.adopt(message.report);
       return void writing(() => examiner.writeReport());
     case 'resume':
       examiner.history = message.history;
@@ -107,11 +104,11 @@ function receive(message: ToThread): void {
   }
 }
 
-function examine(snapshot: Snapshot): Update {
+function examine(snapshot: Snapshot): void {
   const update = examiner.examine(snapshot);
   // The main thread exits as soon as it hears of this.
   if (examiner.mustExit) log.finish();
-  return update;
+  send({ type: 'examined', update });
 }
 
 async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> {
@@ -129,7 +126,7 @@ async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> 
   return { ...examiner.preview(undefined, blocked), ...(await pendingWhileBlocked()) };
 }
 
-async function pendingWhileBlocked(): Promise<Pick<Notice, 'pending' | 'unseen'> | undefined> {
+async function pendingWhileBlocked(): Promise<PendingPart | undefined> {
   const { threads } = await readOwnProcess();
   // The finding already says what the main thread is doing.
   return (

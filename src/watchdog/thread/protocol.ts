@@ -1,12 +1,12 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Stack } from '../../core/call-site.js';
 import type { StackSample } from '../../core/running-stack.js';
+import type { Examined } from '../../monitor/monitor.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import type { Workers } from '../../snapshot/record/mishaps.js';
-import type { PendingPart } from '../dump/answer.js';
 import type { DumpRequest } from '../dump/server.js';
-import type { Config, Examined, History, Update } from '../examiner.js';
+import type { Config, DumpAnswer, History, PendingPart, Update } from '../examiner.js';
 
 export interface ThreadData {
   config: Config;
@@ -16,11 +16,6 @@ export interface ThreadData {
   /** What `futurelock dump` lists the process as. */
   script: string;
   columns: number | undefined;
-}
-
-/** The main thread's part of a dump. */
-export interface DumpAnswer extends PendingPart {
-  snapshot: Snapshot | undefined;
 }
 
 export type ToThread =

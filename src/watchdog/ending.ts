@@ -1,6 +1,8 @@
+/** Hears that the thread may be ending: its event loop has run dry, or it was told to shut down. */
 import { captureFrames } from '../core/call-site.js';
 import { openEntries, UNSETTLED_AWAIT } from '../core/entries.js';
 import { contained } from '../core/faults.js';
+import { observeMethod, type Undo } from '../core/patch.js';
 import { setImmediate } from '../core/timers.js';
 
 const FAULT = 'The end of the program could not be examined';
@@ -15,12 +17,12 @@ export interface DrainListener {
 }
 
 /**
- * Tells a final drain of the event loop from one that another `beforeExit` listener undoes. Returns its own undoing.
+ * Tells a final drain of the event loop from one that another `beforeExit` listener undoes.
  *
  * With no entry open, the verdict waits for `exit`, and the program sees nothing. An entry has to be rejected while
  * code can still run, so the loop is given one more turn, and the drain after it is final if nobody else revived it.
  */
-export function watchForDrain(listener: DrainListener): () => void {
+export function watchForDrain(listener: DrainListener): Undo {
   let dry = false;
   let quiet = false;
   let drains = 0;
@@ -68,4 +70,16 @@ function isForcedExit(): boolean {
   return captureFrames(30).some((frame) =>
     /^node:internal\/process\/(per_thread|execution)$/.test(frame.getFileName() ?? ''),
   );
+}
+
+/**
+ * Tells of each SIGTERM and SIGINT that the app handles. A listener of ours would keep them from ending the process, and
+ * libraries count the listeners. Node binds `process.emit` to a signal with its first listener, so earlier ones are not seen.
+ */
+export function watchForShutdown(onSignal: (signal: string) => void): Undo {
+  return observeMethod(Object.hasOwn(process, 'emit') ? process : Object.getPrototypeOf(process), 'emit', {
+    before(_, [event]) {
+      if (event === 'SIGTERM' || event === 'SIGINT') onSignal(event);
+    },
+  });
 }
