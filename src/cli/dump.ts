@@ -6,6 +6,7 @@ import { printable, quoted } from '../report/render/phrases.js';
 import type { Report } from '../report/report.js';
 import { type Listing, listWatched, NOT_WATCHED, requestReport } from '../watchdog/dump/client.js';
 import { parseSetting } from '../watchdog/settings.js';
+import type { AttachOptions } from './attach/index.js';
 import { type Address, isLoopback, parseHostPort } from './attach/ports.js';
 import { askFamily, printFamily } from './family.js';
 import { reportOfProcess } from './outside.js';
@@ -39,14 +40,11 @@ const MAX_PID = 2 ** 31 - 1;
 const MAX_PORT = 65_535;
 const MAX_TRACE_MS = 60 * 60_000;
 
-interface Question {
+interface Question extends AttachOptions {
   pid?: number;
   attach: boolean;
   address?: Address;
-  allowExposed: boolean;
-  deep: boolean;
   traceMs?: number;
-  progress: Progress;
 }
 
 export async function dump(args: string[]): Promise<void> {

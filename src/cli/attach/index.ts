@@ -1,29 +1,27 @@
 /** `dump --attach`: asks a process that was started without us, through its inspector. */
 import { FuturelockError } from '../../core/errors.js';
 import { mapStack } from '../../core/source-maps.js';
-import { blockedThreadOf } from '../../diagnose/rules/blocked-loop.js';
+import type { Finding } from '../../diagnose/finding.js';
+import { hasUserFrame } from '../../diagnose/lines.js';
+import { blockedThreadOf, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import type { Report } from '../../report/report.js';
+import type { Facts } from '../../snapshot/facts.js';
 import { mapFacts } from '../../snapshot/map-facts.js';
-import { readFromOutside } from '../outside.js';
+import { NOT_RECORDED, readFromOutside, reportOfThreads } from '../outside.js';
 import { birthOf } from '../processes.js';
-import type { Progress } from '../progress.js';
-import { connect, inspectorUrlAt, pidBehind } from './connection.js';
-import { failure, LOST, refusal } from './errors.js';
-import { withInspector } from './open.js';
+import { connect, failure, inspectorUrlAt, LOST, type Session, TIMED_OUT, within } from './connection.js';
+import { type Asking, withInspector } from './inspector.js';
 import { type Address, formatAddress, listenersOf } from './ports.js';
-import { reportOf, type ThreadAnswer } from './report.js';
-import { innerPidOf } from './safety.js';
-import type { Session } from './session.js';
-import { NATIVE_MS, Thread, workersOf } from './thread.js';
+import { innerPidOf, refusal } from './safety.js';
+import { type Blockage, NATIVE_MS, Thread, workersOf } from './thread.js';
 
-export interface AttachOptions {
-  deep: boolean;
-  allowExposed: boolean;
-  progress: Progress;
-}
+export type AttachOptions = Omit<Asking, 'signal'>;
 
-interface Asking extends AttachOptions {
-  signal: AbortSignal;
+interface ThreadAnswer {
+  threadId: number;
+  facts?: Facts;
+  blockage?: Blockage;
+  problem?: string;
 }
 
 const INTERRUPTIONS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -90,7 +88,9 @@ async function ask(url: string, pid: number | undefined, asking: Asking): Promis
   let isQuiet = false;
   try {
     asking.signal.throwIfAborted();
-    const found = await pidBehind(session, NATIVE_MS);
+    // Nothing else is asked until we know who is at the other end.
+    const answer = await within(NATIVE_MS, session.run('Runtime.evaluate', { expression: 'process.pid' }));
+    const found: unknown = answer === TIMED_OUT ? undefined : answer.value;
     if (found === undefined) {
       if (pid === undefined)
         throw failure('The process does not answer. It may be in a native call, such as execSync.');
@@ -150,4 +150,42 @@ async function lookAtThreads(
     }
   }
   return answers;
+}
+
+/** Turns what each thread showed into one report. */
+function reportOf(pid: number, answers: ThreadAnswer[]): Report {
+  // A finding says more of a blocked thread than the kernel does.
+  const threads = answers.flatMap((answer) => {
+    const { threadId: id, facts } = answer;
+    return facts ? { ...facts, thread: (!isAccused(answer) && facts.thread) || { id } } : [];
+  });
+  const report = reportOfThreads(pid, threads, ...answers.flatMap(unseenIn), NOT_RECORDED);
+  const findings = answers.flatMap((answer) => findingOf(answer, report.takenAt) ?? []);
+  return { ...report, findings, pending: threads.length > 0 ? report.pending : undefined };
+}
+
+/** Libraries park their workers in `Atomics.wait` by design, so a worker is accused only at a line of the user's. */
+function isAccused({ threadId, blockage }: ThreadAnswer): boolean {
+  if (!blockage) return false;
+  return threadId === 0 || hasUserFrame(blockage.stack);
+}
+
+function findingOf(answer: ThreadAnswer, foundAt: string): Finding | undefined {
+  if (!isAccused(answer)) return undefined;
+  const { finding } = describeBlockedLoop(answer.blockage!, answer.blockage!.forMs);
+  const name = answer.threadId ? `worker thread ${answer.threadId}` : 'main thread';
+  const holders = finding.holders.map((holder) => ({ ...holder, name }));
+  const summary = answer.threadId
+    ? finding.summary.replace('The event loop', `The event loop of ${name}`)
+    : finding.summary;
+  return { ...finding, summary, holders, foundAt };
+}
+
+function unseenIn(answer: ThreadAnswer): string[] {
+  const { threadId, facts, blockage, problem } = answer;
+  const thread = threadId ? `Worker thread ${threadId}` : 'The main thread';
+  if (problem) return [`${thread} could not be asked. ${problem}`];
+  if (!blockage || facts) return [];
+  if (isAccused(answer)) return [`${thread} is blocked, so what waits in it could not be listed.`];
+  return [`${thread} is busy or parked, outside your code, so what waits in it could not be listed.`];
 }

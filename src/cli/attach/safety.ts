@@ -2,11 +2,11 @@
 import { parseEnv } from 'node:util';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
+import { FuturelockError } from '../../core/errors.js';
 import { unlessGone } from '../../core/gone.js';
 import { readProc, statusOf } from '../../core/proc.js';
 import { printable } from '../../report/render/phrases.js';
 import { argumentsOf, birthOf, type NodeProcess, runsNode } from '../processes.js';
-import { refusal } from './errors.js';
 import { type Address, allListeners, formatAddress, isLoopback, listenersOf, parseHostPort } from './ports.js';
 
 const BY_ADDRESS =
@@ -18,6 +18,11 @@ export const EXPOSURE =
   'which is not loopback, so anyone who can reach that address could run code in it. To accept that, add --allow-exposed.';
 const SIGUSR1_BIT = 1n << BigInt((constants.signals.SIGUSR1 ?? 1) - 1);
 const ANY_HOST = ['0.0.0.0', '::'];
+
+/** The process was not touched. */
+export function refusal(pid: number, reason: string): FuturelockError {
+  return new FuturelockError('ERR_FUTURELOCK_ATTACH_REFUSED', `Not attaching to process ${pid}: ${reason}`);
+}
 
 /** It is this user's Node process, it is running, and its ports are ours to see. */
 export function checkProcess(pid: number): void {

@@ -6,8 +6,7 @@ import type { LookOptions } from '../../inspect/live/waits.js';
 import type { Reading } from '../../inspect/own-process.js';
 import { sampleBlockedThread } from '../../monitor/blocked-loop.js';
 import type { Facts } from '../../snapshot/facts.js';
-import { failure } from './errors.js';
-import { Session, TIMED_OUT, within } from './session.js';
+import { failure, Session, TIMED_OUT, within } from './connection.js';
 
 /** A loop that does not turn. */
 export interface Blockage extends BlockedThread {
