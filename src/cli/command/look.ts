@@ -1,4 +1,4 @@
-/** One report for all the processes of a command. */
+/** One report for all the processes of a command, and how the wrapper writes it to stderr. */
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -10,8 +10,14 @@ import { isBusy, leadOf, type SeenProcess } from '../../diagnose/rules/process-t
 import { kernelStateOf } from '../../diagnose/threads.js';
 import { threadOf } from '../../memory/kernel.js';
 import { mergeReports, withPids } from '../../report/merge.js';
+import { renderAnnotation } from '../../report/render/annotation.js';
+import { workingDirectory } from '../../report/render/phrases.js';
+import { headlines } from '../../report/render/processes.js';
+import { renderText } from '../../report/render/text.js';
 import { emptyReport, type Report, type ReportProcess } from '../../report/report.js';
 import { NOT_TRACED } from '../../watchdog/dump/answer.js';
+import { isTerminal, Log, screenOptions } from '../../watchdog/output/log.js';
+import type { Stderr } from '../../watchdog/output/stderr.js';
 import { FOLDER_VARIABLE } from '../../watchdog/settings.js';
 import { NOT_RECORDED, reportOfProcess } from '../outside.js';
 import { isNode, type ProcessRow, scriptOf } from '../processes.js';
@@ -129,4 +135,25 @@ function reportsLeft({ folder, settings }: Subject, running: ProcessRow[], hasFa
 
 function isOpen({ resolvedAt }: Finding): boolean {
   return !resolvedAt;
+}
+
+/** For a time-out or a signal. It is text wherever it goes, since a person will read it. */
+export function conclusion(report: Report): string {
+  const { GITHUB_ACTIONS, GITHUB_WORKSPACE = workingDirectory({}) } = process.env;
+  const annotation = GITHUB_ACTIONS === 'true' ? `${renderAnnotation(report, GITHUB_WORKSPACE)}\n` : '';
+  return textOf(report) + annotation;
+}
+
+/** For what is said unasked. As for a script, it is text on a terminal and lines of JSON otherwise. */
+export function log(report: Report, stderr: Stderr): void {
+  if (isTerminal()) return stderr.write(textOf(report));
+  const { summary, findings, pending = [], unseen } = report;
+  const lines = new Log();
+  for (const finding of findings) lines.announce({ event: 'found', finding });
+  if (summary) lines.notice({ summary: headlines(report, workingDirectory({})).join(' '), pending, unseen });
+  lines.finish();
+}
+
+function textOf(report: Report): string {
+  return `\n${renderText(report, isTerminal() ? screenOptions() : {})}\n\n`;
 }

@@ -21,9 +21,8 @@ export interface Subject {
 const SAMPLE_MS = { least: 50, most: 1000 };
 const BACK_OFF = 3;
 
-/** These are loaded only for a command that has stood still. */
+/** It is loaded only for a command that has stood still. */
 const loadLook = (): Promise<typeof import('./look.js')> => import('./look.js');
-const loadOutput = (): Promise<typeof import('./output.js')> => import('./output.js');
 
 export class Observer {
   readonly #tree: ProcessTree;
@@ -94,7 +93,7 @@ export class Observer {
       const report = (await loadLook()).lastWords(this.#tree, this.#subject, hasFailed);
       if (report.findings.length === 0) return;
       this.#keep(report);
-      (await loadOutput()).log(report, this.#stderr);
+      (await loadLook()).log(report, this.#stderr);
     });
     this.#stderr.finish();
   }
@@ -138,7 +137,7 @@ export class Observer {
     for (const line of lines) this.#told.add(line);
     const told = { ...report, summary: `The command has stood still for over ${duration(settings.threshold)}.` };
     this.#keep(told);
-    (await loadOutput()).log(told, this.#stderr);
+    (await loadLook()).log(told, this.#stderr);
   }
 
   async #look(): Promise<Report> {
@@ -147,7 +146,7 @@ export class Observer {
 
   async #conclude(report: Report): Promise<void> {
     this.#keep((this.#last = report));
-    this.#stderr.write((await loadOutput()).conclusion(report));
+    this.#stderr.write((await loadLook()).conclusion(report));
   }
 
   #keep(report: Report): void {
