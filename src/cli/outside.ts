@@ -54,8 +54,7 @@ export async function readFromOutside(pid: number): Promise<Facts[]> {
     const { code, message } = error as NodeJS.ErrnoException;
     if (code === 'ENOENT' || code === 'ESRCH' || statusOf(pid, 'VmSize').length === 0)
       throw new FuturelockError(NO_PROCESS, `Process ${pid} has ended.`);
-    if (code === UNREADABLE && !isNode({ pid }))
-      throw new FuturelockError(UNREADABLE, `Process ${pid} is not Node.`);
+    if (code === UNREADABLE && !isNode({ pid })) throw new FuturelockError(UNREADABLE, `Process ${pid} is not Node.`);
     if (code === UNREADABLE) throw refusal(`it cannot be read: ${message}. ${attach} asks its inspector.`);
     if (code !== 'EACCES' && code !== 'EPERM') throw error;
     throw refusal(`the kernel does not let this command read it: ${whyRefused(pid, attach)}`);

@@ -83,7 +83,11 @@ function configure(): void {
   } as Config;
   if (JSON.stringify(next) === JSON.stringify(config)) return;
   config = next;
-  Object.assign(tracing, { all: config.trace === 'all', light: config.trace === 'light', askDatabase: config.askDatabase });
+  Object.assign(tracing, {
+    all: config.trace === 'all',
+    light: config.trace === 'light',
+    askDatabase: config.askDatabase,
+  });
   if (watchdog) watchdog.configure(config);
   else watchdog = new Watchdog(config, appListeners, onDiagnosis);
 }

@@ -12,7 +12,14 @@ import type { Snapshot } from '../snapshot/graph.js';
 import { catchUpWithAwaits } from '../snapshot/record/waits.js';
 import { takeSnapshot } from '../snapshot/take.js';
 import type { AppListeners } from './app-listeners.js';
-import { bequeathSettings, inheritedSettings, tellMainThread, tellOfExit, ThreadInbox, type ThreadNews } from './app-threads.js';
+import {
+  bequeathSettings,
+  inheritedSettings,
+  tellMainThread,
+  tellOfExit,
+  ThreadInbox,
+  type ThreadNews,
+} from './app-threads.js';
 import { removeSocket, socketFolders } from './dump/address.js';
 import { pendingFor } from './dump/answer.js';
 import { type DumpRequest, serveDumps } from './dump/server.js';

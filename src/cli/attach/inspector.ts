@@ -5,7 +5,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { birthOf, nodesBelow } from '../processes.js';
 import type { Progress } from '../progress.js';
 import { failure, inspectorUrlAt, openSocket, Session, startHelper, within } from './connection.js';
-import { allListeners, formatAddress, isIdle, isLoopback, type Listener, listenersOf, possibleInspectorsOf } from './ports.js';
+import {
+  allListeners,
+  formatAddress,
+  isIdle,
+  isLoopback,
+  type Listener,
+  listenersOf,
+  possibleInspectorsOf,
+} from './ports.js';
 import { checkDescendant, checkProcess, checkSignal, EXPOSURE, innerPidOf, refusal } from './safety.js';
 
 export interface Asking {
@@ -23,11 +31,7 @@ const GIVE_UP_MS = 8000;
 const CLOSE_MS = 3000;
 const NEVER_OPENS = 'it has a listener of its own for SIGUSR1, or its port is taken, as its stderr would say.';
 
-export async function withInspector<T>(
-  pid: number,
-  options: Asking,
-  use: (url: string) => Promise<T>,
-): Promise<T> {
+export async function withInspector<T>(pid: number, options: Asking, use: (url: string) => Promise<T>): Promise<T> {
   checkProcess(pid);
   const search = new InspectorSearch(pid);
   const alreadyOpen = await search.find(1);

@@ -6,12 +6,12 @@ import { elapsed } from '../../core/timers.js';
 import { type BlockedThread, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import { pendingInThreads } from '../../diagnose/threads.js';
 import { readOwnProcess } from '../../inspect/own-process.js';
-import { LAST_WORDS } from '../../monitor/lookout.js';
+import { LAST_WORDS, type Notice } from '../../monitor/lookout.js';
 import { Silence } from '../../monitor/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import type { Snapshot } from '../../snapshot/graph.js';
 import { type DumpRequest, serveDumps } from '../dump/server.js';
-import { type DumpAnswer, Examiner, type PendingPart, type Update } from '../examiner.js';
+import { type DumpAnswer, Examiner, type Update } from '../examiner.js';
 import { Log } from '../output/log.js';
 import { tickOf } from '../settings.js';
 import { interruptWithExit, lookAtMainThread, starvedMs } from './inspector.js';
@@ -126,7 +126,7 @@ async function dump(request: DumpRequest, signal: AbortSignal): Promise<Report> 
   return { ...examiner.preview(undefined, blocked), ...(await pendingWhileBlocked()) };
 }
 
-async function pendingWhileBlocked(): Promise<PendingPart | undefined> {
+async function pendingWhileBlocked(): Promise<Pick<Notice, 'pending' | 'unseen'> | undefined> {
   const { threads } = await readOwnProcess();
   // The finding already says what the main thread is doing.
   return (
