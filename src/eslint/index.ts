@@ -1,16 +1,11 @@
 import type { ESLint, Linter, Rule } from 'eslint';
 import { createRequire } from 'node:module';
-import { noNestedAcquire, noSelfDeadlock } from './rules/nested-requests.js';
+import { noUnpolledFuture, noWaitInFinally } from './rules/generators.js';
+import { noNestedAcquire, noSelfDeadlock, noYieldWhileHolding, releaseOnAllPaths } from './rules/holds.js';
 import { noAbandonedAcquire } from './rules/no-abandoned-acquire.js';
-import { noBorrowInSelect } from './rules/no-borrow-in-select.js';
-import { noCancelUnsafeSend } from './rules/no-cancel-unsafe-send.js';
-import { noUnpolledFuture } from './rules/no-unpolled-future.js';
-import { noWaitInFinally } from './rules/no-wait-in-finally.js';
-import { noWaitInSelectArm } from './rules/no-wait-in-select-arm.js';
 import { noYieldStarPromise } from './rules/no-yield-star-promise.js';
-import { noYieldWhileHolding } from './rules/no-yield-while-holding.js';
 import { pollThemAll } from './rules/poll-them-all.js';
-import { releaseOnAllPaths } from './rules/release-on-all-paths.js';
+import { noBorrowInSelect, noCancelUnsafeSend, noWaitInSelectArm } from './rules/selects.js';
 
 /** Each rule with its recommended severity. A pattern that can be safe is a warning. */
 const RULES: Record<string, [Rule.RuleModule, Linter.StringSeverity]> = {

@@ -56,18 +56,12 @@ export function defineRule<MessageId extends string>({
 /** What to underline: a call that spans lines is known by the name of its first method. */
 function headOf(node: Node): Node {
   if (node.loc.start.line === node.loc.end.line) return node;
-  let head = node;
+  let head = node.type === 'MemberExpression' ? node.property : node;
   for (let at = node; at.type === 'CallExpression' || at.type === 'MemberExpression';) {
-    const inner: Node = at.type === 'CallExpression' ? at.callee : at.object;
-    if (at.type === 'CallExpression' || at === node)
-      head = at.type === 'CallExpression' ? nameOfCallee(inner) : at.property;
-    at = inner;
+    if (at.type === 'CallExpression') head = at.callee.type === 'MemberExpression' ? at.callee.property : at.callee;
+    at = at.type === 'CallExpression' ? at.callee : at.object;
   }
   return head;
-}
-
-function nameOfCallee(callee: Node): Node {
-  return callee.type === 'MemberExpression' ? callee.property : callee;
 }
 
 function analyse(context: Rule.RuleContext): File | undefined {

@@ -54,22 +54,27 @@ export function ownerOf(node: Node): Owner {
   return at;
 }
 
-export function loopAround(node: Node): Node | undefined {
-  const found = [...ancestors(node)].find((at) => isLoop(at) || isOwner(at));
-  return found && isLoop(found) ? found : undefined;
+/** The nearest node around `node`, in the same function, that `matches`. */
+export function enclosing(node: Node, matches: (outer: Node) => boolean): Node | undefined {
+  for (const at of ancestors(node)) {
+    if (isOwner(at)) break;
+    if (matches(at)) return at;
+  }
+  return undefined;
 }
 
 export function contains(outer: Node, inner: Node): boolean {
   return outer.range[0] <= inner.range[0] && inner.range[1] <= outer.range[1];
 }
 
-/** The nearest `try` of the same function whose `catch` would receive an error thrown at `node`. */
-export function catcherOf(node: Node): TSESTree.TryStatement | undefined {
-  for (const at of ancestors(node)) {
-    if (isOwner(at)) break;
-    if (at.type === 'TryStatement' && at.handler && contains(at.block, node)) return at;
-  }
-  return undefined;
+/** Whether a `catch` of the same function would receive an error thrown at `node`. */
+export function isCaught(node: Node): boolean {
+  return !!enclosing(node, (at) => at.type === 'TryStatement' && at.handler !== null && contains(at.block, node));
+}
+
+export function isReturned(node: Node): boolean {
+  const parent = node.parent!;
+  return parent.type === 'ReturnStatement' || (isFunction(parent) && parent.body === node);
 }
 
 /** The expression inside a node that changes nothing at run time, such as `x!`, `x as T` or `(0, x)`. */

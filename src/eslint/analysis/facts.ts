@@ -1,8 +1,9 @@
-// What is known about variables on one path, such as "`done` is false" or "`winner.key` is 'a' or 'b'".
+// What is known about variables on one path, such as "`done` is false" or "`winner.key` is 'a' or 'b'", and how tests,
+// assignments, calls and returns change that.
 import { constantOf, isFunction, nameOf, operandOfWait, unwrap, type Node, type NodeOf } from './ast.js';
-import { valueOf } from './values.js';
-import type { Frame } from './frame.js';
+import type { Frame, Site } from './frame.js';
 import { idOf } from './memo.js';
+import { entriesOf, valueOf } from './values.js';
 
 /** Stand for a value of which only this much is known. */
 export const TRUTHY = Symbol('truthy');
@@ -163,4 +164,86 @@ export function splitOnEquality(a: Node, b: Node, facts: Facts, frame: Frame, is
   );
   const failing = candidates.filter((value) => typeof value === 'symbol' || !equals(value));
   return narrow(placeOf(subject, frame), facts, passing, failing);
+}
+
+/** The place of the error that is being thrown. */
+export const THROWN = 'thrown error';
+
+/** The facts after `node` has been evaluated. */
+export function factsAfter(node: Node, facts: Facts, frame: Frame): Facts {
+  switch (node.type) {
+    case 'VariableDeclarator':
+      if (node.init) return assign(node.id, { node: node.init, frame }, facts, frame);
+      if (/^For(In|Of)/.test(node.parent.parent.type)) return bind(node.id, undefined, facts, frame);
+      return learn(bind(node.id, undefined, facts, frame), placeOf(node.id, frame), [undefined]);
+    case 'AssignmentExpression':
+      if (node.operator === '=') return assign(node.left, { node: node.right, frame }, facts, frame);
+      return bind(node.left, undefined, facts, frame);
+    case 'UpdateExpression':
+      return bind(node.argument, undefined, facts, frame);
+    case 'CallExpression':
+    case 'AwaitExpression':
+    case 'YieldExpression':
+      return forget(facts, String(idOf(node)));
+    default:
+      return facts;
+  }
+}
+
+/** The facts at the start of a called function: its parameters hold what the arguments held. */
+export function factsOnEntry(callee: Frame, facts: Facts): Facts {
+  const { params, activation } = callee;
+  const { caller } = activation;
+  if (caller?.node.type !== 'CallExpression') return facts;
+  const args = caller.node.arguments;
+  return params.reduce((known, param, index) => {
+    const argument = args[index];
+    const isPassed = argument && valueOf(argument, caller.frame) === activation.argument?.(index);
+    return isPassed
+      ? assign(param, { node: argument, frame: caller.frame }, known, callee)
+      : bind(param, undefined, known, callee);
+  }, facts);
+}
+
+function assign(pattern: Node, source: Site, facts: Facts, frame: Frame): Facts {
+  const scratch = String(idOf(pattern));
+  return forget(bind(pattern, scratch, store(source, scratch, facts), frame), scratch);
+}
+
+/** Makes the place `target` hold the value of an expression. */
+export function store({ node, frame }: Site, target: string, facts: Facts): Facts {
+  const values = possibleValues(node, facts, frame);
+  const inner = unwrap(node);
+  let known = copy(facts, inner.type === 'BinaryExpression' ? undefined : placeOf(node, frame), target);
+  if (values) known = learn(known, target, values);
+  for (const entry of (inner.type === 'ObjectExpression' && entriesOf(valueOf(inner, frame))) || []) {
+    if (entry.name !== undefined) known = store(entry, `${target}.${entry.name}`, known);
+  }
+  return known;
+}
+
+/** Gives the variables of a pattern what the place `source` holds, or with no source something unknown. */
+export function bind(wrapper: Node, source: string | undefined, facts: Facts, frame: Frame): Facts {
+  const pattern = unwrap(wrapper);
+  const part = (name: string | undefined): string | undefined => source && name && `${source}.${name}`;
+  switch (pattern.type) {
+    case 'ObjectPattern':
+      return pattern.properties.reduce((known, property) => {
+        return bind(property.type === 'Property' ? property.value : property, part(nameOf(property)), known, frame);
+      }, facts);
+    case 'ArrayPattern':
+      return pattern.elements.reduce((known, item) => (item ? bind(item, undefined, known, frame) : known), facts);
+    case 'AssignmentPattern':
+      return bind(pattern.left, source && facts.get(source)?.has(undefined) ? undefined : source, facts, frame);
+    case 'RestElement':
+      return bind(pattern.argument, undefined, facts, frame);
+  }
+  const place = placeOf(pattern, frame);
+  if (place) return copy(facts, source, place);
+  const object = pattern.type === 'MemberExpression' && placeOf(pattern.object, frame);
+  if (!object) return facts;
+  // `done[winner.key] = true` leaves the other keys as they were.
+  const keys = [...(possibleValues(pattern.property, facts, frame) ?? [Symbol()])];
+  if (keys.some((key) => typeof key === 'symbol')) return forget(facts, object);
+  return keys.reduce((known: Facts, key) => forget(known, `${object}.${String(key)}`), facts);
 }

@@ -12,13 +12,10 @@ import {
   type SourceCode,
   type Variable,
 } from './ast.js';
-import { calledFrame } from './calls.js';
 import { Recorder } from './code-paths.js';
-import { evaluate } from './expressions.js';
 import { Frame, type Site } from './frame.js';
-import { lookUp } from './members.js';
 import { idOf, memo } from './memo.js';
-import { typeOf, unknown, valueOf, type Value } from './values.js';
+import { calledFrame, typeOf, unknown, valueOf, type Value } from './values.js';
 
 /** How far a resource or a callback is followed through the arguments of helpers. */
 const MAX_CONTEXT_DEPTH = 3;
@@ -26,9 +23,6 @@ const MAX_CONTEXTS_PER_FUNCTION = 32;
 
 export class File {
   readonly recorder = new Recorder();
-  /** The parts of the evaluator call each other, and do so through these. */
-  readonly evaluate = evaluate;
-  readonly lookUp = lookUp;
   readonly root: Frame;
   /** How many more calls may be followed. Past that, they count as calls of unknown code. */
   callBudget = 50_000;

@@ -1,4 +1,4 @@
-import { contains, ownerOf, type Node, type Owner } from './ast.js';
+import { contains, isFunction, ownerOf, type Node, type Owner } from './ast.js';
 import type { File } from './file.js';
 import { memo } from './memo.js';
 import type { Value } from './values.js';
@@ -36,6 +36,18 @@ export class Frame {
   ) {
     const { caller } = activation;
     this.depth = Math.max(closure?.depth ?? 0, caller ? caller.frame.depth + 1 : 0);
+  }
+
+  get isAsync(): boolean {
+    return isFunction(this.owner) && this.owner.async;
+  }
+
+  get isGenerator(): boolean {
+    return isFunction(this.owner) && this.owner.generator;
+  }
+
+  get params(): readonly Node[] {
+    return isFunction(this.owner) ? this.owner.params : [];
   }
 
   /** The frame of `owner`, which is around this one or inside it. */

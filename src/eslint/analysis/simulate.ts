@@ -3,11 +3,20 @@
 // Paths on which the object has the same status are merged, and keep the facts that they share. So a flag stays
 // known exactly when it goes with the status, and the work grows with the size of the function, not with the
 // number of its paths. Das, Lerner and Seigle call this property simulation.
-import { bind, factsAfter, store, THROWN } from './assignments.js';
-import { isFunction, isLoop, type Node } from './ast.js';
-import { outcomesOfTest, passes, targetOf } from './branches.js';
+import { ancestors, isLoop, isReturned, unwrap, type Node } from './ast.js';
 import type { CodePath, Step } from './code-paths.js';
-import { forget, merge, type Facts } from './facts.js';
+import {
+  bind,
+  factsAfter,
+  forget,
+  merge,
+  split,
+  splitOnEquality,
+  store,
+  THROWN,
+  type Facts,
+  type Split,
+} from './facts.js';
 import type { Frame } from './frame.js';
 import { idOf, memo } from './memo.js';
 
@@ -114,8 +123,7 @@ class Simulation<Status extends string> {
   #continue(step: Step, { status, facts }: State<Status>, suspended: Suspended, mayMeet: boolean): void {
     const { node } = step;
     const { parent } = node;
-    const isReturned = parent?.type === 'ReturnStatement' || (parent && isFunction(parent) && parent.body === node);
-    if (isReturned) facts = store({ node, frame: this.frame }, returnPlace(this.frame), facts);
+    if (isReturned(node)) facts = store({ node, frame: this.frame }, returnPlace(this.frame), facts);
     if (node.type === 'ThrowStatement') facts = store({ node: node.argument, frame: this.frame }, THROWN, facts);
     const state = { status: this.#leave(node, status), facts };
 
@@ -178,3 +186,46 @@ const ABRUPT: Partial<Record<string, Completion['kind']>> = {
   BreakStatement: 'jump',
   ContinueStatement: 'jump',
 };
+
+// What the edges of a code path mean: ESLint says where control can go, but not when.
+
+/** The facts on each side of the branch that `node` decides, if it decides one. */
+function outcomesOfTest(node: Node, facts: Facts, frame: Frame): Split | undefined {
+  const parent = node.parent!;
+  if (parent.type === 'SwitchCase' && parent.test === node) {
+    return splitOnEquality(parent.parent.discriminant, node, facts, frame) ?? [facts, facts];
+  }
+  const isTest = 'test' in parent ? parent.test === node : parent.type === 'LogicalExpression' && parent.left === node;
+  if (!isTest) return undefined;
+  const outcomes = split(lastOperand(node), facts, frame);
+  // What ends `while (!this.stopped)` is a change that we do not see.
+  const mayChangeUnseen = isLoop(parent) && outcomes.every(Boolean) && !isFlag(node);
+  return mayChangeUnseen ? [facts, facts] : outcomes;
+}
+
+/** Paths on which `a` decides `a && b` have already branched off. */
+function lastOperand(test: Node): Node {
+  return test.type === 'LogicalExpression' ? lastOperand(test.right) : test;
+}
+
+function isFlag(test: Node): boolean {
+  const node = unwrap(test);
+  return node.type === 'UnaryExpression' ? isFlag(node.argument) : node.type === 'Identifier';
+}
+
+/** Whether `next` is where control goes when `test` passes. */
+function passes(test: Node, next: Step): boolean {
+  const parent = test.parent!;
+  if (parent.type === 'LogicalExpression') return (next.node === parent.right) === (parent.operator === '&&');
+  if (parent.type === 'SwitchCase') return next.node === (parent.consequent[0] ?? parent);
+  return next.node === ('consequent' in parent ? parent.consequent : 'body' in parent && parent.body);
+}
+
+/** The statement that a `break` or `continue` belongs to. */
+function targetOf(jump: Node): Node | undefined {
+  const label = 'label' in jump ? jump.label?.name : undefined;
+  return [...ancestors(jump)].find((node) => {
+    if (label) return node.type === 'LabeledStatement' && node.label.name === label;
+    return isLoop(node) || (node.type === 'SwitchStatement' && jump.type === 'BreakStatement');
+  });
+}

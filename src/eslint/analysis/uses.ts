@@ -1,9 +1,8 @@
 // Where a value goes: the opposite direction to values.ts.
-import { callTaking, contains, isFunction, nameOf, outermost, type Node, type NodeOf } from './ast.js';
-import { calledFrame } from './calls.js';
+import { callTaking, contains, isReturned, nameOf, outermost, type Node, type NodeOf } from './ast.js';
 import type { Frame, Site } from './frame.js';
 import { memo } from './memo.js';
-import { isCleared, writesOf } from './variables.js';
+import { calledFrame, isCleared, writesOf } from './values.js';
 
 /** An expression whose parent does something with the value, other than pass it on where we can follow. */
 export interface Use extends Site {
@@ -40,7 +39,7 @@ export function flowFrom(start: Site, root: Frame = start.frame): Flow {
     if (isReturned(node)) {
       if (frame === root || !caller || calledFrame(caller) !== frame) return false;
       const { parent: wait } = outermost(caller.node);
-      if (!isFunction(frame.owner) || !frame.owner.generator) return onward(caller);
+      if (!frame.isGenerator) return onward(caller);
       return wait?.type === 'YieldExpression' && onward({ ...caller, node: wait });
     }
 
@@ -61,9 +60,9 @@ export function flowFrom(start: Site, root: Frame = start.frame): Flow {
     }
     const call = callTaking(node);
     const callee = call && calledFrame({ node: call, frame });
-    if (!callee || !isFunction(callee.owner) || frame.isInside(callee.owner)) return false;
+    if (!callee || frame.isInside(callee.owner)) return false;
     const index = (call.arguments as Node[]).indexOf(node);
-    const param = callee.owner.params[index];
+    const param = callee.params[index];
     return param !== undefined && callee.activation.argument?.(index) !== undefined && bind(param, callee, path);
   }
 
@@ -89,15 +88,9 @@ export function flowFrom(start: Site, root: Frame = start.frame): Flow {
     return true;
   }
 
-  const isParameter = isFunction(start.frame.owner) && (start.frame.owner.params as Node[]).includes(start.node);
-  if (!isParameter) follow(start, []);
+  if (!start.frame.params.includes(start.node)) follow(start, []);
   else if (!bind(start.node, start.frame, [])) flow.uses.push({ ...start, path: [] });
   return flow;
-}
-
-export function isReturned(node: Node): boolean {
-  const parent = node.parent!;
-  return parent.type === 'ReturnStatement' || (isFunction(parent) && parent.body === node);
 }
 
 /** The call of `value.some.path(...)`, if the use is one. */

@@ -1,14 +1,21 @@
 // Finds the waits at which a pin or stream has been polled, is not over, and is not being polled.
-import { factsOnEntry, THROWN } from '../analysis/assignments.js';
-import { callTaking, isAwaitedLoopSource, isFunction, operandOfWait, unwrap, type Node } from '../analysis/ast.js';
-import { calledFrame, invoke, returnsOf } from '../analysis/calls.js';
-import { copy, forget, learn, placeOf, TRUTHY, type Facts } from '../analysis/facts.js';
-import type { Frame } from '../analysis/frame.js';
+import {
+  callTaking,
+  contains,
+  isAwaitedLoopSource,
+  methodCall,
+  operandOfWait,
+  unwrap,
+  type Node,
+  type Variable,
+} from '../analysis/ast.js';
+import { copy, factsOnEntry, forget, learn, placeOf, THROWN, TRUTHY, type Facts } from '../analysis/facts.js';
+import type { Frame, Site } from '../analysis/frame.js';
 import { memo } from '../analysis/memo.js';
 import { returnPlace, simulate, type Exit, type State } from '../analysis/simulate.js';
-import { valueOf } from '../analysis/values.js';
+import { flowFrom } from '../analysis/uses.js';
+import { calledFrame, invoke, returnsOf, valueOf } from '../analysis/values.js';
 import { API, apiName, MEMBERS, PIN_STATES } from '../known/api.js';
-import { Bookkeeping } from './bookkeeping.js';
 import { outcomesOf } from './outcomes.js';
 import { helperRunAt, type Subject } from './subjects.js';
 
@@ -110,7 +117,7 @@ class Search {
       return state.status === 'absent' || state.status === 'orphaned' ? undefined : [{ ...state, status: 'over' }];
     }
     const helper = helperRunAt({ node, frame });
-    return helper && !isGenerator(helper) ? this.#runHelper(helper, node, frame, state) : undefined;
+    return helper && !helper.isGenerator ? this.#runHelper(helper, node, frame, state) : undefined;
   }
 
   #runHelper(helper: Frame, node: Node, frame: Frame, { status, facts }: State<Status>): State<Status>[] | undefined {
@@ -128,7 +135,7 @@ class Search {
     const operand = operandOfWait(node);
     if (!operand) return undefined;
     const helper = node.type === 'YieldExpression' ? helperRunAt({ node: unwrap(operand), frame }) : undefined;
-    const followed = helper && isGenerator(helper) && this.#runHelper(helper, node, frame, state);
+    const followed = helper && helper.isGenerator && this.#runHelper(helper, node, frame, state);
     if (followed) return followed;
     if (helper && !mayWait(helper)) return undefined;
 
@@ -170,16 +177,12 @@ class Search {
   }
 }
 
-function isGenerator({ owner }: Frame): boolean {
-  return isFunction(owner) && owner.generator;
-}
-
 const waiting = new WeakMap<Node, boolean>();
 
 /** Whether the future that a function is, or returns, has a wait in it. */
 function mayWait(frame: Frame): boolean {
   const { owner, file } = frame;
-  const futures = isGenerator(frame)
+  const futures = frame.isGenerator
     ? file.nodesIn(owner, 'YieldExpression').flatMap((node) => operandOfWait(node) ?? [])
     : returnsOf(frame);
   const waits = (future: Node): boolean => {
@@ -187,4 +190,71 @@ function mayWait(frame: Frame): boolean {
     return !helper || mayWait(helper);
   };
   return memo(waiting, owner, () => futures.some(waits), true);
+}
+
+const MUTATING = /^(add|delete|set|clear|push|pop|shift|unshift|splice)$/;
+
+/**
+ * A function may know that a future has finished in a way that the facts cannot hold: by a counter, a set of
+ * pending keys, or a predicate on the winner. A test on such a record might mean "all done", so the analysis stops.
+ */
+class Bookkeeping {
+  /** Variables that change, other than by plain assignment, once the future is over. */
+  readonly #records = new Set<Variable>();
+  /** Loops that go on once the future is over, and the places where a winner is given to other code. */
+  readonly #nodes = new Set<Node>();
+  readonly #polls = new Set<Node>();
+
+  get isEmpty(): boolean {
+    return this.#records.size === 0 && this.#nodes.size === 0;
+  }
+
+  /** Called for each node that runs after the future is over. */
+  note(node: Node, { file }: Frame): void {
+    const loop = node.parent;
+    const isLoopBody = loop?.type === 'ForOfStatement' && loop.body === node;
+    if (isLoopBody && [...this.#polls].some((poll) => contains(loop, poll))) this.#nodes.add(loop);
+    const changed = changedBy(node, file.sourceCode.getText.bind(file.sourceCode));
+    const variable = changed && file.variableOf(rootOf(changed));
+    if (variable) this.#records.add(variable);
+  }
+
+  notePoll(poll: Site): void {
+    if (this.#polls.has(poll.node)) return;
+    this.#polls.add(poll.node);
+    for (const { node, path } of flowFrom(poll).uses) {
+      const isConsulted = callTaking(node) || node.parent?.type === 'MemberExpression';
+      if (isConsulted && /^(key|done|)$/.test(path.join())) this.#nodes.add(node);
+    }
+  }
+
+  /** Whether a test, or the end of a `for...of` loop, may depend on the future being over. */
+  decides(test: Node): boolean {
+    if (test.type === 'ForOfStatement') return this.#nodes.has(test);
+    const mentions = [...this.#records].flatMap(({ references }) =>
+      references.map(({ identifier }): Node => identifier),
+    );
+    return [...mentions, ...this.#nodes].some((node) => contains(test, node));
+  }
+}
+
+function changedBy(node: Node, textOf: (node: Node) => string): Node | undefined {
+  if (node.type === 'UpdateExpression') return node.argument;
+  if (node.type === 'UnaryExpression' && node.operator === 'delete') return node.argument;
+  if (node.type === 'AssignmentExpression') {
+    const isComputed = node.left.type === 'MemberExpression' && node.left.computed;
+    const isDerived =
+      node.operator !== '=' ||
+      textOf(node.right)
+        .split(/[^\w$]+/)
+        .includes(textOf(node.left));
+    return isComputed || isDerived ? node.left : undefined;
+  }
+  const call = methodCall(node);
+  return call && MUTATING.test(call.name ?? '') ? call.receiver : undefined;
+}
+
+function rootOf(wrapper: Node): Node {
+  const node = unwrap(wrapper);
+  return node.type === 'MemberExpression' ? rootOf(node.object) : node;
 }

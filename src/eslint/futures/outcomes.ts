@@ -2,8 +2,7 @@
 import { contains, unwrap, type Node } from '../analysis/ast.js';
 import { split, type Facts } from '../analysis/facts.js';
 import type { Frame } from '../analysis/frame.js';
-import { entriesOf, type Entry } from '../analysis/members.js';
-import { valueAt, valueOf } from '../analysis/values.js';
+import { entriesOf, valueAt, valueOf, type Entry } from '../analysis/values.js';
 import { API, apiName, madeBy, MEMBERS, TIMEOUT_CODE } from '../known/api.js';
 import type { Subject } from './subjects.js';
 

@@ -4,19 +4,16 @@ import {
   contains,
   disposingBlock,
   isAwaitedLoopSource,
-  isFunction,
   methodCall,
   operandOfWait,
   outermost,
   type Call,
   type Node,
 } from '../analysis/ast.js';
-import { calledFrame, invoke, returnedBy } from '../analysis/calls.js';
 import type { Frame, Site } from '../analysis/frame.js';
-import { entriesOf } from '../analysis/members.js';
 import { memo } from '../analysis/memo.js';
 import { callOf, flowFrom, isOnlyLookedAt, type Use } from '../analysis/uses.js';
-import { valueAt, valueOf, type Value } from '../analysis/values.js';
+import { calledFrame, entriesOf, invoke, returnedBy, valueAt, valueOf, type Value } from '../analysis/values.js';
 import { API, apiName, madeBy, MEMBERS } from '../known/api.js';
 import { Arguments } from '../known/resource-type.js';
 
@@ -36,8 +33,8 @@ export function creationsIn(frame: Frame, depth = 0): Site<Call>[] {
 /** The function of this file that a call runs to its end, in the caller's task: a plain one, or one under `yield*`. */
 export function helperRunAt(site: Site): Frame | undefined {
   const frame = calledFrame(site);
-  if (!frame || !isFunction(frame.owner) || frame.owner.async) return undefined;
-  return !frame.owner.generator || outermost(site.node).parent?.type === 'YieldExpression' ? frame : undefined;
+  if (!frame || frame.isAsync) return undefined;
+  return !frame.isGenerator || outermost(site.node).parent?.type === 'YieldExpression' ? frame : undefined;
 }
 
 /** The `select`, `timeout` or join that takes `node` as one of its futures. */

@@ -1,12 +1,18 @@
 // Which expressions are expected to fail. Anything can throw in JavaScript; to stay believable, this counts only
 // promises of unknown origin, functions that visibly throw, and calls that their author wrapped in `try`/`catch`.
-import { catcherOf, isAwaitedLoopSource, methodCall, operandOfWait, unwrap, type Node } from '../analysis/ast.js';
-import { calledFrame, invoke, returnsOf } from '../analysis/calls.js';
+import {
+  isAwaitedLoopSource,
+  isCall,
+  isCaught,
+  methodCall,
+  operandOfWait,
+  unwrap,
+  type Node,
+} from '../analysis/ast.js';
 import type { Frame } from '../analysis/frame.js';
-import { entriesOf } from '../analysis/members.js';
 import { memo } from '../analysis/memo.js';
 import type { State } from '../analysis/simulate.js';
-import { pathIn, valueOf, type Value } from '../analysis/values.js';
+import { calledFrame, entriesOf, invoke, pathIn, returnsOf, valueOf, type Value } from '../analysis/values.js';
 import { requestOf } from './requests.js';
 
 /** By convention these report trouble through events, so that cleanup can go on. */
@@ -16,9 +22,8 @@ const CLEANUP_METHODS = new Set(['close', 'return']);
 export function withFailures<Status>(node: Node, frame: Frame, before: State<Status>, after = before): State<Status>[] {
   if (node.type === 'CallExpression' && isProcessExit(valueOf(node.callee, frame))) return [];
   // A consumer that stops early closes the generator at its `yield`.
-  const isClosable = node.type === 'YieldExpression' && 'async' in frame.owner && frame.owner.async;
-  if (isClosable) return [after, { ...before, abrupt: 'return' }];
-  const isExpected = (node.type === 'CallExpression' || operandOfWait(node)) && catcherOf(node);
+  if (node.type === 'YieldExpression' && frame.isAsync) return [after, { ...before, abrupt: 'return' }];
+  const isExpected = (node.type === 'CallExpression' || operandOfWait(node)) && isCaught(node);
   return isExpected || mayThrow(node, frame) ? [after, { ...before, abrupt: 'throw' }] : [after];
 }
 
@@ -81,34 +86,20 @@ function isTimer(callee: Value): boolean {
   return pathIn('timers/promises', callee) !== undefined;
 }
 
+// By function, not by frame: an answer for every chain of calls would take exponential time.
+const throwing = new WeakMap<Node, boolean>();
+const returning = new WeakMap<Node, boolean>();
+
 function promiseMayFail(frame: Frame | undefined): boolean {
   if (!frame) return false;
-  return (
-    mayFail(frame) ||
-    cached(returning, frame, () => returnsOf(frame).some((node) => isCallLike(node) && mayReject(node, frame)))
-  );
-}
-
-function isCallLike(node: Node): boolean {
-  return /^(Call|New)Expression$/.test(unwrap(node).type);
+  const rejects = (node: Node): boolean => isCall(unwrap(node)) && mayReject(node, frame);
+  return mayFail(frame) || memo(returning, frame.owner, () => returnsOf(frame).some(rejects), false);
 }
 
 function mayFail(frame: Frame | undefined): boolean {
   if (!frame) return false;
   const { file, owner } = frame;
-  return cached(throwing, frame, () =>
-    (['ThrowStatement', 'AwaitExpression', 'CallExpression'] as const).some((type) =>
-      file
-        .nodesIn(owner, type)
-        .some((node) => !catcherOf(node) && (type === 'ThrowStatement' || mayThrow(node, frame))),
-    ),
-  );
-}
-
-// By function, not by frame: an answer for every chain of calls would take exponential time.
-const throwing = new WeakMap<Node, boolean>();
-const returning = new WeakMap<Node, boolean>();
-
-function cached(answers: WeakMap<Node, boolean>, frame: Frame, compute: () => boolean): boolean {
-  return memo(answers, frame.owner, compute, false);
+  const fails = (node: Node): boolean => !isCaught(node) && (node.type === 'ThrowStatement' || mayThrow(node, frame));
+  const types = ['ThrowStatement', 'AwaitExpression', 'CallExpression'] as const;
+  return memo(throwing, owner, () => types.some((type) => file.nodesIn(owner, type).some(fails)), false);
 }

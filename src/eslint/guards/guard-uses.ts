@@ -1,12 +1,22 @@
 // What becomes of a guard: where it is released, and where it goes beyond our sight.
-import { ancestors, callTaking, contains, isFunction, methodCall, outermost, type Node } from '../analysis/ast.js';
+import {
+  ancestors,
+  callTaking,
+  contains,
+  enclosing,
+  isFunction,
+  isLoop,
+  methodCall,
+  outermost,
+  ownerOf,
+  type Node,
+} from '../analysis/ast.js';
 import type { Frame, Site } from '../analysis/frame.js';
 import { callOf, flowFrom, isOnlyLookedAt, type Use } from '../analysis/uses.js';
 import { valueAt, valueOf } from '../analysis/values.js';
 import type { GuardShape } from '../known/resource-type.js';
 import type { Hold } from './holds.js';
-import { isOnSameLock, requestOf } from './requests.js';
-import { anonymousReleases, isSignal } from './signals.js';
+import { isOnSameLock, requestOf, requestsLike, type Request } from './requests.js';
 
 /**
  * From the weakest: a `loan` passes the guard to unknown code and is followed by a release, so that code does not
@@ -131,4 +141,34 @@ export function promiseBefore(closure: Node): Node | undefined {
   const taker = callTaking(closure);
   const call = taker && methodCall(taker);
   return call?.name === 'then' && call.args.length === 1 ? call.receiver : undefined;
+}
+
+/** The releases of a resource that do not say which guard they end, anywhere in the file. */
+export function anonymousReleases(request: Request): Request[] {
+  const namesItem = ({ node }: Request): boolean => Boolean(request.guard?.isUsable) && node.arguments.length > 0;
+  return requestsLike(request).filter((other) => other.role === 'release' && !namesItem(other));
+}
+
+/**
+ * Whether the holder is not meant to release what it takes. `releases` are those that it does make. Some locks can be
+ * released by anyone, through the lock itself, and then acquires and releases need not come in pairs.
+ */
+function isSignal({ request, node, grant }: Hold, releases: Site[], keepsGuard: boolean): boolean {
+  const { type, capacity } = request.resource;
+  if (!Object.hasOwn(type.methods, 'release')) return false;
+  // Undoing a failed start, or giving back many at once, is not the other half of a pair.
+  const isOtherHalf = (release: Site): boolean => {
+    const loop = enclosing(release.node, isLoop);
+    return (!loop || contains(loop, node)) && ![...ancestors(release.node)].some(({ type }) => type === 'CatchClause');
+  };
+  if (capacity === 0 || (!keepsGuard && !releases.some(isOtherHalf))) return true;
+
+  const acquires = requestsLike(request).filter(({ role }) => role === 'acquire');
+  const acquirers = acquires.map((acquire) => ownerOf(acquire.node));
+  return anonymousReleases(request).some((release) => {
+    if (!grant) return !releases.some((own) => own.node === release.node);
+    return !acquirers.some(
+      (owner) => owner === ownerOf(release.node) || (isFunction(owner) && contains(owner, release.node)),
+    );
+  });
 }

@@ -1,10 +1,8 @@
 // Finds the places where a function comes to hold a lock or slot.
-import { contains, isFunction, methodCall, operandOfWait, type Node } from '../analysis/ast.js';
-import { invoke } from '../analysis/calls.js';
+import { contains, methodCall, operandOfWait, type Node } from '../analysis/ast.js';
 import type { File } from '../analysis/file.js';
 import type { Frame, Site } from '../analysis/frame.js';
-import { awaited } from '../analysis/expressions.js';
-import { valueAt, valueOf, type Value } from '../analysis/values.js';
+import { awaited, invoke, valueAt, valueOf, type Value } from '../analysis/values.js';
 import type { GuardShape } from '../known/resource-type.js';
 import { allRequests, requestOf, type Request } from './requests.js';
 
@@ -69,13 +67,9 @@ function jobsOf(request: Request): Hold[] {
   });
 }
 
-export function parameter({ owner }: Frame, index: number): Node | undefined {
-  return isFunction(owner) ? owner.params[index] : undefined;
-}
-
 function parameterGuards(frame: Frame, shapes: Readonly<Record<number, GuardShape>>): Hold['guards'] {
   return Object.entries(shapes).flatMap(([index, shape]) => {
-    const node = parameter(frame, Number(index));
+    const node = frame.params[Number(index)];
     return node ? { node, shape } : [];
   });
 }

@@ -1,12 +1,12 @@
 // Follows a hold through the function that has it.
-import { ancestors, contains, disposingBlock, loopAround, type Node } from '../analysis/ast.js';
+import { ancestors, contains, disposingBlock, enclosing, isLoop, type Node } from '../analysis/ast.js';
 import { learn, placeOf, TRUTHY, type Facts } from '../analysis/facts.js';
 import type { File } from '../analysis/file.js';
 import type { Frame } from '../analysis/frame.js';
 import { simulate, type State } from '../analysis/simulate.js';
-import { guardUsesOf, promiseBefore, type GuardUses } from './guard-uses.js';
 import { mayReject, withFailures } from './failures.js';
-import { allHolds, parameter, type Hold } from './holds.js';
+import { guardUsesOf, promiseBefore, type GuardUses } from './guard-uses.js';
+import { allHolds, type Hold } from './holds.js';
 import { asksIfHeld, mayWaitAt } from './waits.js';
 
 /** `lent` is held, after unknown code was given the guard. `gone` is released, or beyond our sight. */
@@ -37,7 +37,7 @@ export function allTraces(file: File): Trace[] {
 function factsAtStart({ frame, grant, guards, request }: Hold): Facts {
   let facts: Facts = new Map();
   if (grant) return facts;
-  const first = parameter(frame, 0);
+  const [first] = frame.params;
   const isError = guards[0]?.shape.isUsable && guards[0].node !== first;
   if (first && request.resource.type.noun === 'pool')
     facts = learn(facts, placeOf(first, frame), [isError ? undefined : TRUTHY]);
@@ -54,14 +54,14 @@ function follow(trace: Trace, frame: Frame, start: State<Status>): void {
   if (!guardUses) return;
   const { events, continuation } = guardUses;
   const scope = hold.grant && disposingBlock(hold.grant);
-  const isRepeated = hold.grant && loopAround(hold.grant);
+  const isRepeated = hold.grant && enclosing(hold.grant, isLoop);
   let handedOn: Facts | undefined;
 
   const exits = simulate(frame, start, {
     after(node, state) {
       const { status, facts } = state;
       if (node === hold.grant) {
-        const loop = status === 'held' && loopAround(node);
+        const loop = status === 'held' && enclosing(node, isLoop);
         if (loop && releasesIn(loop, guardUses)) leaks.push({ kind: 'repeat', cause: loop });
         const known = learn(facts, placeOf(node, frame), [TRUTHY]);
         return withFailures(node, frame, state, { status: events.has(node) ? 'gone' : 'held', facts: known });

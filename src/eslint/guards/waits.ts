@@ -1,22 +1,20 @@
 // What a holder waits for, through the helpers and callbacks of its file.
-import { factsOnEntry } from '../analysis/assignments.js';
 import {
   contains,
   isAwaitedLoopSource,
+  isReturned,
   methodCall,
   operandOfWait,
   unwrap,
   type Call,
   type Node,
 } from '../analysis/ast.js';
-import { calledFrame, invoke } from '../analysis/calls.js';
-import { merge, split, type Facts } from '../analysis/facts.js';
+import { factsOnEntry, merge, split, type Facts } from '../analysis/facts.js';
 import type { Frame, Site } from '../analysis/frame.js';
-import { entriesOf } from '../analysis/members.js';
 import { memo } from '../analysis/memo.js';
 import { simulate } from '../analysis/simulate.js';
-import { callOf, flowFrom, isReturned } from '../analysis/uses.js';
-import { pathIn, valueAt, valueOf } from '../analysis/values.js';
+import { callOf, flowFrom } from '../analysis/uses.js';
+import { calledFrame, entriesOf, invoke, pathIn, valueAt, valueOf } from '../analysis/values.js';
 import { API, apiName } from '../known/api.js';
 import { withFailures } from './failures.js';
 import type { Hold } from './holds.js';
@@ -78,10 +76,7 @@ export class NestedRequests {
       return this.#await({ node: node.alternate, frame }, fails);
     }
     const called = calledFrame({ node, frame });
-    if (called)
-      return 'generator' in called.owner && called.owner.generator === runsGenerators
-        ? this.#enter(called, facts)
-        : undefined;
+    if (called) return called.isGenerator === runsGenerators ? this.#enter(called, facts) : undefined;
 
     const value = valueOf(node, frame);
     const request = requestOf(value);
@@ -172,6 +167,6 @@ export class NestedRequests {
 }
 
 function isGeneratorCall(site: Site): boolean {
-  const owner = calledFrame(site)?.owner;
-  return owner !== undefined && 'generator' in owner && owner.generator && !owner.async;
+  const called = calledFrame(site);
+  return called !== undefined && called.isGenerator && !called.isAsync;
 }

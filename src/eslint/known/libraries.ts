@@ -1,6 +1,5 @@
 // Other people's locks, queues and pools: those that the watchdog has adapters for.
-import { entriesOf } from '../analysis/members.js';
-import { valueAt } from '../analysis/values.js';
+import { entriesOf, valueAt } from '../analysis/values.js';
 import type { Arguments, GuardShape, Operation, ResourceType } from './resource-type.js';
 
 const RELEASE_FUNCTION: GuardShape = { releasedBy: [''] };
@@ -15,6 +14,9 @@ const CANCEL: Operation = { role: 'cancel' };
 const QUERY: Operation = { role: 'run' };
 
 const runs = (index: number) => (call: Arguments) => ({ role: 'run', jobs: [call.at(index)] }) satisfies Operation;
+
+const acquiresItem = (timeout: string) => (_call: Arguments, made: Arguments) =>
+  ({ role: 'acquire', guard: POOL_ITEM, hasWayOut: made.maySet(timeout) }) satisfies Operation;
 
 const ASYNC_MUTEX = { runExclusive: runs(0), waitForUnlock: ROOM, release: RELEASE, setValue: RELEASE, cancel: CANCEL };
 
@@ -155,11 +157,7 @@ export const LIBRARY_RESOURCES: readonly ResourceType[] = [
     noun: 'pool',
     capacity: (made) => made.number('1.max', 1),
     methods: {
-      acquire: (_call, made) => ({
-        role: 'acquire',
-        guard: POOL_ITEM,
-        hasWayOut: made.maySet('1.acquireTimeoutMillis'),
-      }),
+      acquire: acquiresItem('1.acquireTimeoutMillis'),
       use: (call, made) => ({ ...runs(0)(call), hasWayOut: made.maySet('1.acquireTimeoutMillis') }),
       release: RELEASE,
       destroy: RELEASE,
@@ -173,11 +171,7 @@ export const LIBRARY_RESOURCES: readonly ResourceType[] = [
     capacity: (made) => made.number('0.max'),
     promiseAt: 'promise',
     methods: {
-      acquire: (_call, made) => ({
-        role: 'acquire',
-        guard: POOL_ITEM,
-        hasWayOut: made.maySet('0.acquireTimeoutMillis'),
-      }),
+      acquire: acquiresItem('0.acquireTimeoutMillis'),
       release: RELEASE,
       destroy: IDLE,
     },

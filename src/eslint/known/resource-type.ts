@@ -1,8 +1,6 @@
 // The terms in which the tables of this folder describe a lock, queue or pool.
-import { memberOf } from '../analysis/values.js';
-import { entriesOf } from '../analysis/members.js';
 import type { File } from '../analysis/file.js';
-import type { Value } from '../analysis/values.js';
+import { entriesOf, memberOf, type Value } from '../analysis/values.js';
 
 /** What a guard can do. A path is dotted, and empty for the guard itself. */
 export interface GuardShape {

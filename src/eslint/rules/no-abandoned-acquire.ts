@@ -1,14 +1,14 @@
-import { contains, lineOf, methodCall, ownerOf } from '../analysis/ast.js';
+import { callTaking, contains, lineOf, methodCall, ownerOf, type Call, type Node } from '../analysis/ast.js';
 import type { File } from '../analysis/file.js';
 import type { Frame, Site } from '../analysis/frame.js';
 import { callOf, flowFrom, isOnlyLookedAt, type Use } from '../analysis/uses.js';
-import { valueAt } from '../analysis/values.js';
+import { entriesOf, invoke, pathIn, valueAt, valueOf } from '../analysis/values.js';
+import { anonymousReleases } from '../guards/guard-uses.js';
 import { acquireBehind } from '../guards/holds.js';
-import { allEntrants } from '../guards/races.js';
 import { allRequests, nameOfResource, requestsLike, type Request } from '../guards/requests.js';
-import { anonymousReleases } from '../guards/signals.js';
-import { OUR_MODULE } from '../known/api.js';
+import { API, madeBy, OUR_MODULE } from '../known/api.js';
 import { defineRule, type Problem } from '../rule.js';
+import { allRaces } from './selects.js';
 
 export const noAbandonedAcquire = defineRule({
   description: 'Disallow an acquire that is raced or discarded, with nothing to release it when it arrives',
@@ -78,4 +78,65 @@ function isCancelled(request: Request, { owner }: Frame): boolean {
 function outermostCaller(frame: Frame): Frame {
   const { caller } = frame.activation;
   return caller ? outermostCaller(caller.frame) : frame;
+}
+
+/** A promise that someone may stop waiting for. */
+interface Entrant extends Site {
+  readonly race: Node;
+}
+
+function allEntrants(file: File): Entrant[] {
+  const selected = file.derive(allRaces).flatMap(({ node: race, arms }) =>
+    arms.map(valueAt).flatMap((arm) => {
+      const promise = arm.kind === 'result' && madeBy(arm) === API.wait && arm.node.arguments[0];
+      return promise ? { node: promise, frame: arm.frame, race } : [];
+    }),
+  );
+  const raced = file
+    .sites('CallExpression')
+    .flatMap((site) => entrantsOf(site).map((entrant) => ({ ...entrant, race: site.node })));
+  return [...selected, ...raced];
+}
+
+function entrantsOf({ node, frame }: Site<Call>): Site[] {
+  const [first] = node.arguments;
+  const method = methodCall(node)?.name;
+  if (!first || (method && !/^(race|any|then|default)$/.test(method))) return [];
+  const callee = valueOf(node.callee, frame);
+  if (pathIn('p-timeout', callee) === '') return [{ node: first, frame }];
+  if (/^Promise\.(race|any)$/.test(pathIn(undefined, callee) ?? '')) {
+    const entries = entriesOf(valueOf(first, frame)) ?? [];
+    return entries.length > 1 ? entries : [];
+  }
+  return isHandWrittenRace({ node, frame }) ? [{ node: methodCall(node)!.receiver, frame }] : [];
+}
+
+/** The `promise.then(resolve)` of a `new Promise` that a timer or an abort can also settle. */
+function isHandWrittenRace(site: Site): boolean {
+  const { frame } = site;
+  const call = methodCall(site.node);
+  const [resolve] = frame.params;
+  if (call?.name !== 'then' || !call.args[0] || !resolve || !isImpatientExecutor(frame)) return false;
+  const isResolve = (node: Node, at: Frame): boolean => valueOf(node, at) === valueOf(resolve, frame);
+  if (isResolve(call.args[0], frame)) return true;
+
+  const handler = invoke(valueOf(call.args[0], frame), site);
+  const result = handler?.params[0];
+  if (!handler || !result) return false;
+  return flowFrom({ node: result, frame: handler }).uses.every((use) => {
+    const taker = callTaking(use.node);
+    return isOnlyLookedAt(use) || (taker !== undefined && isResolve(taker.callee, use.frame));
+  });
+}
+
+function isImpatientExecutor(frame: Frame): boolean {
+  const { file, owner, closure } = frame;
+  const taker = callTaking(owner);
+  if (!taker || !closure || pathIn(undefined, valueOf(taker.callee, closure)) !== 'Promise') return false;
+  return file.nodesIn(owner, 'CallExpression').some(({ callee, arguments: [first] }) => {
+    return (
+      pathIn(undefined, valueOf(callee, frame)) === 'setTimeout' ||
+      (first && valueOf(first, frame) === file.constant('abort'))
+    );
+  });
 }

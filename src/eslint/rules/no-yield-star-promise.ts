@@ -1,4 +1,4 @@
-import { isFunction, operandOfWait } from '../analysis/ast.js';
+import { operandOfWait } from '../analysis/ast.js';
 import { pathIn, valueOf, type Value, type ValueOf } from '../analysis/values.js';
 import { requestOf } from '../guards/requests.js';
 import { API, madeBy, MEMBERS, OUR_MODULE } from '../known/api.js';
@@ -19,7 +19,7 @@ export const noYieldStarPromise = defineRule({
     for (const { node, frame } of file.sites('YieldExpression')) {
       const operand = operandOfWait(node);
       // In the context of one call, a helper's parameter may be a promise that the helper tests for.
-      if (!operand || frame.depth > 0 || !isFunction(frame.owner) || frame.owner.async) continue;
+      if (!operand || frame.depth > 0 || frame.isAsync) continue;
       const isDeclared = operand.type === 'CallExpression' && declaresPromise(valueOf(operand.callee, frame));
       if (!isDeclared && operand.type !== 'ImportExpression' && !isPromise(valueOf(operand, frame))) continue;
       yield {
