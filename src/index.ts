@@ -25,7 +25,6 @@ export type { Future, FutureLike, Named, Output, Waiting } from './executor/futu
 export { pin, type Pin } from './executor/pin.js';
 export { spawn, type SpawnOptions, type Task } from './executor/task.js';
 
-export { fromAsyncIterable } from './futures/from-async-iterable.js';
 export { buffered, type FutureStream, ordered, unordered, type UnorderedOptions } from './futures/future-stream.js';
 export { interval, type Interval, type IntervalOptions } from './futures/interval.js';
 export { join, tryJoin } from './futures/join.js';
@@ -33,20 +32,18 @@ export { aborted, leaf, type LeafDefinition } from './futures/leaf.js';
 export { type Scope, scope } from './futures/scope.js';
 export { select, type Selected, timeout } from './futures/select.js';
 export { sleep, yieldNow } from './futures/sleep.js';
-export type { Stream } from './futures/stream.js';
+export { fromAsyncIterable, type Stream } from './futures/stream.js';
 export { TaskSet } from './futures/task-set.js';
 export { toPromise, withGuard } from './futures/to-promise.js';
 export { wait } from './futures/wait.js';
 
-export { channel, type Sender, type SendPermit } from './sync/channel.js';
+export { channel, type Sender, type SendPermit, unboundedChannel, type UnboundedSender } from './sync/channel.js';
 export type { Guard } from './sync/guard.js';
-export { Mutex } from './sync/mutex.js';
+export type { Receiver } from './sync/mailbox.js';
+export { Mutex, RwLock } from './sync/mutex.js';
 export { Notify } from './sync/notify.js';
 export { oneshot, type OneshotReceiver, type OneshotSender } from './sync/oneshot.js';
-export type { Receiver } from './sync/receiver.js';
-export { RwLock } from './sync/rw-lock.js';
 export { type Permit, Semaphore } from './sync/semaphore.js';
-export { unboundedChannel, type UnboundedSender } from './sync/unbounded-channel.js';
 export { watch, type WatchReceiver, type WatchSender } from './sync/watch.js';
 
 export { cancelChannel, type CancelReceiver, type CancelSender } from './cancel-safety/cancel-channel.js';

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { FuturelockError } from '../core/errors.js';
 import { checkFunction, describeValue, nameFrom } from '../executor/arguments.js';
-import { type Future, isFuture, type Named, notAFuture } from '../executor/future.js';
+import { checkFuture, type Future, isFuture, type Named } from '../executor/future.js';
 import { Claim, Permits } from '../executor/permits.js';
 import { ClaimGuard, type Guard } from '../sync/guard.js';
 
@@ -129,9 +129,7 @@ class Access<T> extends ClaimGuard implements ActionPermit<T> {
     this.#begin('performFuture()', action);
     let poison: Vault<T>['poison'] = { by: 'cancellation' };
     try {
-      const future = action(this.#vault.data);
-      if (!isFuture(future)) throw notAFuture(future, 'performFuture()');
-      const result = yield* future;
+      const result = yield* checkFuture(action(this.#vault.data), 'performFuture()');
       poison = undefined;
       return result;
     } catch (cause) {

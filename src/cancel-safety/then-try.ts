@@ -1,7 +1,7 @@
 /** Each of these runs everything to its end, and only then throws the first error, so that a failure cancels nothing. */
 import type { FuturelockError } from '../core/errors.js';
 import { checkCount, checkFunction, checkIterable } from '../executor/arguments.js';
-import { type Future, isFuture, notAFuture } from '../executor/future.js';
+import { checkFuture, type Future } from '../executor/future.js';
 import { unordered } from '../futures/future-stream.js';
 import { type Branches, Join, type Outputs } from '../futures/join.js';
 import { select } from '../futures/select.js';
@@ -67,11 +67,10 @@ function forEach<T>(
   limit: number,
   action: (item: T) => Future<unknown>,
 ): Future<void> {
-  checkFunction(`The action of ${caller}`, action);
+  const taker = `The action of ${caller}`;
+  checkFunction(taker, action);
   const act = function* (item: T): Future<void> {
-    const future = action(item);
-    if (!isFuture(future)) throw notAFuture(future, `The action of ${caller}`);
-    yield* future;
+    yield* checkFuture(action(item), taker);
   };
   if (isStream(source)) return runAll(() => source.next(), limit, act);
   checkIterable(`The source of ${caller}`, source, 'an iterable or a stream (see fromAsyncIterable)');

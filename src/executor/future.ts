@@ -50,6 +50,12 @@ export function refuseReuse(): never {
   );
 }
 
+/** Gives back what a user's function returned, if that is a future. */
+export function checkFuture<T>(value: Future<T>, taker: string): Future<T> {
+  if (isFuture(value)) return value;
+  throw notAFuture(value, taker);
+}
+
 export function notAFuture(value: unknown, taker: string): FuturelockError {
   return new FuturelockError(
     'ERR_FUTURELOCK_NOT_A_FUTURE',

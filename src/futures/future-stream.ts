@@ -9,11 +9,10 @@ import {
   type Pending,
   take,
 } from '../executor/future.js';
-import { Borrow, PinOrStream } from '../executor/pin-or-stream.js';
+import { Borrow, PinOrStream } from '../executor/pin.js';
 import { Queue } from '../executor/queue.js';
 import type { Need } from '../executor/records.js';
-import { discard } from './discard.js';
-import { FrameSet } from './frame-set.js';
+import { discard, FrameSet } from './frame-set.js';
 import { type Stream, toAsyncIterator } from './stream.js';
 
 /**

@@ -3,8 +3,7 @@ import { combineErrors, Frame } from '../executor/frame.js';
 import { type Future, type FutureLike, type Output, PENDING, type Pending, take } from '../executor/future.js';
 import { Leaf } from '../executor/leaf.js';
 import type { Combinator, Need } from '../executor/records.js';
-import { discard } from './discard.js';
-import { FrameSet } from './frame-set.js';
+import { discard, FrameSet } from './frame-set.js';
 
 /** A tuple of futures, or any iterable of them. */
 export type Branches =

@@ -3,6 +3,7 @@ import { FuturelockError } from '../core/errors.js';
 import { checkFunction, invalidArgument, labelOf, nameFrom } from '../executor/arguments.js';
 import { callerSite } from '../executor/context.js';
 import {
+  checkFuture,
   type Future,
   type FutureLike,
   isFuture,
@@ -85,9 +86,7 @@ class ScopeHandle implements Scope {
 }
 
 function* runBody<T>(body: (scope: Scope) => Future<T>, handle: Scope): Generator<Waiting, T> {
-  const future = body(handle);
-  if (!isFuture(future)) throw notAFuture(future, 'The body of scope()');
-  return yield* future;
+  return yield* checkFuture(body(handle), 'The body of scope()');
 }
 
 function* cleanUp(cleanup: () => unknown): Generator<Waiting, void> {

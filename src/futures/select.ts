@@ -12,7 +12,7 @@ import {
 } from '../executor/future.js';
 import { Leaf } from '../executor/leaf.js';
 import type { Combinator, Need } from '../executor/records.js';
-import { discard } from './discard.js';
+import { discard } from './frame-set.js';
 import { Sleep } from './sleep.js';
 
 /** An arm that takes no part, as in `{ job: hasRoom && jobs.recv() }`. */
@@ -63,10 +63,8 @@ export function timeout<T>(ms: number, future: FutureLike<T>): Future<T> {
   return race;
 }
 
-abstract class Race<T> extends Leaf<T> implements Combinator {
+class Select<T> extends Leaf<T> implements Combinator {
   readonly arms: Frame[] = [];
-
-  protected abstract resultOf(key: string, value: unknown): T;
 
   get keepsChildren(): false {
     return false;
@@ -105,20 +103,18 @@ abstract class Race<T> extends Leaf<T> implements Combinator {
   protected cancel(): void {
     dropFrames(this.arms);
   }
-}
 
-class Select<T> extends Race<T> {
   protected resultOf(key: string, value: unknown): T {
     return { key, value } as T;
   }
 }
 
-class Timeout<T> extends Race<T> {
+class Timeout<T> extends Select<T> {
   constructor(private readonly ms: number) {
     super();
   }
 
-  protected resultOf(key: string, value: unknown): T {
+  protected override resultOf(key: string, value: unknown): T {
     if (key === 'future') return value as T;
     throw new FuturelockError('ERR_FUTURELOCK_TIMEOUT', `The future did not finish within ${this.ms} ms.`);
   }

@@ -4,18 +4,18 @@ import { taskOf } from '../executor/ancestry.js';
 import { context, currentRuntime } from '../executor/context.js';
 import { nearestOpen, withSuppressed } from '../executor/enclosure.js';
 import type { Steps } from '../executor/future.js';
+import { noteGivers } from '../executor/hand-offs.js';
 import type {
   EnclosureRecord,
   FrameRecord,
   MemberRecord,
   Need,
   Role,
-  TaskRecord,
   TaskExtras,
+  TaskRecord,
 } from '../executor/records.js';
 import { AsyncContext, Member, type TaskFrame } from '../executor/task.js';
-import { noteGivers } from '../executor/hand-offs.js';
-import { discard } from './discard.js';
+import { discard } from './frame-set.js';
 
 /** A body starts within the first poll of its scope, unless so many are starting inside each other. */
 const MOST_NESTED_STARTS = 16;

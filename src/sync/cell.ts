@@ -2,7 +2,7 @@ import { FuturelockError } from '../core/errors.js';
 import { labelOf } from '../executor/arguments.js';
 import { EventSource, Until } from '../executor/event.js';
 import { type Future, PENDING } from '../executor/future.js';
-import { noteSent, sendOnClosed } from './mailbox.js';
+import { noteSent, sendOnClosed } from './sending-end.js';
 
 /** One value that is replaced and waited for: the state behind the oneshot, watch and cancel channels. */
 export class Cell<T> extends EventSource {

@@ -3,9 +3,8 @@ import { context } from '../executor/context.js';
 import type { Future, Named } from '../executor/future.js';
 import { Claim, Permits } from '../executor/permits.js';
 import { ClaimGuard, type Guard } from './guard.js';
-import { Mailbox, sendOnClosed } from './mailbox.js';
-import { MailboxReceiver, type Receiver } from './receiver.js';
-import { type SendingEnd, SendingHalf } from './sending-end.js';
+import { Mailbox, MailboxReceiver, type Receiver } from './mailbox.js';
+import { type SendingEnd, SendingHalf, sendOnClosed } from './sending-end.js';
 
 /** The sending end of a bounded channel. On a closed channel, sending and reserving throw `ERR_FUTURELOCK_CLOSED`. */
 export interface Sender<T> extends SendingEnd {
@@ -130,5 +129,23 @@ class Slot<T> extends ClaimGuard implements SendPermit<T> {
     super.release();
     this.#mailbox.reservations--;
     this.#mailbox.announceEnd();
+  }
+}
+
+export interface UnboundedSender<T> extends SendingEnd {
+  /** Sends without waiting. Throws `ERR_FUTURELOCK_CLOSED` on a closed channel. */
+  send(message: T): void;
+}
+
+/** A channel whose senders never wait. A slow receiver costs memory without limit, so prefer `channel` where you can. */
+export function unboundedChannel<T>(options?: Named): { sender: UnboundedSender<T>; receiver: Receiver<T> } {
+  const mailbox = new Mailbox<T>(nameFrom('unboundedChannel()', options), undefined);
+  return { sender: new MailboxSender(mailbox), receiver: new MailboxReceiver(mailbox) };
+}
+
+class MailboxSender<T> extends SendingHalf<Mailbox<T>> implements UnboundedSender<T> {
+  send(message: T): void {
+    if (this.isClosed) throw sendOnClosed('channel', this.shared.name, message);
+    this.shared.put(message);
   }
 }

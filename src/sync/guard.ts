@@ -1,5 +1,5 @@
 import { FuturelockError } from '../core/errors.js';
-import { Claim, type Permits } from '../executor/permits.js';
+import type { Claim } from '../executor/permits.js';
 import { GUARD } from '../executor/records.js';
 
 /** The right to a lock. Release it in a `finally` block, or declare it with `using`. */
@@ -43,14 +43,4 @@ export class ClaimGuard implements Guard {
       `This hold on ${this.#claim.permits.label} has already been released or used. Release it in one place, such as a finally block, or declare it with using.`,
     );
   }
-}
-
-export class Lock extends Claim<Guard> {
-  protected redeem(): Guard {
-    return new ClaimGuard(this);
-  }
-}
-
-export function tryLock(permits: Permits, count: number): Guard | undefined {
-  return permits.free >= count ? new Lock(permits, count).takeNow() : undefined;
 }

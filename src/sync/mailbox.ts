@@ -1,10 +1,10 @@
-import { FuturelockError } from '../core/errors.js';
-import { labelOf } from '../executor/arguments.js';
 import { context } from '../executor/context.js';
 import { EventSource, EventWait, Until } from '../executor/event.js';
 import { type Future, PENDING, type Pending } from '../executor/future.js';
 import type { Permits } from '../executor/permits.js';
 import { Queue } from '../executor/queue.js';
+import { type Stream, toAsyncIterator } from '../futures/stream.js';
+import { noteSent } from './sending-end.js';
 
 /** The state that the two ends of a channel share. */
 export class Mailbox<T> {
@@ -70,7 +70,7 @@ export class Mailbox<T> {
 }
 
 /** Takes the next message, or gives `undefined` at the end. */
-export class Recv<T> extends EventWait<T | undefined> {
+class Recv<T> extends EventWait<T | undefined> {
   private readonly mailbox: Mailbox<T>;
 
   constructor(mailbox: Mailbox<T>) {
@@ -86,17 +86,66 @@ export class Recv<T> extends EventWait<T | undefined> {
   }
 }
 
-/** A message may carry a guard to another task, which the analysis must allow for. */
-export function noteSent(message: unknown): void {
-  const { task } = context;
-  if (task?.guards && Object(message) === message) task.ensureExtras().sentAt = context.sequence++;
+/** The receiving end of a channel. Several futures may wait on it at once, and each message goes to one of them. */
+export interface Receiver<T> extends Stream<T> {
+  /** How many messages are buffered. */
+  readonly size: number;
+  readonly isClosed: boolean;
+  /**
+   * Waits for the next message. Gives `undefined` once the channel is closed and empty; if that is also a message, use
+   * `next()`.
+   *
+   * Cancel safety: loses nothing.
+   */
+  recv(): Future<T | undefined>;
+  /** Takes the next message if there is one. */
+  tryRecv(): T | undefined;
+  /** Refuses further messages, as does the end of a `using` scope. Those already buffered can still be received. */
+  close(): void;
 }
 
-/** The message goes back to the caller as `unsent`, out of sight of loggers. */
-export function sendOnClosed(kind: string, name: string | undefined, unsent?: unknown): FuturelockError {
-  const error = new FuturelockError(
-    'ERR_FUTURELOCK_CLOSED',
-    `Cannot send on ${labelOf(kind, name)}: it is closed. Check sender.isClosed first, or catch this error, whose unsent property is the message.`,
-  );
-  return Object.defineProperty(error, 'unsent', { value: unsent });
+export class MailboxReceiver<T> implements Receiver<T> {
+  readonly #mailbox: Mailbox<T>;
+
+  constructor(mailbox: Mailbox<T>) {
+    this.#mailbox = mailbox;
+  }
+
+  get size(): number {
+    return this.#mailbox.messages.size;
+  }
+
+  get isClosed(): boolean {
+    return this.#mailbox.isClosed;
+  }
+
+  recv(): Future<T | undefined> {
+    return new Recv(this.#mailbox);
+  }
+
+  tryRecv(): T | undefined {
+    this.#mailbox.noteConsumer();
+    return this.size > 0 ? this.#mailbox.take() : undefined;
+  }
+
+  next(): Future<IteratorResult<T, undefined>> {
+    const mailbox = this.#mailbox;
+    return new Until<IteratorResult<T, undefined>>(mailbox.arrivals, () => {
+      mailbox.noteConsumer();
+      if (this.size > 0) return { done: false, value: mailbox.take() };
+      return mailbox.isOver ? { done: true, value: undefined } : PENDING;
+    });
+  }
+
+  close(): void {
+    this.#mailbox.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<T, undefined> {
+    return toAsyncIterator(this);
+  }
 }

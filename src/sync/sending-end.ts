@@ -1,3 +1,6 @@
+import { FuturelockError } from '../core/errors.js';
+import { labelOf } from '../executor/arguments.js';
+import { context } from '../executor/context.js';
 import type { Future } from '../executor/future.js';
 
 /** What the sending end of every kind of channel has. Any number of tasks may share one. */
@@ -32,4 +35,19 @@ export class SendingHalf<Shared extends Omit<SendingEnd, keyof Disposable>> impl
   [Symbol.dispose](): void {
     this.close();
   }
+}
+
+/** A message may carry a guard to another task, which the analysis must allow for. */
+export function noteSent(message: unknown): void {
+  const { task } = context;
+  if (task?.guards && Object(message) === message) task.ensureExtras().sentAt = context.sequence++;
+}
+
+/** The message goes back to the caller as `unsent`, out of sight of loggers. */
+export function sendOnClosed(kind: string, name: string | undefined, unsent?: unknown): FuturelockError {
+  const error = new FuturelockError(
+    'ERR_FUTURELOCK_CLOSED',
+    `Cannot send on ${labelOf(kind, name)}: it is closed. Check sender.isClosed first, or catch this error, whose unsent property is the message.`,
+  );
+  return Object.defineProperty(error, 'unsent', { value: unsent });
 }
