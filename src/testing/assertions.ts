@@ -1,6 +1,6 @@
 import { inspect, types } from 'node:util';
-import type { Finding, FindingKind } from '../diagnose/finding.js';
 import { FuturelockError } from '../core/errors.js';
+import type { Finding, FindingKind } from '../diagnose/finding.js';
 import { renderFinding } from '../report/render/text.js';
 import type { Report } from '../report/report.js';
 import { invalidSetting, unknownSetting } from '../watchdog/settings.js';
@@ -52,8 +52,20 @@ export async function assertDeadlock(body: Body, expected?: ExpectedHang, option
   throw new FuturelockError('ERR_FUTURELOCK_ASSERTION', complaint);
 }
 
+/** `assertDeadlock` as a matcher of vitest or Jest. */
+export async function toDeadlock(
+  this: { isNot?: boolean },
+  received: unknown,
+  expected?: ExpectedHang,
+  options?: TestOptions,
+): Promise<{ pass: boolean; message(): string }> {
+  const body = (types.isPromise(received) ? () => received : received) as Body;
+  const { matched, complaint } = await provoke('toDeadlock()', body, expected, options, !this.isNot);
+  return { pass: matched !== undefined, message: () => complaint };
+}
+
 /** Runs a body that may hang. `complaint` is for a caller that wanted the other outcome. */
-export async function provoke(
+async function provoke(
   caller: string,
   body: Body,
   expected: ExpectedHang | undefined,

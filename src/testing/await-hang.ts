@@ -7,15 +7,11 @@ import { asSuspicion, hasCause, isBelieved, mayYetEnd } from '../diagnose/rules/
 import { Pacer } from '../monitor/pacer.js';
 import { renderFinding } from '../report/render/text.js';
 import { tickOf } from '../watchdog/settings.js';
-import { type Hang, type Look, narrowed } from './hang.js';
+import { type Hang, type Looker, narrowed } from './hang.js';
 import { hasIo, isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
 
-export interface Case {
-  scope: Scope;
-  look(options?: Look): Hang | undefined;
-  /** On virtual time: no task is woken, no timer is left, and nothing waits for the world outside. */
-  isQuiet?(): boolean;
+export interface Expectation {
   /** The caller is ready for a wait that never ends, so one with no cause is an answer too. */
   expectsHang?: boolean;
   /** The caller asserts a hang, and need not wait to learn whether a guard was handed on. */
@@ -26,7 +22,8 @@ export interface Case {
 export type Judge = (seen: Hang | undefined) => Hang | undefined;
 
 /** Calls `onHang` once there is proof, the event loop has run dry, or `judge` says so. Returns its own undoing. */
-export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Hang) => void): () => void {
+export function awaitHang(scope: Scope, look: Looker, judge: Judge, onHang: (hang: Hang) => void): () => void {
+  scope.look = look;
   const pacer = new Pacer();
   // None of its waits can be overdue before then.
   const firstLookAt = elapsed() + scope.settings.threshold;
@@ -64,8 +61,13 @@ export function awaitHang({ scope, look }: Case, judge: Judge, onHang: (hang: Ha
   return stop;
 }
 
-/** The judge of an assertion, for which a suspicion that lasts is an answer. */
-export function patientJudge({ scope, look, isQuiet, expectsHang, assertsHang }: Case): Judge {
+/** The judge of an assertion, for which a suspicion that lasts is an answer. `isQuiet` is for one on virtual time. */
+export function patientJudge(
+  scope: Scope,
+  look: Looker,
+  { expectsHang, assertsHang }: Expectation,
+  isQuiet?: () => boolean,
+): Judge {
   const { settings, work } = scope;
   let memory: Memory = new Map();
   let busyAt = elapsed();

@@ -1,8 +1,8 @@
 import { FuturelockError } from '../core/errors.js';
-import { checkCount, invalidArgument } from '../executor/arguments.js';
-import { type Future, isFuture, notAFuture } from '../executor/future.js';
-import { HangError } from '../watchdog/hang-error.js';
 import { elapsed } from '../core/timers.js';
+import { checkCount, invalidArgument } from '../executor/arguments.js';
+import { checkFuture, type Future, notAFuture } from '../executor/future.js';
+import { HangError } from '../watchdog/hang-error.js';
 import { append, messageOf } from './failure.js';
 import { settingsFor, type TestOptions } from './options.js';
 import { scheduleOf } from './schedule.js';
@@ -32,11 +32,7 @@ export async function explore(body: () => Future<unknown>, options?: ExploreOpti
   checkCount('The seed of explore()', first, 0);
   if (!Number.isFinite(stretch) || stretch < 1) throw invalidArgument('The stretch of explore()', '1 or more', stretch);
   if (body.constructor.name === 'AsyncFunction') throw notAFuture(body, 'explore()');
-  const start = (): Future<unknown> => {
-    const future = body();
-    if (isFuture(future)) return future;
-    throw notAFuture(future, 'explore()');
-  };
+  const start = (): Future<unknown> => checkFuture(body(), 'explore()');
 
   const told = new Set<string>();
   for (let run = 0, sliceEnd = elapsed() + SLICE_MS; run < runs; run++) {

@@ -35,6 +35,8 @@ export interface Look {
   isSelfContained?: boolean;
 }
 
+export type Looker = (options?: Look) => Hang | undefined;
+
 export function lookForHang({ monitor, entry, requested, work }: Scope, look: Look): Hang | undefined {
   const { subject, resources = requested.contended, drained, impatient, threshold = monitor.config.threshold } = look;
   const taken = takeSnapshot({ olderThan: impatient ? 0 : threshold, drained, entry: { ...entry, subject } });

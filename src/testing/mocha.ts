@@ -6,8 +6,7 @@ import { isLibraryFile } from '../core/stack.js';
 import { forgetUncovered, noteTracked, uncoveredLibraries } from '../core/uncovered.js';
 import { append } from './failure.js';
 import { checkExitAfterEachTest } from './runner/explain.js';
-import { callGuarded, GuardedRun } from './runner/guarded-run.js';
-import { startGuarding } from './runner/start.js';
+import { GuardedRun, startGuarding } from './runner/guarded-run.js';
 
 /** The part of a mocha test or hook that is used. */
 interface Runnable {
@@ -51,11 +50,11 @@ function withGuard(run: AnyFunction): AnyFunction {
   return function (this: Runnable, report: AnyFunction) {
     const { fn } = this;
     if (typeof fn !== 'function') return run.call(this, report);
-    const takesDone = Boolean(this.async);
-    const isHook = this.type === 'hook';
     let guard: GuardedRun | undefined;
-    this.fn = (...args) =>
-      callGuarded((guard = new GuardedRun(this.fullTitle(), { isHook })), fn, this.ctx, args, takesDone);
+    this.fn = (...args) => {
+      guard = new GuardedRun(this.fullTitle(), { isHook: this.type === 'hook' });
+      return guard.call(fn, this.ctx, args, Boolean(this.async));
+    };
     return run.call(this, (error?: NodeJS.ErrnoException) => {
       // A retry is a copy of this test, and gets a guard of its own.
       this.fn = fn;

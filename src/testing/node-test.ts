@@ -3,8 +3,7 @@ import { AsyncResource, createHook } from 'node:async_hooks';
 import { type AnyFunction, patchMethod } from '../core/patch.js';
 import { withExplanation } from './failure.js';
 import { checkExitAfterEachTest } from './runner/explain.js';
-import { callGuarded, GuardedRun } from './runner/guarded-run.js';
-import { startGuarding } from './runner/start.js';
+import { GuardedRun, startGuarding } from './runner/guarded-run.js';
 
 /** The part of a test, a suite or a hook of node:test that is used. */
 interface Test extends AsyncResource {
@@ -48,7 +47,7 @@ function withGuard(runInAsyncScope: AnyFunction): AnyFunction {
     return runInAsyncScope.call(this, () => {
       const guard = new GuardedRun(titleOf(this), { isHook });
       guards.set(this, guard);
-      return callGuarded(guard, fn, context, args, typeof args.at(-1) === 'function');
+      return guard.call(fn, context, args, typeof args.at(-1) === 'function');
     });
   };
 }

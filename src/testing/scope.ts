@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type Entry, setEntrySource, setOwnerSource, testEntry } from '../core/entries.js';
+import { elapsed } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { context, type Observer } from '../executor/context.js';
 import type { PermitsRecord } from '../executor/records.js';
@@ -10,11 +11,10 @@ import { askObservers } from '../record/resource.js';
 import { uidOf } from '../snapshot/executor/resources.js';
 import { startRecording } from '../watchdog/recording.js';
 import { FakeClock } from './fake-clock.js';
-import type { Hang, Look } from './hang.js';
-import { ExecutorHazards } from './hazards/executor.js';
+import type { Looker } from './hang.js';
+import { ExecutorHazards, NeverPolled } from './hazards/executor.js';
 import { HazardLog } from './hazards/hazard.js';
 import { watchNesting } from './hazards/libraries.js';
-import { NeverPolled } from './hazards/never-polled.js';
 import type { TestSettings } from './options.js';
 import { RealWork, watchRealWork } from './real-work.js';
 import { mapFramesIfInVitest } from './runner/frames.js';
@@ -86,6 +86,7 @@ export class Scope {
   readonly settings: TestSettings;
   /** Of the test that it is, or that it is inside. */
   readonly name: string | undefined;
+  readonly startedAt = elapsed();
   readonly hazards: HazardLog;
   /** Marks the timers and the I/O that it starts. */
   readonly entry: Entry;
@@ -98,7 +99,7 @@ export class Scope {
   /** `abandoned` if it is a test that has timed out. */
   state: 'open' | 'closed' | 'abandoned' = 'open';
   /** Examines what it is waiting for now. */
-  look: ((options?: Look) => Hang | undefined) | undefined;
+  look: Looker | undefined;
   readonly #outer = currentScope();
   #monitor: Monitor | undefined;
 

@@ -1,10 +1,10 @@
+import { clearTimeout, elapsed, setImmediate, setTimeout } from '../core/timers.js';
 import { isTask } from '../executor/ancestry.js';
 import type { FutureLike } from '../executor/future.js';
 import type { FrameRecord, LeafRecord, Need, TaskRecord } from '../executor/records.js';
 import type { TaskFrame } from '../executor/task.js';
 import { forgetFailure } from '../executor/unjoined.js';
 import { type Schedule, VirtualRuntime } from '../executor/virtual-runtime.js';
-import { clearTimeout, elapsed, setImmediate, setTimeout } from '../core/timers.js';
 import { type Hang, type Look, lookForHang } from './hang.js';
 import { isIdle } from './real-work.js';
 import type { Scope } from './scope.js';
@@ -122,8 +122,7 @@ export class Simulation {
   }
 
   #poll(): number {
-    const { runtime } = this;
-    const polls = runtime.runWoken(POLLS_PER_MS);
+    const polls = this.runtime.runWoken(POLLS_PER_MS);
     if (polls === POLLS_PER_MS) this.#passTime(1);
     return polls;
   }

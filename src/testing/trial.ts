@@ -5,8 +5,8 @@ import { describeValue } from '../executor/arguments.js';
 import type { Future } from '../executor/future.js';
 import { isFuture, startEntry, type TaskFrame } from '../executor/task.js';
 import type { Schedule } from '../executor/virtual-runtime.js';
-import { awaitHang, type Case, patientJudge } from './await-hang.js';
-import { type Hang, hangError, isConfirmedFault, type Look, lookForHang, narrowed } from './hang.js';
+import { awaitHang, type Expectation, patientJudge } from './await-hang.js';
+import { type Hang, hangError, isConfirmedFault, type Looker, lookForHang, narrowed } from './hang.js';
 import type { TestSettings } from './options.js';
 import { Scope } from './scope.js';
 import { Simulation } from './simulation.js';
@@ -16,7 +16,7 @@ export type Body<T = unknown> = () => Future<T> | PromiseLike<T> | T;
 
 export type Outcome<T> = { hang: Hang } | { hang?: undefined; value: T };
 
-export interface TrialOptions extends Pick<Case, 'expectsHang' | 'assertsHang'> {
+interface TrialOptions extends Expectation {
   schedule?: Schedule;
 }
 
@@ -57,21 +57,19 @@ export class Trial {
   finish<T>(started: ReturnType<Body<T>>): Outcome<T> | Promise<Outcome<T>> {
     if (!isFuture(started)) {
       const promise = Promise.resolve(started as T);
-      return this.#unlessHung(promise, {
-        look: (options) => lookForHang(this.scope, { ...options, subject: promise }),
-      });
+      return this.#unlessHung(promise, promise);
     }
     const future = started as Future<T>;
     if (this.scope.settings.time === 'virtual') return this.#simulate(future);
     const { promise, subject, drop } = this.scope.run(() => startEntry(future));
     this.#drop = drop;
-    return this.#unlessHung(promise, { look: (options) => lookForHang(this.scope, { ...options, subject }) });
+    return this.#unlessHung(promise, subject);
   }
 
   /** Runs the simulation until `isDone`, unless `task` hangs first. */
   async runTask(task: TaskFrame, isDone = () => task.isOver): Promise<Hang | undefined> {
     const { simulation, scope } = this;
-    const look = (options?: Look): Hang | undefined => simulation.look({ ...options, subject: task });
+    const look: Looker = (options) => simulation.look({ ...options, subject: task });
     const drive = async (): Promise<Outcome<void>> => {
       for (;;) {
         await simulation.run(() => task.isOver);
@@ -84,7 +82,7 @@ export class Trial {
     };
     // An abort from outside ends it without a wake.
     task.onEnd(() => simulation.runtime.onWake?.());
-    return (await this.#race(drive(), { look, isQuiet: () => simulation.isQuiet })).hang;
+    return (await this.#race(drive(), look, () => simulation.isQuiet)).hang;
   }
 
   /** A confirmed fault on any resource that it has asked for, whoever waits there. */
@@ -122,17 +120,16 @@ export class Trial {
     return hang ? { hang } : { value: task.deliver(undefined) };
   }
 
-  #unlessHung<T>(promise: Promise<T>, watched: Pick<Case, 'look'>): Promise<Outcome<T>> {
+  #unlessHung<T>(promise: Promise<T>, subject: object): Promise<Outcome<T>> {
     const finished = promise.then((value) => ({ value }));
-    return this.scope.settings.disabled ? finished : this.#race(finished, watched);
+    if (this.scope.settings.disabled) return finished;
+    return this.#race(finished, (options) => lookForHang(this.scope, { ...options, subject }));
   }
 
-  #race<T>(finished: Promise<Outcome<T>>, watched: Pick<Case, 'look' | 'isQuiet'>): Promise<Outcome<T>> {
-    const { scope } = this;
-    scope.look = watched.look;
+  #race<T>(finished: Promise<Outcome<T>>, look: Looker, isQuiet?: () => boolean): Promise<Outcome<T>> {
+    const judge = patientJudge(this.scope, look, this.#options, isQuiet);
     return new Promise((resolve, reject) => {
-      const trial = { ...this.#options, ...watched, scope };
-      const stop = awaitHang(trial, patientJudge(trial), (hang) => resolve({ hang }));
+      const stop = awaitHang(this.scope, look, judge, (hang) => resolve({ hang }));
       finished.then(resolve, reject).finally(stop);
     });
   }

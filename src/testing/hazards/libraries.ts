@@ -1,5 +1,5 @@
 /** Finds out which of the claims that were in reach of a library's request really wait for it. */
-import { warnOnce } from '../../core/faults.js';
+import { contained } from '../../core/faults.js';
 import { reach } from '../../core/graph.js';
 import { inputsOf } from '../../record/await-graph.js';
 import { catchUp } from '../../record/context.js';
@@ -20,23 +20,16 @@ export function watchNesting(claim: Claim, inReach: Claim[], log: HazardLog): vo
   const targets = new Set<PromiseRecord | Claim | undefined>([claim]);
   let rounds = 0;
 
-  const look = (): void => {
+  const look = contained('A hazard could not be checked', (): void => {
     catchUp();
     // A request that is granted at once is soon over, and then only those who got its guard show that they waited.
     for (const record of [claim.promise, ...holdersOf(claim)]) if (record?.kind !== 'any') targets.add(record);
     for (const outer of inReach) if ([...needsOf(outer)].some((each) => targets.has(each))) waiting.add(outer);
-    if (++rounds < ROUNDS && waiting.size < inReach.length) return nextMicrotask(guardedLook);
+    if (++rounds < ROUNDS && waiting.size < inReach.length) return nextMicrotask(look);
     const holds = [...waiting].filter((holder) => isLockLike(holder) && !holder.holdCanEnd);
     if (holds.length > 0) noteNesting(useOf(claim), holds.map(useOf), log);
-  };
-  const guardedLook = (): void => {
-    try {
-      look();
-    } catch (error) {
-      warnOnce('A hazard could not be checked', error);
-    }
-  };
-  nextMicrotask(guardedLook);
+  });
+  nextMicrotask(look);
 }
 
 function holdersOf({ guard }: Claim): PromiseRecord[] {

@@ -1,14 +1,12 @@
 /** Guards the tests of jest-circus, Jest's default test runner. */
 import { types } from 'node:util';
 import { type AnyFunction, patchMethod } from '../../core/patch.js';
+import { toDeadlock } from '../assertions.js';
 import { withExplanation } from '../failure.js';
 import { configure } from '../options.js';
 import { cancelExitCheck, checkExitAfter } from '../runner/explain.js';
-import { callGuarded, GuardedRun } from '../runner/guarded-run.js';
-import { toDeadlock } from '../runner/matcher.js';
-import { startGuarding } from '../runner/start.js';
-import { fromJest, loadedFileOf } from './packages.js';
-import { enterSandbox } from './sandbox.js';
+import { GuardedRun, startGuarding } from '../runner/guarded-run.js';
+import { enterSandbox, fromJest, loadedFileOf } from './sandbox.js';
 
 type Global = typeof globalThis;
 
@@ -125,7 +123,7 @@ function addGuard(runnable: Runnable): void {
   const guarded = function (this: unknown, ...args: unknown[]): unknown {
     const guard = new GuardedRun(titleOf(runnable), { isHook: runnable.type !== 'test' });
     guards.set(runnable, guard);
-    return callGuarded(guard, fn, this, args, typeof args[0] === 'function');
+    return guard.call(fn, this, args, typeof args[0] === 'function');
   };
   // By its length, Jest tells whether it takes `done`.
   runnable.fn = Object.defineProperty(guarded, 'length', { value: fn.length });

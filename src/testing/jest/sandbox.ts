@@ -1,11 +1,12 @@
-/** Extends what is recorded to the sandbox in which Jest runs one test file. */
+/** Reaches the Jest that is running, and extends what is recorded to the sandbox in which it runs one test file. */
+import { createRequire } from 'node:module';
 import { patchLoadedCommonJs } from '../../adapters/load/loaded.js';
 import { hookJest } from '../../adapters/load/runners.js';
+import { FuturelockError } from '../../core/errors.js';
 import { watchRealm } from '../../record/watching.js';
 import { recordInSandbox } from '../../watchdog/recording.js';
 import { setTestRealm } from '../fake-clock.js';
 import { mapFramesAsRunnerDoes } from '../runner/frames.js';
-import { fromJest } from './packages.js';
 
 type Global = typeof globalThis;
 
@@ -43,4 +44,26 @@ function share(global: Global, key: string | symbol): void {
   // Jest 30 would otherwise strip it of its properties when the file ends.
   fromJest<{ protectProperties?(value: unknown): void }>('jest-util').protectProperties?.(value);
   Reflect.set(global, key, value);
+}
+
+const { cache } = createRequire(import.meta.url);
+const found = new Map<string, string>();
+
+/** A file of `name`, a package that Jest has loaded outside its sandbox. */
+export function loadedFileOf(name: string): string {
+  const file =
+    found.get(name) ?? Object.keys(cache).find((path) => path.replaceAll('\\', '/').includes(`/${name}/build/`));
+  if (!file) {
+    throw new FuturelockError(
+      'ERR_FUTURELOCK_UNSUPPORTED_RUNNER',
+      `futurelock/jest needs Jest 29 or later with its default test runner, but ${name} is not loaded. Name it in Jest's config.`,
+    );
+  }
+  found.set(name, file);
+  return file;
+}
+
+/** One of the packages that jest-runner depends on, which may not be the one that an import from here would find. */
+export function fromJest<Exports>(name: string): Exports {
+  return createRequire(loadedFileOf('jest-runner'))(name) as Exports;
 }

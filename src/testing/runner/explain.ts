@@ -1,5 +1,5 @@
 /** What a test's author is told besides a confirmed hang: why a test timed out, and what keeps the process alive after the last. */
-import { warnOnce } from '../../core/faults.js';
+import { contained } from '../../core/faults.js';
 import { mapStack } from '../../core/source-maps.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { uncoveredLibraries } from '../../core/uncovered.js';
@@ -10,8 +10,8 @@ import { renderPending } from '../../report/render/pending.js';
 import { blindSpots } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Fact, Facts } from '../../snapshot/facts.js';
-import { takeFacts } from '../../snapshot/take-facts.js';
 import { mapFacts } from '../../snapshot/map-facts.js';
+import { takeFacts } from '../../snapshot/take-facts.js';
 import { placeOf } from '../failure.js';
 import { type Hang, lookForHang, narrowed } from '../hang.js';
 import { requestedElsewhere, type Scope } from '../scope.js';
@@ -19,12 +19,8 @@ import { requestedElsewhere, type Scope } from '../scope.js';
 /** A process that outlives its last test by this long is not about to exit. */
 const GRACE_MS = 1000;
 
-interface Test {
-  name: string;
-}
-
 const state = {
-  running: new Set<Test>(),
+  running: new Set<Scope>(),
   timer: undefined as NodeJS.Timeout | undefined,
   isAfterEachTest: false,
   /** No test has run since it last spoke. */
@@ -39,43 +35,39 @@ export function checkExitAfterEachTest(): void {
 /** The timer is unreferenced, so it fires only if something else keeps the process alive. */
 export function checkExitAfter(ms = GRACE_MS): void {
   cancelExitCheck();
-  state.timer = setTimeout(tell, ms).unref();
+  state.timer = setTimeout(contained('What keeps the process alive could not be examined', tell), ms).unref();
 }
 
 export function cancelExitCheck(): void {
   clearTimeout(state.timer);
 }
 
-export function runningTests(): string[] {
-  return [...state.running].map(({ name }) => name);
-}
-
-export function noteTestStarted(test: Test): void {
+export function noteTestStarted(test: Scope): void {
   cancelExitCheck();
   state.hasTold = false;
   state.running.add(test);
 }
 
-export function noteTestEnded(test: Test): void {
+export function noteTestEnded(test: Scope): void {
   if (state.running.delete(test) && state.running.size === 0 && state.isAfterEachTest) checkExitAfter();
 }
 
 function tell(): void {
   if (state.hasTold) return;
   state.hasTold = true;
-  try {
-    const text = leftovers();
-    if (text) process.stderr.write(`futurelock: the tests are over, but this keeps the process alive:\n\n${text}\n\n`);
-  } catch (error) {
-    warnOnce('What keeps the process alive could not be examined', error);
-  }
+  const { takenAt, handles = [], closes } = mapFacts(takeFacts({ tasks: [] }), mapStack);
+  // The others are the runner's own timers and channels.
+  const leftovers = handles.filter((handle) => handle.owner !== undefined || hasUserFrame(handle.stack));
+  const text = textOf({ takenAt, closes, handles: leftovers });
+  if (text) process.stderr.write(`futurelock: the tests are over, but this keeps the process alive:\n\n${text}\n\n`);
 }
 
 /**
- * What the test `name` is waiting for. That includes waits of the user's that began after `startedAt` outside any running
+ * What a test is waiting for. That includes waits of the user's that began after it did, outside any running
  * test, as those of a server that a hook has started do.
  */
-export function pendingOfTest(name: string, startedAt: number, running: readonly string[]): string | undefined {
+export function pendingOfTest({ name, startedAt }: Scope): string | undefined {
+  const running = [...state.running].map((test) => test.name);
   const { waits = [], handles = [], queries = [], closes = [], ...rest } = mapFacts(takeFacts({ tasks: [] }), mapStack);
   const isOwn = ({ owner }: Fact): boolean => owner === name;
   const isServing = (fact: Fact): boolean =>
@@ -87,16 +79,6 @@ export function pendingOfTest(name: string, startedAt: number, running: readonly
   return textOf({ ...rest, waits: kept(waits), handles: kept(handles), queries: kept(queries), closes: kept(closes) });
 }
 
-/** What keeps this thread alive, but for the runner's own timers and channels. */
-function leftovers(): string | undefined {
-  const { takenAt, handles = [], closes } = mapFacts(takeFacts({ tasks: [] }), mapStack);
-  return textOf({
-    takenAt,
-    closes,
-    handles: handles.filter((handle) => handle.owner !== undefined || hasUserFrame(handle.stack)),
-  });
-}
-
 function textOf(facts: Facts): string | undefined {
   // A runner would take a line that starts with "at" for the start of the error's stack.
   return renderPending(pendingOf(facts), { source: true }).replace(/ {4}at /g, 'now at ') || undefined;
@@ -105,18 +87,18 @@ function textOf(facts: Facts): string | undefined {
 const MOST_FINDINGS = 3;
 const MOST_FRAMES = 3;
 
-/** Why a test has used up the time since `startedAt`: a suspicion with a cause, or else what was `pending`. */
-export function explainTimeout(scope: Scope, startedAt: number, pending: () => string | undefined): string | undefined {
+/** Why a test has used up its time: a suspicion with a cause, or else what was pending. */
+export function explainTimeout(scope: Scope): string | undefined {
   const innermostFirst = [...scope.inner, scope];
   const looks = innermostFirst.map((each) => each.look?.({ impatient: true }));
   // A request to the test's own server is stuck out of the test's sight.
   const found = lookForHang(scope, { impatient: true, resources: requestedElsewhere.contended });
   const elsewhere = narrowed(found, ({ waiters }) =>
-    waiters.some(({ durationMs }) => found!.takenAt - durationMs + 1 >= startedAt),
+    waiters.some(({ durationMs }) => found!.takenAt - durationMs + 1 >= scope.startedAt),
   );
   const seen = [...looks, elsewhere];
   const hang = seen.map((each) => narrowed(each, hasCause)).find(Boolean) ?? seen.find(Boolean);
-  const waits = hang?.findings.some(hasCause) ? undefined : pending();
+  const waits = hang?.findings.some(hasCause) ? undefined : pendingOfTest(scope);
   const text = hang ? explain(hang) : noHang(innermostFirst[0]!, waits !== undefined);
   return (
     [scope.fakeClock.note, text, waits, ...blindSpots({ uncovered: uncoveredLibraries() })]

@@ -1,10 +1,18 @@
+/** Guards the tests and hooks of vitest. */
+import { promiseHooks } from 'node:v8';
+import { types } from 'node:util';
+import { captureFrames } from '../../core/call-site.js';
 import { FuturelockError } from '../../core/errors.js';
 import type { AnyFunction } from '../../core/patch.js';
-import { toDeadlock } from '../runner/matcher.js';
-import { startGuarding, warn } from '../runner/start.js';
-import { type Guarded, guarded } from './guarded.js';
+import { toDeadlock } from '../assertions.js';
+import type { TestOptions } from '../options.js';
+import { GuardedRun, type StartedBody, startGuarding, warn } from '../runner/guarded-run.js';
 
-interface Task extends Guarded {
+/** The part of a vitest test or suite that is used. */
+interface Task {
+  name: string;
+  meta: { futurelock?: boolean | TestOptions };
+  suite?: Task;
   tasks?: Task[];
 }
 
@@ -38,7 +46,8 @@ export function installIn({ beforeAll, expect, TestRunner }: Vitest): void {
     warn(`Tests are not guarded in the ${ctx.pool} pool, whose modules cannot be reached. Use forks or threads.`);
   } else if (startGuarding({ preload })) {
     const Runner = checkRunner(TestRunner);
-    guardTests(Runner);
+    // A runner that has a `runTask` is left to call each test itself.
+    Runner.prototype.runTask = (test) => guarded(Runner.getTestFn(test), () => test)();
     const { file } = Runner.getCurrentSuite();
     beforeAll(() => guardHooks(Runner, file));
   }
@@ -52,11 +61,6 @@ function checkRunner(exported: unknown): RunnerClass {
   );
 }
 
-/** A runner that has a `runTask` is left to call each test itself. */
-function guardTests(Runner: RunnerClass): void {
-  Runner.prototype.runTask = (test) => guarded(Runner.getTestFn(test), () => test)();
-}
-
 /** Guards the hooks of a suite that has been collected, and of those inside it. */
 function guardHooks(Runner: RunnerClass, suite: Task): void {
   const { beforeAll, afterAll, beforeEach, afterEach } = Runner.getSuiteHooks(suite);
@@ -66,6 +70,65 @@ function guardHooks(Runner: RunnerClass, suite: Task): void {
 }
 
 /** In place, since vitest is going through the file's `beforeAll` hooks at this moment. */
-function guardEach(hooks: AnyFunction[] = [], ownerOf: (args: unknown[]) => Guarded): void {
+function guardEach(hooks: AnyFunction[] = [], ownerOf: (args: unknown[]) => Task): void {
   for (const [index, hook] of hooks.entries()) hooks[index] = guarded(hook, ownerOf, true);
+}
+
+/** Makes a test or a hook fail as soon as it is proved to be stuck. `ownerOf` gives the test or suite of one call. */
+function guarded(original: AnyFunction, ownerOf: (args: unknown[]) => Task, isHook = false): AnyFunction {
+  // vitest keeps a hook's timeout and stack on its function.
+  return Object.assign(function (this: unknown, ...args: unknown[]) {
+    const owner = ownerOf(args);
+    const guard = new GuardedRun(titleOf(owner), { isHook, optionsOf: () => optionsOf(owner) });
+    return guard.unlessStuck(() => startBody(() => original.apply(this, args)), isTimeout);
+  }, original);
+}
+
+function titleOf({ name, suite }: Task): string {
+  return suite ? `${titleOf(suite)} > ${name}` : name;
+}
+
+function optionsOf({ meta: { futurelock: own }, suite }: Task): TestOptions {
+  const inherited = suite ? optionsOf(suite) : {};
+  return { ...inherited, ...(typeof own === 'boolean' ? { disabled: !own } : own) };
+}
+
+function isTimeout(error: unknown): boolean {
+  return types.isNativeError(error) && /^(Test|Hook) timed out in \d/.test(error.message);
+}
+
+/**
+ * Calls a test or a hook. vitest has wrapped it in promises that are resolved by hand, to time it out, and nothing can be
+ * proved through those. So this catches the first promise inside them as it is made. To fail that as if the user's
+ * code had thrown makes the wrappers clear their timeout.
+ */
+function startBody(call: () => unknown): StartedBody {
+  const body: Omit<StartedBody, 'result'> = {};
+  let result;
+  const onInit = (promise: Promise<unknown>): void => {
+    if (body.subject || isMadeByHand(onInit)) return;
+    stop();
+    body.subject = promise;
+    Object.defineProperty(promise, 'then', {
+      configurable: true,
+      value(onValue: AnyFunction, onError: AnyFunction) {
+        Reflect.deleteProperty(promise, 'then');
+        body.fail = onError;
+        return promise.then(onValue, onError);
+      },
+    });
+  };
+  const stop = promiseHooks.onInit(onInit) as () => void;
+  try {
+    result = call();
+  } finally {
+    if (!body.subject) stop();
+    else Reflect.deleteProperty(body.subject, 'then');
+  }
+  return { ...body, result: Promise.resolve(result) };
+}
+
+function isMadeByHand(hook: AnyFunction): boolean {
+  const maker = captureFrames(4, hook).find((frame) => !frame.getFileName()?.startsWith('node:'));
+  return maker?.getFunctionName() === 'Promise';
 }
