@@ -1,9 +1,9 @@
 import { type CallSite, captureSite } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { SiteBudget } from '../core/site-budget.js';
-import type { ClaimRecord, FrameRecord, PinOrStreamRecord, LeafRecord, PermitsRecord, TaskRecord } from './records.js';
 import { IndexedSet } from './indexed-set.js';
-import { EventLoopRuntime, ring, type Runtime } from './runtime.js';
+import type { ClaimRecord, FrameRecord, LeafRecord, PermitsRecord, PinOrStreamRecord, TaskRecord } from './records.js';
+import { EventLoopRuntime, type Runtime } from './runtime.js';
 
 /**
  * Events for the testing tools, set as `context.observer`. Each is called synchronously, so `captureSite` in it sees the
@@ -41,8 +41,6 @@ export const context = {
   streak: 0,
   /** For tasks that are spawned from outside any task. */
   runtime: new EventLoopRuntime() as Runtime,
-  /** The callback of that runtime's own timers. */
-  ring,
   observer: undefined as Observer | undefined,
   /** Numbers tasks and resources, and so says which of two events came first. */
   sequence: 1,

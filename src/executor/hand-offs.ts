@@ -1,13 +1,14 @@
 /** Notes where a task's guards and pins may have gone: to a timer that it set, or to a task that it spawned. */
 import { timerLinks } from '../core/promise-links.js';
 import { context } from './context.js';
-import type { TaskRecord, TaskExtras } from './records.js';
+import type { TaskExtras, TaskRecord } from './records.js';
+import { ring } from './runtime.js';
 
 const MOST_TIMERS = 8;
 
 timerLinks.listener ??= (timer, callback) => {
   const { task, sequence } = context;
-  if (!task?.guards || callback === context.ring) return;
+  if (!task?.guards || callback === ring) return;
   const pending = task.ensureExtras().timers?.filter((earlier) => !earlier.timer._destroyed) ?? [];
   task.ensureExtras().timers = [...pending.slice(1 - MOST_TIMERS), { timer, setAt: sequence }];
 };

@@ -351,8 +351,8 @@ export interface RunningEntry<T> {
 }
 
 /** Starts the future of a `run` or an assertion as a task. */
-export function startEntry<T>(future: Future<T>, name = 'main'): RunningEntry<T> {
-  const task = spawnRoot(take(future, 'run()'), name);
+export function startEntry<T>(future: Future<T>): RunningEntry<T> {
+  const task = spawnRoot(take(future, 'run()'), 'main');
   task.takeOver(future, undefined);
   const { promise } = task;
   return {
