@@ -113,7 +113,7 @@ export function combined(recorded: WaitFact[], found: WaitFact[], isAllRecorded:
     const known = atLine.get(lineOf(wait));
     if (!known) return isAllRecorded && wait.hasMoved ? [] : [wait];
     const { on } = known.first;
-    known.first.ties = wait.ties;
+    known.first.ties = wait.ties ? [...new Set([...(known.first.ties ?? []), ...wait.ties])] : known.first.ties;
     const { holder = on?.holder, isDropped = on?.isDropped, near = on?.near, imports = on?.imports } = wait.on ?? {};
     const isUnexplained = !on?.api && !on?.events && !on?.handles?.some(({ isOver }) => !isOver);
     const api = on?.api ?? (on?.kind === 'native' ? wait.on?.api : undefined);

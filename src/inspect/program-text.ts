@@ -33,13 +33,9 @@ export class ProgramText {
       yield* filesOf(handledAt);
       yield* usersFiles();
     };
-    return (
-      decided.get(pattern) ??
-      remember(
-        pattern,
-        shownPath(pattern, () => this.#read(files())),
-      )
-    );
+    const shown = decided.get(pattern) ?? shownPath(pattern, () => this.#read(files()));
+    // A search that was cut short has decided nothing.
+    return shown === pattern || this.#charactersLeft > 0 ? remember(pattern, shown) : shown;
   }
 
   *#read(files: Iterable<string>): Generator<string> {

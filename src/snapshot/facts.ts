@@ -177,6 +177,8 @@ export interface HandleFact extends Fact {
     | 'file'
     | 'lookup'
     | 'other';
+  /** The same in every look. */
+  uid?: string;
   /** Where its callback or its listener is defined, for when the line that made it was not recorded. */
   callback?: StackFrame;
   /** A child's program without its arguments, the class of an `other`, or whose a `port` is. */

@@ -1,5 +1,5 @@
 import type { Stack, StackFrame } from '../core/call-site.js';
-import type { Facts, HandleFact, RequestFact } from './facts.js';
+import type { Facts, HandleFact, NearFact } from './facts.js';
 
 /** The same facts, with every frame passed through `mapStack`, such as to apply source maps. */
 export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts {
@@ -13,22 +13,23 @@ export function mapFacts(facts: Facts, mapStack: (stack: Stack) => Stack): Facts
     callback: fact.callback && frame(fact.callback),
     calledAt: fact.calledAt?.map(frame),
   });
+  const near = (fact?: NearFact): NearFact | undefined => fact && { ...fact, at: fact.at && frame(fact.at) };
   return {
     ...facts,
     waits: facts.waits?.map((wait) => ({
       ...plain(wait),
       functions: wait.functions?.map(frame),
-      on: wait.on && { ...plain(wait.on), handles: wait.on.handles?.map(handle) },
+      on: wait.on && { ...plain(wait.on), handles: wait.on.handles?.map(handle), near: near(wait.on.near) },
     })),
     handles: facts.handles?.map(handle),
-    requests: facts.requests?.map(plain<RequestFact>),
+    requests: facts.requests?.map((request) => ({ ...plain(request), near: near(request.near) })),
     closes: facts.closes?.map((close) => ({
       ...plain(close),
       calledAt: close.calledAt?.map(frame),
       connections: close.connections.map((each) => ({ ...each, request: each.request && plain(each.request) })),
     })),
     jobs: facts.jobs?.map(plain),
-    mishaps: facts.mishaps?.map((mishap) => ({ ...plain(mishap), endedAt: mishap.endedAt?.map(frame) })),
+    mishaps: facts.mishaps?.map((mishap) => ({ ...plain(mishap), endedAt: mishap.endedAt?.map(frame), handle: mishap.handle && handle(mishap.handle), near: near(mishap.near) })),
     queries: facts.queries?.map(plain),
   };
 }

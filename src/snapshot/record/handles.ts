@@ -23,6 +23,7 @@ import type { Made, Origin } from '../../record/records.js';
 import { recentImmediate } from '../../record/timers.js';
 import type { HandleFact } from '../facts.js';
 import type { Look } from '../look.js';
+import { idOf } from './ids.js';
 
 const BRIEF_MS = 100;
 
@@ -94,6 +95,7 @@ function startedFact(started: object | undefined, origin: Origin, look: Look): H
     const isOver = peek(started, '_destroyed') !== false;
     return {
       kind,
+      uid: started && idOf(started),
       ...originFact(origin),
       timeoutMs: origin.delayMs,
       isOver,
@@ -150,7 +152,7 @@ function describe(subject: object, look: Look): HandleFact {
       getEventListeners(subject, 'message').map((each) => peek(each, 'handler') ?? each),
     );
   }
-  return { ...fact, ...(origin && originFact(origin)) };
+  return { ...fact, uid: idOf(subject), ...(origin && originFact(origin)) };
 }
 
 /** The state's getter is Node's own. */
