@@ -7,7 +7,7 @@ export interface FileAdapter {
    * A CommonJS file's `module.exports` is replaced by what it returns, if anything. It `isLate` if the program
    * already has the exports.
    */
-  patch(exports: Exports, version: string, isLate: boolean): unknown;
+  patch(exports: Exports, isLate: boolean): unknown;
   /**
    * For an ES module: the exports that `patch` is given, each with the name of its top-level class or function.
    * Assigning to one replaces it for the module itself and for all who import it.

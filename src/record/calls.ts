@@ -1,18 +1,20 @@
 /** Wraps the calls between a program and a library, on the terms of core/patch.ts. */
+import { types } from 'node:util';
 import { type CallSite, withFallback } from '../core/call-site.js';
 import { warnOnce } from '../core/faults.js';
 import { type AnyFunction, patchMethod, warnOfWrapper } from '../core/patch.js';
 import type { Slot } from '../core/slot.js';
+import { noteUncovered } from '../core/uncovered.js';
 import type { ClaimRecord } from './claim.js';
 import { catchUp, enter, leave } from './context.js';
 import { extend, originIn, trim } from './held.js';
 import type { Held } from './records.js';
 import { type Context, running } from './running.js';
-import type { TrackedClaim } from './tracked.js';
+import type { AskOptions, TrackedClaim, TrackedResource } from './tracked.js';
 import { watching, watchWhileQuiet } from './watching.js';
 
 /** What the running code holds, for a callback that is to carry on with it. */
-export type Holdings = Pick<Context, 'held' | 'actor'>;
+type Holdings = Pick<Context, 'held' | 'actor'>;
 
 /** One call, as its adapter sees it before the wrapped function runs. */
 export class Call<Self> {
@@ -37,6 +39,19 @@ export class Call<Self> {
     this.self = self;
     this.args = args;
     this.entry = entry;
+  }
+
+  /** Makes the request of this call, at the line of its caller. */
+  ask(resource: TrackedResource, options: AskOptions): TrackedClaim {
+    options.above ??= this.entry;
+    return (this.claim = resource.ask(options));
+  }
+
+  /** The same, for a function that is then the library's own code. */
+  askAsLibrary(resource: TrackedResource, options: AskOptions = {}): TrackedClaim {
+    const claim = this.ask(resource, options);
+    this.asLibrary();
+    return claim;
   }
 
   /**
@@ -83,13 +98,29 @@ export class Call<Self> {
   }
 }
 
-/** Runs before the wrapped function. What it returns is given that function's result, and returns the caller's. */
+/** Runs before the wrapped function. */
+export type Interceptor<Self> = (call: Call<Self>) => After<Self>;
+
+/** What an interceptor may return. It is given the function's result, and what it returns, if anything, replaces that. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- whatever the library returned
-export type Interceptor<Self> = (call: Call<Self>) => ((result: any, call: Call<Self>) => unknown) | void;
+export type After<Self = unknown> = ((result: any, call: Call<Self>) => unknown) | void;
 
 /** For an interceptor to return: the function's result is the promise of the call's claim. */
 export function promisedToCaller(result: unknown, { claim }: Call<unknown>): unknown {
   return claim!.promised(result);
+}
+
+/** The same for a library that always returns a promise, but perhaps not a native one. */
+export function followed(result: unknown, { claim }: Call<unknown>): void {
+  follow(claim!, result);
+}
+
+/** Ties `claim` to the library's promise. If that cannot be seen to settle, the claim is dropped rather than leaked. */
+export function follow(claim: TrackedClaim, promise: unknown): void {
+  if (types.isPromise(promise)) return void claim.promised(promise);
+  const library = (claim as ClaimRecord).resource.options.library!;
+  noteUncovered({ library, why: 'Requests that it answers with a promise that is not native are not followed.' });
+  claim.ended();
 }
 
 /**
@@ -115,7 +146,7 @@ export function intercepted<Self>(original: AnyFunction, before: Interceptor<Sel
       } finally {
         try {
           call.exit(didThrow, result);
-          if (after && !didThrow) result = after(result, call);
+          if (after && !didThrow) result = after(result, call) ?? result;
         } catch (error) {
           giveUp(call, original, error);
         }
@@ -170,6 +201,12 @@ export function intercept<Self>(target: object, methods: Record<PropertyKey, Int
     patchMethod(target, method, (original) => intercepted(original, methods[method]!));
   }
 }
+
+/** Runs a step of ours whose promises are to pass for the library's. */
+export const asLibrary = intercepted(
+  (step: () => unknown) => step(),
+  (call) => call.asLibrary(),
+) as <R>(step: () => R) => R;
 
 /** The line that `asLibrary` or `asCaller` has passed on to the running code. */
 export function currentOrigin(): CallSite | undefined {

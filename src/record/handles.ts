@@ -10,9 +10,10 @@ import type { Origin } from './records.js';
 import { running } from './running.js';
 import { privateField } from './stamps.js';
 
+type Table = Pick<Set<WeakRef<object>>, 'delete'>;
+
 /** Node does not list its workers, nor anything that is unref'd, nor a child that has exited and left its pipes open. */
 const unlisted = new Set<WeakRef<object>>();
-const forgetter = new FinalizationRegistry<WeakRef<object>>((reference) => unlisted.delete(reference));
 
 /** The origin of the request that a socket of undici's carries. An await stack ends at `fetch`, and only this ties it to its peer. */
 export const carried = privateField<Origin | undefined>();
@@ -27,10 +28,18 @@ export const atomicWaits = new Set<Origin>();
 
 /** For each client of a library's, whether messages may now reach it unasked. */
 export const subscribers = new Map<WeakRef<object>, (client: never) => boolean>();
-const unsubscriber = new FinalizationRegistry<WeakRef<object>>((reference) => subscribers.delete(reference));
 
 /** Its listener is told that the thread is about to wait for a child at this line or, with none, has stopped waiting. */
 export const blockingCalls = { listener: undefined as ((stack: Stack | undefined) => void) | undefined };
+
+const forgetter = new FinalizationRegistry<[Table, WeakRef<object>]>(([table, key]) => table.delete(key));
+
+/** A key for `subject`, which leaves `table` some time after that has been collected. */
+export function weakKey(table: Table, subject: object): WeakRef<object> {
+  const key = new WeakRef(subject);
+  forgetter.register(subject, [table, key]);
+  return key;
+}
 
 export function unlistedHandles(): object[] {
   return [...unlisted].flatMap((each) => each.deref() ?? []);
@@ -38,9 +47,7 @@ export function unlistedHandles(): object[] {
 
 /** Says that `client` is not idle while `isSubscribed`, which must not capture it. Call it once for each client. */
 export function mayGetMessages<T extends object>(client: T, isSubscribed: (client: T) => boolean): void {
-  const reference = new WeakRef(client);
-  subscribers.set(reference, isSubscribed);
-  unsubscriber.register(client, reference);
+  subscribers.set(weakKey(subscribers, client), isSubscribed);
 }
 
 export function watchAtomics(global: typeof globalThis): void {
@@ -99,9 +106,7 @@ function noteOpened(handle: object, above: AnyFunction, isSocket = false): void 
   const isKept = site.places!.some(isHttpClient);
   origin.countsUnrefd = !isKept && (isUsers || (isSocket && caller !== undefined && !isCovered));
   if (isSocket && !origin.countsUnrefd) return;
-  const reference = new WeakRef(handle);
-  unlisted.add(reference);
-  forgetter.register(handle, reference);
+  unlisted.add(weakKey(unlisted, handle));
 }
 
 function isHttpClient({ whose, frame: { file } }: Place): boolean {

@@ -1,10 +1,13 @@
 /** All that an adapter may import of the recorder. `trackResource` and its types are public. */
 export {
+  type After,
   asJob,
+  asLibrary,
   type Call,
   currentHoldings,
   currentOrigin,
-  type Holdings,
+  follow,
+  followed,
   intercept,
   intercepted,
   type Interceptor,

@@ -81,9 +81,12 @@ export function isAttached(listened: Listened): boolean {
 }
 
 function listenedOf(emitter: object, event: string, added: object): Listened {
-  // `once` adds a wrapper, and is listed by what it wraps.
-  const listener = Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added;
-  return { event, emitter: new WeakRef(emitter), listener: new WeakRef(listener) };
+  return { event, emitter: new WeakRef(emitter), listener: new WeakRef(listenerIn(added)) };
+}
+
+/** `once` adds a wrapper, and is listed by what it wraps. */
+export function listenerIn(added: unknown): object {
+  return Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added;
 }
 
 /** Notes the events that a promise's executor listens for. */

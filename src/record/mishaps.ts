@@ -5,6 +5,7 @@ import { isOwnFile, type Stack } from '../core/call-site.js';
 import { now } from '../core/clock.js';
 import { type Failure, failureOf, framesOfError } from '../core/failure.js';
 import { contained } from '../core/faults.js';
+import { symbolOn } from '../core/hidden-fields.js';
 import { origins } from './origins.js';
 import type { Origin } from './records.js';
 
@@ -80,8 +81,7 @@ export function noteSocketError(socket: object, error: ConnectError): void {
  * them, so they are delivered where Node itself would have delivered them last: just before the `exit` event.
  */
 export function readLastWords(worker: Worker): void {
-  const field = (name: string): unknown =>
-    Reflect.get(worker, Object.getOwnPropertySymbols(worker).find(({ description }) => description === name) ?? '');
+  const field = (name: string): unknown => Reflect.get(worker, symbolOn(worker, name) ?? '');
   const handle = field('kHandle') as { loopIdleTime(): number; onexit(...args: unknown[]): void } | null;
   const port = field('kPort') as MessagePort | null;
   if (!handle || !port || handle.loopIdleTime() >= 0) return;

@@ -35,6 +35,8 @@ export interface Loan {
   isPromised?: boolean;
   /** It lasts as long as the one query that the pool makes with it. */
   isForOneQuery?: boolean;
+  /** The method that asks the pool has yet to take it. */
+  isOnOffer?: boolean;
 }
 
 interface QueryOptions extends Pick<AskOptions, 'above' | 'site'> {

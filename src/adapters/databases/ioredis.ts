@@ -1,7 +1,7 @@
 import type { AnyFunction } from '../../core/patch.js';
-import { type Call, intercept, promisedToCaller } from '../../record/index.js';
+import { type After, type Call, promisedToCaller } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, isFirstPatch } from '../intercept.js';
+import { interceptOnce, trackClass } from '../intercept.js';
 import type { Driver } from './connection.js';
 import { redisDriver, sendCommand } from './redis-commands.js';
 
@@ -35,19 +35,14 @@ export const ioredis: LibraryAdapter = {
   name: 'ioredis',
   versions: { from: '5.0.0', below: '7.0.0' },
   files: { 'built/Redis.js': { patch: (exports) => patch(exports.default.prototype), isOftenIncidental: true } },
-  track(instance) {
-    const prototype = 'offlineQueue' in instance && basePrototype(instance, 'recoverFromFatalError');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, 'recoverFromFatalError', 'offlineQueue'),
 };
 
 function patch(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept<Client>(prototype, { sendCommand: send });
+  interceptOnce<Client>(prototype, { sendCommand: send });
 }
 
-function send(call: Call<Client>): typeof promisedToCaller | void {
+function send(call: Call<Client>): After {
   const command: Command = call.args[0];
   const { name, args, resolve, reject } = command;
   if (resolve[IS_WATCHED]) return;

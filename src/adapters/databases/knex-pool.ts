@@ -1,5 +1,7 @@
 import type { CallSite } from '../../core/call-site.js';
+import { slot } from '../../core/slot.js';
 import {
+  type After,
   type AskOptions,
   type Call,
   resourceOf,
@@ -9,8 +11,7 @@ import {
 } from '../../record/index.js';
 import { tarn } from '../locks/tarn.js';
 import type { Loan } from './connection.js';
-import { askForLoan, endLoan, lendWhenResolved } from './lending.js';
-import { PassedDown } from './passed-down.js';
+import { askForLoan, lendWhenResolved, offerLoan, takeLoan } from './lending.js';
 
 interface Pool {
   max: number;
@@ -25,7 +26,7 @@ export interface Client {
 const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'knex', capacity: (pool) => pool.max };
 const TIMEOUTS = ['KnexTimeoutError'];
 
-const loans = new PassedDown<Loan>();
+const loans = slot<Loan>();
 const resources = new WeakMap<Pool, TrackedResource | undefined>();
 
 /** Nothing for a driver's own pool, or for one that tarn's adapter met first: those are theirs to watch. */
@@ -47,12 +48,12 @@ export function askForConnection(call: Call<unknown>, client: Client, options: A
 
 /** For a call that asks for a connection at once. With no loan, whatever else it waits for gets `site`. */
 export function passDown(call: Call<unknown>, loan: Loan | undefined, site?: CallSite): void {
-  if (loan) loans.during(call, loan, endLoan);
+  if (loan) offerLoan(call, loans, loan);
   call.asLibrary(loan ? undefined : site);
 }
 
-export function acquireConnection(call: Call<Client>): ((acquiring: Promise<object>) => unknown) | void {
-  const loan = loans.take() ?? askForConnection(call, call.self, {});
+export function acquireConnection(call: Call<Client>): After {
+  const loan = takeLoan(loans) ?? askForConnection(call, call.self, {});
   if (!loan) return;
   call.asLibrary();
   return (acquiring) => {

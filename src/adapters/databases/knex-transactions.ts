@@ -2,7 +2,9 @@
 import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
+import { slot } from '../../core/slot.js';
 import {
+  type After,
   type Call,
   currentHoldings,
   explain,
@@ -12,10 +14,9 @@ import {
   type TrackedClaim,
   watchWhileQuiet,
 } from '../../record/index.js';
-import { isFirstPatch } from '../intercept.js';
+import { isFirstPatch, takeFrom } from '../intercept.js';
 import type { Loan } from './connection.js';
 import { askForConnection, type Client, passDown } from './knex-pool.js';
-import { PassedDown } from './passed-down.js';
 
 /** What the methods of a `knex` or a `trx` forward to. */
 export interface Context {
@@ -30,22 +31,21 @@ interface Transactor {
 
 const loans = new WeakMap<object, Loan>();
 /** The user gave no callback. Knex then passes its client the `resolve` of the promise that it returns. */
-const unmanaged = new PassedDown<true>();
+const unmanaged = slot<true>();
 
-export function watchContext(knex: { context: Context }): unknown {
+export function watchContext(knex: { context: Context }): void {
   if (isFirstPatch(knex.context)) {
     intercept<Context>(knex.context, {
-      _transaction: (call) => void (call.args[0] || unmanaged.during(call, true)),
+      _transaction: (call) => void (call.args[0] || call.fill(unmanaged, true)),
       withUserParams: () => watchContext,
     });
   }
-  return knex;
 }
 
-export function transaction(call: Call<Client>): ((started: object) => object) | void {
+export function transaction(call: Call<Client>): After {
   const [container, config] = call.args;
   if (typeof container !== 'function') return;
-  const form = unmanaged.take() ? 'guard' : 'callback';
+  const form = takeFrom(unmanaged) ? 'guard' : 'callback';
   const site = captureSite(undefined, call.entry);
   watchWhileQuiet();
   const loan = config?.connection ? undefined : askForConnection(call, call.self, { form, site });
@@ -66,10 +66,7 @@ function asWork(container: AnyFunction, claim: TrackedClaim | undefined): AnyFun
     (call) => {
       if (claim) call.asHolder(claim, trx);
       else call.asContinuation(holdings);
-      return (work) => {
-        explain(trx.executionPromise, work);
-        return work;
-      };
+      return (work) => explain(trx.executionPromise, work);
     };
   return intercepted(container, (call) => {
     const asStep = asStepOf(call.args[0]);
@@ -83,11 +80,10 @@ function asWork(container: AnyFunction, claim: TrackedClaim | undefined): AnyFun
 }
 
 /** The transaction asks for its connection a microtask after it is made. */
-function passDownLater(started: object, loan: Loan): object {
+function passDownLater(started: object, loan: Loan): void {
   loans.set(started, loan);
   const prototype = Object.getPrototypeOf(started);
   if (isFirstPatch(prototype)) intercept<object>(prototype, { acquireConnection });
-  return started;
 }
 
 function acquireConnection(call: Call<object>): void {

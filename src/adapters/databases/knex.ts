@@ -7,6 +7,7 @@ import { now } from '../../core/clock.js';
 import { SiteBudget } from '../../core/site-budget.js';
 import {
   type Activity,
+  type After,
   type Call,
   currentHoldings,
   intercept,
@@ -18,7 +19,7 @@ import {
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
+import { disguised, hasMethods, interceptOnce, isFirstPatch } from '../intercept.js';
 import { IN_FLIGHT, type Loan, NO_SITE } from './connection.js';
 import { acquireConnection, askForConnection, type Client, passDown, poolOf } from './knex-pool.js';
 import { type Context, transaction, watchContext } from './knex-transactions.js';
@@ -44,6 +45,7 @@ interface RowStream {
 /** Those that make builders or transactions of their own. */
 const DIALECTS = 'postgres cockroachdb redshift mysql mysql2 mariadb mssql sqlite3 oracledb'.split(' ');
 const CLIENT_FILE: FileAdapter = { patch: (Client) => patchClient(Client.prototype) };
+const RUNNER = { run, stream };
 
 /** A builder runs when it is awaited, by which time no frame of the user's is on the stack. */
 const builderSites = new WeakMap<object, CallSite>();
@@ -80,14 +82,14 @@ export const knex: LibraryAdapter = {
 function patchClient(prototype: object): void {
   if (!isFirstPatch(prototype)) return;
   const build: Interceptor<Client> = (call) => noteLine(call, call.self);
-  const methods = { queryBuilder: build, schemaBuilder: build, raw: build, runner, transaction };
+  const methods = { queryBuilder: build, schemaBuilder: build, raw: build, runner: () => patchRunner, transaction };
   intercept(prototype, Object.fromEntries(Object.entries(methods).filter(([name]) => Object.hasOwn(prototype, name))));
   // Only the base client's: a dialect that has its own calls that one.
   if ('acquireConnection' in Object.getPrototypeOf(prototype)) return;
   intercept<Client>(prototype, { acquireConnection, releaseConnection: giveBack });
 }
 
-function noteLine(call: Call<unknown>, client: Client): (builder: object) => object {
+function noteLine(call: Call<unknown>, client: Client): After {
   // The promises that lead to a request must be seen being made, and a new client's first act is to make a `raw`.
   watchWhileQuiet();
   const pool = poolOf(client);
@@ -96,7 +98,6 @@ function noteLine(call: Call<unknown>, client: Client): (builder: object) => obj
     const prototype = Object.getPrototypeOf(builder);
     if (isFirstPatch(prototype)) intercept<Builder>(prototype, { clone: (call) => noteLine(call, call.self.client) });
     if (site) builderSites.set(builder, site);
-    return builder;
   };
 }
 
@@ -104,12 +105,8 @@ function siteInTransaction(call: Call<unknown>): CallSite | undefined {
   return transactingBudget.spend(now()) ? captureSite(undefined, call.entry) : undefined;
 }
 
-function runner(): (made: object) => object {
-  return (made) => {
-    const prototype = Object.getPrototypeOf(made);
-    if (isFirstPatch(prototype)) intercept<Runner>(prototype, { run, stream });
-    return made;
-  };
+function patchRunner(runner: object): void {
+  interceptOnce<Runner>(Object.getPrototypeOf(runner), RUNNER);
 }
 
 function askForRunner(call: Call<Runner>, site: CallSite): Loan | undefined {
@@ -117,7 +114,7 @@ function askForRunner(call: Call<Runner>, site: CallSite): Loan | undefined {
   return builder._connection ? undefined : askForConnection(call, client, { form: 'library', site });
 }
 
-function run(call: Call<Runner>): typeof promisedToCaller | void {
+function run(call: Call<Runner>): After {
   const site = builderSites.get(call.self.builder);
   trustThenable();
   const loan = askForRunner(call, site ?? NO_SITE);
@@ -128,7 +125,7 @@ function run(call: Call<Runner>): typeof promisedToCaller | void {
 }
 
 /** The connection is held until the stream's last row has been read. */
-function stream(call: Call<Runner>): ((rows: RowStream) => RowStream) | void {
+function stream(call: Call<Runner>): After {
   const site = builderSites.get(call.self.builder) ?? captureSite(undefined, call.entry);
   const loan = askForRunner(call, site);
   const [handler] = call.args;
@@ -144,7 +141,6 @@ function stream(call: Call<Runner>): ((rows: RowStream) => RowStream) | void {
   return (rows) => {
     watchRows(rows, loan);
     loan.claim.handedToCaller(rows);
-    return rows;
   };
 }
 

@@ -1,29 +1,34 @@
 /** The steps that the adapters of pools and drivers have in common. */
 import { contained } from '../../core/faults.js';
 import type { AnyFunction } from '../../core/patch.js';
+import type { Slot } from '../../core/slot.js';
 import {
   type AskOptions,
+  asLibrary,
   type Call,
   currentHoldings,
   intercepted,
   type TrackedClaim,
   type TrackedResource,
 } from '../../record/index.js';
+import { takeFrom } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
 
-/** Runs a step of ours whose promises are to pass for the library's. */
-export const asLibrary = intercepted(
-  (step: () => unknown) => step(),
-  (call) => call.asLibrary(),
-) as <R>(step: () => R) => R;
-
 export function askForLoan(call: Call<unknown>, pool: TrackedResource, options: AskOptions): Loan {
-  options.above ??= call.entry;
-  return { claim: (call.claim = pool.ask(options)), form: options.form ?? 'guard', isForOneQuery: false };
+  return { claim: call.ask(pool, options), form: options.form ?? 'guard', isForOneQuery: false, isOnOffer: false };
 }
 
-export function endLoan({ claim }: Loan): void {
-  claim.ended();
+/** Passes `loan` to the method that the library is to call before `call` returns. It ends if that does not take it. */
+export function offerLoan(call: Call<unknown>, offered: Slot<Loan>, loan: Loan): void {
+  loan.isOnOffer = true;
+  call.fill(offered, loan);
+  call.onExit = () => void (loan.isOnOffer && loan.claim.ended());
+}
+
+export function takeLoan(offered: Slot<Loan>): Loan | undefined {
+  const loan = takeFrom(offered);
+  if (loan) loan.isOnOffer = false;
+  return loan;
 }
 
 /** For a step of ours that a library calls. What it throws becomes a warning. */

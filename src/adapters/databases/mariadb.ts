@@ -2,10 +2,11 @@
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { AnyFunction } from '../../core/patch.js';
+import { slot } from '../../core/slot.js';
 import type { ServerAccess } from '../../record/databases/index.js';
 import {
+  type After,
   type Call,
-  intercept,
   intercepted,
   type Interceptor,
   type ResourceOptions,
@@ -13,11 +14,10 @@ import {
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { isFirstPatch } from '../intercept.js';
+import { interceptOnce, takeFrom } from '../intercept.js';
 import { Connection, type Driver, IN_FLIGHT, type Loan } from './connection.js';
 import { askForLoan, giveBack, lendingCallback, seenFirst } from './lending.js';
 import { noteStatus } from './mysql2-connection.js';
-import { PassedDown } from './passed-down.js';
 
 interface Pool {
   opts: { connectionLimit: number };
@@ -61,7 +61,7 @@ const PLAIN_SETTINGS = {
 };
 
 /** From the promise API to the pool, which fills in `loan`. */
-const requests = new PassedDown<Request>();
+const requests = slot<Request>();
 
 export const mariadb: LibraryAdapter = {
   name: 'mariadb',
@@ -84,20 +84,18 @@ export const mariadb: LibraryAdapter = {
 function classFile<Self>(name: string, methods: Record<string, Interceptor<Self>>): FileAdapter {
   return {
     bindings: { default: name },
-    patch({ default: { prototype } }) {
-      if (isFirstPatch(prototype)) intercept(prototype, methods);
-    },
+    patch: ({ default: { prototype } }) => interceptOnce(prototype, methods),
   };
 }
 
 function poolQuery(call: Call<unknown>): void {
-  requests.during(call, { form: 'library' });
+  call.fill(requests, { form: 'library' });
 }
 
 /** The borrower's guard is a wrapper, which keeps the connection in a private field. */
-function borrow(call: Call<unknown>): (acquiring: Promise<object>) => unknown {
+function borrow(call: Call<unknown>): After {
   const request: Request = { form: 'guard' };
-  requests.during(call, request);
+  call.fill(requests, request);
   return (acquiring) => {
     const claim = request.loan?.claim;
     return claim ? claim.promised(seenFirst(acquiring, (guard) => claim.granted(guard))) : acquiring;
@@ -106,7 +104,7 @@ function borrow(call: Call<unknown>): (acquiring: Promise<object>) => unknown {
 
 function getConnection(call: Call<Pool>): void {
   const { self: pool, args } = call;
-  const request = requests.take() ?? { form: 'callback' };
+  const request = takeFrom(requests) ?? { form: 'callback' };
   const { form } = request;
   if (form === 'callback') watchWhileQuiet();
   // The pool always has a timeout, and does not remember whether the user chose it.

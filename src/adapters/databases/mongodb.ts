@@ -1,8 +1,8 @@
 /** The driver takes a connection for each operation, and gives it back by itself. */
 import { type Session, watchSessions } from '../../record/databases/index.js';
-import { type Call, intercept, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
+import { type After, type Call, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { isFirstPatch } from '../intercept.js';
+import { interceptOnce } from '../intercept.js';
 import { askForLoan, giveBack, lendWhenResolved } from './lending.js';
 
 interface Pool {
@@ -24,14 +24,12 @@ export const mongodb: LibraryAdapter = {
   versions: { from: '6.5.0', below: '8.0.0' },
   files: {
     'lib/cmap/connection_pool.js': {
-      patch({ ConnectionPool: { prototype } }) {
-        if (isFirstPatch(prototype)) intercept<Pool>(prototype, { checkOut, checkIn: giveBack });
-      },
+      patch: ({ ConnectionPool: { prototype } }) => interceptOnce<Pool>(prototype, { checkOut, checkIn: giveBack }),
     },
   },
 };
 
-function checkOut(call: Call<Pool>): (acquiring: Promise<object>) => unknown {
+function checkOut(call: Call<Pool>): After {
   const { self: pool } = call;
   if (!resourceOf(pool)) watchSessions(pool, operationsOf);
   const { signal, timeoutContext } = call.args[0] ?? {};

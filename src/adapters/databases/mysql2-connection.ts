@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { AnyFunction } from '../../core/patch.js';
 import type { ServerAccess } from '../../record/databases/index.js';
 import { type Activity, type Call, intercept } from '../../record/index.js';
-import { isFirstPatch } from '../intercept.js';
+import { interceptOnce, isFirstPatch } from '../intercept.js';
 import { Connection, type Driver, IN_FLIGHT } from './connection.js';
 import { asStep, withHoldings } from './lending.js';
 
@@ -51,8 +51,7 @@ export function patchConnection(prototype: object): void {
 
 /** Where the connection does not keep the server's flags, they are taken from each `OK` that a query gets. */
 export function patchQuery(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<{ _connection: Client }>(prototype, {
+  interceptOnce<{ _connection: Client }>(prototype, {
     doneInsert({ self: { _connection: client }, args: [header] }) {
       if (client.serverStatus === undefined) noteStatus(client, header.serverStatus);
     },

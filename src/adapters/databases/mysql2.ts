@@ -1,4 +1,5 @@
 /** The promise API wraps the callback one in a `new Promise`, so one set of patches serves both. */
+import { slot } from '../../core/slot.js';
 import {
   type Call,
   intercept,
@@ -10,9 +11,8 @@ import {
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch } from '../intercept.js';
 import type { Loan } from './connection.js';
-import { askForLoan, endLoan, followCallback, giveBack, lendingCallback } from './lending.js';
+import { askForLoan, followCallback, giveBack, lendingCallback, offerLoan, takeLoan } from './lending.js';
 import { patchConnection, patchQuery } from './mysql2-connection.js';
-import { PassedDown } from './passed-down.js';
 
 interface Pool {
   /** A limit of 0 is none. */
@@ -30,7 +30,7 @@ const POOL_FILE: FileAdapter = { patch: (Pool) => patchPool(Pool.prototype) };
 const CONNECTION_FILE: FileAdapter = { patch: (Connection) => patchConnection(Connection.prototype) };
 
 /** From `query` and `execute` to the `getConnection` that they call. */
-const querying = new PassedDown<Loan>();
+const querying = slot<Loan>();
 /** Marks our callbacks. When a connection is lost, the pool asks again with a waiter's. */
 const LOAN = Symbol('loan');
 
@@ -66,14 +66,14 @@ function patchPool(prototype: object): void {
 function query(call: Call<Pool>): void {
   const loan = askForLoan(call, trackResource(call.self, POOL), { form: 'library' });
   followCallback(call, loan.claim);
-  querying.during(call, loan, endLoan);
+  offerLoan(call, querying, loan);
   call.asLibrary();
 }
 
 function getConnection(call: Call<Pool>): void {
   const { self: pool, args } = call;
   if (typeof args[0] !== 'function' || LOAN in args[0]) return;
-  let loan = querying.take();
+  let loan = takeLoan(querying);
   if (!loan) {
     // The callback may be async, or resolve a promise with the connection.
     watchWhileQuiet();

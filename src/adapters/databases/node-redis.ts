@@ -1,10 +1,11 @@
 /** A client keeps its queue of commands and its socket to itself, so the two are paired as it makes them. */
 import { types } from 'node:util';
 import type { AnyFunction } from '../../core/patch.js';
-import { type Call, intercept, mayGetMessages } from '../../record/index.js';
+import { slot } from '../../core/slot.js';
+import { type After, asLibrary, type Call, intercept, mayGetMessages } from '../../record/index.js';
 import type { Exports, Files, LibraryAdapter } from '../adapter.js';
-import { isFirstPatch } from '../intercept.js';
-import { asLibrary, asStep, seenFirst } from './lending.js';
+import { interceptOnce, isFirstPatch, observedClass } from '../intercept.js';
+import { seenFirst } from './lending.js';
 import { redisDriver, sendCommand } from './redis-commands.js';
 
 interface Socket extends NodeJS.EventEmitter {
@@ -18,10 +19,8 @@ interface SocketOptions {
   path?: string;
 }
 
-type After = (result: unknown) => unknown;
-
 /** The command that is being added, until its entry reaches the queue's list. */
-let queueing: { args: unknown[]; onAnswer(): void } | undefined;
+const queueing = slot<{ args: unknown[]; onAnswer(): void; isListed: boolean }>();
 const sockets = new WeakMap<object, { socket: Socket; address: string; hasFailed: boolean }>();
 /** The queue that has just been made, and has no socket yet. */
 let loneQueue: WeakRef<object> | undefined;
@@ -57,7 +56,7 @@ export const earlyNodeRedis: LibraryAdapter = {
       if (loneSocket) pair(queue, ...loneSocket);
       loneSocket = undefined;
     },
-    (...made) => (loneSocket = made),
+    (socket, args) => (loneSocket = [socket, args]),
   ),
 };
 
@@ -75,13 +74,7 @@ function clientFiles(onQueue: (queue: object) => void, onSocket: (socket: Socket
 }
 
 function onEachMade<T extends object>(exports: Exports, listener: (made: T, args: unknown[]) => void): void {
-  exports.default = new Proxy(exports.default, {
-    construct(Class, args, Subclass) {
-      const made = Reflect.construct(Class, args, Subclass === exports.default ? Class : Subclass) as T;
-      asStep(listener)(made, args);
-      return made;
-    },
-  });
+  exports.default = observedClass(exports.default, listener);
 }
 
 function pair(queue: object, socket: Socket, args: unknown[]): void {
@@ -96,13 +89,13 @@ function pair(queue: object, socket: Socket, args: unknown[]): void {
 }
 
 function patchList({ DoublyLinkedList: { prototype } }: Exports): void {
-  if (isFirstPatch(prototype)) intercept(prototype, { push: watchEntry, unshift: watchEntry });
+  interceptOnce(prototype, { push: watchEntry, unshift: watchEntry });
 }
 
 function watchEntry({ args: [entry] }: Call<unknown>): void {
-  const command = queueing;
-  if (!command || entry?.args !== command.args) return;
-  queueing = undefined;
+  const command = queueing.value;
+  if (!command || command.isListed || entry?.args !== command.args) return;
+  command.isListed = true;
   const { resolve, reject } = entry as Record<'resolve' | 'reject', AnyFunction>;
   entry.resolve = (reply: unknown) => (command.onAnswer(), resolve(reply));
   entry.reject = (error: unknown) => (command.onAnswer(), reject(error));
@@ -116,13 +109,9 @@ function send(
 ): After {
   // A command's timeout and signal end only its wait to be written, and nothing stops it from being written.
   const onAnswer = sendCommand(call, NODE_REDIS, { name: args[0], args: args.slice(1), canEnd: false });
-  let isListed = false;
-  queueing = { args, onAnswer };
-  call.onExit = () => {
-    isListed = queueing === undefined;
-    queueing = undefined;
-  };
-  return (result) => call.claim!.promised(isListed ? result : onUnlisted(result, onAnswer));
+  const command = { args, onAnswer, isListed: false };
+  call.fill(queueing, command);
+  return (result) => call.claim!.promised(command.isListed ? result : onUnlisted(result, onAnswer));
 }
 
 /** It is taken to stay subscribed until it is closed. */
@@ -134,13 +123,13 @@ function isOpen(queue: object): boolean {
   return sockets.get(queue)?.socket.isOpen ?? true;
 }
 
-function addCommand(call: Call<object>): After | void {
+function addCommand(call: Call<object>): After {
   const [args, options] = call.args;
   if (!(options?.abortSignal ?? options?.signal)?.aborted) return send(call, args, withAnswerSeen);
 }
 
 /** A `multi` or a pipeline is over when its last command is. */
-function addBatch(call: Call<object>): After | void {
+function addBatch(call: Call<object>): After {
   const last = call.args[0].at(-1);
   if (last) return send(call, last.args, (result, onAnswer) => (onAnswer(), result));
 }

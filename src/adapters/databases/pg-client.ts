@@ -1,8 +1,15 @@
 /** A client runs one query at a time. A cursor stays that query until someone reads it to its end. */
 import { observeMethod } from '../../core/patch.js';
-import { type Call, intercept, privateField, type TrackedClaim, watchPromises } from '../../record/index.js';
+import {
+  type After,
+  type Call,
+  intercept,
+  privateField,
+  type TrackedClaim,
+  watchPromises,
+} from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, isFirstPatch } from '../intercept.js';
+import { isFirstPatch, trackClass } from '../intercept.js';
 import { Connection } from './connection.js';
 import { asStep, followCallback } from './lending.js';
 import {
@@ -30,12 +37,7 @@ export const pgClient: LibraryAdapter = {
   name: 'pg',
   versions: { from: '8.0.0', below: '9.0.0' },
   files: { 'lib/client.js': { patch: (Client) => patchClient(Client.prototype) } },
-  track(instance) {
-    const prototype = 'connectionParameters' in instance && basePrototype(instance, '_pulseQueryQueue');
-    if (!prototype) return undefined;
-    patchClient(prototype);
-    return instance;
-  },
+  track: trackClass(patchClient, '_pulseQueryQueue', 'connectionParameters'),
 };
 
 export function patchClient(prototype: object): void {
@@ -49,7 +51,7 @@ function notePassword({ self: client }: Call<Client>): void {
   if (!passwords.has(client)) passwords.set(client, client.password);
 }
 
-function query(call: Call<Client>): ((result: unknown) => unknown) | void {
+function query(call: Call<Client>): After {
   const { self: client } = call;
   const config: Query | undefined = call.args[0];
   const connection = Connection.of(client);

@@ -1,5 +1,7 @@
 import { observeMethod } from '../../core/patch.js';
+import { slot } from '../../core/slot.js';
 import {
+  type After,
   type Call,
   intercept,
   intercepted,
@@ -9,10 +11,9 @@ import {
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, isFirstPatch } from '../intercept.js';
+import { basePrototype, isFirstPatch, takeFrom } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
-import { askForLoan, asStep, endLoan, followCallback, giveBack, lendingCallback } from './lending.js';
-import { PassedDown } from './passed-down.js';
+import { askForLoan, asStep, followCallback, giveBack, lendingCallback, offerLoan, takeLoan } from './lending.js';
 import { patchClient } from './pg-client.js';
 import { type Client, lastStreams } from './pg-driver.js';
 
@@ -28,8 +29,6 @@ interface Pool {
   Client: { prototype: object };
   _pendingQueue: Request[];
 }
-
-type After = typeof promisedToCaller;
 
 const POOL: ResourceOptions<Pool> = {
   kind: 'pool',
@@ -48,9 +47,9 @@ const TIMED_OUT: PropertyDescriptor & ThisType<Request> = {
 };
 
 /** From `query` to the `connect` that it calls. */
-const querying = new PassedDown<Loan>();
+const querying = slot<Loan>();
 /** From `connect` to `newClient`, for a request that never enters the queue. */
-const connecting = new PassedDown<Loan>();
+const connecting = slot<Loan>();
 
 export const pgPool: LibraryAdapter = {
   name: 'pg-pool',
@@ -81,7 +80,7 @@ function query(call: Call<Pool>): After {
   const loan = ask(call, 'library');
   loan.isForOneQuery = true;
   followCallback(call, loan.claim);
-  querying.during(call, loan, endLoan);
+  offerLoan(call, querying, loan);
   call.asLibrary();
   return promisedToCaller;
 }
@@ -89,14 +88,14 @@ function query(call: Call<Pool>): After {
 function connect(call: Call<Pool>): After {
   const { self: pool, args } = call;
   const hasCallback = typeof args[0] === 'function';
-  const loan = querying.take() ?? ask(call, hasCallback ? 'callback' : 'guard');
+  const loan = takeLoan(querying) ?? ask(call, hasCallback ? 'callback' : 'guard');
   if (loan.form === 'callback') {
     // The callback may be async, or resolve a promise with the client.
     watchWhileQuiet();
     loan.claim.promisedByCaller(args[0]);
   }
   if (hasCallback) args[0] = lendingCallback(loan, args[0]);
-  else connecting.during(call, loan);
+  else call.fill(connecting, loan);
   if (loan.form !== 'library') call.asLibrary();
   const queued = pool._pendingQueue.length;
   return (result) => {
@@ -108,7 +107,7 @@ function connect(call: Call<Pool>): After {
 }
 
 function newClient({ args: [request] }: Call<Pool>): void {
-  (request as Request)[LOAN] ??= connecting.take();
+  (request as Request)[LOAN] ??= takeFrom(connecting);
 }
 
 /** A callback is told of its client, but a promise must be granted before it resolves. */
@@ -124,8 +123,7 @@ function end(call: Call<Pool>): After {
   for (const { [LOAN]: loan } of pool._pendingQueue) if (!loan?.claim.waitCanEnd) loan?.claim.discarded();
   const hasCallback = typeof args[0] === 'function';
   const form = hasCallback ? 'callback' : 'guard';
-  const { claim } = askForLoan(call, trackResource(pool, POOL), { form, permits: 'idle' });
+  const claim = call.askAsLibrary(trackResource(pool, POOL), { form, permits: 'idle' });
   if (hasCallback) args[0] = intercepted(args[0], () => claim.ended());
-  call.asLibrary();
   return promisedToCaller;
 }

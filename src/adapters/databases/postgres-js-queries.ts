@@ -109,10 +109,9 @@ function cursor({ self: query, args }: Call<Query>): void {
 function watchBatches(onRows: AnyFunction, progress: Progress): AnyFunction {
   return intercepted(onRows, () => (work) => {
     const { client, claim, request, isIterated } = progress;
-    if (!client) return work;
+    if (!client) return;
     client.reader = isIterated ? 'iterator' : types.isPromise(work) ? new WeakRef(work) : undefined;
     for (const hold of [claim, request, Connection.of(client).loan?.claim]) hold?.progressed();
-    return work;
   });
 }
 

@@ -1,10 +1,13 @@
 /** Postgres.js pipelines plain queries, so only transactions, reservations and cursors take room in its pool. */
 import type { AnyFunction } from '../../core/patch.js';
 import {
+  type After,
+  asLibrary,
   type Call,
   intercept,
   intercepted,
   mayGetMessages,
+  promisedToCaller,
   setParts,
   type TrackedClaim,
   watchPromises,
@@ -12,7 +15,7 @@ import {
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
-import { asLibrary, askForLoan, seenFirst } from './lending.js';
+import { askForLoan, seenFirst } from './lending.js';
 import type { Client, Pool, Sql } from './postgres-js-driver.js';
 import { resourceOf, watchQueriesOf } from './postgres-js-queries.js';
 
@@ -62,9 +65,8 @@ function watchPool(sql: Sql, create: Pool['create']): Sql {
     end(call) {
       pool.isSubscribed = false;
       const waitCanEnd = typeof call.args[0]?.timeout === 'number';
-      const { claim } = askForLoan(call, resourceOf(pool), { form: 'library', permits: 'idle', waitCanEnd });
-      call.asLibrary();
-      return (ending) => claim.promised(ending);
+      call.askAsLibrary(resourceOf(pool), { form: 'library', permits: 'idle', waitCanEnd });
+      return promisedToCaller;
     },
   });
   return sql;
@@ -81,7 +83,7 @@ function ask(call: Call<unknown>, pool: Pool, form: Loan['form']): Loan {
   return loan;
 }
 
-function begin(call: Call<unknown>, pool: Pool): ((request: Request) => Request) | void {
+function begin(call: Call<unknown>, pool: Pool): After {
   const at = call.args.findIndex((argument) => typeof argument === 'function');
   if (at < 0) return;
   const loan = ask(call, pool, 'job');
@@ -105,7 +107,7 @@ function watchTransaction(sql: Sql, client: Client): void {
   intercept(sql, { savepoint: nest, begin: nest });
 }
 
-function reserve(call: Call<unknown>, pool: Pool): (request: Request) => Request {
+function reserve(call: Call<unknown>, pool: Pool): After {
   const loan = ask(call, pool, 'guard');
   const lend = (sql: Sql): void => {
     const client: Client = { pool };

@@ -1,5 +1,6 @@
 /** A model reaches the pool some awaits after the user's call, so that call's line is carried there. */
 import { types } from 'node:util';
+import { slot } from '../../core/slot.js';
 import { type Call, intercept } from '../../record/index.js';
 import { isFirstPatch } from '../intercept.js';
 import { poolFor, resourceOf, type Sequelize } from './sequelize-pool.js';
@@ -11,7 +12,7 @@ interface Subject {
 }
 
 /** Whose method is on the stack. `findByPk` calls `findOne`, which calls `findAll`, and one line serves all three. */
-let current: Subject | undefined;
+const current = slot<Subject>();
 
 export function noteLines(library: { prototype: object }): void {
   for (const target of [library, library.prototype].filter(isFirstPatch)) {
@@ -22,11 +23,9 @@ export function noteLines(library: { prototype: object }): void {
 }
 
 function withLine(call: Call<Subject | undefined>): void {
-  const outer = current;
   const manager =
-    call.self === outer ? undefined : (call.self?.sequelize ?? call.self?.source?.sequelize)?.connectionManager;
+    call.self === current.value ? undefined : (call.self?.sequelize ?? call.self?.source?.sequelize)?.connectionManager;
   if (!manager) return;
   call.asCaller(resourceOf(poolFor(manager)).callSite(call.entry));
-  current = call.self;
-  call.onExit = () => (current = outer);
+  call.fill(current, call.self);
 }

@@ -3,27 +3,34 @@
  * `transaction` each pass their purpose down to `getConnection`.
  */
 import { captureSite } from '../../core/call-site.js';
-import { type AskOptions, type Call, intercept, intercepted, setParts, watchWhileQuiet } from '../../record/index.js';
+import { slot } from '../../core/slot.js';
+import {
+  type After,
+  type AskOptions,
+  type Call,
+  intercept,
+  intercepted,
+  promisedToCaller,
+  setParts,
+  watchWhileQuiet,
+} from '../../record/index.js';
 import type { FileAdapter, Files, LibraryAdapter } from '../adapter.js';
-import { basePrototype, isFirstPatch } from '../intercept.js';
+import { basePrototype, interceptOnce, isFirstPatch, takeFrom } from '../intercept.js';
 import type { Loan } from './connection.js';
 import { askForLoan, giveBack, lendWhenResolved } from './lending.js';
-import { PassedDown } from './passed-down.js';
 import { noteLines } from './sequelize-lines.js';
-import { type ConnectionManager, poolFor, poolsOf, type Pool, resourceOf, type Sequelize } from './sequelize-pool.js';
+import { type ConnectionManager, type Pool, poolFor, poolsOf, resourceOf, type Sequelize } from './sequelize-pool.js';
 
 interface Request extends AskOptions {
   /** Filled in if the call does ask the pool. */
   loan?: Loan;
 }
 
-type After = (result: Promise<object>) => unknown;
-
 const ASSOCIATIONS = ['belongs-to', 'belongs-to-many', 'has-many', 'has-one'];
 const ENTRY_POINTS: FileAdapter = { patch: noteLines };
 const TIMEOUTS = ['SequelizeConnectionAcquireTimeoutError'];
 
-const requests = new PassedDown<Request>();
+const requests = slot<Request>();
 
 export const sequelize: LibraryAdapter = {
   name: 'sequelize',
@@ -54,7 +61,7 @@ function filesIn(folder: string): Files {
 }
 
 function patchSequelize(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept<Sequelize>(prototype, { query, transaction });
+  interceptOnce<Sequelize>(prototype, { query, transaction });
 }
 
 function query(call: Call<Sequelize>): After {
@@ -76,20 +83,20 @@ function transaction(call: Call<Sequelize>): After {
 function passDown(call: Call<Sequelize>, request: Request): After {
   watchWhileQuiet();
   request.above = call.entry;
-  requests.during(call, request);
+  call.fill(requests, request);
   // A managed transaction awaits its callback, as the promise hooks can see for themselves.
   return (result) => (request.loan && request.form !== 'callback' ? request.loan.claim.promised(result) : result);
 }
 
 function patchManager(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept<ConnectionManager>(prototype, { getConnection });
+  interceptOnce<ConnectionManager>(prototype, { getConnection });
 }
 
 function getConnection(call: Call<ConnectionManager>): After {
   const pool = poolFor(call.self, call.args[0]);
   const prototype = Object.getPrototypeOf(pool);
   if (isFirstPatch(prototype)) intercept<Pool>(prototype, { release: giveBack, destroy: giveBack, drain });
-  const request: Request = requests.take() ?? {};
+  const request: Request = takeFrom(requests) ?? {};
   request.waitCanEnd ||= call.self.sequelize.options.pool?.acquire !== undefined;
   const loan = (request.loan = askForLoan(call, resourceOf(pool), request));
   loan.isForOneQuery = loan.form === 'library';
@@ -98,7 +105,6 @@ function getConnection(call: Call<ConnectionManager>): After {
 }
 
 function drain(call: Call<Pool>): After {
-  const { claim } = askForLoan(call, resourceOf(call.self), { permits: 'idle' });
-  call.asLibrary();
-  return (draining) => claim.promised(draining);
+  call.askAsLibrary(resourceOf(call.self), { permits: 'idle' });
+  return promisedToCaller;
 }

@@ -52,7 +52,6 @@ function bridging<From extends object, To extends object>(
     return (to: To) => {
       noteConnected(from, to);
       connect(from, to, siteAbove(entry));
-      return to;
     };
   };
 }

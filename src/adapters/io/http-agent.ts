@@ -17,7 +17,7 @@ import {
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { interceptOnce, isFirstPatch, trackClass } from '../intercept.js';
 import { interceptOwn } from './calls.js';
 import { AWAITING_RESPONSE, followBody, RECEIVING_BODY } from './response.js';
 
@@ -40,11 +40,7 @@ const idleTimerOf = hiddenField<{ _destroyed: boolean } | null>('timeout');
 export const http: BuiltinAdapter = {
   builtin: 'http',
   patch: ({ Agent }: typeof import('node:http')) => watchAgents(Agent.prototype),
-  track(instance) {
-    if (!hasMethods(instance, 'addRequest', 'createSocket', 'removeSocket')) return undefined;
-    watchAgents(basePrototype(instance, 'addRequest')!);
-    return instance;
-  },
+  track: trackClass(watchAgents, 'addRequest', 'createSocket', 'removeSocket'),
 };
 
 export const https: BuiltinAdapter = {
@@ -53,7 +49,7 @@ export const https: BuiltinAdapter = {
 };
 
 function watchAgents(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept(prototype, { addRequest });
+  interceptOnce(prototype, { addRequest });
 }
 
 function addRequest(call: Call<Agent>): void {
@@ -65,8 +61,7 @@ function addRequest(call: Call<Agent>): void {
   const hasSignal = request.listenerCount('error') > 0;
   const isTotal = agent.maxTotalSockets <= agent.maxSockets;
   const resource = resourceFor(agent, options, isTotal ? 'maxTotalSockets' : 'maxSockets');
-  const claim = resource.ask({ form: 'callback', above: call.entry, waitCanEnd: hasSignal, holdCanEnd: hasSignal });
-  call.claim = claim;
+  const claim = call.ask(resource, { form: 'callback', waitCanEnd: hasSignal, holdCanEnd: hasSignal });
   claim.promisedByCaller();
   claim.describe(request, hasSignal ? activityWithSignal : activityOf);
   const hasTotal = isTotal && agent.maxTotalSockets < Infinity;

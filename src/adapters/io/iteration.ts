@@ -12,11 +12,7 @@ export function watchIteration(streamOf = (self: object): object => self): Inter
   };
 }
 
-function followReads(end: End, site: CallSite | undefined, iterator: object): object {
-  const afterNext = (result: unknown): unknown => {
-    noteRead(end, result, site);
-    return result;
-  };
+function followReads(end: End, site: CallSite | undefined, iterator: object): void {
+  const afterNext = (result: unknown): void => noteRead(end, result, site);
   interceptOwn(iterator, 'next', () => afterNext);
-  return iterator;
 }

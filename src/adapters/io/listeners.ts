@@ -9,6 +9,7 @@ import {
   inletOf,
   isInsideNewPromise,
   isNodeStream,
+  listenerIn,
   type NodeStream,
   noteListener,
   outletOf,
@@ -49,9 +50,7 @@ function isWaiting(emitter: EventEmitter, event: string, listener: unknown, entr
 
 /** Node makes its listeners afresh for each stream, so only their text is the same. A native function has none of its own. */
 function keyOf(event: string, added: unknown): string | undefined {
-  // `once` adds a wrapper.
-  const listener: unknown = Object.getOwnPropertyDescriptor(added, 'listener')?.value ?? added;
-  const text = Function.prototype.toString.call(listener);
+  const text = Function.prototype.toString.call(listenerIn(added));
   return text.length < MAX_LISTENER_TEXT && !text.endsWith('[native code] }') ? event + text : undefined;
 }
 

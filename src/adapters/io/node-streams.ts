@@ -18,10 +18,10 @@ import {
   noteConnected,
   noteMade,
   noteWait,
-  outletOf,
   observeListeners,
+  outletOf,
 } from '../../record/streams/index.js';
-import { isFirstPatch, isPatched } from '../intercept.js';
+import { interceptOnce, isFirstPatch, isPatched } from '../intercept.js';
 import { callerOf, interceptOwn, siteAbove } from './calls.js';
 import { watchIteration } from './iteration.js';
 import { onListener } from './listeners.js';
@@ -32,7 +32,7 @@ const iterate = watchIteration();
 
 /** Who reads each followed stream, and where it is piped. */
 export function watchNodeReaders(): void {
-  if (isFirstPatch(Readable.prototype)) intercept<NodeStream>(Readable.prototype, READING);
+  interceptOnce<NodeStream>(Readable.prototype, READING);
 }
 
 /** Who waits for one child, or for one stream that is connected to a child. No other stream pays for that. */
@@ -83,7 +83,6 @@ const read: Interceptor<NodeStream> =
     const notes = existingNotes(stream);
     if (notes && chunk !== null) notes.moves++;
     noteChanged(stream);
-    return chunk;
   };
 
 /** Under `trace: all`, a list that fills with the streams which `call` makes before it returns. */
@@ -95,10 +94,7 @@ export function streamsMadeBy(call: Call<unknown>): NodeStream[] {
 const pipe: Interceptor<NodeStream> = ({ self: source, args: [target] }) => {
   if (!isNodeStream(source) || Object(target) !== target || !(isFollowed(source) || isFollowed(target))) return;
   connect(source, target);
-  return (result) => {
-    addSource(outletOf(source), inletOf(target));
-    return result;
-  };
+  return () => addSource(outletOf(source), inletOf(target));
 };
 
 /** A source that is not watched yet shows only in the event that it sends. */
@@ -115,9 +111,8 @@ function connect(source: NodeStream, target: NodeStream): void {
 
 const listening: Interceptor<EventEmitter> =
   ({ self, args: [event, listener], entry }) =>
-  (result) => {
+  () => {
     if (!tracing.all) onListener(self, event, listener, entry);
-    return result;
   };
 
 const READING = { [Symbol.asyncIterator]: iterate, iterator: iterate, pipe };
@@ -128,17 +123,15 @@ function writing(method: 'write' | 'end'): Interceptor<NodeStream> {
   return ({ self: stream, args, entry }) => {
     const notes = existingNotes(stream);
     if (!notes) return;
-    return (result) => {
+    return () => {
       notes.moves++;
       noteChanged(stream);
-      if (!hasBacklog(stream) || !args.some((arg) => typeof arg === 'function') || !areWaitsRecorded(stream))
-        return result;
+      if (!hasBacklog(stream) || !args.some((arg) => typeof arg === 'function') || !areWaitsRecorded(stream)) return;
       const isPromised = isInsideNewPromise();
       if (isPromised || notes.isNearChild || callerOf(Reflect.get(stream, method), entry) === 'user') {
         const site = siteAbove(entry);
         noteWait({ end: inletOf(stream), wants: 'room', site, isPending: hasBacklog, replacesLast: !isPromised });
       }
-      return result;
     };
   };
 }

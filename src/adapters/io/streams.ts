@@ -51,10 +51,8 @@ export const cryptoStreams: BuiltinAdapter = {
   },
 };
 
-const create: Interceptor<unknown> = (call) => (stream: object) => {
+const create: Interceptor<unknown> = (call) => (stream: object) =>
   noteMade(stream, stream.constructor.name, siteAbove(call.entry));
-  return stream;
-};
 
 const pipeline: Interceptor<unknown> = (call) => {
   const given: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
@@ -66,7 +64,6 @@ const pipeline: Interceptor<unknown> = (call) => {
     const hidden = types.isGeneratorFunction(last) && made.findLast((stream) => stream.listenerCount('drain') > 0);
     const target = linkStages(hidden ? [...given, hidden] : given);
     if (target) waitFor(call, result, target, call.args.at(-1));
-    return result;
   };
 };
 
@@ -91,7 +88,6 @@ const finished: Interceptor<unknown> = (call) => {
   return (result) => {
     const isOnlyWriting = Object.getOwnPropertyDescriptor(options ?? {}, 'readable')?.value === false;
     waitFor(call, result, isOnlyWriting ? { end: inletOf(stream), wants: 'room' } : closingOf(stream), options);
-    return result;
   };
 };
 

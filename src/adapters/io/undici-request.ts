@@ -2,10 +2,10 @@
 import type { AnyFunction } from '../../core/patch.js';
 import {
   type Activity,
+  type After,
   arePromisesWatched,
   type Call,
   intercepted,
-  type Interceptor,
   type TrackedClaim,
 } from '../../record/index.js';
 import { isNodeStream } from '../../record/streams/index.js';
@@ -93,7 +93,7 @@ class WatchedRequest {
     if (!this.isPipelined) this.claim.granted();
   }
 
-  headers(call: Call<object>): ReturnType<Interceptor<object>> {
+  headers(call: Call<object>): After {
     const { claim } = this;
     const [, , first, , resume] = call.args;
     const standIn = this.#standIn;
@@ -113,11 +113,11 @@ class WatchedRequest {
       const { body } = this;
       if (body && !('_writableState' in body)) followBody(body, claim.site);
       if (body && isFollowed) claim.granted(body);
-      return this.#answered(result);
+      this.#answered(result);
     };
   }
 
-  data(): ReturnType<Interceptor<object>> {
+  data(): After {
     this.chunks++;
     return (result) => this.#answered(result);
   }
@@ -127,9 +127,8 @@ class WatchedRequest {
   }
 
   /** In the older style, a handler pauses the response by returning false. */
-  #answered(result: unknown): unknown {
+  #answered(result: unknown): void {
     this.#standIn.paused = result === false;
-    return result;
   }
 }
 

@@ -14,7 +14,7 @@ import {
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { basePrototype, hasMethods, interceptOnce, isFirstPatch } from '../intercept.js';
 import { hasSignal, siteAbove } from './calls.js';
 import { currentFetch, watchFetch } from './fetch.js';
 import { watchHandler } from './undici-request.js';
@@ -59,8 +59,7 @@ function watchDispatchers(dispatcher: object, prototypes?: object[]): boolean {
 function watchPools(pool: object): object {
   const addClient = symbolOn(pool, 'add client')!;
   const prototype = basePrototype(pool, addClient)!;
-  if (isFirstPatch(prototype))
-    intercept(prototype, { [addClient]: ({ args }) => void roles.set(args[0], 'passes-on') });
+  interceptOnce(prototype, { [addClient]: ({ args }) => void roles.set(args[0], 'passes-on') });
   return prototype;
 }
 
@@ -71,14 +70,7 @@ function dispatch(call: Call<object>): void {
   watchWhileQuiet();
   const fetch = currentFetch();
   const canEnd = fetch?.hasSignal ?? hasSignal(options);
-  const claim = resource.ask({
-    form: 'callback',
-    site: fetch?.site,
-    above: call.entry,
-    waitCanEnd: canEnd,
-    holdCanEnd: canEnd,
-  });
-  call.claim = claim;
+  const claim = call.ask(resource, { form: 'callback', site: fetch?.site, waitCanEnd: canEnd, holdCanEnd: canEnd });
   if (fetch) fetch.dispatched(claim);
   else claim.promisedByCaller();
   call.args[1] = watchHandler(handler, claim, fetch, isPipelined(call.self));
@@ -90,7 +82,7 @@ function close(call: Call<object>): void {
   const [callback] = call.args;
   const resource = resourceOf(call.self);
   if (!resource?.holders.size || typeof callback !== 'function') return;
-  const claim = (call.claim = resource.ask({ form: 'library', permits: 'idle', site: siteAbove(call.entry) }));
+  const claim = call.ask(resource, { form: 'library', permits: 'idle', site: siteAbove(call.entry) });
   claim.promisedByCaller();
   call.args[0] = intercepted(callback, () => claim.ended());
   call.asLibrary();

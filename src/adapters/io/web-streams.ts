@@ -1,8 +1,6 @@
 /** Web streams, in two degrees. Each is patched only once something needs it. */
 import { syncBuiltinESMExports } from 'node:module';
 import { type CallSite, withFallback } from '../../core/call-site.js';
-import { warnOnce } from '../../core/faults.js';
-import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept, intercepted, type Interceptor } from '../../record/index.js';
 import {
   areWaitsRecorded,
@@ -17,7 +15,7 @@ import {
   outletOf,
   webStateOf,
 } from '../../record/streams/index.js';
-import { isFirstPatch } from '../intercept.js';
+import { isFirstPatch, observedClass } from '../intercept.js';
 import { type Pair, watchBridges } from './bridges.js';
 import { hasSignal, siteAbove } from './calls.js';
 import { watchIteration } from './iteration.js';
@@ -78,18 +76,11 @@ function replaceGlobal(name: string, original: object, watched: object): void {
 
 function watchTransform(name: string, original: Transform): object {
   const prototype = original.prototype as Pair;
-  const construct = (target: Transform, args: never[], subclass: Transform): Pair => {
-    const made = Reflect.construct(target, args, subclass === watched ? target : subclass) as Pair;
-    try {
-      const [readable, writable] = [Reflect.get(prototype, 'readable', made), Reflect.get(prototype, 'writable', made)];
-      noteMade(readable, name, siteAbove((subclass === watched ? construct : subclass) as AnyFunction));
-      link(inletOf(writable), outletOf(readable));
-    } catch (error) {
-      warnOnce(`watching ${name} failed`, error);
-    }
-    return made;
-  };
-  const watched: Transform = new Proxy(original, { construct } as ProxyHandler<Transform>);
+  const watched = observedClass(original, (made, _, above) => {
+    const [readable, writable] = [Reflect.get(prototype, 'readable', made), Reflect.get(prototype, 'writable', made)];
+    noteMade(readable, name, siteAbove(above));
+    link(inletOf(writable), outletOf(readable));
+  });
   Object.defineProperty(prototype, 'constructor', { value: watched });
   return watched;
 }
@@ -105,10 +96,7 @@ const read: Interceptor<object> = (call) => {
   const end = outletOf(stream);
   // Only a stream with a known source can be found starved.
   const site = end.fedBy.length > 0 && areWaitsRecorded(stream) ? siteOfRead(call) : undefined;
-  return (result) => {
-    noteRead(end, result, site);
-    return result;
-  };
+  return (result) => noteRead(end, result, site);
 };
 
 /** Of the reads that `response.text()` makes, only the first has the user's line on its stack. */
@@ -124,19 +112,15 @@ const pipeTo: Interceptor<object> = (call) => {
   if (!isFollowed(call.self) || Object(target) !== target || !webStateOf(target)) return;
   return (result) => {
     pipe(call.self, target);
-    if (!areWaitsRecorded(target)) return result;
+    if (!areWaitsRecorded(target)) return;
     noteWait({ end: inletOf(target), wants: 'room', site: siteAbove(call.entry), canEnd: hasSignal(options) }, result);
-    return result;
   };
 };
 
 const pipeThrough: Interceptor<object> = (call) => {
   call.asLibrary();
   if (!isFollowed(call.self)) return;
-  return (result) => {
-    pipe(call.self, (call.args[0] as Pair).writable);
-    return result;
-  };
+  return () => pipe(call.self, (call.args[0] as Pair).writable);
 };
 
 function pipe(source: object, target: object): void {
@@ -156,7 +140,6 @@ const tee: Interceptor<object> = ({ self: stream, entry }) => {
       link(source, outletOf(branch));
       noteMade(branch, 'tee branch', siteAbove(entry));
     }
-    return branches;
   };
 };
 
@@ -166,17 +149,11 @@ const cancel: Interceptor<object> = ({ self: stream, entry }) => {
   const source = own?.fedBy[0];
   const other = source?.outrunsSlowest ? source.feeds.find((branch) => branch !== own) : undefined;
   if (!other || !areWaitsRecorded(stream)) return;
-  return (result) => {
-    noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true }, result);
-    return result;
-  };
+  return (result) => noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true }, result);
 };
 
 const waitForRoom: Interceptor<object> = (call) => {
   const end = existingNotes(streamOf(call))?.inlet;
   if (!end) return;
-  return (result) => {
-    noteWait({ end, wants: 'room', site: siteAbove(call.entry) }, result);
-    return result;
-  };
+  return (result) => noteWait({ end, wants: 'room', site: siteAbove(call.entry) }, result);
 };

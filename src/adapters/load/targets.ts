@@ -55,7 +55,7 @@ export function applyPatch(target: Target, exports: Exports, isLate = false): un
     const lacked: PropertyKey[] = libraryAdapters.get(library)!().lacks?.(version) ?? [];
     let replacement: unknown;
     const missing = patchedWhole(
-      () => (replacement = file.patch(exports, version, isLate)),
+      () => (replacement = file.patch(exports, isLate)),
       (key) => lacked.includes(key),
     );
     if (missing === undefined) return replacement;

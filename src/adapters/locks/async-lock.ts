@@ -2,18 +2,19 @@ import type { CallSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 import {
   type Activity,
+  type After,
   type Call,
-  intercept,
+  follow,
+  followed,
   intercepted,
   type TrackedClaim,
   type TrackedResource,
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { interceptOnce, trackClass } from '../intercept.js';
 import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';
 import { ending, watchTask } from './backlog.js';
-import { type After, ask, follow, following } from './requests.js';
 
 interface Limits {
   timeout?: number;
@@ -40,17 +41,11 @@ export const asyncLock: LibraryAdapter = {
   name: library,
   versions: { from: '1.2.0', below: '2.0.0' },
   files: { 'lib/index.js': { patch: (AsyncLock) => patch(AsyncLock.prototype) } },
-  track(instance) {
-    const prototype = hasMethods(instance, 'acquire', 'isBusy') && basePrototype(instance, '_acquireBatch');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, '_acquireBatch', 'acquire', 'isBusy'),
 };
 
 function patch(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Lock>(prototype, {
+  interceptOnce<Lock>(prototype, {
     acquire(call) {
       const [key, task, third, fourth] = call.args;
       const mayReenter = call.self.domainReentrant && Reflect.get(process, 'domain');
@@ -71,7 +66,10 @@ function acquireAll(call: Call<Lock>, callback: AnyFunction | undefined, options
   call.args = callback ? [keys, task, callback, tagged] : [keys, task, tagged];
   call.asLibrary();
   if (callback) return undefined;
-  return (promise) => (batch.promise = batch.latest ? follow(batch.latest, promise, library) : promise);
+  return (promise) => {
+    batch.promise = promise;
+    if (batch.latest) follow(batch.latest, promise);
+  };
 }
 
 function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options: Limits | undefined): After {
@@ -85,7 +83,7 @@ function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options
   const holdCanEnd = has('maxExecutionTime');
   const resource = resourceOfKey(call.self, key);
   const waitCanEnd = limitsOccupation || has('timeout');
-  const claim = ask(call, resource, { form, waitCanEnd, holdCanEnd, site: batch?.site });
+  const claim = call.askAsLibrary(resource, { form, waitCanEnd, holdCanEnd, site: batch?.site });
   if (batch) joinBatch(batch, claim);
 
   const start = (taskCall: Call<unknown>, args: AnyFunction[] = []): void => {
@@ -96,7 +94,7 @@ function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options
     taskCall.asHolder(hold, args[0]);
   };
   call.args[1] = takesDone ? watchTask(task, start, () => claim.ended()) : intercepted(task, start);
-  if (!callback) return following(claim, library);
+  if (!callback) return followed;
   call.args[2] = ending(claim, callback);
   return undefined;
 }

@@ -3,12 +3,14 @@
  * The outermost makes the claim, since its promise is the caller's. The innermost ties it to the entry in the queue.
  */
 import { observed, observeMethod } from '../../core/patch.js';
-import { noteUncovered } from '../../core/uncovered.js';
 import { slot } from '../../core/slot.js';
+import { noteUncovered } from '../../core/uncovered.js';
 import { isAtLeast } from '../../core/version.js';
 import {
+  type After,
   asJob,
   type Call,
+  followed,
   intercept,
   intercepted,
   type Interceptor,
@@ -17,7 +19,7 @@ import {
   type TrackedResource,
 } from '../../record/index.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch, isPatched } from '../intercept.js';
+import { basePrototype, hasMethods, interceptOnce, isFirstPatch, isPatched } from '../intercept.js';
 import {
   doubtAbout,
   type Entry,
@@ -32,7 +34,6 @@ import {
   type Semaphore,
   semaphoreOf,
 } from './async-mutex-resources.js';
-import { type After, ask, following } from './requests.js';
 
 interface Request {
   claim: TrackedClaim;
@@ -63,13 +64,13 @@ export const asyncMutex: LibraryAdapter = {
   files: {
     'index.mjs': {
       bindings: { Mutex: 'Mutex', Semaphore: 'Semaphore', withTimeout: 'withTimeout' },
-      patch(exports, _version, isLate) {
+      patch(exports, isLate) {
         patchSemaphore(exports.Semaphore.prototype, isLate);
         patchMutex(exports.Mutex.prototype);
         patchWithTimeout(exports);
       },
     },
-    'lib/Semaphore.js': { patch: (exports, _version, isLate) => patchSemaphore(exports.default.prototype, isLate) },
+    'lib/Semaphore.js': { patch: (exports, isLate) => patchSemaphore(exports.default.prototype, isLate) },
     'lib/Mutex.js': { patch: (exports) => patchMutex(exports.default.prototype) },
     'lib/withTimeout.js': { patch: patchWithTimeout },
   },
@@ -89,7 +90,7 @@ export const asyncMutex: LibraryAdapter = {
 };
 
 function patchMutex(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept(prototype, waitingMethods());
+  interceptOnce(prototype, waitingMethods());
 }
 
 function patchSemaphore(prototype: object, isLate: boolean): void {
@@ -119,7 +120,7 @@ function waitingMethods(timed?: Lock): Record<string, Interceptor<Lock>> {
     if (current.value?.resource === resource || !isValid) return undefined;
     if (timed) resource.name ??= nameOf(call.self);
 
-    const claim = ask(call, resource, {
+    const claim = call.askAsLibrary(resource, {
       form: isJob ? 'job' : 'guard',
       permits,
       waitCanEnd: Boolean(timed),
@@ -134,7 +135,7 @@ function waitingMethods(timed?: Lock): Record<string, Interceptor<Lock>> {
       // It was refused, or a subclass has put it off.
       if (!inner.isQueued) claim.ended();
     };
-    return following(claim, library);
+    return followed;
   };
   return {
     acquire: (call) => request(call, 'guard'),

@@ -1,10 +1,9 @@
 import { type AnyFunction, observed, observeMethod } from '../../core/patch.js';
 import { slot } from '../../core/slot.js';
-import { intercept, intercepted, type ResourceOptions, type TrackedClaim, trackResource } from '../../record/index.js';
+import { follow, intercepted, type ResourceOptions, type TrackedClaim, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, disguised, hasMethods, isFirstPatch } from '../intercept.js';
+import { disguised, interceptOnce, trackClass } from '../intercept.js';
 import { lend, takeBack } from './loans.js';
-import { ask, follow } from './requests.js';
 
 interface Deque<T> {
   length: number;
@@ -47,31 +46,25 @@ export const asyncSema: LibraryAdapter = {
       },
     },
   },
-  track(instance) {
-    const prototype = 'nrTokens' in instance && hasMethods(instance, 'acquire') && basePrototype(instance, 'nrWaiting');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, 'nrWaiting', 'nrTokens', 'acquire'),
 };
 
 function patch(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Sema>(prototype, {
+  interceptOnce<Sema>(prototype, {
     acquire(call) {
       const sema = call.self;
-      const claim = ask(call, trackResource(sema, isInRateLimit.value ? RATE_LIMIT : SEMAPHORE));
+      const claim = call.askAsLibrary(trackResource(sema, isInRateLimit.value ? RATE_LIMIT : SEMAPHORE));
       const queued = sema.waiting.length;
       call.fill(current, { sema, claim });
       return (promise) => {
         if (sema.waiting.length > queued) grantOnResolve(sema, claim);
         // Before 3.1 there is no `tryAcquire` to tell of the token.
         else if (claim.state === 'waiting') claim.granted();
-        return follow(claim, promise, library);
+        follow(claim, promise);
       };
     },
     tryAcquire: (call) => (token) => {
-      if (token === undefined) return token;
+      if (token === undefined) return;
       const sema = call.self;
       if (current.value?.sema === sema) grant(sema, token, current.value.claim);
       else {
@@ -79,7 +72,6 @@ function patch(prototype: object): void {
         grant(sema, token, claim);
         claim.handedToCaller(isDistinct(token) ? token : undefined);
       }
-      return token;
     },
     release(call) {
       if (!takeBack(call.self, call.args[0])) trackResource(call.self, SEMAPHORE).released();

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import { callerAt, captureSite } from '../../core/call-site.js';
 import { type AnyFunction, observed, observeMethod, patchMethod } from '../../core/patch.js';
 import {
+  type After,
   type Call,
   intercept,
   type ResourceOptions,
@@ -13,7 +14,6 @@ import {
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { ending, watchTask } from './backlog.js';
 import { ConcurrencyHistory } from './queues.js';
-import { type After, ask } from './requests.js';
 
 interface Queue {
   concurrency: number;
@@ -86,7 +86,7 @@ function watchFactory(factory: AnyFunction, name: string): AnyFunction {
         if (!isJob) return void call.asHolder(claim, (given[1] = ending(claim, given[1]!)));
         const end = (): void => claim.ended();
         call.asHolder(claim);
-        return (job) => ((job as Promise<unknown>).then(end, end), job);
+        return (job: Promise<unknown>) => void job.then(end, end);
       };
       args[0] = watchTask(args[0], start, tasks.forget);
       return { tasks, isJob, site };
@@ -100,7 +100,7 @@ function patch(queue: Queue, tasks: Tasks, isJob: boolean, options: ResourceOpti
   const add = (call: Call<unknown>): After => {
     const [given] = call.args;
     const claims = (Array.isArray(given) ? given : [given]).map((value) => {
-      const claim = ask(call, trackResource(queue, options), { form: isJob ? 'job' : 'callback' });
+      const claim = call.askAsLibrary(trackResource(queue, options), { form: isJob ? 'job' : 'callback' });
       claim.doubt = history.doubtAt(queue.concurrency);
       tasks.add(value, claim);
       return claim;
@@ -109,7 +109,6 @@ function patch(queue: Queue, tasks: Tasks, isJob: boolean, options: ResourceOpti
     return (result) => {
       for (const [index, promise] of [result].flat().entries())
         if (types.isPromise(promise)) claims[index]?.promised(promise);
-      return result;
     };
   };
   intercept(queue, {

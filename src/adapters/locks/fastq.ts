@@ -3,9 +3,11 @@ import { contained } from '../../core/faults.js';
 import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
 import {
   type Activity,
+  type After,
   type Call,
+  follow,
+  followed,
   intercept,
-  type Interceptor,
   resourceOf,
   type ResourceOptions,
   trackResource,
@@ -16,7 +18,6 @@ import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { ending, isTooDeep, watchTask } from './backlog.js';
 import { WaitingTasks } from './fastq-tasks.js';
 import { ConcurrencyHistory } from './queues.js';
-import { ask, follow, following } from './requests.js';
 
 type Form = 'job' | 'callback';
 
@@ -88,12 +89,12 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
   // The worker of a queue that `track` found already made is out of reach, so its starts are counted afterwards.
   const catchUp = isWorkerSeen ? ignore : contained('watching fastq failed', () => grantStarted(queue, tasks));
   const history = new ConcurrencyHistory();
-  const add = (call: Call<unknown>, end: 'push' | 'unshift'): ReturnType<Interceptor<unknown>> => {
+  const add = (call: Call<unknown>, end: 'push' | 'unshift'): After => {
     // It might start at once and unseen, and would then pass for waiting.
     if (isTooDeep()) return undefined;
     const [value, done] = call.args;
     catchUp();
-    const claim = ask(call, trackResource(queue, QUEUE), { form });
+    const claim = call.askAsLibrary(trackResource(queue, QUEUE), { form });
     // If the worker throws, its slot stays taken.
     call.claim = undefined;
     claim.doubt = history.doubtAt(queue.concurrency);
@@ -103,11 +104,10 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
     }
     return (result) => {
       catchUp();
-      if (form === 'callback') return result;
-      follow(claim, result, library);
+      if (form === 'callback') return;
+      follow(claim, result);
       // fastq has marked it as handled already.
       if (!isWorkerSeen) result.then(catchUp, catchUp);
-      return result;
     };
   };
   const drop = (call: Call<unknown>, fate: 'discarded' | 'ended'): void => {
@@ -120,7 +120,10 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
   intercept(queue, {
     push: (call) => add(call, 'push'),
     unshift: (call) => add(call, 'unshift'),
-    drained: (call) => following(ask(call, trackResource(queue, QUEUE), { permits: 'idle' }), library),
+    drained(call) {
+      call.askAsLibrary(trackResource(queue, QUEUE), { permits: 'idle' });
+      return followed;
+    },
     resume: (call) => void (call.onExit = catchUp),
     kill,
     killAndDrain: kill,

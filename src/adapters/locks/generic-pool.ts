@@ -1,9 +1,8 @@
 import { slot } from '../../core/slot.js';
-import { intercept, type ResourceOptions, trackResource } from '../../record/index.js';
+import { followed, intercept, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { interceptOnce, isFirstPatch, trackClass } from '../intercept.js';
 import { giveBack, type PoolRequest, watchRequest } from './loans.js';
-import { ask, following } from './requests.js';
 
 interface Pool {
   _config: { max: number; acquireTimeoutMillis?: number };
@@ -26,30 +25,26 @@ export const genericPool: LibraryAdapter = {
   name: library,
   versions: { from: '3.4.0', below: '4.0.0' },
   files: { 'lib/Pool.js': { patch: (Pool) => patch(Pool.prototype) } },
-  track(instance) {
-    const prototype =
-      '_waitingClientsQueue' in instance && hasMethods(instance, 'use') && basePrototype(instance, 'use');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, 'use', '_waitingClientsQueue'),
 };
 
 /** `use` goes through `acquire`, `release` and `destroy`. */
 function patch(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Pool>(prototype, {
+  interceptOnce<Pool>(prototype, {
     acquire(call) {
       const pool = call.self;
       patchQueue(Object.getPrototypeOf(pool._waitingClientsQueue));
       const waitCanEnd = pool._config.acquireTimeoutMillis !== undefined;
-      const claim = ask(call, trackResource(pool, POOL), { waitCanEnd });
+      const claim = call.askAsLibrary(trackResource(pool, POOL), { waitCanEnd });
       call.fill(current, { pool, claim });
-      return following(claim, library);
+      return followed;
     },
     release: giveBack,
     destroy: giveBack,
-    drain: (call) => following(ask(call, trackResource(call.self, POOL), { permits: 'idle' }), library),
+    drain(call) {
+      call.askAsLibrary(trackResource(call.self, POOL), { permits: 'idle' });
+      return followed;
+    },
   });
 }
 

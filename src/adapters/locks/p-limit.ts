@@ -1,10 +1,9 @@
 import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
-import { asJob, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
+import { isAtLeast } from '../../core/version.js';
+import { asJob, followed, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods } from '../intercept.js';
-import { isAtLeast } from '../../core/version.js';
 import { ConcurrencyHistory, discardJobs } from './queues.js';
-import { ask, following } from './requests.js';
 
 interface Limit extends AnyFunction {
   activeCount: number;
@@ -62,10 +61,10 @@ function standIn(limit: Limit): Limit {
   const watched = intercepted(limit, (call) => {
     const [job] = call.args;
     if (typeof job !== 'function') return undefined;
-    const claim = ask(call, resource, { form: 'job' });
+    const claim = call.askAsLibrary(resource, { form: 'job' });
     claim.doubt = history.doubtAt(limit.concurrency);
     call.args[0] = asJob(claim, job);
-    return following(claim, library);
+    return followed;
   }) as Limit;
   const resource = trackResource(watched, LIMITER);
   const clearQueue = intercepted(limit.clearQueue, (call) => {

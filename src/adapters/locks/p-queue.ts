@@ -1,9 +1,11 @@
 import type { AnyFunction } from '../../core/patch.js';
 import { isAtLeast } from '../../core/version.js';
 import {
+  type After,
   asJob,
   type AskOptions,
   type Call,
+  followed,
   intercept,
   intercepted,
   resourceOf,
@@ -12,9 +14,8 @@ import {
   trackResource,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
+import { hasMethods, isFirstPatch, trackClass } from '../intercept.js';
 import { ConcurrencyHistory, discardJobs, observe } from './queues.js';
-import { type After, ask, following } from './requests.js';
 
 interface Queue {
   concurrency: number;
@@ -47,12 +48,7 @@ export const pQueue: LibraryAdapter = {
   files: {
     'dist/index.js': { bindings: { default: 'PQueue' }, patch: (exports) => patch(exports.default.prototype) },
   },
-  track(instance) {
-    const prototype = hasMethods(instance, 'add', 'addAll', 'onIdle', 'sizeBy') && basePrototype(instance, 'sizeBy');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, 'sizeBy', 'add', 'addAll', 'onIdle'),
 };
 
 function patch(prototype: object): void {
@@ -68,7 +64,7 @@ function patch(prototype: object): void {
       const hasSignal = Boolean(options?.signal);
       if (hasSignal && signalEndsWait) givenSignals.add(queue);
       const { timeout } = options && Object.hasOwn(options, 'timeout') ? options : queue;
-      const claim = ask(call, trackResource(queue, QUEUE), {
+      const claim = call.askAsLibrary(trackResource(queue, QUEUE), {
         form: 'job',
         waitCanEnd: hasSignal && signalEndsWait,
         holdCanEnd: hasSignal || Number.isFinite(timeout),
@@ -77,7 +73,7 @@ function patch(prototype: object): void {
       if (!history) histories.set(queue, (history = new ConcurrencyHistory()));
       claim.doubt = history.doubtAt(queue.concurrency);
       call.args[0] = isVersion6 ? asVersion6Job(claim, job, queue, options) : asJob(claim, job);
-      return following(claim, library);
+      return followed;
     },
     onIdle: (call) => until(call, { permits: 'idle' }),
     onPendingZero: (call) => until(call, { permits: 'idle' }),
@@ -99,7 +95,8 @@ function asVersion6Job(claim: TrackedClaim, job: AnyFunction, queue: Queue, opti
 }
 
 function until(call: Call<Queue>, options: AskOptions): After {
-  return following(observe(call, trackResource(call.self, QUEUE), options), library);
+  observe(call, trackResource(call.self, QUEUE), options);
+  return followed;
 }
 
 /** The queue shortens when a slot comes free, or when a queued job is aborted. */

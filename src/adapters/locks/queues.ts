@@ -1,6 +1,5 @@
 /** What the queues and limiters of jobs have in common. */
 import type { AskOptions, Call, TrackedClaim, TrackedResource } from '../../record/index.js';
-import { ask } from './requests.js';
 
 const observers = new WeakSet<TrackedClaim>();
 
@@ -18,10 +17,8 @@ export class ConcurrencyHistory {
 }
 
 /** A wait that is no job: for the queue to be idle, or shorter. */
-export function observe(call: Call<unknown>, resource: TrackedResource, options: AskOptions): TrackedClaim {
-  const claim = ask(call, resource, options);
-  observers.add(claim);
-  return claim;
+export function observe(call: Call<unknown>, resource: TrackedResource, options: AskOptions): void {
+  observers.add(call.askAsLibrary(resource, options));
 }
 
 /** The library is about to drop the newest `count` jobs. Any older ones that wait have a slot, and will start. */

@@ -1,15 +1,15 @@
 import { contained } from '../../core/faults.js';
 import {
-  intercept,
+  follow,
+  followed,
   resourceOf,
   type ResourceOptions,
   type TrackedResource,
   trackResource,
 } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { basePrototype, isFirstPatch } from '../intercept.js';
+import { interceptOnce, trackClass } from '../intercept.js';
 import { giveBack, poolRequests, watchRequest } from './loans.js';
-import { ask, follow, following } from './requests.js';
 
 interface Pool {
   max: number;
@@ -39,33 +39,29 @@ export const tarn: LibraryAdapter = {
   name: library,
   versions: { from: '3.0.0', below: '4.0.0' },
   files: { 'dist/Pool.js': POOL_FILE, 'lib/Pool.js': POOL_FILE },
-  track(instance) {
-    const prototype = 'pendingAcquires' in instance && basePrototype(instance, 'numPendingAcquires');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, 'numPendingAcquires', 'pendingAcquires'),
 };
 
 function patch(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Pool>(prototype, {
+  interceptOnce<Pool>(prototype, {
     acquire(call) {
       const pool = call.self;
       const resource = resourceFor(pool);
       if (!ownPools.has(pool)) return undefined;
       // Every pool has a timeout, and does not remember whether the user chose it.
-      const claim = ask(call, resource, { waitCanEnd: true });
+      const claim = call.askAsLibrary(resource, { waitCanEnd: true });
       return (pending: PendingAcquire) => {
         watchRequest(pending, { pool, claim }, 'ended');
-        follow(claim, pending.promise, library);
-        return pending;
+        follow(claim, pending.promise);
       };
     },
     // It adds a `catch` to the caller's promise. The item flows through that, which makes it no holder.
     _doAcquire: (call) => call.asLibrary(),
     release: giveBack,
-    destroy: (call) => following(ask(call, resourceFor(call.self), { permits: 'idle' }), library),
+    destroy(call) {
+      call.askAsLibrary(resourceFor(call.self), { permits: 'idle' });
+      return followed;
+    },
   });
 }
 

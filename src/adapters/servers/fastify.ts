@@ -1,7 +1,9 @@
 /** Fastify runs each kind of hook through a runner, and begins a route's own work in `handleRequest`. */
+import { symbolOn } from '../../core/hidden-fields.js';
 import { type AnyFunction, observed, observeMethod, patchMethod } from '../../core/patch.js';
 import { noteEntered } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
+import { disguised } from '../intercept.js';
 
 interface Context {
   handler: unknown;
@@ -20,9 +22,8 @@ const handlers = new WeakMap<Context, unknown>();
 const HANDLE_REQUEST: FileAdapter = {
   isOftenIncidental: true,
   patch(handleRequest: AnyFunction) {
-    const holder = { handleRequest };
     const contextOf = contextReader();
-    observeMethod(holder, 'handleRequest', {
+    const watched = observed(handleRequest, {
       before(_, args) {
         const request: Request = args[1];
         const context = contextOf(request);
@@ -33,7 +34,7 @@ const HANDLE_REQUEST: FileAdapter = {
         }
       },
     });
-    return holder.handleRequest;
+    return disguised(watched, handleRequest);
   },
 };
 
@@ -57,8 +58,7 @@ type ContextReader = (request: Request) => Context | undefined;
 function contextReader(): ContextReader {
   let key: symbol | undefined;
   return (request) => {
-    key ??=
-      Object.getOwnPropertySymbols(request).find(({ description }) => description === 'fastify.context') ?? NO_KEY;
+    key ??= symbolOn(request, 'fastify.context') ?? NO_KEY;
     return key === NO_KEY ? request.context : request[key];
   };
 }

@@ -1,8 +1,9 @@
 /** Koa and its routers run their middleware through koa-compose. */
 import { contained } from '../../core/faults.js';
-import { type AnyFunction, observeMethod } from '../../core/patch.js';
+import { type AnyFunction, observed } from '../../core/patch.js';
 import { noteEntered } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
+import { disguised } from '../intercept.js';
 
 interface Context {
   req?: unknown;
@@ -16,13 +17,12 @@ export const koaCompose: LibraryAdapter = {
     'index.js': {
       isOftenIncidental: true,
       patch(compose: AnyFunction) {
-        const holder = { compose };
-        observeMethod(holder, 'compose', {
+        const watched = observed(compose, {
           before(_, args) {
             if (Array.isArray(args[0])) args[0] = new Proxy(args[0], WATCHED);
           },
         });
-        return holder.compose;
+        return disguised(watched, compose);
       },
     },
   },

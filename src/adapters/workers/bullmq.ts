@@ -1,9 +1,8 @@
 /** A worker runs each job through one method. The jobs that wait are in Redis, where they cannot be seen. */
 import { types } from 'node:util';
-import { type Call, intercept, noteJob } from '../../record/index.js';
+import { asLibrary, type Call, noteJob } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
-import { asLibrary } from '../databases/lending.js';
-import { basePrototype, isFirstPatch } from '../intercept.js';
+import { interceptOnce, trackClass } from '../intercept.js';
 
 interface Worker {
   name: string;
@@ -20,19 +19,15 @@ export const bullmq: LibraryAdapter = {
     'dist/cjs/classes/worker.js': WORKER,
     'dist/esm/classes/worker.js': { ...WORKER, bindings: { Worker: 'Worker' } },
   },
-  track(instance) {
-    const prototype = basePrototype(instance, 'callProcessJob');
-    if (prototype) patch(prototype);
-    return prototype && instance;
-  },
+  track: trackClass(patch, 'callProcessJob'),
 };
 
 function patch(prototype: object): void {
-  if (isFirstPatch(prototype)) intercept<Worker>(prototype, { callProcessJob: () => follow });
+  interceptOnce<Worker>(prototype, { callProcessJob: () => follow });
 }
 
-function follow(result: unknown, { self: { name, processFn }, args: [job] }: Call<Worker>): unknown {
-  if (!types.isPromise(result)) return result;
+function follow(result: unknown, { self: { name, processFn }, args: [job] }: Call<Worker>): void {
+  if (!types.isPromise(result)) return;
   const end = noteJob({
     library,
     queue: name,
@@ -42,5 +37,4 @@ function follow(result: unknown, { self: { name, processFn }, args: [job] }: Cal
   });
   // The worker awaits it too, so this hides no rejection.
   void asLibrary(() => result.then(end, end));
-  return result;
 }

@@ -1,10 +1,8 @@
 /** piscina, and tinypool, which began as a copy of it. Each `run` makes a `TaskInfo`, which a worker takes and then ends. */
-import { contained } from '../../core/faults.js';
 import { observeMethod } from '../../core/patch.js';
 import { slot } from '../../core/slot.js';
 import {
   type Call,
-  intercept,
   mayGetMessages,
   noteJob,
   resourceOf,
@@ -13,8 +11,7 @@ import {
   trackResource,
 } from '../../record/index.js';
 import type { Exports, LibraryAdapter } from '../adapter.js';
-import { isFirstPatch } from '../intercept.js';
-import { ask } from '../locks/requests.js';
+import { interceptOnce, isFirstPatch, observedClass, takeFrom } from '../intercept.js';
 
 interface Pool {
   options: { maxThreads: number; concurrentTasksPerWorker: number };
@@ -72,7 +69,7 @@ function patchPool(prototype: object, library: string): void {
   };
   const run = (call: Call<Pool>): ((promise: object) => unknown) => {
     if (!resourceOf(call.self)) mayGetMessages(call.self, (pool) => resourceOf(pool)!.holders.size > 0);
-    const task: Task = { library, claim: ask(call, trackResource(call.self, POOL), { form: 'library' }) };
+    const task: Task = { library, claim: call.askAsLibrary(trackResource(call.self, POOL), { form: 'library' }) };
     call.fill(beingMade, task);
     return (promise) => {
       task.promise = new WeakRef(promise);
@@ -80,22 +77,15 @@ function patchPool(prototype: object, library: string): void {
       return task.claim.promised(promise);
     };
   };
-  if (isFirstPatch(prototype)) intercept(prototype, { run });
+  interceptOnce(prototype, { run });
 }
 
 function patchTasks(exports: Exports): void {
   const { TaskInfo } = exports;
   if (!isFirstPatch(TaskInfo)) return;
-  const noteMade = contained('watching a task failed', (info: object) => {
-    if (beingMade.value) tasks.set(info, beingMade.value);
-    beingMade.value = undefined;
-  });
-  exports.TaskInfo = new Proxy(TaskInfo, {
-    construct(_, args) {
-      const info = new TaskInfo(...args);
-      noteMade(info);
-      return info;
-    },
+  exports.TaskInfo = observedClass(TaskInfo, (info) => {
+    const task = takeFrom(beingMade);
+    if (task) tasks.set(info, task);
   });
   observeMethod(TaskInfo.prototype, 'done', {
     before(info) {

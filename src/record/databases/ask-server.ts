@@ -3,7 +3,7 @@ import { now } from '../../core/clock.js';
 import type { LockWait, ServerAnswer } from '../../core/lock-waits.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { clearTimeout, elapsed, setTimeout } from '../../core/timers.js';
-import { intercepted } from '../calls.js';
+import { asLibrary } from '../calls.js';
 import type { Claim } from '../records.js';
 import type { TrackedClaim } from '../tracked.js';
 import { DIALECTS, TIME_LIMIT_MS } from './dialects.js';
@@ -53,10 +53,7 @@ export function askAbout(stalled: Session[]): void {
     };
     settle({ state: 'asking' });
     // Our connection and our timer are not the user's work.
-    intercepted(
-      () => void ask(sessions).then(settle, (error) => settle(failed(reasonOf(error)))),
-      (call) => call.asLibrary(),
-    )();
+    asLibrary(() => void ask(sessions).then(settle, (error) => settle(failed(reasonOf(error)))));
   }
 }
 

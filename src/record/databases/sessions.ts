@@ -1,4 +1,5 @@
 /** What each open connection to a database is doing. Adapters say so only when somebody looks. */
+import { weakKey } from '../handles.js';
 import type { TrackedClaim } from '../tracked.js';
 
 /** Runs one statement of ours, and gives its rows. */
@@ -47,23 +48,17 @@ export interface Session {
 
 type Reader = (subject: never) => Iterable<Session>;
 
-const state = { readers: new Map<WeakRef<object>, Reader>(), sweepAt: 64 };
+const readers = new Map<WeakRef<object>, Reader>();
 
 /** `read` gets `subject` until that is collected, and must not capture it. */
 export function watchSessions<S extends object>(subject: S, read: (subject: S) => Iterable<Session>): void {
-  const { readers } = state;
-  if (readers.size >= state.sweepAt) {
-    for (const ref of readers.keys()) if (!ref.deref()) readers.delete(ref);
-    state.sweepAt = Math.max(64, readers.size * 2);
-  }
-  readers.set(new WeakRef(subject), read);
+  readers.set(weakKey(readers, subject), read);
 }
 
 /** Those with a query, a transaction, a borrower or a pool. */
 export function* openSessions(): Iterable<Session> {
-  for (const [ref, read] of state.readers) {
+  for (const [ref, read] of readers) {
     const subject = ref.deref();
     if (subject) yield* read(subject as never);
-    else state.readers.delete(ref);
   }
 }

@@ -1,5 +1,5 @@
 /** What adapters say of streams and children: where they are made, how they are connected, who reads and who waits. */
-export { observeListeners } from '../listeners.js';
+export { listenerIn, observeListeners } from '../listeners.js';
 export {
   areWaitsRecorded,
   type End,
