@@ -50,9 +50,15 @@ export const NO_SITE: CallSite = { frames: [] };
 
 /** This only says whose transaction it is. Whether there is one is for the server to say. */
 const BEGINS = /^\s*(?:begin|start\s+transaction)\b/i;
+const MYSQL_IN_TRANSACTION = 1;
 const TRANSACTIONS: ResourceOptions<object> = { kind: 'transaction', capacity: Infinity };
 
 const connections = new WeakMap<object, Connection>();
+
+/** Rows that are pulled wait for whoever has the cursor. Rows that are piped may be resumed from anywhere. */
+export function unreadRows(source: { _events?: { data?: unknown } } | undefined): Activity {
+  return { unread: 'cursor', isShared: source?._events?.data !== undefined };
+}
 
 /** One connection to a database. Its query in flight holds it, and the queries behind that wait for it. */
 export class Connection {
@@ -166,6 +172,11 @@ export class Connection {
     if (this.#transactionSince === undefined && this.#queries?.waiters.size) return;
     this.#transaction?.ended();
     this.#transaction = this.#transactionSince = undefined;
+  }
+
+  /** The same, from the flags of a MySQL server's last answer. */
+  noteStatus(status: number | undefined): void {
+    if (status !== undefined) this.noteTransaction((status & MYSQL_IN_TRANSACTION) !== 0);
   }
 
   /** Nobody is known to hold it, so it has only the line of `from`. */

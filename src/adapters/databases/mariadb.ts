@@ -17,7 +17,6 @@ import type { FileAdapter, LibraryAdapter } from '../adapter.js';
 import { interceptOnce, takeFrom } from '../intercept.js';
 import { Connection, type Driver, IN_FLIGHT, type Loan } from './connection.js';
 import { askForLoan, giveBack, lendingCallback, seenFirst } from './lending.js';
-import { noteStatus } from './mysql2-connection.js';
 
 interface Pool {
   opts: { connectionLimit: number };
@@ -129,7 +128,7 @@ function query(call: Call<Client>): void {
   (connection.begin(args[0]?.sql, claim) ?? claim).promisedByCaller();
   connection.start(client);
   const onAnswer = (): void => {
-    noteStatus(client, client.info.status);
+    connection.noteStatus(client.info.status);
     connection.finishAndStartNext(client, claim);
   };
   for (const at of [args.length - 2, args.length - 1]) args[at] = intercepted(args[at], onAnswer);

@@ -1,6 +1,9 @@
 /** A client runs one query at a time. A cursor stays that query until someone reads it to its end. */
+import type { Socket } from 'node:net';
 import { observeMethod } from '../../core/patch.js';
+import type { ServerAccess } from '../../record/databases/index.js';
 import {
+  type Activity,
   type After,
   type Call,
   intercept,
@@ -10,25 +13,72 @@ import {
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { isFirstPatch, trackClass } from '../intercept.js';
-import { Connection } from './connection.js';
+import { Connection, type Driver, IN_FLIGHT, unreadRows } from './connection.js';
 import { asStep, followCallback } from './lending.js';
-import {
-  activeQueryOf,
-  type Client,
-  isCursor,
-  lastQueuedOf,
-  lastStreams,
-  passwords,
-  PG,
-  type Query,
-} from './pg-driver.js';
 
-const SERVER_TIMEOUT = 'The server will end the session if it stays idle in a transaction, which may release it.';
+interface Cursor {
+  state: string;
+  /** Set while a `read` is outstanding. */
+  _cb: unknown;
+}
+
+/** A plain query, a cursor, or a stream around one. */
+interface Query extends Partial<Cursor> {
+  submit?: unknown;
+  text?: unknown;
+  query_timeout?: number;
+  cursor?: Cursor;
+  _events?: { data?: unknown };
+  _readableState?: { length: number; destroyed: boolean };
+}
+
+/** Later versions have the names with an underscore, and getters for the others, which print deprecation warnings. */
+export interface Client {
+  _activeQuery?: Query | null;
+  _queryQueue?: Query[];
+  /** In pipeline mode. */
+  _sentQueryQueue?: Query[];
+  activeQuery?: Query | null;
+  queryQueue?: Query[];
+  _events?: { notification?: unknown };
+  host: string;
+  port: number;
+  user: string;
+  password: unknown;
+  processID: number | null;
+  connection: NodeJS.EventEmitter & { stream: Socket };
+  connectionParameters: { query_timeout?: number; idle_in_transaction_session_timeout?: number };
+}
+
+interface OwnClient extends Client, NodeJS.EventEmitter {
+  connect(): Promise<void>;
+  end(callback: () => void): void;
+  query(sql: string): Promise<{ rows: Record<string, unknown>[] }>;
+}
 
 interface Accepted {
   query: Query;
   claim: TrackedClaim;
 }
+
+/** The last query stream of each client. Its reader may still be at work when the server has finished. */
+export const lastStreams = new WeakMap<Client, WeakRef<Query>>();
+
+/** As it was given. pg replaces a function with the token that it returned, which may have expired since. */
+const passwords = new WeakMap<Client, unknown>();
+
+const PG: Driver<Client> = {
+  resource: { kind: 'connection', library: 'pg', capacity: 1 },
+  activityOf,
+  isSubscribed: (client) => isListening(client) && !client.connection.stream.destroyed,
+  sessionOf: (client) => ({
+    address: `${client.host}:${client.port}`,
+    id: client.processID ?? undefined,
+    server: { dialect: 'postgres', user: client.user, connect: () => connectLike(client) },
+  }),
+};
+
+const SERVER_TIMEOUT = 'The server will end the session if it stays idle in a transaction, which may release it.';
 
 /** Each client's queries, oldest first. */
 const queues = privateField<Accepted[]>();
@@ -114,4 +164,60 @@ function followQueue(client: Client): void {
   if (current?.claim.state !== 'waiting') return;
   if (current.query._readableState) lastStreams.set(client, new WeakRef(current.query));
   connection.start(client, current.claim);
+}
+
+function activeQueryOf(client: Client): Query | undefined {
+  return (client._queryQueue ? client._activeQuery : client.activeQuery) ?? undefined;
+}
+
+function lastQueuedOf(client: Client): Query | undefined {
+  return (client._queryQueue ?? client.queryQueue)?.at(-1) ?? client._sentQueryQueue?.at(-1);
+}
+
+function isCursor(query: Query | undefined): query is Query {
+  return typeof query === 'object' && typeof query?.submit === 'function' && '_portal' in (query.cursor ?? query);
+}
+
+function isListening(client: Client): boolean {
+  return client._events?.notification !== undefined;
+}
+
+/** A cursor stays the active query between reads, when the server is doing nothing for it. */
+function activityOf(client: Client): Activity | undefined {
+  const query = activeQueryOf(client);
+  if (!query) {
+    const stream = lastStreams.get(client)?.deref()?._readableState;
+    if (stream && !stream.destroyed) return { unfinished: 'cursor', progress: stream.length };
+    return { isDedicated: isListening(client) };
+  }
+  const { state, _cb: reading } = query.cursor ?? query;
+  if (!isCursor(query) || reading || state === 'done' || state === 'error') return IN_FLIGHT;
+  return { ...unreadRows(query), progress: query._readableState?.length };
+}
+
+function connectLike(client: Client): ReturnType<ServerAccess['connect']> {
+  // A stream of the user's own, such as a tunnel, leads somewhere that `host` does not.
+  if (!client.host.startsWith('/') && client.connection.stream.remotePort !== client.port) return undefined;
+  let prototype = Object.getPrototypeOf(client);
+  while (!Object.hasOwn(prototype, 'getStartupConf')) prototype = Object.getPrototypeOf(prototype);
+  const settings = ['host', 'port', 'user', 'database', 'ssl', 'enableChannelBinding'];
+  const own: OwnClient = new prototype.constructor({
+    ...Object.fromEntries(settings.map((name) => [name, Reflect.get(client, name)])),
+    password: passwords.has(client) ? passwords.get(client) : client.password,
+    sslnegotiation: Reflect.get(client.connectionParameters, 'sslnegotiation'),
+    options: Reflect.get(client.connectionParameters, 'options'),
+    application_name: 'futurelock',
+  });
+  Connection.of(own).isOurs = true;
+  const connected = own.on('error', () => {}).connect();
+  const { stream } = own.connection;
+  stream.unref();
+  return {
+    query: async (sql) => (await connected.then(() => own.query(sql))).rows,
+    id: () => own.processID ?? undefined,
+    close() {
+      own.end(() => {});
+      stream.destroySoon();
+    },
+  };
 }

@@ -14,8 +14,7 @@ import type { LibraryAdapter } from '../adapter.js';
 import { basePrototype, isFirstPatch, takeFrom } from '../intercept.js';
 import { Connection, type Loan } from './connection.js';
 import { askForLoan, asStep, followCallback, giveBack, lendingCallback, offerLoan, takeLoan } from './lending.js';
-import { patchClient } from './pg-client.js';
-import { type Client, lastStreams } from './pg-driver.js';
+import { type Client, lastStreams, patchClient } from './pg-client.js';
 
 const LOAN = Symbol('loan');
 

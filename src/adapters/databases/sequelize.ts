@@ -2,6 +2,7 @@
  * Sequelize asks its pool for a query or for a transaction, and the two are held differently. So `query` and
  * `transaction` each pass their purpose down to `getConnection`.
  */
+import { types } from 'node:util';
 import { captureSite } from '../../core/call-site.js';
 import { slot } from '../../core/slot.js';
 import {
@@ -11,26 +12,58 @@ import {
   intercept,
   intercepted,
   promisedToCaller,
+  type ResourceOptions,
   setParts,
+  type TrackedResource,
+  trackResource,
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { FileAdapter, Files, LibraryAdapter } from '../adapter.js';
 import { basePrototype, interceptOnce, isFirstPatch, takeFrom } from '../intercept.js';
 import type { Loan } from './connection.js';
 import { askForLoan, giveBack, lendWhenResolved } from './lending.js';
-import { noteLines } from './sequelize-lines.js';
-import { type ConnectionManager, type Pool, poolFor, poolsOf, resourceOf, type Sequelize } from './sequelize-pool.js';
+
+interface Pool {
+  _factory: { max: number };
+}
+
+interface ConnectionManager {
+  sequelize: Sequelize;
+  pool: Pool | { read: Pool; write: Pool };
+}
+
+interface Sequelize {
+  /** As the user gave them: the connection manager adds the defaults to a copy. */
+  options: { pool?: { acquire?: number }; retry?: { timeout?: number } };
+  connectionManager: ConnectionManager;
+}
+
+interface QueryOptions {
+  type?: string;
+  useMaster?: boolean;
+}
 
 interface Request extends AskOptions {
   /** Filled in if the call does ask the pool. */
   loan?: Loan;
 }
 
+/** A model, one of its instances, or an association. */
+interface Subject {
+  sequelize?: Sequelize;
+  source?: Subject;
+}
+
+const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'sequelize', capacity: (pool) => pool._factory.max };
+
 const ASSOCIATIONS = ['belongs-to', 'belongs-to-many', 'has-many', 'has-one'];
 const ENTRY_POINTS: FileAdapter = { patch: noteLines };
 const TIMEOUTS = ['SequelizeConnectionAcquireTimeoutError'];
 
 const requests = slot<Request>();
+
+/** Whose method is on the stack. `findByPk` calls `findOne`, which calls `findAll`, and one line serves all three. */
+const current = slot<Subject>();
 
 export const sequelize: LibraryAdapter = {
   name: 'sequelize',
@@ -107,4 +140,35 @@ function getConnection(call: Call<ConnectionManager>): After {
 function drain(call: Call<Pool>): After {
   call.askAsLibrary(resourceOf(call.self), { permits: 'idle' });
   return promisedToCaller;
+}
+
+function resourceOf(pool: Pool): TrackedResource {
+  return trackResource(pool, POOL);
+}
+
+/** The choice that sequelize is about to make between its replicas. */
+function poolFor({ pool }: ConnectionManager, options?: QueryOptions): Pool {
+  if (!('read' in pool)) return pool;
+  return options?.type === 'SELECT' && !options.useMaster ? pool.read : pool.write;
+}
+
+function poolsOf({ pool }: ConnectionManager): Pool[] {
+  return 'read' in pool ? [pool.read, pool.write] : [pool];
+}
+
+/** A model reaches the pool some awaits after the user's call, so that call's line is carried there. */
+function noteLines(library: { prototype: object }): void {
+  for (const target of [library, library.prototype].filter(isFirstPatch)) {
+    for (const [method, { value }] of Object.entries(Object.getOwnPropertyDescriptors(target))) {
+      if (types.isAsyncFunction(value)) intercept(target, { [method]: withLine });
+    }
+  }
+}
+
+function withLine(call: Call<Subject | undefined>): void {
+  const manager =
+    call.self === current.value ? undefined : (call.self?.sequelize ?? call.self?.source?.sequelize)?.connectionManager;
+  if (!manager) return;
+  call.asCaller(resourceOf(poolFor(manager)).callSite(call.entry));
+  call.fill(current, call.self);
 }

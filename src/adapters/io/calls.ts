@@ -1,7 +1,8 @@
-/** What the interceptors of this folder ask about a call. */
+/** What the interceptors of this folder have in common. */
 import { type CallSite, captureSite, type Place } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 import { intercepted, type Interceptor } from '../../record/index.js';
+import { areWaitsRecorded, type End, isFollowed, noteRead, outletOf } from '../../record/streams/index.js';
 
 /** Enough for the frames that Node and a library put above the user's. */
 const SITE_DEPTH = 24;
@@ -33,4 +34,18 @@ export function hasSignal(options: unknown): boolean {
 export function interceptOwn<Self extends object>(target: Self, key: PropertyKey, before: Interceptor<Self>): void {
   const value = intercepted(Reflect.get(target, key) as AnyFunction, before);
   Reflect.defineProperty(target, key, { value, writable: true, configurable: true });
+}
+
+/** For a method that returns an async iterator over the stream that `streamOf` gives: each `next()` is a read. */
+export function watchIteration(streamOf = (self: object): object => self): Interceptor<object> {
+  return (call) => {
+    const stream = streamOf(call.self);
+    if (!isFollowed(stream)) return;
+    return followReads.bind(undefined, outletOf(stream), areWaitsRecorded(stream) ? siteAbove(call.entry) : undefined);
+  };
+}
+
+function followReads(end: End, site: CallSite | undefined, iterator: object): void {
+  const afterNext = (result: unknown): void => noteRead(end, result, site);
+  interceptOwn(iterator, 'next', () => afterNext);
 }

@@ -19,8 +19,7 @@ import {
 } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { callerOf, hasSignal, siteAbove } from './calls.js';
-import { closingOf } from './listeners.js';
-import { streamsMadeBy, watchAllNodeStreams } from './node-streams.js';
+import { closingOf, streamsMadeBy, watchAllNodeStreams } from './node-streams.js';
 import { watchAllWebStreams } from './web-streams.js';
 
 /** Programs keep their own references to `pipeline` and `finished`, so those are wrapped at once. The rest can wait. */

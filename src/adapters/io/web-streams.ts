@@ -1,5 +1,6 @@
 /** Web streams, in two degrees. Each is patched only once something needs it. */
 import { syncBuiltinESMExports } from 'node:module';
+import { Duplex, Readable, Writable } from 'node:stream';
 import { type CallSite, withFallback } from '../../core/call-site.js';
 import { type Call, intercept, intercepted, type Interceptor } from '../../record/index.js';
 import {
@@ -8,6 +9,7 @@ import {
   inletOf,
   isFollowed,
   link,
+  type NodeStream,
   noteConnected,
   noteMade,
   noteRead,
@@ -16,11 +18,14 @@ import {
   webStateOf,
 } from '../../record/streams/index.js';
 import { isFirstPatch, observedClass } from '../intercept.js';
-import { type Pair, watchBridges } from './bridges.js';
-import { hasSignal, siteAbove } from './calls.js';
-import { watchIteration } from './iteration.js';
+import { hasSignal, siteAbove, watchIteration } from './calls.js';
 
 type Transform = new (...args: never[]) => Pair;
+
+interface Pair {
+  readable: object;
+  writable: object;
+}
 
 const TRANSFORMS = [
   'TransformStream',
@@ -157,3 +162,42 @@ const waitForRoom: Interceptor<object> = (call) => {
   if (!end) return;
   return (result) => noteWait({ end, wants: 'room', site: siteAbove(call.entry) }, result);
 };
+
+/** `toWeb` and `fromWeb`, through which a jam in one kind of stream holds up the other kind. */
+function watchBridges(): void {
+  intercept(Readable, {
+    toWeb: bridging((node: NodeStream, readable: object, site) => toWeb(node, { readable }, site)),
+    fromWeb: bridging((readable: object, node: NodeStream, site) => fromWeb({ readable }, node, site)),
+  });
+  intercept(Writable, {
+    toWeb: bridging((node: NodeStream, writable: object, site) => toWeb(node, { writable }, site)),
+    fromWeb: bridging((writable: object, node: NodeStream, site) => fromWeb({ writable }, node, site)),
+  });
+  intercept(Duplex, { toWeb: bridging(toWeb), fromWeb: bridging(fromWeb) });
+}
+
+function toWeb(node: NodeStream, { readable, writable }: Partial<Pair>, site: CallSite): void {
+  if (writable) link(inletOf(writable), inletOf(node));
+  if (!readable) return;
+  link(outletOf(node), outletOf(readable));
+  noteMade(readable, 'ReadableStream', site);
+}
+
+function fromWeb({ readable, writable }: Partial<Pair>, node: NodeStream, site: CallSite): void {
+  if (writable) link(inletOf(node), inletOf(writable));
+  if (!readable) return;
+  link(outletOf(readable), outletOf(node));
+  noteMade(node, node.constructor.name, site);
+}
+
+function bridging<From extends object, To extends object>(
+  connect: (from: From, to: To, site: CallSite) => void,
+): Interceptor<unknown> {
+  return ({ args: [from], entry }) => {
+    if (!isFollowed(from)) return;
+    return (to: To) => {
+      noteConnected(from, to);
+      connect(from, to, siteAbove(entry));
+    };
+  };
+}

@@ -7,13 +7,15 @@ import {
   follow,
   followed,
   intercepted,
+  nameOf,
+  type ResourceOptions,
   type TrackedClaim,
   type TrackedResource,
+  trackResource,
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { interceptOnce, trackClass } from '../intercept.js';
-import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';
 import { ending, watchTask } from './backlog.js';
 
 interface Limits {
@@ -22,7 +24,9 @@ interface Limits {
   maxExecutionTime?: number;
 }
 
-interface Lock extends KeyedLock, Limits {
+interface Lock extends Limits {
+  /** Has an entry for each key that is held. */
+  queues: Record<PropertyKey, unknown>;
   domainReentrant: boolean;
 }
 
@@ -36,6 +40,11 @@ interface Batch {
 
 const library = 'async-lock';
 const batches = new WeakMap<Limits, Batch>();
+
+const KEY: ResourceOptions<object> = { kind: 'keyed lock', library, capacity: 1 };
+const FIRST_SWEEP = 32;
+
+const keysByLock = new WeakMap<Lock, Keys>();
 
 export const asyncLock: LibraryAdapter = {
   name: library,
@@ -116,4 +125,44 @@ function joinBatch(batch: Batch, claim: TrackedClaim): void {
 
 function waitsForNextKey(next: TrackedClaim | undefined): Activity | undefined {
   return next && { waitsFor: [next] };
+}
+
+/** A resource for each key of one lock. Keys are the user's data, so they stay here and name nothing. */
+class Keys {
+  readonly #inUse = new Map<PropertyKey, TrackedResource>();
+  /** Keys come and go with each request. Reusing their records is cheaper, and keeps what they have learnt. */
+  readonly #spare: TrackedResource[] = [];
+  #sweepAt = FIRST_SWEEP;
+
+  resourceFor(lock: Lock, key: PropertyKey): TrackedResource {
+    let resource = this.#inUse.get(key);
+    if (!resource) {
+      if (this.#inUse.size >= this.#sweepAt) this.#sweep(lock);
+      this.#inUse.set(key, (resource = this.#spare.pop() ?? trackResource({}, KEY)));
+    } else if (!lock.queues[key]) endClaims(resource);
+    resource.name = nameOf(lock);
+    return resource;
+  }
+
+  #sweep(lock: Lock): void {
+    for (const [key, resource] of this.#inUse) {
+      if (lock.queues[key]) continue;
+      this.#inUse.delete(key);
+      endClaims(resource);
+      if (this.#spare.length < FIRST_SWEEP) this.#spare.push(resource);
+    }
+    this.#sweepAt = Math.max(FIRST_SWEEP, this.#inUse.size * 2);
+  }
+}
+
+function resourceOfKey(lock: Lock, key: unknown): TrackedResource {
+  let keys = keysByLock.get(lock);
+  if (!keys) keysByLock.set(lock, (keys = new Keys()));
+  return keys.resourceFor(lock, typeof key === 'symbol' ? key : String(key));
+}
+
+/** The key is free, so any claim that is left was ended by one of the library's timers. */
+function endClaims({ holders, waiters }: TrackedResource): void {
+  for (const claim of holders) claim.ended();
+  for (const claim of waiters) claim.ended();
 }

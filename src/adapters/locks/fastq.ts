@@ -1,5 +1,6 @@
 import { callerAt, captureSite } from '../../core/call-site.js';
 import { contained } from '../../core/faults.js';
+import { type Link, List } from '../../core/list.js';
 import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
 import {
   type Activity,
@@ -10,13 +11,13 @@ import {
   intercept,
   resourceOf,
   type ResourceOptions,
+  type TrackedClaim,
   trackResource,
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { ending, isTooDeep, watchTask } from './backlog.js';
-import { WaitingTasks } from './fastq-tasks.js';
 import { ConcurrencyHistory } from './queues.js';
 
 type Form = 'job' | 'callback';
@@ -25,6 +26,11 @@ interface Queue {
   concurrency: number;
   paused: boolean;
   running(): number;
+}
+
+interface Task extends Link<Task> {
+  value: unknown;
+  claim: TrackedClaim;
 }
 
 const library = 'fastq';
@@ -132,7 +138,7 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
 }
 
 function grantStarted(queue: Queue, tasks: WaitingTasks): void {
-  while (tasks.next && (tasks.next.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
+  while (tasks.first && (tasks.first.claim.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
     tasks.shift()!.granted();
   }
 }
@@ -143,3 +149,29 @@ function atWork(): Activity {
 }
 
 function ignore(): void {}
+
+/** A queue's waiting tasks, in its order. Its worker is told only a task's value, and this finds the claim. */
+class WaitingTasks extends List<Task> {
+  add(value: unknown, claim: TrackedClaim, end: 'push' | 'unshift'): void {
+    const task: Task = { value, claim, before: undefined, after: undefined };
+    if (end === 'push' || !this.first) return this.push(task);
+    task.after = this.first;
+    this.first.before = task;
+    this.first = task;
+  }
+
+  /** A task starts from the front, or as it is being pushed. One that is at neither end was added before watching began. */
+  take(value: unknown): TrackedClaim | undefined {
+    if (this.first && Object.is(this.first.value, value)) return this.#takeOut(this.first);
+    return this.last && Object.is(this.last.value, value) ? this.#takeOut(this.last) : undefined;
+  }
+
+  shift(): TrackedClaim | undefined {
+    return this.first && this.#takeOut(this.first);
+  }
+
+  #takeOut(task: Task): TrackedClaim {
+    this.remove(task);
+    return task.claim;
+  }
+}
