@@ -11,8 +11,8 @@ import { pgPool } from './databases/pg-pool.js';
 import { postgresJs } from './databases/postgres-js.js';
 import { sequelize } from './databases/sequelize.js';
 import { childProcess } from './io/child-process.js';
-import { handleAdapters } from './io/handles.js';
-import { http, https } from './io/http-agent.js';
+import { fs, net } from './io/handles.js';
+import { http } from './io/http-agent.js';
 import { cryptoStreams, streams } from './io/streams.js';
 import { undici } from './io/undici.js';
 import { asyncQueues } from './locks/async.js';
@@ -70,5 +70,5 @@ export const libraryAdapters = new Map<string, () => LibraryAdapter>([
 export const LIBRARY_PARTS = ['sequelize-pool'];
 
 export function builtinAdapters(): BuiltinAdapter[] {
-  return [http, https, childProcess, streams, cryptoStreams, ...handleAdapters];
+  return [http, childProcess, streams, cryptoStreams, net, fs];
 }

@@ -3,18 +3,22 @@ import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node
 import type { Socket } from 'node:net';
 import type { CallSite } from '../../core/call-site.js';
 import { hiddenField } from '../../core/hidden-fields.js';
+import { observeMethod } from '../../core/patch.js';
 import { tracing } from '../../core/tracing.js';
 import {
   type Activity,
   arePromisesWatched,
+  bodyBytes,
   type Call,
   intercept,
   nameOf,
+  noteLine,
   resourceOf,
   type TrackedClaim,
   type TrackedResource,
   trackResource,
   watchWhileQuiet,
+  whileRecordingLines,
 } from '../../record/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { interceptOnce, isFirstPatch, trackClass } from '../intercept.js';
@@ -27,25 +31,35 @@ type Request = ClientRequest & { res?: IncomingMessage };
 interface Sockets {
   agent: Agent;
   limit: 'maxSockets' | 'maxTotalSockets';
+  origin: Origin;
 }
+
+type Origin = Pick<RequestOptions, 'host' | 'port' | 'socketPath' | 'localAddress'>;
 
 const MIN_SWEEP = 64;
 const IDLE_SOCKET = 'An idle keep-alive socket counts against maxTotalSockets until one side closes it.';
 
-const pools = new WeakMap<Agent, { byOrigin: Map<string, Sockets>; sweepAt: number }>();
+const pools = new WeakMap<Agent, { byOrigin: Map<string, Sockets>; sweepAt: number; latest?: Sockets }>();
 /** Under `maxTotalSockets`: the request that last had each socket, and the socket's own hold while it is idle. */
 const lastUses = new WeakMap<Socket, { resource: TrackedResource; site: CallSite | undefined; idle?: TrackedClaim }>();
 const idleTimerOf = hiddenField<{ _destroyed: boolean } | null>('timeout');
 
 export const http: BuiltinAdapter = {
   builtin: 'http',
-  patch: ({ Agent }: typeof import('node:http')) => watchAgents(Agent.prototype),
+  alsoWhen: ['https'],
+  patch({ Agent, IncomingMessage }: typeof import('node:http')) {
+    watchAgents(Agent.prototype);
+    whileRecordingLines(() => [
+      // A socket that is kept alive was opened by an earlier request, at another line.
+      observeMethod(Agent.prototype, 'addRequest', { after: (_, [request], __, entry) => noteLine(request, entry) }),
+      observeMethod(IncomingMessage.prototype, 'push', {
+        after(message, [chunk]) {
+          if (message.statusCode && chunk) bodyBytes.set(message, (bodyBytes.get(message) ?? 0) + chunk.length);
+        },
+      }),
+    ]);
+  },
   track: trackClass(watchAgents, 'addRequest', 'createSocket', 'removeSocket'),
-};
-
-export const https: BuiltinAdapter = {
-  builtin: 'https',
-  patch: ({ Agent }: typeof import('node:https')) => watchAgents(Object.getPrototypeOf(Agent.prototype)),
 };
 
 function watchAgents(prototype: object): void {
@@ -74,17 +88,24 @@ function resourceFor(agent: Agent, options: RequestOptions, limit: Sockets['limi
   const { host, port, socketPath, localAddress } = options;
   let pool = pools.get(agent);
   if (!pool) pools.set(agent, (pool = { byOrigin: new Map(), sweepAt: MIN_SWEEP }));
+  // Most requests go where the last one went, and are spared the making and hashing of a key.
+  if (pool.latest?.limit === limit && isSameOrigin(pool.latest.origin, options)) return resourceOf(pool.latest)!;
   const key = limit === 'maxSockets' ? `${host}:${port}:${socketPath}:${localAddress}` : '';
-  let sockets = pool.byOrigin.get(key);
-  if (sockets) return resourceOf(sockets)!;
+  pool.latest = pool.byOrigin.get(key);
+  if (pool.latest) return resourceOf(pool.latest)!;
 
   if (pool.byOrigin.size >= pool.sweepAt) {
     for (const [origin, other] of pool.byOrigin) if (isUnused(resourceOf(other)!)) pool.byOrigin.delete(origin);
     pool.sweepAt = Math.max(MIN_SWEEP, pool.byOrigin.size * 2);
   }
-  pool.byOrigin.set(key, (sockets = { agent, limit }));
+  const sockets = (pool.latest = { agent, limit, origin: { host, port, socketPath, localAddress } });
+  pool.byOrigin.set(key, sockets);
   const name = nameOf(agent) ?? (key && !socketPath ? `${host}:${port}` : undefined);
   return trackResource(sockets, { kind: 'agent', library: 'node:http', name, capacity: capacityOf });
+}
+
+function isSameOrigin(a: Origin, b: Origin): boolean {
+  return a.host === b.host && a.port === b.port && a.socketPath === b.socketPath && a.localAddress === b.localAddress;
 }
 
 function capacityOf({ agent, limit }: Sockets): number {

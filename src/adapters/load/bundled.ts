@@ -4,14 +4,13 @@
  */
 import type { Exports } from '../adapter.js';
 import { patchModule } from './commonjs.js';
-import { withLiveDefault } from './epilogue.js';
+import { RECEIVER, receiver, withLiveDefault } from './epilogue.js';
 import { type Copy, copyOf } from './packages.js';
 import { applyPatch, noteEvaluated, noteLate, targetIn } from './targets.js';
 
 /** `read` and `write` reach the file's `module.exports`, or else the bindings that its adapter names. */
 type Offer = [label: string, inner?: string, read?: () => Exports, write?: (exports: Exports) => void];
 
-const OFFERS = 'futurelock.bundled.v1';
 const REMEDY = "Import futurelock/register on the entry's first line, preload it, or use track().";
 
 /** What the label of each offer from `library` starts with. It outlasts minifying. */
@@ -33,16 +32,15 @@ export function withOffer(source: string, { library, version, files }: Copy, inn
     // Naming `module` alone keeps a bundler from renaming or dropping its exports.
     offer.push("() => Reflect.get(module, 'exports')", "($exports) => { Reflect.set(module, 'exports', $exports); }");
   }
-  return `${withLiveDefault(source, file?.bindings)}\n;(globalThis[Symbol.for('${OFFERS}')] ||= []).push([${offer.join(', ')}]);\n`;
+  return `${withLiveDefault(source, file?.bindings)}\n;(globalThis[Symbol.for('${RECEIVER}')] ||= []).push([${offer.join(', ')}]);\n`;
 }
 
 export function receiveBundledFiles(): void {
-  const key = Symbol.for(OFFERS);
-  const waiting = (Reflect.get(globalThis, key) ?? []) as Offer[];
+  const waiting = receiver();
   // Another version of the package has taken them.
   if (!Array.isArray(waiting)) return;
-  const receiver = { push: (offer: Offer) => accept(offer, false) };
-  Object.defineProperty(globalThis, key, { value: receiver, enumerable: false, configurable: true });
+  const value = { evaluated: waiting.evaluated, push: (offer: Offer) => accept(offer, false) };
+  Object.defineProperty(globalThis, Symbol.for(RECEIVER), { value, enumerable: false, configurable: true });
   for (const offer of waiting) accept(offer, true);
 }
 

@@ -10,18 +10,25 @@ export interface Loaded {
   source?: string | ArrayBuffer | NodeJS.TypedArray | null;
 }
 
-const RECEIVER = 'futurelock.evaluated.v1';
+/** The one global through which rewritten files reach us. Until it is taken over, it is a list of a bundle's offers. */
+export const RECEIVER = 'futurelock.bundled.v1';
+const EVALUATED = `globalThis[Symbol.for('${RECEIVER}')]?.evaluated`;
 const reached = new Set<string>();
 
+export function receiver(): { evaluated?: unknown } {
+  const key = Symbol.for(RECEIVER);
+  if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: [], configurable: true });
+  return Reflect.get(globalThis, key);
+}
+
 export function receiveEpilogues(): void {
-  const receive = (path: string, exports?: Exports): void => {
+  receiver().evaluated = (path: string, exports?: Exports): void => {
     noteEvaluated(locate(path)?.copy);
     const target = targetAt(path);
     if (!target?.file.bindings || !exports) return;
     reached.add(path);
     applyPatch(target, exports);
   };
-  Object.defineProperty(globalThis, Symbol.for(RECEIVER), { value: receive, configurable: true });
 }
 
 export function hasEpilogueRun(path: string): boolean {
@@ -61,10 +68,9 @@ export function pathOf(url: string): string | undefined {
 
 /** Existing lines keep their numbers. If a compiler has renamed the bindings, the new one only says that it ran. */
 function append(source: string, path: string, bindings: Record<string, string>): string {
-  if (source.includes(RECEIVER)) return source;
+  if (source.includes(EVALUATED)) return source;
   const fields = Object.entries(bindings).map(([exported, local]) => `${exported}: ${local}`);
-  const receive = (exports: string): string =>
-    `globalThis[Symbol.for('${RECEIVER}')]?.(${JSON.stringify(path)}, ${exports});`;
+  const receive = (exports: string): string => `${EVALUATED}?.(${JSON.stringify(path)}, ${exports});`;
   const handOver = `const $exports = { ${fields} }; ${receive('$exports')} ({ ${fields} } = $exports);`;
   return `${withLiveDefault(source, bindings)}\n;try { ${handOver} } catch { ${receive('undefined')} }\n`;
 }
