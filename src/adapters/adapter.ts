@@ -13,10 +13,6 @@ export interface FileAdapter {
    * Assigning to one replaces it for the module itself and for all who import it.
    */
   bindings?: Readonly<Record<string, string>>;
-  /** What is missed if the program already has the exports, as with a factory. It goes in the report. */
-  missedIfLate?: string;
-  /** Frameworks load it for themselves, so that is no reason to start watching promises. */
-  isOftenIncidental?: boolean;
 }
 
 /** How to watch one npm package. */
@@ -27,6 +23,10 @@ export interface LibraryAdapter {
   versions: { from: string; below: string };
   /** The methods that a patch looks for, and that this version is known not to have. Without any other, a file is left unpatched. */
   lacks?(version: string): string[];
+  /** What is missed if the program already has the exports, as with a factory. It goes in the report. */
+  missedIfLate?: string;
+  /** Frameworks load it for themselves, so that is no reason to start watching promises. */
+  isOftenIncidental?: boolean;
   /** By path inside the package. A function of the version, for a package whose layout has changed. */
   files: Files | ((version: string) => Files);
   /**

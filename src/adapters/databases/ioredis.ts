@@ -34,7 +34,8 @@ const IOREDIS: Driver<Client> = {
 export const ioredis: LibraryAdapter = {
   name: 'ioredis',
   versions: { from: '5.0.0', below: '7.0.0' },
-  files: { 'built/Redis.js': { patch: (exports) => patch(exports.default.prototype), isOftenIncidental: true } },
+  isOftenIncidental: true,
+  files: { 'built/Redis.js': { patch: (exports) => patch(exports.default.prototype) } },
   track: trackClass(patch, 'recoverFromFatalError', 'offlineQueue'),
 };
 

@@ -35,6 +35,7 @@ const NODE_REDIS = redisDriver<object>('redis', (queue) => {
 export const nodeRedis: LibraryAdapter = {
   name: '@redis/client',
   versions: { from: '1.0.0', below: '7.0.0' },
+  isOftenIncidental: true,
   lacks: () => ['addBatch', 'monitor'],
   files: clientFiles(
     (queue) => (loneQueue = new WeakRef(queue)),
@@ -50,6 +51,7 @@ export const nodeRedis: LibraryAdapter = {
 export const earlyNodeRedis: LibraryAdapter = {
   name: '@node-redis/client',
   versions: { from: '1.0.0', below: '2.0.0' },
+  isOftenIncidental: true,
   lacks: nodeRedis.lacks,
   files: clientFiles(
     (queue) => {
@@ -67,9 +69,9 @@ function clientFiles(onQueue: (queue: object) => void, onSocket: (socket: Socket
     onEachMade(exports, onQueue);
   };
   return {
-    'dist/lib/client/commands-queue.js': { patch: patchQueue, isOftenIncidental: true },
-    'dist/lib/client/linked-list.js': { patch: patchList, isOftenIncidental: true },
-    'dist/lib/client/socket.js': { patch: (exports) => onEachMade(exports, onSocket), isOftenIncidental: true },
+    'dist/lib/client/commands-queue.js': { patch: patchQueue },
+    'dist/lib/client/linked-list.js': { patch: patchList },
+    'dist/lib/client/socket.js': { patch: (exports) => onEachMade(exports, onSocket) },
   };
 }
 

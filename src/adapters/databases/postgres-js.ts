@@ -128,8 +128,6 @@ const POSTGRES_JS: Driver<Client> = {
   }),
 };
 
-const MISSED = 'its pools are not watched';
-
 const POOL: ResourceOptions<Pool> = { kind: 'pool', library: 'postgres', capacity: (pool) => pool.options.max };
 
 /** The server tags these as it does the statements that end a transaction. */
@@ -149,13 +147,13 @@ const noteMade = asStep((query: Query, handler: object) => {
 export const postgresJs: LibraryAdapter = {
   name: 'postgres',
   versions: { from: '3.0.0', below: '5.0.0' },
+  missedIfLate: 'its pools are not watched',
   files: {
     'src/index.js': {
       bindings: { default: 'Postgres' },
-      missedIfLate: MISSED,
       patch: (exports) => void (exports.default = watchFactory(exports.default)),
     },
-    'cjs/src/index.js': { patch: watchFactory, missedIfLate: MISSED },
+    'cjs/src/index.js': { patch: watchFactory },
   },
   track(instance) {
     if (!hasMethods(instance, 'unsafe', 'begin', 'largeObject')) return undefined;

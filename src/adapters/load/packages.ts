@@ -1,15 +1,15 @@
 /** Which known library a file belongs to. It has no effects, so a bundler can ask too. */
 import { readFileSync } from 'node:fs';
 import { sep } from 'node:path';
+import { isAtLeast } from '../../core/version.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { libraryAdapters } from '../list.js';
-import { isAtLeast } from '../../core/version.js';
 
 /** One installed copy of a library that has an adapter. */
 export interface Copy {
   library: string;
   version: string;
-  known: LibraryAdapter['versions'];
+  adapter: LibraryAdapter;
   /** Undefined if its version is not among those known. */
   files?: Files;
 }
@@ -47,7 +47,7 @@ export function copyOf(name: unknown, version: string): Copy | undefined {
   const adapter = libraryAdapters.get(name as string)?.();
   if (!adapter) return undefined;
   const { versions: known, files } = adapter;
-  const copy = { library: adapter.name, version, known };
+  const copy = { library: adapter.name, version, adapter };
   if (!isAtLeast(version, known.from) || isAtLeast(version, known.below)) return copy;
   return { ...copy, files: typeof files === 'function' ? files(version) : files };
 }

@@ -2,13 +2,10 @@ import { patchedWhole } from '../../core/patch.js';
 import { forgetUncovered, noteUncovered, noteUncoveredUnlessTracked } from '../../core/uncovered.js';
 import { expectPromises } from '../../record/index.js';
 import type { Exports, FileAdapter } from '../adapter.js';
-import { libraryAdapters } from '../list.js';
 import { type Copy, locate } from './packages.js';
 
 /** A file that an adapter wants, in one copy of its library. */
-export interface Target {
-  library: string;
-  version: string;
+export interface Target extends Copy {
   file: FileAdapter;
 }
 
@@ -21,9 +18,11 @@ export function targetAt(path: string): Target | undefined {
   return found && targetIn(found.copy, found.inner);
 }
 
-export function targetIn({ library, version, known, files }: Copy, inner: string): Target | undefined {
-  if (files) return Object.hasOwn(files, inner) ? { library, version, file: files[inner]! } : undefined;
-  const range = `Only versions from ${known.from} and below ${known.below} are known, so it was left untouched.`;
+export function targetIn(copy: Copy, inner: string): Target | undefined {
+  const { library, version, adapter, files } = copy;
+  if (files) return Object.hasOwn(files, inner) ? { ...copy, file: files[inner]! } : undefined;
+  const { from, below } = adapter.versions;
+  const range = `Only versions from ${from} and below ${below} are known, so it was left untouched.`;
   noteUncovered({ library, version, why: `${range} Install one of those, or a newer futurelock.` });
 }
 
@@ -46,13 +45,13 @@ export function noteEvaluated(copy: Copy | undefined): void {
 
 /** Returns what replaces the exports, if anything. */
 export function applyPatch(target: Target, exports: Exports, isLate = false): unknown {
-  const { library, version, file } = target;
-  if (progress.get(keyOf(target)) === 'missed') forgetUncovered(target);
+  const { library, version, adapter, file } = target;
+  if (progress.get(keyOf(target)) === 'missed') forgetUncovered({ library, version });
   progress.set(keyOf(target), 'reached');
   let problem = 'Its code is not what its version suggests.';
   try {
-    if (!file.isOftenIncidental) expectPromises();
-    const lacked: PropertyKey[] = libraryAdapters.get(library)!().lacks?.(version) ?? [];
+    if (!adapter.isOftenIncidental) expectPromises();
+    const lacked: PropertyKey[] = adapter.lacks?.(version) ?? [];
     let replacement: unknown;
     const missing = patchedWhole(
       () => (replacement = file.patch(exports, isLate)),
@@ -67,12 +66,12 @@ export function applyPatch(target: Target, exports: Exports, isLate = false): un
 }
 
 /** For a file that was patched only after the program had had its exports. */
-export function noteLate({ library, version, file: { missedIfLate } }: Target, remedy: string): void {
+export function noteLate({ library, version, adapter: { missedIfLate } }: Target, remedy: string): void {
   if (missedIfLate === undefined) return;
   const why = `It was loaded before watching began, so ${missedIfLate}. ${remedy}`;
   noteUncoveredUnlessTracked({ library, version, why });
 }
 
-function keyOf({ library, version }: Pick<Target, 'library' | 'version'>): string {
+function keyOf({ library, version }: Copy): string {
   return `${library}@${version}`;
 }

@@ -32,7 +32,6 @@ const QUEUE: ResourceOptions<Queue> = {
 };
 
 const WHOLE: FileAdapter = {
-  isOftenIncidental: true,
   patch(exports) {
     for (const target of [exports, exports.default]) {
       for (const name of FACTORIES.filter((each) => each in target))
@@ -45,6 +44,7 @@ export const asyncQueues: LibraryAdapter = {
   name: library,
   // Countless packages depend on an older one, which is no reason for a warning.
   versions: { from: '0.0.0', below: '4.0.0' },
+  isOftenIncidental: true,
   files: (version): Record<string, FileAdapter> => (parseInt(version) < 2 ? {} : { 'dist/async.js': WHOLE }),
 };
 

@@ -44,12 +44,10 @@ const QUEUE: ResourceOptions<Queue> = {
 export const fastq: LibraryAdapter = {
   name: library,
   versions: { from: '1.13.0', below: '2.0.0' },
+  isOftenIncidental: true,
+  missedIfLate: 'its queues may not be watched',
   files: {
-    'queue.js': {
-      patch: standIn,
-      isOftenIncidental: true,
-      missedIfLate: 'its queues may not be watched',
-    },
+    'queue.js': { patch: standIn },
   },
   track(instance) {
     if (typeof instance === 'function' && hasMethods(instance, 'promise')) return standIn(instance as AnyFunction);

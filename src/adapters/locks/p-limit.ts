@@ -21,12 +21,10 @@ const LIMITER: ResourceOptions<Limit> = {
   capacity: (limit) => limit.concurrency ?? Math.max(1, limit.activeCount),
 };
 
-const missedIfLate = 'its limiters are not watched';
 const ES_MODULE: Files = {
   'index.js': {
     bindings: { default: 'pLimit' },
     patch: (exports) => void patchMethod(exports, 'default', watchFactory),
-    missedIfLate,
   },
 };
 const COMMON_JS: Files = {
@@ -35,13 +33,13 @@ const COMMON_JS: Files = {
       const factory = disguised(watchFactory(original), original);
       return original.default === original ? Object.assign(factory, { default: factory }) : factory;
     },
-    missedIfLate,
   },
 };
 
 export const pLimit: LibraryAdapter = {
   name: library,
   versions: { from: '2.3.0', below: '8.0.0' },
+  missedIfLate: 'its limiters are not watched',
   files: (version) => (isAtLeast(version, '4.0.0') ? ES_MODULE : COMMON_JS),
   track: (instance) => (isLimit(instance) ? standIn(instance) : undefined),
 };

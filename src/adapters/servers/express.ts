@@ -46,14 +46,12 @@ const levels = privateField<Level>();
 export const express: LibraryAdapter = {
   name: 'express',
   versions: { from: '4.0.0', below: '6.0.0' },
+  isOftenIncidental: true,
   files: (version): Record<string, FileAdapter> =>
-    version.startsWith('4.')
-      ? { 'lib/router/layer.js': LAYER }
-      : { 'lib/express.js': { isOftenIncidental: true, patch: () => undefined } },
+    version.startsWith('4.') ? { 'lib/router/layer.js': LAYER } : { 'lib/express.js': { patch: () => undefined } },
 };
 
 const LAYER: FileAdapter = {
-  isOftenIncidental: true,
   patch(Layer: AnyFunction) {
     const isOld = 'handle_request' in Layer.prototype;
     watch(Layer.prototype, isOld ? 'handle_request' : 'handleRequest', false);
@@ -68,6 +66,7 @@ const LAYER: FileAdapter = {
 export const router: LibraryAdapter = {
   name: 'router',
   versions: { from: '1.0.0', below: '3.0.0' },
+  isOftenIncidental: true,
   files: { 'lib/layer.js': LAYER },
 };
 

@@ -20,7 +20,6 @@ const NO_KEY = Symbol();
 const handlers = new WeakMap<Context, unknown>();
 
 const HANDLE_REQUEST: FileAdapter = {
-  isOftenIncidental: true,
   patch(handleRequest: AnyFunction) {
     const contextOf = contextReader();
     const watched = observed(handleRequest, {
@@ -39,7 +38,6 @@ const HANDLE_REQUEST: FileAdapter = {
 };
 
 const RUNNERS: FileAdapter = {
-  isOftenIncidental: true,
   patch(runners: object) {
     const contextOf = contextReader();
     for (const hook of HOOKS) patchMethod(runners, `${hook}HookRunner`, (run) => watchRunner(run, hook, contextOf));
@@ -49,6 +47,7 @@ const RUNNERS: FileAdapter = {
 export const fastify: LibraryAdapter = {
   name: 'fastify',
   versions: { from: '3.0.0', below: '7.0.0' },
+  isOftenIncidental: true,
   files: { 'lib/hooks.js': RUNNERS, 'lib/handle-request.js': HANDLE_REQUEST, 'lib/handleRequest.js': HANDLE_REQUEST },
 };
 

@@ -13,9 +13,9 @@ interface Context {
 export const koaCompose: LibraryAdapter = {
   name: 'koa-compose',
   versions: { from: '2.0.0', below: '5.0.0' },
+  isOftenIncidental: true,
   files: {
     'index.js': {
-      isOftenIncidental: true,
       patch(compose: AnyFunction) {
         const watched = observed(compose, {
           before(_, args) {

@@ -9,6 +9,7 @@ type Request = { raw?: object };
 export const nest: LibraryAdapter = {
   name: '@nestjs/core',
   versions: { from: '9.0.0', below: '13.0.0' },
+  isOftenIncidental: true,
   files: {
     'guards/guards-consumer.js': consumer('GuardsConsumer', 'tryActivate', (args) => {
       const [guards, [request], , , type] = args;
@@ -25,7 +26,6 @@ export const nest: LibraryAdapter = {
 
 function consumer(name: string, method: string, before: (args: Parameters<AnyFunction>) => void): FileAdapter {
   return {
-    isOftenIncidental: true,
     bindings: { [name]: name },
     patch: (exports) => void observeMethod(exports[name].prototype, method, { before: (_, args) => before(args) }),
   };

@@ -14,11 +14,11 @@ type RouteModule = Partial<Record<'methods' | '_methods', Record<string, unknown
 export const next: LibraryAdapter = {
   name: 'next',
   versions: { from: '14.0.0', below: '17.0.0' },
+  isOftenIncidental: true,
   files: {
     // The entry, which loads the server only when it is needed.
-    'dist/server/next.js': { isOftenIncidental: true, patch: () => undefined },
+    'dist/server/next.js': { patch: () => undefined },
     'dist/server/next-server.js': {
-      isOftenIncidental: true,
       patch({ default: { prototype } }) {
         observeMethod(prototype, 'renderToResponseWithComponentsImpl', {
           before: (_, [{ req, pathname }, { components }]) => enter(req, pathname, components.routeModule),

@@ -10,11 +10,12 @@ interface Worker {
 }
 
 const library = 'bullmq';
-const WORKER: FileAdapter = { isOftenIncidental: true, patch: ({ Worker }) => patch(Worker.prototype) };
+const WORKER: FileAdapter = { patch: ({ Worker }) => patch(Worker.prototype) };
 
 export const bullmq: LibraryAdapter = {
   name: library,
   versions: { from: '3.0.0', below: '7.0.0' },
+  isOftenIncidental: true,
   files: {
     'dist/cjs/classes/worker.js': WORKER,
     'dist/esm/classes/worker.js': { ...WORKER, bindings: { Worker: 'Worker' } },

@@ -36,19 +36,20 @@ const tasks = new WeakMap<object, Task>();
 export const piscina: LibraryAdapter = {
   name: 'piscina',
   versions: { from: '4.6.0', below: '6.0.0' },
+  isOftenIncidental: true,
   files: {
-    'dist/index.js': { isOftenIncidental: true, patch: ({ Piscina }) => patchPool(Piscina.prototype, 'piscina') },
-    'dist/task_queue/index.js': { isOftenIncidental: true, patch: patchTasks },
-    'dist/worker_pool/index.js': { isOftenIncidental: true, patch: patchWorkers },
+    'dist/index.js': { patch: ({ Piscina }) => patchPool(Piscina.prototype, 'piscina') },
+    'dist/task_queue/index.js': { patch: patchTasks },
+    'dist/worker_pool/index.js': { patch: patchWorkers },
   },
 };
 
 export const tinypool: LibraryAdapter = {
   name: 'tinypool',
   versions: { from: '1.0.0', below: '3.0.0' },
+  isOftenIncidental: true,
   files: {
     'dist/index.js': {
-      isOftenIncidental: true,
       bindings: { Tinypool: 'Tinypool', TaskInfo: 'TaskInfo', WorkerInfo: 'WorkerInfo' },
       patch(exports) {
         patchTasks(exports);
