@@ -110,7 +110,7 @@ export function promisedToCaller(result: unknown, { claim }: Call<unknown>): unk
   return claim!.promised(result);
 }
 
-/** The same for a library that always returns a promise, but perhaps not a native one. */
+/** The same for a function that always returns a promise, though perhaps not a native one. */
 export function followed(result: unknown, { claim }: Call<unknown>): void {
   follow(claim!, result);
 }

@@ -15,6 +15,7 @@ export const RECEIVER = 'futurelock.bundled.v1';
 const EVALUATED = `globalThis[Symbol.for('${RECEIVER}')]?.evaluated`;
 const reached = new Set<string>();
 
+/** Whatever is under that global, which starts as an empty list. */
 export function receiver(): { evaluated?: unknown } {
   const key = Symbol.for(RECEIVER);
   if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: [], configurable: true });

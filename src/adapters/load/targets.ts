@@ -46,7 +46,7 @@ export function noteEvaluated(copy: Copy | undefined): void {
 /** Returns what replaces the exports, if anything. */
 export function applyPatch(target: Target, exports: Exports, isLate = false): unknown {
   const { library, version, adapter, file } = target;
-  if (progress.get(keyOf(target)) === 'missed') forgetUncovered({ library, version });
+  if (progress.get(keyOf(target)) === 'missed') forgetUncovered(target);
   progress.set(keyOf(target), 'reached');
   let problem = 'Its code is not what its version suggests.';
   try {

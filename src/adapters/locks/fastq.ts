@@ -46,9 +46,7 @@ export const fastq: LibraryAdapter = {
   versions: { from: '1.13.0', below: '2.0.0' },
   isOftenIncidental: true,
   missedIfLate: 'its queues may not be watched',
-  files: {
-    'queue.js': { patch: standIn },
-  },
+  files: { 'queue.js': { patch: standIn } },
   track(instance) {
     if (typeof instance === 'function' && hasMethods(instance, 'promise')) return standIn(instance as AnyFunction);
     if (!hasMethods(instance, 'push', 'unshift', 'running', 'killAndDrain', 'getQueue')) return undefined;

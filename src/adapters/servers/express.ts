@@ -4,7 +4,7 @@ import { type AnyFunction, observed, observeMethod } from '../../core/patch.js';
 import { TokenBucket } from '../../core/site-budget.js';
 import { elapsed } from '../../core/timers.js';
 import { noteEntered, privateField } from '../../record/index.js';
-import type { FileAdapter, LibraryAdapter } from '../adapter.js';
+import type { FileAdapter, Files, LibraryAdapter } from '../adapter.js';
 
 interface Layer {
   handle: { length: number };
@@ -47,7 +47,7 @@ export const express: LibraryAdapter = {
   name: 'express',
   versions: { from: '4.0.0', below: '6.0.0' },
   isOftenIncidental: true,
-  files: (version): Record<string, FileAdapter> =>
+  files: (version): Files =>
     version.startsWith('4.') ? { 'lib/router/layer.js': LAYER } : { 'lib/express.js': { patch: () => undefined } },
 };
 
