@@ -19,8 +19,7 @@ import {
 } from '../../record/streams/index.js';
 import type { BuiltinAdapter } from '../adapter.js';
 import { callerOf, hasSignal, siteAbove } from './calls.js';
-import { closingOf } from './listeners.js';
-import { streamsMadeBy, watchAllNodeStreams } from './node-streams.js';
+import { closingOf, streamsMadeBy, watchAllNodeStreams } from './node-streams.js';
 import { watchAllWebStreams } from './web-streams.js';
 
 /** Programs keep their own references to `pipeline` and `finished`, so those are wrapped at once. The rest can wait. */
@@ -51,10 +50,8 @@ export const cryptoStreams: BuiltinAdapter = {
   },
 };
 
-const create: Interceptor<unknown> = (call) => (stream: object) => {
+const create: Interceptor<unknown> = (call) => (stream: object) =>
   noteMade(stream, stream.constructor.name, siteAbove(call.entry));
-  return stream;
-};
 
 const pipeline: Interceptor<unknown> = (call) => {
   const given: unknown[] = Array.isArray(call.args[0]) && call.args.length <= 2 ? call.args[0] : call.args;
@@ -66,7 +63,6 @@ const pipeline: Interceptor<unknown> = (call) => {
     const hidden = types.isGeneratorFunction(last) && made.findLast((stream) => stream.listenerCount('drain') > 0);
     const target = linkStages(hidden ? [...given, hidden] : given);
     if (target) waitFor(call, result, target, call.args.at(-1));
-    return result;
   };
 };
 
@@ -91,7 +87,6 @@ const finished: Interceptor<unknown> = (call) => {
   return (result) => {
     const isOnlyWriting = Object.getOwnPropertyDescriptor(options ?? {}, 'readable')?.value === false;
     waitFor(call, result, isOnlyWriting ? { end: inletOf(stream), wants: 'room' } : closingOf(stream), options);
-    return result;
   };
 };
 

@@ -1,8 +1,7 @@
 /** Web streams, in two degrees. Each is patched only once something needs it. */
 import { syncBuiltinESMExports } from 'node:module';
+import { Duplex, Readable, Writable } from 'node:stream';
 import { type CallSite, withFallback } from '../../core/call-site.js';
-import { warnOnce } from '../../core/faults.js';
-import type { AnyFunction } from '../../core/patch.js';
 import { type Call, intercept, intercepted, type Interceptor } from '../../record/index.js';
 import {
   areWaitsRecorded,
@@ -10,6 +9,7 @@ import {
   inletOf,
   isFollowed,
   link,
+  type NodeStream,
   noteConnected,
   noteMade,
   noteRead,
@@ -17,12 +17,15 @@ import {
   outletOf,
   webStateOf,
 } from '../../record/streams/index.js';
-import { isFirstPatch } from '../intercept.js';
-import { type Pair, watchBridges } from './bridges.js';
-import { hasSignal, siteAbove } from './calls.js';
-import { watchIteration } from './iteration.js';
+import { isFirstPatch, observedClass } from '../intercept.js';
+import { hasSignal, siteAbove, watchIteration } from './calls.js';
 
 type Transform = new (...args: never[]) => Pair;
+
+interface Pair {
+  readable: object;
+  writable: object;
+}
 
 const TRANSFORMS = [
   'TransformStream',
@@ -78,18 +81,11 @@ function replaceGlobal(name: string, original: object, watched: object): void {
 
 function watchTransform(name: string, original: Transform): object {
   const prototype = original.prototype as Pair;
-  const construct = (target: Transform, args: never[], subclass: Transform): Pair => {
-    const made = Reflect.construct(target, args, subclass === watched ? target : subclass) as Pair;
-    try {
-      const [readable, writable] = [Reflect.get(prototype, 'readable', made), Reflect.get(prototype, 'writable', made)];
-      noteMade(readable, name, siteAbove((subclass === watched ? construct : subclass) as AnyFunction));
-      link(inletOf(writable), outletOf(readable));
-    } catch (error) {
-      warnOnce(`watching ${name} failed`, error);
-    }
-    return made;
-  };
-  const watched: Transform = new Proxy(original, { construct } as ProxyHandler<Transform>);
+  const watched = observedClass(original, (made, _, above) => {
+    const [readable, writable] = [Reflect.get(prototype, 'readable', made), Reflect.get(prototype, 'writable', made)];
+    noteMade(readable, name, siteAbove(above));
+    link(inletOf(writable), outletOf(readable));
+  });
   Object.defineProperty(prototype, 'constructor', { value: watched });
   return watched;
 }
@@ -105,10 +101,7 @@ const read: Interceptor<object> = (call) => {
   const end = outletOf(stream);
   // Only a stream with a known source can be found starved.
   const site = end.fedBy.length > 0 && areWaitsRecorded(stream) ? siteOfRead(call) : undefined;
-  return (result) => {
-    noteRead(end, result, site);
-    return result;
-  };
+  return (result) => noteRead(end, result, site);
 };
 
 /** Of the reads that `response.text()` makes, only the first has the user's line on its stack. */
@@ -124,19 +117,15 @@ const pipeTo: Interceptor<object> = (call) => {
   if (!isFollowed(call.self) || Object(target) !== target || !webStateOf(target)) return;
   return (result) => {
     pipe(call.self, target);
-    if (!areWaitsRecorded(target)) return result;
+    if (!areWaitsRecorded(target)) return;
     noteWait({ end: inletOf(target), wants: 'room', site: siteAbove(call.entry), canEnd: hasSignal(options) }, result);
-    return result;
   };
 };
 
 const pipeThrough: Interceptor<object> = (call) => {
   call.asLibrary();
   if (!isFollowed(call.self)) return;
-  return (result) => {
-    pipe(call.self, (call.args[0] as Pair).writable);
-    return result;
-  };
+  return () => pipe(call.self, (call.args[0] as Pair).writable);
 };
 
 function pipe(source: object, target: object): void {
@@ -156,7 +145,6 @@ const tee: Interceptor<object> = ({ self: stream, entry }) => {
       link(source, outletOf(branch));
       noteMade(branch, 'tee branch', siteAbove(entry));
     }
-    return branches;
   };
 };
 
@@ -166,17 +154,50 @@ const cancel: Interceptor<object> = ({ self: stream, entry }) => {
   const source = own?.fedBy[0];
   const other = source?.outrunsSlowest ? source.feeds.find((branch) => branch !== own) : undefined;
   if (!other || !areWaitsRecorded(stream)) return;
-  return (result) => {
-    noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true }, result);
-    return result;
-  };
+  return (result) => noteWait({ end: other, wants: 'end', site: siteAbove(entry), mustBeAwaited: true }, result);
 };
 
 const waitForRoom: Interceptor<object> = (call) => {
   const end = existingNotes(streamOf(call))?.inlet;
   if (!end) return;
-  return (result) => {
-    noteWait({ end, wants: 'room', site: siteAbove(call.entry) }, result);
-    return result;
-  };
+  return (result) => noteWait({ end, wants: 'room', site: siteAbove(call.entry) }, result);
 };
+
+/** `toWeb` and `fromWeb`, through which a jam in one kind of stream holds up the other kind. */
+function watchBridges(): void {
+  intercept(Readable, {
+    toWeb: bridging((node: NodeStream, readable: object, site) => toWeb(node, { readable }, site)),
+    fromWeb: bridging((readable: object, node: NodeStream, site) => fromWeb({ readable }, node, site)),
+  });
+  intercept(Writable, {
+    toWeb: bridging((node: NodeStream, writable: object, site) => toWeb(node, { writable }, site)),
+    fromWeb: bridging((writable: object, node: NodeStream, site) => fromWeb({ writable }, node, site)),
+  });
+  intercept(Duplex, { toWeb: bridging(toWeb), fromWeb: bridging(fromWeb) });
+}
+
+function toWeb(node: NodeStream, { readable, writable }: Partial<Pair>, site: CallSite): void {
+  if (writable) link(inletOf(writable), inletOf(node));
+  if (!readable) return;
+  link(outletOf(node), outletOf(readable));
+  noteMade(readable, 'ReadableStream', site);
+}
+
+function fromWeb({ readable, writable }: Partial<Pair>, node: NodeStream, site: CallSite): void {
+  if (writable) link(inletOf(node), inletOf(writable));
+  if (!readable) return;
+  link(outletOf(readable), outletOf(node));
+  noteMade(node, node.constructor.name, site);
+}
+
+function bridging<From extends object, To extends object>(
+  connect: (from: From, to: To, site: CallSite) => void,
+): Interceptor<unknown> {
+  return ({ args: [from], entry }) => {
+    if (!isFollowed(from)) return;
+    return (to: To) => {
+      noteConnected(from, to);
+      connect(from, to, siteAbove(entry));
+    };
+  };
+}

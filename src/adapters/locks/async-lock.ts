@@ -2,18 +2,21 @@ import type { CallSite } from '../../core/call-site.js';
 import type { AnyFunction } from '../../core/patch.js';
 import {
   type Activity,
+  type After,
   type Call,
-  intercept,
+  follow,
+  followed,
   intercepted,
+  nameOf,
+  type ResourceOptions,
   type TrackedClaim,
   type TrackedResource,
+  trackResource,
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
-import { basePrototype, hasMethods, isFirstPatch } from '../intercept.js';
-import { type KeyedLock, resourceOfKey } from './async-lock-keys.js';
+import { interceptOnce, trackClass } from '../intercept.js';
 import { ending, watchTask } from './backlog.js';
-import { type After, ask, follow, following } from './requests.js';
 
 interface Limits {
   timeout?: number;
@@ -21,7 +24,9 @@ interface Limits {
   maxExecutionTime?: number;
 }
 
-interface Lock extends KeyedLock, Limits {
+interface Lock extends Limits {
+  /** Has an entry for each key that is held. */
+  queues: Record<PropertyKey, unknown>;
   domainReentrant: boolean;
 }
 
@@ -36,21 +41,20 @@ interface Batch {
 const library = 'async-lock';
 const batches = new WeakMap<Limits, Batch>();
 
+const KEY: ResourceOptions<object> = { kind: 'keyed lock', library, capacity: 1 };
+const FIRST_SWEEP = 32;
+
+const keysByLock = new WeakMap<Lock, Keys>();
+
 export const asyncLock: LibraryAdapter = {
   name: library,
   versions: { from: '1.2.0', below: '2.0.0' },
   files: { 'lib/index.js': { patch: (AsyncLock) => patch(AsyncLock.prototype) } },
-  track(instance) {
-    const prototype = hasMethods(instance, 'acquire', 'isBusy') && basePrototype(instance, '_acquireBatch');
-    if (!prototype) return undefined;
-    patch(prototype);
-    return instance;
-  },
+  track: trackClass(patch, '_acquireBatch', 'acquire', 'isBusy'),
 };
 
 function patch(prototype: object): void {
-  if (!isFirstPatch(prototype)) return;
-  intercept<Lock>(prototype, {
+  interceptOnce<Lock>(prototype, {
     acquire(call) {
       const [key, task, third, fourth] = call.args;
       const mayReenter = call.self.domainReentrant && Reflect.get(process, 'domain');
@@ -71,7 +75,10 @@ function acquireAll(call: Call<Lock>, callback: AnyFunction | undefined, options
   call.args = callback ? [keys, task, callback, tagged] : [keys, task, tagged];
   call.asLibrary();
   if (callback) return undefined;
-  return (promise) => (batch.promise = batch.latest ? follow(batch.latest, promise, library) : promise);
+  return (promise) => {
+    batch.promise = promise;
+    if (batch.latest) follow(batch.latest, promise);
+  };
 }
 
 function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options: Limits | undefined): After {
@@ -85,7 +92,7 @@ function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options
   const holdCanEnd = has('maxExecutionTime');
   const resource = resourceOfKey(call.self, key);
   const waitCanEnd = limitsOccupation || has('timeout');
-  const claim = ask(call, resource, { form, waitCanEnd, holdCanEnd, site: batch?.site });
+  const claim = call.askAsLibrary(resource, { form, waitCanEnd, holdCanEnd, site: batch?.site });
   if (batch) joinBatch(batch, claim);
 
   const start = (taskCall: Call<unknown>, args: AnyFunction[] = []): void => {
@@ -96,7 +103,7 @@ function acquireOne(call: Call<Lock>, callback: AnyFunction | undefined, options
     taskCall.asHolder(hold, args[0]);
   };
   call.args[1] = takesDone ? watchTask(task, start, () => claim.ended()) : intercepted(task, start);
-  if (!callback) return following(claim, library);
+  if (!callback) return followed;
   call.args[2] = ending(claim, callback);
   return undefined;
 }
@@ -118,4 +125,44 @@ function joinBatch(batch: Batch, claim: TrackedClaim): void {
 
 function waitsForNextKey(next: TrackedClaim | undefined): Activity | undefined {
   return next && { waitsFor: [next] };
+}
+
+/** A resource for each key of one lock. Keys are the user's data, so they stay here and name nothing. */
+class Keys {
+  readonly #inUse = new Map<PropertyKey, TrackedResource>();
+  /** Keys come and go with each request. Reusing their records is cheaper, and keeps what they have learnt. */
+  readonly #spare: TrackedResource[] = [];
+  #sweepAt = FIRST_SWEEP;
+
+  resourceFor(lock: Lock, key: PropertyKey): TrackedResource {
+    let resource = this.#inUse.get(key);
+    if (!resource) {
+      if (this.#inUse.size >= this.#sweepAt) this.#sweep(lock);
+      this.#inUse.set(key, (resource = this.#spare.pop() ?? trackResource({}, KEY)));
+    } else if (!lock.queues[key]) endClaims(resource);
+    resource.name = nameOf(lock);
+    return resource;
+  }
+
+  #sweep(lock: Lock): void {
+    for (const [key, resource] of this.#inUse) {
+      if (lock.queues[key]) continue;
+      this.#inUse.delete(key);
+      endClaims(resource);
+      if (this.#spare.length < FIRST_SWEEP) this.#spare.push(resource);
+    }
+    this.#sweepAt = Math.max(FIRST_SWEEP, this.#inUse.size * 2);
+  }
+}
+
+function resourceOfKey(lock: Lock, key: unknown): TrackedResource {
+  let keys = keysByLock.get(lock);
+  if (!keys) keysByLock.set(lock, (keys = new Keys()));
+  return keys.resourceFor(lock, typeof key === 'symbol' ? key : String(key));
+}
+
+/** The key is free, so any claim that is left was ended by one of the library's timers. */
+function endClaims({ holders, waiters }: TrackedResource): void {
+  for (const claim of holders) claim.ended();
+  for (const claim of waiters) claim.ended();
 }

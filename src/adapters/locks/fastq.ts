@@ -1,22 +1,24 @@
 import { callerAt, captureSite } from '../../core/call-site.js';
 import { contained } from '../../core/faults.js';
+import { type Link, List } from '../../core/list.js';
 import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
 import {
   type Activity,
+  type After,
   type Call,
+  follow,
+  followed,
   intercept,
-  type Interceptor,
   resourceOf,
   type ResourceOptions,
+  type TrackedClaim,
   trackResource,
   watchWhileQuiet,
 } from '../../record/index.js';
 import type { LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods, isFirstPatch } from '../intercept.js';
 import { ending, isTooDeep, watchTask } from './backlog.js';
-import { WaitingTasks } from './fastq-tasks.js';
 import { ConcurrencyHistory } from './queues.js';
-import { ask, follow, following } from './requests.js';
 
 type Form = 'job' | 'callback';
 
@@ -24,6 +26,11 @@ interface Queue {
   concurrency: number;
   paused: boolean;
   running(): number;
+}
+
+interface Task extends Link<Task> {
+  value: unknown;
+  claim: TrackedClaim;
 }
 
 const library = 'fastq';
@@ -37,13 +44,9 @@ const QUEUE: ResourceOptions<Queue> = {
 export const fastq: LibraryAdapter = {
   name: library,
   versions: { from: '1.13.0', below: '2.0.0' },
-  files: {
-    'queue.js': {
-      patch: standIn,
-      isOftenIncidental: true,
-      missedIfLate: 'its queues may not be watched',
-    },
-  },
+  isOftenIncidental: true,
+  missedIfLate: 'its queues may not be watched',
+  files: { 'queue.js': { patch: standIn } },
   track(instance) {
     if (typeof instance === 'function' && hasMethods(instance, 'promise')) return standIn(instance as AnyFunction);
     if (!hasMethods(instance, 'push', 'unshift', 'running', 'killAndDrain', 'getQueue')) return undefined;
@@ -88,12 +91,12 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
   // The worker of a queue that `track` found already made is out of reach, so its starts are counted afterwards.
   const catchUp = isWorkerSeen ? ignore : contained('watching fastq failed', () => grantStarted(queue, tasks));
   const history = new ConcurrencyHistory();
-  const add = (call: Call<unknown>, end: 'push' | 'unshift'): ReturnType<Interceptor<unknown>> => {
+  const add = (call: Call<unknown>, end: 'push' | 'unshift'): After => {
     // It might start at once and unseen, and would then pass for waiting.
     if (isTooDeep()) return undefined;
     const [value, done] = call.args;
     catchUp();
-    const claim = ask(call, trackResource(queue, QUEUE), { form });
+    const claim = call.askAsLibrary(trackResource(queue, QUEUE), { form });
     // If the worker throws, its slot stays taken.
     call.claim = undefined;
     claim.doubt = history.doubtAt(queue.concurrency);
@@ -103,11 +106,10 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
     }
     return (result) => {
       catchUp();
-      if (form === 'callback') return result;
-      follow(claim, result, library);
+      if (form === 'callback') return;
+      follow(claim, result);
       // fastq has marked it as handled already.
       if (!isWorkerSeen) result.then(catchUp, catchUp);
-      return result;
     };
   };
   const drop = (call: Call<unknown>, fate: 'discarded' | 'ended'): void => {
@@ -120,7 +122,10 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
   intercept(queue, {
     push: (call) => add(call, 'push'),
     unshift: (call) => add(call, 'unshift'),
-    drained: (call) => following(ask(call, trackResource(queue, QUEUE), { permits: 'idle' }), library),
+    drained(call) {
+      call.askAsLibrary(trackResource(queue, QUEUE), { permits: 'idle' });
+      return followed;
+    },
     resume: (call) => void (call.onExit = catchUp),
     kill,
     killAndDrain: kill,
@@ -129,7 +134,7 @@ function patch(queue: Queue, tasks: WaitingTasks, form: Form, isWorkerSeen: bool
 }
 
 function grantStarted(queue: Queue, tasks: WaitingTasks): void {
-  while (tasks.next && (tasks.next.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
+  while (tasks.first && (tasks.first.claim.state === 'ended' || resourceOf(queue)!.holders.size < queue.running())) {
     tasks.shift()!.granted();
   }
 }
@@ -140,3 +145,29 @@ function atWork(): Activity {
 }
 
 function ignore(): void {}
+
+/** A queue's waiting tasks, in its order. Its worker is told only a task's value, and this finds the claim. */
+class WaitingTasks extends List<Task> {
+  add(value: unknown, claim: TrackedClaim, end: 'push' | 'unshift'): void {
+    const task: Task = { value, claim, before: undefined, after: undefined };
+    if (end === 'push' || !this.first) return this.push(task);
+    task.after = this.first;
+    this.first.before = task;
+    this.first = task;
+  }
+
+  /** A task starts from the front, or as it is being pushed. One that is at neither end was added before watching began. */
+  take(value: unknown): TrackedClaim | undefined {
+    if (this.first && Object.is(this.first.value, value)) return this.#takeOut(this.first);
+    return this.last && Object.is(this.last.value, value) ? this.#takeOut(this.last) : undefined;
+  }
+
+  shift(): TrackedClaim | undefined {
+    return this.first && this.#takeOut(this.first);
+  }
+
+  #takeOut(task: Task): TrackedClaim {
+    this.remove(task);
+    return task.claim;
+  }
+}

@@ -1,10 +1,9 @@
 import { type AnyFunction, observed, patchMethod } from '../../core/patch.js';
-import { asJob, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
+import { isAtLeast } from '../../core/version.js';
+import { asJob, followed, intercepted, resourceOf, type ResourceOptions, trackResource } from '../../record/index.js';
 import type { Files, LibraryAdapter } from '../adapter.js';
 import { disguised, hasMethods } from '../intercept.js';
-import { isAtLeast } from '../../core/version.js';
 import { ConcurrencyHistory, discardJobs } from './queues.js';
-import { ask, following } from './requests.js';
 
 interface Limit extends AnyFunction {
   activeCount: number;
@@ -22,12 +21,10 @@ const LIMITER: ResourceOptions<Limit> = {
   capacity: (limit) => limit.concurrency ?? Math.max(1, limit.activeCount),
 };
 
-const missedIfLate = 'its limiters are not watched';
 const ES_MODULE: Files = {
   'index.js': {
     bindings: { default: 'pLimit' },
     patch: (exports) => void patchMethod(exports, 'default', watchFactory),
-    missedIfLate,
   },
 };
 const COMMON_JS: Files = {
@@ -36,13 +33,13 @@ const COMMON_JS: Files = {
       const factory = disguised(watchFactory(original), original);
       return original.default === original ? Object.assign(factory, { default: factory }) : factory;
     },
-    missedIfLate,
   },
 };
 
 export const pLimit: LibraryAdapter = {
   name: library,
   versions: { from: '2.3.0', below: '8.0.0' },
+  missedIfLate: 'its limiters are not watched',
   files: (version) => (isAtLeast(version, '4.0.0') ? ES_MODULE : COMMON_JS),
   track: (instance) => (isLimit(instance) ? standIn(instance) : undefined),
 };
@@ -62,10 +59,10 @@ function standIn(limit: Limit): Limit {
   const watched = intercepted(limit, (call) => {
     const [job] = call.args;
     if (typeof job !== 'function') return undefined;
-    const claim = ask(call, resource, { form: 'job' });
+    const claim = call.askAsLibrary(resource, { form: 'job' });
     claim.doubt = history.doubtAt(limit.concurrency);
     call.args[0] = asJob(claim, job);
-    return following(claim, library);
+    return followed;
   }) as Limit;
   const resource = trackResource(watched, LIMITER);
   const clearQueue = intercepted(limit.clearQueue, (call) => {

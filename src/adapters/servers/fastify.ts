@@ -1,7 +1,9 @@
 /** Fastify runs each kind of hook through a runner, and begins a route's own work in `handleRequest`. */
+import { symbolOn } from '../../core/hidden-fields.js';
 import { type AnyFunction, observed, observeMethod, patchMethod } from '../../core/patch.js';
 import { noteEntered } from '../../record/index.js';
 import type { FileAdapter, LibraryAdapter } from '../adapter.js';
+import { disguised } from '../intercept.js';
 
 interface Context {
   handler: unknown;
@@ -18,11 +20,9 @@ const NO_KEY = Symbol();
 const handlers = new WeakMap<Context, unknown>();
 
 const HANDLE_REQUEST: FileAdapter = {
-  isOftenIncidental: true,
   patch(handleRequest: AnyFunction) {
-    const holder = { handleRequest };
     const contextOf = contextReader();
-    observeMethod(holder, 'handleRequest', {
+    const watched = observed(handleRequest, {
       before(_, args) {
         const request: Request = args[1];
         const context = contextOf(request);
@@ -33,12 +33,11 @@ const HANDLE_REQUEST: FileAdapter = {
         }
       },
     });
-    return holder.handleRequest;
+    return disguised(watched, handleRequest);
   },
 };
 
 const RUNNERS: FileAdapter = {
-  isOftenIncidental: true,
   patch(runners: object) {
     const contextOf = contextReader();
     for (const hook of HOOKS) patchMethod(runners, `${hook}HookRunner`, (run) => watchRunner(run, hook, contextOf));
@@ -48,6 +47,7 @@ const RUNNERS: FileAdapter = {
 export const fastify: LibraryAdapter = {
   name: 'fastify',
   versions: { from: '3.0.0', below: '7.0.0' },
+  isOftenIncidental: true,
   files: { 'lib/hooks.js': RUNNERS, 'lib/handle-request.js': HANDLE_REQUEST, 'lib/handleRequest.js': HANDLE_REQUEST },
 };
 
@@ -57,8 +57,7 @@ type ContextReader = (request: Request) => Context | undefined;
 function contextReader(): ContextReader {
   let key: symbol | undefined;
   return (request) => {
-    key ??=
-      Object.getOwnPropertySymbols(request).find(({ description }) => description === 'fastify.context') ?? NO_KEY;
+    key ??= symbolOn(request, 'fastify.context') ?? NO_KEY;
     return key === NO_KEY ? request.context : request[key];
   };
 }
