@@ -27,7 +27,11 @@ async function* waitersIn(place, rounds) {
     ['CPU to queue them', 'cpuMs', 'ms'],
   ]) {
     const [base, ...watched] = runs.map((results) => median(results.map((result) => result[key])));
-    yield [`${title}, in ${place}`, `${base.toFixed(0)} ${unit}`, ...watched.map((value) => `${(value / base).toFixed(2)}×`)];
+    yield [
+      `${title}, in ${place}`,
+      `${base.toFixed(0)} ${unit}`,
+      ...watched.map((value) => `${(value / base).toFixed(2)}×`),
+    ];
   }
 }
 

@@ -1,5 +1,3 @@
-import { numeral } from './numeral.js';
-
 const UNITS = [
   ['d', 86_400],
   ['h', 3600],
@@ -27,4 +25,9 @@ export function duration(ms: number): string {
 /** How many things these stand for. One with no `count` is one. */
 export function total(items: readonly { count?: number }[]): number {
   return items.reduce((sum, { count = 1 }) => sum + count, 0);
+}
+
+/** `12,345`. Not toLocaleString, whose first call loads megabytes of locale data into the watched process. */
+export function numeral(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
 }

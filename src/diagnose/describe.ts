@@ -1,5 +1,5 @@
 import { reach } from '../core/graph.js';
-import { numeral } from '../core/numeral.js';
+import { numeral } from '../core/quantities.js';
 import type { HoldNode, NodeId, ResourceNode } from '../snapshot/graph.js';
 import type { Blame } from './blame.js';
 import type { Examination } from './examination.js';

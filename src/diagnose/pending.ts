@@ -1,8 +1,7 @@
 /** What is waiting, at which line and for what: as a list for a report, or for one party of a finding. */
 import { isLibraryFile } from '../core/stack.js';
 import type { Stack } from '../core/call-site.js';
-import { numeral } from '../core/numeral.js';
-import { total } from '../core/quantities.js';
+import { numeral, total } from '../core/quantities.js';
 import type { GraphNode } from '../snapshot/graph.js';
 import type { Awaited, Facts, JobFact, QueryFact, RequestFact, WaitFact } from '../snapshot/facts.js';
 import { indexBy } from './groups.js';

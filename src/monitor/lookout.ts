@@ -28,7 +28,7 @@ import { markHolders } from '../snapshot/record/jobs.js';
 import type { Marks } from '../snapshot/look.js';
 import { unfinishedPipes, unrefedFacts } from '../snapshot/record/mishaps.js';
 import { readOwnProcessNow } from '../inspect/own-process.js';
-import { mapFacts } from '../snapshot/map-facts.js';
+import { mapFacts } from '../snapshot/source-maps.js';
 import { takeSnapshotInSlices } from '../snapshot/take.js';
 import type { MonitorSettings } from './monitor.js';
 import { Pacer } from './pacer.js';
@@ -125,7 +125,7 @@ export class Lookout {
   /** All that is pending, in every thread, by the records and the latest read. Without a read, `walked` may stand in. */
   pending(walked?: Facts): PendingPart {
     const { own = walked, workers = [] } = this.#reads.latest ?? {};
-    const recorded = mapFacts(this.#allFacts(), mapStack);
+    const recorded = mapFacts(this.#allFacts());
     const waits = combined(recorded.waits ?? [], own?.waits ?? [], tracing.all && !gaps.hasAny);
     const { pending, unseen } = pendingInThreads([
       { ...recorded, waits, unseen: [...(own?.unseen ?? []), ...(recorded.unseen ?? [])] },
@@ -145,7 +145,7 @@ export class Lookout {
     if (!speaksUnasked) return undefined;
     const recorded = this.#allFacts();
     if (drained) recorded.mishaps?.push(...unrefedFacts());
-    const facts = mapFacts(recorded, mapStack);
+    const facts = mapFacts(recorded);
     const findings = this.#owner.openFindings();
     const left = (waits = facts.waits): Pending[] => leftWaiting(pendingOf({ ...facts, waits }), findings, drained);
     let pending = left();
@@ -154,8 +154,7 @@ export class Lookout {
       const found = readOwnProcessNow().threads?.[0]?.waits ?? [];
       pending = left(withCauses(facts.waits, found));
     }
-    if (drained && pending.length === 0 && findings.length === 0)
-      pending = left(mapFacts(unfinishedPipes(), mapStack).waits);
+    if (drained && pending.length === 0 && findings.length === 0) pending = left(mapFacts(unfinishedPipes()).waits);
     if (pending.length === 0) return undefined;
     const waiting = `with ${counted(total(pending), 'call')} still waiting`;
     if (drained) {
@@ -312,7 +311,7 @@ export class Lookout {
     const options = { ages, threshold, findings: this.#owner.openFindings(), said: this.#said };
     if (this.#readToSpeak && ages.takenAt > this.#readToSpeak.staleAt) this.#readToSpeak = undefined;
     const read = this.#readToSpeak;
-    const mapped = mapFacts(facts, mapStack);
+    const mapped = mapFacts(facts);
     const waits = withCauses(mapped.waits, read?.own?.waits ?? []);
     const standstill = findStandstill(pendingOf({ ...mapped, waits }), options);
     if (!standstill || this.#said.size >= MAX_SAID) return;

@@ -9,7 +9,7 @@ import { now } from '../core/clock.js';
 import { type AnyFunction, observeMethod, type Observer, onDemand, type Undo } from '../core/patch.js';
 import { packageNameOf } from '../core/stack.js';
 import { timerLinks } from '../core/promise-links.js';
-import { clearTimeout, setTimeout } from '../core/timers.js';
+import { clearTimeout, MAX_TIMER_MS, setTimeout } from '../core/timers.js';
 import { tracing } from '../core/tracing.js';
 import { handOut } from './awaits.js';
 import { promiseBeingMade } from './context.js';
@@ -33,7 +33,6 @@ export interface Timeout extends Linked {
   hasRef(): boolean;
 }
 
-const MAX_DELAY = 2 ** 31 - 1;
 /** How many frames are searched for the user's call. Intervals are few, and a library's may be set deep inside it. */
 const TIMEOUT_DEPTH = 8;
 const INTERVAL_DEPTH = 32;
@@ -56,7 +55,8 @@ const SETTING: Observer = {
 /** For a function that sets a timer of its first argument's delay, and returns something else. */
 const HIDING_TIMER: Observer = {
   after(_, [delay = 1], result: unknown, entry) {
-    if ((tracing.light && !tracing.lines) || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_DELAY)) return;
+    if ((tracing.light && !tracing.lines) || typeof delay !== 'number' || !(delay >= 0 && delay <= MAX_TIMER_MS))
+      return;
     // Node does not give this timer out, but another of the same delay lands beside it.
     const neighbour = setTimeout(ignore, delay) as unknown as Timeout;
     const { _idleNext: timer, _idlePrev: list } = neighbour;

@@ -2,7 +2,7 @@
 import { now } from '../core/clock.js';
 import { openEntries } from '../core/entries.js';
 import { contained } from '../core/faults.js';
-import { numeral } from '../core/numeral.js';
+import { numeral } from '../core/quantities.js';
 import { withSharedMirror } from '../inspect/mirror.js';
 import { activeHandles } from '../inspect/sockets.js';
 import { queriesInFlight } from '../record/databases/pending.js';

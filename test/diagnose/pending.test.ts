@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { analyse } from '../../dist/diagnose/index.js';
 import { waitOfHolder, pendingOf } from '../../dist/diagnose/pending.js';
+import { combined } from '../../dist/diagnose/threads.js';
 
 const at = (line, file = '/app/a.js') => ({ file, line, column: 1 });
 const inLibrary = (line) => at(line, '/app/node_modules/@scope/queue/index.js');
@@ -159,4 +160,9 @@ test("a client's address is shown only if it is this machine's", () => {
   const handles = ['203.0.113.7:51000', '[2001:db8::1]:51000', '127.0.0.1:51000'].map(inbound);
   const said = JSON.stringify(pendingOf({ takenAt, handles, closes: [{ stack: [at(1)], connections }] }));
   expect(said.match(/from [\w.:]+/g)).toEqual(['from ::1', 'from 127.0.0.1']);
+});
+
+test('a recorded wait keeps the ties of every wait that memory has at its line', () => {
+  const found = [['GET /a'], ['GET /b'], []].map((ties) => ({ stack: [at(7)], ties }));
+  expect(combined([{ stack: [at(7)], count: 3 }], found, true)).toMatchObject([{ ties: ['GET /a', 'GET /b'] }]);
 });

@@ -1,12 +1,11 @@
 /** `dump --attach`: asks a process that was started without us, through its inspector. */
 import { FuturelockError } from '../../core/errors.js';
-import { mapStack } from '../../core/source-maps.js';
 import type { Finding } from '../../diagnose/finding.js';
 import { hasUserFrame } from '../../diagnose/lines.js';
 import { blockedThreadOf, describeBlockedLoop } from '../../diagnose/rules/blocked-loop.js';
 import type { Report } from '../../report/report.js';
 import type { Facts } from '../../snapshot/facts.js';
-import { mapFacts } from '../../snapshot/map-facts.js';
+import { mapFacts } from '../../snapshot/source-maps.js';
 import { NOT_RECORDED, readFromOutside, reportOfThreads } from '../outside.js';
 import { birthOf } from '../processes.js';
 import { connect, failure, inspectorUrlAt, LOST, type Session, TIMED_OUT, within } from './connection.js';
@@ -138,7 +137,7 @@ async function lookAtThreads(
       const checked = blockages[index]!;
       if (checked.status === 'rejected') throw checked.reason;
       const options = { heap: deep ? 'always' : 'if-cheap', againAfterMs: AGAIN_AFTER_MS } as const;
-      const walked = read || checked.value ? undefined : mapFacts(await thread.facts(options), mapStack);
+      const walked = read || checked.value ? undefined : mapFacts(await thread.facts(options));
       answers.push({
         threadId,
         blockage: checked.value,

@@ -1,5 +1,5 @@
 /** Puts into words what is at the bottom of an await stack. */
-import { numeral } from '../../core/numeral.js';
+import { numeral } from '../../core/quantities.js';
 import { isLibraryFile, packageNameOf } from '../../core/stack.js';
 import type { Awaited, EventFact, HandleFact, PoolFact, ResolverHolder } from '../../snapshot/facts.js';
 import { folded, libraryOf } from '../lines.js';

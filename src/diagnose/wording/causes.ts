@@ -1,6 +1,6 @@
 /** Puts into words what lies behind a wait: the state of a stream or an emitter, and what has gone wrong meanwhile. */
 import type { Failure } from '../../core/failure.js';
-import { numeral } from '../../core/numeral.js';
+import { numeral } from '../../core/quantities.js';
 import { packageNameOf, type Stack } from '../../core/stack.js';
 import type { MishapFact, NearFact, WaitFact } from '../../snapshot/facts.js';
 import { uniqueBy } from '../groups.js';

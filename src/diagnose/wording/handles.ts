@@ -1,6 +1,5 @@
 /** Puts timers, sockets, servers, children and the like into words. */
-import { numeral } from '../../core/numeral.js';
-import { counted, duration } from '../../core/quantities.js';
+import { counted, duration, numeral } from '../../core/quantities.js';
 import { isLibraryFile, packageNameOf, type Stack } from '../../core/stack.js';
 import type { Exchange, HandleFact, SocketFact } from '../../snapshot/facts.js';
 import { folded, hasUserFrame, linesKey } from '../lines.js';

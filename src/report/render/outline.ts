@@ -1,6 +1,5 @@
 /** What a finding says, and in what order. The text form and the HTML page only dress it. */
-import { numeral } from '../../core/numeral.js';
-import { counted, duration, total } from '../../core/quantities.js';
+import { counted, duration, numeral, total } from '../../core/quantities.js';
 import type { Stack } from '../../core/stack.js';
 import { type Finding, type FindingResource, isFlow, type Party } from '../../diagnose/finding.js';
 import { groupBy } from '../../diagnose/groups.js';

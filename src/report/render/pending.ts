@@ -1,5 +1,4 @@
-import { numeral } from '../../core/numeral.js';
-import { counted, total } from '../../core/quantities.js';
+import { counted, numeral, total } from '../../core/quantities.js';
 import type { Stack } from '../../core/stack.js';
 import { hasUserFrame, isSameLine, libraryOf } from '../../diagnose/lines.js';
 import type { Pending } from '../../diagnose/pending-entry.js';

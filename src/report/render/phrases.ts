@@ -1,8 +1,7 @@
 /** Pieces of text that every format shares. Each is one printable line; a format adds its own quoting. */
 import type { Finding, FindingResource } from '../../diagnose/finding.js';
 import type { Stack, StackFrame } from '../../core/call-site.js';
-import { numeral } from '../../core/numeral.js';
-import { counted, duration } from '../../core/quantities.js';
+import { counted, duration, numeral } from '../../core/quantities.js';
 import { indexBy } from '../../diagnose/groups.js';
 import type { Report, ReportEdge, ReportNode } from '../report.js';
 

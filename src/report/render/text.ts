@@ -1,4 +1,4 @@
-import { numeral } from '../../core/numeral.js';
+import { numeral } from '../../core/quantities.js';
 import type { Finding } from '../../diagnose/finding.js';
 import { groupBy } from '../../diagnose/groups.js';
 import type { Report } from '../report.js';

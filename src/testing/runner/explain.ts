@@ -1,6 +1,5 @@
 /** What a test's author is told besides a confirmed hang: why a test timed out, and what keeps the process alive after the last. */
 import { contained } from '../../core/faults.js';
-import { mapStack } from '../../core/source-maps.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { uncoveredLibraries } from '../../core/uncovered.js';
 import { hasUserFrame } from '../../diagnose/lines.js';
@@ -10,7 +9,7 @@ import { renderPending } from '../../report/render/pending.js';
 import { blindSpots } from '../../report/render/phrases.js';
 import { renderFinding } from '../../report/render/text.js';
 import type { Fact, Facts } from '../../snapshot/facts.js';
-import { mapFacts } from '../../snapshot/map-facts.js';
+import { mapFacts } from '../../snapshot/source-maps.js';
 import { takeFacts } from '../../snapshot/take-facts.js';
 import { placeOf } from '../failure.js';
 import { type Hang, lookForHang, narrowed } from '../hang.js';
@@ -55,7 +54,7 @@ export function noteTestEnded(test: Scope): void {
 function tell(): void {
   if (state.hasTold) return;
   state.hasTold = true;
-  const { takenAt, handles = [], closes } = mapFacts(takeFacts({ tasks: [] }), mapStack);
+  const { takenAt, handles = [], closes } = mapFacts(takeFacts({ tasks: [] }));
   // The others are the runner's own timers and channels.
   const leftovers = handles.filter((handle) => handle.owner !== undefined || hasUserFrame(handle.stack));
   const text = textOf({ takenAt, closes, handles: leftovers });
@@ -68,7 +67,7 @@ function tell(): void {
  */
 export function pendingOfTest({ name, startedAt }: Scope): string | undefined {
   const running = [...state.running].map((test) => test.name);
-  const { waits = [], handles = [], queries = [], closes = [], ...rest } = mapFacts(takeFacts({ tasks: [] }), mapStack);
+  const { waits = [], handles = [], queries = [], closes = [], ...rest } = mapFacts(takeFacts({ tasks: [] }));
   const isOwn = ({ owner }: Fact): boolean => owner === name;
   const isServing = (fact: Fact): boolean =>
     (fact.since ?? 0) >= startedAt && !running.includes(fact.owner ?? '') && hasUserFrame(fact.stack);

@@ -1,7 +1,6 @@
 /** The watched thread's answer to `futurelock dump`. */
 import { warnOnce } from '../../core/faults.js';
 import { duration } from '../../core/quantities.js';
-import { mapStack } from '../../core/source-maps.js';
 import { clearTimeout, setTimeout } from '../../core/timers.js';
 import { tracing } from '../../core/tracing.js';
 import { inspectThread } from '../../inspect/live/waits.js';
@@ -9,7 +8,7 @@ import type { Lookout, LookoutOwner } from '../../monitor/lookout.js';
 import { gaps } from '../../record/late-awaits.js';
 import { recordLines } from '../../record/watching.js';
 import type { Facts, WaitFact } from '../../snapshot/facts.js';
-import { mapFacts } from '../../snapshot/map-facts.js';
+import { mapFacts } from '../../snapshot/source-maps.js';
 import type { PendingPart } from '../examiner.js';
 import type { DumpRequest } from './server.js';
 
@@ -55,7 +54,7 @@ export async function pendingFor(
 
 function walk(isDeep: boolean | undefined): Promise<Facts> {
   return (walking ??= inspectThread({ heap: isDeep ? 'always' : 'if-cheap' })
-    .then((facts) => mapFacts(facts, mapStack))
+    .then((facts) => mapFacts(facts))
     .finally(() => (walking = undefined)));
 }
 
