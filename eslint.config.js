@@ -27,7 +27,7 @@ const LAYERS = {
   monitor: ['core', 'record', 'inspect', 'snapshot', 'diagnose', 'report'],
   watchdog: ['core', 'executor', ...PLAIN_ASYNC],
   testing: ['core', 'executor', 'futures', ...PLAIN_ASYNC, 'watchdog'],
-  cli: ['core', 'memory', 'inspect', FACTS, 'snapshot/map-facts.js', 'diagnose', 'report', 'monitor', 'watchdog'],
+  cli: ['core', 'memory', 'inspect', FACTS, 'snapshot/source-maps.js', 'diagnose', 'report', 'monitor', 'watchdog'],
   eslint: [],
 };
 
