@@ -39,6 +39,8 @@ interface Look {
   /** By the address of each waiting function or promise, handle and response: what changes when it moves. */
   marks: Map<Tagged, Tagged | string>;
   collections: Collections;
+  /** No full collection came in the middle of it. */
+  isWhole: boolean;
   kernel: KernelThread | undefined;
   /** Undefined while it sleeps in its event loop. */
   turnMark: string | undefined;
@@ -77,11 +79,11 @@ export async function readProcess(
       if (earlier.some((each) => each.hasCompacted())) heap.pages.forget();
       const now = await lookAt(pid, heap);
       const hasScavenged = (): boolean => earlier.some((each) => each.hasScavenged());
-      // The earlier look only says which waits stand still, so it is enough that those are where they were.
       const isSteady = (): boolean =>
         (scavenges >= SCAVENGES_TO_OLD_AGE || !hasScavenged()) &&
-        !earlier.some((each) => each.hasMovedObjects()) &&
-        ![...now.threads.values()].some(({ collections }) => collections.hasCompacted());
+        [...now.threads].every(
+          ([key, look]) => isComparable(look, before.threads.get(key)) && !look.collections.hasCompacted(),
+        );
       const isSame = [...now.threads].every(([key, look]) => isUnchanged(look, before.threads.get(key)));
       const gapMs = now.at - before.at;
       if (looks === MAX_LOOKS || (looks > 1 && (isSame || gapMs >= BUSY_GAP_MS) && isSteady())) {
@@ -186,7 +188,18 @@ function lookInto(view: BytesView, id: number, kernel: KernelThread | undefined)
   const isIdle = kernel?.call === 'poll' && kernel.pollFd === pollFd;
   const promises = steps.flatMap(({ waiter, promise, next }) => (waiter ? [promise, next!] : []));
   const collections = heap.pages.watch(view.thread.address, [...marks.keys(), ...promises]);
-  return { id, view, steps, leads, marks, collections, kernel, turnMark: isIdle ? undefined : turnMark };
+  const isWhole = !collections.hasCompacted();
+  return { id, view, steps, leads, marks, collections, isWhole, kernel, turnMark: isIdle ? undefined : turnMark };
+}
+
+/**
+ * The earlier look only says which waits stand still. A full collection since then does no harm, if that look was over before
+ * it and has all the old waits where they are now.
+ */
+function isComparable({ view, marks }: Look, before: Look | undefined): boolean {
+  if (!before?.collections.hasCompacted()) return true;
+  const isKnown = (address: Tagged): boolean => before.marks.has(address) || view.heap.pages.isYoung(address);
+  return before.isWhole && !before.collections.hasMovedObjects() && [...marks.keys()].every(isKnown);
 }
 
 /** A thread that is out of its loop at both looks gets the longer gap too, in which to come back. */
