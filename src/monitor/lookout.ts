@@ -218,9 +218,12 @@ export class Lookout {
     const shutdownMs = this.#shutdown ? ageOf(this.#shutdown) : 0;
     const isShuttingDown = shutdownMs >= Math.min(threshold, MAX_SHUTDOWN_MS);
     const piles = new Map([...indexBy(requests, ({ id }) => id)].map(([id, equal]) => [id, total(equal)]));
+    // A job's second read comes as soon as the two can show that it has stood still for long enough.
+    const growthAt = (age: number): number | undefined =>
+      age < patience ? 1 + (patience + threshold / 50) / age : undefined;
     const stalls: Stall[] = [
       ...overdue.map(({ id, isAbandoned }) => ({ id: id!, size: isAbandoned ? piles.get(id) : undefined })),
-      ...jobs.map((job) => ({ id: jobLabel(job), size: ageOf(job) })),
+      ...jobs.map((job) => ({ id: jobLabel(job), size: ageOf(job), growth: growthAt(ageOf(job)) })),
       ...this.#findingsToExplain().map((id) => ({ id })),
       ...(isShuttingDown ? [{ id: SHUTDOWN, size: shutdownMs, growth: 2 }] : []),
     ];
