@@ -82,24 +82,34 @@ async function question(own: OwnConnection, sessions: Session[]): Promise<Server
   const [self = {}] = await own.query(identity);
   if (Number(self.id) !== own.id()) return failed('a proxy in front of it gives connections ids of its own');
   const at = now();
-  const pooled = returnedToPool(sessions);
+  const borrowedAt = borrowingsAt(sessions[0]!.address);
   let rows: Record<string, unknown>[] = [];
   for (const statement of statements(ids.join(), self)) rows = await own.query(statement);
   // The rows that name a blocker come first, for a reader that takes one.
   const waits = rows.map(waitOf).sort((a, b) => Number(a.blocker === undefined) - Number(b.blocker === undefined));
-  const returned = pooled.filter((id) => waits.some(({ blocker, isAdvisory }) => isAdvisory && blocker === id));
+  // A borrower that came after the queries which it blocks cannot have taken the lock ahead of them.
+  const returned = [...borrowedAt].flatMap(([id, since]) => {
+    const blocked = sessions.filter((session) =>
+      waits.some(({ waiter, blocker, isAdvisory }) => isAdvisory && blocker === id && waiter === session.id),
+    );
+    return blocked.length > 0 && blocked.every(({ running }) => sinceOf(running) < since) ? id : [];
+  });
   return { state: 'answered', at, waits, returned };
 }
 
-/** The pooled sessions whose borrower, if they have one, came after all of `stalled`, and so cannot be ahead of them. */
-function returnedToPool(stalled: Session[]): number[] {
-  const sinceOf = (claim: TrackedClaim | undefined): number => (claim as Claim | undefined)?.since ?? Infinity;
-  const sentAt = Math.max(...stalled.map(({ running }) => sinceOf(running)));
-  const peers = [...openSessions()].filter(({ address }) => address === stalled[0]!.address);
-  const isAhead = ({ running, loan, transaction }: Session): boolean =>
-    Math.min(sinceOf(running), sinceOf(loan), transaction?.since ?? Infinity) <= sentAt;
-  const ahead = new Set(peers.filter(isAhead).map(({ id }) => id));
-  return peers.flatMap(({ id, isPooled }) => (isPooled && id !== undefined && !ahead.has(id) ? id : []));
+/** By id, since when each pooled session has been in use. Infinity if it is idle. */
+function borrowingsAt(server: string | undefined): Map<number, number> {
+  const borrowedAt = new Map<number, number>();
+  for (const { address, id, isPooled, running, loan, transaction } of openSessions()) {
+    if (address !== server || id === undefined || !isPooled) continue;
+    const since = Math.min(sinceOf(running), sinceOf(loan), transaction?.since ?? Infinity);
+    borrowedAt.set(id, Math.min(since, borrowedAt.get(id) ?? Infinity));
+  }
+  return borrowedAt;
+}
+
+function sinceOf(claim: TrackedClaim | undefined): number {
+  return (claim as Claim | undefined)?.since ?? Infinity;
 }
 
 function waitOf({ waiter, locked, advisory, blocker, age }: Record<string, unknown>): LockWait {

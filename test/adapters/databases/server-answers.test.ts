@@ -74,14 +74,18 @@ test("on MariaDB, a blocker's age does not depend on the time zone", async () =>
   expect(holders[0].durationMs).toBeLessThan(Date.now() - began + 2000);
 });
 
-test('an advisory lock that went back to the pool is called so, and its next borrower is not blamed', async () => {
-  expect(await lockFinding('lockBackInThePool', {})).toMatchObject({
-    kind: 'leak',
-    summary: expect.stringMatching(/advisory lock that went back to this process's pool/),
-    holders: [{ stack: [] }],
-    waiters: [{ stack: [{ line: lineOf(FILE, 'waits for the returned lock') }] }],
-  });
-});
+// After 1 ms, the borrower's own query is overdue at the same look.
+test.for(['1', '200'])(
+  'an advisory lock that went back to the pool is called so, and a borrower %s ms later is not blamed',
+  async (BORROWED_AFTER_MS) => {
+    expect(await lockFinding('lockBackInThePool', { BORROWED_AFTER_MS })).toMatchObject({
+      kind: 'leak',
+      summary: expect.stringMatching(/advisory lock that went back to this process's pool/),
+      holders: [{ stack: [] }],
+      waiters: [{ stack: [{ line: lineOf(FILE, 'waits for the returned lock') }] }],
+    });
+  },
+);
 
 test.concurrent.for([
   ['savepoint', 2],
