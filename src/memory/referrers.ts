@@ -99,6 +99,8 @@ export class Referrers {
   #isMoot({ holder, offset, map }: Reference, target: Tagged, reached: Set<Tagged>): boolean {
     const { objects, pages } = this.#heap;
     if (objects.field(holder, offset) !== target) return objects.mapOf(holder) !== map && !pages.mayHaveMoved(holder);
+    if (objects.typeOf(holder) === objects.types.Map && objects.isObject(target))
+      return !objects.canMapHave(holder, target);
     const key = objects.isWeakTable(holder) ? objects.field(holder, offset - WORD) : undefined;
     return key !== undefined && reached.has(key);
   }

@@ -20,6 +20,7 @@ describe.runIf(isLinux)('beside a listening server, a cycle through a guard', ()
     'value of a weak table',
     'pg list',
     'pg release',
+    'pg prototype',
     'executor list',
   ])('stays suspected if the guard is kept in: %s', (place) =>
     watch(place, async (program) => {
