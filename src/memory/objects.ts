@@ -250,12 +250,6 @@ export class Objects {
     return ((this.memory.u32(map - 1 + MAP.bits) >>> (this.#constants.dictionaryShift! - 1)) & 1) === 1;
   }
 
-  /** A map has an object only as its maker, or as a prototype, which is marked as one. A dead map may point at anything. */
-  canMapHave(map: Tagged, object: Tagged): boolean {
-    if (this.field(map, MAP.maker) === object) return this.isFunction(object);
-    return this.prototypeOfInstances(map) === object && this.isPrototypeMap(this.mapOf(object));
-  }
-
   /** Gives a test of whether a map's instances have one of `names`. Maps share their lists of names, so each is read once. */
   namesTest(names: ReadonlySet<string>): (map: Tagged) => boolean {
     const firstIndexes = new Map<Tagged, number>();

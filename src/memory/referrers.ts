@@ -99,18 +99,21 @@ export class Referrers {
   #isMoot({ holder, offset, map }: Reference, target: Tagged, reached: Set<Tagged>): boolean {
     const { objects, pages } = this.#heap;
     if (objects.field(holder, offset) !== target) return objects.mapOf(holder) !== map && !pages.mayHaveMoved(holder);
-    if (objects.typeOf(holder) === objects.types.Map && objects.isObject(target))
-      return !objects.canMapHave(holder, target);
     const key = objects.isWeakTable(holder) ? objects.field(holder, offset - WORD) : undefined;
     return key !== undefined && reached.has(key);
   }
 
-  /** Everything is reached from these. They only end a search early. */
+  /** Everything is reached from these. They only end a search early. A map is not one, since many are garbage. */
   #isRoot(object: Tagged): boolean {
     const { objects, functions } = this.#heap;
-    const { JSGlobalObject, Map: MapType, SharedFunctionInfo } = objects.types;
+    const { JSGlobalObject, SharedFunctionInfo } = objects.types;
     if (objects.isContext(object)) return functions.nativeContextOf(object) === object;
-    return [JSGlobalObject, MapType, SharedFunctionInfo].includes(objects.typeOf(object));
+    return [JSGlobalObject, SharedFunctionInfo].includes(objects.typeOf(object));
+  }
+
+  #isMap(object: Tagged): boolean {
+    const { objects } = this.#heap;
+    return objects.typeOf(object) === objects.types.Map;
   }
 
   #read(pages: Page[], targets: Set<Tagged>): boolean {
@@ -120,6 +123,8 @@ export class Referrers {
     this.#heap.pages.scan(pages, targets, (address, target, _halves, _index, page) => {
       const references = this.#known.get(target)!;
       if (references.length >= MAX_REFERENCES) return void this.#crowded.add(target);
+      // A word that points to a map may be the first of an instance.
+      if (this.#isMap(target)) references.push({ holder: address + 1, offset: 0, map: target });
       const reference = this.#referenceAt(address, page);
       if (reference && !this.#isWeak(reference)) references.push(reference);
     });
